@@ -1,0 +1,111 @@
+"""What types alone cannot say about settings."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from importlib.util import find_spec
+from ipaddress import ip_network
+from urllib.parse import urlsplit
+
+from gateway.config.settings import Settings
+from gateway.reading.hosts import origin_of, split_host
+
+READER_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
+WHOIS_PORT = 43
+
+_TOKEN_HASH = re.compile(r"sha256:[0-9a-fA-F]{64}")
+# Endpoints that are a bare socket, which is all that can be handed to a worker.
+_BARE_ENDPOINTS = ("tcp:", "tcp6:", "unix:", "systemd:")
+
+
+def is_postgres(database: str) -> bool:
+    return database.startswith(("postgresql://", "postgres://"))
+
+
+def contradictions(settings: Settings) -> Iterator[str]:
+    yield from _each("base_url", filter(None, [settings.base_url]), _base_url)
+    yield from _each("trusted_proxies", settings.trusted_proxies, ip_network)
+    yield from _each("upstream.allow", settings.upstream.allow, ip_network)
+    yield from _each("limits.exempt", settings.limits.exempt, ip_network)
+    yield from _each("cache.redis", filter(None, [settings.cache.redis]), _redis_url)
+    yield from _each("registry.database", filter(None, [settings.registry.database]), _database)
+    yield from _listeners(settings)
+    yield from _readers(settings)
+    for number, backend in enumerate(settings.whois.backend, 1):
+        place = f"whois.backend[{number}]"
+        yield from _each(f"{place}.match", [backend.match], re.compile)
+        yield from _each(f"{place}.throttle", backend.throttle, re.compile)
+        yield from _each(f"{place}.addresses", backend.addresses, _whois_address)
+        if not backend.addresses:
+            yield f"{place}.addresses: give at least one"
+        if backend.stale and not backend.cache:
+            yield f"{place}.stale: needs cache to be set too"
+
+
+def _listeners(settings: Settings) -> Iterator[str]:
+    if not settings.listener:
+        yield "listener: give at least one, or leave the key out"
+    endpoints = [listener.endpoint for listener in settings.listener]
+    for number, listener in enumerate(settings.listener, 1):
+        place = f"listener[{number}]"
+        if listener.tls and not settings.tls.certificate:
+            yield f"{place}.tls: needs a [[tls.certificate]]"
+        any_port = re.match(r"\w+:(port=)?0(:|$)", listener.endpoint)
+        if listener.endpoint in endpoints[: number - 1] and not any_port:
+            yield f"{place}.endpoint: {listener.endpoint} is used twice"
+        if settings.workers > 1 and not listener.endpoint.startswith(_BARE_ENDPOINTS):
+            yield f"{place}.endpoint: with workers, use one of {' '.join(_BARE_ENDPOINTS)}"
+
+
+def _readers(settings: Settings) -> Iterator[str]:
+    for name, group in settings.readers.items():
+        if not READER_NAME.fullmatch(name):
+            yield f"readers.{name}: a name has up to 64 letters, digits, '_', '.' and '-'"
+        yield from _each(f"readers.{name}.networks", group.networks, ip_network)
+        for number, token in enumerate(group.tokens, 1):
+            if not _TOKEN_HASH.fullmatch(token):
+                # Not shown, since it is most likely the token itself.
+                yield f"readers.{name}.tokens[{number}]: not a sha256:<hex> hash; see gateway token"
+    for name in settings.iiidap.readers:
+        if name not in settings.readers:
+            yield f"iiidap.readers: there is no [readers.{name}]"
+
+
+def _each(place: str, values: Iterable[str], check: Callable[[str], object]) -> Iterator[str]:
+    for value in values:
+        try:
+            check(value)
+        except re.error as error:
+            yield f"{place}: {value!r} is not a regular expression: {error}"
+        except ValueError as error:
+            yield f"{place}: {error}"
+
+
+def _base_url(url: str) -> None:
+    origin_of(url)
+    if "?" in url or "#" in url:
+        raise ValueError("it cannot have a query or a fragment")
+
+
+def _whois_address(address: str) -> None:
+    split_host(address, WHOIS_PORT)
+
+
+def _redis_url(url: str) -> None:
+    parts = urlsplit(url)
+    if parts.scheme != "redis" or not parts.hostname or not re.fullmatch(r"/?[0-9]*", parts.path):
+        raise ValueError("expected redis://[:password@]host[:port][/database]")
+    if parts.port == 0 or parts.username:
+        raise ValueError("it cannot have port 0 or a user name")
+    _needs("txredisapi", "redis")
+
+
+def _database(database: str) -> None:
+    if is_postgres(database):
+        _needs("psycopg", "postgres")
+    elif "://" in database:
+        raise ValueError("expected a file name or postgresql://...")
+
+
+def _needs(module: str, extra: str) -> None:
+    if find_spec(module) is None:
+        raise ValueError(f"needs {module}; install the gateway with its [{extra}] extra")

@@ -1,0 +1,1 @@
+"""The one resolution that every protocol shares. Knows no wire format."""

@@ -1,0 +1,98 @@
+"""Who a client is, and whether it may ask now."""
+
+import hashlib
+import hmac
+import secrets
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from ipaddress import IPv6Address
+
+from msgspec import Struct
+
+from gateway.core.addresses import Address, Networks, parse_address
+from gateway.core.rate import RateLimit
+from gateway.core.values import Readers
+
+# Each token in a request is a guess, so one request gets only a few.
+_TOKENS_PER_REQUEST = 8
+
+
+class Client(Struct, frozen=True):
+    address: Address | None  # None on a UNIX socket
+    name: str
+    key: str  # what the per-client limits count by: the address, or an IPv6 /64
+    exempt: bool
+    readers: Readers  # by its network alone
+
+
+class ReaderGroup(Struct, frozen=True):
+    token_hashes: tuple[str, ...]
+    networks: Networks
+
+
+class TooOften(Exception):
+    """A per-client limit was passed."""
+
+    def __init__(self, message: str, retry_after: float) -> None:
+        super().__init__(message)
+        self.retry_after = retry_after
+
+
+def new_token() -> str:
+    """128 bits in lower-case hex: the stock whois client folds case and mangles punctuation."""
+    return secrets.token_hex(16)
+
+
+def hash_token(token: str) -> str:
+    return "sha256:" + hashlib.sha256(token.encode(errors="replace")).hexdigest()
+
+
+class Access:
+    def __init__(
+        self,
+        groups: Mapping[str, ReaderGroup],
+        exempt: Networks,
+        queries: RateLimit,
+        wrong_tokens: RateLimit,
+    ) -> None:
+        self._groups = groups
+        self._exempt = exempt
+        self._queries = queries
+        self._wrong_tokens = wrong_tokens
+        self.client = lru_cache(maxsize=10_000)(self._classify)
+
+    def count_query(self, client: Client, now: float) -> None:
+        """Raises TooOften."""
+        if client.exempt:
+            return
+        if wait := self._queries.wait(client.key, now):
+            rate = self._queries.per_second
+            raise TooOften(f"more than {rate:g} queries a second (limits.rate)", wait)
+        self._queries.take(client.key, now)
+
+    def redeem(self, client: Client, tokens: Sequence[str], now: float) -> Readers:
+        """The groups that the tokens belong to. Raises TooOften after too many wrong ones."""
+        readers: set[str] = set()
+        for token in tokens[:_TOKENS_PER_REQUEST]:
+            # A right token is refused too: else the refusal would tell right from wrong.
+            if not client.exempt and (wait := self._wrong_tokens.wait(client.key, now)):
+                raise TooOften("too many wrong tokens (limits.wrong_tokens)", wait)
+            offered = hash_token(token)
+            matches = [
+                name
+                for name, group in self._groups.items()
+                for known in group.token_hashes
+                if hmac.compare_digest(offered, known)
+            ]
+            if not matches and not client.exempt:
+                self._wrong_tokens.take(client.key, now)
+            readers.update(matches)
+        return frozenset(readers)
+
+    def _classify(self, host: str) -> Client:
+        address = parse_address(host)
+        if address is None:
+            return Client(None, "local", "local", True, frozenset())
+        key = address.packed[:8].hex() if isinstance(address, IPv6Address) else str(address)
+        readers = frozenset(n for n, group in self._groups.items() if address in group.networks)
+        return Client(address, str(address), key, address in self._exempt, readers)

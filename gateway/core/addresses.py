@@ -1,0 +1,46 @@
+"""IP addresses, and the rule on which of them may be contacted."""
+
+from collections.abc import Iterable
+from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_address, ip_network
+
+Address = IPv4Address | IPv6Address
+Network = IPv4Network | IPv6Network
+
+_NAT64 = IPv6Network("64:ff9b::/96")
+_GLOBAL_UNICAST = IPv6Network("2000::/3")
+# Some supported Pythons count most of this special-purpose block as global.
+_PROTOCOL_ASSIGNMENTS = IPv4Network("192.0.0.0/24")
+
+
+def parse_address(host: str) -> Address | None:
+    """The IP address that a host spells, with IPv4-mapped IPv6 unmapped; None for a name."""
+    try:
+        address = ip_address(host.partition("%")[0] if ":" in host else host)
+    except ValueError:
+        return None
+    if isinstance(address, IPv6Address) and address.ipv4_mapped:
+        return address.ipv4_mapped
+    return address
+
+
+class Networks:
+    def __init__(self, networks: Iterable[str]) -> None:
+        self._networks: list[Network] = [ip_network(text) for text in networks]
+
+    def __contains__(self, address: Address | None) -> bool:
+        return address is not None and any(address in network for network in self._networks)
+
+
+def is_public(address: Address) -> bool:
+    if isinstance(address, IPv4Address):
+        return address.is_global and not (address.is_multicast or address in _PROTOCOL_ASSIGNMENTS)
+    if address in _NAT64:
+        return is_public(IPv4Address(address.packed[-4:]))
+    if address.sixtofour:
+        return is_public(address.sixtofour)
+    return address in _GLOBAL_UNICAST and address.is_global
+
+
+def may_contact(address: Address, configured: bool, allowed: Networks) -> bool:
+    """What the operator wrote is always allowed; what peers told us must be public or listed."""
+    return configured or address in allowed or is_public(address)

@@ -1,0 +1,38 @@
+"""Finished answers, kept so that a popular question is rendered and signed only once."""
+
+from collections.abc import Hashable
+
+from msgspec import Struct
+
+from gateway.core.cache import BoundedStore
+
+
+class Rendered(Struct):
+    """An answer as it goes on the wire."""
+
+    body: bytes
+    result: str  # for metrics and the log: one of a fixed few
+    expires: float = 0  # until when it may be given again; 0 is never
+    status: int = 200  # HTTP only, like the rest
+    headers: tuple[tuple[bytes, bytes], ...] = ()
+    reason: bytes | None = None
+    fresh_since: float = 0  # set if HTTP caches may keep it too
+    etag: bytes | None = None
+
+
+class Answers:
+    """Keys must hold all that an answer depends on, the reader's groups included."""
+
+    def __init__(self, capacity: int) -> None:
+        self.store: BoundedStore[Rendered] = BoundedStore(capacity)
+        self.epoch = 0
+
+    def keep(self, key: Hashable, key_size: int, answer: Rendered, epoch: int, now: float) -> None:
+        """Keep an answer unless an import or a reload came after work on it began."""
+        if epoch == self.epoch and answer.expires > now:
+            size = key_size + len(answer.body) + 200 * len(answer.headers)
+            self.store.put(key, answer, answer.expires, size)
+
+    def drop_all(self) -> None:
+        self.epoch += 1
+        self.store.clear()

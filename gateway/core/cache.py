@@ -1,0 +1,68 @@
+"""The in-process cache."""
+
+from collections import OrderedDict
+from collections.abc import Hashable
+from typing import Generic, TypeVar
+
+from twisted.internet.defer import Deferred, succeed
+from twisted.internet.interfaces import IReactorTime
+from zope.interface import implementer
+
+from gateway.core.asking import Part
+from gateway.core.interfaces import ICache
+
+V = TypeVar("V")
+
+# Roughly what Python spends on an entry besides its bytes.
+_ENTRY_OVERHEAD = 600
+
+
+class BoundedStore(Generic[V]):
+    """Expiring entries within a number of bytes; the least recently used go first."""
+
+    def __init__(self, capacity: int) -> None:
+        self.capacity = capacity
+        self.size = 0
+        self._entries: OrderedDict[Hashable, tuple[V, float, int]] = OrderedDict()
+
+    def get(self, key: Hashable, now: float) -> V | None:
+        entry = self._entries.get(key)
+        if entry is None:
+            return None
+        if entry[1] <= now:
+            self.discard(key)
+            return None
+        self._entries.move_to_end(key)
+        return entry[0]
+
+    def put(self, key: Hashable, value: V, until: float, size: int) -> None:
+        self.discard(key)
+        size += _ENTRY_OVERHEAD
+        if size > self.capacity:
+            return
+        self._entries[key] = (value, until, size)
+        self.size += size
+        while self.size > self.capacity:
+            self.size -= self._entries.popitem(last=False)[1][2]
+
+    def clear(self) -> None:
+        self._entries.clear()
+        self.size = 0
+
+    def discard(self, key: Hashable) -> None:
+        entry = self._entries.pop(key, None)
+        if entry is not None:
+            self.size -= entry[2]
+
+
+@implementer(ICache)
+class MemoryCache:
+    def __init__(self, clock: IReactorTime, capacity: int) -> None:
+        self._clock = clock
+        self.store: BoundedStore[Part] = BoundedStore(capacity)
+
+    def get(self, key: bytes) -> Deferred[Part | None]:
+        return succeed(self.store.get(key, self._clock.seconds()))
+
+    def put(self, key: bytes, part: Part, until: float) -> None:
+        self.store.put(key, part, until, len(key) + len(part.body) + len(part.note))

@@ -1,0 +1,160 @@
+"""Getting one question answered: the cache first, else one request for all who ask."""
+
+from collections.abc import Mapping
+from functools import partial
+
+from msgspec.structs import replace
+from twisted.internet.defer import Deferred
+from twisted.internet.interfaces import IReactorTime
+from twisted.python.failure import Failure
+
+from gateway.core.asking import Answer, Part, Question, Reply
+from gateway.core.budget import Budget
+from gateway.core.failover import Failover
+from gateway.core.interfaces import ICache, IUpstream
+from gateway.core.metrics import Metrics
+from gateway.core.values import Fault, Hop, Unanswered
+from gateway.core.waiting import within
+
+
+class _Flight:
+    """A request under way. It belongs to no asker and lasts while any of them waits."""
+
+    def __init__(self, key: bytes | None, budget: Budget) -> None:
+        self.key = key
+        self.budget = budget
+        self.spent_before = budget.spent
+        self.waiters: list[Deferred[Answer | None]] = []
+        self.work: Deferred[tuple[Reply, Answer]] | None = None
+
+
+class Exchange:
+    def __init__(
+        self,
+        clock: IReactorTime,
+        upstreams: Mapping[str, IUpstream],
+        cache: ICache,
+        metrics: Metrics,
+        rest: float,
+    ) -> None:
+        self._clock = clock
+        self._upstreams = upstreams
+        self._cache = cache
+        self._metrics = metrics
+        self._failover = Failover(clock, metrics, rest)
+        self._flights: dict[bytes, _Flight] = {}
+
+    async def ask(self, question: Question, budget: Budget) -> Answer:
+        delegation = question.delegation
+        if delegation.shared:
+            answer = await self._recall(question, budget, 0)
+            self._metrics.count("cache_lookups", "upstream", "miss" if answer is None else "hit")
+            if answer is not None:
+                return answer
+        try:
+            answer = await self._join(question, budget, delegation.shared)
+            while answer is None:
+                answer = await self._join(question, budget, shared=False)
+        except Unanswered:
+            if delegation.shared and delegation.stale:
+                answer = await self._recall(question, budget, delegation.stale)
+            if answer is None:
+                raise
+        return answer
+
+    async def _recall(self, question: Question, budget: Budget, grace: float) -> Answer | None:
+        upstream = self._upstreams[question.namespace]
+        parts: list[Part] = []
+        for end in _part_ends(question, upstream):
+            part = await self._cache.get(question.key(question.steps[:end]))
+            if part is None and question.spelling[:end] != question.steps[:end]:
+                part = await self._cache.get(question.key(question.spelling[:end]))
+            if part is None or part.expires + grace <= self._clock.seconds():
+                break
+            parts.append(part)
+            if part.negative:
+                break
+        if not parts:
+            return None
+        try:
+            answer = upstream.read(question, Reply(tuple(parts)))
+        except Unanswered:
+            return None
+        budget.hops.append(Hop(parts[0].address, 0, cached=True, verified=answer.verified))
+        return answer
+
+    def _remember(self, question: Question, reply: Reply) -> None:
+        ends = _part_ends(question, self._upstreams[question.namespace])
+        for end, part in zip(ends, reply.parts, strict=False):
+            if part.expires <= self._clock.seconds():
+                return
+            # An upstream that wrongly minds case must not let one spelling deny another.
+            steps = question.spelling if part.negative else question.steps
+            until = part.expires + question.delegation.stale
+            self._cache.put(question.key(steps[:end]), part, until)
+
+    async def _join(self, question: Question, budget: Budget, shared: bool) -> Answer | None:
+        """Wait for the answer. None means that it was another asker's: ask alone."""
+        now = self._clock.seconds()
+        if now >= budget.deadline:
+            raise budget.timed_out()
+        key = question.key(question.spelling) if shared else None
+        flight = self._flights.get(key) if key is not None else None
+        leading = flight is None
+        if flight is None:
+            flight = _Flight(key, Budget(now, budget.timeout, budget.limit, budget.spent))
+            if key is not None:
+                self._flights[key] = flight
+        waiter: Deferred[Answer | None] = Deferred(partial(self._leave, flight))
+        flight.waiters.append(waiter)
+        if leading:
+            upstream = self._upstreams[question.namespace]
+            flight.work = Deferred.fromCoroutine(
+                self._failover.ask(upstream, question, flight.budget, budget.deadline)
+            )
+            flight.work.addBoth(self._land, flight, question)
+        try:
+            return await within(waiter, budget.deadline - now, self._clock, budget.timed_out)
+        except Unanswered as error:
+            if error.problem.fault is Fault.LIMIT and budget.spent < flight.spent_before:
+                return None  # it was the leader's budget that ran out, not ours
+            raise
+        finally:
+            budget.hops += flight.budget.hops
+            if leading:
+                budget.spent = flight.budget.spent
+
+    def _leave(self, flight: _Flight, waiter: Deferred[Answer | None]) -> None:
+        if waiter in flight.waiters:
+            flight.waiters.remove(waiter)
+            if not flight.waiters and flight.work is not None:
+                flight.work.cancel()
+
+    def _land(
+        self, result: tuple[Reply, Answer] | Failure, flight: _Flight, question: Question
+    ) -> None:
+        waiters, flight.waiters = flight.waiters, []
+        if flight.key is not None:
+            del self._flights[flight.key]
+        if isinstance(result, Failure):
+            for waiter in waiters:
+                if not waiter.called:
+                    waiter.errback(result)
+            return
+        reply, answer = result
+        if question.delegation.shared and reply.stream is None:
+            self._remember(question, reply)
+        else:
+            answer = replace(answer, expires=0)
+        offer: Answer | None = answer
+        for waiter in waiters:
+            if not waiter.called:
+                waiter.callback(offer)
+                if reply.stream is not None:
+                    offer = None
+
+
+def _part_ends(question: Question, upstream: IUpstream) -> range:
+    """The length of the path that each part of a reply speaks for."""
+    whole = len(question.steps)
+    return range(min(question.start + 1, whole) if upstream.stepwise else whole, whole + 1)

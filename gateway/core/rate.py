@@ -1,0 +1,43 @@
+"""Token buckets, one for each client."""
+
+from collections import Counter, OrderedDict
+
+# Beyond this many, the longest-known client starts afresh.
+_CLIENTS = 50_000
+
+
+class RateLimit:
+    def __init__(self, per_second: float = 0, burst: float = 0) -> None:
+        self.per_second = per_second
+        self.burst = burst
+        # Set to a Counter by whoever tells other nodes about this one's traffic.
+        self.unreported: Counter[str] | None = None
+        self._buckets: OrderedDict[str, list[float]] = OrderedDict()
+
+    def wait(self, client: str, now: float) -> float:
+        """Seconds until the client may go again; 0 if it may now."""
+        if not self.per_second:
+            return 0
+        return max(0, (1 - self._bucket(client, now)[0]) / self.per_second)
+
+    def take(self, client: str, now: float) -> None:
+        if self.per_second:
+            self._bucket(client, now)[0] -= 1
+            if self.unreported is not None and len(self.unreported) < _CLIENTS:
+                self.unreported[client] += 1
+
+    def charge(self, client: str, now: float, count: int) -> None:
+        """Account for what the client did at other nodes. Its debt is at most one burst."""
+        bucket = self._bucket(client, now)
+        bucket[0] = max(bucket[0] - count, -self.burst)
+
+    def _bucket(self, client: str, now: float) -> list[float]:
+        bucket = self._buckets.get(client)
+        if bucket is None:
+            if len(self._buckets) >= _CLIENTS:
+                self._buckets.popitem(last=False)
+            bucket = self._buckets[client] = [self.burst, now]
+        elif now != bucket[1]:
+            refill = max(0, now - bucket[1]) * self.per_second
+            bucket[:] = min(self.burst, bucket[0] + refill), now
+        return bucket

@@ -1,0 +1,155 @@
+"""The one loop behind every protocol."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from msgspec.structs import astuple, replace
+from twisted.internet.defer import Deferred
+from twisted.internet.interfaces import IReactorTime
+
+from gateway.core.asking import Delegation, Question, Redirect
+from gateway.core.budget import Budget
+from gateway.core.exchange import Exchange
+from gateway.core.interfaces import IRegistry
+from gateway.core.pasted import qualify
+from gateway.core.scheme import Schemes
+from gateway.core.values import (
+    NEVER,
+    Detour,
+    Outcome,
+    Problem,
+    Query,
+    Reach,
+    Readers,
+    Record,
+    Resolution,
+    Unanswered,
+)
+from gateway.core.view import View
+from gateway.core.waiting import within
+
+T = TypeVar("T")
+
+
+class Resolver:
+    """Answers "what is this identifier, and who is responsible for it?"."""
+
+    def __init__(
+        self,
+        clock: IReactorTime,
+        schemes: Schemes,
+        registry: IRegistry,
+        exchange: Exchange,
+        timeout: float,
+        requests: int,
+    ) -> None:
+        self.schemes = schemes
+        self._clock = clock
+        self._registry = registry
+        self._exchange = exchange
+        self._timeout = timeout
+        self._requests = requests
+
+    def query(
+        self, identifier: str, reach: Reach = Reach.PROXY, readers: Readers = frozenset()
+    ) -> Query:
+        """Parse an identifier, in any form that people paste. Raises InvalidIdentifier."""
+        scheme, text = self.schemes.split(qualify(identifier))
+        return replace(scheme.query(text), reach=reach, readers=frozenset(readers))
+
+    def resolve(self, query: Query, budget: Budget | None = None) -> Deferred[Resolution]:
+        """Resolve a query. Not finding it and failing are outcomes, not errors."""
+        return Deferred.fromCoroutine(self.walk(query, budget))
+
+    def close(self) -> None:
+        """Release the registry."""
+        self._registry.stop()
+
+    def budget(self, timeout: float | None = None) -> Budget:
+        """A budget for several resolutions that answer one request."""
+        return Budget(self._clock.seconds(), timeout or self._timeout, self._requests)
+
+    def browse(self, namespace: str, readers: Readers, reading: Callable[[View], T]) -> Deferred[T]:
+        """List or search the registry as these readers see it. Fails with Unanswered."""
+        scheme = self.schemes[namespace]
+        read = self._registry.read(lambda snapshot: reading(View(snapshot, scheme, readers)))
+        if read.called:
+            return read
+        return within(read, self._timeout, self._clock, self.budget().timed_out)
+
+    async def walk(self, query: Query, budget: Budget | None = None) -> Resolution:
+        """`resolve` for callers that are coroutines themselves."""
+        if budget is None:
+            # A lookahead has to answer before its client, with a like timeout, gives up.
+            budget = self.budget(self._timeout / 2 if query.reach is Reach.LOOKAHEAD else None)
+        scheme = self.schemes[query.namespace]
+        chain: list[Record] = []
+        expires = NEVER
+        problem: Problem | None = None
+        try:
+            chain += await self.browse(
+                query.namespace, query.readers, lambda view: scheme.local(view, query)
+            )
+            while True:
+                depth = len(chain[-1].steps) if chain else 0
+                complete = bool(chain) and depth == len(query.steps)
+                onward = scheme.onward(chain, query)
+                if onward is None:
+                    outcome = Outcome.FOUND if complete else Outcome.NOT_FOUND
+                    break
+                if not _within_reach(onward, query.reach):
+                    outcome = Outcome.FOUND if complete else Outcome.REFERRED
+                    break
+                if isinstance(onward, Redirect):
+                    return await self._redirect(query, chain, onward, expires, budget)
+                question = _question(query, onward, depth)
+                budget.visit(question.key(question.steps), ", ".join(onward.addresses))
+                answer = await self._exchange.ask(question, budget)
+                chain += answer.records
+                expires = min(expires, answer.expires)
+                if answer.denied:
+                    outcome, problem = Outcome.NOT_FOUND, answer.problem
+                    break
+                if answer.problem is not None:
+                    raise Unanswered(*astuple(answer.problem))
+        except Unanswered as error:
+            problem, expires = error.problem, 0
+            partial_success = query.reach is Reach.LOOKAHEAD and chain
+            outcome = Outcome.REFERRED if partial_success else Outcome.FAILED
+        return Resolution(query, outcome, tuple(chain), expires, tuple(budget.hops), problem)
+
+    async def _redirect(
+        self,
+        query: Query,
+        chain: Sequence[Record],
+        redirect: Redirect,
+        expires: float,
+        budget: Budget,
+    ) -> Resolution:
+        budget.visit((query.namespace, query.steps, len(chain)), chain[-1].identifier)
+        tried: list[tuple[str, Resolution]] = []
+        for name, target in redirect.targets:
+            budget.spend_redirect()
+            result = await self.walk(target, budget)
+            expires = min(expires, result.expires)
+            tried.append((name, result))
+            if result.outcome is Outcome.FOUND:
+                break
+        name, result = tried.pop()
+        detour = Detour(query, tuple(chain), name, tuple(tried))
+        return replace(result, expires=expires, detours=(detour, *result.detours))
+
+
+def _within_reach(onward: Delegation | Redirect, reach: Reach) -> bool:
+    if reach is Reach.LOOKAHEAD:
+        # Only steps are taken for the client: it has to see a redirect for itself.
+        return isinstance(onward, Delegation) and not onward.restates
+    return reach is Reach.PROXY
+
+
+def _question(query: Query, delegation: Delegation, depth: int) -> Question:
+    end = depth if delegation.restates else None
+    spelling = query.spelling or query.steps
+    return Question(
+        query.namespace, delegation, query.steps[:end], spelling[:end], depth, query.options
+    )

@@ -1,0 +1,108 @@
+"""What the core and the registry need to know about a namespace."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from enum import Enum
+from typing import TYPE_CHECKING, Any, Protocol
+
+from gateway.core.asking import Delegation, Redirect
+from gateway.core.values import Fields, InvalidIdentifier, Query, Readers, Record, Steps
+
+if TYPE_CHECKING:
+    from gateway.core.view import View
+
+
+class Branching(Enum):
+    OPEN = "open"
+    FROZEN = "frozen"  # keeps the children that it has
+    LEAF = "leaf"
+
+
+class Findings:
+    """What checking a record brings up. A fault stops the import; a notice is only shown."""
+
+    __slots__ = ("faults", "notices")
+
+    def __init__(self) -> None:
+        self.faults: list[str] = []
+        self.notices: list[str] = []
+
+
+class Ledger(Protocol):
+    """The registry's memory for values that must outlive any one import."""
+
+    def settle(self, steps: Steps, name: str, given: str | None, fresh: str) -> str:
+        """Keep and return the given value, else the one kept before, else the fresh one."""
+
+    def claim(self, steps: Steps, alias: str) -> Steps:
+        """Let a sibling step stand for this path if it is free. Return the path it stands for."""
+
+
+class Scheme(ABC):
+    name: str
+
+    @abstractmethod
+    def parse(self, text: str) -> Steps:
+        """The steps of the text after `name:`. Raises InvalidIdentifier."""
+
+    @abstractmethod
+    def format(self, steps: Steps) -> str:
+        """The whole identifier."""
+
+    def query(self, text: str) -> Query:
+        return Query(self.name, self.parse(text))
+
+    def check(self, steps: Steps, fields: Fields, findings: Findings) -> dict[str, Any]:
+        """Return a record's fields as they are stored."""
+        findings.faults.append(f"{self.name} identifiers have no records")
+        return {}
+
+    def assign(self, steps: Steps, fields: Fields, ledger: Ledger, findings: Findings) -> Fields:
+        """Add the values that are given out once."""
+        return fields
+
+    def names(self, steps: Steps, fields: Fields) -> Iterable[str]:
+        """What a search finds the record by, its title first. These must be public."""
+        return ()
+
+    def branching(self, fields: Fields) -> Branching:
+        return Branching.OPEN
+
+    def disclose(self, fields: Fields, readers: Readers, privileged: bool) -> Fields:
+        """The fields that a reader gets; `privileged` if the record names them."""
+        return fields
+
+    def redact(self, fields: Fields) -> Fields:
+        """What remains of a redacted record."""
+        return {}
+
+    def local(self, view: "View", query: Query) -> Sequence[Record]:
+        """The registry's part of the chain. May run in a thread."""
+        return view.path(query.steps)
+
+    @abstractmethod
+    def onward(self, chain: Sequence[Record], query: Query) -> Delegation | Redirect | None:
+        """Where the resolution goes from the end of the chain. May raise Unanswered."""
+
+
+class Schemes(dict[str, Scheme]):
+    """The namespaces of a gateway, by name."""
+
+    def split(self, identifier: str) -> tuple[Scheme, str]:
+        """An identifier's scheme, and the text that it parses."""
+        name, colon, text = identifier.partition(":")
+        scheme = self.get(name.lower()) if colon else None
+        if scheme is None:
+            known = ", ".join(f"{name}:" for name in sorted(self) if name != RELAYED)
+            raise InvalidIdentifier(f"it does not start with a known namespace ({known})")
+        return scheme, text
+
+
+# The namespace of queries that are passed on unread.
+RELAYED = "whois"
+
+
+def limit_steps(steps: Steps, limit: int) -> Steps:
+    if len(steps) > limit:
+        raise InvalidIdentifier(f"it has more than {limit} steps (limits.steps)")
+    return steps

@@ -1,0 +1,33 @@
+"""Keeping text text, wherever it goes."""
+
+import re
+import unicodedata
+
+_LINE_BREAK = re.compile("\r\n|[\r\x0b\x0c\x85\u2028\u2029]")
+_UNWRITABLE = re.compile("[\x00-\x08\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_BIDI_CONTROLS = re.compile("[\u202a-\u202e\u2066-\u2069]")
+
+
+def plain(text: str) -> str:
+    """Line breaks become LF and other control characters U+FFFD, so XML can carry it too."""
+    if text.isprintable():
+        return text
+    return _UNWRITABLE.sub("\ufffd", _LINE_BREAK.sub("\n", text))
+
+
+def one_line(text: str) -> str:
+    if text.isprintable():
+        return text
+    return plain(text).replace("\n", " ")
+
+
+def for_terminal(text: str) -> str:
+    """Nothing that moves the cursor, sets a colour or reorders what follows."""
+    return _BIDI_CONTROLS.sub("\ufffd", plain(text))
+
+
+def fold(text: str) -> str:
+    """The form in which names are compared: NFKC, case-folded, single blanks."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", text).casefold())
+    return " ".join(text.lower().split())

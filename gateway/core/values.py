@@ -1,0 +1,126 @@
+"""The immutable values that go into and come out of a resolution."""
+
+import math
+from collections.abc import Mapping
+from enum import Enum
+from typing import Any
+
+from msgspec import Struct
+
+Steps = tuple[str, ...]
+Fields = Mapping[str, Any]
+Readers = frozenset[str]
+
+NEVER = math.inf
+
+
+class InvalidIdentifier(ValueError):
+    """The text is not an identifier; the message says why."""
+
+
+class Reach(Enum):
+    """How far a resolution goes once the registry has run out."""
+
+    LOCAL = "local"
+    LOOKAHEAD = "lookahead"
+    PROXY = "proxy"
+
+
+class Outcome(Enum):
+    FOUND = "found"
+    NOT_FOUND = "not found"
+    REFERRED = "referred"
+    FAILED = "failed"
+
+
+class Fault(Enum):
+    NETWORK = "network"
+    TIMEOUT = "timeout"
+    BAD_ANSWER = "bad answer"
+    UPSTREAM_ERROR = "upstream error"
+    UNTRUSTED = "untrusted"
+    FORBIDDEN_ADDRESS = "forbidden address"
+    BAD_REDIRECT = "bad redirect"
+    LOOP = "loop"
+    LIMIT = "limit"
+    UNAVAILABLE = "unavailable"
+
+
+class Problem(Struct, frozen=True):
+    """Why a resolution stopped early."""
+
+    fault: Fault
+    message: str
+    code: Any = None  # the protocol's own name for it, where it has one
+
+
+class Unanswered(Exception):
+    """Carries a Problem up to the resolver, which makes it an outcome."""
+
+    def __init__(self, fault: Fault, message: str, code: Any = None) -> None:
+        super().__init__(message)
+        self.problem = Problem(fault, message, code)
+
+
+class Query(Struct, frozen=True):
+    """A path to resolve, how far, and for whom."""
+
+    namespace: str
+    steps: Steps  # canonical, so that equal identifiers have equal steps
+    reach: Reach = Reach.PROXY
+    readers: Readers = frozenset()
+    start: int = 0  # steps that the asker has already resolved elsewhere
+    spelling: Steps | None = None  # the steps as the asker wrote them, where that can differ
+    options: Any = None  # read by the namespace's scheme only
+
+
+class Record(Struct, frozen=True):
+    """What one authority says about one identifier, as far as the reader may see it."""
+
+    identifier: str
+    steps: Steps
+    fields: Fields
+    raw: bytes | None = None  # an upstream's own bytes; None for a record of the registry
+    redacted: bool = False
+    detail: Any = None  # read by the namespace's own package only
+
+
+class Hop(Struct, frozen=True):
+    """One question to an upstream, or to the cache in its place."""
+
+    address: str
+    seconds: float
+    cached: bool = False
+    verified: bool = False
+    problem: Problem | None = None
+
+
+class Detour(Struct, frozen=True):
+    """A path that ended in a redirect, which the resolution then followed."""
+
+    query: Query
+    chain: tuple[Record, ...]
+    target: str
+    abandoned: tuple[tuple[str, "Resolution"], ...] = ()  # other targets, tried in vain
+
+
+class Resolution(Struct, frozen=True):
+    """The result. After a redirect, `query` and `chain` are those of its target."""
+
+    query: Query
+    outcome: Outcome
+    chain: tuple[Record, ...] = ()
+    expires: float = NEVER
+    hops: tuple[Hop, ...] = ()
+    problem: Problem | None = None
+    detours: tuple[Detour, ...] = ()
+
+    @property
+    def record(self) -> Record | None:
+        """The deepest record reached."""
+        return self.chain[-1] if self.chain else None
+
+    @property
+    def remaining(self) -> Steps:
+        """The steps that no record accounts for."""
+        return self.query.steps[len(self.chain[-1].steps) if self.chain else 0 :]

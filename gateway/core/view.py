@@ -1,0 +1,67 @@
+"""The registry as one reader sees it: the only place where access rules apply to records."""
+
+from gateway.core.interfaces import Snapshot
+from gateway.core.scheme import Scheme
+from gateway.core.values import Fields, Readers, Record, Steps
+
+ACCESS_LEVELS = ("public", "redacted", "hidden")
+
+
+class View:
+    __slots__ = ("_readers", "_scheme", "_snapshot")
+
+    def __init__(self, snapshot: Snapshot, scheme: Scheme, readers: Readers) -> None:
+        self._snapshot = snapshot
+        self._scheme = scheme
+        self._readers = readers
+
+    def path(self, steps: Steps) -> list[Record]:
+        """The records on a path, down to the first hidden one."""
+        records = []
+        redacted = False
+        for found, fields in self._snapshot.path(self._scheme.name, steps):
+            if "access" in fields:
+                barrier = self._barrier(fields)
+                if barrier == "hidden":
+                    break
+                redacted = redacted or barrier == "redacted"
+            records.append(self._record(found, fields, redacted))
+        return records
+
+    def children(
+        self, parent: Record | None, offset: int, limit: int, under: Steps | None = None
+    ) -> list[Record]:
+        """The nearest records below a record (None: the top), perhaps of one branch only."""
+        steps = parent.steps if parent else ()
+        inherited = parent is not None and parent.redacted
+        return [
+            self._record(found, fields, inherited or self._barrier(fields) == "redacted")
+            for found, fields in self._snapshot.children(
+                self._scheme.name, steps, under or steps, self._readers, offset, limit
+            )
+        ]
+
+    def search(self, name: str, prefix: bool, limit: int) -> list[Record]:
+        found = self._snapshot.search(self._scheme.name, name, prefix, self._readers, limit)
+        return [self._record(steps, fields, False) for steps, fields in found]
+
+    def alias(self, steps: Steps) -> str | None:
+        """The sibling that the last step has stood for. It may be hidden: look it up."""
+        return self._snapshot.alias(self._scheme.name, steps)
+
+    def _barrier(self, fields: Fields) -> str | None:
+        if "access" not in fields or not self._readers.isdisjoint(fields.get("readers", ())):
+            return None
+        return str(fields["access"])
+
+    def _record(self, steps: Steps, fields: Fields, redacted: bool) -> Record:
+        scheme = self._scheme
+        if redacted:
+            return Record(scheme.format(steps), steps, scheme.redact(fields), redacted=True)
+        privileged = False
+        if "readers" in fields or "access" in fields:
+            privileged = not self._readers.isdisjoint(fields.get("readers", ()))
+            fields = {k: v for k, v in fields.items() if k not in ("access", "readers")}
+        return Record(
+            scheme.format(steps), steps, scheme.disclose(fields, self._readers, privileged)
+        )

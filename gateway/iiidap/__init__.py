@@ -1,0 +1,1 @@
+"""IIIDAP: draft-mcd-identifier-access-responce-08."""

@@ -1,0 +1,1 @@
+"""Listeners, TLS, limits and guarded outbound connections."""

@@ -1,0 +1,1 @@
+"""Careful reading of what people and peers hand us."""

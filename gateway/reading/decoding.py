@@ -1,0 +1,90 @@
+"""Finding out how a text file was saved."""
+
+import codecs
+import io
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+LEGACY = "cp1252"
+
+_CHUNK = 1 << 20
+# UTF-32's marks begin like UTF-16's, so they come first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_REAL_NON_ASCII = re.compile("[^\x00-\x7f\udc80-\udcff]")
+_UNDECODED = re.compile("[\udc80-\udcff]")
+
+
+class Unreadable(Exception):
+    """A file cannot be read on; `line` is where, if that is known."""
+
+    def __init__(self, message: str, line: int | None = None) -> None:
+        super().__init__(message)
+        self.line = line
+
+
+def marked_encoding(head: bytes) -> str | None:
+    """The encoding that a file's first bytes give away."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) // 8 and min(even, odd) <= max(even, odd) // 8:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def detect_encoding(path: Path) -> str:
+    """What the file marks, else UTF-8 if it is that, else Windows-1252."""
+    with path.open("rb") as file:
+        if marked := marked_encoding(file.read(4096)):
+            return marked
+    has_utf8, bad_line, line = False, None, 1
+    with path.open(encoding="utf-8", errors="surrogateescape") as text:
+        while chunk := text.read(_CHUNK):
+            if not chunk.isascii():
+                has_utf8 = has_utf8 or bool(_REAL_NON_ASCII.search(chunk))
+                if bad_line is None and (bad := _UNDECODED.search(chunk)):
+                    bad_line = line + chunk.count("\n", 0, bad.start())
+            line += chunk.count("\n")
+    if bad_line is None:
+        return "utf-8"
+    if has_utf8:
+        raise Unreadable(
+            "this line is not UTF-8, though other text in the file is; "
+            "mend it, or name the file's encoding with --encoding",
+            bad_line,
+        )
+    return LEGACY
+
+
+def read_lines(file: io.BufferedReader, encoding: str) -> Iterator[str]:
+    """Lines that end in LF whatever they were saved with, less any byte-order mark."""
+    codecs.register_error("gateway-mark", _mark_undecodable)
+    with io.TextIOWrapper(file, encoding, errors="gateway-mark") as text:
+        for number, line in enumerate(text, 1):
+            if not line.isascii():
+                if _UNDECODED.search(line):
+                    message = f"this line is not valid {encoding}; name the encoding with --encoding"
+                    raise Unreadable(message, number)
+                line = line.removeprefix("\ufeff")
+            # DOS editors end a file with Ctrl-Z.
+            yield line if line.endswith("\n") else line.rstrip("\x1a")
+
+
+def read_text(path: Path) -> str:
+    encoding = detect_encoding(path)
+    with path.open("rb") as file:
+        return "".join(read_lines(file, encoding))
+
+
+def _mark_undecodable(error: UnicodeError) -> tuple[str, int]:
+    """Decoding runs ahead of the lines, so a strict error could not name its line."""
+    assert isinstance(error, UnicodeDecodeError)
+    return "\udc80", error.end

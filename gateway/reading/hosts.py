@@ -1,0 +1,64 @@
+"""Host names, ports and URLs that someone else wrote."""
+
+import re
+from urllib.parse import quote, urlsplit
+
+import idna
+from msgspec import Struct
+
+from gateway.core.addresses import parse_address
+
+_HOST_AND_PORT = re.compile(r"(?:\[([0-9A-Fa-f:.]+)\]|([^\s:/?#@\[\]]+))(?::([0-9]{1,5}))?")
+_ASCII_HOST = re.compile(r"([a-z0-9_-]{1,63}\.)*[a-z0-9_-]{1,63}\.?")
+_URL_CHARACTERS = "!#$%&'()*+,/:;=?@[]~"
+
+
+class Origin(Struct, frozen=True):
+    scheme: str
+    host: str
+    port: int
+
+
+def split_host(text: str, default_port: int) -> tuple[str, int]:
+    """Read `host`, `host:port` or `[v6]:port`. The host comes back in ASCII. Raises ValueError."""
+    if text.count(":") > 1 and parse_address(text):
+        return text, default_port
+    match = _HOST_AND_PORT.fullmatch(text)
+    if match is None or (match[1] and not parse_address(match[1])):
+        raise ValueError(f"{text!r} is not a host or host:port")
+    port = int(match[3]) if match[3] else default_port
+    if not 0 < port < 65536:
+        raise ValueError(f"{text!r} has no port between 1 and 65535")
+    if match[1]:
+        return match[1], port
+    host = match[2].lower() if match[2].isascii() else idna.encode(match[2], uts46=True).decode()
+    if len(host) > 254 or not _ASCII_HOST.fullmatch(host):
+        raise ValueError(f"{text!r} is not a host name")
+    return host, port
+
+
+def origin_of(url: str) -> Origin:
+    """Raises ValueError for anything but a plain http or https URL."""
+    if not url.isprintable() or " " in url:
+        raise ValueError(f"{url!r} has blanks or control characters")
+    parts = urlsplit(url)
+    if parts.scheme not in ("http", "https") or not parts.netloc:
+        raise ValueError(f"{url!r} is not an http or https URL")
+    return Origin(parts.scheme, *split_host(parts.netloc, 443 if parts.scheme == "https" else 80))
+
+
+def is_http_url(url: str) -> bool:
+    try:
+        origin_of(url)
+    except ValueError:
+        return False
+    return True
+
+
+def ascii_url(url: str) -> str:
+    """Percent-encode what a header or a request line cannot carry."""
+    return quote(url, safe=_URL_CHARACTERS, errors="replace")
+
+
+def join_host(host: str, port: int) -> str:
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"

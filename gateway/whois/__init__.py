@@ -1,0 +1,1 @@
+"""The WHOIS port: our identifiers are answered, all else is relayed."""

@@ -1,0 +1,1 @@
+"""Namespaces and importers, written against the public interface only."""

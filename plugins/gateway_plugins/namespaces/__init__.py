@@ -1,0 +1,1 @@
+"""Namespaces that OID-IP serves besides oid."""

@@ -1,0 +1,5 @@
+from twisted.application.service import ServiceMaker
+
+gateway = ServiceMaker(
+    "Identifier gateway", "gateway.tap", "Answer OID-IP, WHOIS, XRI and IIIDAP queries.", "gateway"
+)
