@@ -1,7 +1,7 @@
 """Reading the configuration file and the files that it names."""
 
 import tomllib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 from cryptography import x509
@@ -41,7 +41,11 @@ class Config(Struct, frozen=True):
     trusted_cas: bytes | None = None
 
 
-def load_config(path: str | Path | None, secrets: bool = True) -> Config:
+def load_config(
+    path: str | Path | None,
+    secrets: bool = True,
+    more_checks: Callable[[Config], Iterable[str]] = lambda _config: (),
+) -> Config:
     """Load and check everything; with `secrets` false, all but certificates and keys."""
     faults: list[str] = []
     file = None if path is None else Path(path).absolute()
@@ -58,8 +62,9 @@ def load_config(path: str | Path | None, secrets: bool = True) -> Config:
         _read(folder, "signing.key", settings.signing.key, SigningKey, faults) if secrets else None,
         _read(folder, "upstream.ca_file", settings.upstream.ca_file, _certificates, faults),
     )
+    faults += more_checks(config)
     if faults:
-        raise ConfigError([f"{path}: {fault}" for fault in faults])
+        raise ConfigError([f"{path}: {fault}" if path else fault for fault in faults])
     return config
 
 

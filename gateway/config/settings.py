@@ -134,7 +134,7 @@ class PersonPrivacy(Struct, frozen=True, rename="camel"):
     name: Privacy = "private"
     id_number: Literal["private", "removed", "obscured"] = "private"
     id_type: Privacy = "private"
-    id_photo: Literal["private", "removed", "obscured"] = "private"
+    id_photo: Literal["private", "removed"] = "private"
 
 
 class ContactPrivacy(Struct, frozen=True):
@@ -149,9 +149,11 @@ class NodePrivacy(Struct, frozen=True, rename="camel"):
     address: Privacy = "private"
     id_number: Literal["private", "removed", "obscured"] = "private"
     id_type: Privacy = "private"
-    id_photo: Literal["private", "removed", "obscured"] = "private"
+    id_photo: Literal["private", "removed"] = "private"
     legal_person: PersonPrivacy = field(default_factory=PersonPrivacy)
     contact: ContactPrivacy = field(default_factory=ContactPrivacy)
+    remarks: Literal["public", "private", "removed"] = "public"
+    links: Literal["public", "private", "removed"] = "public"
 
 
 class Iiidap(Struct, frozen=True):

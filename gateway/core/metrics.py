@@ -8,7 +8,7 @@ BUCKETS = (0.0005, 0.001, 0.005, 0.025, 0.1, 0.5, 1.0, 2.5, 10.0, 60.0)
 # (metric, first label, second label). A histogram's second label is its bucket, or "sum".
 Series = tuple[str, str, str]
 
-_BUCKET_LABELS = (*map(str, BUCKETS), "+Inf")
+BUCKET_LABELS = (*map(str, BUCKETS), "+Inf")
 
 
 class Metrics:
@@ -22,5 +22,5 @@ class Metrics:
 
     def observe(self, metric: str, subject: str, seconds: float) -> None:
         totals = self.totals
-        totals[metric, subject, _BUCKET_LABELS[bisect_left(BUCKETS, seconds)]] += 1
+        totals[metric, subject, BUCKET_LABELS[bisect_left(BUCKETS, seconds)]] += 1
         totals[metric, subject, "sum"] += seconds

@@ -7,12 +7,16 @@ _CLIENTS = 50_000
 
 
 class RateLimit:
-    def __init__(self, per_second: float = 0, burst: float = 0) -> None:
-        self.per_second = per_second
-        self.burst = burst
+    def __init__(self) -> None:
+        self.configure(0, 0)
         # Set to a Counter by whoever tells other nodes about this one's traffic.
         self.unreported: Counter[str] | None = None
         self._buckets: OrderedDict[str, list[float]] = OrderedDict()
+
+    def configure(self, per_second: float, burst: float) -> None:
+        """A rate of 0 turns the limit off."""
+        self.per_second = per_second
+        self.burst = burst
 
     def wait(self, client: str, now: float) -> float:
         """Seconds until the client may go again; 0 if it may now."""
@@ -26,10 +30,10 @@ class RateLimit:
             if self.unreported is not None and len(self.unreported) < _CLIENTS:
                 self.unreported[client] += 1
 
-    def charge(self, client: str, now: float, count: int) -> None:
-        """Account for what the client did at other nodes. Its debt is at most one burst."""
+    def lower(self, client: str, now: float, level: float) -> None:
+        """Account for what the client did at other nodes."""
         bucket = self._bucket(client, now)
-        bucket[0] = max(bucket[0] - count, -self.burst)
+        bucket[0] = min(bucket[0], level)
 
     def _bucket(self, client: str, now: float) -> list[float]:
         bucket = self._buckets.get(client)

@@ -42,7 +42,9 @@ class Resolver:
         exchange: Exchange,
         timeout: float,
         requests: int,
+        release: Callable[[], None] = lambda: None,
     ) -> None:
+        self._release = release
         self.schemes = schemes
         self._clock = clock
         self._registry = registry
@@ -62,8 +64,8 @@ class Resolver:
         return Deferred.fromCoroutine(self.walk(query, budget))
 
     def close(self) -> None:
-        """Release the registry."""
-        self._registry.stop()
+        """Release the registry and stop all timers."""
+        self._release()
 
     def budget(self, timeout: float | None = None) -> Budget:
         """A budget for several resolutions that answer one request."""
@@ -87,18 +89,19 @@ class Resolver:
         expires = NEVER
         problem: Problem | None = None
         try:
-            chain += await self.browse(
-                query.namespace, query.readers, lambda view: scheme.local(view, query)
-            )
+            if not query.remote:
+                chain += await self.browse(
+                    query.namespace, query.readers, lambda view: scheme.local(view, query)
+                )
             while True:
                 depth = len(chain[-1].steps) if chain else 0
-                complete = bool(chain) and depth == len(query.steps)
                 onward = scheme.onward(chain, query)
                 if onward is None:
+                    complete = chain and depth == len(query.steps)
                     outcome = Outcome.FOUND if complete else Outcome.NOT_FOUND
                     break
                 if not _within_reach(onward, query.reach):
-                    outcome = Outcome.FOUND if complete else Outcome.REFERRED
+                    outcome = Outcome.REFERRED
                     break
                 if isinstance(onward, Redirect):
                     return await self._redirect(query, chain, onward, expires, budget)
@@ -113,9 +116,9 @@ class Resolver:
                 if answer.problem is not None:
                     raise Unanswered(*astuple(answer.problem))
         except Unanswered as error:
-            problem, expires = error.problem, 0
-            partial_success = query.reach is Reach.LOOKAHEAD and chain
-            outcome = Outcome.REFERRED if partial_success else Outcome.FAILED
+            problem, outcome = error.problem, Outcome.REFERRED
+            if query.reach is not Reach.LOOKAHEAD or not chain:
+                outcome, expires = Outcome.FAILED, 0
         return Resolution(query, outcome, tuple(chain), expires, tuple(budget.hops), problem)
 
     async def _redirect(

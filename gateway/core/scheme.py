@@ -6,6 +6,7 @@ from enum import Enum
 from typing import TYPE_CHECKING, Any, Protocol
 
 from gateway.core.asking import Delegation, Redirect
+from gateway.core.facts import Facts
 from gateway.core.values import Fields, InvalidIdentifier, Query, Readers, Record, Steps
 
 if TYPE_CHECKING:
@@ -40,6 +41,8 @@ class Ledger(Protocol):
 
 class Scheme(ABC):
     name: str
+    stored = True  # whether the registry can hold its records
+    assigns = False  # whether `assign` has work to do
 
     @abstractmethod
     def parse(self, text: str) -> Steps:
@@ -52,6 +55,10 @@ class Scheme(ABC):
     def query(self, text: str) -> Query:
         return Query(self.name, self.parse(text))
 
+    def at_server(self, query: Query, server: str, key: str | None) -> Query:
+        """The same query, put to a server instead of the registry and checked with its key."""
+        raise NotImplementedError
+
     def check(self, steps: Steps, fields: Fields, findings: Findings) -> dict[str, Any]:
         """Return a record's fields as they are stored."""
         findings.faults.append(f"{self.name} identifiers have no records")
@@ -61,8 +68,8 @@ class Scheme(ABC):
         """Add the values that are given out once."""
         return fields
 
-    def names(self, steps: Steps, fields: Fields) -> Iterable[str]:
-        """What a search finds the record by, its title first. These must be public."""
+    def names(self, fields: Fields) -> Iterable[str]:
+        """What a search finds the record by. These must be public."""
         return ()
 
     def branching(self, fields: Fields) -> Branching:
@@ -80,6 +87,14 @@ class Scheme(ABC):
         """The registry's part of the chain. May run in a thread."""
         return view.path(query.steps)
 
+    def facts(self, chain: Sequence[Record], languages: Sequence[str] = ()) -> list[Facts]:
+        """What the chain says, for people to read."""
+        return []
+
+    def title(self, record: Record, languages: Sequence[str] = ()) -> str:
+        """What to call a record in a list."""
+        return ""
+
     @abstractmethod
     def onward(self, chain: Sequence[Record], query: Query) -> Delegation | Redirect | None:
         """Where the resolution goes from the end of the chain. May raise Unanswered."""
@@ -93,13 +108,9 @@ class Schemes(dict[str, Scheme]):
         name, colon, text = identifier.partition(":")
         scheme = self.get(name.lower()) if colon else None
         if scheme is None:
-            known = ", ".join(f"{name}:" for name in sorted(self) if name != RELAYED)
+            known = ", ".join(f"{name}:" for name in sorted(self) if self[name].stored)
             raise InvalidIdentifier(f"it does not start with a known namespace ({known})")
         return scheme, text
-
-
-# The namespace of queries that are passed on unread.
-RELAYED = "whois"
 
 
 def limit_steps(steps: Steps, limit: int) -> Steps:

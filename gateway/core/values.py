@@ -71,6 +71,7 @@ class Query(Struct, frozen=True):
     readers: Readers = frozenset()
     start: int = 0  # steps that the asker has already resolved elsewhere
     spelling: Steps | None = None  # the steps as the asker wrote them, where that can differ
+    remote: bool = False  # put to a server that the options name, not to the registry
     options: Any = None  # read by the namespace's scheme only
 
 

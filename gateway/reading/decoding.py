@@ -71,7 +71,9 @@ def read_lines(file: io.BufferedReader, encoding: str) -> Iterator[str]:
         for number, line in enumerate(text, 1):
             if not line.isascii():
                 if _UNDECODED.search(line):
-                    message = f"this line is not valid {encoding}; name the encoding with --encoding"
+                    message = (
+                        f"this line is not valid {encoding}; name the encoding with --encoding"
+                    )
                     raise Unreadable(message, number)
                 line = line.removeprefix("\ufeff")
             # DOS editors end a file with Ctrl-Z.

@@ -62,3 +62,10 @@ def ascii_url(url: str) -> str:
 
 def join_host(host: str, port: int) -> str:
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+def service_url(server: str, route: str) -> str:
+    """A URL without a path is a gateway's, which has the service at its route."""
+    if "://" in server and urlsplit(server).path in ("", "/"):
+        return f"{server.removesuffix('/')}/{route}"
+    return server

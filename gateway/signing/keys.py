@@ -67,7 +67,9 @@ class SigningKey:
         if self.public.is_rsa and key.key_size < _MIN_SIGNING_BITS:
             raise BadKey(f"an RSA key needs at least {_MIN_SIGNING_BITS} bits")
         self.key = key
-        self.pem = key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, serialization.NoEncryption())
+        self.pem = key.private_bytes(
+            Encoding.PEM, PrivateFormat.PKCS8, serialization.NoEncryption()
+        )
 
     def sign(self, data: bytes) -> bytes:
         """As `openssl dgst -sha256 -sign` does."""

@@ -1,0 +1,74 @@
+"""From an importer's entry to a record that may be stored."""
+
+from typing import Any
+
+import msgspec
+
+from gateway.config.checks import READER_NAME
+from gateway.core.pasted import qualify
+from gateway.core.scheme import Findings, Schemes
+from gateway.core.values import InvalidIdentifier
+from gateway.core.view import ACCESS_LEVELS
+from gateway.reading.shapes import suggestion
+from gateway.registry.keys import MAX_KEY, encode_key
+from gateway.registry.source import Entry, Source
+
+# Every record on a path is decoded on the reactor.
+_MAX_RECORD = 4 << 20
+
+
+def check_entry(
+    entry: Entry, source: Source, schemes: Schemes, groups: frozenset[str]
+) -> tuple[bytes, bytes] | None:
+    """Return the key and body, or report what is wrong."""
+    try:
+        scheme, text = schemes.split(qualify(entry.identifier))
+        steps = scheme.parse(text)
+    except InvalidIdentifier as error:
+        source.fault(f"{entry.identifier[:200]!r} is not an identifier: {error}", entry.line)
+        return None
+    findings = Findings()
+    own, protection = entry.fields, {}
+    if "access" in own or "readers" in own:
+        protection = _protection(own, groups, findings)
+        own = {name: value for name, value in own.items() if name not in ("access", "readers")}
+    for name, value in own.items():
+        # Taken for a custom field, a slip here would publish the record.
+        if value in ("hidden", "redacted") and (hint := suggestion(name.lower(), ["access"])):
+            findings.faults.append(f"{name}: unknown key{hint}")
+    fields = scheme.check(steps, own, findings) | protection
+    key, body = encode_key(scheme.name, steps), b""
+    try:
+        body = msgspec.json.encode(fields)
+    except UnicodeError:
+        findings.faults.append("its text holds half of a surrogate pair")
+    if len(key) > MAX_KEY:
+        findings.faults.append(f"the identifier is too long to store (about {MAX_KEY} bytes)")
+    if len(body) > _MAX_RECORD:
+        findings.faults.append(f"the record is larger than {_MAX_RECORD >> 20} MiB")
+    for notice in findings.notices:
+        source.notice(notice, entry.line)
+    for fault in findings.faults:
+        source.fault(f"{scheme.format(steps)}: {fault}", entry.line)
+    return None if findings.faults else (key, body)
+
+
+def _protection(
+    fields: dict[str, Any], groups: frozenset[str], findings: Findings
+) -> dict[str, Any]:
+    protection: dict[str, Any] = {}
+    access = fields.get("access", "public")
+    if access not in ACCESS_LEVELS:
+        findings.faults.append(f"access: {access!r} is not one of {', '.join(ACCESS_LEVELS)}")
+    elif access != "public":
+        protection["access"] = access
+    readers = fields.get("readers", [])
+    readers = readers if isinstance(readers, list) else [readers]
+    for name in readers:
+        if not isinstance(name, str) or not READER_NAME.fullmatch(name):
+            findings.faults.append(f"readers: {name!r} is not the name of a reader group")
+        elif name not in groups:
+            findings.notices.append(f"the configuration has no [readers.{name}] yet")
+    if readers:
+        protection["readers"] = readers
+    return protection

@@ -1,0 +1,129 @@
+"""A registry in a SQLite file, read on the reactor: a lookup costs less than a thread hop."""
+
+import os
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
+
+from twisted.internet.defer import Deferred, fail, succeed
+from twisted.internet.interfaces import IReactorTime
+from twisted.internet.task import LoopingCall
+from twisted.logger import Logger
+from zope.interface import implementer
+
+from gateway.core.interfaces import IRegistry, Snapshot
+from gateway.core.values import Fault, Unanswered
+from gateway.registry.database import IN_MEMORY, Database, RegistryError, connect
+from gateway.registry.schema import generation, migrate
+from gateway.registry.snapshot import SqlSnapshot
+
+T = TypeVar("T")
+
+POLL_INTERVAL = 0.5
+
+# Readers of a write-ahead log meet a lock only during recovery from a crash.
+_LOCK_PATIENCE = 0.1
+
+_log = Logger()
+
+
+def unavailable() -> Unanswered:
+    """The cause is for the log; it would tell clients about our files and hosts."""
+    return Unanswered(Fault.UNAVAILABLE, "the registry is unavailable; try again later")
+
+
+@implementer(IRegistry)
+class EmbeddedRegistry:
+    """Until the file exists, `fill` supplies what is served in its place."""
+
+    def __init__(
+        self, clock: IReactorTime, path: str, fill: Callable[[Database], None] | None = None
+    ) -> None:
+        self._path = path
+        self._fill = fill
+        self._open: tuple[Database, SqlSnapshot] | None = None
+        self._inode: int | None = None
+        self._generation: str | None = None
+        self._fault: str | None = None
+        self._changed: Callable[[], Any] = lambda: None
+        self._watch = LoopingCall(self._poll)
+        self._watch.clock = clock
+
+    def start(self, changed: Callable[[], Any]) -> None:
+        self._changed = changed
+        self._watch.start(POLL_INTERVAL)
+
+    def stop(self) -> None:
+        if self._watch.running:
+            self._watch.stop()
+        self._close()
+
+    def faults(self) -> Iterable[str]:
+        return [self._fault] if self._fault else []
+
+    def read(self, reading: Callable[[Snapshot], T]) -> Deferred[T]:
+        if self._open is None:
+            return fail(unavailable())
+        database, snapshot = self._open
+        try:
+            database.query("BEGIN")
+            try:
+                return succeed(reading(snapshot))
+            finally:
+                database.query("ROLLBACK")
+        except RegistryError as error:
+            self._fail(error)
+            return fail(unavailable())
+
+    def _poll(self) -> None:
+        try:
+            inode = self._find_file()
+            if self._open is None or inode != self._inode:
+                self._reopen(inode)
+            assert self._open is not None
+            current = generation(self._open[0])
+        except (RegistryError, OSError) as error:
+            self._fail(error)
+            return
+        if self._fault:
+            _log.info("The registry can be read again.")
+        self._fault = None
+        if current != self._generation:
+            self._generation = current
+            self._changed()
+
+    def _find_file(self) -> int | None:
+        try:
+            return os.stat(self._path).st_ino
+        except PermissionError:
+            # After a change of user the path may be closed to us, while the open file is not.
+            if self._open is None:
+                raise
+            return self._inode
+        except FileNotFoundError:
+            if self._inode is not None:
+                raise
+            return None
+
+    def _reopen(self, inode: int | None) -> None:
+        self._close()
+        database = connect(IN_MEMORY if inode is None else self._path, patience=_LOCK_PATIENCE)
+        self._open = database, SqlSnapshot(database)
+        migrate(database)
+        if inode is None and self._fill is not None:
+            self._fill(database)
+        if inode is not None and self._inode is None and self._generation is not None:
+            _log.info("Now serving {path}.", path=self._path)
+        self._inode = inode
+
+    def _fail(self, error: Exception) -> None:
+        self._close()
+        fault = f"cannot read {self._path}: {error}"
+        if fault != self._fault:
+            _log.error("{fault}", fault=fault)
+        self._fault, self._generation = fault, None
+        self._changed()
+
+    def _close(self) -> None:
+        if self._open is not None:
+            self._open[0].close()
+            self._open = None

@@ -1,0 +1,74 @@
+"""Writing records out in forms that import back."""
+
+import csv
+import json
+from collections.abc import Callable, Iterator
+from typing import Any, TextIO
+
+import msgspec
+import tomli_w
+
+from gateway.core.scheme import Schemes
+from gateway.registry.database import Database, RegistryError
+from gateway.registry.indexes import winners
+from gateway.registry.keys import decode_steps, namespace_of
+from gateway.registry.writer import dataset_rows
+
+Records = Callable[[], Iterator[tuple[str, dict[str, Any]]]]
+
+# Marks the header of our own CSV, whose cells are escaped; see `_cell`.
+ID_COLUMN = "gateway-id"
+
+
+def export(
+    database: Database, schemes: Schemes, dataset: int | None, form: str, out: TextIO
+) -> None:
+    """Write one dataset or, with None, the winning records of all."""
+
+    def records() -> Iterator[tuple[str, dict[str, Any]]]:
+        rows = winners(database) if dataset is None else dataset_rows(database, dataset)
+        for key, *_, body in rows:
+            if (namespace := namespace_of(key)) not in schemes:
+                raise RegistryError(f"it holds {namespace} records, whose plugin is missing")
+            yield schemes[namespace].format(decode_steps(key)), msgspec.json.decode(body)
+
+    FORMATS[form](records, out)
+
+
+def _toml(records: Records, out: TextIO) -> None:
+    for identifier, fields in records():
+        out.write(tomli_w.dumps({identifier: fields}) + "\n")
+
+
+def _json_lines(records: Records, out: TextIO) -> None:
+    for identifier, fields in records():
+        out.write(msgspec.json.encode({"id": identifier, "fields": fields}).decode() + "\n")
+
+
+def _csv(records: Records, out: TextIO) -> None:
+    columns = list({name: None for _identifier, fields in records() for name in fields})
+    # Without the mark, Excel takes UTF-8 for a legacy code page.
+    out.write("\ufeff")
+    # Quoting every cell keeps it whole in a spreadsheet that splits at semicolons or tabs.
+    table = csv.writer(out, quoting=csv.QUOTE_ALL)
+    table.writerow([ID_COLUMN, *columns])
+    for identifier, fields in records():
+        table.writerow([identifier, *(_cell(fields[n]) if n in fields else "" for n in columns)])
+
+
+def _cell(value: Any) -> str:
+    """Plain words stand as they are. All else is `json:` and JSON, which is never a formula."""
+    if isinstance(value, list) and len(value) == 1 and isinstance(value[0], str):
+        value = value[0]
+    if isinstance(value, str) and value[:1].isalpha() and not value.startswith("json:"):
+        if value.isprintable() and value == value.strip() and ";" not in value:
+            return value
+    # A spreadsheet that splits at semicolons would start a new cell after one.
+    return "json:" + json.dumps(value, ensure_ascii=False).replace(";", "\\u003b")
+
+
+FORMATS: dict[str, Callable[[Records, TextIO], None]] = {
+    "toml": _toml,
+    "csv": _csv,
+    "jsonl": _json_lines,
+}

@@ -1,0 +1,128 @@
+"""The derived tables: who is whose child, and who has which name.
+
+A guard says who may see a record in full. It has a clause for each protected record on the
+path, each a list of reader groups: ",staff,ops,;,ops," means (staff or ops) and ops. Names are
+indexed under their guard, so a search never reads, or takes time over, what it must not show.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import msgspec
+
+from gateway.core.scheme import Branching, Scheme
+from gateway.core.text import fold
+from gateway.core.values import Readers, Steps
+from gateway.registry.database import Database, Row, placeholders
+from gateway.registry.keys import branch_end, encode_key, path_keys
+
+BATCH = 5000
+PUBLIC = ""
+
+_MAX_NAME = 800
+
+
+class _Ancestor(NamedTuple):
+    key: bytes
+    dataset: int
+    guard: str
+    leaf: bool
+
+
+def name_key(name: str) -> bytes:
+    return fold(name).encode(errors="replace")[:_MAX_NAME]
+
+
+def passes(guard: str, readers: Readers) -> bool:
+    return all(not readers.isdisjoint(clause.split(",")) for clause in guard.split(";"))
+
+
+def winners(database: Database, start: bytes = b"", end: bytes = b"\xff") -> Iterator[Row]:
+    """(key, dataset, body) of the winning records in a key range, a batch in memory at a time."""
+    held: Row | None = None
+    position = (start, -1)
+    while rows := database.query(
+        "SELECT key, dataset, body FROM records WHERE (key, dataset) > (?, ?) AND key < ?"
+        " ORDER BY key, dataset LIMIT ?",
+        (*position, end, BATCH),
+    ):
+        for row in rows:
+            if held is not None and held[0] != row[0]:
+                yield held
+            held = row
+        position = rows[-1][:2]
+    if held is not None:
+        yield held
+
+
+def reindex(
+    database: Database,
+    scheme: Scheme,
+    branch: Steps,
+    under_leaf: Callable[[bytes, int, bytes, int], None],
+    progress: Callable[[int], None],
+) -> None:
+    """Rebuild both tables for one branch. `under_leaf` hears of each child that a leaf has."""
+    root = encode_key(scheme.name, ())
+    *above, start = path_keys(scheme.name, branch)
+    end = branch_end(start)
+    database.query("DELETE FROM children WHERE parent >= ? AND parent < ?", (start, end))
+    for key in above:
+        database.query(
+            "DELETE FROM children WHERE parent = ? AND key >= ? AND key < ?", (key, start, end)
+        )
+    database.query(
+        "DELETE FROM names WHERE namespace = ? AND key >= ? AND key < ?", (scheme.name, start, end)
+    )
+    path = [_Ancestor(root, 0, PUBLIC, False)]
+    children: list[Row] = []
+    names: list[Row] = []
+    guards = {PUBLIC}
+    for key, dataset, body in _from_the_root(database, above, start, end):
+        while not key.startswith(path[-1].key):
+            path.pop()
+        parent = path[-1]
+        fields = msgspec.json.decode(body)
+        guard, hidden = parent.guard, None
+        if access := fields.get("access"):
+            clause = f",{','.join(fields.get('readers', ()))},"
+            guard = ";".join(sorted({clause, *filter(None, guard.split(";"))}))
+            hidden = clause if access == "hidden" else None
+        path.append(_Ancestor(key, dataset, guard, scheme.branching(fields) is Branching.LEAF))
+        if key < start:
+            continue
+        if parent.leaf:
+            under_leaf(key, dataset, parent.key, parent.dataset)
+        if guard not in guards:
+            guards.add(guard)
+            database.query("INSERT INTO guards VALUES (?) ON CONFLICT DO NOTHING", (guard,))
+        if key != root:
+            children.append((parent.key, key, dataset, hidden))
+        for name in set(map(name_key, scheme.names(fields))):
+            names.append((scheme.name, guard, name, key))
+        if len(children) >= BATCH:
+            _flush(database, children, names, progress)
+    _flush(database, children, names, progress)
+
+
+def _from_the_root(
+    database: Database, above: list[bytes], start: bytes, end: bytes
+) -> Iterator[Row]:
+    if above:
+        rows = database.query(
+            f"SELECT key, dataset, body FROM records WHERE key IN ({placeholders(len(above))})"
+            " ORDER BY key, dataset",
+            above,
+        )
+        yield from {row[0]: row for row in rows}.values()
+    yield from winners(database, start, end)
+
+
+def _flush(
+    database: Database, children: list[Row], names: list[Row], progress: Callable[[int], None]
+) -> None:
+    database.insert("children", children)
+    database.insert("names", names)
+    progress(len(children))
+    children.clear()
+    names.clear()

@@ -1,0 +1,99 @@
+"""The queries behind every answer."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import msgspec
+
+from gateway.core.interfaces import Stored
+from gateway.core.values import Fields, Readers, Steps
+from gateway.registry.database import Database, Row, placeholders
+from gateway.registry.indexes import PUBLIC, name_key, passes
+from gateway.registry.keys import branch_end, decode_steps, encode_key, path_keys
+
+_decode = msgspec.json.Decoder(dict).decode
+
+
+class SqlSnapshot:
+    def __init__(self, database: Database) -> None:
+        self._query = database.query
+
+    def path(self, namespace: str, steps: Steps) -> list[Stored]:
+        keys = path_keys(namespace, steps)
+        found = self._records(keys)
+        return [(steps[:depth], found[key]) for depth, key in enumerate(keys) if key in found]
+
+    def children(
+        self, namespace: str, parent: Steps, under: Steps, readers: Readers, offset: int, limit: int
+    ) -> list[Stored]:
+        parent_key = encode_key(namespace, parent)
+        branch = parent_key if under == parent else encode_key(namespace, under)
+        clauses = [f",{name}," for name in readers]
+        rows = self._query(
+            _children_sql(len(clauses)),
+            (parent_key, branch, branch_end(branch), *clauses, limit, offset),
+        )
+        return [(parent + decode_steps(key, len(parent_key)), _decode(body)) for key, body in rows]
+
+    def search(
+        self, namespace: str, name: str, prefix: bool, readers: Readers, limit: int
+    ) -> list[Stored]:
+        guards = [PUBLIC]
+        if readers:
+            guards += (g for (g,) in self._query("SELECT guard FROM guards") if passes(g, readers))
+        first = name_key(name)
+        # 0xFF is in no UTF-8.
+        last = first + b"\xff" if prefix else first
+        hits = sorted(
+            hit for guard in guards for hit in self._named(namespace, guard, first, last, limit)
+        )
+        keys = [key for _name, key in hits[:limit]]
+        found = self._records(keys) if keys else {}
+        return [(decode_steps(key), found[key]) for key in keys]
+
+    def alias(self, namespace: str, steps: Steps) -> str | None:
+        rows = self._query(
+            "SELECT step FROM aliases WHERE key = ?", (encode_key(namespace, steps),)
+        )
+        return str(rows[0][0]) if rows else None
+
+    def _named(
+        self, namespace: str, guard: str, first: bytes, last: bytes, limit: int
+    ) -> list[Row]:
+        """(name, key) of the first records that match; one with two such names counts once."""
+        hits: dict[bytes, Row] = {}
+        position = (first, b"")
+        while len(hits) < limit:
+            rows = self._query(
+                "SELECT name, key FROM names WHERE namespace = ? AND guard = ?"
+                " AND (name, key) > (?, ?) AND name <= ? ORDER BY name, key LIMIT ?",
+                (namespace, guard, *position, last, limit),
+            )
+            for row in rows:
+                hits.setdefault(row[1], row)
+            if len(rows) < limit:
+                break
+            position = rows[-1]
+        return list(hits.values())
+
+    def _records(self, keys: Sequence[bytes]) -> dict[bytes, Fields]:
+        return {key: _decode(body) for key, body in self._query(_records_sql(len(keys)), keys)}
+
+
+@lru_cache(maxsize=256)
+def _records_sql(count: int) -> str:
+    return (
+        f"SELECT key, body FROM records WHERE key IN ({placeholders(count)}) ORDER BY key, dataset"
+    )
+
+
+@lru_cache(maxsize=64)
+def _children_sql(groups: int) -> str:
+    # replace() is the substring test that both engines spell alike.
+    visible = "hidden IS NULL" + " OR replace(hidden, ?, '') <> hidden" * groups
+    return (
+        "SELECT page.key, (SELECT body FROM records"
+        " WHERE records.key = page.key AND records.dataset = page.dataset) FROM"
+        " (SELECT key, dataset FROM children WHERE parent = ? AND key > ? AND key < ?"
+        f" AND ({visible}) ORDER BY key LIMIT ? OFFSET ?) AS page ORDER BY page.key"
+    )
