@@ -1,0 +1,150 @@
+"""Outbound connections, each checked against the address rule at the address really used."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from twisted.internet import error as net_error
+from twisted.internet.defer import CancelledError, Deferred, fail
+from twisted.internet.endpoints import HostnameEndpoint, TCP4ClientEndpoint, TCP6ClientEndpoint
+from twisted.internet.interfaces import (
+    IHostnameResolver,
+    IReactorPluggableNameResolver,
+    IResolutionReceiver,
+    IStreamClientEndpoint,
+)
+from twisted.python.failure import Failure
+from zope.interface import implementer
+
+from gateway.core.addresses import Address, Networks, may_contact, parse_address
+from gateway.core.values import Fault, Unanswered
+from gateway.reading.hosts import join_host
+
+# A name lookup holds a thread and cannot be cancelled, so slow ones would pile up.
+_LEARNT_LOOKUPS = 64
+
+
+class Dialer:
+    def __init__(self, reactor: Any, allowed: Networks) -> None:
+        self.reactor = reactor
+        self.allowed = allowed
+        self.learnt_lookups = 0
+
+    def endpoint(self, host: str, port: int, configured: bool, timeout: float = 30) -> "Endpoint":
+        """An endpoint whose `connect` fails with Unanswered."""
+        return Endpoint(self, host, port, configured, timeout)
+
+
+@implementer(IStreamClientEndpoint)
+class Endpoint:
+    def __init__(
+        self, dialer: Dialer, host: str, port: int, configured: bool, timeout: float
+    ) -> None:
+        self._dialer = dialer
+        self._host = host
+        self._port = port
+        self._configured = configured
+        self._timeout = timeout
+        self._verdicts: set[bool] = set()
+
+    def connect(self, protocolFactory: Any) -> Deferred[Any]:
+        protocolFactory.noisy = False
+        literal = parse_address(self._host)
+        if literal is None:
+            connecting = self._connect_by_name(protocolFactory)
+        elif self._permits(literal):
+            kind: Any = TCP4ClientEndpoint if literal.version == 4 else TCP6ClientEndpoint
+            endpoint = kind(self._dialer.reactor, str(literal), self._port, self._timeout)
+            connecting = endpoint.connect(protocolFactory)
+        else:
+            connecting = fail(net_error.ConnectError())
+        return connecting.addErrback(self._explain)
+
+    def _connect_by_name(self, factory: Any) -> Deferred[Any]:
+        dialer, weight = self._dialer, int(not self._configured)
+        if weight and dialer.learnt_lookups >= _LEARNT_LOOKUPS:
+            return fail(Unanswered(Fault.LIMIT, "too many name lookups are under way"))
+        dialer.learnt_lookups += weight
+
+        def looked_up() -> None:
+            dialer.learnt_lookups -= weight
+
+        reactor = _FilteringReactor(dialer.reactor, self._permits, looked_up)
+        return HostnameEndpoint(reactor, self._host, self._port, self._timeout).connect(factory)
+
+    def _permits(self, address: Address | None) -> bool:
+        verdict = bool(address and may_contact(address, self._configured, self._dialer.allowed))
+        self._verdicts.add(verdict)
+        return verdict
+
+    def _explain(self, failure: Failure) -> Any:
+        name = join_host(self._host, self._port)
+        if failure.check(Unanswered):
+            return failure
+        if failure.check(CancelledError, net_error.ConnectingCancelledError):
+            raise CancelledError
+        if self._verdicts == {False}:
+            message = f"{name} is not a public address, and not in upstream.allow"
+            raise Unanswered(Fault.FORBIDDEN_ADDRESS, message)
+        if failure.check(net_error.TimeoutError, net_error.TCPTimedOutError):
+            raise Unanswered(Fault.TIMEOUT, f"timed out connecting to {name}")
+        if failure.check(net_error.DNSLookupError):
+            raise Unanswered(Fault.NETWORK, f"cannot find the address of {self._host}")
+        if failure.check(net_error.ConnectionRefusedError):
+            raise Unanswered(Fault.NETWORK, f"{name} refused the connection")
+        raise Unanswered(Fault.NETWORK, f"cannot connect to {name}: {failure.getErrorMessage()}")
+
+
+@implementer(IReactorPluggableNameResolver, IHostnameResolver)
+class _FilteringReactor:
+    """The reactor, except that one name lookup gives only permitted addresses."""
+
+    def __init__(
+        self, reactor: Any, permits: Callable[[Address | None], bool], done: Callable[[], None]
+    ) -> None:
+        self._reactor = reactor
+        self._permits = permits
+        self._done = done
+        self.nameResolver = self
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._reactor, name)
+
+    def installNameResolver(self, resolver: IHostnameResolver) -> IHostnameResolver:
+        raise TypeError("the filter cannot be replaced")
+
+    def resolveHostName(
+        self,
+        resolutionReceiver: IResolutionReceiver,
+        hostName: str,
+        portNumber: int = 0,
+        addressTypes: Sequence[Any] | None = None,
+        transportSemantics: str = "TCP",
+    ) -> Any:
+        receiver = _FilteringReceiver(resolutionReceiver, self._permits, self._done)
+        return self._reactor.nameResolver.resolveHostName(
+            receiver, hostName, portNumber, addressTypes, transportSemantics
+        )
+
+
+@implementer(IResolutionReceiver)
+class _FilteringReceiver:
+    def __init__(
+        self,
+        receiver: IResolutionReceiver,
+        permits: Callable[[Address | None], bool],
+        done: Callable[[], None],
+    ) -> None:
+        self._receiver = receiver
+        self._permits = permits
+        self._done = done
+
+    def resolutionBegan(self, resolutionInProgress: Any) -> None:
+        self._receiver.resolutionBegan(resolutionInProgress)
+
+    def addressResolved(self, address: Any) -> None:
+        if self._permits(parse_address(address.host)):
+            self._receiver.addressResolved(address)
+
+    def resolutionComplete(self) -> None:
+        self._done()
+        self._receiver.resolutionComplete()

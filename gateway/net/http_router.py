@@ -1,0 +1,141 @@
+"""From a parsed HTTP request to the answer of the route that claims it."""
+
+import hashlib
+import math
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any
+
+from msgspec.structs import replace
+from twisted.internet.defer import Deferred
+from twisted.web.http import datetimeToString
+
+from gateway.core.access import Client, TooOften
+from gateway.core.answers import Rendered
+from gateway.net.desk import INTERNAL_ERROR, Desk
+from gateway.net.forwarded import forwarded_client
+from gateway.net.http_messages import HttpRequest, Route, authorization_tokens
+from gateway.reading.hosts import ascii_url
+
+Header = Callable[[bytes], str]
+
+_PRIVATE = (b"Cache-Control", b"private, no-store")
+
+
+class Router:
+    """The last route must claim everything."""
+
+    def __init__(self, desk: Desk, routes: Sequence[Route], limited: bool = True) -> None:
+        self.desk = desk
+        self.limited = limited
+        self._routes = routes
+
+    def route(self, request: HttpRequest) -> Route:
+        return next(r for r in self._routes if r.claims(request.path, request.accept))
+
+    def client(self, peer: Client, header: Header) -> Client:
+        trusted = self.desk.trusted_proxies
+        if peer.address is not None and peer.address not in trusted:
+            return peer
+        host = forwarded_client(header(b"X-Forwarded-For"), header(b"Forwarded"), trusted)
+        return peer if host is None else self.desk.access.client(host)
+
+    def answer(
+        self, request: HttpRequest, client: Client, authorization: str, now: float
+    ) -> tuple[str, Rendered | Deferred[Rendered]]:
+        """The protocol's name, and its answer."""
+        desk = self.desk
+        route = self.route(request)
+        if request.method not in route.methods:
+            refusal = route.refusal(request, 405, f"use {' or '.join(route.methods)}")
+            return route.name, with_headers(refusal, (b"Allow", ", ".join(route.methods).encode()))
+        try:
+            if self.limited:
+                desk.access.count_query(client, now)
+            tokens = route.tokens(request) or authorization_tokens(authorization)
+            granted = desk.access.redeem(client, tokens, now) if tokens else frozenset()
+        except TooOften as error:
+            return route.name, self.refusal(request, 429, str(error), error.retry_after)
+        if tokens:
+            readers = request.readers | granted
+            request = replace(request, readers=readers, wrong_credentials=not granted)
+        # A request may spell out its tokens, which must not lie about in memory as a key.
+        key = request if self.limited and not route.tokens(request) else None
+        if key is not None and (kept := desk.recall(key, now)):
+            return route.name, kept
+        return route.name, desk.produce(
+            _labelled(route, request, private=bool(tokens or request.readers)),
+            key,
+            len(request.path + request.query + request.accept + request.language + request.form)
+            + len(request.host),
+            lambda: replace(route.refusal(request, 500, INTERNAL_ERROR), result="error"),
+        )
+
+    def refusal(
+        self, request: HttpRequest, status: int, message: str, retry_after: float = 0
+    ) -> Rendered:
+        refusal = replace(self.route(request).refusal(request, status, message), result="refused")
+        if not retry_after:
+            return refusal
+        return with_headers(refusal, (b"Retry-After", b"%d" % math.ceil(retry_after)))
+
+
+async def _labelled(route: Route, request: HttpRequest, private: bool) -> Rendered:
+    answer = await route.respond(request)
+    if private:
+        return with_headers(replace(answer, fresh_since=0), _PRIVATE)
+    if answer.status == 200 and answer.fresh_since:
+        answer.etag = b'"%s"' % hashlib.sha256(answer.body).hexdigest()[:32].encode()
+    return answer
+
+
+def with_headers(answer: Rendered, *headers: tuple[bytes, bytes]) -> Rendered:
+    return replace(answer, headers=answer.headers + headers)
+
+
+def parse_request(method: bytes, target: bytes, header: Header, client: Client) -> HttpRequest:
+    text = (
+        target.decode("ascii") if target.isascii() else ascii_url(target.decode(errors="replace"))
+    )
+    if not text.startswith("/") and "://" in text:
+        text = "/" + text.partition("://")[2].partition("/")[2]
+    path, _, query = text.partition("?")
+    return HttpRequest(
+        "GET" if method == b"HEAD" else method.decode("latin-1"),
+        path,
+        query,
+        header(b"Accept"),
+        header(b"Accept-Language"),
+        header(b"Host"),
+        readers=client.readers,
+    )
+
+
+def write_answer(request: Any, answer: Rendered, if_none_match: str, now: float) -> None:
+    """Send an answer on a twisted.web request."""
+    add = request.responseHeaders.addRawHeader
+    add(b"Date", _date(int(now)))
+    for name, value in answer.headers:
+        add(name, value)
+    if answer.fresh_since:
+        born = int(answer.fresh_since)
+        expires = max(int(answer.expires), born)
+        add(b"Cache-Control", b"max-age=%d" % (expires - born))
+        add(b"Expires", _date(expires))
+        if int(now) > born:
+            add(b"Age", b"%d" % (int(now) - born))
+    if answer.etag is not None:
+        add(b"ETag", answer.etag)
+        if if_none_match == "*" or answer.etag.decode() in if_none_match:
+            request.setResponseCode(304)
+            request.finish()
+            return
+    request.setResponseCode(answer.status, answer.reason)
+    add(b"Content-Length", b"%d" % len(answer.body))
+    request.write(answer.body)
+    request.finish()
+
+
+@lru_cache(maxsize=512)
+def _date(second: int) -> bytes:
+    return bytes(datetimeToString(second))
