@@ -1,0 +1,62 @@
+"""Language tags, and choosing among translations."""
+
+import re
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+import langcodes
+from langcodes import language_distance
+
+# RFC 5646 section 2.1. langcodes matches tags but takes malformed ones too.
+_TAG = re.compile(
+    r"""
+    (?: (?:[a-z]{2,3}(?:-[a-z]{3}){0,3} | [a-z]{4,8})
+        (?:-[a-z]{4})? (?:-(?:[a-z]{2}|[0-9]{3}))?
+        (?:-(?:[a-z0-9]{5,8}|[0-9][a-z0-9]{3}))*
+        (?:-[0-9a-wyz](?:-[a-z0-9]{2,8})+)*
+        (?:-x(?:-[a-z0-9]{1,8})+)?
+      | x(?:-[a-z0-9]{1,8})+
+      | i-[a-z]{3,8} | en-gb-oed | sgn-(?:be-fr|be-nl|ch-de) )
+    """,
+    re.VERBOSE | re.IGNORECASE | re.ASCII,
+)
+_PREFERENCES = 8
+_LONGEST_MATCHED = 35
+# On CLDR's scale: regional variants are within it, other languages and scripts beyond.
+_NEAR = 25
+# langcodes keeps every tag that it has seen, and here clients choose them.
+_LANGCODES_MEMORY: tuple[dict[Any, Any], ...] = (
+    langcodes.Language._PARSE_CACHE,
+    langcodes.Language._INSTANCES,
+    language_distance._DISTANCE_CACHE,
+)
+
+
+def is_language_tag(text: str) -> bool:
+    return bool(_TAG.fullmatch(text))
+
+
+def translation(texts: Mapping[str, str], wanted: Sequence[str]) -> tuple[str, str]:
+    """(tag, text) that fits the first wish that anything fits; else the first there is."""
+    for wish in wanted[:_PREFERENCES]:
+        best = min(texts, key=lambda tag: (_distance(wish, tag), tag.lower() != wish.lower()))
+        if _distance(wish, best) <= _NEAR:
+            return best, texts[best]
+    return next(iter(texts.items()))
+
+
+@lru_cache(maxsize=1024)
+def _distance(wish: str, tag: str) -> int:
+    if wish.lower() == tag.lower():
+        return 0
+    if len(wish) > _LONGEST_MATCHED:
+        return _NEAR + 1
+    try:
+        return langcodes.tag_distance(wish, tag)
+    except ValueError:
+        return _NEAR + 1
+    finally:
+        for memory in _LANGCODES_MEMORY:
+            if len(memory) > 2000:
+                memory.clear()

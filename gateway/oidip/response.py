@@ -1,0 +1,134 @@
+"""The one response value behind the text, JSON and XML formats."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
+
+from msgspec import Struct
+
+from gateway.core.text import one_line, plain
+from gateway.oidip import vocabulary as v
+
+_LAYOUTS = {"query": v.QUERY_FIELDS, "object": v.OBJECT_FIELDS, "ra": v.RA_FIELDS}
+_RANKS = {kind: {name: i for i, name in enumerate(names)} for kind, names in _LAYOUTS.items()}
+_CHOICES = {
+    ("query", "result"): v.RESULTS,
+    ("object", "status"): v.STATUSES,
+    ("object", "attribute"): v.OBJECT_ATTRIBUTES,
+    ("ra", "status"): v.STATUSES,
+    ("ra", "attribute"): v.RA_ATTRIBUTES,
+}
+
+
+class BadResponse(ValueError):
+    pass
+
+
+class Section(Struct, frozen=True):
+    """`name` is query, object, ra, ra1... or a custom one. RA fields have no prefix here."""
+
+    name: str
+    fields: dict[str, tuple[str, ...]]
+
+    @property
+    def kind(self) -> str:
+        return kind_of(self.name)
+
+    def first(self, field: str) -> str | None:
+        values = self.fields.get(field)
+        return values[0] if values else None
+
+    def is_standard(self, field: str) -> bool:
+        return field in _RANKS.get(self.kind, ())
+
+    def text_name(self, field: str) -> str:
+        if self.kind != "ra":
+            return field
+        return self.name if field == "ra" else f"{self.name}-{field}"
+
+
+class Response(Struct, frozen=True):
+    sections: tuple[Section, ...]
+    comments: tuple[str, ...] = ()
+
+    def section(self, name: str) -> Section | None:
+        return next((section for section in self.sections if section.name == name), None)
+
+    @property
+    def result(self) -> str:
+        return self.sections[0].fields["result"][0]
+
+
+@lru_cache(maxsize=256)
+def kind_of(name: str) -> str:
+    if name in ("query", "object"):
+        return name
+    return "ra" if v.RA_SECTION.fullmatch(name) else "custom"
+
+
+def section(name: str, fields: Mapping[str, Sequence[str]]) -> Section:
+    """Put fields in the schema's order, and their text in a form that all formats can carry."""
+    ranks = _RANKS.get(kind_of(name), {})
+    custom = ranks.get(v.CUSTOM, 0)
+    tidy = {}
+    for field in sorted(fields, key=lambda field: ranks.get(field, custom)):
+        values = fields[field]
+        if len(values) == 1 and values[0].isprintable():
+            values = (values[0].strip(),)
+        elif field not in ranks:
+            values = [line.strip() for value in values for line in plain(value).split("\n")]
+        elif field in v.PROSE:
+            lines = plain("\n".join(values)).strip().split("\n")
+            values = ("\n".join(line.rstrip() for line in lines),)
+        else:
+            values = [one_line(value).strip() for value in values]
+        if kept := tuple(filter(None, values)):
+            tidy[field] = kept
+    return Section(name, tidy)
+
+
+def foreign_response(
+    sections: Iterable[tuple[str, Mapping[str, Sequence[str]]]], comments: Sequence[str] = ()
+) -> Response:
+    """Make another server's answer a response that our own schemas would pass."""
+    named: dict[str, Section] = {}
+    for name, fields in sections:
+        if name in named:
+            raise BadResponse(f"the {name} section appears twice")
+        made = section(name, _admissible(kind_of(name), fields))
+        if made.kind in ("object", "ra") and "status" not in made.fields:
+            made = section(name, {**made.fields, "status": (v.UNAVAILABLE,)})
+        opening = "ra" if made.kind == "ra" else name
+        if opening in made.fields:
+            named[name] = Section(name, {opening: made.fields[opening], **made.fields})
+    if "query" not in named or "result" not in named["query"].fields:
+        raise BadResponse("it has no query section with a result")
+    response = Response(in_order(named.values()), tuple(comments))
+    if (response.result in (v.FOUND, v.SUPERIOR)) != ("object" in named):
+        raise BadResponse(f"its sections do not fit the result {response.result!r}")
+    return response
+
+
+def in_order(sections: Iterable[Section]) -> tuple[Section, ...]:
+    def place(section: Section) -> tuple[int, int]:
+        kind = section.kind
+        number = int(section.name[2:] or 0) if kind == "ra" else 0
+        return ("query", "object", "ra", "custom").index(kind), number
+
+    return tuple(sorted(sections, key=place))
+
+
+def _admissible(kind: str, fields: Mapping[str, Sequence[str]]) -> dict[str, Sequence[str]]:
+    kept: dict[str, Sequence[str]] = {}
+    for field, values in fields.items():
+        if not v.FIELD_NAME.fullmatch(field) or (field.endswith("-list") and field[:-5] in fields):
+            continue
+        if field in _RANKS.get(kind, ()):
+            values = fields.get(f"{field}-list", values)
+            if choices := _CHOICES.get((kind, field)):
+                values = [value.strip() for value in values if value.strip() in choices]
+            elif field in ("created", "updated"):
+                values = [value.strip() for value in values if v.DATE_TIME.fullmatch(value.strip())]
+            if field in v.SINGLE and field not in v.PROSE:
+                values = values[:1]
+        kept[field] = values
+    return kept

@@ -1,0 +1,159 @@
+"""The OID-IP client, over TCP or HTTP(S)."""
+
+from typing import Any
+from urllib.parse import urlencode
+
+from twisted.internet.defer import Deferred
+from zope.interface import implementer
+
+from gateway.config.settings import Settings
+from gateway.core.asking import Answer, Part, Question, Reply
+from gateway.core.budget import Budget
+from gateway.core.interfaces import IUpstream
+from gateway.core.scheme import Scheme
+from gateway.core.values import Fault, InvalidIdentifier, Record, Steps, Unanswered
+from gateway.net.dialer import Dialer
+from gateway.net.http_client import HttpClient
+from gateway.net.line_client import ask_line, dial
+from gateway.oidip import formats
+from gateway.oidip import vocabulary as v
+from gateway.oidip.records import DEFAULT_PORT
+from gateway.oidip.request import BadRequest, parse_request
+from gateway.oidip.response import BadResponse, Response
+from gateway.oidip.route import path_of
+from gateway.oidip.values import Terms
+from gateway.signing.keys import BadKey, BadSignature, read_public_key
+
+_ANSWER_STATUSES = (200, 400, 404, 470)
+_SYNONYMS = {"guid": "uuid"}  # OIDplus's spelling
+
+
+@implementer(IUpstream)
+class OidipUpstream:
+    stepwise = False
+
+    def __init__(
+        self, scheme: Scheme, dialer: Dialer, http: HttpClient, settings: Settings
+    ) -> None:
+        self._scheme = scheme
+        self._dialer = dialer
+        self._http = http
+        self._settings = settings
+
+    def fetch(self, address: str, question: Question, budget: Budget) -> Deferred[Reply]:
+        return Deferred.fromCoroutine(self._fetch(address, question, budget))
+
+    def read(self, question: Question, reply: Reply) -> Answer:
+        part = reply.parts[0]
+        terms: Terms = question.delegation.terms
+        response = _parse(part.address, part.body)
+        if response.result == v.SERVICE_ERROR:
+            message = (response.sections[0].first("message") or "no reason given")[:200]
+            raise Unanswered(Fault.UPSTREAM_ERROR, f"{part.address} reports an error: {message}")
+        if terms.keys:
+            _verify(part, terms)
+        verified = bool(terms.keys)
+        if not self._answers(response, question):
+            raise Unanswered(Fault.BAD_ANSWER, f"{part.address} answered another query")
+        described = response.section("object")
+        if described is None:
+            return Answer((), denied=True, expires=part.expires, verified=verified)
+        steps = self._steps(described.fields["object"][0])
+        if steps is None or steps != question.steps[: len(steps)] or len(steps) < question.start:
+            message = f"{part.address} answered about an object outside the delegated branch"
+            raise Unanswered(Fault.BAD_ANSWER, message)
+        if (steps == question.steps) != (response.result == v.FOUND):
+            raise Unanswered(
+                Fault.BAD_ANSWER, f"the result of {part.address} contradicts its object"
+            )
+        record = Record(
+            self._scheme.format(steps), steps, _fields(response), part.body, detail=response
+        )
+        # A server's own record of its branch names that very server, which is no referral.
+        refers_to_itself = part.address in record.fields.get("oidip-service", ())
+        denied = refers_to_itself and steps != question.steps
+        return Answer((record,), denied, expires=part.expires, verified=verified)
+
+    async def _fetch(self, address: str, question: Question, budget: Budget) -> Reply:
+        terms: Terms = question.delegation.terms
+        part, result = await self._request(address, question, "json", budget)
+        declined = result == v.SERVICE_ERROR and formats.format_of(part.body) == "text"
+        if declined and not terms.keys:
+            budget.spend()
+            part, _ = await self._request(address, question, "text", budget)
+        return Reply((part,))
+
+    async def _request(
+        self, address: str, question: Question, form: str, budget: Budget
+    ) -> tuple[Part, str]:
+        terms: Terms = question.delegation.terms
+        configured = question.delegation.configured
+        identifier = self._scheme.format(question.steps)
+        wishes = {"lang": ",".join(terms.languages), "offset": terms.offset}
+        arguments = {name: value for name, value in wishes.items() if value}
+        if "://" in address:
+            url = f"{address.removesuffix('/')}/{path_of(identifier, form)}"
+            url += f"?{urlencode(arguments)}" if arguments else ""
+            fetched = await self._http.get(url, formats.MEDIA_TYPES[form], configured, budget)
+            if fetched.status not in _ANSWER_STATUSES:
+                raise Unanswered(Fault.UPSTREAM_ERROR, f"{address} answered HTTP {fetched.status}")
+            result = _parse(address, fetched.body).result
+            return Part(
+                address, fetched.body, self._http.expiry(fetched, result != v.FOUND)
+            ), result
+        line = identifier + f"$format={form}" * (form != "text")
+        line += "".join(f"${name}={value}" for name, value in arguments.items())
+        endpoint = dial(self._dialer, address, DEFAULT_PORT, configured)
+        body = await ask_line(endpoint, address, line, self._settings.limits.upstream_document)
+        result, cache = _parse(address, body).result, self._settings.cache
+        lifetime = cache.default_ttl if result == v.FOUND else cache.negative_ttl
+        return Part(address, body, self._dialer.reactor.seconds() + lifetime), result
+
+    def _answers(self, response: Response, question: Question) -> bool:
+        try:
+            echo = parse_request(response.sections[0].fields["query"][0])
+        except BadRequest:
+            return False
+        steps = self._steps(f"{echo.namespace}:{echo.identifier}")
+        return steps == question.steps and echo.offset in (0, question.delegation.terms.offset)
+
+    def _steps(self, identifier: str) -> Steps | None:
+        namespace, _, text = identifier.removeprefix("urn:").partition(":")
+        if self._scheme.name not in (namespace, _SYNONYMS.get(namespace)):
+            return None
+        try:
+            return self._scheme.parse(text)
+        except InvalidIdentifier:
+            return None
+
+
+def _parse(address: str, body: bytes) -> Response:
+    try:
+        return formats.read(body)
+    except BadResponse as error:
+        raise Unanswered(
+            Fault.BAD_ANSWER, f"the answer of {address} is unusable: {error}"
+        ) from None
+
+
+def _verify(part: Part, terms: Terms) -> None:
+    reason = ""
+    for key in terms.keys[:8]:
+        try:
+            return formats.verify(part.body, read_public_key(key))
+        except (BadKey, BadSignature) as error:
+            reason = str(error)
+    raise Unanswered(Fault.UNTRUSTED, f"the answer of {part.address} is refused: {reason}")
+
+
+def _fields(response: Response) -> dict[str, Any]:
+    """An answer's content under the names, and in the shapes, of a native record."""
+    return {
+        section.text_name(field): (
+            values[0] if field in v.SINGLE and section.is_standard(field) else list(values)
+        )
+        for section in response.sections
+        if section.kind in ("object", "ra")
+        for field, values in section.fields.items()
+        if field != "object"
+    }
