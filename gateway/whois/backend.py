@@ -1,0 +1,71 @@
+"""A configured WHOIS server, and a query on its way to one."""
+
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from msgspec import Struct
+from twisted.internet.defer import Deferred, DeferredSemaphore
+
+from gateway.config import settings
+from gateway.core.asking import Delegation
+from gateway.core.scheme import Scheme
+from gateway.core.values import Fault, InvalidIdentifier, Query, Record, Steps, Unanswered
+
+if TYPE_CHECKING:
+    from gateway.whois.client_side import ClientSide
+
+RELAYED = "whois"
+
+
+class Backend:
+    def __init__(self, configured: settings.Backend) -> None:
+        self.settings = configured
+        self.pattern = re.compile(configured.match, re.IGNORECASE)
+        self.throttle = [re.compile(text.encode(), re.IGNORECASE) for text in configured.throttle]
+        self._slots = DeferredSemaphore(configured.connections)
+
+    @property
+    def timeout(self) -> float:
+        """Until the first byte, from whichever address."""
+        each = self.settings.connect_timeout + self.settings.first_byte_timeout
+        return each * len(self.settings.addresses) + 1
+
+    def take_slot(self) -> Deferred[DeferredSemaphore]:
+        if not self._slots.tokens and len(self._slots.waiting) >= self.settings.queue:
+            raise Unanswered(Fault.LIMIT, "the WHOIS server is busy (whois.backend.queue)")
+        return self._slots.acquire()
+
+
+class Relayed(Struct, frozen=True):
+    """The options of a relayed query."""
+
+    backend: Backend
+    client: "ClientSide"
+    shared: bool
+    referral: str | None = None  # a server that an earlier answer named
+
+
+class RelayScheme(Scheme):
+    """A relayed query is a path of one step, which the registry never has."""
+
+    name = RELAYED
+    stored = False
+
+    def parse(self, text: str) -> Steps:
+        raise InvalidIdentifier("WHOIS queries are relayed on the WHOIS port only")
+
+    def format(self, steps: Steps) -> str:
+        return steps[0]
+
+    def onward(self, chain: Sequence[Record], query: Query) -> Delegation | None:
+        if chain:
+            return None
+        relayed: Relayed = query.options
+        backend = relayed.backend.settings
+        if relayed.referral:
+            return Delegation((relayed.referral,), configured=False, terms=backend.cache)
+        # An answer that may depend on the client's address is shared with that address only.
+        client = None if backend.client_address == "none" else relayed.client.name
+        terms = (client, backend.cache)
+        return Delegation(backend.addresses, True, terms, relayed.shared, backend.stale)

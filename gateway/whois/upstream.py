@@ -1,0 +1,103 @@
+"""The WHOIS client: bytes out, bytes in."""
+
+from twisted.internet.defer import Deferred
+from twisted.internet.endpoints import connectProtocol
+from zope.interface import implementer
+
+from gateway.config.checks import WHOIS_PORT
+from gateway.core.asking import Answer, Part, Question, Reply
+from gateway.core.budget import Budget
+from gateway.core.interfaces import IUpstream
+from gateway.core.values import Fault, Record, Unanswered
+from gateway.net.dialer import Dialer
+from gateway.net.http_body import too_large
+from gateway.net.line_client import dial
+from gateway.whois import dialects
+from gateway.whois.backend import Relayed
+from gateway.whois.backend_side import BackendSide
+
+# How long an answer that could be cached is held back in the hope that it ends.
+_GATHER = 2.0
+
+
+@implementer(IUpstream)
+class WhoisUpstream:
+    stepwise = False
+
+    def __init__(self, dialer: Dialer, document_limit: int) -> None:
+        self._dialer = dialer
+        self._clock = dialer.reactor
+        self._limit = document_limit
+
+    def fetch(self, address: str, question: Question, budget: Budget) -> Deferred[Reply]:
+        relayed: Relayed = question.options
+        if relayed.referral:
+            return Deferred.fromCoroutine(self._ask_referred(address, relayed, budget))
+        return Deferred.fromCoroutine(self._ask_backend(address, relayed))
+
+    def read(self, question: Question, reply: Reply) -> Answer:
+        part = reply.parts[0]
+        record = Record(question.steps[0], question.steps, {}, part.body, detail=reply.stream)
+        return Answer((record,), expires=part.expires)
+
+    async def _ask_backend(self, address: str, relayed: Relayed) -> Reply:
+        settings, client = relayed.backend.settings, relayed.client
+        endpoint = dial(self._dialer, address, WHOIS_PORT, True, settings.connect_timeout)
+        slot = await relayed.backend.take_slot()
+        side = BackendSide(self._clock, slot.release)
+        try:
+            await connectProtocol(endpoint, side)
+            side.transport.write(client.opening)
+            if not relayed.shared:
+                client.attach(side.transport)
+            await side.wait_for(1, settings.first_byte_timeout)
+            if not side.received and (
+                client.awaits_reply or (side.closed and not side.closed_cleanly)
+            ):
+                raise _no_answer(address, side)
+            if relayed.shared:
+                await side.wait_for(self._limit + 1, min(_GATHER, settings.idle_timeout))
+        except BaseException:
+            client.detach(side.transport)
+            side.hang_up()
+            if side.transport is None:
+                slot.release()
+            raise
+        if side.closed:
+            return self._whole(address, side, relayed)
+        return Reply((Part(address, b"", 0),), stream=side)
+
+    async def _ask_referred(self, address: str, relayed: Relayed, budget: Budget) -> Reply:
+        """Never streamed: sharing it is what stops a referral back to us from going on for ever."""
+        timeout = relayed.backend.settings.connect_timeout
+        side = BackendSide(self._clock, lambda: None)
+        await connectProtocol(dial(self._dialer, address, WHOIS_PORT, False, timeout), side)
+        try:
+            if side.transport.getPeer() == relayed.client.connection.transport.getHost():
+                raise Unanswered(Fault.LOOP, f"{address} is this server")
+            side.transport.write(relayed.client.line.strip() + b"\r\n")
+            await side.wait_for(self._limit + 1, budget.timeout)
+        finally:
+            side.hang_up()
+        if len(side.received) > self._limit:
+            raise too_large(address, self._limit)
+        if not (side.closed and side.received):
+            raise _no_answer(address, side)
+        return self._whole(address, side, relayed)
+
+    def _whole(self, address: str, side: BackendSide, relayed: Relayed) -> Reply:
+        body, backend = bytes(side.received), relayed.backend
+        keepable = (
+            backend.settings.cache
+            and side.closed_cleanly
+            and body.strip(b" \t\r\n\0")
+            and not dialects.is_throttle_notice(body, backend.throttle)
+        )
+        expires = self._clock.seconds() + backend.settings.cache if keepable else 0
+        return Reply((Part(address, body, expires),))
+
+
+def _no_answer(address: str, side: BackendSide) -> Unanswered:
+    if side.closed:
+        return Unanswered(Fault.NETWORK, f"{address} hung up without an answer")
+    return Unanswered(Fault.TIMEOUT, f"timed out waiting for {address}")
