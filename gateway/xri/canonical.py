@@ -1,0 +1,62 @@
+"""CanonicalID verification. No I/O."""
+
+from collections.abc import Sequence
+
+from msgspec.structs import replace
+
+from gateway.core.values import InvalidIdentifier, Record, Steps
+from gateway.xri.descriptor import Descriptor, Link
+from gateway.xri.equivalence import is_iri_authority, steps_of
+from gateway.xri.normal_forms import from_uri, to_uri
+from gateway.xri.syntax import is_absolute, parse
+
+
+def identity(text: str | None) -> Steps | None:
+    """The steps of an XRI that is an authority and nothing more."""
+    try:
+        xri = parse(from_uri(text)) if text and is_absolute(text) else None
+        if xri is None or xri.local_part:
+            return None
+        steps = steps_of(xri)[0]
+    except InvalidIdentifier:
+        return None
+    # An ignored $- sub-segment would let two different texts pass as one.
+    return steps if len(steps) == len(xri.sub_segments) + 1 else None
+
+
+def verify_chain(chain: Sequence[Record]) -> list[tuple[Descriptor, str]]:
+    """Each descriptor with its CanonicalID, and the verdict on it, starting from the root."""
+    results = []
+    verified: dict[int, tuple[Steps, str] | None] = {}  # by depth
+    for record in chain:
+        descriptor: Descriptor = record.detail
+        depth = len(record.steps)
+        if depth == 1 and not is_iri_authority(record.steps) and depth not in verified:
+            verified[1] = record.steps, to_uri(record.steps[0])
+            results.append((descriptor, "verified"))
+            continue
+        parent = verified.get(depth - 1)
+        if descriptor.dialect == "xrid" and parent is not None:
+            descriptor = _translated(descriptor, *parent)
+        claimed = identity(descriptor.canonical_id)
+        if descriptor.canonical_id is None:
+            verdict = "absent"
+            verified.setdefault(depth, None)  # a Redirect's target need not repeat it
+        elif parent is not None and claimed is not None and claimed[:-1] == parent[0]:
+            verdict, verified[depth] = "verified", (claimed, descriptor.canonical_id)
+        else:
+            verdict, verified[depth] = "failed", None
+        results.append((descriptor, verdict))
+    return results
+
+
+def _translated(descriptor: Descriptor, parent: Steps, parent_text: str) -> Descriptor:
+    """An XRID has no CanonicalID, but a persistent synonym under its parent's serves as one."""
+    candidates = [*descriptor.internal, parent_text + descriptor.resolved]
+    for candidate in candidates:
+        steps = identity(candidate)
+        if steps is not None and steps[:-1] == parent and steps[-1].startswith("!"):
+            local_id = Link(to_uri(parse(from_uri(candidate)).sub_segments[-1]))
+            canonical_id = candidate.removeprefix("xri://")
+            return replace(descriptor, canonical_id=canonical_id, local_ids=(local_id,))
+    return descriptor

@@ -1,0 +1,207 @@
+"""The descriptors of the names that this gateway hosts."""
+
+import hashlib
+import uuid
+from collections.abc import Sequence
+from typing import Any
+
+import msgspec
+from msgspec.structs import replace
+
+from gateway.core.scheme import Findings, Ledger
+from gateway.core.values import NEVER, Fields, Query, Record, Steps
+from gateway.core.view import View
+from gateway.signing.keys import read_public_key
+from gateway.xri.descriptor import (
+    AUTHORITY_TYPES,
+    X2R,
+    Append,
+    Descriptor,
+    Link,
+    Selector,
+    Service,
+    read_time,
+    same_type,
+)
+from gateway.xri.equivalence import authority_of, is_iri_authority, sub_segment_key
+from gateway.xri.normal_forms import to_uri
+from gateway.xri.records import Hosted, HostedAuthority, HostedService, LinkTable, SelectorTable
+from gateway.xri.syntax import parse
+
+AUTHORITY_ROUTE = "/xri-resolve/"
+
+
+def default_persistent(steps: Steps) -> str:
+    """Derived from the name, so that a parent's gateway and its child's agree unasked."""
+    if steps[-1].startswith("!"):
+        return steps[-1]
+    digits = hashlib.sha256(authority_of(steps).encode()).hexdigest()[:16].upper()
+    return "!" + ".".join(digits[start : start + 4] for start in range(0, 16, 4))
+
+
+def assign(steps: Steps, fields: Fields, ledger: Ledger, findings: Findings) -> Fields:
+    """Give a record its persistent sub-segment and, if it is an authority here, its id."""
+    fields = dict(fields)
+    for depth in range(2, len(steps) + 1):
+        name = steps[:depth]
+        persistent = default_persistent(name)
+        if name == steps:
+            persistent = ledger.settle(name, "persistent", fields.get("persistent"), persistent)
+            fields["persistent"] = persistent
+        if (holder := ledger.claim(name, sub_segment_key(persistent))) != name:
+            findings.faults.append(
+                f"{persistent} was given to xri://{authority_of(holder)}, and stays that name's"
+            )
+    authority = fields.get("authority")
+    if authority is None and len(steps) == 1 and not ({"external", "redirect"} & fields.keys()):
+        authority = {}
+    if authority is not None and "uri" not in authority:
+        identity = ledger.settle(steps, "authority", authority.get("id"), uuid.uuid4().urn)
+        fields["authority"] = {**authority, "id": identity}
+    return fields
+
+
+class Hosting:
+    def __init__(self, base_url: str, key: str | None, ttl: float) -> None:
+        self.key = key
+        self._base_url = base_url
+        self._ttl = ttl
+
+    def chain(self, view: View, query: Query, trusted: bool, now: float) -> list[Record]:
+        """A record for each step that is hosted here, with its descriptor as the detail.
+
+        A name that has no record but has descendants is implied by them.
+        """
+        steps = _names_for_aliases(view, query.steps)
+        stored = {len(record.steps): record for record in view.path(steps)}
+        spelling = query.spelling or query.steps
+        chain: list[Record] = []
+        nearest: Record | None = None
+        issuer, canonical, delegated = None, "", False
+        for depth in range(1, len(steps) + 1):
+            name = steps[:depth]
+            record = stored.get(depth)
+            # Below a delegation only our own records count, and for trust not even those.
+            if delegated and depth > query.start + (query.start > 0) and (trusted or not record):
+                break
+            nearest = record or nearest
+            has_below = depth < max(stored, default=0) or bool(view.children(nearest, 0, 1, name))
+            if record is None:
+                if not has_below:
+                    break
+                redacted = nearest is not None and nearest.redacted
+                record = Record(f"xri://{authority_of(name)}", name, {}, redacted=redacted)
+            hosted = msgspec.convert(record.fields, Hosted)
+            persistent = name[0] if depth == 1 else hosted.persistent or default_persistent(name)
+            asked = query.steps[depth - 1]
+            if asked != name[-1] and asked != sub_segment_key(persistent):
+                break  # the alias was this name's once, but is no longer
+            authority = self._authority(name, hosted.authority, issuer)
+            canonical += persistent
+            descriptor = self._describe(hosted, to_uri(spelling[depth - 1]), issuer or authority[0])
+            if descriptor.expires <= now:
+                break
+            if not is_iri_authority(name):
+                local_ids = (Link(to_uri(persistent)),) * (depth > 1)
+                descriptor = replace(
+                    descriptor, canonical_id=to_uri(canonical), local_ids=local_ids
+                )
+                if has_below or hosted.authority:
+                    descriptor = replace(descriptor, services=(authority[1], *descriptor.services))
+            if not descriptor.services and not descriptor.redirects:
+                descriptor = replace(descriptor, refs=descriptor.equiv_ids, equiv_ids=())
+            chain.append(replace(record, detail=descriptor))
+            issuer, delegated = authority[0], bool(hosted.authority and hosted.authority.uri)
+        return chain
+
+    def _authority(
+        self, name: Steps, given: HostedAuthority | None, issuer: str | None
+    ) -> tuple[str, Service]:
+        """The id under which this name's children are described, and its authority service."""
+        given = given or HostedAuthority()
+        identity = (
+            given.id or uuid.uuid5(uuid.NAMESPACE_URL, f"{issuer or self._base_url} {name[-1]}").urn
+        )
+        if given.uri:
+            uris, provider = given.uri, given.id
+            key = read_public_key(given.public_key).text if given.public_key else None
+        else:
+            uris = (f"{self._base_url}{AUTHORITY_ROUTE}{to_uri(authority_of(name))}/",)
+            provider, key = identity, self.key
+        return identity, Service(
+            types=(Selector(AUTHORITY_TYPES[given.dialect if given.uri else "xrid"]),),
+            uris=tuple(replace(link, trusted=key is not None) for link in _links(uris)),
+            provider_id=provider,
+            key=key,
+            extensions=_extensions(given.extension),
+            is_authority=True,
+            is_ours=not given.uri,
+        )
+
+    def _describe(self, hosted: Hosted, resolved: str, issuer: str) -> Descriptor:
+        equivalent = hosted.canonical_equiv_id
+        return Descriptor(
+            resolved,
+            issuer,
+            read_time(hosted.expires) if hosted.expires else NEVER,
+            tuple(map(_service, hosted.service)),
+            redirects=_links(hosted.redirect),
+            internal=tuple(map(_uri_normal, hosted.internal)),
+            equiv_ids=_links([_uri_normal(text) for text in hosted.external]),
+            canonical_equiv_id=equivalent and _uri_normal(equivalent),
+            extensions=_extensions(hosted.extension),
+            ttl=self._ttl if hosted.ttl is None else hosted.ttl,
+        )
+
+
+def is_hosted_authority(record: Record) -> bool:
+    return record.raw is None and "uri" not in record.fields.get("authority", ())
+
+
+def _names_for_aliases(view: View, steps: Steps) -> Steps:
+    names: Steps = steps[:1]
+    for step in steps[1:]:
+        names += ((step.startswith("!") and view.alias((*names, step))) or step,)
+    return names
+
+
+def _service(given: HostedService) -> Service:
+    types = _selectors(given.type)
+    return Service(
+        types,
+        _selectors(given.path),
+        _selectors(given.media_type),
+        _links(given.uri, given.append),
+        _links(given.redirect, given.append),
+        _links([_uri_normal(text) for text in given.ref]),
+        _links(given.local_id),
+        given.provider_id,
+        given.priority,
+        extensions=_extensions(given.extension),
+        is_x2r=any(same_type(kind.value, X2R) for kind in types) or not (types or given.path),
+    )
+
+
+def _selectors(items: Sequence[str | SelectorTable]) -> tuple[Selector, ...]:
+    return tuple(
+        Selector(item) if isinstance(item, str) else Selector(item.value, item.match, item.select)
+        for item in items
+    )
+
+
+def _links(items: Sequence[Any], append: Append | None = None) -> tuple[Link, ...]:
+    """Plain strings take their priority from their order."""
+    return tuple(
+        Link(item.value, item.priority, item.append or append)
+        if isinstance(item, LinkTable)
+        else Link(item, rank if len(items) > 1 else None, append)
+        for rank, item in enumerate(items, 1)
+    )
+
+
+def _uri_normal(text: str) -> str:
+    return to_uri(str(parse(text)))
+
+
+def _extensions(texts: Sequence[str]) -> tuple[bytes, ...]:
+    return tuple(text.encode() for text in texts)

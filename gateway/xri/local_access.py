@@ -1,0 +1,26 @@
+"""Fetching the resource that a resolved XRI identifies (section 2.4)."""
+
+from gateway.core.budget import Budget
+from gateway.core.values import Fault, Outcome, Resolution, Unanswered
+from gateway.net.http_client import Fetched, HttpClient
+from gateway.net.http_messages import preferences
+from gateway.reading.hosts import is_http_url
+from gateway.xri.selection import local_access, uris_of
+
+
+async def fetch_resource(
+    http: HttpClient, resolution: Resolution, accept: str, budget: Budget
+) -> Fetched:
+    """GET the first of the selected service's URIs that answers. Raises Unanswered."""
+    failure = Unanswered(Fault.BAD_ANSWER, "there is no local access service for it")
+    if resolution.outcome is not Outcome.FOUND or resolution.query.namespace != "xri":
+        raise failure
+    record, xri = resolution.chain[-1], resolution.query.options.xri
+    service = local_access(record.detail.services, xri.path or None, preferences(accept))
+    for url in filter(is_http_url, uris_of(service, xri) if service else ()):
+        budget.spend()
+        try:
+            return await http.get(url, accept, record.raw is None, budget)
+        except Unanswered as error:
+            failure = error
+    raise failure

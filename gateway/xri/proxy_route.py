@@ -1,0 +1,222 @@
+"""The proxy resolver: /xri-proxy/<XRI>."""
+
+from msgspec.structs import replace
+
+from gateway.core.answers import Rendered
+from gateway.core.budget import Budget
+from gateway.core.text import one_line
+from gateway.core.values import InvalidIdentifier, Outcome, Query, Resolution
+from gateway.net.http_messages import (
+    TEXT,
+    HttpRequest,
+    PlainRoute,
+    bare_type,
+    preferences,
+    response,
+)
+from gateway.reading.hosts import ascii_url, is_http_url
+from gateway.xri.answering import VARY, Answering, http_status, named_types
+from gateway.xri.canonical import identity, verify_chain
+from gateway.xri.descriptor import TRUSTED_TYPE, URI_LIST_TYPE, XRD_TYPE, XRDS_TYPE, XRID_TYPE
+from gateway.xri.normal_forms import from_uri, to_uri
+from gateway.xri.proxy_request import Output, read_target
+from gateway.xri.selection import Wanted, build_uri, local_access, select, uris_of
+from gateway.xri.syntax import Xri
+from gateway.xri.xrds_answer import (
+    SUCCESS,
+    Xrd,
+    error_document,
+    lay_out,
+    serialise_answer,
+    status_of,
+)
+
+PREFIX = "/xri-proxy/"
+
+_REDIRECT = ""
+_TYPES = (XRID_TYPE, TRUSTED_TYPE, XRDS_TYPE, XRD_TYPE, URI_LIST_TYPE)
+_NO_SERVICE = 241, "no service matches the request"
+
+
+class ProxyRoute(PlainRoute):
+    name = "xri"
+
+    def __init__(self, answering: Answering) -> None:
+        self._answering = answering
+
+    def claims(self, path: str, accept: str) -> bool:
+        return path.startswith(PREFIX)
+
+    async def respond(self, request: HttpRequest) -> Rendered:
+        text, parameters = read_target(request.path[len(PREFIX) :], request.query)
+        types = [parameters["_xrd_r"]] if "_xrd_r" in parameters else []
+        types = types or named_types(request.accept, _TYPES)
+        output = Output.of(types[0] if types else _REDIRECT)
+        if output.type not in (*_TYPES, _REDIRECT):
+            return _error(Output.of(XRDS_TYPE), 400, 212, "_xrd_r names an unknown output format")
+        try:
+            bare = text[6:] if text[:6].lower() == "xri://" else text
+            query = replace(self._answering.scheme.query(f"//{bare}"), readers=request.readers)
+        except InvalidIdentifier as error:
+            return _error(output, 400, 211, f"not a valid XRI: {error}")
+        xri: Xri = query.options.xri
+        if not (types or parameters or xri.path or _prefers_html(request.accept)):
+            types, output = [XRID_TYPE], Output.of(XRID_TYPE)
+        if output.type in (XRID_TYPE, TRUSTED_TYPE):
+            return await self._answering.xrid_chain(query, types)
+        if refusal := _check_parameters(output, parameters):
+            return refusal
+        wanted = _wanted(output, parameters, xri)
+        options = replace(
+            query.options,
+            https=output.flag("https"),
+            follow_refs=output.flag("refs", True),
+            wanted=wanted,
+        )
+        budget = self._answering.resolver.budget()
+        resolution = await self._answering.resolver.walk(replace(query, options=options), budget)
+        if output.type in (XRDS_TYPE, XRD_TYPE):
+            return await self._document(resolution, output, wanted, xri, budget)
+        assert wanted is not None
+        return self._uris(resolution, output, wanted, xri, request.accept)
+
+    async def _document(
+        self,
+        resolution: Resolution,
+        output: Output,
+        wanted: Wanted | None,
+        xri: Xri,
+        budget: Budget,
+    ) -> Rendered:
+        document = lay_out(resolution, to_uri(str(xri)))
+        last = document.last()
+        if resolution.outcome is Outcome.FOUND:
+            if output.flag("cid", True):
+                last.ceid, expires = await self._equivalence(last, resolution, budget)
+                resolution = replace(resolution, expires=min(resolution.expires, expires))
+            _shape_services(last, output, wanted, xri)
+        if not output.flag("cid", True):
+            for xrd in document.everything():
+                xrd.cid = "off"
+        body = serialise_answer(last if output.type == XRD_TYPE else document)
+        return self._answering.finish(resolution, 200, output.type, body)
+
+    async def _equivalence(
+        self, last: Xrd, resolution: Resolution, budget: Budget
+    ) -> tuple[str, float]:
+        """The verdict on CanonicalEquivID, whose target must point back; and how long it holds."""
+        claimed, own = last.descriptor.canonical_equiv_id, identity(last.descriptor.canonical_id)
+        if claimed is None:
+            return "absent", resolution.expires
+        if last.cid != "verified" or identity(claimed) is None:
+            return "failed", resolution.expires
+        if identity(claimed) == own:
+            return "verified", resolution.expires
+        try:
+            query: Query = self._answering.scheme.query(
+                "//" + from_uri(claimed).split("://", 1)[-1]
+            )
+        except InvalidIdentifier:
+            return "failed", resolution.expires
+        options = replace(query.options, https=resolution.query.options.https)
+        budget.forget_visits()
+        target = await self._answering.resolver.walk(
+            replace(query, readers=resolution.query.readers, options=options), budget
+        )
+        if target.outcome is not Outcome.FOUND:
+            return "failed", target.expires
+        described, cid = verify_chain(target.chain)[-1]
+        back = [described.canonical_equiv_id, *(link.value for link in described.equiv_ids)]
+        confirmed = cid == "verified" and identity(described.canonical_id) == identity(claimed)
+        return "verified" if confirmed and own in map(identity, back) else "failed", target.expires
+
+    def _uris(
+        self, resolution: Resolution, output: Output, wanted: Wanted, xri: Xri, accept: str
+    ) -> Rendered:
+        finish = self._answering.finish
+        code, message = status_of(resolution)
+        if code != SUCCESS:
+            return finish(resolution, http_status(resolution), TEXT, _error_text(code, message))
+        services = resolution.chain[-1].detail.services
+        if output.type == _REDIRECT and wanted.type is None and wanted.media_type is None:
+            chosen = local_access(services, wanted.path, preferences(accept))
+        else:
+            chosen = next(iter(select(services, wanted)), None)
+        # An XRI redirect can lengthen the path that X2R appends.
+        final = resolution.query.options.xri
+        uris = (
+            list(map(ascii_url, uris_of(chosen, final if chosen.is_x2r else xri))) if chosen else []
+        )
+        if output.type == _REDIRECT:
+            uris = list(filter(is_http_url, uris))
+        if not uris:
+            return finish(resolution, 404, TEXT, _error_text(*_NO_SERVICE))
+        if output.type == _REDIRECT:
+            return finish(resolution, 302, TEXT, f"{uris[0]}\r\n".encode(), uris[0])
+        return finish(resolution, 200, URI_LIST_TYPE, "".join(f"{u}\r\n" for u in uris).encode())
+
+
+def _prefers_html(accept: str) -> bool:
+    best = preferences(accept)[:1]
+    return any(
+        q and bare_type(value) in ("text/html", "application/xhtml+xml") for value, q in best
+    )
+
+
+def _check_parameters(output: Output, parameters: dict[str, str]) -> Rendered | None:
+    if output.flag("saml"):
+        return _error(output, 501, 201, "saml=true is not offered; ask for " + TRUSTED_TYPE)
+    service_type, media_type = parameters.get("_xrd_t", ""), parameters.get("_xrd_m", "")
+    if not service_type.isprintable() or " " in service_type:
+        return _error(output, 400, 213, "_xrd_t is not a URI or an XRI")
+    if media_type and ("/" not in media_type or not media_type.isprintable()):
+        return _error(output, 400, 214, "_xrd_m is not a media type")
+    return None
+
+
+def _wanted(output: Output, parameters: dict[str, str], xri: Xri) -> Wanted | None:
+    if output.type in (XRDS_TYPE, XRD_TYPE) and not output.flag("sep"):
+        return None
+    return Wanted(
+        parameters.get("_xrd_t") or None,
+        xri.path if xri.path not in ("", "/") else None,
+        parameters.get("_xrd_m") or None,
+        "".join(letter for letter in "tpm" if output.flag(f"nodefault_{letter}")),
+    )
+
+
+def _shape_services(last: Xrd, output: Output, wanted: Wanted | None, xri: Xri) -> None:
+    services = last.descriptor.services
+    if wanted is not None:
+        selected = tuple(select(services, wanted))
+        services = selected if output.type == XRD_TYPE else services
+        if not selected:
+            last.descriptor = replace(
+                last.descriptor, status=_NO_SERVICE[0], message=_NO_SERVICE[1]
+            )
+    if output.flag("uric"):
+        services = tuple(
+            replace(
+                service,
+                uris=tuple(
+                    replace(link, value=uri, append=None)
+                    for link in service.uris
+                    if (uri := build_uri(link, xri, service.is_x2r))
+                ),
+            )
+            for service in services
+        )
+    last.descriptor = replace(last.descriptor, services=services)
+
+
+def _error(output: Output, status: int, code: int, message: str) -> Rendered:
+    """Clients discard the body of an HTTP error, so an XRDS error travels with 200."""
+    if output.type not in (XRDS_TYPE, XRD_TYPE):
+        return response(status, TEXT, _error_text(code, message), headers=VARY)
+    document = error_document(code, message)
+    body = serialise_answer(document.last() if output.type == XRD_TYPE else document)
+    return response(200, output.type, body, headers=VARY, result="invalid")
+
+
+def _error_text(code: int, message: str) -> bytes:
+    return f"{code}\r\n{one_line(message)}\r\n".encode()

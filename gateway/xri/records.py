@@ -1,0 +1,161 @@
+"""The fields of a hosted XRI record, and their checks on import."""
+
+import re
+from collections.abc import Iterator
+from datetime import date
+from typing import Annotated, Any
+
+import msgspec
+from msgspec import Meta, Struct
+
+from gateway.core.scheme import Findings
+from gateway.core.values import Fields, Steps
+from gateway.reading.hosts import origin_of
+from gateway.reading.shapes import build
+from gateway.reading.xml import parse_xml, split_tag
+from gateway.signing.keys import read_public_key
+from gateway.xri.descriptor import Append, Dialect, Match, read_time
+from gateway.xri.equivalence import is_iri_authority, steps_of
+from gateway.xri.extensions import RESERVED_NAMESPACES
+from gateway.xri.syntax import is_absolute, parse
+
+Priority = Annotated[int, Meta(ge=0, le=2**31)]
+# Goes into XML, headers and lists of one URI a line.
+Word = Annotated[str, Meta(pattern="\\A[^\\s\x00-\x1f\x7f-\x9f\ufffe\uffff]+\\Z")]
+Phrase = Annotated[str, Meta(pattern="\\A[^\x00-\x1f\x7f-\x9f\ufffe\uffff]*\\Z")]
+
+_MEDIA_TYPE = re.compile(r"[\w.+-]+/[\w.+-]+\s*(;.*)?", re.ASCII)
+
+
+class _Table(Struct, frozen=True, rename="kebab", omit_defaults=True, forbid_unknown_fields=True):
+    pass
+
+
+class LinkTable(_Table, frozen=True):
+    value: Word
+    priority: Priority | None = None
+    append: Append | None = None
+
+
+class SelectorTable(_Table, frozen=True):
+    value: Phrase = ""
+    match: Match | None = None
+    select: bool = False
+
+
+class HostedService(_Table, frozen=True):
+    type: tuple[Word | SelectorTable, ...] = ()
+    path: tuple[Word | SelectorTable, ...] = ()
+    media_type: tuple[Phrase | SelectorTable, ...] = ()
+    uri: tuple[Word | LinkTable, ...] = ()
+    redirect: tuple[Word | LinkTable, ...] = ()
+    ref: tuple[Word, ...] = ()
+    local_id: tuple[Word, ...] = ()
+    provider_id: Word | None = None
+    priority: Priority | None = None
+    append: Append | None = None
+    extension: tuple[str, ...] = ()
+
+
+class HostedAuthority(_Table, frozen=True):
+    id: Word | None = None
+    uri: tuple[Word, ...] = ()
+    dialect: Dialect = "xrid"
+    public_key: str | None = None
+    extension: tuple[str, ...] = ()
+
+
+class Hosted(_Table, frozen=True):
+    persistent: Word | None = None
+    authority: HostedAuthority | None = None
+    service: tuple[HostedService, ...] = ()
+    internal: tuple[Word, ...] = ()
+    external: tuple[Word, ...] = ()
+    redirect: tuple[Word | LinkTable, ...] = ()
+    canonical_equiv_id: Word | None = None
+    expires: str | None = None
+    ttl: Annotated[int, Meta(ge=0, le=2**31)] | None = None
+    extension: tuple[str, ...] = ()
+
+
+def check_record(steps: Steps, fields: Fields, findings: Findings) -> dict[str, Any]:
+    if isinstance(fields.get("expires"), date):
+        fields = {**fields, "expires": fields["expires"].isoformat()}
+    hosted = build(Hosted, fields, findings.faults)
+    if hosted is None:
+        return {}
+    for place, check, value in _checks(hosted):
+        try:
+            check(value)
+        except ValueError as error:
+            findings.faults.append(f"{place}: {error}")
+    findings.faults += _contradictions(steps, hosted)
+    stored: dict[str, Any] = msgspec.to_builtins(hosted)
+    return stored
+
+
+def _checks(hosted: Hosted) -> Iterator[tuple[str, Any, Any]]:
+    """(place, a function that raises ValueError, the value that it is given)."""
+    authority = hosted.authority or HostedAuthority()
+    values: list[tuple[str, Any, Any]] = [
+        ("persistent", _persistent, [hosted.persistent]),
+        ("expires", read_time, [hosted.expires]),
+        ("internal", _absolute, hosted.internal),
+        ("external", _absolute, hosted.external),
+        ("canonical-equiv-id", _absolute, [hosted.canonical_equiv_id]),
+        ("redirect", origin_of, hosted.redirect),
+        ("extension", _extension, hosted.extension),
+        ("authority.uri", origin_of, authority.uri),
+        ("authority.public-key", read_public_key, [authority.public_key]),
+        ("authority.extension", _extension, authority.extension),
+    ]
+    for number, service in enumerate(hosted.service, 1):
+        values += [
+            (f"service[{number}].media-type", _media_type, service.media_type),
+            (f"service[{number}].redirect", origin_of, service.redirect),
+            (f"service[{number}].ref", _absolute, service.ref),
+            (f"service[{number}].extension", _extension, service.extension),
+        ]
+    for place, check, items in values:
+        for item in items:
+            if value := getattr(item, "value", item):
+                yield place, check, value
+
+
+def _contradictions(steps: Steps, hosted: Hosted) -> Iterator[str]:
+    authority = hosted.authority or HostedAuthority()
+    if hosted.persistent and len(steps) == 1:
+        yield "persistent: only a sub-segment has one"
+    if hosted.persistent and steps[-1][0] == "!" and hosted.persistent.lower() != steps[-1].lower():
+        yield "persistent: a persistent sub-segment is its own"
+    if authority.public_key and not (authority.id and authority.uri):
+        yield "authority.public-key: needs the id and the uri of the authority that signs"
+    if authority.public_key and authority.dialect != "xrid":
+        yield "authority.public-key: trusted resolution is offered in the xrid dialect only"
+    if authority.uri and is_iri_authority(steps):
+        yield "authority.uri: an IRI authority has no sub-segments to delegate"
+    for number, service in enumerate(hosted.service, 1):
+        if [bool(service.uri), bool(service.redirect), bool(service.ref)].count(True) != 1:
+            yield f"service[{number}]: give one of uri, redirect and ref"
+
+
+def _persistent(text: str) -> None:
+    xri = parse(f"={text}")
+    if not text.startswith("!") or xri.local_part or len(steps_of(xri)[0]) != 2:
+        raise ValueError(f"{text!r} is not one persistent sub-segment, such as !1234")
+
+
+def _absolute(text: str) -> None:
+    if not is_absolute(text):
+        raise ValueError(f"{text!r} is not an absolute XRI, such as xri://=example")
+    steps_of(parse(text))
+
+
+def _media_type(text: str) -> None:
+    if not _MEDIA_TYPE.fullmatch(text):
+        raise ValueError(f"{text!r} is not a media type, such as text/html")
+
+
+def _extension(text: str) -> None:
+    if split_tag(parse_xml(text.encode()))[0] in RESERVED_NAMESPACES:
+        raise ValueError("an extension element needs a namespace of its own")

@@ -1,0 +1,215 @@
+"""The client for XRI authorities of either dialect."""
+
+from collections.abc import Sequence
+from urllib.parse import urlsplit, urlunsplit
+
+import msgspec
+from msgspec.structs import replace
+from twisted.internet.defer import Deferred
+from twisted.internet.interfaces import IReactorTime
+from zope.interface import implementer
+
+from gateway.core.asking import Answer, Part, Question, Reply
+from gateway.core.budget import Budget
+from gateway.core.interfaces import IUpstream
+from gateway.core.text import one_line
+from gateway.core.values import NEVER, Fault, InvalidIdentifier, Problem, Record, Unanswered
+from gateway.net.http_client import Fetched, HttpClient
+from gateway.reading.xml import Element, parse_xml, serialise
+from gateway.signing.keys import BadSignature
+from gateway.xri import trust, xrid
+from gateway.xri.descriptor import TRUSTED_TYPE, XRDS_TYPE, XRID_TYPE, BadDescriptor, Descriptor
+from gateway.xri.documents import read_descriptor, split_document
+from gateway.xri.equivalence import authority_of, is_iri_authority, same_identifier, steps_of
+from gateway.xri.normal_forms import from_uri, to_uri
+from gateway.xri.onward import authorities_of, synonyms_of
+from gateway.xri.syntax import parse
+from gateway.xri.values import Authority, Status, Terms
+
+_NO_SUCH_NAME = (Status(222, 404), Status(222, 410), Status(220, 404), Status(222), Status(224))
+
+
+@implementer(IUpstream)
+class XriUpstream:
+    stepwise = True
+
+    def __init__(self, clock: IReactorTime, http: HttpClient, allow_sha1: bool) -> None:
+        self._clock = clock
+        self._http = http
+        self._allow_sha1 = allow_sha1
+
+    def fetch(self, address: str, question: Question, budget: Budget) -> Deferred[Reply]:
+        return Deferred.fromCoroutine(self._fetch(address, question, budget))
+
+    def read(self, question: Question, reply: Reply) -> Answer:
+        address = reply.parts[0].address
+        try:
+            return self._read(question, reply.parts)
+        except BadSignature as error:
+            message = f"a descriptor from {address} is not trusted: {error}"
+            raise Unanswered(Fault.UNTRUSTED, message) from None
+        except ValueError as error:
+            raise _unusable(address, error) from None
+
+    async def _fetch(self, address: str, question: Question, budget: Budget) -> Reply:
+        terms: Terms = question.delegation.terms
+        dialect = next(a.dialect for a in terms.authorities if a.uri == address)
+        accept = TRUSTED_TYPE if terms.trusted else XRID_TYPE
+        if dialect == "xrds":
+            accept = f"{XRDS_TYPE};https={str(terms.https).lower()};saml=false"
+        fetched = await self._http.get(
+            _url(address, question), accept, question.delegation.configured, budget, terms.https
+        )
+        failed = 400 <= fetched.status < 600
+        if not failed and not 200 <= fetched.status < 300:
+            raise _unusable(address, f"it has the HTTP status {fetched.status}")
+        try:
+            parts = self._parts(address, fetched, question)
+        except BadDescriptor as error:
+            if not failed:
+                raise _unusable(address, error) from None
+            parts = []  # the body of an error may hold a partial chain, or anything else
+        if failed and not (parts and parts[-1].negative):
+            missing = fetched.status in (404, 410) and dialect == "xrid"
+            status = Status(222 if missing else 220, fetched.status)
+            if not _via_proxy(question):
+                del parts[max(len(question.steps) - question.start - 1, 0) :]
+            parts.append(self._refusal(address, fetched, status, f"HTTP {fetched.status}"))
+        return Reply(tuple(parts))
+
+    def _parts(self, address: str, fetched: Fetched, question: Question) -> list[Part]:
+        elements = split_document(fetched.body)
+        if len(elements) > max(len(question.steps) - question.start, 1) and not _via_proxy(
+            question
+        ):
+            raise BadDescriptor("it has more descriptors than were asked for")
+        parts = []
+        for element in elements:
+            descriptor = read_descriptor(element)
+            if descriptor.status != 100:
+                message = f"status {descriptor.status} {one_line(descriptor.message)[:200]}"
+                parts.append(self._refusal(address, fetched, Status(descriptor.status), message))
+                break
+            stated = min(descriptor.expires, trust.asserted_until(element))
+            parts.append(
+                Part(address, serialise(element), self._http.expiry(fetched, stated=stated))
+            )
+        return parts
+
+    def _refusal(self, address: str, fetched: Fetched, status: Status, message: str) -> Part:
+        expires = self._http.expiry(fetched, negative=True) if status in _NO_SUCH_NAME else 0
+        return Part(address, msgspec.json.encode(status), expires, True, message.strip())
+
+    def _read(self, question: Question, parts: Sequence[Part]) -> Answer:
+        terms: Terms = question.delegation.terms
+        signers = [a for a in terms.authorities if a.uri == parts[0].address]
+        records: list[Record] = []
+        expires = NEVER
+        for part in parts:
+            if part.negative:
+                return _refused(part, records, expires)
+            element = parse_xml(part.body)
+            descriptor = replace(read_descriptor(element), source=part.address)
+            if terms.trusted and _via_proxy(question) and not records:
+                descriptor = _anchored(descriptor, signers[0].key)
+            elif terms.trusted:
+                self._verify(element, descriptor, signers)
+                descriptor = replace(descriptor, verified=True)
+            if descriptor.expires <= self._clock.seconds():
+                raise BadDescriptor("a descriptor has expired")
+            records.append(_record(descriptor, part, question, records, part is parts[-1]))
+            expires = min(expires, part.expires)
+            signers = authorities_of(descriptor, terms.trusted, terms.https)
+            if descriptor.refs or descriptor.redirects or not signers:
+                # Whatever follows is not this descriptor's to vouch for.
+                if part is parts[-1] or not _via_proxy(question) or terms.trusted:
+                    break
+        return Answer(tuple(records), expires=expires, verified=terms.trusted)
+
+    def _verify(self, element: Element, descriptor: Descriptor, signers: list[Authority]) -> None:
+        if not xrid.is_descriptor(element):
+            raise BadSignature("it is not an XRID")
+        refusal = BadSignature("AuthorityID is not the expected one")
+        for identity, key in {(a.id, a.key) for a in signers if a.id == descriptor.provider_id}:
+            try:
+                now = self._clock.seconds()
+                return trust.verify(element, descriptor, identity, key, now, self._allow_sha1)
+            except BadSignature as error:
+                refusal = error
+        raise refusal
+
+
+def _via_proxy(question: Question) -> bool:
+    return question.start == 0 and question.options is not None and bool(question.options.server)
+
+
+def _url(address: str, question: Question) -> str:
+    """Section 2.2.4.1: the sub-segments go at the end of the path."""
+    asked = "".join(question.spelling[question.start :])
+    if _via_proxy(question):
+        asked = authority_of(question.spelling)
+    elif not asked or is_iri_authority(question.steps):
+        return address
+    parts = urlsplit(address)
+    path = f"{parts.path.removesuffix('/')}/{to_uri(asked)}"
+    return urlunsplit((parts.scheme, parts.netloc, path, parts.query, ""))
+
+
+def _record(
+    descriptor: Descriptor, part: Part, question: Question, before: list[Record], last: bool
+) -> Record:
+    terms: Terms = question.delegation.terms
+    steps = question.steps[: question.start + len(before) + 1]
+    if terms.synonyms is not None:
+        for synonym in synonyms_of(descriptor):
+            if not any(_same_synonym(synonym, known) for known in terms.synonyms):
+                message = f"the descriptor at {part.address} claims another identifier"
+                raise Unanswered(Fault.BAD_REDIRECT, message, Status(253))
+        descriptor = replace(descriptor, resolved=to_uri(question.spelling[-1]))
+    elif _via_proxy(question) and not terms.trusted:
+        # A proxy has followed any redirect, so its chain may be that of another XRI.
+        names = [from_uri(d.resolved) for d in (*(r.detail for r in before), descriptor)]
+        steps = question.steps if last else steps[: len(question.steps) - 1]
+        return Record(
+            f"xri://{authority_of(tuple(names))}", steps, {}, part.body, detail=descriptor
+        )
+    elif len(steps) <= len(before) or not _resolves(descriptor, steps):
+        message = f"{part.address} described {descriptor.resolved[:80]!r}, which was not asked for"
+        raise Unanswered(Fault.BAD_ANSWER, message, Status(223))
+    return Record(f"xri://{authority_of(steps)}", steps, {}, part.body, detail=descriptor)
+
+
+def _resolves(descriptor: Descriptor, steps: tuple[str, ...]) -> bool:
+    if not descriptor.resolved:
+        return is_iri_authority(steps)
+    text = from_uri(descriptor.resolved)
+    try:
+        xri = parse(text if len(steps) == 1 else f"(){text}")
+        found = steps_of(xri)[0][len(steps) > 1 :]
+    except InvalidIdentifier:
+        return False
+    return not xri.local_part and found == steps[-1:]
+
+
+def _same_synonym(one: str, other: str) -> bool:
+    return one.lower() == other.lower() or same_identifier(from_uri(one), from_uri(other))
+
+
+def _anchored(root: Descriptor, key: str) -> Descriptor:
+    """A proxy's word on the root's key counts for nothing: the client's own key replaces it."""
+    services = [replace(service, key=key) for service in root.authorities]
+    return Descriptor(root.resolved, root.provider_id, services=tuple(services), dialect="xrid")
+
+
+def _refused(part: Part, records: list[Record], expires: float) -> Answer:
+    status = msgspec.json.decode(part.body, type=Status)
+    problem = Problem(Fault.UPSTREAM_ERROR, f"{part.address} answered {part.note}", status)
+    if status not in _NO_SUCH_NAME:
+        return Answer(tuple(records), problem=problem, expires=expires)
+    return Answer(tuple(records), True, problem, min(expires, part.expires))
+
+
+def _unusable(address: str, reason: object) -> Unanswered:
+    return Unanswered(
+        Fault.BAD_ANSWER, f"the answer of {address} is unusable: {reason}", Status(322)
+    )

@@ -1,0 +1,44 @@
+"""What XRI resolution attaches to the core's queries, delegations and problems."""
+
+from msgspec import Struct
+
+from gateway.xri.descriptor import Dialect
+from gateway.xri.selection import Wanted
+from gateway.xri.syntax import Xri
+
+
+class Options(Struct, frozen=True):
+    xri: Xri  # the whole XRI, local part included
+    trusted: bool = False
+    https: bool = False
+    follow_refs: bool = True
+    wanted: Wanted | None = None  # if set, the chosen service's Refs and Redirects are followed
+    avoid: Dialect | None = None  # a lookahead stops before an authority of this dialect
+    self_described: bool = False  # ask a delegated root for its own descriptor
+    # A proxy resolver to ask in place of the registry, and the community root's key.
+    server: str | None = None
+    key: str | None = None
+
+
+class Authority(Struct, frozen=True, order=True):
+    """One address of an authority, and what is expected of the descriptors from there."""
+
+    uri: str
+    dialect: Dialect
+    id: str = ""
+    key: str = ""
+
+
+class Terms(Struct, frozen=True):
+    authorities: tuple[Authority, ...]
+    trusted: bool = False
+    https: bool = False
+    # For a Redirect: the only synonyms that the descriptor found there may have.
+    synonyms: tuple[str, ...] | None = None
+
+
+class Status(Struct, frozen=True):
+    """A problem's code in each dialect, where it has a particular one."""
+
+    xrds: int | None = None
+    http: int | None = None

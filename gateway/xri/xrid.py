@@ -1,0 +1,193 @@
+"""The descriptors of the 2005 draft (section 2.2.2). No I/O."""
+
+import re
+from collections.abc import Iterable
+
+from lxml import etree
+
+from gateway.core.text import one_line
+from gateway.core.values import NEVER
+from gateway.reading.xml import Element, children, parse_xml, serialise, split_tag, text_of
+from gateway.xri.descriptor import (
+    AUTHORITY_TYPES,
+    X2R,
+    BadDescriptor,
+    Descriptor,
+    Link,
+    Selector,
+    Service,
+    in_priority_order,
+    read_time,
+    same_type,
+    write_time,
+)
+from gateway.xri.extensions import XRD, XRID, XRID_SHORT, read_extensions, write_extensions
+from gateway.xri.key_info import KEY_INFO, read_key_info, write_key_info
+
+# The 2005 format has no LocalID, which OpenID needs, so it travels as an extension.
+_LOCAL_ID = f"{{{XRD}}}LocalID"
+_UNKNOWN_AUTHORITY = "urn:uuid:00000000-0000-0000-0000-000000000000"
+# A signature may list prefixes whose declarations it covers. Nobody lists this one.
+_OPENING = (
+    '<?xml version="1.0" encoding="UTF-8"?>\n'
+    f'<XRIDescriptors xmlns="{XRID}" xmlns:xrid20="{XRID}" xrid20:version="2.0">\n'
+).encode()
+_TAG_NAME = re.compile(rb"<[^\s/>]+")
+
+
+def is_container(root: Element) -> bool:
+    return split_tag(root) in ((XRID, "XRIDescriptors"), (XRID_SHORT, "XRIDescriptors"))
+
+
+def is_descriptor(element: Element) -> bool:
+    return split_tag(element) in ((XRID, "XRIDescriptor"), (XRID_SHORT, "XRIDescriptor"))
+
+
+def own(parent: Element, name: str) -> list[Element]:
+    """Direct children only: a known element inside an unknown one is ignored (section 4.1)."""
+    return list(parent.iterchildren(f"{{{XRID}}}{name}", f"{{{XRID_SHORT}}}{name}"))
+
+
+def attribute(element: Element, name: str) -> tuple[str | None, str]:
+    """(namespace, value) of an attribute that may be qualified or not."""
+    for namespace in (XRID, XRID_SHORT, None):
+        if value := element.get(f"{{{namespace}}}{name}" if namespace else name):
+            return namespace, value
+    return None, ""
+
+
+def read(element: Element) -> Descriptor:
+    if len(resolved := _values(element, "Resolved")) != 1:
+        raise BadDescriptor("a descriptor does not have one Resolved")
+    described = [*own(element, "Authority"), *own(element, "Service")]
+    synonyms = own(element, "Synonyms")
+    external = _in_order(value for s in synonyms for value in _values(s, "External"))
+    return Descriptor(
+        resolved[0],
+        next(iter(_values(element, "AuthorityID")), None),
+        min(map(read_time, _values(element, "Expires")), default=NEVER),
+        tuple(s for rank, e in enumerate(described) if (s := _read_service(e, rank)).uris),
+        refs=() if described else external,
+        equiv_ids=external if described else (),
+        internal=tuple(value for s in synonyms for value in _values(s, "Internal")),
+        extensions=read_extensions(element),
+        dialect="xrid",
+    )
+
+
+def build(descriptor: Descriptor) -> Element:
+    element = etree.Element(f"{{{XRID}}}XRIDescriptor", nsmap={None: XRID, "xrid": XRID})
+    element.set(f"{{{XRID}}}version", "2.0")
+    _add(element, "Resolved", descriptor.resolved)
+    _add(element, "AuthorityID", descriptor.provider_id or _UNKNOWN_AUTHORITY)
+    if descriptor.expires != NEVER:
+        _add(element, "Expires", write_time(descriptor.expires))
+    # A Ref is followed at once, and only a descriptor without services says so here.
+    usable = [] if descriptor.refs else [s for s in descriptor.services if s.uris]
+    for service in sorted(in_priority_order(usable), key=lambda s: not s.is_authority):
+        (_write_authority if service.is_authority else _write_service)(element, service)
+    internal = list(descriptor.internal)
+    if descriptor.canonical_id and descriptor.resolved.startswith(("*", "!")):
+        internal.insert(0, "xri://" + descriptor.canonical_id.removeprefix("xri://"))
+    external = in_priority_order(descriptor.equiv_ids if usable else descriptor.refs)
+    if internal or external:
+        synonyms = _add(element, "Synonyms")
+        for value in dict.fromkeys(internal):
+            _add(synonyms, "Internal", value)
+        for link in external:
+            _add(synonyms, "External", link.value)
+    write_extensions(element, descriptor.extensions)
+    return element
+
+
+def relabel(raw: bytes) -> bytes:
+    """An upstream's unsigned descriptor in the proper namespace, and otherwise as it came."""
+    if f'"{XRID_SHORT}"'.encode() not in raw or split_tag(parse_xml(raw))[0] == XRID:
+        return raw
+    return re.sub(
+        rb'(xmlns(?::[\w.-]+)?=)"' + re.escape(XRID_SHORT.encode()) + b'"',
+        lambda declaration: declaration[1] + f'"{XRID}"'.encode(),
+        raw,
+    )
+
+
+def document(descriptors: Iterable[bytes], comment: str = "") -> bytes:
+    """Splice self-contained descriptors together; serialising again would break signatures."""
+    parts = [_OPENING]
+    for raw in descriptors:
+        if b' xmlns="' not in raw[: raw.index(b">")]:
+            raw = _TAG_NAME.sub(rb'\g<0> xmlns=""', raw, 1)
+        parts += raw, b"\n"
+    if comment:
+        parts += serialise(etree.Comment(f" {re.sub('-(?=-)', '- ', one_line(comment))} ")), b"\n"
+    return b"".join(parts) + b"</XRIDescriptors>\n"
+
+
+def descriptors_in(container: Element) -> list[Element]:
+    return [child for child in children(container) if is_descriptor(child)]
+
+
+def _values(parent: Element, name: str) -> list[str]:
+    return list(filter(None, map(text_of, own(parent, name))))
+
+
+def _in_order(values: Iterable[str]) -> tuple[Link, ...]:
+    return tuple(Link(value, rank) for rank, value in enumerate(values))
+
+
+def _read_service(element: Element, rank: int) -> Service:
+    is_authority = split_tag(element)[1] == "Authority"
+    types = _values(element, "Type")[:1] or [AUTHORITY_TYPES["xrid"]] * is_authority
+    uris = [
+        Link(text, place, trusted=attribute(uri, "trusted")[1].strip() in ("true", "1"))
+        for place, uri in enumerate(own(element, "URI"))
+        if (text := text_of(uri))
+    ]
+    return Service(
+        types=tuple(map(Selector, types)),
+        media_types=tuple(map(Selector, _values(element, "MediaType"))),
+        uris=tuple(uris),
+        local_ids=tuple(Link(text_of(child)) for child in element.iterchildren(_LOCAL_ID)),
+        provider_id=next(iter(_values(element, "AuthorityID")), None),
+        priority=rank,
+        key=read_key_info(element.find(KEY_INFO)),
+        extensions=read_extensions(element),
+        is_authority=is_authority,
+        is_x2r=not is_authority and (not types or same_type(types[0], X2R)),
+    )
+
+
+def _write_authority(parent: Element, service: Service) -> None:
+    element = _add(parent, "Authority")
+    if service.provider_id:
+        _add(element, "AuthorityID", service.provider_id)
+    _add(element, "Type", AUTHORITY_TYPES[service.dialect or "xrid"])
+    for link in in_priority_order(service.uris):
+        uri = _add(element, "URI", link.value)
+        if link.trusted:
+            uri.set(f"{{{XRID}}}trusted", "true")
+    if service.key:
+        write_key_info(element, service.key)
+    write_extensions(element, service.extensions)
+
+
+def _write_service(parent: Element, service: Service) -> None:
+    """A Service has at most one Type here, so one with several becomes several."""
+    for kind in [kind.value for kind in service.types if kind.value] or [""]:
+        element = _add(parent, "Service")
+        if kind:
+            _add(element, "Type", kind)
+        for link in in_priority_order(service.uris):
+            _add(element, "URI", link.value)
+        for media_type in service.media_types:
+            if media_type.value:
+                _add(element, "MediaType", media_type.value)
+        for link in in_priority_order(service.local_ids):
+            etree.SubElement(element, _LOCAL_ID, nsmap={"xrd": XRD}).text = link.value
+        write_extensions(element, service.extensions)
+
+
+def _add(parent: Element, name: str, text: str | None = None) -> Element:
+    element = etree.SubElement(parent, f"{{{XRID}}}{name}")
+    element.text = text
+    return element
