@@ -1,0 +1,157 @@
+"""/identifier/<id>, /names?name= and /help."""
+
+from http import HTTPStatus
+from typing import Any
+from urllib.parse import unquote
+
+import msgspec
+
+from gateway.config.settings import Iiidap
+from gateway.core.answers import Rendered
+from gateway.core.resolver import Resolver
+from gateway.core.text import fold, one_line
+from gateway.core.values import (
+    NEVER,
+    InvalidIdentifier,
+    Outcome,
+    Query,
+    Reach,
+    Record,
+    Unanswered,
+)
+from gateway.iiidap.privacy import WITHHELD
+from gateway.iiidap.records import SERVICE
+from gateway.iiidap.scheme import lookup_url
+from gateway.net.http_messages import HttpRequest, PlainRoute, fault_status, response
+from gateway.reading.hosts import ascii_url
+
+MEDIA_TYPE = "application/iiidap+json"
+
+_LOOKUP = "/identifier/"
+_HEADERS = {"Access-Control-Allow-Origin": "*", "Vary": "Authorization"}
+_CHALLENGE = {"WWW-Authenticate": 'Bearer realm="iiidap", Basic realm="iiidap", charset="UTF-8"'}
+_WITHHOLDING = {
+    "private": "Private, and shown to authorized readers only",
+    "removed": "Collected, but removed from every answer",
+    "obscured": "Obscured",
+}
+
+
+class IiidapRoute(PlainRoute):
+    name = "iiidap"
+
+    def __init__(
+        self, resolver: Resolver, reach: Reach, settings: Iiidap, base_url: str, results: int
+    ) -> None:
+        self._resolver = resolver
+        self._settings = settings
+        self._base_url = base_url
+        self._results = results
+        self._reach = reach
+
+    def claims(self, path: str, accept: str) -> bool:
+        return path.startswith(_LOOKUP) or path in ("/names", "/help", "/identifier")
+
+    async def respond(self, request: HttpRequest) -> Rendered:
+        if request.wrong_credentials:
+            return self._error(401, "The credentials are not valid.", headers=_CHALLENGE)
+        if request.path == "/help":
+            return self._answer(200, {}, NEVER, [self._help()])
+        if request.path == "/names":
+            return await self._search(request)
+        return await self._look_up(request)
+
+    def refusal(self, request: HttpRequest, status: int, message: str) -> Rendered:
+        return self._error(status, message)
+
+    async def _look_up(self, request: HttpRequest) -> Rendered:
+        try:
+            steps = self._resolver.schemes["iiidap"].parse(unquote(request.path[len(_LOOKUP) :]))
+        except InvalidIdentifier as error:
+            return self._error(400, f"This is not an identifier: {error}.")
+        resolution = await self._resolver.walk(Query("iiidap", steps, self._reach, request.readers))
+        if resolution.outcome is Outcome.FOUND:
+            return self._answer(200, self._object(resolution.chain[-1]), resolution.expires)
+        if resolution.outcome is Outcome.REFERRED:
+            location = ascii_url(lookup_url(resolution.chain[-1].fields[SERVICE][0], steps))
+            return self._error(302, f"Ask {location}", resolution.expires, {"Location": location})
+        if resolution.problem is not None:
+            return self._error(fault_status(resolution.problem.fault), resolution.problem.message)
+        return self._error(404, "There is no such identifier.", resolution.expires)
+
+    async def _search(self, request: HttpRequest) -> Rendered:
+        pattern = fold(request.parameters().get("name", ""))
+        if not pattern:
+            return self._error(400, "Give a name to search for, as in /names?name=exam*")
+        name = pattern.removesuffix("*")
+        if not name or "*" in name:
+            return self._error(422, "A pattern is a whole name, or the start of one and then *.")
+        most = self._results
+        try:
+            found = await self._resolver.browse(
+                "iiidap", request.readers, lambda view: view.search(name, name != pattern, most + 1)
+            )
+        except Unanswered as error:
+            return self._error(fault_status(error.problem.fault), error.problem.message)
+        if not found:
+            return self._error(404, "No node has such a name.", NEVER)
+        truncation = {
+            "title": "Search Policy",
+            "type": "result set truncated due to excessive load",
+            "description": [f"A search gives at most {most} results (limits.search_results)."],
+        }
+        results = {"NodeSearchResults": [self._object(record) for record in found[:most]]}
+        return self._answer(200, results, NEVER, [truncation] * (len(found) > most))
+
+    def _object(self, record: Record) -> dict[str, Any]:
+        members = {"identifier": ".".join(record.steps), **record.fields}
+        members.pop(SERVICE, None)
+        url = lookup_url(self._base_url, record.steps)
+        others = [link for link in members.get("links", ()) if link.get("rel") != "self"]
+        members["links"] = [{"value": url, "rel": "self", "href": url, "type": MEDIA_TYPE}, *others]
+        if withheld := members.get(WITHHELD):
+            remark = {
+                "title": "Data Policy",
+                "type": "object truncated due to authorization",
+                "description": [
+                    f"{_WITHHOLDING[status]}: {', '.join(names)}."
+                    for status, names in withheld.items()
+                ],
+            }
+            members["remarks"] = [*members.get("remarks", ()), remark]
+        return members
+
+    def _help(self) -> dict[str, Any]:
+        return {
+            "title": "Queries",
+            "description": [
+                f"{self._base_url}/identifier/<identifier> describes one node.",
+                f"{self._base_url}/names?name=<name> searches by name; a * may end the name.",
+                "Authorized readers send a token, as Bearer or as the password of Basic.",
+            ],
+        }
+
+    def _error(
+        self, status: int, message: str, expires: float = 0, headers: dict[str, str] | None = None
+    ) -> Rendered:
+        members = {
+            "errorCode": status,
+            "title": HTTPStatus(status).phrase,
+            "description": [one_line(message)],
+        }
+        return self._answer(status, members, expires, headers=headers)
+
+    def _answer(
+        self,
+        status: int,
+        members: dict[str, Any],
+        expires: float,
+        notices: list[dict[str, Any]] | None = None,
+        headers: dict[str, str] | None = None,
+    ) -> Rendered:
+        document: dict[str, Any] = {"iiidapConformance": ["iiidap_level_0"]}
+        if all_notices := [*self._settings.notice, *(notices or ())]:
+            document["notices"] = all_notices
+        document |= {"lang": self._settings.lang, **members}
+        body = msgspec.json.format(msgspec.json.encode(document), indent=2) + b"\n"
+        return response(status, MEDIA_TYPE, body, expires, {**_HEADERS, **(headers or {})})
