@@ -1,0 +1,39 @@
+"""The gateway command."""
+
+from typing import Any
+
+import click
+
+from gateway.cli import datasets, importing, querying, setup
+from gateway.cli.common import say
+from gateway.config.loading import ConfigError
+
+
+class _Gateway(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except ConfigError as error:
+            for fault in error.faults:
+                say(f"Error: {fault}", error=True)
+            # For query, 1 means "not found".
+            ctx.exit(querying.FAILED if ctx.invoked_subcommand == "query" else 1)
+
+
+@click.group(
+    cls=_Gateway,
+    commands=[
+        importing.import_files,
+        datasets.export,
+        datasets.datasets,
+        datasets.remove,
+        querying.query,
+        setup.check,
+        setup.keygen,
+        setup.token,
+    ],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(package_name="identifier-gateway")
+def main() -> None:
+    """Look up identifiers and manage the registry. To serve: twistd -n gateway"""

@@ -1,0 +1,71 @@
+"""gateway check, keygen and token."""
+
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import click
+import msgspec
+import tomli_w
+
+from gateway.cli.common import config_option, say
+from gateway.config.checks import is_postgres
+from gateway.config.loading import Config, load_config
+from gateway.core.access import hash_token, new_token
+from gateway.process.checks import registry_faults, start_up_faults
+from gateway.signing.keys import KEY_TYPES, generate_key
+
+_PASSWORD = re.compile(r"(://[^:/@]*:).*(?=@)|(password=)[^&]*")
+
+
+@click.command()
+@config_option
+@click.option("--show", is_flag=True, help="Print every setting in force, defaults included.")
+def check(config_path: str | None, show: bool) -> None:
+    """Check the configuration, the files that it names and the registry."""
+
+    def faults(config: Config) -> Iterator[str]:
+        yield from start_up_faults(config)
+        if is_postgres(config.database):
+            yield from registry_faults(config)
+
+    config = load_config(config_path, more_checks=faults)
+    if show:
+        click.echo(tomli_w.dumps(_presentable(msgspec.to_builtins(config.settings))), nl=False)
+    else:
+        say(f"{config_path or 'The default configuration'} is valid.")
+
+
+@click.command()
+@click.argument("file", type=click.Path(path_type=Path))
+@click.option("--type", "key_type", type=click.Choice(KEY_TYPES), default="p256", show_default=True)
+def keygen(file: Path, key_type: str) -> None:
+    """Write a new signing key to FILE, and print its public key."""
+    key = generate_key(key_type)
+    try:
+        with open(file, "xb", opener=lambda path, flags: os.open(path, flags, 0o600)) as out:
+            out.write(key.pem)
+    except OSError as error:
+        raise click.ClickException(f"cannot write {file}: {error.strerror}") from None
+    click.echo(key.public.pem.decode(), nl=False)
+    say(f"Wrote {file}. Name it as key under [signing], and publish the public key.", error=True)
+
+
+@click.command()
+def token() -> None:
+    """Make a reader's token, and the hash of it that goes into the configuration."""
+    secret = new_token()
+    say(f"token: {secret}")
+    say(f"hash:  {hash_token(secret)}")
+    say("Give the token to the reader; list the hash in tokens under [readers.NAME].", error=True)
+
+
+def _presentable(value: Any) -> Any:
+    """TOML has no null, and a URL may hold a password."""
+    if isinstance(value, dict):
+        return {key: _presentable(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple):
+        return list(map(_presentable, value))
+    return _PASSWORD.sub(r"\1\2***", value) if isinstance(value, str) else value

@@ -1,0 +1,49 @@
+"""Checks of a configuration that need the real parts."""
+
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+
+from gateway.config.checks import is_postgres
+from gateway.config.loading import Config, ConfigError
+from gateway.net.listeners import parse_endpoint
+from gateway.net.tls import ServerCertificates
+from gateway.registry.database import RegistryError, connect, display_name
+from gateway.registry.schema import migrate
+from gateway.service import build_schemes
+
+
+def start_up_faults(config: Config) -> Iterator[str]:
+    """PostgreSQL is left out: a gateway starts without it, and serves once it is there."""
+    for number, listener in enumerate(config.settings.listener, 1):
+        # Such a socket exists only when systemd starts us.
+        if not listener.endpoint.startswith("systemd:"):
+            try:
+                parse_endpoint(None, listener)
+            except ConfigError as error:
+                yield f"listener[{number}].endpoint: {error}"
+    for build in (
+        lambda: ServerCertificates(config.certificates),
+        lambda: build_schemes(None, config.settings),
+    ):
+        try:
+            build()
+        except ConfigError as error:
+            yield from error.faults
+    if not is_postgres(config.database):
+        yield from registry_faults(config)
+
+
+def registry_faults(config: Config) -> Iterator[str]:
+    location = config.database
+    try:
+        if is_postgres(location) or Path(location).exists():
+            with closing(connect(location, patience=5)) as database:
+                migrate(database)
+        elif (
+            "://" not in (config.settings.registry.database or "")
+            and not Path(location).parent.is_dir()
+        ):
+            yield f"registry.database: there is no folder {Path(location).parent}"
+    except (RegistryError, OSError, ImportError) as error:
+        yield f"registry.database: cannot use {display_name(location)}: {error}"

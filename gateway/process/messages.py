@@ -1,0 +1,55 @@
+"""What a parent and its workers say to each other, over the worker's standard input and output."""
+
+from collections.abc import Callable
+
+import msgspec
+from msgspec import Struct
+from twisted.protocols.basic import Int32StringReceiver
+
+from gateway.config.loading import Config, KeyPair
+from gateway.config.settings import Listener
+from gateway.process.report import Readings
+
+
+class Configure(Struct, tag=True):
+    config: Config
+    base_url: str | None
+    sockets: list[tuple[Listener, int, int]]  # with each descriptor and address family
+
+
+class Renew(Struct, tag=True):
+    certificates: tuple[KeyPair, ...]
+
+
+class Stop(Struct, tag=True):
+    pass
+
+
+class AskReadings(Struct, tag=True):
+    pass
+
+
+class Report(Struct, tag=True):
+    readings: Readings
+
+
+class Logged(Struct, tag=True):
+    events: list[tuple[str, str, str]]  # level, namespace, text
+
+
+Message = Configure | Renew | Stop | AskReadings | Report | Logged
+
+_decode = msgspec.msgpack.Decoder(Message).decode
+
+
+class Link(Int32StringReceiver):
+    MAX_LENGTH = 64 << 20
+
+    def __init__(self, received: Callable[[Message], None]) -> None:
+        self._received = received
+
+    def send(self, message: Message) -> None:
+        self.sendString(msgspec.msgpack.encode(message))
+
+    def stringReceived(self, string: bytes) -> None:
+        self._received(_decode(string))

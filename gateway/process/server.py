@@ -1,0 +1,205 @@
+"""The service that twistd runs."""
+
+import os
+import signal
+from pathlib import Path
+from typing import Any
+
+from msgspec.structs import replace
+from twisted.application.service import Service
+from twisted.internet.defer import Deferred, maybeDeferred
+from twisted.internet.task import LoopingCall
+from twisted.logger import Logger
+from twisted.python.failure import Failure
+
+from gateway.config.checks import is_postgres
+from gateway.config.loading import ConfigError, load_config
+from gateway.config.settings import Limits, Listener
+from gateway.net.gate import Gate
+from gateway.net.http_router import Router
+from gateway.net.http_server import HttpFactory
+from gateway.net.listeners import Bound, listen
+from gateway.process.admin import AdminRoute
+from gateway.process.checks import start_up_faults
+from gateway.process.messages import Renew
+from gateway.process.node import Node
+from gateway.process.reloading import CertificateWatch, reloaded
+from gateway.process.report import Readings
+from gateway.process.workers import Workers
+from gateway.reading.hosts import join_host
+from gateway.service import serves_examples
+
+_WATCH_CERTIFICATES = 1.0
+# A gate of its own, so that the admin listener answers while the others are full.
+_ADMIN_LIMITS = Limits(connections=32, shutdown_time=1)
+
+_log = Logger(namespace="gateway")
+
+
+class Server(Service):
+    """Binds when it is made: twistd is then still privileged, and still has its terminal."""
+
+    def __init__(self, reactor: Any, config_path: str | None) -> None:
+        self._reactor = reactor
+        self._config = config = load_config(config_path, more_checks=start_up_faults)
+        self._node = Node(reactor, config)
+        self._admin_gate = Gate(reactor, _ADMIN_LIMITS)
+        self.bound: list[Bound] = []
+        self._bind_all()
+        self._base_url = self._url_of("http")
+        self._node.configure(config, self._base_url)
+        self._workers: Workers | None = None
+        if config.settings.workers > 1:
+            public = [each for each in self.bound if each.listener.protocol != "admin"]
+            for each in public:
+                each.port.stopReading()
+            self._workers = Workers(reactor, public, self._base_url)
+            self._workers.configure(config)
+        self._certificates = CertificateWatch(lambda: self._config)
+        self._watch = LoopingCall(self._renew)
+        self._watch.clock = reactor
+        self._started = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        """twistd would pickle the service at shutdown, keys and all."""
+        return {}
+
+    def privilegedStartService(self) -> None:
+        """Open the registry after any fork, but before --uid may take the right away."""
+        if not self._started:
+            self._started = True
+            self._node.start()
+
+    def startService(self) -> None:
+        super().startService()
+        self.privilegedStartService()
+        self._admin_gate.start()
+        self._watch.start(_WATCH_CERTIFICATES, now=False)
+        if self._workers is not None:
+            self._workers.start()
+        self._hang_up = signal.signal(
+            signal.SIGHUP, lambda *_: self._reactor.callFromThread(self.reload)
+        )
+        self._announce()
+
+    def stopService(self) -> Deferred[None]:
+        super().stopService()
+        return Deferred.fromCoroutine(self._stop())
+
+    def reload(self) -> None:
+        try:
+            config = reloaded(self._config)
+            self._node.configure(config, self._base_url)
+        except ConfigError as error:
+            self._refused("settings", error)
+            return
+        self._config = config
+        if self._workers is not None:
+            self._workers.configure(config)
+        self._node.engine.metrics.count("reloads", "settings", "ok")
+        _log.info("Reloaded the settings.")
+
+    def _renew(self) -> None:
+        try:
+            certificates = self._certificates.renewed()
+            if certificates is None:
+                return
+            self._node.renew(certificates)
+        except ConfigError as error:
+            self._refused("certificates", error)
+            return
+        self._config = replace(self._config, certificates=certificates)
+        if self._workers is not None:
+            self._workers.configure(self._config, Renew(certificates))
+        self._node.engine.metrics.count("reloads", "certificates", "ok")
+        _log.info("Reloaded the certificates.")
+
+    def _refused(self, what: str, error: ConfigError) -> None:
+        self._node.engine.metrics.count("reloads", what, "refused")
+        for fault in error.faults:
+            _log.error("Keeping the old {what}: {fault}", what=what, fault=fault)
+
+    async def _stop(self) -> None:
+        self._watch.stop()
+        if self._workers is not None:
+            await self._workers.stop_accepting()
+        await self._close(admin=False)
+        if self._workers is not None:
+            await self._workers.wait(self._config.settings.limits.shutdown_time)
+        await self._node.stop()
+        await self._close(admin=True)
+        await self._admin_gate.drain()
+        signal.signal(signal.SIGHUP, self._hang_up)
+
+    async def _close(self, admin: bool) -> None:
+        for each in self.bound:
+            if (each.listener.protocol == "admin") == admin:
+                await maybeDeferred(each.port.stopListening)
+
+    def _bind_all(self) -> None:
+        faults: list[str] = []
+        waited = False
+
+        def failed(failure: Failure) -> None:
+            faults.append(failure.getErrorMessage())
+            if waited:  # an endpoint that binds in its own time, as some plugins' do
+                _log.critical("{fault}", fault=faults[-1])
+                self._reactor.addSystemEventTrigger("after", "shutdown", os._exit, 1)
+                self._reactor.callWhenRunning(self._reactor.stop)
+
+        for listener in self._config.settings.listener:
+            binding = maybeDeferred(listen, self._reactor, listener, self._factory(listener))
+            binding.addCallbacks(self.bound.append, failed)
+        waited = True
+        if faults:
+            for each in self.bound:
+                each.port.stopListening()
+            raise ConfigError(faults)
+
+    def _factory(self, listener: Listener) -> Any:
+        if listener.protocol != "admin":
+            return self._node.factory(listener)
+        routes = [AdminRoute(self._readings)]
+        admin = HttpFactory(
+            self._admin_gate, lambda: Router(self._node.assembly.desk, routes, limited=False)
+        )
+        return self._node.secured(admin, listener, self._admin_gate)
+
+    async def _readings(self) -> list[Readings]:
+        own = self._node.readings()
+        if not self.running:
+            own.faults.append("shutting down")
+        return [own, *(await self._workers.readings() if self._workers else ())]
+
+    def _url_of(self, protocol: str) -> str | None:
+        for each in self.bound:
+            if each.listener.protocol == protocol and each.reachable:
+                return f"http{'s' * each.listener.tls}://{join_host(*each.reachable)}"
+        return None
+
+    def _announce(self) -> None:
+        config = self._config
+        for each in self.bound:
+            listener = each.listener
+            layers = " with TLS" * listener.tls + " behind PROXY headers" * listener.proxy_protocol
+            _log.info(
+                "Listening for {protocol} on {address}{layers}",
+                protocol=listener.protocol,
+                address=each.address,
+                layers=layers,
+            )
+        if not is_postgres(config.database) and not Path(config.database).exists():
+            serving = "the example records" if serves_examples(config) else "no records"
+            _log.info(
+                "There is no {path}; serving {serving} until the first `gateway import`.",
+                path=config.database,
+                serving=serving,
+            )
+        for each in self.bound:
+            direct = not (each.listener.tls or each.listener.proxy_protocol)
+            if each.listener.protocol in ("whois", "oidip") and direct and each.reachable:
+                host, port = each.reachable
+                _log.info("Try: whois -h {host} -p {port} oid:2.999", host=host, port=port)
+                break
+        if url := config.settings.base_url or self._base_url:
+            _log.info("Try: curl {url}/oidip/oid/2.999", url=url.removesuffix("/"))

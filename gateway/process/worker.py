@@ -1,0 +1,146 @@
+"""A worker process: it serves the sockets that its parent bound, and ends when the parent does."""
+
+import os
+import signal
+from typing import Any
+
+from twisted.internet import stdio
+from twisted.internet.defer import Deferred
+from twisted.internet.interfaces import IHalfCloseableProtocol
+from twisted.logger import LogLevel, eventAsText, globalLogBeginner
+from zope.interface import implementer
+
+from gateway.process.messages import (
+    AskReadings,
+    Configure,
+    Link,
+    Logged,
+    Message,
+    Renew,
+    Report,
+    Stop,
+)
+from gateway.process.node import Node
+
+_LOG_BATCH = 0.05
+_LOG_BACKLOG = 10_000
+
+
+@implementer(IHalfCloseableProtocol)
+class _Worker(Link):
+    transport: Any
+
+    def __init__(self, reactor: Any) -> None:
+        super().__init__(self._obey)
+        self._reactor = reactor
+        self._node: Node | None = None
+        self._ports: list[Any] = []
+        self._events: list[tuple[str, str, str]] = []
+        self._dropped = 0
+        self._parent_is_behind = False
+        self._closed: Deferred[None] | None = None
+
+    def connectionMade(self) -> None:
+        self.transport.registerProducer(self, True)
+        self._reactor.addSystemEventTrigger("before", "shutdown", self._finish)
+
+    def readConnectionLost(self) -> None:
+        os._exit(1)  # the parent has died, and its successor needs the ports
+
+    def writeConnectionLost(self) -> None:
+        if self._closed is None:
+            os._exit(1)
+        self._closed.callback(None)
+
+    def log(self, event: Any) -> None:
+        """The parent owns the log."""
+        if event.get("log_level", LogLevel.debug) < LogLevel.info:
+            return
+        if len(self._events) >= _LOG_BACKLOG:
+            self._dropped += 1
+            return
+        text = eventAsText(event, includeTimestamp=False, includeSystem=False)
+        self._events.append((event["log_level"].name, event.get("log_namespace", ""), text))
+        if len(self._events) == 1:
+            self._reactor.callFromThread(self._reactor.callLater, _LOG_BATCH, self._flush)
+
+    def pauseProducing(self) -> None:
+        self._parent_is_behind = True
+
+    def resumeProducing(self) -> None:
+        self._parent_is_behind = False
+        self._flush()
+
+    def stopProducing(self) -> None:
+        pass
+
+    def _flush(self) -> None:
+        if self._events and not self._parent_is_behind:
+            events, self._events = self._events, []
+            if self._dropped:
+                events.append(("warn", "gateway", f"{self._dropped} log lines were dropped"))
+                self._dropped = 0
+            self.send(Logged(events))
+
+    def _obey(self, message: Message) -> None:
+        if isinstance(message, Configure):
+            self._configure(message)
+        elif isinstance(message, Stop):
+            self._stop_accepting()
+            if self._reactor.running:
+                os.kill(os.getpid(), signal.SIGTERM)
+        elif self._node is not None and isinstance(message, Renew):
+            self._node.renew(message.certificates)
+        elif self._node is not None and isinstance(message, AskReadings):
+            self.send(Report(self._node.readings()))
+
+    def _configure(self, message: Configure) -> None:
+        node = self._node or Node(self._reactor, message.config)
+        node.configure(message.config, message.base_url)
+        if self._node is None:
+            self._node = node
+            node.start()
+            for listener, descriptor, family in message.sockets:
+                factory = node.factory(listener)
+                self._ports.append(self._reactor.adoptStreamPort(descriptor, family, factory))
+                os.close(descriptor)
+
+    def _stop_accepting(self) -> None:
+        """Not stopListening, which would unlink a UNIX socket that others still serve."""
+        while self._ports:
+            port = self._ports.pop()
+            port.stopReading()
+            port.socket.close()
+
+    def _finish(self) -> Deferred[None]:
+        return Deferred.fromCoroutine(self._drain())
+
+    async def _drain(self) -> None:
+        self._stop_accepting()
+        if self._node is not None:
+            await self._node.stop()
+        self.resumeProducing()
+        self._closed = Deferred()
+        self.transport.unregisterProducer()
+        self.transport.loseWriteConnection()
+        await self._closed
+
+
+def main() -> None:
+    from twisted.internet import reactor
+
+    # A terminal sends these to the whole group, but only the parent acts on them.
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # Keep the link to ourselves, so that a plugin's print() cannot garble it.
+    to_parent = os.dup(1)
+    os.dup2(2, 1)
+    worker = _Worker(reactor)
+    stdio.StandardIO(worker, 0, to_parent)  # type: ignore[call-arg]  # typed as on Windows
+    observer: Any = worker.log
+    globalLogBeginner.beginLoggingTo([observer], redirectStandardIO=False)
+    reactor.run()
+
+
+if __name__ == "__main__":
+    main()

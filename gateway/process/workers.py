@@ -1,0 +1,164 @@
+"""The parent's side of `workers = N`."""
+
+import os
+import sys
+from collections import deque
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+from twisted.internet.defer import Deferred, DeferredList, succeed
+from twisted.internet.error import ProcessExitedAlready
+from twisted.internet.protocol import ProcessProtocol
+from twisted.internet.task import LoopingCall
+from twisted.logger import Logger, LogLevel
+from twisted.python.failure import Failure
+
+from gateway.config.loading import Config
+from gateway.core.text import one_line
+from gateway.net.listeners import Bound
+from gateway.process.messages import AskReadings, Configure, Link, Logged, Message, Report, Stop
+from gateway.process.report import Readings, add_up
+
+_FIRST_SOCKET = 3
+_CHECK = 1.0
+_UNANSWERED_CHECKS = 60
+_KILL_MARGIN = 2
+
+_log = Logger()
+
+
+class _Child(ProcessProtocol):
+    transport: Any
+
+    def __init__(self) -> None:
+        self.link = Link(self._received)
+        self.readings: Readings | None = None
+        self.ended: Deferred[str] = Deferred()
+        self.asked: deque[Deferred[None]] = deque()
+
+    def connectionMade(self) -> None:
+        self.link.makeConnection(self.transport)
+
+    def outReceived(self, data: bytes) -> None:
+        self.link.dataReceived(data)
+
+    def errReceived(self, data: bytes) -> None:
+        for line in data.decode(errors="replace").splitlines():
+            _log.error("A worker says: {line}", line=one_line(line))
+
+    def processEnded(self, reason: Failure) -> None:
+        while self.asked:
+            self.asked.popleft().callback(None)
+        self.ended.callback(reason.getErrorMessage())
+
+    def ask(self) -> Deferred[None]:
+        """Fires once `readings` is fresh, and so all earlier messages have been obeyed."""
+        answered: Deferred[None] = Deferred()
+        self.asked.append(answered)
+        self.link.send(AskReadings())
+        return answered
+
+    def kill(self) -> None:
+        with suppress(ProcessExitedAlready):
+            self.transport.signalProcess("KILL")
+
+    def _received(self, message: Message) -> None:
+        if isinstance(message, Report):
+            self.readings = message.readings
+            self.asked.popleft().callback(None)
+        elif isinstance(message, Logged):
+            for level, namespace, text in message.events:
+                Logger(namespace).emit(LogLevel.levelWithName(level), "{text}", text=text)
+
+
+class Workers:
+    """Once a second, workers that have died are replaced and the others' counts are fetched."""
+
+    def __init__(self, reactor: Any, bound: Sequence[Bound], base_url: str | None) -> None:
+        self._reactor = reactor
+        self._bound = bound
+        self._base_url = base_url
+        self._children: list[_Child] = []
+        self._retired = Readings()  # counters must not fall when a worker dies
+        self._configuration: Configure | None = None
+        self._check = LoopingCall(self._supervise)
+        self._check.clock = reactor
+
+    def configure(self, config: Config, announce: Message | None = None) -> None:
+        """New workers start with this; running ones are sent it, or else `announce`."""
+        sockets = [
+            (each.listener, number, int(each.port.socket.family))
+            for number, each in enumerate(self._bound, _FIRST_SOCKET)
+        ]
+        self._configuration = Configure(config, self._base_url, sockets)
+        for child in self._children:
+            child.link.send(announce or self._configuration)
+
+    def start(self) -> None:
+        self._check.start(_CHECK)
+
+    async def readings(self) -> list[Readings]:
+        await self._refresh()
+        ready = [child.readings for child in self._children if child.readings is not None]
+        own = Readings([], {"workers": len(ready)}, [] if ready else ["no worker is running"])
+        return [own, self._retired, *ready]
+
+    async def stop_accepting(self) -> None:
+        if self._check.running:
+            self._check.stop()
+        for child in self._children:
+            child.link.send(Stop())
+        await self._refresh()
+
+    async def wait(self, seconds: float) -> None:
+        children = list(self._children)
+        killers = [self._reactor.callLater(seconds + _KILL_MARGIN, c.kill) for c in children]
+        await DeferredList([child.ended for child in children])
+        for killer in killers:
+            if killer.active():
+                killer.cancel()
+
+    def _refresh(self) -> Deferred[Any]:
+        answers = [child.ask() for child in self._children if len(child.asked) < _UNANSWERED_CHECKS]
+        if not answers:
+            return succeed(None)
+        fresh: Deferred[Any] = Deferred()
+        DeferredList(answers).chainDeferred(fresh)
+        return fresh.addTimeout(_CHECK, self._reactor, lambda _cancelled, _seconds: None)
+
+    def _supervise(self) -> None:
+        assert self._configuration is not None
+        for child in self._children:
+            if len(child.asked) < _UNANSWERED_CHECKS:
+                child.ask()
+        while len(self._children) < self._configuration.config.settings.workers:
+            try:
+                self._spawn(self._configuration)
+            except OSError as error:
+                _log.error("Cannot start a worker: {why}", why=error.strerror)
+                return
+
+    def _spawn(self, configuration: Configure) -> None:
+        child = _Child()
+        sockets = dict(enumerate((each.port.fileno() for each in self._bound), _FIRST_SOCKET))
+        self._reactor.spawnProcess(
+            child,
+            sys.executable,
+            [sys.executable, "-P", "-m", "gateway.process.worker"],
+            env=os.environ,
+            childFDs={0: "w", 1: "r", 2: "r", **sockets},
+        )
+        self._children.append(child)
+        child.ended.addCallback(self._bury, child)
+        child.link.send(configuration)
+        child.ask()
+
+    def _bury(self, how: str, child: _Child) -> str:
+        self._children.remove(child)
+        self._retired = Readings(
+            list(add_up([self._retired, child.readings or Readings()]).items())
+        )
+        if self._check.running:
+            _log.warn("A worker has ended and will be replaced. {how}", how=how)
+        return how

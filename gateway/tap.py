@@ -1,0 +1,26 @@
+"""The twistd plugin."""
+
+import sys
+from typing import ClassVar
+
+from twisted.application.service import IService
+from twisted.python import usage
+
+from gateway.config.loading import ConfigError
+from gateway.process.server import Server
+
+
+class Options(usage.Options):
+    synopsis = "[--config FILE]"
+    optParameters: ClassVar[list[list[str | None]]] = [
+        ["config", "c", None, "The configuration file. Without one: loopback, and ./registry.db."]
+    ]
+
+
+def makeService(options: Options) -> IService:
+    from twisted.internet import reactor  # not before twistd has chosen one
+
+    try:
+        return Server(reactor, options["config"])
+    except ConfigError as error:
+        sys.exit("\n".join(f"gateway: {fault}" for fault in error.faults))
