@@ -19,6 +19,7 @@ from gateway.core.rate import RateLimit
 from gateway.core.resolver import Resolver
 from gateway.core.scheme import Scheme, Schemes
 from gateway.core.values import Reach
+from gateway.iiidap.importer import IiidapImporter
 from gateway.iiidap.route import IiidapRoute
 from gateway.iiidap.scheme import IiidapScheme
 from gateway.iiidap.upstream import IiidapUpstream
@@ -27,6 +28,7 @@ from gateway.net.dialer import Dialer
 from gateway.net.http_client import HttpClient
 from gateway.net.http_router import Router
 from gateway.net.tls import ClientTrust
+from gateway.oidip.importer import AnswerImporter
 from gateway.oidip.oids import OidNamespace
 from gateway.oidip.route import OidipRoute
 from gateway.oidip.scheme import ObjectScheme
@@ -35,7 +37,9 @@ from gateway.oidip.upstream import OidipUpstream
 from gateway.plugins import load_plugins
 from gateway.registry.embedded import EmbeddedRegistry
 from gateway.registry.examples import import_examples
+from gateway.registry.native import JsonLinesImporter, TomlImporter
 from gateway.registry.remote import RemoteRegistry
+from gateway.registry.source import IImporter
 from gateway.signing.keys import SigningKey
 from gateway.web.route import WebRoute
 from gateway.whois.backend import RELAYED, RelayScheme
@@ -72,6 +76,12 @@ def build_schemes(clock: Any, settings: Settings, hosting: Hosting | None = None
             raise ConfigError([f"a plugin's namespace {namespace.name!r} is taken or malformed"])
         schemes[namespace.name] = ObjectScheme(namespace, limits)
     return schemes
+
+
+def load_importers() -> list[IImporter]:
+    """In the order in which they get to recognise a file."""
+    built_in = (TomlImporter(), JsonLinesImporter(), AnswerImporter(), IiidapImporter())
+    return [*built_in, *load_plugins("gateway.importers", IImporter)]
 
 
 def serves_examples(config: Config) -> bool:

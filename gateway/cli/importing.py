@@ -12,13 +12,11 @@ import click
 
 from gateway.cli.common import config_option, count_of, registry_errors, say
 from gateway.config.loading import load_config
-from gateway.plugins import load_plugins
 from gateway.registry.importing import Import, open_for_import
-from gateway.registry.native import JsonLinesImporter, TomlImporter
-from gateway.registry.source import IImporter, Report
+from gateway.registry.source import Report
 from gateway.registry.staging import DUPLICATE_RULES
 from gateway.registry.writer import Progress, Summary
-from gateway.service import build_schemes
+from gateway.service import build_schemes, load_importers
 
 
 def _text_encoding(_context: click.Context, _option: click.Parameter, name: str | None) -> Any:
@@ -54,7 +52,7 @@ def import_files(
 ) -> None:
     """Replace datasets with the records in files or folders: all of it, or nothing."""
     config = load_config(config_path, secrets=False)
-    importers = [TomlImporter(), JsonLinesImporter(), *load_plugins("gateway.importers", IImporter)]
+    importers = load_importers()
     names = sorted(importer.name for importer in importers)
     if chosen["format"] not in (None, *names):
         raise click.BadParameter(f"it is one of {', '.join(names)}", param_hint="--format")

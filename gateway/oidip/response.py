@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
+from typing import Any
 
 from msgspec import Struct
 
@@ -56,6 +57,22 @@ class Response(Struct, frozen=True):
     @property
     def result(self) -> str:
         return self.sections[0].fields["result"][0]
+
+    def as_fields(self) -> dict[str, Any]:
+        """The content under the names, and in the shapes, of a native record."""
+        fields: dict[str, Any] = {}
+        for section in self.sections[1:]:
+            named = {
+                section.text_name(field): (
+                    values[0] if field in v.SINGLE and section.is_standard(field) else list(values)
+                )
+                for field, values in section.fields.items()
+            }
+            if section.kind == "custom":
+                fields.setdefault("section", []).append(named)
+            else:
+                fields |= {k: value for k, value in named.items() if k not in ("object", "section")}
+        return fields
 
 
 @lru_cache(maxsize=256)

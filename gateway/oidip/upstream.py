@@ -1,6 +1,5 @@
 """The OID-IP client, over TCP or HTTP(S)."""
 
-from typing import Any
 from urllib.parse import urlencode
 
 from twisted.internet.defer import Deferred
@@ -25,7 +24,6 @@ from gateway.oidip.values import Terms
 from gateway.signing.keys import BadKey, BadSignature, read_public_key
 
 _ANSWER_STATUSES = (200, 400, 404, 470)
-_SYNONYMS = {"guid": "uuid"}  # OIDplus's spelling
 
 
 @implementer(IUpstream)
@@ -67,7 +65,7 @@ class OidipUpstream:
                 Fault.BAD_ANSWER, f"the result of {part.address} contradicts its object"
             )
         record = Record(
-            self._scheme.format(steps), steps, _fields(response), part.body, detail=response
+            self._scheme.format(steps), steps, response.as_fields(), part.body, detail=response
         )
         # A server's own record of its branch names that very server, which is no referral.
         refers_to_itself = part.address in record.fields.get("oidip-service", ())
@@ -119,7 +117,7 @@ class OidipUpstream:
 
     def _steps(self, identifier: str) -> Steps | None:
         namespace, _, text = identifier.removeprefix("urn:").partition(":")
-        if self._scheme.name not in (namespace, _SYNONYMS.get(namespace)):
+        if self._scheme.name not in (namespace, v.NAMESPACE_SYNONYMS.get(namespace)):
             return None
         try:
             return self._scheme.parse(text)
@@ -144,16 +142,3 @@ def _verify(part: Part, terms: Terms) -> None:
         except (BadKey, BadSignature) as error:
             reason = str(error)
     raise Unanswered(Fault.UNTRUSTED, f"the answer of {part.address} is refused: {reason}")
-
-
-def _fields(response: Response) -> dict[str, Any]:
-    """An answer's content under the names, and in the shapes, of a native record."""
-    return {
-        section.text_name(field): (
-            values[0] if field in v.SINGLE and section.is_standard(field) else list(values)
-        )
-        for section in response.sections
-        if section.kind in ("object", "ra")
-        for field, values in section.fields.items()
-        if field != "object"
-    }

@@ -44,6 +44,8 @@ OID_ONLY = frozenset({"identifier", "standardized-id", "unicode-label", "long-ar
 # Our field that holds the query for the next page of subordinates.
 NEXT_PAGE = "subordinate-next"
 
+NAMESPACE_SYNONYMS = {"guid": "uuid"}  # OIDplus's spelling
+
 FIELD_NAME = re.compile(r"[a-z0-9]+(-[a-z0-9]+)*")
 RA_SECTION = re.compile(r"ra(?:[1-9][0-9]?)?")
 RA_FIELD = re.compile(rf"({RA_SECTION.pattern})(?:-(.+))?")

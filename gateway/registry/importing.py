@@ -51,7 +51,7 @@ class Import:
             if name not in self._datasets:
                 self._datasets[name] = Staging(self._options.get("duplicates", "refuse"))
             for file in group:
-                source = Source(file, self._report, self._options, everything)
+                source = Source(file, self._report, self._options, self._schemes, everything)
                 try:
                     self._stage(source, self._datasets[name], in_folder=file != path)
                 except OSError as error:

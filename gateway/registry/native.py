@@ -1,6 +1,5 @@
 """Our own record files: TOML and JSON Lines."""
 
-import json
 import re
 import tomllib
 from collections.abc import Iterable, Iterator
@@ -8,6 +7,7 @@ from typing import Any
 
 from zope.interface import implementer
 
+from gateway.registry.json_values import json_values
 from gateway.registry.source import Entry, IImporter, Source
 
 _QUOTED = r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*')"""
@@ -47,28 +47,12 @@ class JsonLinesImporter:
         return bool(re.match(r'\s*\{\s*"(id"\s*:.*"fields"|fields")\s*:', source.head))
 
     def read(self, source: Source) -> Iterable[Entry]:
-        for number, line in enumerate(source.lines(), 1):
-            if not line.strip():
-                continue
-            try:
-                item = json.loads(line, object_pairs_hook=unique_members)
-            except (ValueError, RecursionError) as error:
-                source.fault(f"not valid JSON: {getattr(error, 'msg', error)}", number)
-                continue
+        for number, item in json_values(source):
             match item:
                 case {"id": str(identifier), "fields": dict(fields), **rest} if not rest:
                     yield Entry(identifier, fields, number)
                 case _:
                     source.fault('expected {"id": "...", "fields": {...}}', number)
-
-
-def unique_members(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    """For `json.loads`, which would silently keep the last of two members of one name."""
-    members = dict(pairs)
-    if len(members) < len(pairs):
-        names = [name for name, _value in pairs]
-        raise ValueError(f"the member {next(n for n in names if names.count(n) > 1)!r} is repeated")
-    return members
 
 
 def _entries(source: Source, document: dict[str, Any], lines: dict[str, int]) -> Iterator[Entry]:

@@ -8,6 +8,9 @@ from typing import Any
 from msgspec import Struct
 from zope.interface import Attribute, Interface
 
+from gateway.core.pasted import qualify
+from gateway.core.scheme import Schemes
+from gateway.core.values import InvalidIdentifier
 from gateway.reading.decoding import LEGACY, detect_encoding, marked_encoding, read_lines
 
 _HEAD = 1 << 16
@@ -55,11 +58,13 @@ class Source:
         path: Path,
         report: Report,
         options: Mapping[str, str],
+        schemes: Schemes,
         companions: Sequence[Path] = (),
     ) -> None:
         self.path = path
         self.options = options
         self._report = report
+        self._schemes = schemes
         self._companions = companions
 
     @cached_property
@@ -84,12 +89,21 @@ class Source:
         muted = Report(lambda _message: None)
         for path in dict.fromkeys([*self._companions, *sorted(self.path.parent.iterdir())]):
             if path != self.path and path.is_file():
-                source = Source(path, muted, self.options)
+                source = Source(path, muted, self.options, self._schemes)
                 try:
                     _ = source.head
                 except OSError:
                     continue
                 yield source
+
+    def accepts(self, identifier: str) -> bool:
+        """Whether this is a valid identifier in one of the gateway's namespaces."""
+        try:
+            scheme, text = self._schemes.split(qualify(identifier))
+            scheme.parse(text)
+        except InvalidIdentifier:
+            return False
+        return True
 
     def fault(self, message: str, line: int | None = None) -> None:
         """Something is wrong. Carry on to find the rest; the import will change nothing."""

@@ -1,0 +1,42 @@
+"""JSON and JSON Lines in the draft's own response shape."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from zope.interface import implementer
+
+from gateway.registry.json_values import json_values
+from gateway.registry.source import Entry, IImporter, Source
+
+_TELLTALE = re.compile(r'"(iiidapConformance|regTime|node|iiidap-service|NodeSearchResults)"\s*:')
+# Section 9 of the draft has the second name by mistake.
+_RESULT_LISTS = ("NodeSearchResults", "domainSearchResults")
+
+
+@implementer(IImporter)
+class IiidapImporter:
+    name = "iiidap"
+
+    def recognises(self, source: Source) -> bool:
+        return source.head.lstrip().startswith(("{", "[")) and bool(_TELLTALE.search(source.head))
+
+    def read(self, source: Source) -> Iterator[Entry]:
+        for line, value in json_values(source):
+            for item in value if isinstance(value, list) else [value]:
+                yield from _entries(source, item, line)
+
+
+def _entries(source: Source, response: Any, line: int) -> Iterator[Entry]:
+    objects = [response]
+    if isinstance(response, dict):
+        if "notices" in response:
+            source.notice("notices are about a service; left out (see iiidap.notice)", line)
+        for name in _RESULT_LISTS:
+            if isinstance(response.get(name), list):
+                objects = response[name]
+    for item in objects:
+        if isinstance(item, dict) and isinstance(item.get("identifier"), str):
+            yield Entry(f"iiidap:{item['identifier']}", item, line)
+        else:
+            source.fault("expected an object whose identifier is a string", line)

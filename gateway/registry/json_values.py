@@ -1,0 +1,37 @@
+"""Reading a JSON or JSON Lines file."""
+
+import json
+from collections.abc import Iterator
+from itertools import chain
+from typing import Any
+
+from gateway.registry.source import Source
+
+
+def json_values(source: Source) -> Iterator[tuple[int, Any]]:
+    """(line, value) for each line that is one; else for the file as a whole."""
+    lines = source.lines()
+    first = True
+    for number, line in enumerate(lines, 1):
+        if not line.strip():
+            continue
+        if first and not line.rstrip().endswith(("}", "]")):
+            line = "".join(chain([line], lines))
+        first = False
+        try:
+            yield number, json.loads(line, object_pairs_hook=_unique_members)
+        except json.JSONDecodeError as error:
+            place = number + min(error.lineno - 1, line.rstrip().count("\n"))
+            source.fault(f"not valid JSON: {error.msg}", place)
+        except (ValueError, RecursionError) as error:
+            source.fault(f"not valid JSON: {error}", number)
+
+
+def _unique_members(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """`json` would silently keep the last of two members of one name."""
+    members: dict[str, Any] = {}
+    for name, value in pairs:
+        if name in members:
+            raise ValueError(f"the member {name!r} is repeated")
+        members[name] = value
+    return members

@@ -1,0 +1,76 @@
+"""What a spreadsheet's headers mean."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+# The header of `gateway export --format csv`, whose other headers are exact field names.
+EXPORTED = "gateway-id"
+
+# Best first. Columns that need not hold OIDs come last.
+_OID_HEADERS = (
+    *("oid", "objectidentifier", "objectidentifieroid", "oidobjectidentifier", "objectid", "oids"),
+    *("oidvalue", "oidnumber", "dottedoid", "dotnotation", "numericoid"),
+)
+_ANY_ID_HEADERS = ("gatewayid", "urn", "uuid", "object", "id", "identifier")
+
+_RA = ("contact-name", "address", "phone", "mobile", "fax", "email", "url", "attribute")
+_FIELDS = {
+    "name": ("title", "label", "oidname", "objectname", "shortname"),
+    "description": ("desc", "descr", "purpose", "summary"),
+    "information": ("info", "notes", "note", "details"),
+    "url": ("link", "website", "urls"),
+    "identifier": ("asn1identifier", "asn1id", "asn1name"),
+    "ra": (
+        "owner",
+        "registrationauthority",
+        "organization",
+        "organisation",
+        "raname",
+        "registrant",
+    ),
+    "ra-contact-name": ("contact", "contactname", "contactperson"),
+    "ra-email": ("email", "mail", "emailaddress", "contactemail", "owneremail"),
+    "ra-phone": ("phone", "telephone", "tel"),
+    "ra-address": ("address",),
+    "created": ("date", "creationdate", "datecreated", "createdat", "createdon", "registered"),
+    "updated": ("modified", "lastmodified", "lastupdated", "updatedat", "updatedon"),
+    "lang": ("language",),
+    "attribute": ("attributes",),
+    **dict.fromkeys(("standardized-id", "unicode-label", "long-arc"), ()),
+    **dict.fromkeys(("oidip-service", "oidip-pubkey", "ra-created", "ra-updated"), ()),
+    **{
+        f"ra-{name}": ()
+        for name in _RA
+        if name not in ("contact-name", "email", "phone", "address")
+    },
+}
+_BY_SPELLING = {
+    spelling: field
+    for field, synonyms in _FIELDS.items()
+    for spelling in (field.replace("-", ""), *synonyms)
+}
+# Answers or records use these names themselves.
+_TAKEN = ("query", "result", "distance", "message", "object", "section", "subordinate-next")
+
+
+def hyphenated(header: object) -> str:
+    text = unicodedata.normalize("NFKD", str(header or "").casefold())
+    return "-".join(
+        re.findall(r"[a-z0-9]+", "".join(c for c in text if not unicodedata.combining(c)))
+    )
+
+
+def id_column(row: Sequence[object]) -> tuple[int, bool] | None:
+    """If the row is a header: which column identifies, and whether it says that it holds OIDs."""
+    spellings = [hyphenated(cell).replace("-", "") for cell in row]
+    for header in (*_OID_HEADERS, *_ANY_ID_HEADERS):
+        if header in spellings:
+            return spellings.index(header), header in _OID_HEADERS
+    return None
+
+
+def field_of(header: object) -> str | None:
+    """None if the header has nothing to make a name from."""
+    name = hyphenated(header)
+    return _BY_SPELLING.get(name.replace("-", ""), f"x-{name}" if name in _TAKEN else name) or None
