@@ -56,9 +56,9 @@ class Exchange:
             while answer is None:
                 answer = await self._join(question, budget, shared=False)
         except Unanswered:
-            if delegation.shared and delegation.stale:
-                answer = await self._recall(question, budget, delegation.stale)
-            if answer is None:
+            if not (delegation.shared and delegation.stale):
+                raise
+            if (answer := await self._recall(question, budget, delegation.stale)) is None:
                 raise
         return answer
 

@@ -33,7 +33,7 @@ class Failover:
         """
         addresses = self._in_order(question.delegation.addresses)
         refusal: tuple[Reply, Answer] | None = None
-        failure = Unanswered(Fault.NETWORK, "the authority has no address")
+        failures: list[Unanswered] = []
         for index, address in enumerate(addresses):
             budget.spend()
             started = self._clock.seconds()
@@ -53,7 +53,7 @@ class Failover:
                 if error.problem.fault in _DEAD:
                     until = self._clock.seconds() + self._rest
                     self._resting.put(address, True, until, len(address))
-                failure = error
+                failures.append(error)
                 continue
             problem = None if answer.denied else answer.problem
             self._note(question, budget, address, started, problem, answer.verified)
@@ -62,7 +62,8 @@ class Failover:
                 return reply, answer
             refusal = reply, answer
         if refusal is None:
-            raise failure
+            # What an address said is more telling than another's silence.
+            raise min(reversed(failures), key=lambda failure: failure.problem.fault in _DEAD)
         return refusal
 
     def _in_order(self, addresses: tuple[str, ...]) -> list[str]:

@@ -1,7 +1,7 @@
 """GET for upstream clients: guarded, bounded, with redirects and revalidation."""
 
 from typing import Any
-from urllib.parse import urljoin
+from urllib.parse import urljoin, urlsplit, urlunsplit
 
 import msgspec
 from msgspec import Struct
@@ -121,11 +121,13 @@ class HttpClient:
             endpoint = wrapClientTLS(tls, endpoint)
         call = _Call(self._dialer.reactor, endpoint, self._limit + _FRAMING)
         sent: dict[str | bytes, str | bytes] = {"User-Agent": b"identifier-gateway"}
+        sent["Host"] = origin.host_header
         sent |= {name: value.encode("latin-1") for name, value in headers.items()}
         try:
             # A client for each request, since treq's keeps cookies.
             response = await HTTPClient(call).get(
-                ascii_url(url),
+                # treq cannot parse an IPv6 host, and need not: the endpoint is already chosen.
+                urlunsplit(("http", "upstream", *urlsplit(ascii_url(url))[2:4], "")),
                 headers=sent,
                 allow_redirects=False,
                 unbuffered=True,

@@ -1,13 +1,19 @@
 """The XML format (section 3.1.3) and its signature (3.3.3)."""
 
-import re
-
 from lxml import etree
 
-from gateway.core.text import one_line
 from gateway.oidip.json_format import SCHEMA
 from gateway.oidip.response import BadResponse, Response, Section, foreign_response
-from gateway.reading.xml import BadXml, Element, children, parse_xml, serialise, split_tag, text_of
+from gateway.reading.xml import (
+    BadXml,
+    Element,
+    children,
+    comment,
+    parse_xml,
+    serialise,
+    split_tag,
+    text_of,
+)
 from gateway.signing import xmldsig
 from gateway.signing.keys import BadSignature, PublicKey, SigningKey
 
@@ -21,8 +27,7 @@ def write(response: Response, key: SigningKey | None) -> bytes:
     for section in response.sections:
         tag = _tag(f"{section.name}Section", section.kind != "custom")
         _fill(etree.SubElement(body, tag), section)
-    for comment in response.comments:
-        body.append(etree.Comment(f" {re.sub('-(?=-)', '- ', one_line(comment))} "))
+    body.extend(map(comment, response.comments))
     # Indented, because the stock whois client breaks long lines.
     etree.indent(root)
     if key is not None:

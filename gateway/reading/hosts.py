@@ -10,6 +10,7 @@ from gateway.core.addresses import parse_address
 
 _HOST_AND_PORT = re.compile(r"(?:\[([0-9A-Fa-f:.]+)\]|([^\s:/?#@\[\]]+))(?::([0-9]{1,5}))?")
 _ASCII_HOST = re.compile(r"([a-z0-9_-]{1,63}\.)*[a-z0-9_-]{1,63}\.?")
+_PORTS = {"http": 80, "https": 443}
 _URL_CHARACTERS = "!#$%&'()*+,/:;=?@[]~"
 
 
@@ -17,6 +18,10 @@ class Origin(Struct, frozen=True):
     scheme: str
     host: str
     port: int
+
+    @property
+    def host_header(self) -> str:
+        return join_host(self.host, self.port).removesuffix(f":{_PORTS[self.scheme]}")
 
 
 def split_host(text: str, default_port: int) -> tuple[str, int]:
@@ -42,9 +47,9 @@ def origin_of(url: str) -> Origin:
     if not url.isprintable() or " " in url:
         raise ValueError(f"{url!r} has blanks or control characters")
     parts = urlsplit(url)
-    if parts.scheme not in ("http", "https") or not parts.netloc:
+    if parts.scheme not in _PORTS or not parts.netloc:
         raise ValueError(f"{url!r} is not an http or https URL")
-    return Origin(parts.scheme, *split_host(parts.netloc, 443 if parts.scheme == "https" else 80))
+    return Origin(parts.scheme, *split_host(parts.netloc, _PORTS[parts.scheme]))
 
 
 def is_http_url(url: str) -> bool:

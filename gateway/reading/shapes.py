@@ -37,7 +37,7 @@ def build(shape: type[S], data: Any, faults: list[str], place: str = "") -> S | 
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    close = difflib.get_close_matches(word, list(known), 1, 0.7)
+    close = difflib.get_close_matches(word, list(known), 1, 0.66)
     return f" (did you mean {close[0]}?)" if close else ""
 
 

@@ -1,6 +1,10 @@
 """XML from peers: no DTDs, no entities, no network."""
 
+import re
+
 from lxml import etree
+
+from gateway.core.text import one_line
 
 Element = etree._Element
 
@@ -40,3 +44,14 @@ def split_tag(element: Element) -> tuple[str, str]:
 def serialise(element: Element) -> bytes:
     """Self-contained UTF-8 that can be spliced into another document."""
     return etree.tostring(element, encoding="UTF-8", xml_declaration=False, with_tail=False)
+
+
+def shielded(serialised: bytes) -> bytes:
+    """Keep the default namespace of the document around it from claiming its plain elements."""
+    if b' xmlns="' in serialised[: serialised.index(b">")]:
+        return serialised
+    return re.sub(rb"<[^\s/>]+", rb'\g<0> xmlns=""', serialised, count=1)
+
+
+def comment(text: str) -> Element:
+    return etree.Comment(f" {re.sub('-(?=-)', '- ', one_line(text))} ")

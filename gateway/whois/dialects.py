@@ -31,8 +31,8 @@ def is_persistent(line: bytes) -> bool:
     return bool(_PERSISTENT.search(line))
 
 
-def expects_no_reply(line: bytes) -> bool:
-    return line.strip() in _UNANSWERED
+def expects_no_reply(lines: bytes) -> bool:
+    return all(line.strip() in _UNANSWERED for line in lines.splitlines())
 
 
 def is_throttle_notice(answer: bytes, extra: Iterable[re.Pattern[bytes]]) -> bool:

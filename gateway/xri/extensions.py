@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from gateway.reading.xml import Element, children, parse_xml, serialise, split_tag
+from gateway.reading.xml import Element, children, parse_xml, serialise, shielded, split_tag
 from gateway.xri.key_info import KEY_INFO
 
 XRID = "xri://$res*schema/XRIDescriptor*($v%2F2.0)"
@@ -26,7 +26,5 @@ def read_extensions(parent: Element) -> tuple[bytes, ...]:
 def write_extensions(parent: Element, extensions: Iterable[bytes]) -> None:
     for extension in extensions:
         element = parse_xml(extension)
-        for descendant in element.iter("{}*"):
-            # Else the descriptor's default namespace would claim it.
-            descendant.set("xmlns", "")
-        parent.append(element)
+        has_plain_elements = element.find(".//{}*") is not None
+        parent.append(parse_xml(shielded(serialise(element))) if has_plain_elements else element)

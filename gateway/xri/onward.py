@@ -43,7 +43,10 @@ def onward(
         return _restate(record, pointer.redirects, options)
     if pointer is not None and pointer.refs:
         return _refer(record, pointer.refs, query, query_for)
-    return None if finished or not descriptor.authorities else _delegate(record, options)
+    # If the authority is this gateway, the registry has already had the last word.
+    if finished or all(service.is_ours for service in descriptor.authorities):
+        return None
+    return _delegate(record, options)
 
 
 def authorities_of(descriptor: Descriptor, trusted: bool, https: bool) -> list[Authority]:

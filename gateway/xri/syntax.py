@@ -115,7 +115,8 @@ def _parse(text: str, absolute: bool, nesting: int, limit: int) -> Xri:
     if not absolute:
         return Xri(None, None, (), path, *ending)
     if not authority.startswith(ROOT_OPENERS):
-        if not _IRI_AUTHORITY.fullmatch(authority):
+        # xri:@a is the spelling of XRI 1.0, not a user called xri.
+        if not _IRI_AUTHORITY.fullmatch(authority) or authority[:4].lower() == "xri:":
             raise InvalidIdentifier("it starts with none of = @ + $ ! (, nor with a host name")
         return Xri(authority, None, (), path, *ending)
     return Xri(authority, *_xri_authority(authority, nesting, limit), path, *ending)

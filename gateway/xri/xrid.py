@@ -5,9 +5,17 @@ from collections.abc import Iterable
 
 from lxml import etree
 
-from gateway.core.text import one_line
 from gateway.core.values import NEVER
-from gateway.reading.xml import Element, children, parse_xml, serialise, split_tag, text_of
+from gateway.reading.xml import (
+    Element,
+    children,
+    comment,
+    parse_xml,
+    serialise,
+    shielded,
+    split_tag,
+    text_of,
+)
 from gateway.xri.descriptor import (
     AUTHORITY_TYPES,
     X2R,
@@ -32,7 +40,6 @@ _OPENING = (
     '<?xml version="1.0" encoding="UTF-8"?>\n'
     f'<XRIDescriptors xmlns="{XRID}" xmlns:xrid20="{XRID}" xrid20:version="2.0">\n'
 ).encode()
-_TAG_NAME = re.compile(rb"<[^\s/>]+")
 
 
 def is_container(root: Element) -> bool:
@@ -111,15 +118,11 @@ def relabel(raw: bytes) -> bytes:
     )
 
 
-def document(descriptors: Iterable[bytes], comment: str = "") -> bytes:
+def document(descriptors: Iterable[bytes], remark: str = "") -> bytes:
     """Splice self-contained descriptors together; serialising again would break signatures."""
-    parts = [_OPENING]
-    for raw in descriptors:
-        if b' xmlns="' not in raw[: raw.index(b">")]:
-            raw = _TAG_NAME.sub(rb'\g<0> xmlns=""', raw, 1)
-        parts += raw, b"\n"
-    if comment:
-        parts += serialise(etree.Comment(f" {re.sub('-(?=-)', '- ', one_line(comment))} ")), b"\n"
+    parts = [_OPENING, *(shielded(raw) + b"\n" for raw in descriptors)]
+    if remark:
+        parts.append(serialise(comment(remark)) + b"\n")
     return b"".join(parts) + b"</XRIDescriptors>\n"
 
 
