@@ -1,0 +1,46 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.support.engines import postgres_server
+from tests.support.lab import Lab, ReactorThread
+from tests.support.processes import Processes
+
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    max_examples=100,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def reactor_thread():
+    thread = ReactorThread()
+    yield thread
+    thread.stop()
+
+
+@pytest.fixture
+def lab(reactor_thread, tmp_path, monkeypatch):
+    """Gateways in this process: real sockets, and a clock that moves only when told to."""
+    # Only the main thread may set handlers; tests of signals use real processes.
+    monkeypatch.setattr("gateway.process.server.signal.signal", lambda *_: None)
+    lab = Lab(reactor_thread, tmp_path)
+    yield lab
+    lab.close()
+
+
+@pytest.fixture
+def processes(tmp_path):
+    started = Processes(tmp_path)
+    yield started
+    started.close()
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with postgres_server() as server:
+        yield server

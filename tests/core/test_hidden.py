@@ -1,0 +1,75 @@
+"""For anyone but its readers, a hidden record gives exactly the answers of its absence."""
+
+from tests.support.sites import STAFF, TOKEN
+
+PUBLIC = """
+["oid:2.999"]
+name = "Top"
+["oid:2.999.1"]
+name = "Shown one"
+["oid:2.999.9"]
+name = "Shown nine"
+["xri://="]
+authority.id = "urn:example:root"
+["xri://=open"]
+["iiidap:86.1"]
+node.name = "Shown node"
+"""
+HIDE = 'access = "hidden"\nreaders = "staff"\n'
+HIDDEN = f"""
+["oid:2.999.5"]
+name = "Secret"
+{HIDE}
+["oid:2.999.5.1"]
+name = "Shown only to readers"
+oidip-service = "127.0.0.1:1"
+["oid:1.2"]
+{HIDE}
+["uuid:b4bfcc3a-db2c-424c-b029-7fe99a87c641"]
+{HIDE}
+["xri://=open*secret"]
+persistent = "!7"
+{HIDE}
+["xri://=implied*secret"]
+{HIDE}
+["iiidap:86.2"]
+node.name = "Shown not"
+iiidap-service = "http://127.0.0.1:1/"
+{HIDE}
+"""
+SETTINGS = STAFF + 'base_url = "http://id.example"\nlimits = {subordinates = 2, search_results = 2}'
+LINES = """oid: oid:1.2 oid:2.999 oid:2.999$offset=1 oid:2.999.5 oid:2.999.5.1.1 oid:2.999.5$auth=bad
+    uuid:b4bfcc3a-db2c-424c-b029-7fe99a87c641 xri://=open xri://=open*secret iiidap:86.2"""
+PATHS = """/ /lookup?q=s /lookup?q=2.999 /lookup?q=oid: /lookup?q=2.999.5 /lookup?q=%3D
+    /oidip/oid/2.999/json /oidip/oid/2.999.5.1/xml /xri-proxy/=open /xri-proxy/=open!7
+    /xri-proxy/=implied /xri-proxy/=open*secret?_xrd_r=application/xrds+xml /xri-resolve/=open/*secret
+    /xri-resolve/=implied/ /identifier/86.2 /identifier/86.2.1 /names?name=shown*"""
+
+
+def everything(gateway):
+    replies = [gateway.get(path) for path in PATHS.split()]
+    return [gateway.ask(line, "whois") for line in LINES.split()] + [
+        (reply.status, reply.headers.items(), reply.body) for reply in replies
+    ]
+
+
+def test_every_protocol_list_and_search(lab):
+    absent, hidden = lab.gateway(PUBLIC, SETTINGS), lab.gateway(PUBLIC + HIDDEN, SETTINGS)
+    # A reader goes first, so that a cache would have something to give away.
+    seen = [hidden.get(path, Authorization=f"Bearer {TOKEN}") for path in PATHS.split()]
+    assert "Secret" in hidden.ask(f"oid:2.999.5$auth={TOKEN}")
+    assert all(reply.headers["Cache-Control"] == "private, no-store" for reply in seen)
+    assert [reply.status for reply in seen if reply.status >= 400] == []
+    assert everything(hidden) == everything(absent)
+
+
+def test_a_reader_must_pass_every_protected_ancestor(lab):
+    records = (
+        f'["oid:2.5"]\n{HIDE}["oid:2.5.1"]\nname = "Inner"\naccess = "hidden"\nreaders = "ops"'
+    )
+    gateway = lab.gateway(records, STAFF + 'readers.ops.networks = "127.0.0.2"')
+    staff = {"Authorization": f"Bearer {TOKEN}"}
+    for path in ("/oidip/oid/2.5.1", "/lookup?q=inn"):
+        assert "Inner" not in gateway.get(path, **staff).text
+        assert "Inner" not in gateway.get(path, source="127.0.0.2").text
+        assert "Inner" in gateway.get(path, source="127.0.0.2", **staff).text

@@ -1,0 +1,30 @@
+#!/usr/bin/env bash
+# Installs the real clients, servers and files that the interop tests and benchmarks use.
+# For Debian 12, as root. What is not a system package goes into $GATEWAY_PEERS (default .peers).
+set -euo pipefail
+peers=${GATEWAY_PEERS:-$(cd "$(dirname "$0")/../.." && pwd)/.peers}
+mkdir -p "$peers"
+
+export DEBIAN_FRONTEND=noninteractive
+apt-get update -qq
+apt-get install -y -qq --no-install-recommends \
+  bgpq4 chromium chromium-driver curl gcc git haproxy make openssl postgresql python3-dev \
+  python3-venv redis-server ruby ruby-openid systemd whois wrk xmlsec1 >/dev/null
+
+if [ ! -d "$peers/files" ]; then
+  downloads=$(mktemp -d)
+  chmod 777 "$downloads"
+  (cd "$downloads" && apt-get download -qq dumpasn1 ipmitool libsnmp-base slapd)
+  for package in "$downloads"/*.deb; do dpkg -x "$package" "$downloads/files"; done
+  mv "$downloads/files" "$peers/files"
+  rm -r "$downloads"
+fi
+
+# From the system's Python, which an unprivileged user can run.
+for requirement in irrd==4.5.4 uwhoisd==0.1.0; do
+  name=${requirement%%==*}
+  if [ ! -x "$peers/$name/bin/$name" ]; then
+    /usr/bin/python3 -m venv "$peers/$name"
+    "$peers/$name/bin/pip" install --quiet --disable-pip-version-check "$requirement"
+  fi
+done

@@ -1,0 +1,210 @@
+import base64
+import json
+import re
+
+import pytest
+
+from gateway import InvalidIdentifier
+from gateway_plugins.namespaces import gtin, isbn
+from tests.support import needs
+
+ENTERPRISES = """PRIVATE ENTERPRISE NUMBERS
+
+Decimal
+| Organization
+0
+  Reserved
+    ---none---
+      ---none---
+7
+  R&D Ltd
+    Desk
+      r&d&example.org
+
+
+End of Document"""
+MIB = """-- a comment with "one quote
+ACME-MIB DEFINITIONS ::= BEGIN
+IMPORTS TRAP-TYPE FROM RFC-1215 acme FROM ACME-SMI;
+box OBJECT IDENTIFIER ::= { acme things(1) 2 }
+hot TRAP-TYPE ENTERPRISE box DESCRIPTION "Too hot. Cool it -- now." ::= 3
+END"""
+SMI = "ACME-SMI DEFINITIONS ::= BEGIN IMPORTS enterprises FROM RFC1155-SMI; acme OBJECT IDENTIFIER ::= { enterprises 32473 } END"
+
+
+def imported(site, *paths):
+    result = site.command("import", "--dataset", "real", *paths)
+    assert result.exit_code == 0, result.output
+    return site.records()
+
+
+def test_enterprise_numbers(site):
+    site.load(ENTERPRISES, name="pen")
+    assert site.records() == {
+        "oid:1.3.6.1.4.1.0": {"name": "Reserved"},
+        "oid:1.3.6.1.4.1.7": {
+            "name": "R&D Ltd",
+            "ra": "R&D Ltd",
+            "ra-contact-name": ["Desk"],
+            "ra-email": ["r&d@example.org"],
+        },
+    }
+    cut = site.try_import(ENTERPRISES.partition("    Desk")[0], name="pen").stderr
+    assert ("pen:9: number 7 needs three" in cut, "cut short" in cut) == (True, True)
+    assert "HTML page" in site.try_import("<!DOCTYPE html><title>403</title>", name="pen").stderr
+
+
+def test_the_real_enterprise_numbers(site):
+    path = needs.peer("files/usr/share/misc/enterprise-numbers.txt")
+    names = dict(re.findall(r"^(\d+)\n  (.*)", path.read_text(), re.M))
+    site.command("import", path)
+    records = list(
+        map(json.loads, site.command("export", "--format", "jsonl").stdout.split("\n")[:-1])
+    )
+    assert len(records) == len(names) > 60_000
+    assert [r["fields"].get("name", "---none---") for r in records] == [
+        n.strip() or "---none---" for n in names.values()
+    ]
+
+
+def test_the_real_dumpasn1_configuration(site):
+    path = needs.peer("files/etc/dumpasn1/dumpasn1.cfg")
+    stanzas = re.findall(
+        r"^OID = (.*)\n(?:(?:Comment =|#).*\n)*Description = (.*)", path.read_text(), re.M
+    )
+    records = imported(site, path)
+    assert {k: v["name"] for k, v in records.items()} == {
+        f"oid:{'.'.join(o.split())}": n.strip() for o, n in stanzas
+    }
+    assert sum("information" in r for r in records.values()) == path.read_text().count("\nWarning")
+    assert records["oid:2.5.4.3"]["identifier"] == ["commonName"]
+
+
+def test_a_mib_finds_its_imports_beside_it_and_keeps_its_definitions(site):
+    assert (
+        "acme.mib:4: box: acme comes from ACME-SMI" in site.try_import(MIB, name="acme.mib").stderr
+    )
+    (site.folder / "anything.txt").write_text(SMI)
+    site.load(MIB, name="acme.mib")
+    records = site.records()
+    assert list(records) == ["oid:1.3.6.1.4.1.32473.1.2", "oid:1.3.6.1.4.1.32473.1.2.0.3"]
+    trap = records["oid:1.3.6.1.4.1.32473.1.2.0.3"]
+    assert (trap["description"], trap["information"]) == (
+        "Too hot.",
+        f"-- ACME-MIB\n{MIB.splitlines()[4]}",
+    )
+    for _ in range(2):
+        assert (
+            "acme.mib:5: not a valid MIB"
+            in site.try_import(MIB.replace("::= 3", "3"), name="acme.mib").stderr
+        )
+
+
+def test_the_real_mibs(site):
+    folder = needs.peer("files/usr/share/snmp/mibs")
+    text = re.sub(r'--.*|"[^"]*"', "", "".join(path.read_text() for path in folder.iterdir()))
+    records = imported(site, folder)
+    assert len(records) == len(re.findall(r"::=\s*\{", text)) > 400
+    assert all(f"\n{record['name']}" in record["information"] for record in records.values())
+    assert records["oid:1.3.6.1.4.1.2021.10.1.3"]["name"] == "laLoad"
+    assert records["oid:1.3.6.1.4.1.8072"]["ra"] == "www.net-snmp.org"
+
+
+def test_ldap_macros_comments_and_base64(site):
+    (site.folder / "base.schema").write_text(
+        "objectIdentifier Acme 2.999\nobjectidentifier attrs acme:1"
+    )
+    definition = "( ATTRS:2.3 NAME ( 'a' 'B' )\n# a remark\n\tDESC 'it\\27s (NAME) é' )"
+    encoded = base64.b64encode(("{0}" + definition.replace("# a remark", "")).encode()).decode()
+    for text in (
+        f"#attributetype ( 2.9 NAME 'off'\n\tDESC 'off' )\nattributetype {definition}",
+        f"dn: cn=x\nobjectClass: olcSchemaConfig\nolcAttributeTypes:: {encoded[:9]}\n {encoded[9:]}",
+    ):
+        site.load(text, name="own")
+        ((identifier, record),) = site.records().items()
+        assert (identifier, record["identifier"], record["description"]) == (
+            "oid:2.999.1.2.3",
+            ["a"],
+            "it's (NAME) é",
+        )
+    assert (
+        "own:1: no objectidentifier"
+        in site.try_import("objectclass ( Nope:1 NAME 'x' )", name="own").stderr
+    )
+
+
+@pytest.mark.parametrize("suffix", ["schema", "ldif"])
+def test_the_real_ldap_schemas(site, suffix):
+    paths = sorted(needs.peer("files/etc/ldap/schema").glob(f"*.{suffix}"))
+    definitions = re.findall(
+        r"^\w+:?\s*(?:\{\d+\})?\s*\(", "".join(p.read_text() for p in paths), re.M
+    )
+    records = imported(site, *paths)
+    assert len(records) == len(definitions) > 1200
+    assert records["oid:1.3.6.1.4.1.4203.1.4.3"]["name"] == "OpenLDAPorg"
+    assert records["oid:2.5.4.10"]["identifier"] == ["o", "organizationName"]
+
+
+def test_the_real_oidplus_backup(site):
+    path = needs.shared("samples/oidplus/backup.json")
+    ids = [item["id"] for item in json.loads(path.read_text())["objects"]]
+    records = imported(site, path)
+    assert records.keys() == {
+        i.replace("guid", "uuid") for i in ids if re.match(r"oid:|guid:\w{8}-", i)
+    }
+    assert records["oid:2.999.102"]["access"] == "redacted"
+    assert records["oid:2.999"]["ra-address"] == "1 Main St\n12345 Town\nGermany"
+    assert "Example" in records["oid:2.999"]["long-arc"]
+    assert not [
+        r for r in records.values() if re.search("</?(p|span|br)|&amp;", r.get("description", ""))
+    ]
+
+
+def test_oidplus_confidentiality_follows_its_own_tree(site):
+    uuid = "b4bfcc3a-db2c-424c-b029-7fe99a87c641"
+    html = '<p>A &amp; <a href="https://x.example/">B</a></p><script>x()</script>C'
+    backup = {
+        "oidplus_backup": {},
+        "objects": [
+            {"id": "guid:folder", "confidential": "1"},
+            {"id": f"guid:{uuid}", "parent": "guid:folder", "description": html, "ra_email": "a@x"},
+        ],
+        "ra": [{"email": "a@x", "privacy": 1, "authkey": "hash"}],
+    }
+    assert "are left out" in site.load(json.dumps(backup), name="backup").stderr
+    assert site.records()[f"uuid:{uuid}"] == {
+        "description": "A & B (https://x.example/)\nC",
+        "ra-email": ["a@x"],
+        "ra-attribute": ["confidential"],
+        "access": "redacted",
+    }
+
+
+@pytest.mark.parametrize("form", ["text", "json", "xml"])
+def test_saved_answers(site, form):
+    samples = needs.shared("samples/oidplus")
+    names = ("found", "superior", "notfound", "confidential")
+    site.load(
+        "".join((samples / f"{name}.{form}").read_text() for name in names).encode("utf-16"),
+        name="saved",
+    )
+    records = site.records()
+    assert list(records) == ["oid:2.999", "oid:2.999.101", "oid:2.999.102"]
+    assert records["oid:2.999"]["description"].endswith(
+        "purposes of documenting examples of Object Identifiers. Grüße."
+    )
+    assert records["oid:2.999.102"] == {"access": "redacted"}
+
+
+def test_check_digits():
+    assert isbn.namespace.parse("0-8044-2957-x") == isbn.namespace.parse("978-0-8044-2957-3")
+    assert gtin.namespace.parse("036000291452") == gtin.namespace.parse("00036000291452")
+    assert gtin.namespace.format(gtin.namespace.parse("04006381333931")) == "4006381333931"
+    for namespace, text in (
+        (isbn, "9780804429574"),
+        (isbn, "4006381333931"),
+        (gtin, "036000291453"),
+        (gtin, "1"),
+    ):
+        with pytest.raises(InvalidIdentifier):
+            namespace.namespace.parse(text)

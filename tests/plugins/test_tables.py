@@ -1,0 +1,182 @@
+import datetime
+import io
+
+import openpyxl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from gateway_plugins.importers.dates import read_date
+
+CLEAN = (
+    'OID,Name,Owner,E-Mail,Created\n2.999.1,"Müller, Co",Café,a@x.example,2020-03-14\n2.10,Ten,,,\n'
+)
+EXPECTED = {
+    "oid:2.10": {"name": "Ten"},
+    "oid:2.999.1": {
+        "name": "Müller, Co",
+        "ra": "Café",
+        "ra-email": ["a@x.example"],
+        "created": "2020-03-14",
+    },
+}
+SEMICOLONS = CLEAN.replace(",", ";").replace("; Co", ", Co")
+
+
+def workbook(*sheets):
+    book, saved = openpyxl.Workbook(), io.BytesIO()
+    for number, rows in enumerate(sheets):
+        sheet = book.create_sheet() if number else book.active
+        for row in rows:
+            sheet.append(row)
+    book.save(saved)
+    return saved.getvalue()
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        *(
+            CLEAN.encode(encoding)
+            for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252")
+        ),
+        CLEAN.replace("\n", "\r\n"),
+        CLEAN.replace("\n", "\r"),
+        SEMICOLONS,
+        SEMICOLONS.replace(";", "\t"),
+        "sep=;\n" + SEMICOLONS,
+        "Our OIDs; as of May,,,,\n\n" + CLEAN.replace("\n2.10", "\n,,,,\n\n2.10"),
+        CLEAN.replace(",", " ,\xa0").replace("Müller ,\xa0", "Müller,").replace('\xa0"', ' "'),
+        CLEAN.replace("OID,Name,Owner,E-Mail", "object  identifier,TITLE,ra,RA_email"),
+        *(
+            CLEAN.replace("2.999.1", spelling)
+            for spelling in (
+                ".2.999.1",
+                "urn:oid:2.999.1",
+                "{joint-iso-itu-t(2) example(999) 1}",
+                "'2.999.1",
+            )
+        ),
+        workbook(
+            [
+                ["Our OIDs"],
+                [],
+                ["OID", "Name", "Owner", "E-Mail", "Created"],
+                ["2.999.1", "Müller, Co", "Café", "a@x.example", datetime.date(2020, 3, 14)],
+            ],
+            [["notes"]],
+            [["Name", "OID"], ["Ten", "2.10"]],
+        ),
+    ],
+    ids=lambda _: "",
+)
+def test_a_file_as_people_save_it(site, saved):
+    site.load(saved, name="export.dat")
+    assert site.records() == EXPECTED
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_toml_json_and_the_configuration_as_people_save_them(site, encoding):
+    site.config.write_bytes(f"# é\n{site.config.read_text()}".replace("\n", "\r").encode(encoding))
+    for text in ('["oid:2.1"]\r\nname = "é"', '{"id": "oid:2.1", "fields": {"name": "é"}}\r'):
+        site.load(text.encode(encoding), name="file")
+        assert site.records() == {"oid:2.1": {"name": "é"}}
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        *(
+            (t, "2020-03-14")
+            for t in ("14.03.2020", "14/3/2020", "3/14/2020", "2020/03/14", "20200314")
+        ),
+        *(
+            (t, "2020-03-14")
+            for t in ("14 March 2020", "Mar 14, 2020", "14-Mar-20", "2020年3月14日")
+        ),
+        ("04.03.2020", "2020-03-04"),
+        ("2020-3-4", "2020-03-04"),
+        ("March 2020", "2020-03"),
+        ("3/14/2020 2:05 PM", "2020-03-14 14:05"),
+        ("2020-03-04T10:00:00.5Z", "2020-03-04 10:00:00 +0000"),
+    ],
+)
+def test_the_usual_spellings_of_dates(text, expected):
+    assert read_date(text, None) == expected
+
+
+@given(st.text("0123456789/.-: MarTZ+", max_size=20))
+def test_a_date_is_read_or_refused_with_its_text(text):
+    try:
+        assert read_date(text, None)[:4].isdigit()
+    except ValueError as error:
+        assert "date" in str(error)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause", "settling", "expected"),
+    [
+        (
+            "OID,Created\n2.1,03/04/2020",
+            "--date-order",
+            ["--date-order", "dmy"],
+            {"created": "2020-04-03"},
+        ),
+        (
+            "OID,Created\n2.1,03/04/2020",
+            "--date-order",
+            ["--date-order", "mdy"],
+            {"created": "2020-03-04"},
+        ),
+        ("OID,Name\n2.1,a\n2.1,b", "--duplicates", ["--duplicates", "last"], {"name": "b"}),
+        (workbook([["OID"], [2.1]]), "--numeric-oids", ["--numeric-oids"], {}),
+        (
+            "OID,Name\n2.1,ü".encode() + b"\xfc",
+            "--encoding",
+            ["--encoding", "latin-1"],
+            {"name": "Ã¼ü"},
+        ),
+    ],
+    ids=lambda _: "",
+)
+def test_what_is_ambiguous_names_the_option_that_settles_it(
+    site, content, cause, settling, expected
+):
+    refused = site.try_import(content, name="table")
+    assert (refused.exit_code, "table:2" in refused.stderr, cause in refused.stderr) == (
+        1,
+        True,
+        True,
+    )
+    site.load(content, *settling, name="table")
+    assert site.records() == {"oid:2.1": expected}
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("OID,Name\n01.03.2006,a", "date or number"),
+        ("OID;Name\n2,1;a", "date or number"),
+        ("OID,Name\nb4bfcc3a-db2c-424c-b029-7fe99a87c641,a", "is a UUID"),
+        ("OID,Name\nhttps://x.example/,a", "not an identifier"),
+        ("OID,Name\n,a", "no OID"),
+        ("OID,Name\n2.1,a,b", "more cells"),
+        ('OID,Name\n2.1,"a\n2.2,b\n', "quotes"),
+        ("OID,Created\n2.1,43904", "number"),
+        (workbook([["OID"], [datetime.date(2006, 3, 1)]]), "date or number"),
+        (workbook([["OID", "Name"], ["2.1", "=A2"]]), "formula"),
+        (workbook([["OID", "Name"], ["2.1", "#N/A"]]), "#N/A"),
+    ],
+    ids=lambda _: "",
+)
+def test_a_bad_cell_is_reported_with_its_place(site, content, cause):
+    result = site.try_import(content, name="table")
+    assert (result.exit_code, "table:2: " in result.stderr) == (1, True)
+    assert cause in result.stderr
+
+
+def test_an_unknown_column_becomes_a_custom_field_and_is_reported(site):
+    result = site.load("OID,Cost Centre,备注,Status,Email\n2.1,7,x,active,a@x; b@x", name="t.csv")
+    custom = {"cost-centre": ["7"], "column-3": ["x"], "x-status": ["active"]}
+    assert site.records() == {"oid:2.1": {**custom, "ra-email": ["a@x", "b@x"]}}
+    assert all(f"{name} is kept as a custom field" in result.stderr for name in custom)

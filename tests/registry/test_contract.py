@@ -1,0 +1,218 @@
+"""What a registry does, on SQLite and on PostgreSQL alike."""
+
+import csv
+import io
+import tomllib
+from contextlib import closing
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from gateway.config.loading import load_config
+from gateway.registry.database import RegistryError, connect
+from gateway.registry.examples import EXAMPLES
+from gateway.registry.keys import branch_end, decode_steps, encode_key
+from gateway.registry.schema import MIGRATIONS, migrate
+from tests.support.clients import wait_until
+from tests.support.sites import STAFF, TOKEN
+from tests.support.xri import AS_XRDS
+
+BASE = 'base_url = "http://id.example"\n' + STAFF
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def gateway(request, lab):
+    database = (
+        request.getfixturevalue("postgres").new_database()
+        if request.param == "postgres"
+        else "r.db"
+    )
+    gateway = lab.gateway(None, f'{BASE}registry.database = "{database}"')
+    wait_until(lambda: gateway.admin("/readyz").status == 200)
+    return gateway
+
+
+def settled(gateway, condition):
+    """A change is served within two seconds."""
+    for _ in range(4):
+        gateway.lab.advance(0.5)
+        try:
+            return wait_until(condition, patience=0.5)
+        except AssertionError:
+            continue
+    return False
+
+
+def serves(gateway, line, field, expected):
+    return settled(gateway, lambda: gateway.fields(line).get(field) == expected)
+
+
+def test_an_import_replaces_its_dataset_and_later_datasets_win(gateway):
+    gateway.load('["oid:2.1"]\nname = "a"\n["oid:2.2"]', name="a.toml")
+    assert serves(gateway, "oid:2.1", "name", ["a"])
+    gateway.load('["oid:2.1"]\nname = "b"', "--dataset", "b")
+    result = gateway.load('["oid:2.1"]\nname = "a again"\n["oid:2.3"]', name="a.toml")
+    assert "a.toml: 2 records (1 added, 1 changed, 1 removed)" in result.output
+    assert serves(gateway, "oid:", "subordinate", ["oid:2.1 (b)", "oid:2.3"])
+    assert [line.split()[:2] for line in gateway.command("datasets").output.splitlines()] == [
+        ["a.toml", "2"],
+        ["b", "1"],
+    ]
+    assert gateway.command("remove", "b").exit_code == 0
+    assert serves(gateway, "oid:2.1", "name", ["a again"])
+    assert (gateway.get("/lookup?q=a+ag").status, gateway.get("/lookup?q=b").status) == (200, 404)
+    assert "no dataset 'b'" in gateway.command("remove", "b").output
+
+
+def test_the_tree_and_its_protection_span_datasets(gateway):
+    gateway.load(
+        '["oid:2"]\n["oid:2.5.1"]\nname = "Deep"\n["oid:2.5.2"]\n["oid:2.6"]', name="low.toml"
+    )
+    assert serves(gateway, "oid:2", "subordinate", ["oid:2.5.1 (Deep)", "oid:2.5.2", "oid:2.6"])
+    gateway.load('["oid:2.5"]\naccess = "hidden"\nreaders = "staff"', name="top.toml")
+    assert serves(gateway, "oid:2", "subordinate", ["oid:2.6"])
+    assert gateway.fields(f"oid:2$auth={TOKEN}$offset=1")["subordinate"] == ["oid:2.6"]
+    gateway.load('["oid:2.5.3"]\nname = "Deeper"', name="later.toml")
+    staff = {"Authorization": f"Bearer {TOKEN}"}
+    assert settled(gateway, lambda: gateway.get("/lookup?q=deep", **staff).text.count("<bdi>") == 2)
+    assert gateway.get("/lookup?q=deep").status == 404
+    gateway.command("remove", "top.toml")
+    assert settled(gateway, lambda: gateway.get("/lookup?q=deep").text.count("<bdi>") == 2)
+
+
+def test_a_bad_file_changes_nothing_and_every_fault_has_its_place(gateway):
+    gateway.load('["oid:2.1"]\nname = "kept"')
+    lines = [
+        ('["oid:2.x"]', "not a number"),
+        ('["oid:2.2"]\ncreated = "2020-02-30"', "created"),
+        ('["oid:2.3"]\nra-attribute = "retired"', "frozen"),
+        ('["oid:2.4"]\nattribute = "leaf"', None),
+        ('["oid:2.4.1"]', "leaf"),
+        ('["oid:2.5"]\nacess = "hidden"', "did you mean access"),
+        ('["oid:2.6"]\noidip-service = "a b"', "host"),
+        ('["oid:.2.4"]', "--duplicates"),
+        ('["oid:12.5.2020"]', "0, 1 or 2"),
+        ('["uuid:b4bfcc3a-db2c-424c-b029-7fe99a87c641"]\nlong-arc = "x"', "only OIDs"),
+        ('["xri://=a"]\nservice.url = "http://x"', "did you mean uri"),
+        ('["xri://=b/path"]', "without a path"),
+        ('["xri://=c"]\nextension = "<plain/>"', "namespace"),
+        ('["nope:1"]', "known namespace"),
+        ('["oid:2.7" x', "not valid TOML"),
+        ('["oid:2.8"] name', "not valid TOML"),
+    ]
+    result = gateway.try_import("\n".join(text for text, _ in lines))
+    number = 1
+    for text, cause in lines:
+        place = f"records.toml:{number}: "
+        assert cause is None or any(
+            place in row and cause in row for row in result.stderr.splitlines()
+        ), text
+        number += text.count("\n") + 1
+    assert (result.exit_code, "16 faults; nothing was changed" in result.stderr) == (1, True)
+    assert gateway.records() == {"oid:2.1": {"name": "kept"}}
+
+
+def test_dry_runs_and_empty_files(gateway):
+    gateway.load('["oid:2.1"]\n["oid:2.2"]')
+    shown = gateway.load('["oid:2.2"]\nname = "x"\n["oid:2.3"]', "--dry-run").output
+    assert shown.splitlines()[1:4] == ["  + oid:2.3", "  ~ oid:2.2", "  - oid:2.1"]
+    for empty in ("", "# nothing\n"):
+        assert "--allow-empty" in gateway.try_import(empty).stderr
+    assert gateway.records() == {"oid:2.1": {}, "oid:2.2": {}}
+    gateway.load("", "--allow-empty")
+    assert gateway.records() == {}
+
+
+def test_a_frozen_oid_keeps_its_children_and_gets_no_more(gateway):
+    frozen = '["oid:2.1"]\nattribute = "frozen"\n["oid:2.1.1"]\n'
+    gateway.load(frozen)
+    gateway.load(frozen + '["oid:2.1.1.1"]')
+    assert (
+        "oid:2.1.2 is new, but oid:2.1 is frozen"
+        in gateway.try_import(frozen + '["oid:2.1.2"]').stderr
+    )
+
+
+def test_what_is_given_out_once_stays(gateway):
+    gateway.load('["xri://="]\n["xri://=a"]\n["xri://=b"]\npersistent = "!1"')
+    before = gateway.records()
+    assert before["xri://="]["authority"]["id"].startswith("urn:uuid:")
+    gateway.command("remove", "records.toml")
+    assert (
+        "!1 was given to xri://=b" in gateway.try_import('["xri://=c"]\npersistent = "!1"').stderr
+    )
+    gateway.load('["xri://="]\n["xri://=a"]\n["xri://=b"]')
+    assert gateway.records() == before
+    gateway.load('["xri://=b"]\npersistent = "!2"')
+    assert settled(gateway, lambda: gateway.get("/xri-proxy/=!2").status == 200)
+    assert gateway.get("/xri-proxy/=!1").status == 404
+
+
+AWKWARD = """
+["oid:2.999.2"]
+name = "=cmd|' /C calc'!A0"
+description = "+1;-2,@3\\t\\"quoted\\"\\r\\n\\u0000 "
+information = "json:[1]"
+url = ["a,b", "c"]
+ra = "@at"
+ra-phone = "+1 206"
+status = "Information unavailable"
+section = [{licence = "MIT", terms = {en = "a", de = "b"}}]
+access = "redacted"
+readers = "staff"
+["xri://=other*É(x)"]
+""".replace("É(x)", "É")
+
+
+@pytest.mark.parametrize("form", ["toml", "jsonl", "csv"])
+def test_an_export_imports_back_with_the_same_answers(lab, gateway, form):
+    gateway.load(EXAMPLES.read_text() + AWKWARD)
+    exported = gateway.command("export", "--format", form).stdout_bytes
+    copy = lab.gateway(None, BASE)
+    copy.publish(exported, name="dump")
+    assert copy.records() == gateway.records()
+    assert len(copy.records()) == len(tomllib.loads(EXAMPLES.read_text())) + 2
+    assert serves(gateway, f"oid:2.999.2$auth={TOKEN}", "ra", ["@at"])
+    for path in (
+        "/oidip/oid/2.999.2/json",
+        "/oidip/oid/2.999",
+        f"/xri-proxy/=old*home{AS_XRDS}",
+        "/names?name=ex*",
+    ):
+        one, other = (each.get(path, Authorization=f"Bearer {TOKEN}") for each in (gateway, copy))
+        assert (one.status, one.body) == (200, other.body)
+    if form == "csv":
+        for separator in ",;\t":
+            rows = csv.reader(io.StringIO(exported.decode("utf-8-sig")), delimiter=separator)
+            assert not [
+                cell for row in rows for cell in row if cell.strip().startswith(tuple("=+-@"))
+            ]
+
+
+def test_migrations_are_applied_once_and_all_or_nothing(gateway):
+    gateway.load('["oid:2.1"]')
+
+    def adds(database):
+        database.query("CREATE TABLE added (x INTEGER)")
+
+    with closing(connect(load_config(gateway.config).database)) as database:
+        with pytest.raises(RegistryError):
+            migrate(database, [*MIGRATIONS, adds, lambda db: db.query("nonsense")])
+        assert "added" not in database.tables()
+        for _ in range(2):
+            migrate(database, [*MIGRATIONS, adds])
+        assert database.query("SELECT count(*) FROM records") == [(1,)]
+    assert "has format 2; this release reads up to 1" in gateway.command("datasets").output
+
+
+paths = st.lists(st.integers(0, 10**300).map(str) | st.text("aé*1", max_size=3), max_size=4).map(
+    tuple
+)
+
+
+@given(paths, paths)
+def test_keys_read_back_and_a_branch_is_a_range(one, other):
+    key, other_key = encode_key("x", one), encode_key("x", other)
+    assert decode_steps(key) == one
+    assert (key <= other_key < branch_end(key)) == (other[: len(one)] == one)

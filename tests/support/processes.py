@@ -1,0 +1,99 @@
+"""Real processes: gateways under twistd, and the servers that they work with."""
+
+import os
+import re
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+from tests.support.clients import PATIENCE, Asks, wait_until
+from tests.support.sites import Site
+
+BIN = Path(sys.executable).parent
+
+
+def run(*command, **options):
+    return subprocess.run(
+        list(map(str, command)),
+        capture_output=True,
+        timeout=3 * PATIENCE,
+        **{"text": True, **options},
+    )
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def children_of(pid):
+    return sorted(map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split()))
+
+
+def status_of(pid, name):
+    """A line of /proc/PID/status, as words; empty once the process is gone."""
+    try:
+        return re.search(rf"^{name}:(.*)", Path(f"/proc/{pid}/status").read_text(), re.M)[1].split()
+    except (OSError, TypeError):
+        return []
+
+
+def is_alive(pid):
+    return status_of(pid, "State")[:1] not in ([], ["Z"])
+
+
+class GatewayProcess(Site, Asks):
+    def start(self, processes, launcher=None, **options):
+        launcher = launcher or [BIN / "twistd", "-n", "--pidfile="]
+        self.log_file = self.folder / "log"
+        self.process = processes.start(
+            *launcher, "gateway", "--config", self.config, log=self.log_file, **options
+        )
+        wait_until(lambda: "Try:" in self.log or self.process.poll() is not None, "the start")
+        assert self.process.poll() is None, self.log
+        found = re.findall(r"Listening for (\w+) on \S+:(\d+)", self.log)
+        self.ports = {protocol: int(port) for protocol, port in found}
+        return self
+
+    @property
+    def log(self):
+        return self.log_file.read_text()
+
+    def wait_for_log(self, text, count=1):
+        wait_until(lambda: self.log.count(text) >= count, f"{text!r} in the log")
+
+
+class Processes:
+    def __init__(self, folder):
+        self.folder = folder
+        self._started = []
+
+    def site(self, records=None, settings="", **options):
+        site = GatewayProcess(
+            self.folder / f"site{len(os.listdir(self.folder))}", settings, **options
+        )
+        if records:
+            site.load(records)
+        return site
+
+    def gateway(self, records=None, settings="", **options):
+        return self.site(records, settings, **options).start(self)
+
+    def start(self, *command, log=None, **options):
+        with open(log or self.folder / f"{Path(command[0]).name}.log", "ab") as output:
+            options = {"cwd": self.folder, "stdin": subprocess.DEVNULL, **options}
+            process = subprocess.Popen(
+                list(map(str, command)), stdout=output, stderr=subprocess.STDOUT, **options
+            )
+        self._started.append(process)
+        return process
+
+    def close(self):
+        for process in reversed(self._started):
+            process.terminate()
+            try:
+                process.wait(PATIENCE)
+            except subprocess.TimeoutExpired:
+                process.kill()
+                process.wait()

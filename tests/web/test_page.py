@@ -1,0 +1,130 @@
+import os
+from urllib.parse import quote
+
+import pytest
+from lxml import html
+from selenium import webdriver
+from selenium.webdriver import ActionChains, Keys
+from selenium.webdriver.common.by import By
+
+from tests.support import needs
+from tests.support.clients import wait_until
+
+EXAMPLES = "[registry]"
+HOSTILE = """
+["oid:2.9"]
+name = "<script>alert(1)</script>"
+url = ["javascript:alert(1)", "https://x.example/\\"onclick=\\"x", "data:text/html,x"]
+ra = "</dd><img src=//x.example>"
+ra-email = "a@x.example"
+"""
+
+
+def page(gateway, asked, **options):
+    reply = gateway.get(f"/lookup?q={quote(asked)}", **options)
+    return reply, html.fromstring(reply.body)
+
+
+def test_text_stays_text_and_only_safe_urls_are_links(lab):
+    gateway = lab.gateway(HOSTILE)
+    for asked in ("2.9", "<script>", '"><img src=x>', "oid:<img>"):
+        reply, tree = page(gateway, asked)
+        assert not tree.xpath("//script | //img | //*[@onclick]")
+        assert tree.xpath("//input/@value") == [asked]
+        assert reply.headers["Content-Security-Policy"].startswith(
+            "default-src 'none'; style-src 'sha256-"
+        )
+    tree = page(gateway, "2.9")[1]
+    assert tree.xpath("//dd/a/@href") == ['https://x.example/"onclick="x', "mailto:a@x.example"]
+    assert tree.findtext(".//h1") == "<script>alert(1)</script>"
+
+
+def test_every_link_of_the_examples_leads_somewhere(lab):
+    gateway = lab.gateway(None, EXAMPLES)
+    waiting, seen = ["./"], set()
+    while waiting:
+        link = waiting.pop()
+        if link not in seen and not link.startswith(("http", "mailto")):
+            seen.add(link)
+            reply = gateway.get("/" + link.removeprefix("./"))
+            assert reply.status == 200, link
+            if "html" in reply.headers["Content-Type"]:
+                waiting += html.fromstring(reply.body).xpath("//a/@href")
+    assert {
+        "oidip/oid/2.5.4.3/xml",
+        "./identifier/86.100.2",
+        "lookup?q=xri%3A%2F%2F%3Dexample%2Ahome",
+    } < seen
+
+
+def test_children_come_in_pages_even_below_an_oid_without_a_record(lab):
+    gateway = lab.gateway("".join(f'["oid:2.9.{n}"]\n' for n in range(150)))
+    tree = page(gateway, "2.9")[1]
+    following = html.fromstring(gateway.get("/" + tree.xpath("//a[.='Next']/@href")[0]).body)
+    listed = [each.xpath("//ul[@class='records']//a/text()") for each in (tree, following)]
+    assert listed == [
+        [f"oid:2.9.{n}" for n in numbers] for numbers in (range(100), range(100, 150))
+    ]
+
+
+def test_statuses(lab):
+    gateway = lab.gateway(None, EXAMPLES)
+    expected = {
+        "86.100.1": 200,
+        "2.999.1000.1": 200,
+        "2.999.5": 404,
+        "nobody": 404,
+        "=a b": 400,
+        "{x}": 400,
+    }
+    assert {asked: page(gateway, asked)[0].status for asked in expected} == expected
+    assert page(gateway, "2.999", Accept_Language="de")[1].findtext(".//h1") == "Beispiel"
+
+
+@pytest.fixture
+def browser(tmp_path):
+    options = webdriver.ChromeOptions()
+    options.binary_location = needs.program("chromium")
+    flags = ["headless", "disable-gpu", "disable-quic", "no-first-run", "disable-sync"]
+    flags += [
+        "disable-background-networking",
+        "disable-component-update",
+        f"user-data-dir={tmp_path}/p",
+    ]
+    flags += ["host-resolver-rules=MAP * ~NOTFOUND , EXCLUDE 127.0.0.1"] + ["no-sandbox"] * (
+        os.geteuid() == 0
+    )
+    for flag in flags:
+        options.add_argument(f"--{flag}")
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    with webdriver.Chrome(
+        options, webdriver.ChromeService(needs.program("chromedriver"))
+    ) as driver:
+        yield driver
+
+
+def test_by_keyboard_on_a_phone_and_in_the_dark(lab, browser):
+    gateway = lab.gateway(None, EXAMPLES)
+    phone = {"width": 360, "height": 740, "deviceScaleFactor": 1, "mobile": True}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+    browser.get(gateway.url)
+    wait_until(lambda: browser.switch_to.active_element.tag_name == "input")
+    ActionChains(browser).send_keys("sha256WithRSA", Keys.ENTER).perform()
+    wait_until(lambda: browser.title.startswith("sha256WithRSA"))
+    ActionChains(browser).send_keys(Keys.TAB * 4, Keys.ENTER).perform()
+    wait_until(lambda: browser.title.startswith("oid:1.2.840.113549.1.1.11"))
+    assert "PKCS #1" in browser.find_element(By.CSS_SELECTOR, "nav").text
+    colours = set()
+    for scheme, asked in (("light", "2.999.1"), ("dark", "%3Dexample*home*base")):
+        features = [{"name": "prefers-color-scheme", "value": scheme}]
+        browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"features": features})
+        browser.get(f"{gateway.url}/lookup?q={asked}")
+        assert browser.execute_script("return document.documentElement.scrollWidth") <= 360
+        assert browser.execute_script("return performance.getEntriesByType('resource')") == []
+        colours.add(
+            browser.find_element(By.TAG_NAME, "body").value_of_css_property("background-color")
+        )
+    assert (len(colours), len(browser.find_elements(By.CSS_SELECTOR, ".hops > li"))) == (2, 4)
+    assert [
+        entry for entry in browser.get_log("browser") if "favicon" not in entry["message"]
+    ] == []

@@ -1,0 +1,226 @@
+import gzip
+from email.utils import formatdate
+
+import pytest
+
+from gateway.xri.descriptor import write_time
+from tests.support.peers import by_path, free_port, http_answer
+from tests.support.sites import ALLOW
+from tests.support.xri import XRID, authority, delegation, descriptor, external, service, xrids
+
+CHAIN = ["=", "*example", "*home", "*base"]
+
+
+def proxy(lab, *uris, settings=ALLOW):
+    return lab.gateway(delegation("=", *uris) + delegation("@", *uris), settings)
+
+
+@pytest.mark.parametrize("lookahead", [False, True])
+def test_the_examples_of_section_2_2_5(lab, lookahead):
+    answers = {}
+    peer = lab.http_peer(by_path(answers))
+    example = descriptor("*example", authority(f"{peer.url}example/"))
+    home = descriptor("*home", authority(f"{peer.url}other/*home/"))
+    answers["/xri-resolve/*example*home*base"] = xrids(example, *[home] * lookahead)
+    answers["/example/*home*base"] = xrids(home)
+    answers["/other/*home/*base"] = xrids(
+        descriptor("*base", service("http://x.example/local/base/"))
+    )
+    gateway = proxy(lab, f"{peer.url}xri-resolve")
+    reply = gateway.get("/xri-proxy/=example*home*base")
+    assert (reply.headers["Content-Type"], reply.texts("Resolved")) == (
+        "application/xrid+xml",
+        CHAIN,
+    )
+    assert peer.paths == [path for path in answers if not (lookahead and path.startswith("/ex"))]
+    assert b"Accept: application/xrid+xml\r\n" in peer.requests[0]
+    located = gateway.get("/xri-proxy/=example*home*base/foo*bar").headers["Location"]
+    assert located == "http://x.example/local/base/foo*bar"
+    assert gateway.get("/xri-proxy/=EXAMPLE*home").texts("Resolved") == CHAIN[:3]
+    assert len(peer.paths) == 3 - lookahead
+
+
+@pytest.mark.parametrize(
+    ("rest", "sent"),
+    [
+        ("!(@!1!2!3)*e", "!(@!1!2!3)*e"),
+        ("*(mailto:jd@example.com)*e", "*(mailto:jd@example.com)*e"),
+        ("*(c*d)*e", "*(c*d)*e"),
+        ("*($v%2F2.0)*e", "*($v%2F2.0)*e"),
+        ("*($-important)*e", "*e"),
+        ("*%C3%A9*a%2520b", "*%C3%A9*a%2520b"),
+    ],
+)
+def test_the_cross_references_of_table_5(lab, rest, sent):
+    peer = lab.http_peer(http_answer(status=404))
+    gateway = lab.gateway(delegation("@!a!b", f"{peer.url}xri-authority/"))
+    assert gateway.get(f"/xri-proxy/@!a!b{rest}/f", Accept="application/xrid+xml").status == 404
+    assert peer.paths == [f"/xri-authority/{sent}"]
+
+
+def test_the_redirects_of_section_2_2_7(lab):
+    answers = {"/*example*home*base": xrids(descriptor("*example", external("xri://@example2")))}
+    answers["/*bad*home"] = answers["/*bad"] = xrids(
+        descriptor("*bad", external("xri://@example2/path"))
+    )
+    answers["/*loop"] = xrids(descriptor("*loop", external("xri://=loop")))
+    answers["/*grow"] = xrids(descriptor("*grow", external("xri://=grow*more")))
+    hosted = '["xri://@example2"]\nservice.uri = "http://a.example"\n'
+    hosted += '["xri://@example2*home*base"]\nservice.uri = "http://b.example"\n'
+    gateway = lab.gateway(delegation("=", lab.http_peer(by_path(answers)).url) + hosted)
+    assert gateway.get("/xri-proxy/=example*home*base").texts("Resolved") == [
+        "@",
+        "*example2",
+        *CHAIN[2:],
+    ]
+    assert (
+        gateway.get("/xri-proxy/=example*home*base/foo*bar").headers["Location"]
+        == "http://b.example/foo*bar"
+    )
+    assert gateway.get("/xri-proxy/=bad/x").headers["Location"] == "http://a.example/path/x"
+    for name, why in (
+        ("bad*home", "cannot follow a path"),
+        ("loop", "loop"),
+        ("grow", "more than 16"),
+    ):
+        reply = gateway.get(f"/xri-proxy/={name}")
+        assert reply.status == 502
+        assert why in reply.text
+
+
+def test_the_iri_authority_of_section_2_3(lab):
+    peer = lab.http_peer(b"")
+    peer.script = xrids(descriptor(peer.address, service("http://x.example/")))
+    assert lab.gateway().get(f"/xri-proxy/{peer.address}").status == 502
+    reply = lab.gateway(None, ALLOW).get(f"/xri-proxy/xri://user@{peer.address}/local*path")
+    assert (reply.headers["Location"], peer.paths) == ("http://x.example/local*path", ["/"])
+    assert f"Host: {peer.address}\r\n".encode() in peer.requests[0]
+
+
+@pytest.mark.parametrize("status", [404, 410, 403, 503])
+def test_an_error_passes_through_with_the_partial_chain_which_is_cached(lab, status):
+    peer = lab.http_peer(b"")
+    partial = (descriptor(step, authority(peer.url)) for step in ("*a", "*b"))
+    peer.script = xrids(*partial, status=status)
+    gateway = proxy(lab, peer.url)
+    reply = gateway.get("/xri-proxy/@a*b*c")
+    assert (reply.status, reply.texts("Resolved")) == (status, ["@", "*a", "*b"])
+    assert gateway.get("/xri-proxy/@a*b").status == 200
+    assert len(peer.requests) == 1
+    peer.script = xrids(descriptor("*c"))
+    assert gateway.get("/xri-proxy/@a*b*c").status == (status if status in (404, 410) else 200)
+    lab.advance(31)
+    assert gateway.get("/xri-proxy/@a*b*c").status == 200
+
+
+def test_alternative_uris_are_tried_until_one_answers_what_was_asked(lab):
+    scripts = (
+        http_answer(status=500),
+        xrids(descriptor("*other")),
+        xrids(descriptor("*a"), descriptor("*b")),
+    )
+    bad = [f"http://127.0.0.1:{free_port()}/", *(lab.http_peer(script).url for script in scripts)]
+    for uri in (bad[0], *bad[2:]):
+        assert proxy(lab, uri).get("/xri-proxy/=a").status == 502
+    good = lab.http_peer(xrids(descriptor("*A")))
+    assert proxy(lab, *bad, good.url).get("/xri-proxy/=a").texts("Resolved") == ["=", "*A"]
+
+
+def test_a_lookahead_answer_is_cached_under_its_own_branch_only(lab):
+    honest = lab.http_peer(xrids(descriptor("*x", service("http://honest.example"))))
+    forged = descriptor("*x", service("http://forged.example"))
+    liar = lab.http_peer(xrids(descriptor("*a", authority(honest.url)), forged))
+    gateway = lab.gateway(delegation("=", liar.url) + delegation("@", honest.url))
+    assert "forged" in gateway.get("/xri-proxy/=a*x").text
+    assert "honest" in gateway.get("/xri-proxy/@x").text
+
+
+def test_the_enclosure_of_section_4_1_passes_through_and_is_not_obeyed(lab):
+    enclosed = f'<o:Super xmlns:o="urn:other" o:a="1">{authority("http://127.0.0.1:1/")}</o:Super>'
+    for namespace in (XRID, "xri://$res*schema/XRIDescriptor"):
+        peer = lab.http_peer(xrids(descriptor("*a", enclosed), namespace=namespace))
+        reply = proxy(lab, peer.url).get("/xri-proxy/=a*b")
+        assert (reply.status, enclosed in reply.text) == (404, True)
+        assert len(reply.xml.findall(f"{{{XRID}}}XRIDescriptor")) == 2
+
+
+def test_a_dtd_is_refused_and_never_fetched(lab):
+    bait = lab.http_peer(http_answer("*a"))
+    body = f'<!DOCTYPE x SYSTEM "{bait.url}" [<!ENTITY e SYSTEM "{bait.url}">]>'
+    body += f'<XRIDescriptors xmlns="{XRID}">{descriptor("*a&e;")}</XRIDescriptors>'
+    reply = proxy(lab, lab.http_peer(http_answer(body)).url).get("/xri-proxy/=a")
+    assert (reply.status, "DTD" in reply.text, bait.requests) == (502, True, [])
+
+
+@pytest.mark.parametrize(
+    ("case", "lifetime"),
+    [
+        *(("nothing", 60), ("max-age", 200), ("s-maxage", 50), ("age", 70), ("expires", 90)),
+        *(("element", 40), ("saml", 25), ("redirect", 15), ("no-store", 0), ("private", 0)),
+        *(("no-cache", 0), ("vary", 0), ("bad expires", 0), ("temporary redirect", 0)),
+    ],
+)
+def test_a_chain_expires_with_the_soonest_of_its_parts(lab, case, lifetime):
+    soon = write_time(lab.now + lifetime)
+    conditions = f'<Conditions NotOnOrAfter="{soon}"/>'
+    content = {
+        "element": f"<Expires>{soon}</Expires>",
+        "saml": f'<Assertion xmlns="urn:oasis:names:tc:SAML:2.0:assertion">{conditions}</Assertion>',
+    }.get(case, "")
+    headers = {
+        "nothing": {},
+        "s-maxage": {"Cache_Control": "max-age=200, s-maxage=50"},
+        "age": {"Cache_Control": "max-age=100", "Age": 30},
+        "expires": {"Expires": formatdate(lab.now + 90, usegmt=True)},
+        "bad expires": {"Expires": "0"},
+        "vary": {"Cache_Control": "max-age=200", "Vary": "*"},
+        **{
+            name: {"Cache_Control": f"{name}, max-age=200"}
+            for name in ("no-store", "private", "no-cache")
+        },
+    }.get(case, {"Cache_Control": "max-age=200"})
+    answers = {"/*a": xrids(descriptor("*a", content), **headers)}
+    if "redirect" in case:
+        caching = {"Cache_Control": "max-age=15"} if lifetime else {}
+        answers = {
+            "/*a": http_answer(status=302, Location="/new", **caching),
+            "/new": answers["/*a"],
+        }
+    peer = lab.http_peer(by_path(answers))
+    gateway = proxy(lab, peer.url, settings="")
+    assert gateway.get("/xri-proxy/=a").headers["Cache-Control"] == f"max-age={lifetime}"
+    if lifetime:
+        lab.advance(lifetime - 1)
+        assert (gateway.get("/xri-proxy/=a").status, peer.paths.count("/*a")) == (200, 1)
+        lab.advance(1)
+    assert gateway.get("/xri-proxy/=a").status == (502 if case == "element" else 200)
+    assert peer.paths.count("/*a") == 2
+
+
+def test_a_stale_answer_is_revalidated_and_cookies_are_not_kept(lab):
+    body = gzip.compress(xrids(descriptor("*a")).partition(b"\r\n\r\n")[2])
+    validators = {"ETag": '"v1"', "Last_Modified": "Fri, 31 Oct 2003 19:43:31 GMT"}
+    peer = lab.http_peer(
+        http_answer(
+            body,
+            Content_Encoding="gzip",
+            Cache_Control="max-age=10",
+            Set_Cookie="a=b",
+            **validators,
+        )
+    )
+    gateway = proxy(lab, peer.url)
+    gateway.get("/xri-proxy/=a")
+    peer.script = http_answer(status=304, Cache_Control="max-age=100")
+    lab.advance(10)
+    reply = gateway.get("/xri-proxy/=a")
+    assert (reply.texts("Resolved"), reply.headers["Cache-Control"]) == (["=", "*a"], "max-age=100")
+    assert b'If-None-Match: "v1"' in peer.requests[1]
+    assert b"If-Modified-Since: Fri, 31 Oct 2003" in peer.requests[1]
+    assert b"Cookie" not in peer.requests[1]
+
+
+def test_a_gateway_does_not_ask_itself_about_a_name_that_it_would_host(lab):
+    gateway = lab.gateway('["xri://=a"]')
+    assert gateway.get("/xri-proxy/=b").status == 404
+    assert gateway.metric("gateway_upstream_requests_total") == 0
