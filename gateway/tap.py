@@ -7,6 +7,7 @@ from twisted.application.service import IService
 from twisted.python import usage
 
 from gateway.config.loading import ConfigError
+from gateway.process.node import tune_garbage_collector
 from gateway.process.server import Server
 
 
@@ -20,6 +21,7 @@ class Options(usage.Options):
 def makeService(options: Options) -> IService:
     from twisted.internet import reactor  # not before twistd has chosen one
 
+    tune_garbage_collector()
     try:
         return Server(reactor, options["config"])
     except ConfigError as error:

@@ -1,11 +1,13 @@
 """IP addresses, and the rule on which of them may be contacted."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_address, ip_network
 
 Address = IPv4Address | IPv6Address
 Network = IPv4Network | IPv6Network
 
+_LONGEST_ADDRESS = 64  # with a zone
 _NAT64 = IPv6Network("64:ff9b::/96")
 _GLOBAL_UNICAST = IPv6Network("2000::/3")
 # Some supported Pythons count most of this special-purpose block as global.
@@ -14,6 +16,11 @@ _PROTOCOL_ASSIGNMENTS = IPv4Network("192.0.0.0/24")
 
 def parse_address(host: str) -> Address | None:
     """The IP address that a host spells, with IPv4-mapped IPv6 unmapped; None for a name."""
+    return _parse_address(host) if len(host) <= _LONGEST_ADDRESS else None
+
+
+@lru_cache(maxsize=1024)
+def _parse_address(host: str) -> Address | None:
     try:
         address = ip_address(host.partition("%")[0] if ":" in host else host)
     except ValueError:

@@ -20,7 +20,7 @@ from gateway.core.waiting import within
 class _Flight:
     """A request under way. It belongs to no asker and lasts while any of them waits."""
 
-    def __init__(self, key: bytes | None, budget: Budget) -> None:
+    def __init__(self, key: bytes, budget: Budget) -> None:
         self.key = key
         self.budget = budget
         self.spent_before = budget.spent
@@ -46,21 +46,27 @@ class Exchange:
 
     async def ask(self, question: Question, budget: Budget) -> Answer:
         delegation = question.delegation
-        if delegation.shared:
-            answer = await self._recall(question, budget, 0)
-            self._metrics.count("cache_lookups", "upstream", "miss" if answer is None else "hit")
-            if answer is not None:
-                return answer
+        if not delegation.shared:
+            return await self._alone(question, budget)
+        answer = await self._recall(question, budget, 0)
+        self._metrics.count("cache_lookups", "upstream", "miss" if answer is None else "hit")
         try:
-            answer = await self._join(question, budget, delegation.shared)
-            while answer is None:
-                answer = await self._join(question, budget, shared=False)
+            return (
+                answer or await self._join(question, budget) or await self._alone(question, budget)
+            )
         except Unanswered:
-            if not (delegation.shared and delegation.stale):
-                raise
-            if (answer := await self._recall(question, budget, delegation.stale)) is None:
-                raise
-        return answer
+            if delegation.stale and (
+                stale := await self._recall(question, budget, delegation.stale)
+            ):
+                return stale
+            raise
+
+    async def _alone(self, question: Question, budget: Budget) -> Answer:
+        if self._clock.seconds() >= budget.deadline:
+            raise budget.timed_out()
+        upstream = self._upstreams[question.namespace]
+        _, answer = await self._failover.ask(upstream, question, budget, budget.deadline)
+        return replace(answer, expires=0)
 
     async def _recall(self, question: Question, budget: Budget, grace: float) -> Answer | None:
         upstream = self._upstreams[question.namespace]
@@ -93,18 +99,17 @@ class Exchange:
             until = part.expires + question.delegation.stale
             self._cache.put(question.key(steps[:end]), part, until)
 
-    async def _join(self, question: Question, budget: Budget, shared: bool) -> Answer | None:
+    async def _join(self, question: Question, budget: Budget) -> Answer | None:
         """Wait for the answer. None means that it was another asker's: ask alone."""
         now = self._clock.seconds()
         if now >= budget.deadline:
             raise budget.timed_out()
-        key = question.key(question.spelling) if shared else None
-        flight = self._flights.get(key) if key is not None else None
+        key = question.key(question.spelling)
+        flight = self._flights.get(key)
         leading = flight is None
         if flight is None:
             flight = _Flight(key, Budget(now, budget.timeout, budget.limit, budget.spent))
-            if key is not None:
-                self._flights[key] = flight
+            self._flights[key] = flight
         waiter: Deferred[Answer | None] = Deferred(partial(self._leave, flight))
         flight.waiters.append(waiter)
         if leading:
@@ -134,18 +139,14 @@ class Exchange:
         self, result: tuple[Reply, Answer] | Failure, flight: _Flight, question: Question
     ) -> None:
         waiters, flight.waiters = flight.waiters, []
-        if flight.key is not None:
-            del self._flights[flight.key]
+        del self._flights[flight.key]
         if isinstance(result, Failure):
             for waiter in waiters:
                 if not waiter.called:
                     waiter.errback(result)
             return
         reply, answer = result
-        if question.delegation.shared and reply.stream is None:
-            self._remember(question, reply)
-        else:
-            answer = replace(answer, expires=0)
+        self._remember(question, reply)
         offer: Answer | None = answer
         for waiter in waiters:
             if not waiter.called:

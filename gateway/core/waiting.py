@@ -1,7 +1,7 @@
-"""Time limits on Deferreds."""
+"""Time limits on Deferreds, and doing without one."""
 
-from collections.abc import Callable
-from typing import TypeVar
+from collections.abc import Callable, Coroutine, Generator
+from typing import Any, TypeVar
 
 from twisted.internet.defer import Deferred
 from twisted.internet.interfaces import IReactorTime
@@ -21,3 +21,26 @@ def within(
         return result
 
     return pending.addTimeout(max(seconds, 0), clock, expired)
+
+
+def eagerly(work: Coroutine[Any, Any, T]) -> T | Deferred[T]:
+    """Run a coroutine as far as it goes now. A result that is at hand costs no Deferred."""
+    try:
+        awaited = work.send(None)
+    except StopIteration as done:
+        result: T = done.value
+        return result
+    return Deferred.fromCoroutine(_resumed(work, awaited))
+
+
+def _resumed(work: Coroutine[Any, Any, T], awaited: Any) -> Generator[Any, Any, T]:
+    while True:
+        try:
+            step, outcome = work.send, (yield awaited)
+        except Exception as error:
+            step, outcome = work.throw, error
+        try:
+            awaited = step(outcome)
+        except StopIteration as done:
+            result: T = done.value
+            return result

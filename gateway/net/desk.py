@@ -15,6 +15,7 @@ from gateway.core.access import Access, Client
 from gateway.core.addresses import Networks
 from gateway.core.answers import Answers, Rendered
 from gateway.core.metrics import Metrics
+from gateway.core.waiting import eagerly
 
 INTERNAL_ERROR = "internal error; it has been logged"
 
@@ -54,9 +55,9 @@ class Desk:
         key: Hashable | None,
         key_size: int,
         bland: Callable[[], Rendered],
-    ) -> Deferred[Rendered]:
+    ) -> Rendered | Deferred[Rendered]:
         """Make an answer and keep it under `key`. The result fails only if it is cancelled."""
-        return Deferred.fromCoroutine(self._guarded(work, key, key_size, bland))
+        return eagerly(self._guarded(work, key, key_size, bland))
 
     def record(
         self, protocol: str, client: Client, query: bytes, result: str, started: float

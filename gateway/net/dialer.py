@@ -12,6 +12,7 @@ from twisted.internet.interfaces import (
     IResolutionReceiver,
     IStreamClientEndpoint,
 )
+from twisted.internet.protocol import Factory
 from twisted.python.failure import Failure
 from zope.interface import implementer
 
@@ -34,6 +35,14 @@ class Dialer:
         return Endpoint(self, host, port, configured, timeout)
 
 
+class _OneProtocol(Factory[Any]):
+    def __init__(self, protocol: Any) -> None:
+        self._protocol = protocol
+
+    def buildProtocol(self, addr: Any) -> Any:
+        return self._protocol
+
+
 @implementer(IStreamClientEndpoint)
 class Endpoint:
     def __init__(
@@ -45,6 +54,10 @@ class Endpoint:
         self._configured = configured
         self._timeout = timeout
         self._verdicts: set[bool] = set()
+
+    def open(self, protocol: Any) -> Deferred[Any]:
+        """Like Twisted's connectProtocol, which builds a new class for every connection."""
+        return self.connect(_OneProtocol(protocol))
 
     def connect(self, protocolFactory: Any) -> Deferred[Any]:
         protocolFactory.noisy = False

@@ -14,7 +14,7 @@ from gateway.core.answers import Rendered
 from gateway.core.values import NEVER
 from gateway.net.gate import LINGER, Gate
 from gateway.net.http_router import Router, parse_request, write_answer
-from gateway.net.lines import can_half_close
+from gateway.net.transports import can_half_close
 
 _HEADERS = 16384
 

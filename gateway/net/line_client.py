@@ -3,13 +3,12 @@
 from typing import Any
 
 from twisted.internet.defer import Deferred
-from twisted.internet.endpoints import connectProtocol
 from twisted.internet.error import ConnectionDone
 from twisted.internet.protocol import Protocol, connectionDone
 from twisted.python.failure import Failure
 
 from gateway.core.values import Fault, Unanswered
-from gateway.net.dialer import Dialer
+from gateway.net.dialer import Dialer, Endpoint
 from gateway.net.http_body import too_large
 from gateway.reading.hosts import split_host
 
@@ -38,7 +37,9 @@ class _Collector(Protocol):
             self.answer.errback(Unanswered(Fault.NETWORK, f"{self._address} hung up {how}"))
 
 
-def dial(dialer: Dialer, address: str, port: int, configured: bool, timeout: float = 30) -> Any:
+def dial(
+    dialer: Dialer, address: str, port: int, configured: bool, timeout: float = 30
+) -> Endpoint:
     """The endpoint for `host[:port]`. Raises Unanswered."""
     try:
         host, port = split_host(address, port)
@@ -47,9 +48,9 @@ def dial(dialer: Dialer, address: str, port: int, configured: bool, timeout: flo
     return dialer.endpoint(host, port, configured, timeout)
 
 
-async def ask_line(endpoint: Any, address: str, line: str, limit: int) -> bytes:
+async def ask_line(endpoint: Endpoint, address: str, line: str, limit: int) -> bytes:
     collector = _Collector(address, limit)
-    await connectProtocol(endpoint, collector)
+    await endpoint.open(collector)
     try:
         collector.transport.write(line.encode() + b"\r\n")
         return await collector.answer

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Coroutine
 from typing import Any, Protocol
 
-from twisted.internet import protocol
+from twisted.internet import protocol, tcp
 from twisted.internet.defer import Deferred
 from twisted.internet.interfaces import IHalfCloseableProtocol
 from twisted.internet.protocol import connectionDone
@@ -15,6 +15,7 @@ from gateway.core.answers import Rendered
 from gateway.core.values import NEVER
 from gateway.net.desk import INTERNAL_ERROR, Desk
 from gateway.net.gate import LINGER, Gate
+from gateway.net.transports import can_half_close, send_and_close
 
 
 class Follower(Protocol):
@@ -64,6 +65,9 @@ class LineConnection(protocol.Protocol):
         self.deadline = self._gate.clock.seconds() + self._service.desk.limits.request_time
         if refusal := self._gate.admit(self, self.client):
             self._refuse(b"", refusal)
+        elif type(self.transport) is tcp.Server:
+            # The query has often arrived already. An end of input is seen again by the reactor.
+            self.transport.doRead()
 
     def dataReceived(self, data: bytes) -> None:
         if not self.idle:
@@ -124,17 +128,20 @@ class LineConnection(protocol.Protocol):
             self._refuse(line, str(error))
             return
         key = None if rest else (service.name, line, self.client.readers)
-        if key is not None and (kept := desk.recall(key, now)):
-            self._finish(kept, line, now)
-            return
-        self.deadline = NEVER
-        self._work = desk.produce(
-            service.answer(self, line, rest),
-            key,
-            len(line),
-            lambda: Rendered(service.refusal(line, INTERNAL_ERROR), "error"),
-        )
-        self._work.addCallbacks(self._finish, self._abandoned, (line, now), {}, (line, now))
+        answer: Rendered | Deferred[Rendered] | None = key and desk.recall(key, now)
+        if answer is None:
+            self.deadline = NEVER
+            answer = desk.produce(
+                service.answer(self, line, rest),
+                key,
+                len(line),
+                lambda: Rendered(service.refusal(line, INTERNAL_ERROR), "error"),
+            )
+        if isinstance(answer, Rendered):
+            self._finish(answer, line, now)
+        else:
+            self._work = answer
+            answer.addCallbacks(self._finish, self._abandoned, (line, now), {}, (line, now))
 
     def _refuse(self, line: bytes, message: str) -> None:
         self.idle = False
@@ -153,18 +160,13 @@ class LineConnection(protocol.Protocol):
         self._work = self.follower = None
         self.deadline = desk.clock.seconds() + desk.limits.request_time
         desk.record(self._service.name, self.client, line, answer.result, started)
-        transport.write(answer.body)
         if self._unread and not self.ended and can_half_close(transport):
+            transport.write(answer.body)
             # Closing with input unread sends a reset, which can overtake the answer.
             transport.resumeProducing()
             transport.loseWriteConnection()
         else:
-            transport.loseConnection()
-
-
-def can_half_close(transport: Any) -> bool:
-    """Twisted's TLS cannot, though it hands the method on to the socket beneath."""
-    return not hasattr(transport, "getPeerCertificate")
+            send_and_close(transport, answer.body)
 
 
 class LineFactory(protocol.ServerFactory):

@@ -9,7 +9,6 @@ from urllib.parse import unquote, urlsplit
 import msgspec
 import txredisapi
 from twisted.internet.defer import CancelledError, Deferred
-from twisted.internet.endpoints import connectProtocol
 from twisted.internet.task import LoopingCall
 from twisted.logger import Logger
 from zope.interface import implementer
@@ -104,7 +103,7 @@ class Redis:
         protocol = txredisapi.BaseRedisProtocol(charset=None, convertNumbers=False)
         endpoint = self._dialer.endpoint(url.hostname or "", url.port or 6379, True, _RETRY)
         try:
-            await connectProtocol(endpoint, protocol)
+            await endpoint.open(protocol)
             if url.password:
                 await self._send(protocol, b"AUTH", unquote(url.password).encode())
             await self._send(protocol, b"SELECT", int(url.path.strip("/") or 0))

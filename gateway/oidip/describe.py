@@ -1,6 +1,7 @@
 """From a resolution to an OID-IP response. No I/O."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 from gateway.core.values import Fault, Record, Resolution
@@ -51,8 +52,8 @@ def sections_of(chain: Sequence[Record], languages: Sequence[str]) -> Sequence[S
     own: dict[str, Any] = {}
     authorities: dict[str, dict[str, Any]] = {}
     for name, value in record.fields.items():
-        if name.startswith("ra") and (ra := v.RA_FIELD.fullmatch(name)):
-            authorities.setdefault(ra[1], {})[ra[2] or "ra"] = value
+        if ra := _ra_field(name):
+            authorities.setdefault(ra[0], {})[ra[1]] = value
         elif name != "section":
             own[name] = value
     sections = [section("object", _object_fields(chain, own, languages))]
@@ -71,6 +72,13 @@ def title_of(record: Record, languages: Sequence[str] = ()) -> str:
     if isinstance(name, dict):
         return translation(name, languages)[1]
     return str(name or ", ".join(record.fields.get("identifier", ())))
+
+
+@lru_cache(maxsize=1024)
+def _ra_field(name: str) -> tuple[str, str] | None:
+    """(section, field) if the name is that of an RA's field."""
+    ra = v.RA_FIELD.fullmatch(name)
+    return (ra[1], ra[2] or "ra") if ra else None
 
 
 def _object_fields(

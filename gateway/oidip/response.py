@@ -18,6 +18,9 @@ _CHOICES = {
     ("ra", "status"): v.STATUSES,
     ("ra", "attribute"): v.RA_ATTRIBUTES,
 }
+# Text pads every line to the longest name, so a long one would multiply an answer's size.
+_LONGEST_NAME = 80
+_MOST_FIELDS = 2000
 
 
 class BadResponse(ValueError):
@@ -85,13 +88,14 @@ def kind_of(name: str) -> str:
 def section(name: str, fields: Mapping[str, Sequence[str]]) -> Section:
     """Put fields in the schema's order, and their text in a form that all formats can carry."""
     ranks = _RANKS.get(kind_of(name), {})
-    custom = ranks.get(v.CUSTOM, 0)
-    tidy = {}
-    for field in sorted(fields, key=lambda field: ranks.get(field, custom)):
+    tidy: dict[str, tuple[str, ...]] = {}
+    for field in _in_schema_order(kind_of(name), tuple(fields)):
         values = fields[field]
         if len(values) == 1 and values[0].isprintable():
-            values = (values[0].strip(),)
-        elif field not in ranks:
+            if value := values[0].strip():
+                tidy[field] = (value,)
+            continue
+        if field not in ranks:
             values = [line.strip() for value in values for line in plain(value).split("\n")]
         elif field in v.PROSE:
             lines = plain("\n".join(values)).strip().split("\n")
@@ -103,14 +107,24 @@ def section(name: str, fields: Mapping[str, Sequence[str]]) -> Section:
     return Section(name, tidy)
 
 
+@lru_cache(maxsize=128)
+def _in_schema_order(kind: str, fields: tuple[str, ...]) -> list[str]:
+    ranks = _RANKS.get(kind, {})
+    return sorted(fields, key=lambda field: ranks.get(field, ranks.get(v.CUSTOM, 0)))
+
+
 def foreign_response(
     sections: Iterable[tuple[str, Mapping[str, Sequence[str]]]], comments: Sequence[str] = ()
 ) -> Response:
     """Make another server's answer a response that our own schemas would pass."""
     named: dict[str, Section] = {}
+    count = 0
     for name, fields in sections:
         if name in named:
             raise BadResponse(f"the {name} section appears twice")
+        count += 1 + len(fields)
+        if count > _MOST_FIELDS or len(name) > _LONGEST_NAME:
+            raise BadResponse(f"it has more than {_MOST_FIELDS} fields, or an overlong name")
         made = section(name, _admissible(kind_of(name), fields))
         if made.kind in ("object", "ra") and "status" not in made.fields:
             made = section(name, {**made.fields, "status": (v.UNAVAILABLE,)})
@@ -137,7 +151,11 @@ def in_order(sections: Iterable[Section]) -> tuple[Section, ...]:
 def _admissible(kind: str, fields: Mapping[str, Sequence[str]]) -> dict[str, Sequence[str]]:
     kept: dict[str, Sequence[str]] = {}
     for field, values in fields.items():
-        if not v.FIELD_NAME.fullmatch(field) or (field.endswith("-list") and field[:-5] in fields):
+        if (
+            len(field) > _LONGEST_NAME
+            or not v.FIELD_NAME.fullmatch(field)
+            or (field.endswith("-list") and field[:-5] in fields)
+        ):
             continue
         if field in _RANKS.get(kind, ()):
             values = fields.get(f"{field}-list", values)

@@ -7,6 +7,7 @@ a line that ends in a blank, which is what we write where a long line really end
 import base64
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 
 from gateway.core.text import one_line
 from gateway.oidip import vocabulary as v
@@ -26,22 +27,18 @@ _SIGNATURE = re.compile(
 
 
 def write(response: Response, key: SigningKey | None) -> bytes:
-    named = [
-        [(section.text_name(field), field, values) for field, values in section.fields.items()]
-        for section in response.sections
-    ]
-    column = max(len(name) for fields in named for name, _, _ in fields) + 3
+    column, labels = _layout(tuple([(s.name, tuple(s.fields)) for s in response.sections]))
+    room = _WIDTH - column
     lines: list[str] = []
-    for section, fields in zip(response.sections, named, strict=True):
-        for name, field, values in fields:
-            label = f"{name}:".ljust(column)
+    for section, own_labels in zip(response.sections, labels, strict=True):
+        for (label, wraps), values in zip(own_labels, section.fields.values(), strict=True):
             for value in values:
-                if (column + len(value) <= _WIDTH and "\n" not in value) or not _wraps(
-                    section, field
-                ):
-                    lines.append(label + value)
+                if wraps and (len(value) > room or "\n" in value):
+                    lines += (
+                        label + line if line else label.rstrip() for line in _wrap(value, column)
+                    )
                 else:
-                    lines += (label + line if line else f"{name}:" for line in _wrap(value, column))
+                    lines.append(label + value)
         lines.append("")
     if response.comments:
         lines += [*(f"% {one_line(comment)}" for comment in response.comments), ""]
@@ -105,6 +102,19 @@ def _signature(body: bytes, key: SigningKey) -> bytes:
         f"-----END {kind} SIGNATURE-----",
     ]
     return "".join(f"% {line}\r\n" for line in lines).encode()
+
+
+@lru_cache(maxsize=128)
+def _layout(
+    shape: tuple[tuple[str, tuple[str, ...]], ...],
+) -> tuple[int, list[list[tuple[str, bool]]]]:
+    """The column of the values, and for each field its padded label and whether it wraps."""
+    named = [
+        [(Section(name, {}).text_name(field), _wraps(Section(name, {}), field)) for field in fields]
+        for name, fields in shape
+    ]
+    column = max(len(name) for fields in named for name, _ in fields) + 3
+    return column, [[(f"{name}:".ljust(column), wraps) for name, wraps in row] for row in named]
 
 
 def _wraps(section: Section, field: str) -> bool:

@@ -1,5 +1,6 @@
 """The serving part of a process, whether it is the only one, the parent or a worker."""
 
+import gc
 import resource
 from contextlib import suppress
 from typing import Any
@@ -67,6 +68,13 @@ class Node:
         }
         totals = list(engine.metrics.totals.items())
         return Readings(totals, gauges, list(engine.registry.faults()))
+
+
+def tune_garbage_collector() -> None:
+    """By default it rescans every module and cache entry many times a second under load."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(5000, 10, 50)
 
 
 def _raise_descriptor_limit() -> None:

@@ -20,7 +20,7 @@ from gateway.process.messages import (
     Report,
     Stop,
 )
-from gateway.process.node import Node
+from gateway.process.node import Node, tune_garbage_collector
 
 _LOG_BATCH = 0.05
 _LOG_BACKLOG = 10_000
@@ -135,6 +135,7 @@ def main() -> None:
     # Keep the link to ourselves, so that a plugin's print() cannot garble it.
     to_parent = os.dup(1)
     os.dup2(2, 1)
+    tune_garbage_collector()
     worker = _Worker(reactor)
     stdio.StandardIO(worker, 0, to_parent)  # type: ignore[call-arg]  # typed as on Windows
     observer: Any = worker.log

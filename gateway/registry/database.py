@@ -59,6 +59,8 @@ class Sqlite(Database):
         target = path if path in (IN_MEMORY, "") else f"{Path(path).as_uri()}?mode={mode}"
         try:
             self.connection = sqlite3.connect(target, patience, isolation_level=None, uri=True)
+            # Enough for the inner pages of a million records' trees.
+            self.connection.execute("PRAGMA cache_size = -32768")
         except sqlite3.Error as error:
             raise RegistryError(str(error)) from error
         self._execute = self.connection.execute
@@ -87,7 +89,6 @@ class Sqlite(Database):
             # With a write-ahead log the server reads on while an import writes.
             self.query("PRAGMA journal_mode = WAL")
             self.query("PRAGMA journal_size_limit = 16777216")
-            self.query("PRAGMA cache_size = -32768")
         self.query("BEGIN IMMEDIATE" if writing else "BEGIN")
 
     def close(self) -> None:

@@ -2,10 +2,11 @@
 
 import os
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from twisted.internet.defer import Deferred, fail, succeed
-from twisted.internet.interfaces import IReactorTime
+from twisted.internet.interfaces import IDelayedCall, IReactorTime
 from twisted.internet.task import LoopingCall
 from twisted.logger import Logger
 from zope.interface import implementer
@@ -38,6 +39,8 @@ class EmbeddedRegistry:
     def __init__(
         self, clock: IReactorTime, path: str, fill: Callable[[Database], None] | None = None
     ) -> None:
+        self._clock = clock
+        self._release: IDelayedCall | None = None
         self._path = path
         self._fill = fill
         self._open: tuple[Database, SqlSnapshot] | None = None
@@ -63,33 +66,47 @@ class EmbeddedRegistry:
     def read(self, reading: Callable[[Snapshot], T]) -> Deferred[T]:
         if self._open is None:
             return fail(unavailable())
-        database, snapshot = self._open
         try:
-            database.query("BEGIN")
-            try:
-                return succeed(reading(snapshot))
-            finally:
-                database.query("ROLLBACK")
+            if self._release is None:
+                self._hold(*self._open)
+            return succeed(reading(self._open[1]))
         except RegistryError as error:
             self._fail(error)
             return fail(unavailable())
 
+    def _hold(self, database: Database, snapshot: SqlSnapshot) -> None:
+        """One transaction serves a whole turn of the reactor; its locks cost more than a lookup."""
+        database.query("BEGIN")
+        self._release = self._clock.callLater(0, self._let_go)
+        current = generation(database)
+        if current != self._generation:
+            self._generation = current
+            snapshot.forget()
+            self._changed()
+
+    def _let_go(self) -> None:
+        release, self._release = self._release, None
+        if release is not None and release.active():
+            release.cancel()
+        if release is not None and self._open is not None:
+            with suppress(RegistryError):  # an error may have ended it already
+                self._open[0].query("ROLLBACK")
+
     def _poll(self) -> None:
+        self._let_go()
         try:
             inode = self._find_file()
             if self._open is None or inode != self._inode:
                 self._reopen(inode)
             assert self._open is not None
-            current = generation(self._open[0])
+            self._hold(*self._open)
         except (RegistryError, OSError) as error:
             self._fail(error)
             return
+        self._let_go()
         if self._fault:
             _log.info("The registry can be read again.")
         self._fault = None
-        if current != self._generation:
-            self._generation = current
-            self._changed()
 
     def _find_file(self) -> int | None:
         try:
@@ -124,6 +141,7 @@ class EmbeddedRegistry:
         self._changed()
 
     def _close(self) -> None:
+        self._let_go()
         if self._open is not None:
             self._open[0].close()
             self._open = None

@@ -9,23 +9,62 @@ from gateway.core.interfaces import Stored
 from gateway.core.values import Fields, Readers, Steps
 from gateway.registry.database import Database, Row, placeholders
 from gateway.registry.indexes import PUBLIC, name_key, passes
-from gateway.registry.keys import branch_end, decode_steps, encode_key, path_keys
+from gateway.registry.keys import branch_end, decode_steps, encode_key, encode_step, path_keys
 
 _decode = msgspec.json.Decoder(dict).decode
 
+# The winning record, and whether anything at all lies below it.
+_LEAF_SQL = (
+    "SELECT body, EXISTS (SELECT 1 FROM children WHERE parent = records.key) FROM records"
+    " WHERE key = ? ORDER BY dataset DESC LIMIT 1"
+)
+
+
+# Only ancestors this small are kept, and only so many.
+_BRANCH_BYTES = 8192
+_BRANCHES = 1024
+
 
 class SqlSnapshot:
+    """Keeps the ancestors of recent lookups; `forget` them when the registry has changed."""
+
     def __init__(self, database: Database) -> None:
         self._query = database.query
+        self._branches: dict[tuple[str, Steps], tuple[bytes, list[Stored]]] = {}
+        self._childless: tuple[str, Steps] | None = None
+
+    def forget(self) -> None:
+        self._branches.clear()
+        self._childless = None
 
     def path(self, namespace: str, steps: Steps) -> list[Stored]:
+        branch = self._branches.get((namespace, steps[:-1])) if steps else None
+        if branch is None:
+            return self._whole_path(namespace, steps)
+        rows = self._query(_LEAF_SQL, (branch[0] + encode_step(steps[-1]),))
+        if not rows:
+            return list(branch[1])
+        if not rows[0][1]:
+            self._childless = namespace, steps
+        return [*branch[1], (steps, _decode(rows[0][0]))]
+
+    def _whole_path(self, namespace: str, steps: Steps) -> list[Stored]:
         keys = path_keys(namespace, steps)
-        found = self._records(keys)
-        return [(steps[:depth], found[key]) for depth, key in enumerate(keys) if key in found]
+        bodies: dict[bytes, bytes] = dict(self._query(_records_sql(len(keys)), keys))
+        path: list[Stored] = [
+            (steps[:n], _decode(bodies[key])) for n, key in enumerate(keys) if key in bodies
+        ]
+        if steps and len(keys[-1]) + sum(map(len, bodies.values())) <= _BRANCH_BYTES:
+            if len(self._branches) >= _BRANCHES:
+                self._branches.clear()
+            self._branches[namespace, steps[:-1]] = keys[-2], [s for s in path if s[0] != steps]
+        return path
 
     def children(
         self, namespace: str, parent: Steps, under: Steps, readers: Readers, offset: int, limit: int
     ) -> list[Stored]:
+        if self._childless == (namespace, parent):
+            return []
         parent_key = encode_key(namespace, parent)
         branch = parent_key if under == parent else encode_key(namespace, under)
         clauses = [f",{name}," for name in readers]

@@ -9,6 +9,7 @@ from twisted.internet.protocol import Protocol, connectionDone
 from twisted.python.failure import Failure
 
 from gateway.core.values import NEVER
+from gateway.net.transports import close_if_ended, send_now
 from gateway.whois.client_side import ClientSide
 
 
@@ -51,13 +52,13 @@ class BackendSide(Protocol):
         self._moved()
         client.commit(self.transport)
         transport.registerProducer(self, True)
-        transport.write(bytes(self.received))
+        send_now(transport, bytes(self.received))
         del self.received[keep:]
         try:
             return self.closed or await self._finished
         finally:
             self._client = None
-            client.on_activity = lambda: None
+            client.on_activity = client.on_expiry = lambda: None
             client.connection.deadline = NEVER
             client.detach(self.transport)
             transport.unregisterProducer()
@@ -71,6 +72,8 @@ class BackendSide(Protocol):
         if self._client is None:
             self.received += data
             if self._waiting is not None and len(self.received) >= self._waiting[1]:
+                # A short answer has usually ended already, and then there is nothing to splice.
+                close_if_ended(self.transport)
                 self._wake()
             return
         self._moved()

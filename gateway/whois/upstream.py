@@ -1,7 +1,6 @@
 """The WHOIS client: bytes out, bytes in."""
 
 from twisted.internet.defer import Deferred
-from twisted.internet.endpoints import connectProtocol
 from zope.interface import implementer
 
 from gateway.config.checks import WHOIS_PORT
@@ -12,6 +11,7 @@ from gateway.core.values import Fault, Record, Unanswered
 from gateway.net.dialer import Dialer
 from gateway.net.http_body import too_large
 from gateway.net.line_client import dial
+from gateway.net.transports import send_now
 from gateway.whois import dialects
 from gateway.whois.backend import Relayed
 from gateway.whois.backend_side import BackendSide
@@ -46,8 +46,8 @@ class WhoisUpstream:
         slot = await relayed.backend.take_slot()
         side = BackendSide(self._clock, slot.release)
         try:
-            await connectProtocol(endpoint, side)
-            side.transport.write(client.opening)
+            await endpoint.open(side)
+            send_now(side.transport, client.opening)
             if not relayed.shared:
                 client.attach(side.transport)
             await side.wait_for(1, settings.first_byte_timeout)
@@ -71,7 +71,7 @@ class WhoisUpstream:
         """Never streamed: sharing it is what stops a referral back to us from going on for ever."""
         timeout = relayed.backend.settings.connect_timeout
         side = BackendSide(self._clock, lambda: None)
-        await connectProtocol(dial(self._dialer, address, WHOIS_PORT, False, timeout), side)
+        await dial(self._dialer, address, WHOIS_PORT, False, timeout).open(side)
         try:
             if side.transport.getPeer() == relayed.client.connection.transport.getHost():
                 raise Unanswered(Fault.LOOP, f"{address} is this server")
