@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -18,6 +20,7 @@ settings.load_profile("quick")
 
 @pytest.fixture(scope="session")
 def reactor_thread():
+    gc.freeze()  # so that the collection after each test is quick
     thread = ReactorThread()
     yield thread
     thread.stop()

@@ -1,9 +1,11 @@
 """A real IRRd behind the gateway, with the stock clients in front."""
 
+from contextlib import suppress
+
 import pytest
 
 from tests.support import needs
-from tests.support.clients import exchange, wait_until
+from tests.support.clients import connect, exchange, read_all, wait_until
 from tests.support.engines import UNPRIVILEGED, Redis, open_folder
 from tests.support.peers import free_port
 from tests.support.processes import Processes, is_listening, run
@@ -15,7 +17,7 @@ irrd:
   piddir: {folder}
   server:
     http: {{interface: 127.0.0.1, port: {http}, url: "http://127.0.0.1:{http}/", workers: 1}}
-    whois: {{interface: 127.0.0.1, port: {whois}, max_connections: 2}}
+    whois: {{interface: 127.0.0.1, port: {whois}, max_connections: 1}}
   auth: {{gnupg_keyring: {folder}/gnupg}}
   email: {{from: irrd@example.org, smtp: "127.0.0.1:1"}}
   rpki: {{roa_source: null}}
@@ -46,15 +48,24 @@ def irrd(postgres):
                 "".join(f"{text}\nmnt-by: TEST-MNT\nsource: TEST\n\n" for text in OBJECTS)
             )
             config, options = ("--config", folder / "irrd.yaml"), {"cwd": folder, **UNPRIVILEGED}
-            for tool, *arguments in (
-                ["irrd_database_upgrade"],
-                ["irrd_load_database", "--source", "TEST", "objects"],
-            ):
-                result = run(tools / tool, *config, *arguments, **options)
+
+            def tool(name, *arguments):
+                result = run(tools / name, *config, *arguments, **options)
                 assert result.returncode == 0, result.stdout + result.stderr
+
+            def has_data():
+                """IRRd's worker can miss the news of a load while it starts, so load until it has."""
+                tool("irrd_load_database", "--source", "TEST", "objects")
+                with connect(port) as probe, suppress(TimeoutError):
+                    probe.settimeout(3)
+                    probe.sendall(b"!gAS64500\n")
+                    return b"192.0.2.0" in read_all(probe)
+                return False
+
+            tool("irrd_database_upgrade")
             processes.start(tools / "irrd", *config, "--foreground", **options)
             wait_until(lambda: is_listening(port), "IRRd", 90)
-            wait_until(lambda: b"192.0.2.0" in exchange(port, b"!gAS64500\n"), "IRRd's data", 90)
+            wait_until(has_data, "IRRd's data", 120)
             yield port
         finally:
             processes.close()

@@ -1,5 +1,6 @@
 """Gateways that run on a reactor in another thread, under a fake clock."""
 
+import gc
 import socket
 import threading
 import time
@@ -73,7 +74,8 @@ class Gateway(Site, Asks):
 
     @property
     def connections(self):
-        return self.metric("gateway_connections")
+        # Not over HTTP: a jump of the clock could time that very request out.
+        return self.lab.call(len, self.server._node.gate)
 
 
 class Lab:
@@ -132,6 +134,7 @@ class Lab:
         for peer in self._peers:
             peer.stop()
         self._pool.shutdown(wait=False, cancel_futures=True)
+        gc.collect()  # an unhandled error in a Deferred is logged when that is collected
         globalLogPublisher.removeObserver(self._observe)
         assert not self.failures, "\n".join(self.failures)
         assert not self.reactor.clock.getDelayedCalls()

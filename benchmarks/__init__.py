@@ -1,0 +1,1 @@
+"""Measurements. They reach loopback only."""

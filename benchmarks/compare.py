@@ -1,0 +1,157 @@
+"""`make bench`: the gateway and its baselines, in turn on one core."""
+
+import argparse
+import statistics
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+
+from benchmarks import setting
+from benchmarks.load import Generators, Sample
+from benchmarks.setting import ARC, LAUNCHER, QUIET, WIDE, WIDE_ARC
+from tests.support.clients import wait_until
+from tests.support.processes import GatewayProcess, Processes, status_of
+from tests.support.sites import SIGNED
+from tests.support.xri import TRUSTED
+
+BARE, WEB = "bare protocol", "bare twisted.web"
+HITS, MISSES = "uwhoisd, cache hits", "uwhoisd, misses"
+SMALLER = "OID-IP, random over a tenth as many"
+TARGETS = {
+    "OID-IP, 1,000 popular": {BARE: 0.85},
+    "OID-IP, 1,000 popular, signed": {BARE: 0.85},
+    "OID-IP, random over all records": {BARE: 0.45, SMALLER: 0.9},
+    "WHOIS cache hit": {BARE: 0.85, HITS: 1.7},
+    "WHOIS relay, uncached": {MISSES: 1.3},
+    "XRI proxy from cache": {WEB: 0.75},
+    "XRI proxy from cache, trusted": {WEB: 0.75},
+    "IIIDAP lookup": {WEB: 0.75},
+    "OID-IP over HTTP": {WEB: 0.75},
+}
+_ROOT = '["xri://="]\nauthority.id = "urn:example:root"\n["xri://=example*home*base"]\n'
+_NODE = '["iiidap:86.100.1"]\nstatus = "ok"\nnode = {name = "Dairy", address = "Private"}\n'
+
+Works = dict[str, Callable[[], Sample]]
+
+
+def small_works(processes: Processes, load: Generators) -> Works:
+    bare, web = setting.start_baselines(processes)
+    backend = setting.start_backend(processes, load.lines_program)
+    uwhoisd = setting.start_uwhoisd(processes, backend)
+    backends = "".join(
+        f'[[whois.backend]]\nmatch = "{name}"\naddresses = "127.0.0.1:{backend}"\ncache = {cache}\n'
+        for name, cache in (("hit", 3600), ("miss", 0))
+    )
+    root = processes.gateway(_ROOT, QUIET + SIGNED)
+    records = _NODE + '["xri://="]\nauthority.id = "urn:example:root"\n'
+    records += f'authority.uri = "{root.url}/xri-resolve/=/"\n'
+    records += f'authority.public-key = "{root.key.public.text}"\n'
+    plain, signed, logging = (
+        processes.site(records, text + backends, key_type="rsa")
+        for text in (QUIET, QUIET + SIGNED, "")
+    )
+    for site in (plain, signed, logging):
+        setting.import_table(site, 1000)
+        site.start(processes, LAUNCHER)
+    popular = (f"oid:{ARC}.#", "Item #.", 1000)
+    hit, miss = ("hit#.example", "hit#.example", 1000), ("miss#.example", "miss#.example", 10**9)
+    http, chain = plain.ports["http"], "/xri-proxy/=example*home*base"
+    return {
+        BARE: partial(load.lines, bare, "query", "bare"),
+        "OID-IP, 1,000 popular": partial(load.lines, plain.ports["oidip"], *popular),
+        "OID-IP, 1,000 popular, signed": partial(load.lines, signed.ports["oidip"], *popular),
+        "OID-IP, 1,000 popular, query log on": partial(
+            load.lines, logging.ports["oidip"], *popular
+        ),
+        HITS: partial(load.lines, uwhoisd, *hit),
+        "WHOIS cache hit": partial(load.lines, plain.ports["whois"], *hit),
+        MISSES: partial(load.lines, uwhoisd, *miss),
+        "WHOIS relay, uncached": partial(load.lines, plain.ports["whois"], *miss),
+        WEB: partial(load.http, web, "/", "bare"),
+        "XRI proxy from cache": partial(load.http, http, chain, "*base"),
+        "XRI proxy from cache, trusted": partial(load.http, http, chain, "Signature", TRUSTED),
+        "IIIDAP lookup": partial(load.http, http, "/identifier/86.100.1", "Dairy"),
+        "OID-IP over HTTP": partial(load.http, http, f"/oidip/oid/{ARC}.7/json", "Item 7."),
+    }
+
+
+def start_large(processes: Processes, records: int) -> tuple[GatewayProcess, list[str]]:
+    site = processes.site(None, QUIET)
+    seconds, megabytes = setting.import_table(site, records, WIDE)
+    started = time.monotonic()
+    site.start(processes, LAUNCHER)
+    wait_until(lambda: "Item 7." in site.ask(f"oid:{ARC}.7"))
+    return site, [
+        f"import of {records + WIDE + 3:,} rows: {seconds:.0f} s, {megabytes:.0f} MB",
+        f"first answer after the start: {time.monotonic() - started:.2f} s",
+    ]
+
+
+def latency(ask: Callable[[int], str], expected: str) -> float:
+    """The median of 21 different questions, so that none is answered from the cache."""
+    times = []
+    for number in range(21):
+        started = time.monotonic()
+        if expected not in ask(number):
+            raise SystemExit(f"an answer lacks {expected!r}")
+        times.append(time.monotonic() - started)
+    return statistics.median(times) * 1000
+
+
+def report(samples: dict[str, list[Sample]]) -> None:
+    rates = {name: statistics.median(s.rate for s in runs) for name, runs in samples.items()}
+    print("| Work | Answers/s | p99 ms | Busy | Ratio (target) |\n|---|--:|--:|--:|---|")
+    for name, runs in samples.items():
+        ratios = [
+            f"{rates[name] / rates[base]:.2f} of {base} ({target}"
+            + (")" if rates[name] / rates[base] >= target else ", **missed**)")
+            for base, target in TARGETS.get(name, {}).items()
+            if base in rates
+        ]
+        p99 = statistics.median(sample.p99 for sample in runs)
+        busy = statistics.median(sample.busy for sample in runs)
+        print(f"| {name} | {rates[name]:,.0f} | {p99:.1f} | {busy:.0%} | {'; '.join(ratios)} |")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--records", type=int, default=1_000_000, help="0 skips the large registry")
+    parser.add_argument("--seconds", type=int, default=3)
+    parser.add_argument("--runs", type=int, default=3)
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder, closing(Processes(Path(folder))) as processes:
+        load = Generators(processes.folder, options.seconds)
+        works, notes = small_works(processes, load), []
+        if options.records:
+            smaller, _ = start_large(processes, options.records // 10)
+            large, notes = start_large(processes, options.records)
+            for name, site, among in (
+                (SMALLER, smaller, options.records // 10),
+                ("OID-IP, random over all records", large, options.records),
+            ):
+                works[name] = partial(
+                    load.lines, site.ports["oidip"], f"oid:{ARC}.#", "Item #.", among
+                )
+        samples: dict[str, list[Sample]] = {name: [] for name in works}
+        for run in range(options.runs + 1):
+            for name, work in works.items():
+                sample = work()
+                samples[name] += [sample] * (run > 0)  # the first round fills the caches
+        report(samples)
+        if options.records:
+            page = latency(lambda n: large.ask(f"oid:{WIDE_ARC}$offset={60_000 + n}"), "next")
+            search = latency(lambda n: large.get(f"/lookup?q=item+{n + 1}").text, "first 100")
+            resident = int(status_of(large.process.pid, "VmHWM")[0]) / 1000
+            notes += [
+                f"peak resident memory of the server: {resident:.0f} MB",
+                f"a page of 1,000 near the end of {WIDE:,} children: {page:.1f} ms",
+                f"a name search with 100 results, as a web page: {search:.1f} ms",
+            ]
+        print("", *(f"- {note}" for note in notes), sep="\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,114 @@
+"""Each of our parsers as a function of bytes, with a few seeds. Only its own error may escape it."""
+
+import tempfile
+from contextlib import closing, suppress
+from functools import cache
+from pathlib import Path
+
+from gateway import InvalidIdentifier
+from gateway.config.settings import Settings
+from gateway.oidip import formats
+from gateway.oidip.describe import error_response
+from gateway.oidip.request import BadRequest, decode_line, echo_of, error_format, parse_request
+from gateway.oidip.response import BadResponse
+from gateway.reading.xml import serialise
+from gateway.registry.importing import Import
+from gateway.registry.source import Report
+from gateway.service import build_schemes, load_importers
+from gateway.signing.keys import BadSignature, generate_key
+from gateway.xri import trust, xrds, xrid
+from gateway.xri.descriptor import BadDescriptor, Descriptor
+from gateway.xri.documents import read_descriptor, split_document
+from gateway.xri.equivalence import authority_of, canonical, steps_of
+from gateway.xri.normal_forms import from_uri, to_uri
+from gateway.xri.proxy_request import read_target
+from gateway.xri.syntax import parse
+from tests.support import xri as samples
+
+KEY = generate_key("p256")
+
+
+def query(data):
+    text = decode_line(data)
+    try:
+        parse_request(text)
+    except BadRequest as error:
+        form = error_format(text)
+        formats.write(error_response(echo_of(text, form), str(error)), form)
+
+
+def answer(data):
+    with suppress(BadResponse):
+        response = formats.read(data)
+        for form in ("text", "json", "xml"):
+            formats.write(response, form)
+        with suppress(BadSignature):
+            formats.verify(data, KEY.public)
+
+
+def identifier(data):
+    path, _, rest = data.decode(errors="replace").partition("?")
+    try:
+        xri = parse(read_target(path, rest)[0])
+        steps = steps_of(xri)[0]
+    except InvalidIdentifier:
+        return
+    canonical(xri)
+    assert parse(from_uri(to_uri(str(xri)))) == xri
+    if xri.root:
+        assert steps_of(parse(authority_of(steps)))[0] == steps
+
+
+def descriptors(data):
+    with suppress(BadDescriptor):
+        for element in split_document(data):
+            descriptor = read_descriptor(element)
+            split_document(xrid.document([serialise(xrid.build(descriptor))]))
+            xrds.write(None, descriptor, {}, True)
+            with suppress(BadSignature):
+                trust.verify(element, descriptor, "urn:r", KEY.public.text, 0, False)
+
+
+@cache
+def _importing():
+    return tempfile.TemporaryDirectory(), build_schemes(None, Settings()), load_importers()
+
+
+def files(data):
+    folder, schemes, importers = _importing()
+    path = Path(folder.name, "file")
+    path.write_bytes(data)
+    with closing(Import(schemes, importers, Report(lambda _: None), {})) as work:
+        work.read([path])
+
+
+_ANSWER = formats.read(
+    b"query: oid:2\nresult: Found\n\nobject: oid:2\nname: a\nurl: b\n\nra: c\nra-x: d"
+)
+_ANSWERS = [formats.write(_ANSWER, form, KEY) for form in ("text", "json", "xml")]
+_SERVICE = (
+    '<Service priority="1"><Type match="any">t</Type><URI append="qxri">http://a/</URI></Service>'
+)
+SEEDS = {
+    query: [b"oid:.2.999$format=json$auth=a,b$lang=en-US$offset=1"],
+    answer: _ANSWERS,
+    identifier: [b"=a*(http:%2F%2Fe/x)!(+b/%C3%A9)/p*($-c)/../q?x&_xrd_r=a#f", b"u@[::1]:80/a"],
+    descriptors: [
+        xrid.document([trust.sign(Descriptor("*a", "urn:r", 99), KEY, 0, 99)]),
+        samples.xrids(samples.descriptor("*a", samples.authority("http://a/"))).split(b"\r\n")[-1],
+        samples.xrd("*a", "<Expires>2030-01-01T00:00:00Z</Expires>", _SERVICE).encode(),
+    ],
+    files: [
+        *_ANSWERS,
+        b'["oid:2.1"]\nname = {en = "a"}\ncreated = 2020-01-01\n["xri://=a"]\nservice.uri = "h:/"',
+        b'{"id": "oid:2.1", "fields": {"section": [{"a": "b"}], "access": "hidden", "readers": []}}',
+        b'{"identifier": "86.1", "regTime": "2020-01-01T00:00:00Z", "node": [{"introduce": "a"}]}',
+        b'{"oidplus_backup": 1, "objects": [{"id": "oid:2", "description": "<p>a&amp;</p>"}]}',
+        b'sep=;\nOID;Name;Created;E-Mail\n{iso 3};"a";4 Mar 2020 10:00 PM;a,b\n',
+        b"PRIVATE ENTERPRISE NUMBERS\n1\n  a\n    b\n      c&d.e\nEnd of Document",
+        b"OID = 1 2\nComment = a\nDescription = b\nWarning\n",
+        b"objectidentifier A 1.2\nattributetype ( A:1 NAME ( 'a' 'b' )\n DESC 'c' )",
+        b"dn: cn=a\nolcAttributeTypes: {0}( 1.2 NAME\n  'a' )\nolcObjectClasses:: KCAxLjMgKQ==",
+        b"A DEFINITIONS ::= BEGIN IMPORTS b FROM C; a OBJECT IDENTIFIER ::= { iso x(3) 6 } END",
+    ],
+}
