@@ -23,8 +23,7 @@ class IiidapImporter:
 
     def read(self, source: Source) -> Iterator[Entry]:
         for line, value in json_values(source):
-            for item in value if isinstance(value, list) else [value]:
-                yield from _entries(source, item, line)
+            yield from _entries(source, value, line)
 
 
 def _entries(source: Source, response: Any, line: int) -> Iterator[Entry]:

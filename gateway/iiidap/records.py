@@ -77,6 +77,8 @@ def check_members(given: Fields, findings: Findings) -> dict[str, Any]:
     members = {name: value for name, value in given.items() if name not in _ENVELOPE}
     if isinstance(members.get("regTime"), datetime):
         members["regTime"] = members["regTime"].isoformat().replace("+00:00", "Z")
+    if isinstance(members.get("regTime"), str):
+        members["regTime"] = members["regTime"].strip().replace(" ", "T", 1)
     if "node" in members:
         members["node"] = _one_node(members["node"], findings)
     complaints: list[str] = []

@@ -54,6 +54,8 @@ def _entry(source: Source, response: Response, line: int) -> Iterator[Entry]:
     if described is None:
         source.notice(f'an answer with the result "{response.result}" holds no record', line)
         return
+    for what in response.dropped:
+        source.fault(f"OID-IP does not allow {what}", line)
     fields = response.as_fields()
     for name in ("access", "readers"):
         if name in fields:  # another server's custom field must not pass for ours

@@ -53,6 +53,7 @@ class Section(Struct, frozen=True):
 class Response(Struct, frozen=True):
     sections: tuple[Section, ...]
     comments: tuple[str, ...] = ()
+    dropped: tuple[str, ...] = ()  # what another server wrote that the draft does not allow
 
     def section(self, name: str) -> Section | None:
         return next((section for section in self.sections if section.name == name), None)
@@ -119,21 +120,24 @@ def foreign_response(
     """Make another server's answer a response that our own schemas would pass."""
     named: dict[str, Section] = {}
     count = 0
+    dropped: list[str] = []
     for name, fields in sections:
         if name in named:
             raise BadResponse(f"the {name} section appears twice")
         count += 1 + len(fields)
         if count > _MOST_FIELDS or len(name) > _LONGEST_NAME:
             raise BadResponse(f"it has more than {_MOST_FIELDS} fields, or an overlong name")
-        made = section(name, _admissible(kind_of(name), fields))
+        made = section(name, _admissible(kind_of(name), fields, dropped))
         if made.kind in ("object", "ra") and "status" not in made.fields:
             made = section(name, {**made.fields, "status": (v.UNAVAILABLE,)})
         opening = "ra" if made.kind == "ra" else name
         if opening in made.fields:
             named[name] = Section(name, {opening: made.fields[opening], **made.fields})
+        elif fields:
+            dropped.append(f"the section {name!r}, which lacks its first field")
     if "query" not in named or "result" not in named["query"].fields:
         raise BadResponse("it has no query section with a result")
-    response = Response(in_order(named.values()), tuple(comments))
+    response = Response(in_order(named.values()), tuple(comments), tuple(dropped))
     if (response.result in (v.FOUND, v.SUPERIOR)) != ("object" in named):
         raise BadResponse(f"its sections do not fit the result {response.result!r}")
     return response
@@ -148,22 +152,26 @@ def in_order(sections: Iterable[Section]) -> tuple[Section, ...]:
     return tuple(sorted(sections, key=place))
 
 
-def _admissible(kind: str, fields: Mapping[str, Sequence[str]]) -> dict[str, Sequence[str]]:
+def _admissible(
+    kind: str, fields: Mapping[str, Sequence[str]], dropped: list[str]
+) -> dict[str, Sequence[str]]:
     kept: dict[str, Sequence[str]] = {}
     for field, values in fields.items():
-        if (
-            len(field) > _LONGEST_NAME
-            or not v.FIELD_NAME.fullmatch(field)
-            or (field.endswith("-list") and field[:-5] in fields)
-        ):
-            continue
-        if field in _RANKS.get(kind, ()):
-            values = fields.get(f"{field}-list", values)
-            if choices := _CHOICES.get((kind, field)):
-                values = [value.strip() for value in values if value.strip() in choices]
-            elif field in ("created", "updated"):
-                values = [value.strip() for value in values if v.DATE_TIME.fullmatch(value.strip())]
+        if len(field) > _LONGEST_NAME or not v.FIELD_NAME.fullmatch(field):
+            dropped.append(f"the field name {field[:_LONGEST_NAME]!r}")
+        elif field in _RANKS.get(kind, ()):
+            given = [value.strip() for value in fields.get(f"{field}-list", values)]
+            kept[field] = [value for value in given if _is_allowed(kind, field, value)]
             if field in v.SINGLE and field not in v.PROSE:
-                values = values[:1]
-        kept[field] = values
+                kept[field] = kept[field][:1]
+            if len(kept[field]) < len(given):
+                dropped.append(f"the {field} {', '.join(given)[:80]!r}")
+        elif not (field.endswith("-list") and field[:-5] in fields):
+            kept[field] = values
     return kept
+
+
+def _is_allowed(kind: str, field: str, value: str) -> bool:
+    if field in ("created", "updated"):
+        return bool(v.DATE_TIME.fullmatch(value))
+    return value in _CHOICES.get((kind, field), (value,))

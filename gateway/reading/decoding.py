@@ -18,6 +18,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _REAL_NON_ASCII = re.compile("[^\x00-\x7f\udc80-\udcff]")
+# Western text has its accented letters in ones and twos; other scripts have whole words of them.
+_FOREIGN_WORD = re.compile("[\udc80-\udc9f\udca1-\udcff]{4}")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
 
@@ -45,11 +47,12 @@ def detect_encoding(path: Path) -> str:
     with path.open("rb") as file:
         if marked := marked_encoding(file.read(4096)):
             return marked
-    has_utf8, bad_line, line = False, None, 1
+    has_utf8, western, bad_line, line = False, True, None, 1
     with path.open(encoding="utf-8", errors="surrogateescape") as text:
         while chunk := text.read(_CHUNK):
             if not chunk.isascii():
                 has_utf8 = has_utf8 or bool(_REAL_NON_ASCII.search(chunk))
+                western = western and not _FOREIGN_WORD.search(chunk)
                 if bad_line is None and (bad := _UNDECODED.search(chunk)):
                     bad_line = line + chunk.count("\n", 0, bad.start())
             line += chunk.count("\n")
@@ -59,6 +62,12 @@ def detect_encoding(path: Path) -> str:
         raise Unreadable(
             "this line is not UTF-8, though other text in the file is; "
             "mend it, or name the file's encoding with --encoding",
+            bad_line,
+        )
+    if not western:
+        raise Unreadable(
+            "the text is neither UTF-8 nor, by its look, Windows-1252; "
+            "name the file's encoding with --encoding",
             bad_line,
         )
     return LEGACY

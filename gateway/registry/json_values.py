@@ -9,7 +9,7 @@ from gateway.registry.source import Source
 
 
 def json_values(source: Source) -> Iterator[tuple[int, Any]]:
-    """(line, value) for each line that is one; else for the file as a whole."""
+    """(line, value) for each line that is one, else for the file. An array gives its items."""
     lines = source.lines()
     first = True
     for number, line in enumerate(lines, 1):
@@ -19,12 +19,14 @@ def json_values(source: Source) -> Iterator[tuple[int, Any]]:
             line = "".join(chain([line], lines))
         first = False
         try:
-            yield number, json.loads(line, object_pairs_hook=_unique_members)
+            value = json.loads(line, object_pairs_hook=_unique_members)
         except json.JSONDecodeError as error:
             place = number + min(error.lineno - 1, line.rstrip().count("\n"))
             source.fault(f"not valid JSON: {error.msg}", place)
         except (ValueError, RecursionError) as error:
             source.fault(f"not valid JSON: {error}", number)
+        else:
+            yield from ((number, item) for item in (value if isinstance(value, list) else [value]))
 
 
 def _unique_members(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -44,7 +44,7 @@ class JsonLinesImporter:
     name = "jsonl"
 
     def recognises(self, source: Source) -> bool:
-        return bool(re.match(r'\s*\{\s*"(id"\s*:.*"fields"|fields")\s*:', source.head))
+        return bool(re.match(r'[\s\[]*\{\s*("id"\s*:\s*"[^"]*"\s*,\s*)?"fields"\s*:', source.head))
 
     def read(self, source: Source) -> Iterable[Entry]:
         for number, item in json_values(source):

@@ -72,7 +72,7 @@ class WebRoute(PlainRoute):
         if scheme is None:
             return await self._search(request, asked)
         if not rest:
-            title = _CAPTIONS.get(scheme.name, f"{scheme.name}:")
+            title = _caption(scheme.name)
             listing = await self._children(request, scheme, (), offset, "Hosted here")
             return 200, title, [layout.heading(title), listing or layout.note("There are none.")]
         if (
@@ -102,9 +102,7 @@ class WebRoute(PlainRoute):
             if tops:
                 more = [layout.lookup_link(f"{name}:", "All of them")] * (len(tops) > _PREVIEW)
                 listing = self._listing(request, scheme, tops[:_PREVIEW])
-                cards.append(
-                    layout.card(_CAPTIONS.get(name, f"{name}:"), listing, layout.links(more))
-                )
+                cards.append(layout.card(_caption(name), listing, layout.links(more)))
         return [layout.heading("Hosted here"), cards or layout.note("There are no records yet.")]
 
     async def _search(self, request: HttpRequest, asked: str) -> Page:
@@ -117,7 +115,7 @@ class WebRoute(PlainRoute):
             if found:
                 cut = tags.p(f"These are the first {most}.") if len(found) > most else ""
                 listing = self._listing(request, scheme, found[:most])
-                cards.append(layout.card(_CAPTIONS.get(namespace, f"{namespace}:"), listing, cut))
+                cards.append(layout.card(_caption(namespace), listing, cut))
         title = f"Names that start with “{asked}”"
         return 200 if cards else 404, asked, [layout.heading(title), cards or layout.note("None.")]
 
@@ -145,3 +143,7 @@ def _below(view: View, steps: Steps, offset: int, limit: int) -> list[Record]:
     """What lies below a path, whether or not the path has a record of its own."""
     path = view.path(steps)
     return view.children(path[-1] if path else None, offset, limit, steps)
+
+
+def _caption(namespace: str) -> str:
+    return _CAPTIONS.get(namespace, namespace.upper())

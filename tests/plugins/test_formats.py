@@ -208,3 +208,15 @@ def test_check_digits():
     ):
         with pytest.raises(InvalidIdentifier):
             namespace.namespace.parse(text)
+
+
+def test_a_saved_answer_loses_nothing_silently(site):
+    result = site.try_import(
+        "query: oid:2\nresult: Found\n\nobject: oid:2\ncreated: 1.10.2020", name="a"
+    )
+    assert "a:1: OID-IP does not allow the created '1.10.2020'" in result.stderr
+
+
+def test_native_records_as_a_json_array(site):
+    site.load(json.dumps([{"id": "2.1", "fields": {"name": "a"}}], indent=1), name="records.json")
+    assert site.records() == {"oid:2.1": {"name": "a"}}

@@ -180,3 +180,10 @@ def test_an_unknown_column_becomes_a_custom_field_and_is_reported(site):
     custom = {"cost-centre": ["7"], "column-3": ["x"], "x-status": ["active"]}
     assert site.records() == {"oid:2.1": {**custom, "ra-email": ["a@x", "b@x"]}}
     assert all(f"{name} is kept as a custom field" in result.stderr for name in custom)
+
+
+def test_another_scripts_code_page_is_not_taken_for_windows_1252(site):
+    saved = "OID,Name\n2.1,Пример".encode("cp1251")
+    assert "t.csv:2: the text is neither" in site.try_import(saved, name="t.csv").stderr
+    site.load(saved, "--encoding", "cp1251", name="t.csv")
+    assert site.records() == {"oid:2.1": {"name": "Пример"}}

@@ -11,6 +11,7 @@ from gateway import Entry, IImporter, Source
 from gateway_plugins.importers.html_text import html_to_text
 from gateway_plugins.importers.naming import identifiers
 
+_TELLTALES = ('"oidplus_backup"', '"asn1ids"', '"ra_email"')
 _NO_DATE = "0000-00-00"
 
 
@@ -63,7 +64,7 @@ class OidplusBackup:
     name = "oidplus"
 
     def recognises(self, source: Source) -> bool:
-        return source.head.lstrip().startswith("{") and '"oidplus_backup"' in source.head
+        return source.head.lstrip().startswith("{") and any(t in source.head for t in _TELLTALES)
 
     def read(self, source: Source) -> Iterator[Entry]:
         try:
