@@ -81,7 +81,10 @@ def test_it_runs_as_a_daemon(processes):
     assert not list(site.folder.glob("*.tap"))
 
 
-def test_three_gateways_resolve_a_chain_and_the_second_time_ask_nobody(processes):
+@pytest.mark.parametrize("origin", ["checkout", "installed", "installed-from-git"])
+def test_three_gateways_resolve_a_chain_and_the_second_time_ask_nobody(processes, origin):
+    if origin != "checkout":
+        processes.twistd = needs.peer(f"{origin}/bin/twistd")
     ca = trustme.CA()
     ca.cert_pem.write_to_path(processes.folder / "ca.pem")
     trust = ALLOW + 'upstream.ca_file = "../ca.pem"\n'

@@ -28,8 +28,6 @@ def shared(name):
 
 
 def peer(name):
-    """Something that tests/interop/install-peers.sh provides."""
+    """Something that .ci/run installs, mostly through tests/interop/install-peers.sh."""
     path = Path(os.environ.get("GATEWAY_PEERS", ROOT / ".peers")) / name
-    return (
-        path if path.exists() else missing(f"{name} is absent; run tests/interop/install-peers.sh")
-    )
+    return path if path.exists() else missing(f"{name} is absent; .ci/run installs it")

@@ -45,7 +45,7 @@ def is_alive(pid):
 
 class GatewayProcess(Site, Asks):
     def start(self, processes, launcher=None, **options):
-        launcher = launcher or [BIN / "twistd", "-n", "--pidfile="]
+        launcher = launcher or [processes.twistd, "-n", "--pidfile="]
         self.log_file = self.folder / "log"
         self.process = processes.start(
             *launcher, "gateway", "--config", self.config, log=self.log_file, **options
@@ -67,6 +67,7 @@ class GatewayProcess(Site, Asks):
 class Processes:
     def __init__(self, folder):
         self.folder = folder
+        self.twistd = BIN / "twistd"
         self._started = []
 
     def site(self, records=None, settings="", **options):

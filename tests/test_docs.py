@@ -1,0 +1,154 @@
+"""The manual's examples.
+
+A `console` block is run against a gateway that serves the example records; the lines after each
+command must be in its output. A `toml` block must be a valid configuration or valid records. A
+block that opens with `# file: NAME` is saved under that name first.
+"""
+
+import os
+import re
+import shutil
+import textwrap
+import tomllib
+
+import msgspec
+import pytest
+import trustme
+
+import gateway
+from gateway.config.loading import load_config
+from gateway.config.settings import Backend, Settings
+from tests.support import needs
+from tests.support.clients import wait_until
+from tests.support.processes import BIN, run
+from tests.support.sites import SIGNED, Site
+
+PAGES = [needs.ROOT / "README.md", *sorted((needs.ROOT / "docs").glob("*.md"))]
+DEFAULT_PORTS = {"4343": "whois", "4344": "oidip", "8080": "http", "9143": "admin"}
+
+
+def blocks(page, *languages):
+    found = re.findall(r"^( *)```(\w+)\n(.*?)^\1```", page.read_text(), re.M | re.S)
+    return [textwrap.dedent(text) for _, language, text in found if language in languages]
+
+
+@pytest.fixture
+def site(tmp_path):
+    """Has the files that the examples name."""
+    site, ca = Site(tmp_path), trustme.CA()
+    certificate = ca.issue_cert("id.example.org")
+    certificate.cert_chain_pems[0].write_to_path(tmp_path / "fullchain.pem")
+    certificate.private_key_pem.write_to_path(tmp_path / "privkey.pem")
+    ca.cert_pem.write_to_path(tmp_path / "ca.pem")
+    return site
+
+
+def install_beside(folder):
+    """What pip would do, without changing the environment that the tests run in."""
+    project = tomllib.loads((folder / "pyproject.toml").read_text())["project"]
+    metadata = folder / f"{project['name'].replace('-', '_')}-{project['version']}.dist-info"
+    metadata.mkdir()
+    (metadata / "METADATA").write_text(f"Name: {project['name']}\nVersion: {project['version']}\n")
+    (metadata / "entry_points.txt").write_text(
+        "".join(
+            f"[{group}]\n{name} = {target}\n"
+            for group, points in project["entry-points"].items()
+            for name, target in points.items()
+        )
+    )
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "console")], ids=lambda p: p.name)
+def test_commands_print_what_the_page_shows(processes, page):
+    server = processes.gateway(None, SIGNED + "[registry]")
+    for text in blocks(page, "toml", "python"):
+        if named := re.match(r"# file: (\S+)", text):
+            (server.folder / named[1]).write_text(text)
+    session = "".join(blocks(page, "console"))
+    session = re.sub(
+        "|".join(DEFAULT_PORTS), lambda port: str(server.ports[DEFAULT_PORTS[port[0]]]), session
+    )
+    for tool in {"whois", "curl", "openssl", "xmlsec1"} & set(session.split()):
+        needs.program(tool)
+    environment = {
+        **os.environ,
+        "PATH": f"{BIN}:{os.environ['PATH']}",
+        "PYTHONPATH": str(server.folder),
+    }
+    for step in re.split(r"^\$ ", session, flags=re.M)[1:]:
+        command, *expected = step.splitlines()
+        if command.startswith("pip install"):
+            install_beside(server.folder)
+            continue
+        result = run("bash", "-c", command, cwd=server.folder, env=environment)
+        output = result.stdout + result.stderr
+        assert [line for line in expected if line not in output] == [], f"{command}\n{output}"
+        assert result.returncode == ("nearest:" in output), f"{command}\n{output}"
+        if (server.folder / "registry.db").exists():
+            wait_until(lambda: "Now serving" in server.log)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "toml")], ids=lambda p: p.name)
+def test_toml_examples_are_valid(site, page):
+    for text in blocks(page, "toml"):
+        keys = tomllib.loads(text)
+        if all(":" in key for key in keys):
+            site.load(text, "--dry-run")
+        elif "project" not in keys:
+            site.config.write_text(text)
+            assert load_config(site.config).settings != Settings()
+            site.configure("")
+
+
+def test_the_files_in_etc_are_valid(site):
+    for path in (needs.ROOT / "etc").rglob("*.toml"):
+        if path.name == "records.toml":
+            assert "10 records" in Site(site.folder).load(path.read_text()).output
+        else:
+            load_config(shutil.copy(path, site.config))
+
+
+def test_the_annotated_configuration_has_every_setting_with_its_default(site):
+    path = needs.ROOT / "etc/gateway.toml"
+    assert load_config(path).settings == Settings()
+    site.config.write_text(path.read_text().replace("#: ", ""))
+    settings = load_config(site.config).settings
+    assert settings.whois.backend == (Backend(("127.0.0.1:4300",)),)
+
+    def names(value):
+        if isinstance(value, dict):
+            return {*value, *(name for inner in value.values() for name in names(inner))}
+        return (
+            {name for inner in value for name in names(inner)}
+            if isinstance(value, list | tuple)
+            else set()
+        )
+
+    assert names(msgspec.to_builtins(settings)) == names(tomllib.loads(site.config.read_text()))
+
+
+def test_links_lead_somewhere_and_the_api_is_documented():
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            path = page.parent / target if target else page
+            assert path.exists(), f"{page.name}: {target}"
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", path.read_text(), re.M)
+                assert anchor in [
+                    re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings
+                ], anchor
+    manual = (needs.ROOT / "docs/api.md").read_text()
+    assert [name for name in gateway.__all__ if name not in manual] == []
+
+
+def test_a_plugin_that_cannot_be_loaded_stops_the_start(site):
+    (site.folder / "pyproject.toml").write_text(blocks(needs.ROOT / "docs/api.md", "toml")[0])
+    install_beside(site.folder)
+    environment = {**os.environ, "PYTHONPATH": str(site.folder)}
+    result = run(
+        BIN / "twistd", "-n", "gateway", "--config", site.config, env=environment, cwd=site.folder
+    )
+    assert (
+        result.returncode,
+        "plugin room (rooms:namespace) cannot be loaded" in result.stderr,
+    ) == (1, True)
