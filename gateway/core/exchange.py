@@ -13,7 +13,7 @@ from gateway.core.budget import Budget
 from gateway.core.failover import Failover
 from gateway.core.interfaces import ICache, IUpstream
 from gateway.core.metrics import Metrics
-from gateway.core.values import Fault, Hop, Unanswered
+from gateway.core.values import NEVER, Fault, Hop, Unanswered
 from gateway.core.waiting import within
 
 
@@ -91,8 +91,12 @@ class Exchange:
 
     def _remember(self, question: Question, reply: Reply) -> None:
         ends = _part_ends(question, self._upstreams[question.namespace])
-        for end, part in zip(ends, reply.parts, strict=False):
-            if part.expires <= self._clock.seconds():
+        expires = NEVER
+        for end, given in zip(ends, reply.parts, strict=False):
+            # A step must not outlive the delegation that it was reached through.
+            expires = min(expires, given.expires)
+            part = replace(given, expires=expires)
+            if expires <= self._clock.seconds():
                 return
             # An upstream that wrongly minds case must not let one spelling deny another.
             steps = question.spelling if part.negative else question.steps
@@ -119,7 +123,10 @@ class Exchange:
             )
             flight.work.addBoth(self._land, flight, question)
         try:
-            return await within(waiter, budget.deadline - now, self._clock, budget.timed_out)
+            answer = await within(waiter, budget.deadline - now, self._clock, budget.timed_out)
+            if answer is None:  # the wait was not ours to pay for
+                budget.deadline += self._clock.seconds() - now
+            return answer
         except Unanswered as error:
             if error.problem.fault is Fault.LIMIT and budget.spent < flight.spent_before:
                 return None  # it was the leader's budget that ran out, not ours

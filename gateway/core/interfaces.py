@@ -72,6 +72,9 @@ class Snapshot(Protocol):
     ) -> list[Stored]:
         """Records of that name that these readers see in full."""
 
+    def assigned(self, namespace: str, steps: Steps, name: str) -> str | None:
+        """A value that the ledger keeps for a path, which need no longer have a record."""
+
     def alias(self, namespace: str, steps: Steps) -> str | None:
         """The sibling that the last step has stood for, if any."""
 

@@ -106,7 +106,9 @@ class Resolver:
                 if isinstance(onward, Redirect):
                     return await self._redirect(query, chain, onward, expires, budget)
                 question = _question(query, onward, depth)
-                budget.visit(question.key(question.steps), ", ".join(onward.addresses))
+                budget.visit(
+                    (question.key(question.steps), query.steps), ", ".join(onward.addresses)
+                )
                 answer = await self._exchange.ask(question, budget)
                 chain += answer.records
                 expires = min(expires, answer.expires)

@@ -34,6 +34,11 @@ class View:
         """The nearest records below a record (None: the top), perhaps of one branch only."""
         steps = parent.steps if parent else ()
         inherited = parent is not None and parent.redacted
+        if not steps:  # the top itself may have a record, and protect all below it
+            barriers = [self._barrier(f) for _, f in self._snapshot.path(self._scheme.name, ())]
+            if "hidden" in barriers:
+                return []
+            inherited = "redacted" in barriers
         return [
             self._record(found, fields, inherited or self._barrier(fields) == "redacted")
             for found, fields in self._snapshot.children(
@@ -44,6 +49,10 @@ class View:
     def search(self, name: str, prefix: bool, limit: int) -> list[Record]:
         found = self._snapshot.search(self._scheme.name, name, prefix, self._readers, limit)
         return [self._record(steps, fields, False) for steps, fields in found]
+
+    def assigned(self, steps: Steps, name: str) -> str | None:
+        """What the ledger keeps for a path that this reader is known to see."""
+        return self._snapshot.assigned(self._scheme.name, steps, name)
 
     def alias(self, steps: Steps) -> str | None:
         """The sibling that the last step has stood for. It may be hidden: look it up."""

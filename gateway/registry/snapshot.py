@@ -80,7 +80,7 @@ class SqlSnapshot:
         guards = [PUBLIC]
         if readers:
             guards += (g for (g,) in self._query("SELECT guard FROM guards") if passes(g, readers))
-        first = name_key(name)
+        first = name_key(name) + b" " * (prefix and name.endswith(" "))
         # 0xFF is in no UTF-8.
         last = first + b"\xff" if prefix else first
         hits = sorted(
@@ -89,6 +89,11 @@ class SqlSnapshot:
         keys = [key for _name, key in hits[:limit]]
         found = self._records(keys) if keys else {}
         return [(decode_steps(key), found[key]) for key in keys]
+
+    def assigned(self, namespace: str, steps: Steps, name: str) -> str | None:
+        key = encode_key(namespace, steps)
+        rows = self._query("SELECT value FROM assigned WHERE key = ? AND name = ?", (key, name))
+        return str(rows[0][0]) if rows else None
 
     def alias(self, namespace: str, steps: Steps) -> str | None:
         rows = self._query(

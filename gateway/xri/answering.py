@@ -93,7 +93,9 @@ class Answering:
         # Of a descriptor and the one that its Redirect leads to, this dialect shows the second.
         records = {len(r.steps): r for r in resolution.chain if len(r.steps) > skipped}
         message = status_of(resolution)[1] or (resolution.problem and resolution.problem.message)
-        if not records or status == 406:
+        if not records or (
+            status == 406 and resolution.problem and resolution.problem.fault is Fault.UNTRUSTED
+        ):
             return self.finish(resolution, status, TEXT, f"{message}\n".encode(errors="replace"))
         until = self._expiry(resolution, self._clock.seconds())
         descriptors = [self._xrid(record, trusted, until) for record in records.values()]

@@ -31,7 +31,12 @@ def verify_chain(chain: Sequence[Record]) -> list[tuple[Descriptor, str]]:
     for record in chain:
         descriptor: Descriptor = record.detail
         depth = len(record.steps)
-        if depth == 1 and not is_iri_authority(record.steps) and depth not in verified:
+        if depth in verified:
+            # A Redirect's target, whose CanonicalID is the referrer's if it has one at all.
+            verdict = "verified" if verified[depth] else "failed"
+            results.append((descriptor, verdict if descriptor.canonical_id else "absent"))
+            continue
+        if depth == 1 and not is_iri_authority(record.steps):
             verified[1] = record.steps, to_uri(record.steps[0])
             results.append((descriptor, "verified"))
             continue
@@ -40,8 +45,7 @@ def verify_chain(chain: Sequence[Record]) -> list[tuple[Descriptor, str]]:
             descriptor = _translated(descriptor, *parent)
         claimed = identity(descriptor.canonical_id)
         if descriptor.canonical_id is None:
-            verdict = "absent"
-            verified.setdefault(depth, None)  # a Redirect's target need not repeat it
+            verdict, verified[depth] = "absent", None
         elif parent is not None and claimed is not None and claimed[:-1] == parent[0]:
             verdict, verified[depth] = "verified", (claimed, descriptor.canonical_id)
         else:

@@ -122,7 +122,8 @@ def read_time(text: str) -> float:
         moment = moment.replace(tzinfo=moment.tzinfo or UTC).astimezone(UTC)
     except (ValueError, OverflowError):
         raise BadDescriptor(f"{text[:40]!r} is not a date and time") from None
-    return moment.timestamp()
+    # With its fraction, the last moment of 9999 would round into a year that cannot be written.
+    return moment.replace(microsecond=0).timestamp()
 
 
 def write_time(moment: float) -> str:

@@ -90,7 +90,8 @@ class Hosting:
                 if not has_below:
                     break
                 redacted = nearest is not None and nearest.redacted
-                record = Record(f"xri://{authority_of(name)}", name, {}, redacted=redacted)
+                kept = {"persistent": view.assigned(name, "persistent")}
+                record = Record(f"xri://{authority_of(name)}", name, kept, redacted=redacted)
             hosted = msgspec.convert(record.fields, Hosted)
             persistent = name[0] if depth == 1 else hosted.persistent or default_persistent(name)
             asked = query.steps[depth - 1]

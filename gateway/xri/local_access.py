@@ -5,7 +5,7 @@ from gateway.core.values import Fault, Outcome, Resolution, Unanswered
 from gateway.net.http_client import Fetched, HttpClient
 from gateway.net.http_messages import preferences
 from gateway.reading.hosts import is_http_url
-from gateway.xri.selection import local_access, uris_of
+from gateway.xri.selection import local_access, path_of, uris_of
 
 
 async def fetch_resource(
@@ -16,7 +16,7 @@ async def fetch_resource(
     if resolution.outcome is not Outcome.FOUND or resolution.query.namespace != "xri":
         raise failure
     record, xri = resolution.chain[-1], resolution.query.options.xri
-    service = local_access(record.detail.services, xri.path or None, preferences(accept))
+    service = local_access(record.detail.services, path_of(xri), preferences(accept))
     for url in filter(is_http_url, uris_of(service, xri) if service else ()):
         budget.spend()
         try:

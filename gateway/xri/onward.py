@@ -10,7 +10,7 @@ from gateway.reading.hosts import is_http_url
 from gateway.xri.descriptor import Descriptor, Link, Service, in_priority_order
 from gateway.xri.equivalence import is_iri_authority
 from gateway.xri.normal_forms import from_uri
-from gateway.xri.selection import build_uri, select
+from gateway.xri.selection import build_uri, path_of, select
 from gateway.xri.syntax import Xri, is_absolute, parse
 from gateway.xri.values import Authority, Options, Status, Terms
 
@@ -61,10 +61,15 @@ def authorities_of(descriptor: Descriptor, trusted: bool, https: bool) -> list[A
     return found[:_ADDRESSES]
 
 
-def synonyms_of(descriptor: Descriptor) -> list[str]:
-    links = (*descriptor.local_ids, *descriptor.equiv_ids)
-    named = (descriptor.canonical_id, descriptor.canonical_equiv_id)
-    return [*(link.value for link in links), *filter(None, named)]
+def synonyms_of(descriptor: Descriptor) -> list[tuple[str, str]]:
+    """(kind, value): one kind must not pass for another, or an EquivID could become canonical."""
+    named = [
+        *(("local", link.value) for link in descriptor.local_ids),
+        *(("equiv", link.value) for link in descriptor.equiv_ids),
+        ("canonical", descriptor.canonical_id),
+        ("canonical equiv", descriptor.canonical_equiv_id),
+    ]
+    return [(kind, value) for kind, value in named if value]
 
 
 def _opening(query: Query, options: Options) -> Delegation | None:
@@ -120,7 +125,9 @@ def _refer(record: Record, links: Sequence[Link], query: Query, query_for: Query
         except InvalidIdentifier as error:
             reason = str(error)
             continue
-        carried = replace(options, xri=target.options.xri)
+        xri = target.options.xri
+        wanted = options.wanted and replace(options.wanted, path=path_of(xri))
+        carried = replace(options, xri=xri, wanted=wanted)
         targets.append((link.value, replace(target, readers=query.readers, options=carried)))
     if not targets:
         message = f"{record.identifier} redirects to an unusable XRI: {reason}"

@@ -42,7 +42,10 @@ def decode_path(path: str) -> str:
 def read_target(path: str, query: str) -> tuple[str, dict[str, str]]:
     """The XRI-normal QXRI, and the _xrd_ parameters."""
     # Some clients leave a ? inside a cross-reference as it is.
-    path, query = cut(f"{path}?{query}" if query else path, "?")
+    target = f"{path}?{query}" if query else path
+    path, query = cut(target, "?")
+    if path.count("(") > path.count(")"):  # it never closes; keep the parameters for the error
+        path, query = target.partition("?")[0], "".join(target.partition("?")[1:])
     marks = len(query) - len(query.lstrip("?"))
     parameters, own = {}, []
     for item in query[marks:].split("&"):

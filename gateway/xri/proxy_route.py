@@ -20,7 +20,7 @@ from gateway.xri.canonical import identity, verify_chain
 from gateway.xri.descriptor import TRUSTED_TYPE, URI_LIST_TYPE, XRD_TYPE, XRDS_TYPE, XRID_TYPE
 from gateway.xri.normal_forms import from_uri, to_uri
 from gateway.xri.proxy_request import Output, read_target
-from gateway.xri.selection import Wanted, build_uri, local_access, select, uris_of
+from gateway.xri.selection import Wanted, build_uri, local_access, path_of, select, uris_of
 from gateway.xri.syntax import Xri
 from gateway.xri.xrds_answer import (
     SUCCESS,
@@ -62,19 +62,20 @@ class ProxyRoute(PlainRoute):
         xri: Xri = query.options.xri
         if not (types or parameters or xri.path or _prefers_html(request.accept)):
             types, output = [XRID_TYPE], Output.of(XRID_TYPE)
-        if output.type in (XRID_TYPE, TRUSTED_TYPE):
-            return await self._answering.xrid_chain(query, types)
         if refusal := _check_parameters(output, parameters):
             return refusal
+        query = replace(query, options=replace(query.options, https=output.flag("https")))
+        if output.type in (XRID_TYPE, TRUSTED_TYPE):
+            return await self._answering.xrid_chain(query, types)
         wanted = _wanted(output, parameters, xri)
         options = replace(
             query.options,
-            https=output.flag("https"),
             follow_refs=output.flag("refs", True),
             wanted=wanted,
         )
         budget = self._answering.resolver.budget()
         resolution = await self._answering.resolver.walk(replace(query, options=options), budget)
+        wanted = resolution.query.options.wanted  # a redirect may have changed its path
         if output.type in (XRDS_TYPE, XRD_TYPE):
             return await self._document(resolution, output, wanted, xri, budget)
         assert wanted is not None
@@ -179,7 +180,7 @@ def _wanted(output: Output, parameters: dict[str, str], xri: Xri) -> Wanted | No
         return None
     return Wanted(
         parameters.get("_xrd_t") or None,
-        xri.path if xri.path not in ("", "/") else None,
+        path_of(xri),
         parameters.get("_xrd_m") or None,
         "".join(letter for letter in "tpm" if output.flag(f"nodefault_{letter}")),
     )

@@ -6,6 +6,7 @@ from datetime import date
 from typing import Annotated, Any
 
 import msgspec
+from lxml import etree
 from msgspec import Meta, Struct
 
 from gateway.core.scheme import Findings
@@ -141,7 +142,11 @@ def _contradictions(steps: Steps, hosted: Hosted) -> Iterator[str]:
 
 def _persistent(text: str) -> None:
     xri = parse(f"={text}")
-    if not text.startswith("!") or xri.local_part or len(steps_of(xri)[0]) != 2:
+    if (
+        not text.startswith("!")
+        or xri.local_part
+        or {len(steps_of(xri)[0]) - 1, len(xri.sub_segments)} != {1}
+    ):
         raise ValueError(f"{text!r} is not one persistent sub-segment, such as !1234")
 
 
@@ -157,5 +162,10 @@ def _media_type(text: str) -> None:
 
 
 def _extension(text: str) -> None:
-    if split_tag(parse_xml(text.encode()))[0] in RESERVED_NAMESPACES:
+    element = parse_xml(text.encode())
+    if split_tag(element)[0] in RESERVED_NAMESPACES:
         raise ValueError("an extension element needs a namespace of its own")
+    try:
+        etree.tostring(element, method="c14n", exclusive=True)
+    except etree.C14NError:
+        raise ValueError("it could not be signed; its namespaces must be absolute URIs") from None

@@ -24,6 +24,11 @@ class Wanted(Struct, frozen=True):
     no_default: str = ""
 
 
+def path_of(xri: Xri) -> str | None:
+    """The path as an input of selection."""
+    return None if xri.path in ("", "/") else xri.path
+
+
 def select(services: Iterable[Service], wanted: Wanted) -> list[Service]:
     """The 2008 rules; the best service first."""
     outright, fallback = [], []

@@ -24,7 +24,7 @@ def sign(descriptor: Descriptor, key: SigningKey, now: float, until: float) -> b
     element.set(f"{{{XRID}}}id", identity)
     mechanism = etree.Element(f"{{{XRID}}}TrustMechanism")
     mechanism.text = MECHANISM
-    element.insert(len(element) - len(descriptor.extensions), mechanism)
+    element.insert(len(element.findall(f"{{{XRID}}}*")), mechanism)
     assertion = etree.SubElement(
         element,
         _saml("Assertion"),

@@ -52,6 +52,17 @@ class XriUpstream:
             raise _unusable(address, error) from None
 
     async def _fetch(self, address: str, question: Question, budget: Budget) -> Reply:
+        reply = await self._ask(address, question, budget)
+        first, end = reply.parts[0], question.start + 1
+        denied = first.negative and msgspec.json.decode(first.body, type=Status) in _NO_SUCH_NAME
+        if denied and len(question.steps) > end and not _via_proxy(question):
+            # A server without lookahead denies the whole run, though its first may well exist.
+            budget.spend()
+            alone = replace(question, steps=question.steps[:end], spelling=question.spelling[:end])
+            return await self._ask(address, alone, budget)
+        return reply
+
+    async def _ask(self, address: str, question: Question, budget: Budget) -> Reply:
         terms: Terms = question.delegation.terms
         dialect = next(a.dialect for a in terms.authorities if a.uri == address)
         accept = TRUSTED_TYPE if terms.trusted else XRID_TYPE
@@ -83,10 +94,13 @@ class XriUpstream:
             question
         ):
             raise BadDescriptor("it has more descriptors than were asked for")
-        parts = []
+        parts: list[Part] = []
         for element in elements:
             descriptor = read_descriptor(element)
             if descriptor.status != 100:
+                steps = question.steps[: question.start + len(parts) + 1]
+                if parts and descriptor.resolved and not _resolves(descriptor, steps):
+                    break  # about some later step, so the next must be asked for on its own
                 message = f"status {descriptor.status} {one_line(descriptor.message)[:200]}"
                 parts.append(self._refusal(address, fetched, Status(descriptor.status), message))
                 break
@@ -111,8 +125,9 @@ class XriUpstream:
             element = parse_xml(part.body)
             descriptor = replace(read_descriptor(element), source=part.address)
             if terms.trusted and _via_proxy(question) and not records:
-                descriptor = _anchored(descriptor, signers[0].key)
-            elif terms.trusted:
+                # The root's own signature, by the client's key, vouches for the root's id.
+                signers = [replace(signers[0], id=descriptor.provider_id or "")]
+            if terms.trusted:
                 self._verify(element, descriptor, signers)
                 descriptor = replace(descriptor, verified=True)
             if descriptor.expires <= self._clock.seconds():
@@ -161,8 +176,10 @@ def _record(
     terms: Terms = question.delegation.terms
     steps = question.steps[: question.start + len(before) + 1]
     if terms.synonyms is not None:
-        for synonym in synonyms_of(descriptor):
-            if not any(_same_synonym(synonym, known) for known in terms.synonyms):
+        if descriptor.dialect != "xrds":
+            raise BadDescriptor("a Redirect must lead to an XRD")
+        for kind, synonym in synonyms_of(descriptor):
+            if not any(k == kind and _same_synonym(synonym, known) for k, known in terms.synonyms):
                 message = f"the descriptor at {part.address} claims another identifier"
                 raise Unanswered(Fault.BAD_REDIRECT, message, Status(253))
         descriptor = replace(descriptor, resolved=to_uri(question.spelling[-1]))
@@ -193,12 +210,6 @@ def _resolves(descriptor: Descriptor, steps: tuple[str, ...]) -> bool:
 
 def _same_synonym(one: str, other: str) -> bool:
     return one.lower() == other.lower() or same_identifier(from_uri(one), from_uri(other))
-
-
-def _anchored(root: Descriptor, key: str) -> Descriptor:
-    """A proxy's word on the root's key counts for nothing: the client's own key replaces it."""
-    services = [replace(service, key=key) for service in root.authorities]
-    return Descriptor(root.resolved, root.provider_id, services=tuple(services), dialect="xrid")
 
 
 def _refused(part: Part, records: list[Record], expires: float) -> Answer:

@@ -34,7 +34,7 @@ class Terms(Struct, frozen=True):
     trusted: bool = False
     https: bool = False
     # For a Redirect: the only synonyms that the descriptor found there may have.
-    synonyms: tuple[str, ...] | None = None
+    synonyms: tuple[tuple[str, str], ...] | None = None
 
 
 class Status(Struct, frozen=True):

@@ -32,8 +32,9 @@ from gateway.xri.descriptor import (
 from gateway.xri.extensions import XRD, XRID, XRID_SHORT, read_extensions, write_extensions
 from gateway.xri.key_info import KEY_INFO, read_key_info, write_key_info
 
-# The 2005 format has no LocalID, which OpenID needs, so it travels as an extension.
+# The 2005 format lacks these, so they travel as extensions. OpenID needs the first.
 _LOCAL_ID = f"{{{XRD}}}LocalID"
+_REDIRECT = f"{{{XRD}}}Redirect"
 _UNKNOWN_AUTHORITY = "urn:uuid:00000000-0000-0000-0000-000000000000"
 # A signature may list prefixes whose declarations it covers. Nobody lists this one.
 _OPENING = (
@@ -67,6 +68,7 @@ def read(element: Element) -> Descriptor:
     if len(resolved := _values(element, "Resolved")) != 1:
         raise BadDescriptor("a descriptor does not have one Resolved")
     described = [*own(element, "Authority"), *own(element, "Service")]
+    redirects = _in_order(map(text_of, element.iterchildren(_REDIRECT)))
     synonyms = own(element, "Synonyms")
     external = _in_order(value for s in synonyms for value in _values(s, "External"))
     return Descriptor(
@@ -74,8 +76,9 @@ def read(element: Element) -> Descriptor:
         next(iter(_values(element, "AuthorityID")), None),
         min(map(read_time, _values(element, "Expires")), default=NEVER),
         tuple(s for rank, e in enumerate(described) if (s := _read_service(e, rank)).uris),
-        refs=() if described else external,
-        equiv_ids=external if described else (),
+        redirects=redirects,
+        refs=() if described or redirects else external,
+        equiv_ids=external if described or redirects else (),
         internal=tuple(value for s in synonyms for value in _values(s, "Internal")),
         extensions=read_extensions(element),
         dialect="xrid",
@@ -93,16 +96,19 @@ def build(descriptor: Descriptor) -> Element:
     usable = [] if descriptor.refs else [s for s in descriptor.services if s.uris]
     for service in sorted(in_priority_order(usable), key=lambda s: not s.is_authority):
         (_write_authority if service.is_authority else _write_service)(element, service)
+    described = descriptor.redirects or own(element, "Authority") or own(element, "Service")
     internal = list(descriptor.internal)
     if descriptor.canonical_id and descriptor.resolved.startswith(("*", "!")):
         internal.insert(0, "xri://" + descriptor.canonical_id.removeprefix("xri://"))
-    external = in_priority_order(descriptor.equiv_ids if usable else descriptor.refs)
+    external = in_priority_order(descriptor.equiv_ids if described else descriptor.refs)
     if internal or external:
         synonyms = _add(element, "Synonyms")
         for value in dict.fromkeys(internal):
             _add(synonyms, "Internal", value)
         for link in external:
             _add(synonyms, "External", link.value)
+    for link in in_priority_order(descriptor.redirects):
+        etree.SubElement(element, _REDIRECT, nsmap={"xrd": XRD}).text = link.value
     write_extensions(element, descriptor.extensions)
     return element
 
@@ -176,7 +182,8 @@ def _write_authority(parent: Element, service: Service) -> None:
 
 def _write_service(parent: Element, service: Service) -> None:
     """A Service has at most one Type here, so one with several becomes several."""
-    for kind in [kind.value for kind in service.types if kind.value] or [""]:
+    # Without a Type it would be X2R, which an XRD's untyped service is not.
+    for kind in [kind.value for kind in service.types if kind.value] or [""] * service.is_x2r:
         element = _add(parent, "Service")
         if kind:
             _add(element, "Type", kind)

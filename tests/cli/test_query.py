@@ -90,8 +90,11 @@ def test_xris_and_industrial_identifiers_at_a_server(lab, query):
         )
         assert query("=example*nobody", "--server", server).returncode == 1
     trusted = ("=example*home", "--server", gateway.url, "--trusted", "--verify")
-    assert fields_of(query(*trusted, gateway.public_pem).stdout)["signature"] == ["good"] * 2
+    assert fields_of(query(*trusted, gateway.public_pem).stdout)["signature"] == ["good"] * 3
     assert query(*trusted, lab.gateway().public_pem).returncode == 3
+    root = ("=", *trusted[1:])
+    assert query(*root, gateway.public_pem).returncode == 0
+    assert query(*root, lab.gateway().public_pem).returncode == 3
 
 
 def test_trusted_resolution_and_the_local_access_of_section_2_4_2_1(lab, query):

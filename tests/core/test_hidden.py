@@ -73,3 +73,10 @@ def test_a_reader_must_pass_every_protected_ancestor(lab):
         assert "Inner" not in gateway.get(path, **staff).text
         assert "Inner" not in gateway.get(path, source="127.0.0.2").text
         assert "Inner" in gateway.get(path, source="127.0.0.2", **staff).text
+
+
+def test_a_hidden_top_hides_its_list(lab):
+    gateway = lab.gateway(f'["oid:"]\n{HIDE}["oid:2.999"]\nname = "Secret"', STAFF)
+    assert "2.999" not in gateway.ask("oid:")
+    assert "Secret" not in gateway.get("/").text
+    assert "Secret" in gateway.get("/", Authorization=f"Bearer {TOKEN}").text

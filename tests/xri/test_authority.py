@@ -147,3 +147,14 @@ def test_the_whois_port_describes_an_xri(gateway):
         ["found"],
         ["xri://=", "xri://=example", "xri://=example*home"],
     )
+
+
+@pytest.mark.parametrize(
+    ("field", "cause"),
+    [
+        ('persistent = "!5*($-x)"', "not one persistent sub-segment"),
+        ("""extension = '<a xmlns="relative"/>'""", "absolute URIs"),
+    ],
+)
+def test_what_could_not_be_served_is_refused_on_import(gateway, field, cause):
+    assert cause in gateway.try_import(f'["xri://=a"]\n{field}').stderr

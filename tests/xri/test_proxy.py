@@ -55,7 +55,7 @@ def test_the_cross_references_of_table_5(lab, rest, sent):
     peer = lab.http_peer(http_answer(status=404))
     gateway = lab.gateway(delegation("@!a!b", f"{peer.url}xri-authority/"))
     assert gateway.get(f"/xri-proxy/@!a!b{rest}/f", Accept="application/xrid+xml").status == 404
-    assert peer.paths == [f"/xri-authority/{sent}"]
+    assert peer.paths[0] == f"/xri-authority/{sent}"
 
 
 def test_the_redirects_of_section_2_2_7(lab):
@@ -224,3 +224,41 @@ def test_a_gateway_does_not_ask_itself_about_a_name_that_it_would_host(lab):
     gateway = lab.gateway('["xri://=a"]')
     assert gateway.get("/xri-proxy/=b").status == 404
     assert gateway.metric("gateway_upstream_requests_total") == 0
+
+
+def test_a_denied_run_does_not_deny_its_first_sub_segment(lab):
+    peer = lab.http_peer(by_path({"/*a": xrids(descriptor("*a", service("http://a.example")))}))
+    gateway = proxy(lab, peer.url)
+    assert gateway.get("/xri-proxy/=a*none").texts("Resolved") == ["=", "*a"]
+    assert gateway.get("/xri-proxy/=a").status == 200
+
+
+def test_a_step_does_not_outlive_the_delegation_before_it(lab):
+    soon = f"<Expires>{write_time(lab.now + 10)}</Expires>"
+    answers = {}
+    old, new = (
+        lab.http_peer(by_path(answers)),
+        lab.http_peer(xrids(descriptor("*b", service("http://new")))),
+    )
+    answers["/*a*b"] = xrids(
+        descriptor("*a", soon, authority(old.url)),
+        descriptor("*b", service("http://old")),
+        Cache_Control="max-age=600",
+    )
+    gateway = proxy(lab, old.url)
+    assert gateway.get("/xri-proxy/=a*b").texts("URI")[-1] == "http://old"
+    answers["/*a"] = answers["/*a*b"] = xrids(
+        descriptor("*a", authority(new.url)), Cache_Control="max-age=600"
+    )
+    lab.advance(11)
+    assert gateway.get("/xri-proxy/=a").status == 200
+    assert gateway.get("/xri-proxy/=a*b").texts("URI")[-1] == "http://new"
+
+
+def test_the_last_moment_of_9999_and_an_upstreams_406(lab):
+    last = "<Expires>9999-12-31T23:59:59.9999999Z</Expires>"
+    answers = {"/*a": xrids(descriptor("*a", last)), "/*b": http_answer(status=406)}
+    gateway = proxy(lab, lab.http_peer(by_path(answers)).url)
+    assert gateway.get("/xri-proxy/=a").status == 200
+    refused = gateway.get("/xri-proxy/=b")
+    assert (refused.status, refused.texts("Resolved")) == (406, ["="])

@@ -13,7 +13,7 @@ from gateway.xri.selection import Wanted, select
 from tests.support import needs
 from tests.support.peers import by_path, free_port, http_answer
 from tests.support.sites import ALLOW
-from tests.support.xri import AS_XRDS, AUTHORITY, delegation, statuses, xrd, xrds
+from tests.support.xri import AS_XRDS, AUTHORITY, delegation, descriptor, statuses, xrd, xrds, xrids
 
 RECORDS = """
 ["xri://=a"]
@@ -308,3 +308,45 @@ def test_whatever_is_read_can_be_written_in_both_dialects(content):
         assert xrds_format.read(xrds_format.write(None, descriptor, {}, True)).refs == tuple(
             type(link)(link.value, link.priority) for link in descriptor.refs
         )
+
+
+@pytest.mark.parametrize(
+    "target",
+    [
+        xrds(xrd("", "<CanonicalID>@!2</CanonicalID>")),
+        xrids(descriptor("*a", "<Synonyms><Internal>xri://@!2</Internal></Synonyms>")),
+    ],
+    ids=["an EquivID made canonical", "a 2005 synonym"],
+)
+def test_a_redirects_target_cannot_take_a_siblings_canonical_id(lab, target):
+    answers = {"/target": target}
+    gateway, peer = upstream(lab, answers)
+    own = "<EquivID>@!2</EquivID><CanonicalID>@!1</CanonicalID>"
+    answers["/*a"] = xrds(xrd("*a", f"<Redirect>{peer.url}target</Redirect>{own}"))
+    reply = gateway.get(f"/xri-proxy/@a{AS_XRDS}")
+    assert (reply.texts("CanonicalID"), "100" in statuses(reply)) == (["@!1"], False)
+
+
+def test_a_redirect_and_an_untyped_service_keep_their_meaning_in_the_2005_dialect(lab):
+    answers = {"/target": xrds(xrd("", "<Service><Type>urn:t</Type><URI>http://t</URI></Service>"))}
+    gateway, peer = upstream(lab, answers)
+    answers["/*b"] = xrds(xrd("*b", "<Service><Path>(+x)</Path><URI>http://x</URI></Service>"))
+    host = lab.gateway(f'["xri://@a"]\nredirect = "{peer.url}target"')
+    front = lab.gateway(delegation("@", f"{host.url}/xri-resolve/@/"), ALLOW)
+    assert front.get("/xri-proxy/@a").texts("URI")[-1] == "http://t"
+    assert "http://x" not in gateway.get("/xri-proxy/@b").texts("URI")
+
+
+def test_options_and_errors_hold_whatever_the_form(lab):
+    gateway, peer = upstream(lab, {"/*a": xrds(xrd("*a"))})
+    assert gateway.get("/xri-proxy/@a?_xrd_r=application/xrid+xml;saml=true").status >= 400
+    assert gateway.get("/xri-proxy/@a?_xrd_r=application/xrid+xml;https=true").status >= 400
+    assert peer.paths == []
+    assert statuses(gateway.get(f"/xri-proxy/=a*(b{AS_XRDS}")) == ["211"]
+
+
+def test_a_name_keeps_its_canonical_id_when_its_parent_is_only_implied(lab):
+    child = '["xri://=a*b"]\npersistent = "!2"\n'
+    gateway = lab.gateway('["xri://=a"]\npersistent = "!1"\n' + child)
+    gateway.publish(child)
+    assert gateway.get(f"/xri-proxy/=a*b{AS_XRDS}").texts("CanonicalID") == ["=!1", "=!1!2"]
