@@ -42,8 +42,9 @@ from gateway.registry.remote import RemoteRegistry
 from gateway.registry.source import IImporter
 from gateway.signing.keys import SigningKey
 from gateway.web.route import WebRoute
-from gateway.whois.backend import RELAYED, RelayScheme
+from gateway.whois.backend import RELAYED, Backend, RelayScheme
 from gateway.whois.server import WhoisLines
+from gateway.whois.slots import SlotTable
 from gateway.whois.upstream import WhoisUpstream
 from gateway.xri.answering import Answering
 from gateway.xri.authority_route import AuthorityRoute
@@ -100,6 +101,7 @@ class Engine:
         self.memory = MemoryCache(reactor, settings.cache.memory // 2)
         self.cache: ICache = self.memory
         self.rate_limits = {"rate": RateLimit(), "tokens": RateLimit()}
+        self.slots = SlotTable(reactor)
         self.registry: IRegistry
         if is_postgres(config.database):
             self.registry = RemoteRegistry(reactor, config.database)
@@ -169,7 +171,8 @@ class Assembly:
         )
         responder = Responder(resolver, reach["oid"], key)
         self.oidip = OidipLines(self.desk, responder)
-        self.whois = WhoisLines(self.desk, resolver, self.oidip, settings.whois, reach)
+        backends = [Backend(each, engine.slots.slots_of(each)) for each in settings.whois.backend]
+        self.whois = WhoisLines(self.desk, resolver, self.oidip, backends, reach)
         xri = schemes["xri"]
         assert isinstance(xri, XriScheme)
         self.xri = Answering(reactor, resolver, xri, key, settings.cache.negative_ttl)

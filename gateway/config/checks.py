@@ -33,7 +33,9 @@ def contradictions(settings: Settings) -> Iterator[str]:
     for number, backend in enumerate(settings.whois.backend, 1):
         place = f"whois.backend[{number}]"
         yield from _each(f"{place}.match", [backend.match], re.compile)
-        yield from _each(f"{place}.throttle", backend.throttle, re.compile)
+        yield from _each(
+            f"{place}.throttle", backend.throttle, lambda text: re.compile(text.encode())
+        )
         yield from _each(f"{place}.addresses", backend.addresses, _whois_address)
         if not backend.addresses:
             yield f"{place}.addresses: give at least one"

@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Callable, Coroutine, Hashable
 from typing import Any
-from urllib.parse import unquote
+from urllib.parse import unquote_plus
 
 from twisted.internet.defer import CancelledError, Deferred
 from twisted.internet.interfaces import IReactorTime
@@ -22,6 +22,7 @@ INTERNAL_ERROR = "internal error; it has been logged"
 _LOGGED_LENGTH = 512
 # Also where the argument is misspelt, or followed by something that we would not parse.
 _CREDENTIALS = re.compile(r"([$?&;]\s*(?:auth|token|access_token))\b.*", re.IGNORECASE | re.DOTALL)
+_USER_INFO = re.compile(r"(?:(?<=^http://)|(?<=^https://))[^/]*@", re.IGNORECASE)
 
 _log = Logger()
 _query_log = Logger(namespace="gateway.query")
@@ -98,6 +99,7 @@ class Desk:
 
 def without_credentials(text: str) -> str:
     """Cut a query off at its first token."""
-    if "%" in text and _CREDENTIALS.search(decoded := unquote(text)):
+    text = _USER_INFO.sub("", text)
+    if ("%" in text or "+" in text) and _CREDENTIALS.search(decoded := unquote_plus(text)):
         text = decoded
     return _CREDENTIALS.sub(r"\1=...", text)

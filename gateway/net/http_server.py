@@ -14,7 +14,7 @@ from gateway.core.answers import Rendered
 from gateway.core.values import NEVER
 from gateway.net.gate import LINGER, Gate
 from gateway.net.http_router import Router, parse_request, write_answer
-from gateway.net.transports import can_half_close
+from gateway.net.transports import can_half_close, drop, has_unsent
 
 _HEADERS = 16384
 
@@ -95,8 +95,7 @@ class HttpConnection(http.HTTPChannel):
 
     @property
     def idle(self) -> bool:
-        unsent = getattr(self.transport, "disconnecting", False) or self._blocked
-        return not (self._answering or unsent)
+        return not (self._answering or has_unsent(self.transport))
 
     def connectionMade(self) -> None:
         super().connectionMade()
@@ -195,7 +194,7 @@ class HttpConnection(http.HTTPChannel):
 
     def abort(self) -> None:
         self.deadline = NEVER
-        self.transport.abortConnection()
+        drop(self.transport)
 
     def _allow(self, seconds: float) -> None:
         self.deadline = self._gate.clock.seconds() + seconds

@@ -15,7 +15,7 @@ from gateway.core.answers import Rendered
 from gateway.core.values import NEVER
 from gateway.net.desk import INTERNAL_ERROR, Desk
 from gateway.net.gate import LINGER, Gate
-from gateway.net.transports import can_half_close, send_and_close
+from gateway.net.transports import can_half_close, drop, send_and_close
 
 
 class Follower(Protocol):
@@ -56,9 +56,11 @@ class LineConnection(protocol.Protocol):
     _unread = False  # the client may still be sending
     _work: Deferred[Rendered] | None = None
 
-    def __init__(self, gate: Gate, service: LineService, host: str) -> None:
+    def __init__(self, gate: Gate, current: Callable[[], LineService], host: str) -> None:
         self._gate = gate
-        self._service = service
+        self._current = current
+        self._host = host
+        self._service = service = current()
         self.client = service.desk.access.client(host)
 
     def connectionMade(self) -> None:
@@ -95,7 +97,7 @@ class LineConnection(protocol.Protocol):
             self.follower.end()
 
     def writeConnectionLost(self) -> None:
-        self.deadline = min(self.deadline, self._gate.clock.seconds() + LINGER)
+        """The client closes next, or else the deadline does."""
 
     def connectionLost(self, reason: Failure = connectionDone) -> None:
         self._closing = True
@@ -114,11 +116,13 @@ class LineConnection(protocol.Protocol):
 
     def abort(self) -> None:
         self.deadline = NEVER
-        self.transport.abortConnection()
+        drop(self.transport)
 
     def _ask(self, line: bytes, rest: bytes) -> None:
-        service = self._service
+        service = self._current()
         desk = service.desk
+        if service is not self._service:  # there has been a reload since the connection was made
+            self._service, self.client = service, desk.access.client(self._host)
         now = desk.clock.seconds()
         self.idle = False
         self._unread = bool(rest)
@@ -177,4 +181,4 @@ class LineFactory(protocol.ServerFactory):
         self._current = current
 
     def buildProtocol(self, addr: Any) -> LineConnection:
-        return LineConnection(self._gate, self._current(), getattr(addr, "host", ""))
+        return LineConnection(self._gate, self._current, getattr(addr, "host", ""))

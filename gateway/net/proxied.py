@@ -21,7 +21,7 @@ class _ClientTransport:
     """The proxy's connection, with the client as its peer."""
 
     def __init__(self, transport: Any, peer: Any) -> None:
-        self._transport = transport
+        self.transport = transport
         self._peer = peer
         directlyProvides(self, providedBy(transport))
 
@@ -29,7 +29,7 @@ class _ClientTransport:
         return self._peer
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self._transport, name)
+        return getattr(self.transport, name)
 
 
 @implementer(IHalfCloseableProtocol)

@@ -1,6 +1,12 @@
-"""Shortcuts on plain TCP that spare a turn of the reactor. Other transports go the long way."""
+"""Writing and closing below Twisted's transport interface, on which this module depends.
 
+On plain TCP, the shortcuts spare a turn of the reactor. Other transports go the long way.
+"""
+
+import fcntl
 import socket
+import sys
+import termios
 from typing import Any
 
 from twisted.internet import main, tcp
@@ -54,4 +60,35 @@ def _is_at_rest(transport: Any) -> bool:
     if type(transport) not in (tcp.Server, tcp.Client) or not transport.connected:
         return False
     closing = transport.disconnecting or transport._writeDisconnecting or transport._aborting
-    return not (closing or transport.dataBuffer or transport._tempDataLen)
+    return not (closing or has_unsent(transport))
+
+
+def has_unsent(transport: Any) -> bool:
+    """Whether something written has not yet reached the kernel."""
+    beneath = _socket_transport(transport)
+    return bool(beneath.dataBuffer or beneath._tempDataLen)
+
+
+def undelivered(transport: Any) -> int:
+    """How many bytes the kernel holds that the peer has not taken."""
+    try:
+        count = fcntl.ioctl(_socket_transport(transport).fileno(), termios.TIOCOUTQ, bytes(4))
+    except OSError:
+        return 0
+    return int.from_bytes(count, sys.byteorder)
+
+
+def drop(transport: Any) -> None:
+    """Close without waiting. A reset would discard what the kernel has yet to deliver, so it
+    is kept for telling the peer that an answer is incomplete.
+    """
+    if has_unsent(transport):
+        transport.abortConnection()
+    else:
+        _socket_transport(transport).loseConnection()
+
+
+def _socket_transport(transport: Any) -> Any:
+    while not isinstance(transport, tcp.Connection):
+        transport = transport.transport
+    return transport

@@ -87,6 +87,8 @@ class Server(Service):
         return Deferred.fromCoroutine(self._stop())
 
     def reload(self) -> None:
+        if not self.running:
+            return
         try:
             config = reloaded(self._config)
             self._node.configure(config, self._base_url)

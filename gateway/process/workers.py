@@ -22,6 +22,8 @@ from gateway.process.report import Readings, add_up
 
 _FIRST_SOCKET = 3
 _CHECK = 1.0
+# A worker that is silent for this long is not ready; for ten times as long, it is replaced.
+_SILENCE = 3.0
 _UNANSWERED_CHECKS = 60
 _KILL_MARGIN = 2
 
@@ -31,7 +33,9 @@ _log = Logger()
 class _Child(ProcessProtocol):
     transport: Any
 
-    def __init__(self) -> None:
+    def __init__(self, clock: Any) -> None:
+        self._clock = clock
+        self.last_heard: float = clock.seconds()
         self.link = Link(self._received)
         self.readings: Readings | None = None
         self.ended: Deferred[str] = Deferred()
@@ -65,7 +69,7 @@ class _Child(ProcessProtocol):
 
     def _received(self, message: Message) -> None:
         if isinstance(message, Report):
-            self.readings = message.readings
+            self.readings, self.last_heard = message.readings, self._clock.seconds()
             self.asked.popleft().callback(None)
         elif isinstance(message, Logged):
             for level, namespace, text in message.events:
@@ -100,9 +104,10 @@ class Workers:
 
     async def readings(self) -> list[Readings]:
         await self._refresh()
-        ready = [child.readings for child in self._children if child.readings is not None]
-        own = Readings([], {"workers": len(ready)}, [] if ready else ["no worker is running"])
-        return [own, self._retired, *ready]
+        heard = [child for child in self._children if child.readings is not None]
+        ready = sum(1 for child in heard if self._reactor.seconds() - child.last_heard < _SILENCE)
+        own = Readings([], {"workers": ready}, [] if ready else ["no worker is answering"])
+        return [own, self._retired, *(child.readings for child in heard if child.readings)]
 
     async def stop_accepting(self) -> None:
         if self._check.running:
@@ -130,7 +135,10 @@ class Workers:
     def _supervise(self) -> None:
         assert self._configuration is not None
         for child in self._children:
-            if len(child.asked) < _UNANSWERED_CHECKS:
+            # Unanswered checks too: it may have been the parent that was stopped for a while.
+            if len(child.asked) > 10 and self._reactor.seconds() - child.last_heard > 10 * _SILENCE:
+                child.kill()
+            elif len(child.asked) < _UNANSWERED_CHECKS:
                 child.ask()
         while len(self._children) < self._configuration.config.settings.workers:
             try:
@@ -140,7 +148,7 @@ class Workers:
                 return
 
     def _spawn(self, configuration: Configure) -> None:
-        child = _Child()
+        child = _Child(self._reactor)
         sockets = dict(enumerate((each.port.fileno() for each in self._bound), _FIRST_SOCKET))
         self._reactor.spawnProcess(
             child,

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from msgspec import Struct
-from twisted.internet.defer import Deferred, DeferredSemaphore
 
 from gateway.config import settings
 from gateway.core.asking import Delegation
 from gateway.core.scheme import Scheme
-from gateway.core.values import Fault, InvalidIdentifier, Query, Record, Steps, Unanswered
+from gateway.core.values import InvalidIdentifier, Query, Record, Steps
+from gateway.whois.slots import Slots
 
 if TYPE_CHECKING:
     from gateway.whois.client_side import ClientSide
@@ -19,22 +19,17 @@ RELAYED = "whois"
 
 
 class Backend:
-    def __init__(self, configured: settings.Backend) -> None:
+    def __init__(self, configured: settings.Backend, slots: Slots) -> None:
         self.settings = configured
         self.pattern = re.compile(configured.match, re.IGNORECASE)
         self.throttle = [re.compile(text.encode(), re.IGNORECASE) for text in configured.throttle]
-        self._slots = DeferredSemaphore(configured.connections)
+        self.slots = slots
 
     @property
     def timeout(self) -> float:
-        """Until the first byte, from whichever address."""
-        each = self.settings.connect_timeout + self.settings.first_byte_timeout
+        """Until the first byte, from whichever address. The queue may take as long as that byte."""
+        each = self.settings.connect_timeout + 2 * self.settings.first_byte_timeout
         return each * len(self.settings.addresses) + 1
-
-    def take_slot(self) -> Deferred[DeferredSemaphore]:
-        if not self._slots.tokens and len(self._slots.waiting) >= self.settings.queue:
-            raise Unanswered(Fault.LIMIT, "the WHOIS server is busy (whois.backend.queue)")
-        return self._slots.acquire()
 
 
 class Relayed(Struct, frozen=True):

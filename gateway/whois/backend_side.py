@@ -8,8 +8,9 @@ from twisted.internet.error import ConnectionDone
 from twisted.internet.protocol import Protocol, connectionDone
 from twisted.python.failure import Failure
 
+from gateway.config.settings import Backend
 from gateway.core.values import NEVER
-from gateway.net.transports import close_if_ended, send_now
+from gateway.net.transports import close_if_ended, send_now, undelivered
 from gateway.whois.client_side import ClientSide
 
 
@@ -26,7 +27,10 @@ class BackendSide(Protocol):
         self._on_close = on_close
         self._waiting: tuple[Deferred[None], int, Any] | None = None
         self._client: ClientSide | None = None
-        self._idle = 0.0
+        self.patience = 0.0
+        self._settings: Backend | None = None
+        self._has_spoken = False
+        self._undelivered = 0
         self._kept = 0
         self._finished: Deferred[bool] | None = None
 
@@ -39,16 +43,17 @@ class BackendSide(Protocol):
             self._waiting = waiting, size, self._clock.callLater(seconds, self._wake)
         return waiting
 
-    async def splice(self, client: ClientSide, idle: float, keep: int) -> bool:
-        """Stream both ways until the backend closes (True) or nothing moves for `idle` seconds.
+    async def splice(self, client: ClientSide, settings: Backend, keep: int) -> bool:
+        """Stream both ways until the backend closes (True) or nothing moves for `patience`.
 
         The first `keep` bytes of the answer stay in `received`.
         """
         transport = client.connection.transport
-        self._client, self._idle, self._kept = client, idle, keep
+        self._client, self._settings, self._kept = client, settings, keep
+        self._has_spoken = bool(self.received)
         self._finished = Deferred()
         client.on_activity = self._moved
-        client.on_expiry = lambda: self._finish(False)
+        client.on_expiry = self._expire
         self._moved()
         client.commit(self.transport)
         transport.registerProducer(self, True)
@@ -76,6 +81,7 @@ class BackendSide(Protocol):
                 close_if_ended(self.transport)
                 self._wake()
             return
+        self._has_spoken = True
         self._moved()
         self.received += data[: self._kept - len(self.received)]
         self._client.connection.transport.write(data)
@@ -98,8 +104,24 @@ class BackendSide(Protocol):
         self.hang_up()
 
     def _moved(self) -> None:
-        if self._client is not None:
-            self._client.connection.deadline = self._clock.seconds() + self._idle
+        client, settings = self._client, self._settings
+        if client is None or settings is None:
+            return
+        if client.awaits_reply and not self._has_spoken:
+            self.patience = settings.first_byte_timeout
+        else:
+            self.patience = (
+                settings.persistent_timeout if client.persistent else settings.idle_timeout
+            )
+        client.connection.deadline = self._clock.seconds() + self.patience
+
+    def _expire(self) -> None:
+        """The kernel's buffer is large, so a slow reader can move without our hearing of it."""
+        left = undelivered(self._client.connection.transport) if self._client else 0
+        if left in (0, self._undelivered):
+            self._finish(False)
+        self._undelivered = left
+        self._moved()
 
     def _finish(self, complete: bool) -> None:
         if self._finished is not None and not self._finished.called:

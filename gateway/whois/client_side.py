@@ -7,6 +7,7 @@ from gateway.config.settings import Backend
 from gateway.core.addresses import parse_address
 from gateway.net.lines import LineConnection
 from gateway.net.proxy_protocol import Peer, write_header
+from gateway.net.transports import send_now
 from gateway.whois import dialects
 
 # How much is kept for saying again to the next address. Then the client has to wait.
@@ -42,11 +43,11 @@ class ClientSide:
         if connection.ended:
             self.end()
 
-    def attach(self, backend: Any) -> None:
+    def attach(self, backend: Any, opening: bytes = b"") -> None:
         """Say all that followed the opening to this transport, and whatever comes later."""
         self._backend = backend
-        if self._later:
-            backend.write(bytes(self._later))
+        # In one write, as the client sent it: a server that reads once would leave input unread.
+        send_now(backend, opening + (self._later or b""))
         if self.connection.ended:
             backend.loseWriteConnection()
 

@@ -20,7 +20,7 @@ _THROTTLED = re.compile(
 )
 # A notice is short, or follows a banner; it is not in the middle of a long answer.
 _NOTICE_ZONE = 2048
-_CLIENT_FLAG = re.compile(rb"(?<!\S)(?:-([a-zA-Z]*?)V|--client\b=?)[ \t]*\S+[ \t]*")
+_CLIENT_FLAG = re.compile(rb"(?<!\S)(?:-([a-zA-Z]*?)V|--cl[a-z]*=?)[ \t]*\S+[ \t]*")
 _REFERRAL = re.compile(
     rb"^[ \t]*(?:ReferralServer|Registrar WHOIS Server|whois):[ \t]*(?:whois://)?([^\s/]+)/?\s*?$",
     re.IGNORECASE | re.MULTILINE,
@@ -48,9 +48,7 @@ def with_client_flag(line: bytes, address: str) -> bytes:
     """RIPE's way to name the client. The client's own -V goes, or it could name any address."""
     if not line.strip() or line.startswith(b"!"):
         return line
-    while (flag := _CLIENT_FLAG.search(line)) is not None:
-        kept = b"-" + flag[1] + b" " if flag[1] else b""
-        line = line[: flag.start()] + kept + line[flag.end() :]
+    line = _CLIENT_FLAG.sub(lambda flag: b"-%b " % flag[1] if flag[1] else b"", line)
     return b"-V gateway," + address.encode() + b" " + line
 
 

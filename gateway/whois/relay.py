@@ -50,9 +50,10 @@ class Relay:
         unsent = answer
         stream: BackendSide | None = resolution.record.detail
         if stream is not None:
-            idle = settings.persistent_timeout if client.persistent else settings.idle_timeout
-            if not await stream.splice(client, idle, _SCANNED * settings.follow_referrals):
-                return Rendered(b"\r\n" + remark(f"Error: nothing moved for {idle:g} s"), "failed")
+            if not await stream.splice(client, settings, _SCANNED * settings.follow_referrals):
+                return Rendered(
+                    b"\r\n" + remark(f"Error: nothing moved for {stream.patience:g} s"), "failed"
+                )
             answer, unsent = bytes(stream.received), b""
         if settings.follow_referrals and single and dialects.referrals(answer[:_SCANNED]):
             connection.transport.write(unsent)

@@ -1,10 +1,9 @@
 """The WHOIS port: which queries are ours, and which go to a backend."""
 
 import re
-from collections.abc import Coroutine, Mapping
+from collections.abc import Coroutine, Mapping, Sequence
 from typing import Any
 
-from gateway.config.settings import Whois
 from gateway.core.answers import Rendered
 from gateway.core.facts import fact_lines, verdict
 from gateway.core.resolver import Resolver
@@ -29,14 +28,14 @@ class WhoisLines:
         desk: Desk,
         resolver: Resolver,
         oidip: OidipLines,
-        settings: Whois,
+        backends: Sequence[Backend],
         reach: Mapping[str, Reach],
     ) -> None:
         self.desk = desk
         self._resolver = resolver
         self._oidip = oidip
         self._reach = reach
-        self._backends = [Backend(backend) for backend in settings.backend]
+        self._backends = backends
         self._relay = Relay(resolver, desk.limits)
 
     def answer(

@@ -43,13 +43,15 @@ class WhoisUpstream:
     async def _ask_backend(self, address: str, relayed: Relayed) -> Reply:
         settings, client = relayed.backend.settings, relayed.client
         endpoint = dial(self._dialer, address, WHOIS_PORT, True, settings.connect_timeout)
-        slot = await relayed.backend.take_slot()
-        side = BackendSide(self._clock, slot.release)
+        session_of = client.connection.client if client.persistent else None
+        release = await relayed.backend.slots.take(settings, session_of)
+        side = BackendSide(self._clock, release)
         try:
             await endpoint.open(side)
-            send_now(side.transport, client.opening)
-            if not relayed.shared:
-                client.attach(side.transport)
+            if relayed.shared:
+                send_now(side.transport, client.opening)
+            else:
+                client.attach(side.transport, client.opening)
             await side.wait_for(1, settings.first_byte_timeout)
             if not side.received and (
                 client.awaits_reply or (side.closed and not side.closed_cleanly)
@@ -61,7 +63,7 @@ class WhoisUpstream:
             client.detach(side.transport)
             side.hang_up()
             if side.transport is None:
-                slot.release()
+                release()
             raise
         if side.closed:
             return self._whole(address, side, relayed)

@@ -198,3 +198,11 @@ def test_one_log_line_for_each_query_and_metrics_with_bounded_labels(lab):
     lab.log.clear()
     gateway.ask("oid:2.9")
     assert lab.log == []
+
+
+def test_credentials_in_other_places_stay_out_of_the_log(lab):
+    gateway = lab.gateway(RECORD)
+    lab.log.clear()
+    gateway.get("http://me:s3cret@127.0.0.1/oidip/oid/2.9")
+    gateway.get("/lookup?q=oid:2.9$+auth=s3cret")
+    assert ["s3cret" in line for line in lab.log] == [False, False]

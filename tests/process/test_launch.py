@@ -236,3 +236,17 @@ def test_a_unix_socket(processes):
         client.connect(str(path))
         client.sendall(b"oid:2.9\r\n")
         assert b"Found" in read_all(client)
+
+
+def test_workers_that_hang_make_it_not_ready(processes):
+    gateway = processes.gateway(RECORD, "workers = 2")
+    wait_until(lambda: gateway.metric("gateway_workers") == 2)
+    workers = children_of(gateway.process.pid)
+    try:
+        for worker in workers:
+            os.kill(worker, signal.SIGSTOP)
+        wait_until(lambda: gateway.admin("/readyz").status == 503)
+    finally:
+        for worker in workers:
+            os.kill(worker, signal.SIGCONT)
+    wait_until(lambda: gateway.admin("/readyz").status == 200)

@@ -9,23 +9,9 @@ from tests.support.clients import connect, read_all, read_exactly, wait_until
 from tests.support.peers import free_port, hang, read_until, reset
 from tests.support.processes import status_of
 from tests.support.sites import ALLOW, listeners
+from tests.support.whois import backend, echo, session
 
 RECORD = '["oid:2.999"]\nname = "Example"'
-
-
-def backend(*addresses, more=""):
-    addresses = [getattr(address, "address", address) for address in addresses]
-    return f"[[whois.backend]]\naddresses = {addresses}\n{more}\n"
-
-
-def echo(line, _):
-    return b"got " + line
-
-
-def session(line, connection):
-    """IRRd's persistent mode: `!!` has no reply, and `!q` ends it."""
-    while (line := read_until(connection, b"\n")) not in (b"!q\n", b""):
-        connection.sendall(b"got " + line)
 
 
 def test_routing(lab):
