@@ -41,3 +41,10 @@ def existing_registry(config: Config) -> Iterator[Database]:
     with registry_errors(config), closing(connect(config.database)) as database:
         migrate(database)
         yield database
+
+
+def note_missing_registry(config: Config) -> None:
+    """A slip in its name would otherwise pass for an empty registry."""
+    named = config.settings.registry.database
+    if named and not is_postgres(named) and not Path(config.database).exists():
+        say(f"Note: there is no {config.database} yet, so the registry is empty.", error=True)

@@ -24,13 +24,8 @@ def export(config_path: str | None, dataset: str | None, form: str) -> None:
     with existing_registry(config) as database, database.transaction():
         chosen = None if dataset is None else _find(database, dataset)
         out = io.TextIOWrapper(sys.stdout.buffer, "utf-8", newline="")
-        try:
-            exporting.export(database, schemes, chosen, form, out)
-            out.detach()
-        except BrokenPipeError:
-            raise
-        except OSError as error:
-            raise click.ClickException(f"cannot write the export: {error.strerror}") from None
+        exporting.export(database, schemes, chosen, form, out)
+        out.detach()
 
 
 @click.command()

@@ -18,6 +18,10 @@ class _Gateway(click.Group):
                 say(f"Error: {fault}", error=True)
             # For query, 1 means "not found".
             ctx.exit(querying.FAILED if ctx.invoked_subcommand == "query" else 1)
+        except BrokenPipeError:
+            raise  # click ends quietly
+        except OSError as error:
+            raise click.ClickException(str(error)) from None
 
 
 @click.group(

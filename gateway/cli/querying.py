@@ -13,7 +13,7 @@ from twisted.internet.defer import Deferred
 from twisted.logger import Logger, LogLevel, formatEvent, globalLogBeginner
 
 from gateway.cli import showing
-from gateway.cli.common import config_option, say
+from gateway.cli.common import config_option, note_missing_registry, say
 from gateway.config.checks import WHOIS_PORT
 from gateway.config.loading import load_config
 from gateway.core.values import (
@@ -92,6 +92,8 @@ def query(identifiers: tuple[str, ...], config_path: str | None, **chosen: Any) 
     config = load_config(config_path, secrets=wishes.trusted and not wishes.server)
     if unknown := set(wishes.readers) - config.settings.readers.keys():
         raise click.UsageError(f"the configuration has no [readers.{unknown.pop()}]")
+    if not wishes.server:
+        note_missing_registry(config)
     observer: Any = _show_errors
     globalLogBeginner.beginLoggingTo([observer], redirectStandardIO=False)
 
@@ -106,7 +108,9 @@ def query(identifiers: tuple[str, ...], config_path: str | None, **chosen: Any) 
                 if number and wishes.form == "text" and not wishes.fetch:
                     click.echo()
                 worst = max(worst, await lookups.one(text))
-        except BrokenPipeError:
+        except OSError as error:
+            if not isinstance(error, BrokenPipeError):
+                say(f"Error: {error}", error=True)
             worst = FAILED
         except Exception:
             _log.failure("Internal error")

@@ -10,7 +10,7 @@ import click
 import msgspec
 import tomli_w
 
-from gateway.cli.common import config_option, say
+from gateway.cli.common import config_option, note_missing_registry, say
 from gateway.config.checks import is_postgres
 from gateway.config.loading import Config, load_config
 from gateway.core.access import hash_token, new_token
@@ -32,6 +32,7 @@ def check(config_path: str | None, show: bool) -> None:
             yield from registry_faults(config)
 
     config = load_config(config_path, more_checks=faults)
+    note_missing_registry(config)
     if show:
         click.echo(tomli_w.dumps(_presentable(msgspec.to_builtins(config.settings))), nl=False)
     else:

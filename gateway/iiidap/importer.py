@@ -36,6 +36,8 @@ def _entries(source: Source, response: Any, line: int) -> Iterator[Entry]:
                 objects = response[name]
     for item in objects:
         if isinstance(item, dict) and isinstance(item.get("identifier"), str):
+            if "withheld" in item or "truncated" in str(item.get("remarks")):
+                source.notice("this is a truncated answer, so the record is incomplete", line)
             yield Entry(f"iiidap:{item['identifier']}", item, line)
         else:
             source.fault("expected an object whose identifier is a string", line)

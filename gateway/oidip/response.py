@@ -166,7 +166,7 @@ def _admissible(
                 kept[field] = kept[field][:1]
             if len(kept[field]) < len(given):
                 dropped.append(f"the {field} {', '.join(given)[:80]!r}")
-        elif not (field.endswith("-list") and field[:-5] in fields):
+        elif not (field.endswith("-list") and field[:-5] in _RANKS.get(kind, ())):
             kept[field] = values
     return kept
 

@@ -3,11 +3,13 @@
 import codecs
 import io
 import re
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 LEGACY = "cp1252"
 
+_LONGEST_PIPE = 64 << 20
 _CHUNK = 1 << 20
 # UTF-32's marks begin like UTF-16's, so they come first.
 _MARKS = (
@@ -90,6 +92,12 @@ def read_lines(file: io.BufferedReader, encoding: str) -> Iterator[str]:
 
 
 def read_text(path: Path) -> str:
+    if path.exists() and not path.is_file():
+        # A pipe can be read only once, and finding the encoding is a reading of its own.
+        with path.open("rb") as pipe, tempfile.NamedTemporaryFile() as copy:
+            copy.write(pipe.read(_LONGEST_PIPE))
+            copy.flush()
+            return read_text(Path(copy.name))
     encoding = detect_encoding(path)
     with path.open("rb") as file:
         return "".join(read_lines(file, encoding))

@@ -1,5 +1,6 @@
 """From an importer's entry to a record that may be stored."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import msgspec
@@ -13,6 +14,7 @@ from gateway.reading.shapes import suggestion
 from gateway.registry.keys import MAX_KEY, encode_key
 from gateway.registry.source import Entry, Source
 
+_PROTECTS = {"hidden": "access", "redacted": "access", "confidential": "attribute"}
 # Every record on a path is decoded on the reactor.
 _MAX_RECORD = 4 << 20
 
@@ -32,10 +34,7 @@ def check_entry(
     if "access" in own or "readers" in own:
         protection = _protection(own, groups, findings)
         own = {name: value for name, value in own.items() if name not in ("access", "readers")}
-    for name, value in own.items():
-        # Taken for a custom field, a slip here would publish the record.
-        if value in ("hidden", "redacted") and (hint := suggestion(name.lower(), ["access"])):
-            findings.faults.append(f"{name}: unknown key{hint}")
+    findings.faults += _stray_protection(own)
     fields = scheme.check(steps, own, findings) | protection
     key, body = encode_key(scheme.name, steps), b""
     try:
@@ -51,6 +50,20 @@ def check_entry(
     for fault in findings.faults:
         source.fault(f"{scheme.format(steps)}: {fault}", entry.line)
     return None if findings.faults else (key, body)
+
+
+def _stray_protection(fields: dict[str, Any], place: str = "") -> Iterator[str]:
+    """Taken for a custom field, a slip in these would publish what it was meant to protect."""
+    for name, given in fields.items():
+        for value in given if isinstance(given, list) else (given,):
+            if isinstance(value, dict):
+                yield from _stray_protection(value, f"{place}{name}.")
+            elif isinstance(value, str) and (field := _PROTECTS.get(value.lower())):
+                word = name.lower().replace("_", "-").rpartition("-")[2]
+                proper = not place and field == "attribute" and name.endswith(field)
+                if not proper and not name.startswith("x-") and suggestion(word, [field]):
+                    hint = f"did you mean {field}, at the top of the record?"
+                    yield f"{place}{name}: this protects nothing; {hint}"
 
 
 def _protection(

@@ -2,11 +2,11 @@
 
 import csv
 import json
+import re
 from collections.abc import Callable, Iterator
 from typing import Any, TextIO
 
 import msgspec
-import tomli_w
 
 from gateway.core.scheme import Schemes
 from gateway.registry.database import Database, RegistryError
@@ -18,6 +18,7 @@ Records = Callable[[], Iterator[tuple[str, dict[str, Any]]]]
 
 # Marks the header of our own CSV, whose cells are escaped; see `_cell`.
 ID_COLUMN = "gateway-id"
+_BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
 
 
 def export(
@@ -37,7 +38,23 @@ def export(
 
 def _toml(records: Records, out: TextIO) -> None:
     for identifier, fields in records():
-        out.write(tomli_w.dumps({identifier: fields}) + "\n")
+        out.write(f"[{_toml_value(identifier)}]\n")
+        out.writelines(f"{_toml_pair(name, value)}\n" for name, value in fields.items())
+        out.write("\n")
+
+
+def _toml_pair(name: str, value: Any) -> str:
+    return f"{name if _BARE_KEY.fullmatch(name) else _toml_value(name)} = {_toml_value(value)}"
+
+
+def _toml_value(value: Any) -> str:
+    """All inline. tomli-w moves nested tables to the end, and the order of fields has meaning."""
+    if isinstance(value, dict):
+        return f"{{ {', '.join(_toml_pair(*pair) for pair in value.items())} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_toml_value, value))}]"
+    # JSON's scalars are TOML's too, but for DEL.
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 def _json_lines(records: Records, out: TextIO) -> None:

@@ -78,6 +78,10 @@ class Import:
             staging.close()
 
     def _stage(self, source: Source, staging: Staging, in_folder: bool) -> None:
+        if source.path.exists() and not source.path.is_file():
+            complain = source.notice if in_folder else source.fault
+            complain("not read: a pipe or a linked folder; name a file, or the folder itself")
+            return
         if not source.head.strip():
             source.notice("the file is empty")
             return
@@ -134,5 +138,6 @@ def _files_of(path: Path) -> list[Path]:
     return sorted(
         file
         for file in path.rglob("*")
-        if file.is_file() and not any(p.startswith(".") for p in file.relative_to(path).parts)
+        if (file.is_file() or file.is_symlink())
+        and not any(p.startswith(".") for p in file.relative_to(path).parts)
     )

@@ -6,6 +6,7 @@ indexed under their guard, so a search never reads, or takes time over, what it 
 """
 
 from collections.abc import Callable, Iterator
+from itertools import chain
 from typing import NamedTuple
 
 import msgspec
@@ -37,7 +38,12 @@ def passes(guard: str, readers: Readers) -> bool:
     return all(not readers.isdisjoint(clause.split(",")) for clause in guard.split(";"))
 
 
-def winners(database: Database, start: bytes = b"", end: bytes = b"\xff") -> Iterator[Row]:
+def winners(
+    database: Database,
+    start: bytes = b"",
+    end: bytes = b"\xff",
+    overridden: Callable[[Row, Row], None] = lambda _loser, _winner: None,
+) -> Iterator[Row]:
     """(key, dataset, body) of the winning records in a key range, a batch in memory at a time."""
     held: Row | None = None
     position = (start, -1)
@@ -49,6 +55,8 @@ def winners(database: Database, start: bytes = b"", end: bytes = b"\xff") -> Ite
         for row in rows:
             if held is not None and held[0] != row[0]:
                 yield held
+            elif held is not None:
+                overridden(held, row)
             held = row
         position = rows[-1][:2]
     if held is not None:
@@ -60,6 +68,7 @@ def reindex(
     scheme: Scheme,
     branch: Steps,
     under_leaf: Callable[[bytes, int, bytes, int], None],
+    overridden: Callable[[Row, Row], None],
     progress: Callable[[int], None],
 ) -> None:
     """Rebuild both tables for one branch. `under_leaf` hears of each child that a leaf has."""
@@ -78,7 +87,9 @@ def reindex(
     children: list[Row] = []
     names: list[Row] = []
     guards = {PUBLIC}
-    for key, dataset, body in _from_the_root(database, above, start, end):
+    for key, dataset, body in chain(
+        _above(database, above), winners(database, start, end, overridden)
+    ):
         while not key.startswith(path[-1].key):
             path.pop()
         parent = path[-1]
@@ -105,9 +116,7 @@ def reindex(
     _flush(database, children, names, progress)
 
 
-def _from_the_root(
-    database: Database, above: list[bytes], start: bytes, end: bytes
-) -> Iterator[Row]:
+def _above(database: Database, above: list[bytes]) -> Iterator[Row]:
     if above:
         rows = database.query(
             f"SELECT key, dataset, body FROM records WHERE key IN ({placeholders(len(above))})"
@@ -115,7 +124,6 @@ def _from_the_root(
             above,
         )
         yield from {row[0]: row for row in rows}.values()
-    yield from winners(database, start, end)
 
 
 def _flush(

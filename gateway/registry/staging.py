@@ -50,12 +50,20 @@ class Staging:
 
     def fault(self, key: bytes, message: str) -> None:
         """Report a fault at the place that a record came from."""
-        self._scratch.query("CREATE INDEX IF NOT EXISTS by_key ON staged (key)")
-        row = self._scratch.query("SELECT * FROM staged WHERE key = ?", (key,))[0]
-        self._source(row).fault(message, row[3])
+        source, line = self._origin(key)
+        source.fault(message, line)
+
+    def notice(self, key: bytes, message: str) -> None:
+        source, line = self._origin(key)
+        source.notice(message, line)
 
     def close(self) -> None:
         self._scratch.close()
+
+    def _origin(self, key: bytes) -> tuple[Source, int | None]:
+        self._scratch.query("CREATE INDEX IF NOT EXISTS by_key ON staged (key)")
+        row = self._scratch.query("SELECT * FROM staged WHERE key = ?", (key,))[0]
+        return self._source(row), row[3]
 
     def _choose(self, kept: Row, repeat: Row) -> Row:
         source, line = self._source(repeat), repeat[3]

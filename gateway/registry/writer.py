@@ -11,7 +11,7 @@ from msgspec import Struct
 from gateway.core.scheme import Branching, Findings, Scheme, Schemes
 from gateway.registry.database import Database, RegistryError, Row
 from gateway.registry.indexes import BATCH, reindex
-from gateway.registry.keys import decode_steps, encode_step, namespace_of
+from gateway.registry.keys import branch_end, decode_steps, encode_step, namespace_of
 from gateway.registry.ledger import SqlLedger
 from gateway.registry.staging import Staging
 
@@ -121,9 +121,12 @@ class Writer:
             branching = self._scheme(key).branching
             if all(branching(msgspec.json.decode(b)) is Branching.FROZEN for b in (old, new)):
                 frozen.append(key)
-        elif frozen and key == frozen[-1] + encode_step(decode_steps(key)[-1]):
-            parent = self._identifier(frozen[-1])
-            staging.fault(key, f"{self._identifier(key)} is new, but {parent} is frozen")
+        elif frozen:
+            child = frozen[-1] + encode_step(decode_steps(key, len(frozen[-1]))[0])
+            sql = "SELECT 1 FROM records WHERE key >= ? AND key < ? LIMIT 1"
+            if not self._database.query(sql, (child, branch_end(child))):
+                parent = self._identifier(frozen[-1])
+                staging.fault(key, f"{self._identifier(key)} is new, but {parent} is frozen")
 
     def _write(
         self, key: bytes, dataset: int, old: bytes | None, new: bytes | None, summary: Summary
@@ -162,6 +165,7 @@ class Writer:
                 self._scheme(first),
                 branch,
                 self._under_leaf,
+                self._overridden,
                 lambda count: self._progress("indexing", count),
             )
         self._database.query("UPDATE registry SET generation = ?", (uuid.uuid4().hex,))
@@ -172,6 +176,16 @@ class Writer:
             self._staged[dataset].fault(key, message)
         elif leaf_dataset in self._staged:
             self._staged[leaf_dataset].fault(leaf, message)
+
+    def _overridden(self, loser: Row, winner: Row) -> None:
+        staging = self._staged.get(winner[1]) or self._staged.get(loser[1])
+        if staging is not None and b'"access"' in loser[2]:
+            if (
+                "access"
+                in msgspec.json.decode(loser[2]).keys() - msgspec.json.decode(winner[2]).keys()
+            ):
+                message = "is protected in one dataset, but a later one wins and makes it PUBLIC"
+                staging.notice(loser[0], f"{self._identifier(loser[0])} {message}")
 
     def _scheme(self, key: bytes) -> Scheme:
         try:

@@ -87,3 +87,18 @@ def test_an_import_shows_progress_on_a_terminal(tmp_path):
     assert b"reading" in os.read(ours, 10_000)
     os.close(ours)
     os.close(theirs)
+
+
+def test_a_configuration_may_be_piped_but_records_may_not(tmp_path):
+    piped = run(BIN / "gateway", "check", "--config", "/dev/stdin", input="workers = 0")
+    assert "workers: expected" in piped.stderr
+    site = Site(tmp_path)
+    piped = run(BIN / "gateway", "import", "--config", site.config, "/dev/stdin", input="OID\n2.1")
+    assert (piped.returncode, "a pipe" in piped.stderr) == (1, True)
+
+
+def test_check_notes_a_missing_registry_and_tries_patterns_as_they_are_used(tmp_path):
+    site = Site(tmp_path)
+    assert "registry.db yet" in site.command("check").stderr
+    site.configure("whois.backend = {addresses = 'a', throttle = '(?u)wait'}")
+    assert "throttle" in site.command("check").stderr

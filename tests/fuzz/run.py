@@ -1,4 +1,4 @@
-"""`make fuzz ARGS="[SECONDS] [TARGET...]"`. A finding is saved as crash-*; add it to test_findings.py."""
+"""`make fuzz ARGS="[SECONDS] [TARGET...]"`. A finding is saved as crash-*; add it to the seeds."""
 
 import subprocess
 import sys

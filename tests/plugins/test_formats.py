@@ -220,3 +220,24 @@ def test_a_saved_answer_loses_nothing_silently(site):
 def test_native_records_as_a_json_array(site):
     site.load(json.dumps([{"id": "2.1", "fields": {"name": "a"}}], indent=1), name="records.json")
     assert site.records() == {"oid:2.1": {"name": "a"}}
+
+
+def test_modules_in_one_file_may_use_the_same_name_but_one_module_may_not(site):
+    module = "{} DEFINITIONS ::= BEGIN\n{}END\n".format
+    node = "a OBJECT IDENTIFIER ::= {{ iso {} }}\n".format
+    site.load(module("A", node(3)) + module("B", node(4)), name="two.mib")
+    assert "iso 3" in site.records()["oid:1.3"]["information"]
+    assert "defined twice" in site.try_import(module("A", node(3) + node(4)), name="two.mib").stderr
+
+
+def test_ldap_keywords_in_any_case_and_an_unescaped_apostrophe(site):
+    site.load("attributetype ( 2.1 name 'a' desc 'b' )", name="a.schema")
+    assert site.records()["oid:2.1"]["name"] == "a"
+    refused = site.try_import("attributetype ( 2.1 NAME 'a' DESC 'it's' )", name="a.schema")
+    assert (refused.exit_code, "a.schema:1" in refused.stderr) == (1, True)
+
+
+def test_a_truncated_iiidap_answer_is_reported(site):
+    remark = {"type": "object truncated due to authorization", "description": ["Withheld."]}
+    saved = {"identifier": "86.1", "remarks": [remark]}
+    assert "incomplete" in site.load(json.dumps(saved), "--format", "iiidap").stderr

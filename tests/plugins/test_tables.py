@@ -23,12 +23,13 @@ EXPECTED = {
 SEMICOLONS = CLEAN.replace(",", ";").replace("; Co", ", Co")
 
 
-def workbook(*sheets):
+def workbook(*sheets, then=lambda book: None):
     book, saved = openpyxl.Workbook(), io.BytesIO()
     for number, rows in enumerate(sheets):
         sheet = book.create_sheet() if number else book.active
         for row in rows:
             sheet.append(row)
+    then(book)
     book.save(saved)
     return saved.getvalue()
 
@@ -96,6 +97,7 @@ def test_toml_json_and_the_configuration_as_people_save_them(site, encoding):
         ),
         ("04.03.2020", "2020-03-04"),
         ("2020-3-4", "2020-03-04"),
+        ("14 Mar 2020 10:00:00 GMT+2", "2020-03-14 10:00:00 +0200"),
         ("March 2020", "2020-03"),
         ("3/14/2020 2:05 PM", "2020-03-14 14:05"),
         ("2020-03-04T10:00:00.5Z", "2020-03-04 10:00:00 +0000"),
@@ -163,6 +165,7 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(
         ("OID,Name\n2.1,a,b", "more cells"),
         ('OID,Name\n2.1,"a\n2.2,b\n', "quotes"),
         ("OID,Created\n2.1,43904", "number"),
+        ("OID,Created\n2.1,Fri 03/04/2020", "--date-order"),
         (workbook([["OID"], [datetime.date(2006, 3, 1)]]), "date or number"),
         (workbook([["OID", "Name"], ["2.1", "=A2"]]), "formula"),
         (workbook([["OID", "Name"], ["2.1", "#N/A"]]), "#N/A"),
@@ -187,3 +190,43 @@ def test_another_scripts_code_page_is_not_taken_for_windows_1252(site):
     assert "t.csv:2: the text is neither" in site.try_import(saved, name="t.csv").stderr
     site.load(saved, "--encoding", "cp1251", name="t.csv")
     assert site.records() == {"oid:2.1": {"name": "Пример"}}
+
+
+def test_a_workbook_is_read_as_it_is_shown(site):
+    def lay_out(book):
+        book.active.merge_cells("B2:B3")
+        book.active["A3"].number_format = "0.00"
+        book.active["C2"].hyperlink = "https://x.example/"
+        book.active.column_dimensions["C"].hidden = True
+        book.worksheets[1].sheet_state = "hidden"
+
+    rows = [["OID", "Access", "Information"], ["2.5", "hidden", "a_x000D_\nb"], [2.1]]
+    saved = workbook(rows, [["OID"], ["2.7"]], [["ID", "Name"], ["1", "Staff"]], then=lay_out)
+    notices = site.load(saved, "--numeric-oids", name="t.xlsx").stderr
+    records = site.records()
+    assert {name: fields["access"] for name, fields in records.items()} == {
+        "oid:2.5": "hidden",
+        "oid:2.10": "hidden",
+    }
+    assert records["oid:2.5"]["information"].split() == ["a", "b"]
+    for cause in ("hidden columns", "hyperlink", "it is hidden", "no column named OID"):
+        assert cause in notices
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("OIDs,\nOID,Name\n2.1,a", {"name": "a"}),
+        ("父OID,OID\n2,2.1", {"oid": ["2"]}),
+        ("OID,Name,Title\n2.1,a,b", {"name": "a", "x-title": ["b"]}),
+        ('OID,Email\n2.1,"Doe, J <j@x>, b@x"', {"ra-email": ["Doe, J <j@x>", "b@x"]}),
+        ("OID,Mail,Mail list\n2.1,,b", {"mail-list": ["b"]}),
+    ],
+)
+def test_headers_and_cells_that_could_be_misread(site, content, expected):
+    site.load(content, name="t.csv")
+    assert site.records() == {"oid:2.1": expected}
+
+
+def test_ditto_marks_that_swallow_a_row_are_reported(site):
+    assert "looks like the next row" in site.load('OID,Name\n2.1,"\n2.2,"\n', name="t.csv").stderr

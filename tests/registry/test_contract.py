@@ -134,6 +134,25 @@ def test_a_frozen_oid_keeps_its_children_and_gets_no_more(gateway):
     )
 
 
+def test_a_frozen_oid_gets_no_new_branch_by_way_of_a_grandchild(gateway):
+    frozen = '["oid:2.1"]\nattribute = "frozen"\n'
+    gateway.load(frozen)
+    assert "oid:2.1 is frozen" in gateway.try_import(frozen + '["oid:2.1.2.3"]').stderr
+
+
+@pytest.mark.parametrize(
+    "slip",
+    ['acess = "Hidden"', 'ra.access = "hidden"', 'ra_atribute = "confidential"'],
+)
+def test_protection_that_would_not_protect_is_a_fault(gateway, slip):
+    assert "protects nothing" in gateway.try_import(f'["oid:2.1"]\n{slip}').stderr
+
+
+def test_a_dataset_that_overrides_protection_says_so(gateway):
+    gateway.load('["oid:2.1"]\naccess = "hidden"')
+    assert "makes it PUBLIC" in gateway.load('["oid:2.1"]', name="later.toml").stderr
+
+
 def test_what_is_given_out_once_stays(gateway):
     gateway.load('["xri://="]\n["xri://=a"]\n["xri://=b"]\npersistent = "!1"')
     before = gateway.records()
@@ -158,11 +177,11 @@ url = ["a,b", "c"]
 ra = "@at"
 ra-phone = "+1 206"
 status = "Information unavailable"
-section = [{licence = "MIT", terms = {en = "a", de = "b"}}]
+section = [{terms = {en = "a", de = "b"}, licence = "MIT\\u007f"}]
 access = "redacted"
 readers = "staff"
-["xri://=other*É(x)"]
-""".replace("É(x)", "É")
+["xri://=other*É"]
+"""
 
 
 @pytest.mark.parametrize("form", ["toml", "jsonl", "csv"])

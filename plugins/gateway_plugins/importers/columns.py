@@ -12,9 +12,9 @@ _OID_HEADERS = (
     *("oid", "objectidentifier", "objectidentifieroid", "oidobjectidentifier", "objectid", "oids"),
     *("oidvalue", "oidnumber", "dottedoid", "dotnotation", "numericoid"),
 )
-_ANY_ID_HEADERS = ("gatewayid", "urn", "uuid", "object", "id", "identifier")
+_ANY_ID_HEADERS = ("urn", "uuid", "object", "id", "identifier")
 
-_RA = ("contact-name", "address", "phone", "mobile", "fax", "email", "url", "attribute")
+_RA = ("contact-name", "address", "phone", "mobile", "fax", "email", "url")
 _FIELDS = {
     "name": ("title", "label", "oidname", "objectname", "shortname"),
     "description": ("desc", "descr", "purpose", "summary"),
@@ -37,6 +37,7 @@ _FIELDS = {
     "updated": ("modified", "lastmodified", "lastupdated", "updatedat", "updatedon"),
     "lang": ("language",),
     "attribute": ("attributes",),
+    "ra-attribute": ("raattributes",),
     **dict.fromkeys(("standardized-id", "unicode-label", "long-arc"), ()),
     **dict.fromkeys(("oidip-service", "oidip-pubkey", "ra-created", "ra-updated"), ()),
     **{
@@ -63,8 +64,12 @@ def hyphenated(header: object) -> str:
 
 def id_column(row: Sequence[object]) -> tuple[int, bool] | None:
     """If the row is a header: which column identifies, and whether it says that it holds OIDs."""
-    spellings = [hyphenated(cell).replace("-", "") for cell in row]
-    for header in (*_OID_HEADERS, *_ANY_ID_HEADERS):
+    # Letters of every script count: a header may say "parent" beside "OID" in any of them.
+    spellings = [
+        "".join(filter(str.isalnum, unicodedata.normalize("NFKC", str(cell or "")).casefold()))
+        for cell in row
+    ]
+    for header in ("gatewayid", *_OID_HEADERS, *_ANY_ID_HEADERS):
         if header in spellings:
             return spellings.index(header), header in _OID_HEADERS
     return None

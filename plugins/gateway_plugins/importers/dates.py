@@ -7,8 +7,10 @@ from functools import lru_cache
 from dateutil import parser, tz
 
 _CANONICAL = re.compile(r"\d{4}(-\d\d(-\d\d( \d\d:\d\d(:\d\d)?( [+-]\d{4})?)?)?)?", re.ASCII)
-_YEAR_FIRST = re.compile(r"\d{4}\D|\d{8}\b")
-_NUMERIC = re.compile(r"\d\d?([./-]) ?\d\d?\1 ?(\d{4}|\d\d)\b")
+_YEAR_FIRST = re.compile(r"\d{4}\D")
+_NUMERIC = re.compile(r"(?<![\d:])(\d\d?)([./ -]) ?(\d\d?)[./ -] ?(\d{4}|\d\d)\b(?!:)")
+# dateutil reads GMT+2 as POSIX does, that is, as two hours behind.
+_NAMED_OFFSET = re.compile(r"\b(?:GMT|UTC)(?=[+-]\d)| \([\w ]+\)$")
 _SHORT_YEAR = re.compile(r"\d\d?[ -][A-Za-z]+\.?[ -]\d\d\b|[A-Za-z]+\.? \d\d?, \d\d\b")
 # What differs between parsing with these two is what the text did not say.
 _DEFAULTS = (datetime(2000, 1, 1, 0, 0, 0), datetime(2004, 3, 2, 1, 1, 1))
@@ -31,16 +33,17 @@ def read_date(text: str, order: str | None) -> str:
     if _CANONICAL.fullmatch(text):
         return text
     text = re.sub(r"(\d{4}) ?年 ?(\d+) ?月 ?(\d+) ?日", r"\1-\2-\3", " ".join(text.split()))
-    numeric = _NUMERIC.match(text)
+    text = _NAMED_OFFSET.sub("", text)
+    numeric = _NUMERIC.search(text)
     if text.isdigit() and len(text) != 8:
         raise ValueError(f"{text!r} is a number, not a date; format the column as dates")
     if has_short_year(text) and not (numeric or _SHORT_YEAR.match(text)):
         raise ValueError(f"{text!r} is not a date with a year")
-    if numeric is None or _YEAR_FIRST.match(text):
+    if numeric is None or _YEAR_FIRST.search(text, 0, numeric.start() + 1):
         return _parse(text, day_first=False)
     # With dots, the day comes first everywhere.
-    order = order or ("dmy" if numeric[1] == "." else None)
-    first, second = map(int, re.findall(r"\d+", text)[:2])
+    order = order or ("dmy" if numeric[2] == "." else None)
+    first, second = int(numeric[1]), int(numeric[3])
     if first > 31 or (order and (second if order == "dmy" else first) > 12):
         raise ValueError(f"{text!r} is not a date in the order {order or 'dmy or mdy'}")
     if order is None and first != second and max(first, second) <= 12:

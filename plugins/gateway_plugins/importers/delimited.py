@@ -56,14 +56,19 @@ def _rows(source: Source, separator: str) -> Iterator[Row]:
     first = next(lines, "")
     kept = _tidied(chain(["\n" if _SEP_LINE.match(first) else first], lines), separator)
     reader = csv.reader(kept, delimiter=separator, skipinitialspace=True, strict=True)
+    swallowed = re.compile(rf"\n[012](\.[0-9]+)+{re.escape(separator)}")
     while True:
         line = reader.line_num + 1
         try:
-            yield line, next(reader)
+            cells = next(reader)
         except StopIteration:
             return
         except csv.Error as error:
             source.fault(f"the row's quotes do not pair up ({error})", line)
+            continue
+        if reader.line_num > line and any(map(swallowed.search, cells)):
+            source.notice("a quoted cell here holds what looks like the next row", line)
+        yield line, cells
 
 
 def _tidied(lines: Iterable[str], separator: str) -> Iterator[str]:

@@ -21,7 +21,9 @@ _LDIF = re.compile(
 )
 _DEFINITION = re.compile(r"\(\s*'?([^\s()']+)'?(.*)\)", re.DOTALL)
 _QUOTED = r"'[^']*'"
-_CLAUSE = re.compile(rf"\b(NAME|DESC)\s*({_QUOTED}|\((?:\s*{_QUOTED})*\s*\))|{_QUOTED}")
+_CLAUSE = re.compile(
+    rf"\b(NAME|DESC)\s*({_QUOTED}|\((?:\s*{_QUOTED})*\s*\))|{_QUOTED}", re.IGNORECASE
+)
 _NUMERIC = re.compile(r"[0-9]+(\.[0-9]+)*")
 
 Statement = tuple[int, str, str]  # line, keyword in the singular, the rest
@@ -50,6 +52,8 @@ class LdapSchema:
             if definition is None or _is_open(text):
                 source.fault(f"{keyword} is not followed by one definition in parentheses", line)
                 continue
+            if text.count("'") % 2:
+                source.fault("its quotes do not pair up; write an apostrophe as \\27", line)
             if keyword not in _KINDS:
                 source.notice(f"the keyword {keyword} is unknown; read as a definition", line)
             oid = _expand(definition[1], macros)
@@ -152,7 +156,7 @@ def _fields(keyword: str, clauses: str, definition: str) -> dict[str, Any]:
     found: dict[str, list[str]] = {}
     for name, value in _CLAUSE.findall(clauses):
         texts = (" ".join(text[1:-1].split()) for text in re.findall(_QUOTED, value))
-        found.setdefault(name, [re.sub(r"\\(27|5[cC])", _unescape, text) for text in texts])
+        found.setdefault(name.upper(), [re.sub(r"\\(27|5[cC])", _unescape, text) for text in texts])
     names = found.get("NAME", [])
     return {
         "name": names[0] if names else "",

@@ -23,6 +23,7 @@ _DEFINITION = re.compile(
     r".*?::=\s*(?:\{[^}]*\}|[0-9]+)",
     re.DOTALL,
 )
+_AFTER_CLOSED_COMMENT = re.compile(r"\s*--\s*\w[^-]*--\s*\w.*::=")
 _FIRST_SENTENCE = re.compile(r".*?[.!?](?=\s+[A-Z]|$)|.*")
 
 
@@ -49,11 +50,11 @@ class Mib:
             return
         modules = _modules(source)
         library = _Library(source, modules)
-        written = _definitions(source.text())
+        written = _definitions(source)
         complaints = set()
         for module in modules:
             for name, clause in module.clauses.items():
-                line, definition = written.get(name, (None, ""))
+                line, definition = written.get((module.name, name), (None, ""))
                 try:
                     oid = ".".join(map(str, library.resolve(module, name)))
                 except _Unresolved as error:
@@ -161,15 +162,24 @@ def _masked(text: str) -> str:
     return _COMMENT_OR_STRING.sub(lambda found: re.sub(r"[^\n]", " ", found[0]), text)
 
 
-def _definitions(text: str) -> dict[str, tuple[int, str]]:
-    """Each definition's line and its text as written, which pysmi does not keep."""
-    definitions = {}
+def _definitions(source: Source) -> dict[tuple[str, str], tuple[int, str]]:
+    """By module and name, each definition's line and text, which pysmi does not keep."""
+    text = source.text()
+    for number, row in enumerate(text.split("\n"), 1):
+        if _AFTER_CLOSED_COMMENT.match(row):
+            source.notice("a comment runs to the end of its line here, over a definition", number)
+    masked = _masked(text)
+    modules = list(_MODULE.finditer(masked))
+    definitions: dict[tuple[str, str], tuple[int, str]] = {}
     line, position = 1, 0
-    for found in _DEFINITION.finditer(_masked(text)):
+    for found in _DEFINITION.finditer(masked):
         line += text.count("\n", position, found.start())
         position = found.start()
+        module = next((m[1] for m in reversed(modules) if m.start() < position), "")
+        if (module, found[1]) in definitions:
+            source.fault(f"{found[1]} is defined twice", line)
         rows = text[position : found.end()].split("\n")
-        definitions[found[1]] = line, "\n".join(row.rstrip() for row in rows)
+        definitions[module, found[1]] = line, "\n".join(row.rstrip() for row in rows)
     return definitions
 
 

@@ -9,7 +9,7 @@ from itertools import islice
 from typing import Any
 
 from gateway import Entry, Source
-from gateway_plugins.importers.columns import EXPORTED, field_of, id_column
+from gateway_plugins.importers.columns import EXPORTED, field_of, hyphenated, id_column
 from gateway_plugins.importers.dates import has_short_year, read_date
 
 Row = tuple[int, Sequence[Any]]  # its line, and its cells
@@ -26,10 +26,11 @@ _MANGLED = re.compile(
 )
 _BARE_UUID = re.compile(r"\{?[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}\}?")
 _LISTS = re.compile(
-    r"(ra\d*-)?(email|attribute)|identifier|standardized-id|unicode-label|long-arc|readers"
+    r"(ra\d*-)?attribute|identifier|standardized-id|unicode-label|long-arc|readers"
     r"|oidip-service"
 )
 _LINE_LISTS = re.compile(r"ra\d*-(contact-name|phone|mobile|fax)")
+_SINGLE = re.compile(r"name|description|information|lang|created|updated|ra|ra-address")
 _DATES = re.compile(r"(ra\d*-)?(created|updated)")
 _STATUSES = ("Information available", "Information partially available", "Information unavailable")
 
@@ -44,7 +45,7 @@ class Table:
         self._header: Sequence[Any] = ()
         self._columns: list[tuple[int, str, Callable[[Any], Any]]] = []
         self._id = 0
-        self._holds_oids = False
+        self.holds_oids = False
         self._line = 0
 
     def find_header(self) -> bool:
@@ -52,7 +53,7 @@ class Table:
         for line, cells in islice(self._rows, PREAMBLE):
             self._line = line
             if (found := id_column(cells)) is not None:
-                self._id, self._holds_oids = found
+                self._id, self.holds_oids = found
                 self._name_columns(cells)
                 for title in titles:
                     self._source.notice(f"{self._sheet}taken for a title above the header", title)
@@ -62,22 +63,29 @@ class Table:
         return False
 
     def entries(self) -> Iterator[Entry]:
-        width = len(self._header)
+        width, is_first = len(self._header), True
         for line, raw in self._rows:
             self._line = line
             cells = [cell.strip(_PADDING) if type(cell) is str else _trimmed(cell) for cell in raw]
             cells += [""] * (width - len(cells))
             if cells.count("") == len(cells):
                 continue
-            if cells[:width] == self._header:
+            if is_first and sum(map(bool, self._header)) == 1 and (found := id_column(cells)):
+                self._notice("the row above this header is taken for a title")
+                self._id, self.holds_oids = found
+                self._name_columns(cells)
+                width = len(cells)
+            elif cells[:width] == self._header:
                 self._notice("the header is repeated here; skipped")
             elif len(cells) > width and cells[width:].count("") < len(cells) - width:
                 self._fault("the row has more cells than the header; is a separator unquoted?")
             elif (identifier := self._identifier(cells[self._id])) is not None:
                 yield Entry(identifier, self._fields(cells), self._line)
+            is_first = False
 
     def _name_columns(self, cells: Sequence[Any]) -> None:
         self._header = list(map(_trimmed, cells))
+        self._columns = []
         exported = self._header[self._id] == EXPORTED
         for index, header in enumerate(self._header):
             if index == self._id:
@@ -86,7 +94,9 @@ class Table:
                 self._columns.append((index, str(header), _exported_value))
                 continue
             field = field_of(header) or f"column-{index + 1}"
-            if header and field.startswith("column-"):
+            taken = _SINGLE.fullmatch(field) and any(field == c[1] for c in self._columns)
+            field = f"x-{hyphenated(header)}" if taken else field
+            if taken or (header and field.startswith("column-")):
                 self._notice(f"the column {header!r} becomes the field {field}")
             self._columns.append((index, field, self._reader(field)))
 
@@ -98,6 +108,8 @@ class Table:
             return lambda cell: (
                 _items(r"[;,|\n]", str(cell).lower()) if split else str(cell).lower()
             )
+        if field.endswith("-email"):
+            return lambda cell: _items(r"[;|\n]|(?<=>),|,(?![^<]*<)", cell)  # Doe, John <j@...>
         if _LISTS.fullmatch(field):
             return partial(_items, r"[;,|\n]")
         if _LINE_LISTS.fullmatch(field):
@@ -126,7 +138,7 @@ class Table:
                 f"the OID cell holds the date or number {_text(cell)!r}; a spreadsheet does that "
                 "to an OID such as 1.3.6, so retype it in a cell formatted as text"
             )
-        elif self._holds_oids and _BARE_UUID.fullmatch(cell):
+        elif self.holds_oids and _BARE_UUID.fullmatch(cell):
             self._fault(f"{cell} is a UUID, not an OID; to keep it as one, put uuid: before it")
         else:
             return cell
