@@ -170,3 +170,9 @@ def test_the_answers_of_oidplus_are_read_and_verified(name):
             formats.verify(answers[form].replace(b"oid:", b"oid:1", 2), key)
     with pytest.raises(BadSignature):
         formats.verify(answers["text"], key)
+
+
+def test_a_custom_field_may_end_in_list(lab):
+    gateway = lab.gateway('["oid:2.1"]\nprice = "a"\nprice-list = "b"')
+    gateway.publish(gateway.ask("oid:2.1"), name="saved.txt")
+    assert gateway.records("--dataset", "saved.txt")["oid:2.1"]["price-list"] == ["b"]

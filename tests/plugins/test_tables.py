@@ -220,7 +220,6 @@ def test_a_workbook_is_read_as_it_is_shown(site):
         ("父OID,OID\n2,2.1", {"oid": ["2"]}),
         ("OID,Name,Title\n2.1,a,b", {"name": "a", "x-title": ["b"]}),
         ('OID,Email\n2.1,"Doe, J <j@x>, b@x"', {"ra-email": ["Doe, J <j@x>", "b@x"]}),
-        ("OID,Mail,Mail list\n2.1,,b", {"mail-list": ["b"]}),
     ],
 )
 def test_headers_and_cells_that_could_be_misread(site, content, expected):
