@@ -1,10 +1,11 @@
 """Outbound connections, each checked against the address rule at the address really used."""
 
+import socket
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from twisted.internet import error as net_error
-from twisted.internet.defer import CancelledError, Deferred, fail
+from twisted.internet.defer import CancelledError, Deferred, fail, succeed
 from twisted.internet.endpoints import HostnameEndpoint, TCP4ClientEndpoint, TCP6ClientEndpoint
 from twisted.internet.interfaces import (
     IHostnameResolver,
@@ -43,6 +44,22 @@ class _OneProtocol(Factory[Any]):
         return self._protocol
 
 
+def _connect_at_once(reactor: Any, address: Any, port: int, factory: _OneProtocol) -> bool:
+    """Over loopback the handshake is done when connect() returns, unless something is amiss.
+
+    That spares two timers and two turns of the reactor. What is amiss, the usual way finds out.
+    """
+    family = socket.AF_INET if address.version == 4 else socket.AF_INET6
+    try:
+        with socket.socket(family, socket.SOCK_STREAM | socket.SOCK_NONBLOCK) as connection:
+            connection.connect_ex((str(address), port))
+            connection.getpeername()
+            reactor.adoptStreamConnection(connection.fileno(), family, factory)
+    except OSError:
+        return False
+    return True
+
+
 @implementer(IStreamClientEndpoint)
 class Endpoint:
     def __init__(
@@ -57,7 +74,11 @@ class Endpoint:
 
     def open(self, protocol: Any) -> Deferred[Any]:
         """Like Twisted's connectProtocol, which builds a new class for every connection."""
-        return self.connect(_OneProtocol(protocol))
+        factory, literal = _OneProtocol(protocol), parse_address(self._host)
+        nearby = literal is not None and literal.is_loopback and self._permits(literal)
+        if nearby and _connect_at_once(self._dialer.reactor, literal, self._port, factory):
+            return succeed(protocol)
+        return self.connect(factory)
 
     def connect(self, protocolFactory: Any) -> Deferred[Any]:
         protocolFactory.noisy = False
