@@ -5,7 +5,7 @@ import statistics
 import tempfile
 import time
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from benchmarks import setting
 from benchmarks.load import Generators, Sample
 from benchmarks.setting import ARC, LAUNCHER, QUIET, WIDE, WIDE_ARC
 from tests.support.clients import wait_until
+from tests.support.engines import postgres_server
 from tests.support.processes import GatewayProcess, Processes, status_of
 from tests.support.sites import SIGNED
 from tests.support.xri import TRUSTED
@@ -78,8 +79,10 @@ def small_works(processes: Processes, load: Generators) -> Works:
     }
 
 
-def start_large(processes: Processes, records: int) -> tuple[GatewayProcess, list[str]]:
-    site = processes.site(None, QUIET)
+def start_large(
+    processes: Processes, records: int, database: str = "registry.db"
+) -> tuple[GatewayProcess, list[str]]:
+    site = processes.site(None, f'{QUIET}registry.database = "{database}"')
     seconds, megabytes = setting.import_table(site, records, WIDE)
     started = time.monotonic()
     site.start(processes, LAUNCHER)
@@ -88,6 +91,11 @@ def start_large(processes: Processes, records: int) -> tuple[GatewayProcess, lis
         f"import of {records + WIDE + 3:,} rows: {seconds:.0f} s, {megabytes:.0f} MB",
         f"first answer after the start: {time.monotonic() - started:.2f} s",
     ]
+
+
+def kept_share(site: GatewayProcess) -> float:
+    counter = 'gateway_cache_lookups_total{cache="answers"'
+    return float(site.metric(counter + ',result="hit"') / site.metric(counter))
 
 
 def latency(ask: Callable[[int], str], expected: str) -> float:
@@ -121,17 +129,25 @@ def main() -> None:
     parser.add_argument("--records", type=int, default=1_000_000, help="0 skips the large registry")
     parser.add_argument("--seconds", type=int, default=3)
     parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--postgres", action="store_true", help="also measure on PostgreSQL")
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder, closing(Processes(Path(folder))) as processes:
+    with ExitStack() as stack:
+        postgres = stack.enter_context(postgres_server()) if options.postgres else None
+        folder = stack.enter_context(tempfile.TemporaryDirectory())
+        processes = stack.enter_context(closing(Processes(Path(folder))))
         load = Generators(processes.folder, options.seconds)
         works, notes = small_works(processes, load), []
         if options.records:
             smaller, _ = start_large(processes, options.records // 10)
             large, notes = start_large(processes, options.records)
-            for name, site, among in (
+            randoms = [
                 (SMALLER, smaller, options.records // 10),
                 ("OID-IP, random over all records", large, options.records),
-            ):
+            ]
+            if postgres:
+                remote, _ = start_large(processes, options.records, postgres.new_database())
+                randoms.append(("OID-IP, random over all, PostgreSQL", remote, options.records))
+            for name, site, among in randoms:
                 works[name] = partial(
                     load.lines, site.ports["oidip"], f"oid:{ARC}.#", "Item #.", among
                 )
@@ -146,6 +162,8 @@ def main() -> None:
             search = latency(lambda n: large.get(f"/lookup?q=item+{n + 1}").text, "first 100")
             resident = int(status_of(large.process.pid, "VmHWM")[0]) / 1000
             notes += [
+                f"random answers that were in the cache: {kept_share(large):.0%} over all records,"
+                f" {kept_share(smaller):.0%} over a tenth",
                 f"peak resident memory of the server: {resident:.0f} MB",
                 f"a page of 1,000 near the end of {WIDE:,} children: {page:.1f} ms",
                 f"a name search with 100 results, as a web page: {search:.1f} ms",
