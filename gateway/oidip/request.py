@@ -81,10 +81,6 @@ def echo_of(text: str, form: str) -> str:
     return prefix[0].lower() + echo[prefix.end() :] if prefix else f"oid:{echo}"
 
 
-def has_tokens(text: str) -> bool:
-    return bool(_AUTH_ARGUMENT.search(text))
-
-
 def _arguments(arguments: list[str]) -> dict[str, str]:
     values: dict[str, str] = {}
     for number, argument in enumerate(arguments, 1):
