@@ -38,6 +38,14 @@ class Ledger(Protocol):
     def claim(self, steps: Steps, alias: str) -> Steps:
         """Let a sibling step stand for this path if it is free. Return the path it stands for."""
 
+    def kept(self, steps: Steps, name: str) -> str | None: ...
+
+    def claims(self) -> Iterable[tuple[Steps, str]]:
+        """Every path that has an alias, with that alias."""
+
+    def orphans(self) -> Iterable[tuple[Steps, str, str]]:
+        """(path, name, value) of what is kept for paths that have no record any more."""
+
 
 class Scheme(ABC):
     name: str
@@ -64,9 +72,15 @@ class Scheme(ABC):
         findings.faults.append(f"{self.name} identifiers have no records")
         return {}
 
-    def assign(self, steps: Steps, fields: Fields, ledger: Ledger, findings: Findings) -> Fields:
-        """Add the values that are given out once."""
+    def assign(
+        self, steps: Steps, fields: Fields, ledger: Ledger, findings: Findings
+    ) -> Fields | None:
+        """Add the values that are given out once. None: the entry was for the ledger alone."""
         return fields
+
+    def reserved(self, ledger: Ledger) -> dict[Steps, Fields]:
+        """What the ledger holds and the records do not, as fields that `assign` reads back."""
+        return {}
 
     def names(self, fields: Fields) -> Iterable[str]:
         """What a search finds the record by. These must be public."""

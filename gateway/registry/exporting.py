@@ -12,6 +12,7 @@ from gateway.core.scheme import Schemes
 from gateway.registry.database import Database, RegistryError
 from gateway.registry.indexes import winners
 from gateway.registry.keys import decode_steps, namespace_of
+from gateway.registry.ledger import SqlLedger
 from gateway.registry.writer import dataset_rows
 
 Records = Callable[[], Iterator[tuple[str, dict[str, Any]]]]
@@ -24,14 +25,31 @@ _BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
 def export(
     database: Database, schemes: Schemes, dataset: int | None, form: str, out: TextIO
 ) -> None:
-    """Write one dataset or, with None, the winning records of all."""
+    """Write one dataset or, with None, the winning records of all.
+
+    What is reserved for removed records belongs to no dataset, so it goes with any that has
+    records of its namespace.
+    """
+    reserved = {
+        name: scheme.reserved(SqlLedger(database, name))
+        for name, scheme in schemes.items()
+        if scheme.assigns
+    }
 
     def records() -> Iterator[tuple[str, dict[str, Any]]]:
+        present = set(reserved) if dataset is None else set()
         rows = winners(database) if dataset is None else dataset_rows(database, dataset)
         for key, *_, body in rows:
             if (namespace := namespace_of(key)) not in schemes:
                 raise RegistryError(f"it holds {namespace} records, whose plugin is missing")
-            yield schemes[namespace].format(decode_steps(key)), msgspec.json.decode(body)
+            present.add(namespace)
+            steps = decode_steps(key)
+            more = reserved.get(namespace, {}).get(steps, {})
+            yield schemes[namespace].format(steps), {**msgspec.json.decode(body), **more}
+        for namespace in sorted(present & reserved.keys()):
+            for steps, fields in reserved[namespace].items():
+                if "removed" in fields:
+                    yield schemes[namespace].format(steps), dict(fields)
 
     FORMATS[form](records, out)
 

@@ -1,8 +1,11 @@
 """Values that are given out once and outlive every dataset."""
 
+from collections.abc import Iterator
+
 from gateway.core.values import Steps
 from gateway.registry.database import Database
-from gateway.registry.keys import encode_key
+from gateway.registry.indexes import BATCH
+from gateway.registry.keys import branch_end, decode_steps, encode_key
 
 
 class SqlLedger:
@@ -11,14 +14,13 @@ class SqlLedger:
         self._namespace = namespace
 
     def settle(self, steps: Steps, name: str, given: str | None, fresh: str) -> str:
-        key = encode_key(self._namespace, steps)
-        kept = self._query("SELECT value FROM assigned WHERE key = ? AND name = ?", (key, name))
-        value = given or (str(kept[0][0]) if kept else fresh)
-        if kept != [(value,)]:
+        kept = self.kept(steps, name)
+        value = given or kept or fresh
+        if value != kept:
             self._query(
                 "INSERT INTO assigned VALUES (?, ?, ?)"
                 " ON CONFLICT (key, name) DO UPDATE SET value = excluded.value",
-                (key, name, value),
+                (encode_key(self._namespace, steps), name, value),
             )
         return value
 
@@ -26,3 +28,30 @@ class SqlLedger:
         key = encode_key(self._namespace, (*steps[:-1], alias))
         self._query("INSERT INTO aliases VALUES (?, ?) ON CONFLICT DO NOTHING", (key, steps[-1]))
         return (*steps[:-1], self._query("SELECT step FROM aliases WHERE key = ?", (key,))[0][0])
+
+    def kept(self, steps: Steps, name: str) -> str | None:
+        key = encode_key(self._namespace, steps)
+        rows = self._query("SELECT value FROM assigned WHERE key = ? AND name = ?", (key, name))
+        return str(rows[0][0]) if rows else None
+
+    def claims(self) -> Iterator[tuple[Steps, str]]:
+        position = encode_key(self._namespace, ())
+        end = branch_end(position)
+        while rows := self._query(
+            "SELECT key, step FROM aliases WHERE key > ? AND key < ? ORDER BY key LIMIT ?",
+            (position, end, BATCH),
+        ):
+            for key, step in rows:
+                *parent, alias = decode_steps(key)
+                yield (*parent, step), alias
+            position = rows[-1][0]
+
+    def orphans(self) -> Iterator[tuple[Steps, str, str]]:
+        start = encode_key(self._namespace, ())
+        for key, name, value in self._query(
+            "SELECT key, name, value FROM assigned WHERE key >= ? AND key < ?"
+            " AND NOT EXISTS (SELECT 1 FROM records WHERE records.key = assigned.key)"
+            " ORDER BY key, name",
+            (start, branch_end(start)),
+        ):
+            yield decode_steps(key), name, value

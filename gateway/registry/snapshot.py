@@ -10,6 +10,7 @@ from gateway.core.values import Fields, Readers, Steps
 from gateway.registry.database import Database, Row, placeholders
 from gateway.registry.indexes import PUBLIC, name_key, passes
 from gateway.registry.keys import branch_end, decode_steps, encode_key, encode_step, path_keys
+from gateway.registry.ledger import SqlLedger
 
 _decode = msgspec.json.Decoder(dict).decode
 
@@ -29,6 +30,7 @@ class SqlSnapshot:
     """Keeps the ancestors of recent lookups; `forget` them when the registry has changed."""
 
     def __init__(self, database: Database) -> None:
+        self._database = database
         self._query = database.query
         self._branches: dict[tuple[str, Steps], tuple[bytes, list[Stored]]] = {}
         self._childless: tuple[str, Steps] | None = None
@@ -91,9 +93,7 @@ class SqlSnapshot:
         return [(decode_steps(key), found[key]) for key in keys]
 
     def assigned(self, namespace: str, steps: Steps, name: str) -> str | None:
-        key = encode_key(namespace, steps)
-        rows = self._query("SELECT value FROM assigned WHERE key = ? AND name = ?", (key, name))
-        return str(rows[0][0]) if rows else None
+        return SqlLedger(self._database, namespace).kept(steps, name)
 
     def alias(self, namespace: str, steps: Steps) -> str | None:
         rows = self._query(

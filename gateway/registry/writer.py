@@ -85,9 +85,9 @@ class Writer:
         for key, old, new in _side_by_side(
             dataset_rows(self._database, dataset), staging.records()
         ):
+            new = new and self._assign(key, new, staging)
             if new is not None:
                 summary.records += 1
-                new = self._assign(key, new, staging)
                 self._check_frozen(key, old, new, frozen, staging)
                 if summary.records % BATCH == 0:
                     self._progress("writing", BATCH)
@@ -100,7 +100,7 @@ class Writer:
         )
         return summary
 
-    def _assign(self, key: bytes, body: bytes, staging: Staging) -> bytes:
+    def _assign(self, key: bytes, body: bytes, staging: Staging) -> bytes | None:
         scheme = self._scheme(key)
         if not scheme.assigns:
             return body
@@ -109,7 +109,7 @@ class Writer:
         fields = scheme.assign(decode_steps(key), msgspec.json.decode(body), ledger, findings)
         for fault in findings.faults:
             staging.fault(key, f"{self._identifier(key)}: {fault}")
-        return msgspec.json.encode(fields)
+        return None if fields is None else msgspec.json.encode(fields)
 
     def _check_frozen(
         self, key: bytes, old: bytes | None, new: bytes, frozen: list[bytes], staging: Staging

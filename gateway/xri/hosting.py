@@ -1,6 +1,5 @@
 """The descriptors of the names that this gateway hosts."""
 
-import hashlib
 import uuid
 from collections.abc import Sequence
 from typing import Any
@@ -8,10 +7,10 @@ from typing import Any
 import msgspec
 from msgspec.structs import replace
 
-from gateway.core.scheme import Findings, Ledger
-from gateway.core.values import NEVER, Fields, Query, Record, Steps
+from gateway.core.values import NEVER, Query, Record, Steps
 from gateway.core.view import View
 from gateway.signing.keys import read_public_key
+from gateway.xri.assigning import default_persistent
 from gateway.xri.descriptor import (
     AUTHORITY_TYPES,
     X2R,
@@ -29,36 +28,6 @@ from gateway.xri.records import Hosted, HostedAuthority, HostedService, LinkTabl
 from gateway.xri.syntax import parse
 
 AUTHORITY_ROUTE = "/xri-resolve/"
-
-
-def default_persistent(steps: Steps) -> str:
-    """Derived from the name, so that a parent's gateway and its child's agree unasked."""
-    if steps[-1].startswith("!"):
-        return steps[-1]
-    digits = hashlib.sha256(authority_of(steps).encode()).hexdigest()[:16].upper()
-    return "!" + ".".join(digits[start : start + 4] for start in range(0, 16, 4))
-
-
-def assign(steps: Steps, fields: Fields, ledger: Ledger, findings: Findings) -> Fields:
-    """Give a record its persistent sub-segment and, if it is an authority here, its id."""
-    fields = dict(fields)
-    for depth in range(2, len(steps) + 1):
-        name = steps[:depth]
-        persistent = default_persistent(name)
-        if name == steps:
-            persistent = ledger.settle(name, "persistent", fields.get("persistent"), persistent)
-            fields["persistent"] = persistent
-        if (holder := ledger.claim(name, sub_segment_key(persistent))) != name:
-            findings.faults.append(
-                f"{persistent} was given to xri://{authority_of(holder)}, and stays that name's"
-            )
-    authority = fields.get("authority")
-    if authority is None and len(steps) == 1 and not ({"external", "redirect"} & fields.keys()):
-        authority = {}
-    if authority is not None and "uri" not in authority:
-        identity = ledger.settle(steps, "authority", authority.get("id"), uuid.uuid4().urn)
-        fields["authority"] = {**authority, "id": identity}
-    return fields
 
 
 class Hosting:

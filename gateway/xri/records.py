@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import msgspec
 from lxml import etree
 from msgspec import Meta, Struct
+from msgspec.structs import replace
 
 from gateway.core.scheme import Findings
 from gateway.core.values import Fields, Steps
@@ -68,6 +69,8 @@ class HostedAuthority(_Table, frozen=True):
 
 class Hosted(_Table, frozen=True):
     persistent: Word | None = None
+    former: tuple[Word, ...] = ()
+    removed: bool = False
     authority: HostedAuthority | None = None
     service: tuple[HostedService, ...] = ()
     internal: tuple[Word, ...] = ()
@@ -100,6 +103,7 @@ def _checks(hosted: Hosted) -> Iterator[tuple[str, Any, Any]]:
     authority = hosted.authority or HostedAuthority()
     values: list[tuple[str, Any, Any]] = [
         ("persistent", _persistent, [hosted.persistent]),
+        ("former", _persistent, hosted.former),
         ("expires", read_time, [hosted.expires]),
         ("internal", _absolute, hosted.internal),
         ("external", _absolute, hosted.external),
@@ -125,8 +129,11 @@ def _checks(hosted: Hosted) -> Iterator[tuple[str, Any, Any]]:
 
 def _contradictions(steps: Steps, hosted: Hosted) -> Iterator[str]:
     authority = hosted.authority or HostedAuthority()
-    if hosted.persistent and len(steps) == 1:
+    if (hosted.persistent or hosted.former) and len(steps) == 1:
         yield "persistent: only a sub-segment has one"
+    bare = Hosted(hosted.persistent, hosted.former, True, HostedAuthority(authority.id))
+    if hosted.removed and replace(hosted, authority=authority) != bare:
+        yield "removed: such an entry has only persistent, former and authority.id"
     if hosted.persistent and steps[-1][0] == "!" and hosted.persistent.lower() != steps[-1].lower():
         yield "persistent: a persistent sub-segment is its own"
     if authority.public_key and not (authority.id and authority.uri):

@@ -22,7 +22,7 @@ from gateway.core.values import (
 )
 from gateway.core.view import View
 from gateway.reading.hosts import service_url
-from gateway.xri import hosting
+from gateway.xri import assigning, hosting
 from gateway.xri.descriptor import Descriptor, in_priority_order, write_time
 from gateway.xri.equivalence import authority_of, steps_of
 from gateway.xri.onward import onward
@@ -71,8 +71,13 @@ class XriScheme(Scheme):
     def check(self, steps: Steps, fields: Fields, findings: Findings) -> dict[str, Any]:
         return check_record(steps, fields, findings)
 
-    def assign(self, steps: Steps, fields: Fields, ledger: Ledger, findings: Findings) -> Fields:
-        return hosting.assign(steps, fields, ledger, findings)
+    def assign(
+        self, steps: Steps, fields: Fields, ledger: Ledger, findings: Findings
+    ) -> Fields | None:
+        return assigning.assign(steps, fields, ledger, findings)
+
+    def reserved(self, ledger: Ledger) -> dict[Steps, Fields]:
+        return assigning.reserved(ledger)
 
     def redact(self, fields: Fields) -> Fields:
         return {name: fields[name] for name in ("persistent", "expires") if name in fields}

@@ -168,6 +168,22 @@ def test_what_is_given_out_once_stays(gateway):
     assert gateway.get("/xri-proxy/=!1").status == 404
 
 
+@pytest.mark.parametrize("options", [["--format", "csv"], ["--dataset", "records.toml"]])
+def test_an_export_carries_what_was_given_to_names_before(lab, gateway, options):
+    child = '["xri://=gone*child"]\npersistent = "!2"\n'
+    gateway.load(f'["xri://@"]\n["xri://=gone"]\npersistent = "!1"\n{child}')
+    gateway.load(child.replace("!2", "!3"))
+    copy = lab.gateway(None, BASE)
+    copy.publish(gateway.command("export", *options).stdout_bytes, name="dump")
+    assert copy.records() == gateway.records()
+    assert copy.records()["xri://@"].keys() == {"removed", "authority"}
+    assert copy.get("/xri-proxy/@").status == 404
+    assert copy.get(f"/xri-proxy/=gone*child{AS_XRDS}").texts("CanonicalID")[-1] == "=!1!3"
+    for name, taken in (("=new", "!1"), ("=gone*new", "!2")):
+        assert "stays that" in copy.try_import(f'["xri://{name}"]\npersistent = "{taken}"').stderr
+    assert "has only" in copy.try_import('["xri://=a"]\nremoved = true\nttl = 5').stderr
+
+
 AWKWARD = """
 ["oid:2.999.2"]
 name = "=cmd|' /C calc'!A0"
