@@ -35,6 +35,7 @@ from gateway.oidip.scheme import ObjectScheme
 from gateway.oidip.server import OidipLines, Responder
 from gateway.oidip.upstream import OidipUpstream
 from gateway.plugins import load_plugins
+from gateway.registry.database import is_missing
 from gateway.registry.embedded import EmbeddedRegistry
 from gateway.registry.examples import import_examples
 from gateway.registry.native import JsonLinesImporter, TomlImporter
@@ -87,7 +88,7 @@ def load_importers() -> list[IImporter]:
 
 def serves_examples(config: Config) -> bool:
     """A registry that the operator named is never stood in for."""
-    return config.settings.registry.database is None and not Path(config.database).exists()
+    return config.settings.registry.database is None and is_missing(config.database)
 
 
 class Engine:

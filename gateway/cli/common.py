@@ -2,14 +2,12 @@
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from pathlib import Path
 
 import click
 
-from gateway.config.checks import is_postgres
 from gateway.config.loading import Config
 from gateway.core.text import for_terminal, one_line
-from gateway.registry.database import Database, RegistryError, connect, display_name
+from gateway.registry.database import Database, RegistryError, connect, display_name, is_missing
 from gateway.registry.schema import migrate
 
 config_option = click.option(
@@ -36,7 +34,7 @@ def registry_errors(config: Config, outcome: str = "") -> Iterator[None]:
 
 @contextmanager
 def existing_registry(config: Config) -> Iterator[Database]:
-    if not is_postgres(config.database) and not Path(config.database).exists():
+    if is_missing(config.database):
         raise click.ClickException(f"there is no {config.database} yet; gateway import makes it")
     with registry_errors(config), closing(connect(config.database)) as database:
         migrate(database)
@@ -45,6 +43,5 @@ def existing_registry(config: Config) -> Iterator[Database]:
 
 def note_missing_registry(config: Config) -> None:
     """A slip in its name would otherwise pass for an empty registry."""
-    named = config.settings.registry.database
-    if named and not is_postgres(named) and not Path(config.database).exists():
+    if config.settings.registry.database and is_missing(config.database):
         say(f"Note: there is no {config.database} yet, so the registry is empty.", error=True)

@@ -30,7 +30,7 @@ from gateway.net.line_client import ask_line, dial
 from gateway.oidip import formats
 from gateway.oidip.describe import respond
 from gateway.reading.decoding import Unreadable, read_text
-from gateway.reading.hosts import origin_of, split_host
+from gateway.reading.hosts import check_server
 from gateway.service import Assembly, Engine
 from gateway.signing.keys import BadKey, read_public_key
 from gateway.xri.local_access import fetch_resource
@@ -55,7 +55,7 @@ class _Wishes(Struct):
 def _server(_context: click.Context, _option: click.Parameter, text: str | None) -> str | None:
     try:
         if text is not None:
-            _ = origin_of(text) if "://" in text else split_host(text, WHOIS_PORT)
+            check_server(text, WHOIS_PORT)
     except ValueError as error:
         raise click.BadParameter(str(error)) from None
     return text

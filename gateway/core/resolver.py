@@ -11,7 +11,6 @@ from gateway.core.asking import Delegation, Question, Redirect
 from gateway.core.budget import Budget
 from gateway.core.exchange import Exchange
 from gateway.core.interfaces import IRegistry
-from gateway.core.pasted import qualify
 from gateway.core.scheme import Schemes
 from gateway.core.values import (
     NEVER,
@@ -56,7 +55,7 @@ class Resolver:
         self, identifier: str, reach: Reach = Reach.PROXY, readers: Readers = frozenset()
     ) -> Query:
         """Parse an identifier, in any form that people paste. Raises InvalidIdentifier."""
-        scheme, text = self.schemes.split(qualify(identifier))
+        scheme, text = self.schemes.split(identifier)
         return replace(scheme.query(text), reach=reach, readers=frozenset(readers))
 
     def resolve(self, query: Query, budget: Budget | None = None) -> Deferred[Resolution]:

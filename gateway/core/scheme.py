@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 from gateway.core.asking import Delegation, Redirect
 from gateway.core.facts import Facts
+from gateway.core.pasted import qualify
 from gateway.core.values import Fields, InvalidIdentifier, Query, Readers, Record, Steps
 
 if TYPE_CHECKING:
@@ -119,7 +120,7 @@ class Schemes(dict[str, Scheme]):
 
     def split(self, identifier: str) -> tuple[Scheme, str]:
         """An identifier's scheme, and the text that it parses."""
-        name, colon, text = identifier.partition(":")
+        name, colon, text = qualify(identifier).partition(":")
         scheme = self.get(name.lower()) if colon else None
         if scheme is None:
             known = ", ".join(f"{name}:" for name in sorted(self) if self[name].stored)

@@ -4,6 +4,7 @@ from gateway.core.interfaces import Snapshot
 from gateway.core.scheme import Scheme
 from gateway.core.values import Fields, Readers, Record, Steps
 
+PROTECTION_FIELDS = ("access", "readers")
 ACCESS_LEVELS = ("public", "redacted", "hidden")
 
 
@@ -70,7 +71,7 @@ class View:
         privileged = False
         if "readers" in fields or "access" in fields:
             privileged = not self._readers.isdisjoint(fields.get("readers", ()))
-            fields = {k: v for k, v in fields.items() if k not in ("access", "readers")}
+            fields = {k: v for k, v in fields.items() if k not in PROTECTION_FIELDS}
         return Record(
             scheme.format(steps), steps, scheme.disclose(fields, self._readers, privileged)
         )

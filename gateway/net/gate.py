@@ -4,7 +4,7 @@ One sweep keeps the deadlines, since a timer for each connection costs more than
 """
 
 import resource
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from twisted.internet.defer import Deferred
 from twisted.internet.interfaces import IReactorTime
@@ -23,6 +23,11 @@ _OWN_DESCRIPTORS = 64
 _LAST_WORD = 0.5
 
 _log = Logger()
+
+
+class Refusal(NamedTuple):
+    message: str
+    of_client: bool  # the client's own limit, not the server's
 
 
 class Gated(Protocol):
@@ -66,14 +71,15 @@ class Gate:
     def start(self) -> None:
         self._sweeper.start(_SWEEP, now=False)
 
-    def admit(self, connection: Gated, client: Client | None) -> str | None:
+    def admit(self, connection: Gated, client: Client | None) -> Refusal | None:
         """Count a connection, against a client if one is given. Return why it is refused."""
         key = None if client is None or client.exempt else client.key
         if len(self._admitted) >= self.capacity:
-            refusal = f"more than {self.capacity} connections (limits.connections)"
+            refusal = Refusal(f"more than {self.capacity} connections (limits.connections)", False)
         elif key is not None and self._per_client.get(key, 0) >= self._limits.client_connections:
             most = self._limits.client_connections
-            refusal = f"more than {most} connections from you (limits.client_connections)"
+            message = f"more than {most} connections from you (limits.client_connections)"
+            refusal = Refusal(message, True)
         else:
             self._admitted[connection] = key
             if key is not None:

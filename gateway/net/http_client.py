@@ -43,10 +43,6 @@ class Fetched(Struct, frozen=True):
     expires: float | None = None  # by its own headers, if they say
     redirects_expire: float = NEVER
 
-    @property
-    def media_type(self) -> str:
-        return self.headers.get("content-type", "").partition(";")[0].strip().lower()
-
 
 class HttpClient:
     def __init__(

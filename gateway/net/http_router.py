@@ -52,7 +52,8 @@ class Router:
         try:
             if self.limited:
                 desk.access.count_query(client, now)
-            tokens = route.tokens(request) or authorization_tokens(authorization)
+            spelt_out = route.tokens(request)
+            tokens = spelt_out or authorization_tokens(authorization)
             granted = desk.access.redeem(client, tokens, now) if tokens else frozenset()
         except TooOften as error:
             return route.name, self.refusal(request, 429, str(error), error.retry_after)
@@ -60,7 +61,7 @@ class Router:
             readers = request.readers | granted
             request = replace(request, readers=readers, wrong_credentials=not granted)
         # A request may spell out its tokens, which must not lie about in memory as a key.
-        key = request if self.limited and not route.tokens(request) else None
+        key = request if self.limited and not spelt_out else None
         if key is not None and (kept := desk.recall(key, now)):
             return route.name, kept
         return route.name, desk.produce(

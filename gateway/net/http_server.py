@@ -105,7 +105,7 @@ class HttpConnection(http.HTTPChannel):
         counted = router.limited and peer.address not in router.desk.trusted_proxies
         if refusal := self._gate.admit(self, peer if counted else None):
             # Sent once the request line has told us in which protocol's form.
-            self._refusal = (429 if "client_connections" in refusal else 503), refusal
+            self._refusal = (429 if refusal.of_client else 503), refusal.message
             self._allow(LINGER)
 
     def dataReceived(self, data: bytes) -> None:

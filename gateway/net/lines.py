@@ -66,7 +66,7 @@ class LineConnection(protocol.Protocol):
     def connectionMade(self) -> None:
         self.deadline = self._gate.clock.seconds() + self._service.desk.limits.request_time
         if refusal := self._gate.admit(self, self.client):
-            self._refuse(b"", refusal)
+            self._refuse(b"", refusal.message)
         elif type(self.transport) is tcp.Server:
             # The query has often arrived already. An end of input is seen again by the reactor.
             self.transport.doRead()

@@ -1,6 +1,7 @@
 """A listener whose connections begin with a PROXY header."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 from twisted.internet import protocol
@@ -101,10 +102,11 @@ class ProxiedFactory(protocol.ServerFactory):
         self._gate = gate
         self._inner = inner
         self._settings = settings
+        self._networks = lru_cache(maxsize=1)(Networks)  # parsed anew only after a reload
 
     def buildProtocol(self, addr: Any) -> _ProxiedConnection | None:
         settings = self._settings()
-        trusted = Networks(settings.trusted_proxies or LOOPBACK)
+        trusted = self._networks(settings.trusted_proxies or LOOPBACK)
         if hasattr(addr, "host") and parse_address(addr.host) not in trusted:
             return None
         deadline = self._gate.clock.seconds() + settings.limits.request_time

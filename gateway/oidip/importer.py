@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from zope.interface import implementer
 
+from gateway.core.view import PROTECTION_FIELDS
 from gateway.oidip import formats
 from gateway.oidip import vocabulary as v
 from gateway.oidip.response import BadResponse, Response
@@ -57,7 +58,7 @@ def _entry(source: Source, response: Response, line: int) -> Iterator[Entry]:
     for what in response.dropped:
         source.fault(f"OID-IP does not allow {what}", line)
     fields = response.as_fields()
-    for name in ("access", "readers"):
+    for name in PROTECTION_FIELDS:
         if name in fields:  # another server's custom field must not pass for ours
             fields[f"x-{name}"] = fields.pop(name)
     paged = fields.pop(v.NEXT_PAGE, None)

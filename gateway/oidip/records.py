@@ -6,21 +6,20 @@ from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import Any
 
+from gateway.config.checks import WHOIS_PORT
 from gateway.core.scheme import Findings
 from gateway.core.values import Fields
+from gateway.core.view import PROTECTION_FIELDS
 from gateway.oidip import vocabulary as v
 from gateway.oidip.languages import is_language_tag
 from gateway.oidip.response import kind_of
-from gateway.reading.hosts import origin_of, split_host
+from gateway.reading.hosts import check_server
 from gateway.reading.shapes import suggestion
 from gateway.signing.keys import read_public_key
-
-DEFAULT_PORT = 43
 
 _ASN1_IDENTIFIER = re.compile(r"[a-z](-?[A-Za-z0-9])*")
 _ISO_DATE_TIME = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}T.+")
 _RESERVED = {"query", "result", "distance", "message", "object", v.NEXT_PAGE, "ra-ra"}
-_PROTECTIVE = ("access", "readers")
 
 Check = Callable[[Any], Any]
 
@@ -52,7 +51,7 @@ def check_fields(fields: Fields, is_oid: bool, findings: Findings) -> dict[str, 
 def _rule(name: str, is_oid: bool) -> tuple[Check | None, str | None]:
     """How a field is checked (None: it is left out), and what the user is told about it."""
     if not v.FIELD_NAME.fullmatch(name):
-        hint = suggestion(name.lower(), (*v.OBJECT_FIELDS, *_PROTECTIVE))
+        hint = suggestion(name.lower(), (*v.OBJECT_FIELDS, *PROTECTION_FIELDS))
         raise ValueError(f"a field's name has lower-case letters, digits and single hyphens{hint}")
     if name in v.DERIVED:
         return None, f"{name} is derived from the tree; the given value is left out"
@@ -69,7 +68,7 @@ def _rule(name: str, is_oid: bool) -> tuple[Check | None, str | None]:
     ):
         raise ValueError("answers use this name themselves")
     if field not in known:
-        hint = suggestion(field, known if ra else (*known, *_PROTECTIVE))
+        hint = suggestion(field, known if ra else (*known, *PROTECTION_FIELDS))
         return _custom, f"{name} is kept as a custom field{hint}"
     if field == "attribute":
         return partial(
@@ -143,11 +142,7 @@ def _label(value: Any) -> str:
 
 
 def _service(value: Any) -> str:
-    text = _text(value)
-    if "://" in text:
-        origin_of(text)
-    else:
-        split_host(text, DEFAULT_PORT)
+    check_server(text := _text(value), WHOIS_PORT)
     return text
 
 

@@ -5,6 +5,7 @@ from urllib.parse import urlencode
 from twisted.internet.defer import Deferred
 from zope.interface import implementer
 
+from gateway.config.checks import WHOIS_PORT
 from gateway.config.settings import Settings
 from gateway.core.asking import Answer, Part, Question, Reply
 from gateway.core.budget import Budget
@@ -16,7 +17,6 @@ from gateway.net.http_client import HttpClient
 from gateway.net.line_client import ask_line, dial
 from gateway.oidip import formats
 from gateway.oidip import vocabulary as v
-from gateway.oidip.records import DEFAULT_PORT
 from gateway.oidip.request import BadRequest, parse_request
 from gateway.oidip.response import BadResponse, Response
 from gateway.oidip.route import path_of
@@ -101,7 +101,7 @@ class OidipUpstream:
             ), result
         line = identifier + f"$format={form}" * (form != "text")
         line += "".join(f"${name}={value}" for name, value in arguments.items())
-        endpoint = dial(self._dialer, address, DEFAULT_PORT, configured)
+        endpoint = dial(self._dialer, address, WHOIS_PORT, configured)
         body = await ask_line(endpoint, address, line, self._settings.limits.upstream_document)
         result, cache = _parse(address, body).result, self._settings.cache
         lifetime = cache.default_ttl if result == v.FOUND else cache.negative_ttl

@@ -8,7 +8,7 @@ from gateway.config.checks import is_postgres
 from gateway.config.loading import Config, ConfigError
 from gateway.net.listeners import parse_endpoint
 from gateway.net.tls import ServerCertificates
-from gateway.registry.database import RegistryError, connect, display_name
+from gateway.registry.database import RegistryError, connect, display_name, is_missing
 from gateway.registry.schema import migrate
 from gateway.service import build_schemes
 
@@ -37,7 +37,7 @@ def start_up_faults(config: Config) -> Iterator[str]:
 def registry_faults(config: Config) -> Iterator[str]:
     location = config.database
     try:
-        if is_postgres(location) or Path(location).exists():
+        if not is_missing(location):
             with closing(connect(location, patience=5)) as database:
                 migrate(database)
         elif (

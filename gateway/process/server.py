@@ -2,7 +2,6 @@
 
 import os
 import signal
-from pathlib import Path
 from typing import Any
 
 from msgspec.structs import replace
@@ -12,7 +11,6 @@ from twisted.internet.task import LoopingCall
 from twisted.logger import Logger
 from twisted.python.failure import Failure
 
-from gateway.config.checks import is_postgres
 from gateway.config.loading import ConfigError, load_config
 from gateway.config.settings import Limits, Listener
 from gateway.net.gate import Gate
@@ -27,6 +25,7 @@ from gateway.process.reloading import CertificateWatch, reloaded
 from gateway.process.report import Readings
 from gateway.process.workers import Workers
 from gateway.reading.hosts import join_host
+from gateway.registry.database import is_missing
 from gateway.service import serves_examples
 
 _WATCH_CERTIFICATES = 1.0
@@ -190,7 +189,7 @@ class Server(Service):
                 address=each.address,
                 layers=layers,
             )
-        if not is_postgres(config.database) and not Path(config.database).exists():
+        if is_missing(config.database):
             serving = "the example records" if serves_examples(config) else "no records"
             _log.info(
                 "There is no {path}; serving {serving} until the first `gateway import`.",

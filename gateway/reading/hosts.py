@@ -52,6 +52,14 @@ def origin_of(url: str) -> Origin:
     return Origin(parts.scheme, *split_host(parts.netloc, _PORTS[parts.scheme]))
 
 
+def check_server(text: str, default_port: int) -> None:
+    """Raises ValueError for anything but an http or https URL, or `host[:port]`."""
+    if "://" in text:
+        origin_of(text)
+    else:
+        split_host(text, default_port)
+
+
 def is_http_url(url: str) -> bool:
     try:
         origin_of(url)

@@ -6,10 +6,9 @@ from typing import Any
 import msgspec
 
 from gateway.config.checks import READER_NAME
-from gateway.core.pasted import qualify
 from gateway.core.scheme import Findings, Schemes
 from gateway.core.values import InvalidIdentifier
-from gateway.core.view import ACCESS_LEVELS
+from gateway.core.view import ACCESS_LEVELS, PROTECTION_FIELDS
 from gateway.reading.shapes import suggestion
 from gateway.registry.keys import MAX_KEY, encode_key
 from gateway.registry.source import Entry, Source
@@ -24,7 +23,7 @@ def check_entry(
 ) -> tuple[bytes, bytes] | None:
     """Return the key and body, or report what is wrong."""
     try:
-        scheme, text = schemes.split(qualify(entry.identifier))
+        scheme, text = schemes.split(entry.identifier)
         steps = scheme.parse(text)
     except InvalidIdentifier as error:
         source.fault(f"{entry.identifier[:200]!r} is not an identifier: {error}", entry.line)
@@ -33,7 +32,7 @@ def check_entry(
     own, protection = entry.fields, {}
     if "access" in own or "readers" in own:
         protection = _protection(own, groups, findings)
-        own = {name: value for name, value in own.items() if name not in ("access", "readers")}
+        own = {name: value for name, value in own.items() if name not in PROTECTION_FIELDS}
     findings.faults += _stray_protection(own)
     fields = scheme.check(steps, own, findings) | protection
     key, body = encode_key(scheme.name, steps), b""

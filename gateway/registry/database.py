@@ -108,6 +108,11 @@ def connect(location: str, create: bool = False, patience: float = 600) -> Datab
     return Sqlite(location, create, patience)
 
 
+def is_missing(location: str) -> bool:
+    """Whether it names a SQLite file that is not there yet."""
+    return not is_postgres(location) and not Path(location).exists()
+
+
 def display_name(location: str) -> str:
     """A URL may hold a password."""
     return "the PostgreSQL registry" if is_postgres(location) else location

@@ -4,11 +4,13 @@ import csv
 import json
 import re
 from collections.abc import Callable, Iterator
+from functools import cache
 from typing import Any, TextIO
 
 import msgspec
 
 from gateway.core.scheme import Schemes
+from gateway.core.values import Fields, Steps
 from gateway.registry.database import Database, RegistryError
 from gateway.registry.indexes import winners
 from gateway.registry.keys import decode_steps, namespace_of
@@ -30,24 +32,23 @@ def export(
     What is reserved for removed records belongs to no dataset, so it goes with any that has
     records of its namespace.
     """
-    reserved = {
-        name: scheme.reserved(SqlLedger(database, name))
-        for name, scheme in schemes.items()
-        if scheme.assigns
-    }
+
+    @cache
+    def reserved(namespace: str) -> dict[Steps, Fields]:
+        return schemes[namespace].reserved(SqlLedger(database, namespace))
 
     def records() -> Iterator[tuple[str, dict[str, Any]]]:
-        present = set(reserved) if dataset is None else set()
+        present = set(schemes) if dataset is None else set()
         rows = winners(database) if dataset is None else dataset_rows(database, dataset)
         for key, *_, body in rows:
             if (namespace := namespace_of(key)) not in schemes:
                 raise RegistryError(f"it holds {namespace} records, whose plugin is missing")
             present.add(namespace)
             steps = decode_steps(key)
-            more = reserved.get(namespace, {}).get(steps, {})
+            more = reserved(namespace).get(steps, {})
             yield schemes[namespace].format(steps), {**msgspec.json.decode(body), **more}
-        for namespace in sorted(present & reserved.keys()):
-            for steps, fields in reserved[namespace].items():
+        for namespace in sorted(present):
+            for steps, fields in reserved(namespace).items():
                 if "removed" in fields:
                     yield schemes[namespace].format(steps), dict(fields)
 

@@ -78,8 +78,8 @@ class Import:
             staging.close()
 
     def _stage(self, source: Source, staging: Staging, in_folder: bool) -> None:
+        complain = source.notice if in_folder else source.fault
         if source.path.exists() and not source.path.is_file():
-            complain = source.notice if in_folder else source.fault
             complain("not read: a pipe or a linked folder; name a file, or the folder itself")
             return
         if not source.head.strip():
@@ -87,7 +87,6 @@ class Import:
             return
         importer = self._importer(source)
         if importer is None:
-            complain = source.notice if in_folder else source.fault
             complain(self._unrecognised(source) + ("; skipped" if in_folder else ""))
             return
         count = 0

@@ -25,9 +25,16 @@ class SqlLedger:
         return value
 
     def claim(self, steps: Steps, alias: str) -> Steps:
-        key = encode_key(self._namespace, (*steps[:-1], alias))
+        claimed = (*steps[:-1], alias)
+        key = encode_key(self._namespace, claimed)
         self._query("INSERT INTO aliases VALUES (?, ?) ON CONFLICT DO NOTHING", (key, steps[-1]))
-        return (*steps[:-1], self._query("SELECT step FROM aliases WHERE key = ?", (key,))[0][0])
+        return (*steps[:-1], self.holder(claimed) or steps[-1])
+
+    def holder(self, steps: Steps) -> str | None:
+        """The sibling that has claimed the last step."""
+        key = encode_key(self._namespace, steps)
+        rows = self._query("SELECT step FROM aliases WHERE key = ?", (key,))
+        return str(rows[0][0]) if rows else None
 
     def kept(self, steps: Steps, name: str) -> str | None:
         key = encode_key(self._namespace, steps)

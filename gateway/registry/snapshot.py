@@ -96,10 +96,7 @@ class SqlSnapshot:
         return SqlLedger(self._database, namespace).kept(steps, name)
 
     def alias(self, namespace: str, steps: Steps) -> str | None:
-        rows = self._query(
-            "SELECT step FROM aliases WHERE key = ?", (encode_key(namespace, steps),)
-        )
-        return str(rows[0][0]) if rows else None
+        return SqlLedger(self._database, namespace).holder(steps)
 
     def _named(
         self, namespace: str, guard: str, first: bytes, last: bytes, limit: int

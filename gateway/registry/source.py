@@ -8,7 +8,6 @@ from typing import Any
 from msgspec import Struct
 from zope.interface import Attribute, Interface
 
-from gateway.core.pasted import qualify
 from gateway.core.scheme import Schemes
 from gateway.core.values import InvalidIdentifier
 from gateway.reading.decoding import LEGACY, detect_encoding, marked_encoding, read_lines
@@ -99,7 +98,7 @@ class Source:
     def accepts(self, identifier: str) -> bool:
         """Whether this is a valid identifier in one of the gateway's namespaces."""
         try:
-            scheme, text = self._schemes.split(qualify(identifier))
+            scheme, text = self._schemes.split(identifier)
             scheme.parse(text)
         except InvalidIdentifier:
             return False

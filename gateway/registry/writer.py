@@ -179,13 +179,9 @@ class Writer:
 
     def _overridden(self, loser: Row, winner: Row) -> None:
         staging = self._staged.get(winner[1]) or self._staged.get(loser[1])
-        if staging is not None and b'"access"' in loser[2]:
-            if (
-                "access"
-                in msgspec.json.decode(loser[2]).keys() - msgspec.json.decode(winner[2]).keys()
-            ):
-                message = "is protected in one dataset, but a later one wins and makes it PUBLIC"
-                staging.notice(loser[0], f"{self._identifier(loser[0])} {message}")
+        if staging is not None and _is_protected(loser[2]) and not _is_protected(winner[2]):
+            message = "is protected in one dataset, but a later one wins and makes it PUBLIC"
+            staging.notice(loser[0], f"{self._identifier(loser[0])} {message}")
 
     def _scheme(self, key: bytes) -> Scheme:
         try:
@@ -195,6 +191,10 @@ class Writer:
 
     def _identifier(self, key: bytes) -> str:
         return self._scheme(key).format(decode_steps(key))
+
+
+def _is_protected(body: bytes) -> bool:
+    return b'"access"' in body and "access" in msgspec.json.decode(body)
 
 
 def _side_by_side(

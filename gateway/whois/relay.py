@@ -55,20 +55,23 @@ class Relay:
                     b"\r\n" + remark(f"Error: nothing moved for {stream.patience:g} s"), "failed"
                 )
             answer, unsent = bytes(stream.received), b""
-        if settings.follow_referrals and single and dialects.referrals(answer[:_SCANNED]):
+        follows = settings.follow_referrals and single
+        if follows and (referred := dialects.referrals(answer[:_SCANNED])):
             connection.transport.write(unsent)
-            await self._follow(query, answer, connection)
+            await self._follow(query, answer, referred, connection)
             return Rendered(b"", "relayed")
         same_for_all = settings.client_address == "none"
         return Rendered(unsent, "relayed", resolution.expires if same_for_all else 0)
 
-    async def _follow(self, query: Query, first: bytes, connection: LineConnection) -> None:
+    async def _follow(
+        self, query: Query, first: bytes, referred: list[str], connection: LineConnection
+    ) -> None:
         relayed: Relayed = query.options
         budget = self._resolver.budget()
         budget.spend()  # for the backend's own answer
         asked = {join_host(*split_host(a, WHOIS_PORT)) for a in relayed.backend.settings.addresses}
         answers = {first}
-        waiting = deque(dialects.referrals(first[:_SCANNED]))
+        waiting = deque(referred)
         while waiting and len(asked) <= budget.limit + len(relayed.backend.settings.addresses):
             server = waiting.popleft()
             if server in asked:

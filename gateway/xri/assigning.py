@@ -6,7 +6,7 @@ from typing import Any
 
 from gateway.core.scheme import Findings, Ledger
 from gateway.core.values import Fields, Steps
-from gateway.xri.equivalence import authority_of, sub_segment_key
+from gateway.xri.equivalence import authority_of, identifier_of, sub_segment_key
 
 
 def default_persistent(steps: Steps) -> str:
@@ -66,5 +66,5 @@ def _reserve(steps: Steps, fields: Fields, ledger: Ledger, findings: Findings) -
 def _claim(steps: Steps, persistent: str, ledger: Ledger, findings: Findings) -> None:
     if (holder := ledger.claim(steps, sub_segment_key(persistent))) != steps:
         findings.faults.append(
-            f"{persistent} was given to xri://{authority_of(holder)}, and stays that name's"
+            f"{persistent} was given to {identifier_of(holder)}, and stays that name's"
         )

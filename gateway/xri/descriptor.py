@@ -111,6 +111,10 @@ def in_priority_order(items: Iterable[Ranked], shuffle: bool = False) -> list[Ra
     return sorted(ordered, key=lambda item: math.inf if item.priority is None else item.priority)
 
 
+def authorities_first(services: Iterable[Service]) -> list[Service]:
+    return sorted(in_priority_order(services), key=lambda service: not service.is_authority)
+
+
 def same_type(one: str, other: str) -> bool:
     return one.removeprefix("xri://") == other.removeprefix("xri://")
 

@@ -50,6 +50,10 @@ def authority_of(steps: Steps) -> str:
     return "".join(steps)
 
 
+def identifier_of(steps: Steps) -> str:
+    return f"xri://{authority_of(steps)}"
+
+
 def is_iri_authority(steps: Steps) -> bool:
     return steps[0][0] not in "=@+$!("
 

@@ -22,7 +22,7 @@ from gateway.xri.descriptor import (
     read_time,
     same_type,
 )
-from gateway.xri.equivalence import authority_of, is_iri_authority, sub_segment_key
+from gateway.xri.equivalence import authority_of, identifier_of, is_iri_authority, sub_segment_key
 from gateway.xri.normal_forms import to_uri
 from gateway.xri.records import Hosted, HostedAuthority, HostedService, LinkTable, SelectorTable
 from gateway.xri.syntax import parse
@@ -60,7 +60,7 @@ class Hosting:
                     break
                 redacted = nearest is not None and nearest.redacted
                 kept = {"persistent": view.assigned(name, "persistent")}
-                record = Record(f"xri://{authority_of(name)}", name, kept, redacted=redacted)
+                record = Record(identifier_of(name), name, kept, redacted=redacted)
             hosted = msgspec.convert(record.fields, Hosted)
             persistent = name[0] if depth == 1 else hosted.persistent or default_persistent(name)
             asked = query.steps[depth - 1]

@@ -45,7 +45,8 @@ def read_target(path: str, query: str) -> tuple[str, dict[str, str]]:
     target = f"{path}?{query}" if query else path
     path, query = cut(target, "?")
     if path.count("(") > path.count(")"):  # it never closes; keep the parameters for the error
-        path, query = target.partition("?")[0], "".join(target.partition("?")[1:])
+        path = target.partition("?")[0]
+        query = target[len(path) :]
     marks = len(query) - len(query.lstrip("?"))
     parameters, own = {}, []
     for item in query[marks:].split("&"):

@@ -23,8 +23,8 @@ from gateway.core.values import (
 from gateway.core.view import View
 from gateway.reading.hosts import service_url
 from gateway.xri import assigning, hosting
-from gateway.xri.descriptor import Descriptor, in_priority_order, write_time
-from gateway.xri.equivalence import authority_of, steps_of
+from gateway.xri.descriptor import Descriptor, authorities_first, in_priority_order, write_time
+from gateway.xri.equivalence import identifier_of, steps_of
 from gateway.xri.onward import onward
 from gateway.xri.records import check_record
 from gateway.xri.syntax import Xri, parse
@@ -47,7 +47,7 @@ class XriScheme(Scheme):
         return query.steps
 
     def format(self, steps: Steps) -> str:
-        return f"xri://{authority_of(steps)}"
+        return identifier_of(steps)
 
     def query(self, text: str) -> Query:
         if not text.startswith("//"):
@@ -114,7 +114,7 @@ def _facts(record: Record) -> Facts:
         *(("synonym", link.value) for link in descriptor.equiv_ids),
         *(("redirect", link.value) for link in (*descriptor.refs, *descriptor.redirects)),
     ]
-    for service in sorted(in_priority_order(descriptor.services), key=lambda s: not s.is_authority):
+    for service in authorities_first(descriptor.services):
         links = in_priority_order((*service.uris, *service.refs, *service.redirects))
         if not service.is_authority:
             facts += [("service-type", kind.value) for kind in service.types]

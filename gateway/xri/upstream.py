@@ -20,7 +20,13 @@ from gateway.signing.keys import BadSignature
 from gateway.xri import trust, xrid
 from gateway.xri.descriptor import TRUSTED_TYPE, XRDS_TYPE, XRID_TYPE, BadDescriptor, Descriptor
 from gateway.xri.documents import read_descriptor, split_document
-from gateway.xri.equivalence import authority_of, is_iri_authority, same_identifier, steps_of
+from gateway.xri.equivalence import (
+    authority_of,
+    identifier_of,
+    is_iri_authority,
+    same_identifier,
+    steps_of,
+)
 from gateway.xri.normal_forms import from_uri, to_uri
 from gateway.xri.onward import authorities_of, synonyms_of
 from gateway.xri.syntax import parse
@@ -187,13 +193,11 @@ def _record(
         # A proxy has followed any redirect, so its chain may be that of another XRI.
         names = [from_uri(d.resolved) for d in (*(r.detail for r in before), descriptor)]
         steps = question.steps if last else steps[: len(question.steps) - 1]
-        return Record(
-            f"xri://{authority_of(tuple(names))}", steps, {}, part.body, detail=descriptor
-        )
+        return Record(identifier_of(tuple(names)), steps, {}, part.body, detail=descriptor)
     elif len(steps) <= len(before) or not _resolves(descriptor, steps):
         message = f"{part.address} described {descriptor.resolved[:80]!r}, which was not asked for"
         raise Unanswered(Fault.BAD_ANSWER, message, Status(223))
-    return Record(f"xri://{authority_of(steps)}", steps, {}, part.body, detail=descriptor)
+    return Record(identifier_of(steps), steps, {}, part.body, detail=descriptor)
 
 
 def _resolves(descriptor: Descriptor, steps: tuple[str, ...]) -> bool:

@@ -24,6 +24,7 @@ from gateway.xri.descriptor import (
     Link,
     Selector,
     Service,
+    authorities_first,
     in_priority_order,
     read_time,
     same_type,
@@ -94,7 +95,7 @@ def build(descriptor: Descriptor) -> Element:
         _add(element, "Expires", write_time(descriptor.expires))
     # A Ref is followed at once, and only a descriptor without services says so here.
     usable = [] if descriptor.refs else [s for s in descriptor.services if s.uris]
-    for service in sorted(in_priority_order(usable), key=lambda s: not s.is_authority):
+    for service in authorities_first(usable):
         (_write_authority if service.is_authority else _write_service)(element, service)
     described = descriptor.redirects or own(element, "Authority") or own(element, "Service")
     internal = list(descriptor.internal)

@@ -14,7 +14,6 @@ _OID_HEADERS = (
 )
 _ANY_ID_HEADERS = ("urn", "uuid", "object", "id", "identifier")
 
-_RA = ("contact-name", "address", "phone", "mobile", "fax", "email", "url")
 _FIELDS = {
     "name": ("title", "label", "oidname", "objectname", "shortname"),
     "description": ("desc", "descr", "purpose", "summary"),
@@ -40,11 +39,7 @@ _FIELDS = {
     "ra-attribute": ("raattributes",),
     **dict.fromkeys(("standardized-id", "unicode-label", "long-arc"), ()),
     **dict.fromkeys(("oidip-service", "oidip-pubkey", "ra-created", "ra-updated"), ()),
-    **{
-        f"ra-{name}": ()
-        for name in _RA
-        if name not in ("contact-name", "email", "phone", "address")
-    },
+    **dict.fromkeys(("ra-mobile", "ra-fax", "ra-url"), ()),
 }
 _BY_SPELLING = {
     spelling: field

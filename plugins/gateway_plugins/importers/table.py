@@ -53,8 +53,7 @@ class Table:
         for line, cells in islice(self._rows, PREAMBLE):
             self._line = line
             if (found := id_column(cells)) is not None:
-                self._id, self.holds_oids = found
-                self._name_columns(cells)
+                self._take_header(cells, found)
                 for title in titles:
                     self._source.notice(f"{self._sheet}taken for a title above the header", title)
                 return True
@@ -72,8 +71,7 @@ class Table:
                 continue
             if is_first and sum(map(bool, self._header)) == 1 and (found := id_column(cells)):
                 self._notice("the row above this header is taken for a title")
-                self._id, self.holds_oids = found
-                self._name_columns(cells)
+                self._take_header(cells, found)
                 width = len(cells)
             elif cells[:width] == self._header:
                 self._notice("the header is repeated here; skipped")
@@ -83,7 +81,8 @@ class Table:
                 yield Entry(identifier, self._fields(cells), self._line)
             is_first = False
 
-    def _name_columns(self, cells: Sequence[Any]) -> None:
+    def _take_header(self, cells: Sequence[Any], identifying: tuple[int, bool]) -> None:
+        self._id, self.holds_oids = identifying
         self._header = list(map(_trimmed, cells))
         self._columns = []
         exported = self._header[self._id] == EXPORTED
@@ -103,11 +102,10 @@ class Table:
     def _reader(self, field: str) -> Callable[[Any], Any]:
         if _DATES.fullmatch(field):
             return self._date
-        if field in ("access", "attribute", "ra-attribute"):
-            split = field != "access"
-            return lambda cell: (
-                _items(r"[;,|\n]", str(cell).lower()) if split else str(cell).lower()
-            )
+        if field == "access":
+            return lambda cell: str(cell).lower()
+        if field in ("attribute", "ra-attribute"):
+            return lambda cell: _items(r"[;,|\n]", str(cell).lower())
         if field.endswith("-email"):
             return lambda cell: _items(r"[;|\n]|(?<=>),|,(?![^<]*<)", cell)  # Doe, John <j@...>
         if _LISTS.fullmatch(field):
