@@ -1,9 +1,12 @@
 """The one place where the parts are assembled."""
 
 import re
+import socket
 from functools import partial
 from pathlib import Path
 from typing import Any
+
+import msgspec
 
 from gateway.config.checks import is_postgres
 from gateway.config.loading import Config, ConfigError, load_config
@@ -11,7 +14,7 @@ from gateway.config.settings import Settings
 from gateway.core.access import Access, ReaderGroup
 from gateway.core.addresses import Networks
 from gateway.core.answers import Answers
-from gateway.core.cache import MemoryCache
+from gateway.core.cache import MemoryCache, ScopedCache
 from gateway.core.exchange import Exchange
 from gateway.core.interfaces import ICache, INamespace, IRegistry, IUpstream
 from gateway.core.metrics import Metrics
@@ -27,6 +30,7 @@ from gateway.net.desk import Desk
 from gateway.net.dialer import Dialer
 from gateway.net.http_client import HttpClient
 from gateway.net.http_router import Router
+from gateway.net.listeners import ANY_ADDRESS
 from gateway.net.tls import ClientTrust
 from gateway.oidip.importer import AnswerImporter
 from gateway.oidip.oids import OidNamespace
@@ -35,6 +39,7 @@ from gateway.oidip.scheme import ObjectScheme
 from gateway.oidip.server import OidipLines, Responder
 from gateway.oidip.upstream import OidipUpstream
 from gateway.plugins import load_plugins
+from gateway.reading.hosts import join_host
 from gateway.registry.database import is_missing
 from gateway.registry.embedded import EmbeddedRegistry
 from gateway.registry.examples import import_examples
@@ -68,7 +73,7 @@ def build_schemes(clock: Any, settings: Settings, hosting: Hosting | None = None
     limits = settings.limits
     built_in: list[Scheme] = [
         ObjectScheme(OidNamespace(limits.arc_digits), limits),
-        XriScheme(clock, hosting or Hosting("", None, 0), limits),
+        XriScheme(clock, hosting or _hosting(settings, None, None), limits),
         IiidapScheme(settings.iiidap, limits),
         RelayScheme(),
     ]
@@ -134,7 +139,6 @@ class Engine:
         self.rate_limits["rate"].configure(limits.rate, max(limits.rate, 1))
         self.rate_limits["tokens"].configure(limits.wrong_tokens / 60, max(limits.wrong_tokens, 1))
         self.answers.store.capacity = self.memory.store.capacity = settings.cache.memory // 2
-        # What was cached may be what the new address rule or trust store would refuse.
         self.memory.store.clear()
         self.answers.drop_all()
 
@@ -142,25 +146,30 @@ class Engine:
 class Assembly:
     """All that is built from one configuration. A reload builds another and swaps it in."""
 
-    def __init__(self, engine: Engine, config: Config, base_url: str | None = None) -> None:
+    def __init__(
+        self, engine: Engine, config: Config, base_url: str | None = None, serving: bool = False
+    ) -> None:
+        """If it is `serving` clients, its upstream requests are marked as made for them."""
         reactor, settings = engine.reactor, config.settings
-        base_url = (settings.base_url or base_url or _likely_base_url(settings)).removesuffix("/")
         key = SigningKey(config.signing_key) if config.signing_key else None
-        hosting = Hosting(base_url, key.public.text if key else None, settings.xri.ttl)
+        hosting = _hosting(settings, base_url, key)
+        base_url = hosting.base_url
         schemes = build_schemes(reactor, settings, hosting)
         self.dialer = dialer = Dialer(reactor, Networks(settings.upstream.allow))
         limits = settings.limits
         self.config = config
         self.trust = ClientTrust(config.trusted_cas)
+        cache = ScopedCache(engine.cache, _fetching_rules(config, serving))
         self.http_client = HttpClient(
-            dialer, self.trust, engine.cache, settings.cache, limits.upstream_document
+            dialer, self.trust, cache, settings.cache, limits.upstream_document
         )
+        identity = f"{socket.gethostname()} {base_url}".encode() if serving else None
         upstreams = _upstreams(schemes, dialer, self.http_client, settings)
         self.resolver = resolver = Resolver(
             reactor,
             schemes,
             engine.registry,
-            Exchange(reactor, upstreams, engine.cache, engine.metrics, settings.upstream.rest),
+            Exchange(reactor, upstreams, cache, engine.metrics, settings.upstream.rest, identity),
             settings.upstream.timeout,
             limits.upstream_requests,
             engine.stop,
@@ -168,7 +177,7 @@ class Assembly:
         reach = dict.fromkeys(schemes, _reach(settings.oidip.follow_referrals))
         reach.update(xri=Reach.PROXY, iiidap=_reach(settings.iiidap.follow_referrals))
         self.desk = Desk(
-            reactor, settings, _access(engine, settings), engine.answers, engine.metrics
+            reactor, settings, _access(engine, settings), engine.answers, engine.metrics, resolver
         )
         responder = Responder(resolver, reach["oid"], key)
         self.oidip = OidipLines(self.desk, responder)
@@ -191,6 +200,13 @@ class Assembly:
         )
 
 
+def _hosting(settings: Settings, bound_url: str | None, key: SigningKey | None) -> Hosting:
+    base_url = (settings.base_url or bound_url or _likely_base_url(settings)).removesuffix("/")
+    return Hosting(
+        base_url, key.public.text if key else None, settings.xri.ttl, bool(settings.base_url)
+    )
+
+
 def _upstreams(
     schemes: Schemes, dialer: Dialer, http: HttpClient, settings: Settings
 ) -> dict[str, IUpstream]:
@@ -204,6 +220,21 @@ def _upstreams(
         elif isinstance(scheme, IiidapScheme):
             upstreams[name] = IiidapUpstream(scheme, http)
     return upstreams
+
+
+def _fetching_rules(config: Config, marked: bool) -> bytes:
+    """All that decides what may be fetched and kept. Nodes share a cache only if it is alike."""
+    settings = config.settings
+    cache = settings.cache
+    return msgspec.msgpack.encode(
+        (
+            marked,  # an unmarked request has the rights of this machine's network
+            sorted(settings.upstream.allow),
+            config.trusted_cas,
+            settings.limits.upstream_document,
+            (cache.default_ttl, cache.negative_ttl, cache.max_ttl),
+        )
+    )
 
 
 def _access(engine: Engine, settings: Settings) -> Access:
@@ -222,7 +253,10 @@ def _reach(follow_referrals: bool) -> Reach:
 def _likely_base_url(settings: Settings) -> str:
     """For a process that has not bound the listeners itself."""
     for listener in settings.listener:
-        port = re.match(r"tcp6?:(?:port=)?([0-9]+)", listener.endpoint)
+        port = re.match(r"(tcp6?):(?:port=)?([0-9]+)", listener.endpoint)
         if listener.protocol == "http" and port:
-            return f"http{'s' * listener.tls}://127.0.0.1:{port[1]}"
+            named = re.search(r":interface=((?:\\.|[^:])+)", listener.endpoint)
+            host = named[1].replace("\\", "") if named else "::" if port[1] == "tcp6" else "0.0.0.0"
+            address = join_host(ANY_ADDRESS.get(host, host), int(port[2]))
+            return f"http{'s' * listener.tls}://{address}"
     return "http://localhost"

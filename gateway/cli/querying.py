@@ -29,6 +29,7 @@ from gateway.core.waiting import within
 from gateway.net.line_client import ask_line, dial
 from gateway.oidip import formats
 from gateway.oidip.describe import respond
+from gateway.oidip.request import Request
 from gateway.reading.decoding import Unreadable, read_text
 from gateway.reading.hosts import check_server
 from gateway.service import Assembly, Engine
@@ -186,8 +187,8 @@ class _Lookups:
         elif form == "xml" and scheme.name == "xri":
             showing.show_bytes(self._assembly.xri.render_xrid(resolution, False).body)
         elif form == "xml":
-            echo = scheme.format(resolution.query.steps)
-            showing.show_bytes(formats.write(respond(resolution, echo, ()), "xml"))
+            request = Request(scheme.format(resolution.query.steps), scheme.name, "", "xml")
+            showing.show_bytes(formats.write(respond(resolution, request), "xml"))
         else:
             showing.show_text(text, resolution, scheme)
 
@@ -208,7 +209,7 @@ class _Lookups:
         wishes = self._wishes
         if wishes.key or wishes.fetch or wishes.form in ("json", "xml"):
             raise InvalidIdentifier("for these options, --server must be the gateway's URL")
-        line = self._resolver.schemes[asked.namespace].format(asked.spelling or asked.steps)
+        line = self._resolver.schemes[asked.namespace].format(asked.steps)
         endpoint = dial(self._assembly.dialer, server, WHOIS_PORT, True)
         limit = self._assembly.config.settings.limits.upstream_document
         budget = self._resolver.budget()

@@ -18,6 +18,7 @@ class Rendered(Struct):
     reason: bytes | None = None
     fresh_since: float = 0  # set if HTTP caches may keep it too
     etag: bytes | None = None
+    reusable: bool = True  # false if it speaks of the one request that it was made for
 
 
 class Answers:
@@ -29,7 +30,7 @@ class Answers:
 
     def keep(self, key: Hashable, key_size: int, answer: Rendered, epoch: int, now: float) -> None:
         """Keep an answer unless an import or a reload came after work on it began."""
-        if epoch == self.epoch and answer.expires > now:
+        if answer.reusable and epoch == self.epoch and answer.expires > now:
             size = key_size + len(answer.body) + 200 * len(answer.headers)
             self.store.put(key, answer, answer.expires, size)
 

@@ -5,7 +5,7 @@ from typing import Any
 import msgspec
 from msgspec import Struct
 
-from gateway.core.values import NEVER, Problem, Query, Record, Steps
+from gateway.core.values import NEVER, Fault, Problem, Query, Record, Steps
 
 
 class Delegation(Struct, frozen=True):
@@ -17,6 +17,8 @@ class Delegation(Struct, frozen=True):
     shared: bool = True  # may be cached, and shared among identical questions
     stale: float = 0  # seconds past its expiry for which an answer may cover an outage
     restates: bool = False  # the answer describes the last record anew and takes no step
+    start: int | None = None  # the depth of the record that delegates, if that is not the last
+    end: int | None = None  # how many of the query's steps to ask about, if not all
 
 
 class Redirect(Struct, frozen=True):
@@ -51,6 +53,7 @@ class Part(Struct, frozen=True, array_like=True):
     expires: float
     negative: bool = False
     note: str = ""  # whatever else the client needs in order to read the body
+    private: bool = False  # the upstream has forbidden shared caches to keep it
 
 
 class Reply(Struct, frozen=True):
@@ -68,3 +71,5 @@ class Answer(Struct, frozen=True):
     problem: Problem | None = None
     expires: float = NEVER
     verified: bool = False
+    gave_up: Fault | None = None  # why an upstream gateway got no further than these records
+    private: bool = False

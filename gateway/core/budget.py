@@ -1,23 +1,63 @@
-"""What one resolution may still use up."""
+"""What one resolution may still use up, here and in the gateways that it passes through."""
 
 from collections.abc import Hashable
 
+from msgspec import Struct
+
 from gateway.core.values import Fault, Hop, Unanswered
+
+
+class Via(Struct, frozen=True):
+    """The mark on a request that a gateway makes for one of its clients."""
+
+    spent: int = 0  # upstream requests made for that client so far, this one included
+    path: tuple[str, ...] = ()  # a digest of each question that is waiting for this answer
+
+
+class Usage(Struct, frozen=True):
+    """A gateway's report, to the gateway that asked it, of the work that the answer took."""
+
+    requests: int
+    fault: Fault | None = None  # why its resolution stopped early, if it did
 
 
 class Budget:
     """The deadline, request count and loop memory of a resolution and its follow-ups."""
 
-    __slots__ = ("_visited", "deadline", "hops", "limit", "redirects", "spent", "timeout")
+    __slots__ = (
+        *("_cut", "_visited", "asking", "deadline", "fault", "hops", "limit", "private"),
+        *("redirects", "reported", "spent", "timeout", "via"),
+    )
 
-    def __init__(self, now: float, timeout: float, limit: int, spent: int = 0) -> None:
+    def __init__(self, now: float, timeout: float, limit: int, via: Via | None = None) -> None:
         self.timeout = timeout
+        self._cut = 0.0
         self.deadline = now + timeout
         self.limit = limit
-        self.spent = spent
+        self.via = via  # the mark on the request that is being answered
+        self.spent = via.spent if via else 0
         self.redirects = 0
         self.hops: list[Hop] = []
+        self.asking: str | None = None  # the digest of the question under way, if it is marked
+        self.reported: Usage | None = None  # by the address that is being asked
+        self.fault: Fault | None = None  # why the resolution stopped early
+        self.private = False  # an upstream has forbidden shared caches to keep its answer
         self._visited: set[Hashable] = set()
+
+    def fork(self, now: float) -> "Budget":
+        """The budget of a request that other resolutions may join: it has the whole timeout."""
+        forked = Budget(now, self.timeout, self.limit, self.via)
+        forked.spent, forked.asking = self.spent, self.asking
+        return forked
+
+    def shorten(self, now: float, seconds: float) -> None:
+        """Stop waiting sooner. An authority's addresses still share the whole time among them."""
+        cut = max(self.deadline - now - seconds, 0)
+        self.deadline, self._cut = self.deadline - cut, self._cut + cut
+
+    @property
+    def full_deadline(self) -> float:
+        return self.deadline + self._cut
 
     def spend(self) -> None:
         """Pay for one upstream request."""
@@ -31,9 +71,31 @@ class Budget:
             raise self._exceeded("redirects")
         self.redirects += 1
 
+    def mark(self) -> Via | None:
+        """What the next upstream request carries."""
+        if self.asking is None:
+            return None
+        return Via(self.spent, (*(self.via.path if self.via else ()), self.asking))
+
+    def charge(self, usage: Usage | None, address: str) -> None:
+        """Pay for the requests that an upstream gateway made for us. Raises if they looped."""
+        if usage is None:
+            return
+        self.spent += usage.requests
+        self.reported = usage
+        if usage.fault is Fault.LOOP:
+            raise Unanswered(Fault.LOOP, f"loop: the resolution goes in a circle through {address}")
+
+    def usage(self, found: bool) -> Usage | None:
+        """What to report with the answer. Only a gateway is told, and only if there is news."""
+        if self.via is None:
+            return None
+        usage = Usage(self.spent - self.via.spent, None if found else self.fault)
+        return usage if usage.requests or usage.fault else None
+
     def visit(self, place: Hashable, name: str) -> None:
         if place in self._visited:
-            raise Unanswered(Fault.LOOP, f"loop: the resolution came back to {name}")
+            raise came_back(name)
         self._visited.add(place)
 
     def forget_visits(self) -> None:
@@ -41,7 +103,12 @@ class Budget:
         self._visited.clear()
 
     def timed_out(self) -> Unanswered:
-        return Unanswered(Fault.TIMEOUT, f"timed out: no answer within {self.timeout:g} s")
+        seconds = round(self.timeout - self._cut, 3)
+        return Unanswered(Fault.TIMEOUT, f"timed out: no answer within {seconds:g} s")
 
     def _exceeded(self, what: str) -> Unanswered:
         return Unanswered(Fault.LIMIT, f"more than {self.limit} {what} (limits.upstream_requests)")
+
+
+def came_back(name: str) -> Unanswered:
+    return Unanswered(Fault.LOOP, f"loop: the resolution came back to {name}")

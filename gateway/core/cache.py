@@ -1,5 +1,6 @@
 """The in-process cache."""
 
+import hashlib
 from collections import OrderedDict
 from collections.abc import Hashable
 from typing import Generic, TypeVar
@@ -66,3 +67,18 @@ class MemoryCache:
 
     def put(self, key: bytes, part: Part, until: float) -> None:
         self.store.put(key, part, until, len(key) + len(part.body) + len(part.note))
+
+
+@implementer(ICache)
+class ScopedCache:
+    """The part of a cache that holds what was fetched under one set of rules."""
+
+    def __init__(self, cache: ICache, rules: bytes) -> None:
+        self._cache = cache
+        self._prefix = hashlib.blake2s(rules, digest_size=16).digest()
+
+    def get(self, key: bytes) -> Deferred[Part | None]:
+        return self._cache.get(self._prefix + key)
+
+    def put(self, key: bytes, part: Part, until: float) -> None:
+        self._cache.put(self._prefix + key, part, until)

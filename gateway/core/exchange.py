@@ -1,6 +1,7 @@
 """Getting one question answered: the cache first, else one request for all who ask."""
 
-from collections.abc import Mapping
+import hashlib
+from collections.abc import Hashable, Mapping
 from functools import partial
 
 from msgspec.structs import replace
@@ -9,7 +10,7 @@ from twisted.internet.interfaces import IReactorTime
 from twisted.python.failure import Failure
 
 from gateway.core.asking import Answer, Part, Question, Reply
-from gateway.core.budget import Budget
+from gateway.core.budget import Budget, came_back
 from gateway.core.failover import Failover
 from gateway.core.interfaces import ICache, IUpstream
 from gateway.core.metrics import Metrics
@@ -20,8 +21,9 @@ from gateway.core.waiting import within
 class _Flight:
     """A request under way. It belongs to no asker and lasts while any of them waits."""
 
-    def __init__(self, key: bytes, budget: Budget) -> None:
+    def __init__(self, key: Hashable, budget: Budget) -> None:
         self.key = key
+        self.wanted_by = 0.0  # the latest of the askers' deadlines
         self.budget = budget
         self.spent_before = budget.spent
         self.waiters: list[Deferred[Answer | None]] = []
@@ -29,6 +31,8 @@ class _Flight:
 
 
 class Exchange:
+    """With an `identity`, requests are marked as made for a client of the gateway of that name."""
+
     def __init__(
         self,
         clock: IReactorTime,
@@ -36,20 +40,27 @@ class Exchange:
         cache: ICache,
         metrics: Metrics,
         rest: float,
+        identity: bytes | None = None,
     ) -> None:
+        self._identity = identity
         self._clock = clock
         self._upstreams = upstreams
         self._cache = cache
         self._metrics = metrics
         self._failover = Failover(clock, metrics, rest)
-        self._flights: dict[bytes, _Flight] = {}
+        self._flights: dict[Hashable, _Flight] = {}
 
     async def ask(self, question: Question, budget: Budget) -> Answer:
         delegation = question.delegation
+        if self._identity is not None:
+            asked = self._identity + question.key(question.spelling)
+            budget.asking = hashlib.blake2s(asked, digest_size=5).hexdigest()
         if not delegation.shared:
             return await self._alone(question, budget)
         answer = await self._recall(question, budget, 0)
         self._metrics.count("cache_lookups", "upstream", "miss" if answer is None else "hit")
+        if answer is None and budget.via is not None and budget.asking in budget.via.path:
+            raise came_back(", ".join(delegation.addresses))
         try:
             return (
                 answer or await self._join(question, budget) or await self._alone(question, budget)
@@ -65,16 +76,14 @@ class Exchange:
         if self._clock.seconds() >= budget.deadline:
             raise budget.timed_out()
         upstream = self._upstreams[question.namespace]
-        _, answer = await self._failover.ask(upstream, question, budget, budget.deadline)
+        _, answer = await self._failover.ask(upstream, question, budget, lambda: budget.deadline)
         return replace(answer, expires=0)
 
     async def _recall(self, question: Question, budget: Budget, grace: float) -> Answer | None:
         upstream = self._upstreams[question.namespace]
         parts: list[Part] = []
         for end in _part_ends(question, upstream):
-            part = await self._cache.get(question.key(question.steps[:end]))
-            if part is None and question.spelling[:end] != question.steps[:end]:
-                part = await self._cache.get(question.key(question.spelling[:end]))
+            part = await self._cached(question, end)
             if part is None or part.expires + grace <= self._clock.seconds():
                 break
             parts.append(part)
@@ -89,6 +98,15 @@ class Exchange:
         budget.hops.append(Hop(parts[0].address, 0, cached=True, verified=answer.verified))
         return answer
 
+    async def _cached(self, question: Question, end: int) -> Part | None:
+        """A denial counts only for the spelling that was denied: an upstream may mind case."""
+        steps, spelling = question.steps[:end], question.spelling[:end]
+        part = await self._cache.get(question.key(steps))
+        if spelling == steps or (part is not None and not part.negative):
+            return part
+        part = await self._cache.get(question.key(spelling))
+        return part if part is not None and part.negative else None
+
     def _remember(self, question: Question, reply: Reply) -> None:
         ends = _part_ends(question, self._upstreams[question.namespace])
         expires = NEVER
@@ -98,7 +116,6 @@ class Exchange:
             part = replace(given, expires=expires)
             if expires <= self._clock.seconds():
                 return
-            # An upstream that wrongly minds case must not let one spelling deny another.
             steps = question.spelling if part.negative else question.steps
             until = part.expires + question.delegation.stale
             self._cache.put(question.key(steps[:end]), part, until)
@@ -108,18 +125,19 @@ class Exchange:
         now = self._clock.seconds()
         if now >= budget.deadline:
             raise budget.timed_out()
-        key = question.key(question.spelling)
+        # By the mark too, or two gateways that ask each other at once would wait for each other.
+        key = question.key(question.spelling), budget.via
         flight = self._flights.get(key)
         leading = flight is None
         if flight is None:
-            flight = _Flight(key, Budget(now, budget.timeout, budget.limit, budget.spent))
-            self._flights[key] = flight
+            flight = self._flights[key] = _Flight(key, budget.fork(now))
+        flight.wanted_by = max(flight.wanted_by, budget.full_deadline)
         waiter: Deferred[Answer | None] = Deferred(partial(self._leave, flight))
         flight.waiters.append(waiter)
         if leading:
             upstream = self._upstreams[question.namespace]
             flight.work = Deferred.fromCoroutine(
-                self._failover.ask(upstream, question, flight.budget, budget.deadline)
+                self._failover.ask(upstream, question, flight.budget, lambda: flight.wanted_by)
             )
             flight.work.addBoth(self._land, flight, question)
         try:

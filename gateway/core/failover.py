@@ -1,7 +1,9 @@
 """Trying an authority's addresses in turn."""
 
+from collections.abc import Callable
 from functools import partial
 
+from msgspec.structs import replace
 from twisted.internet.defer import CancelledError
 from twisted.internet.interfaces import IReactorTime
 
@@ -11,9 +13,10 @@ from gateway.core.cache import BoundedStore
 from gateway.core.interfaces import IUpstream
 from gateway.core.metrics import Metrics
 from gateway.core.values import Fault, Hop, Problem, Unanswered
-from gateway.core.waiting import within
+from gateway.core.waiting import before
 
 _RESTING_BYTES = 1 << 20
+_SUSPECT_SHARE = 0.1
 _DEAD = (Fault.NETWORK, Fault.TIMEOUT)
 
 
@@ -25,39 +28,49 @@ class Failover:
         self._resting: BoundedStore[bool] = BoundedStore(_RESTING_BYTES)
 
     async def ask(
-        self, upstream: IUpstream, question: Question, budget: Budget, wanted_by: float
+        self,
+        upstream: IUpstream,
+        question: Question,
+        budget: Budget,
+        wanted_by: Callable[[], float],
     ) -> tuple[Reply, Answer]:
         """Return the first good answer; failing that, an upstream's own error answer.
 
         The time until `wanted_by` is divided, so a hanging address leaves some for the rest.
+        An error that an address only passes on ends the search: its mirrors would meet it too,
+        and with mirrors at each level the requests would double at each.
         """
         addresses = self._in_order(question.delegation.addresses)
         refusal: tuple[Reply, Answer] | None = None
         failures: list[Unanswered] = []
         for index, address in enumerate(addresses):
             budget.spend()
+            budget.reported = None
             started = self._clock.seconds()
-            left = len(addresses) - index
-            patience = (wanted_by - started) / left if left > 1 else budget.deadline - started
+            deadline = partial(_share, started, len(addresses) - index, wanted_by, budget)
             fetching = upstream.fetch(address, question, budget)
             try:
-                reply = await within(fetching, patience, self._clock, partial(_silent, address))
+                reply = await before(fetching, deadline, self._clock, partial(_silent, address))
                 answer = upstream.read(question, reply)
             except CancelledError:
                 self._note(question, budget, address, started, _silent(address).problem)
+                # A lookahead gives up before it would fail over, so the next starts elsewhere.
+                if self._clock.seconds() - started >= budget.timeout * _SUSPECT_SHARE:
+                    self._put_to_rest(address)
                 raise
             except Unanswered as error:
                 self._note(question, budget, address, started, error.problem)
-                if error.problem.fault is Fault.LIMIT:
+                if error.problem.fault is Fault.LIMIT or _fault_further_on(budget):
                     raise
                 if error.problem.fault in _DEAD:
-                    until = self._clock.seconds() + self._rest
-                    self._resting.put(address, True, until, len(address))
+                    self._put_to_rest(address)
                 failures.append(error)
                 continue
+            private = any(part.private for part in reply.parts)
+            answer = replace(answer, gave_up=_fault_further_on(budget), private=private)
             problem = None if answer.denied else answer.problem
             self._note(question, budget, address, started, problem, answer.verified)
-            if problem is None:
+            if problem is None or answer.records or answer.gave_up:
                 self._resting.discard(address)
                 return reply, answer
             refusal = reply, answer
@@ -65,6 +78,9 @@ class Failover:
             # What an address said is more telling than another's silence.
             raise min(reversed(failures), key=lambda failure: failure.problem.fault in _DEAD)
         return refusal
+
+    def _put_to_rest(self, address: str) -> None:
+        self._resting.put(address, True, self._clock.seconds() + self._rest, len(address))
 
     def _in_order(self, addresses: tuple[str, ...]) -> list[str]:
         """Resting addresses go last rather than away: they may be all there is."""
@@ -85,6 +101,19 @@ class Failover:
         result = problem.fault.value if problem else "ok"
         self._metrics.count("upstream_requests", question.namespace, result)
         self._metrics.observe("upstream_seconds", question.namespace, seconds)
+
+
+def _share(started: float, addresses: int, wanted_by: Callable[[], float], budget: Budget) -> float:
+    """Until when to wait for the first of this many addresses."""
+    if addresses == 1:
+        return budget.deadline
+    return started + (min(wanted_by(), budget.deadline) - started) / addresses
+
+
+def _fault_further_on(budget: Budget) -> Fault | None:
+    """What the address just asked says that it met at its own upstreams."""
+    usage = budget.reported
+    return usage.fault if usage is not None and usage.requests else None
 
 
 def _silent(address: str) -> Unanswered:

@@ -1,6 +1,6 @@
 """The seams: each has at least two implementations."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from twisted.internet.defer import Deferred
@@ -72,8 +72,8 @@ class Snapshot(Protocol):
     ) -> list[Stored]:
         """Records of that name that these readers see in full."""
 
-    def assigned(self, namespace: str, steps: Steps, name: str) -> str | None:
-        """A value that the ledger keeps for a path, which need no longer have a record."""
+    def assigned(self, namespace: str, steps: Steps) -> Mapping[str, str]:
+        """The values that the ledger keeps for a path, which need no longer have a record."""
 
     def alias(self, namespace: str, steps: Steps) -> str | None:
         """The sibling that the last step has stood for, if any."""

@@ -8,13 +8,14 @@ from twisted.internet.defer import Deferred
 from twisted.internet.interfaces import IReactorTime
 
 from gateway.core.asking import Delegation, Question, Redirect
-from gateway.core.budget import Budget
+from gateway.core.budget import Budget, Via
 from gateway.core.exchange import Exchange
 from gateway.core.interfaces import IRegistry
 from gateway.core.scheme import Schemes
 from gateway.core.values import (
     NEVER,
     Detour,
+    Fault,
     Outcome,
     Problem,
     Query,
@@ -28,6 +29,11 @@ from gateway.core.view import View
 from gateway.core.waiting import within
 
 T = TypeVar("T")
+
+# A lookahead that gives up must leave its client the time to ask the slow authority itself.
+_LOOKAHEAD_SHARE = 0.25
+# Each lookahead further on gives up sooner, so that what it has reached gets back in time.
+_LOOKAHEAD_NESTING = 0.8
 
 
 class Resolver:
@@ -66,9 +72,9 @@ class Resolver:
         """Release the registry and stop all timers."""
         self._release()
 
-    def budget(self, timeout: float | None = None) -> Budget:
+    def budget(self, timeout: float | None = None, via: Via | None = None) -> Budget:
         """A budget for several resolutions that answer one request."""
-        return Budget(self._clock.seconds(), timeout or self._timeout, self._requests)
+        return Budget(self._clock.seconds(), timeout or self._timeout, self._requests, via)
 
     def browse(self, namespace: str, readers: Readers, reading: Callable[[View], T]) -> Deferred[T]:
         """List or search the registry as these readers see it. Fails with Unanswered."""
@@ -80,10 +86,12 @@ class Resolver:
 
     async def walk(self, query: Query, budget: Budget | None = None) -> Resolution:
         """`resolve` for callers that are coroutines themselves."""
-        if budget is None:
-            # A lookahead has to answer before its client, with a like timeout, gives up.
-            budget = self.budget(self._timeout / 2 if query.reach is Reach.LOOKAHEAD else None)
+        budget = budget or self.budget()
+        if query.reach is Reach.LOOKAHEAD:
+            nesting = _LOOKAHEAD_NESTING ** len(budget.via.path if budget.via else ())
+            budget.shorten(self._clock.seconds(), budget.timeout * _LOOKAHEAD_SHARE * nesting)
         scheme = self.schemes[query.namespace]
+        query = scheme.complete(query)
         chain: list[Record] = []
         expires = NEVER
         problem: Problem | None = None
@@ -111,15 +119,23 @@ class Resolver:
                 answer = await self._exchange.ask(question, budget)
                 chain += answer.records
                 expires = min(expires, answer.expires)
+                budget.private |= answer.private
                 if answer.denied:
                     outcome, problem = Outcome.NOT_FOUND, answer.problem
                     break
                 if answer.problem is not None:
                     raise Unanswered(*astuple(answer.problem))
+                if answer.gave_up and budget.via and query.reach is Reach.LOOKAHEAD:
+                    # Only the first gateway tries again, or each on the way would.
+                    raise Unanswered(answer.gave_up, "a lookahead further on stopped here")
         except Unanswered as error:
             problem, outcome = error.problem, Outcome.REFERRED
+            if problem.fault is not Fault.UNAVAILABLE:
+                budget.fault = problem.fault
             if query.reach is not Reach.LOOKAHEAD or not chain:
                 outcome, expires = Outcome.FAILED, 0
+        # A delegate may answer with an ancestor of a record that is held here.
+        chain.sort(key=lambda record: len(record.steps))
         return Resolution(query, outcome, tuple(chain), expires, tuple(budget.hops), problem)
 
     async def _redirect(
@@ -152,8 +168,9 @@ def _within_reach(onward: Delegation | Redirect, reach: Reach) -> bool:
 
 
 def _question(query: Query, delegation: Delegation, depth: int) -> Question:
-    end = depth if delegation.restates else None
+    end = depth if delegation.restates else delegation.end
+    start = depth if delegation.start is None else delegation.start
     spelling = query.spelling or query.steps
     return Question(
-        query.namespace, delegation, query.steps[:end], spelling[:end], depth, query.options
+        query.namespace, delegation, query.steps[:end], spelling[:end], start, query.options
     )

@@ -1,9 +1,9 @@
 """What the core and the registry need to know about a namespace."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from enum import Enum
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from gateway.core.asking import Delegation, Redirect
 from gateway.core.facts import Facts
@@ -30,22 +30,38 @@ class Findings:
         self.notices: list[str] = []
 
 
+class Barrier(NamedTuple):
+    """One protection of a record and of all below it."""
+
+    access: str  # "redacted" or "hidden"
+    readers: Sequence[str]  # the groups that pass it
+
+
+class Served(NamedTuple):
+    """A record as it is served to those who pass every barrier on its path."""
+
+    steps: Steps
+    fields: Fields
+    hidden: bool  # from anyone, by its own barrier or an ancestor's
+
+
 class Ledger(Protocol):
     """The registry's memory for values that must outlive any one import."""
 
-    def settle(self, steps: Steps, name: str, given: str | None, fresh: str) -> str:
-        """Keep and return the given value, else the one kept before, else the fresh one."""
+    def values(self, steps: Steps) -> Mapping[str, str]:
+        """All that is kept for a path, by name."""
+
+    def keep(self, steps: Steps, name: str, value: str | None) -> None:
+        """Keep a value or, with None, forget it."""
 
     def claim(self, steps: Steps, alias: str) -> Steps:
         """Let a sibling step stand for this path if it is free. Return the path it stands for."""
 
-    def kept(self, steps: Steps, name: str) -> str | None: ...
-
     def claims(self) -> Iterable[tuple[Steps, str]]:
         """Every path that has an alias, with that alias."""
 
-    def orphans(self) -> Iterable[tuple[Steps, str, str]]:
-        """(path, name, value) of what is kept for paths that have no record any more."""
+    def orphans(self) -> Iterable[Steps]:
+        """The paths for which something is kept, though they have no record."""
 
 
 class Scheme(ABC):
@@ -78,6 +94,29 @@ class Scheme(ABC):
     ) -> Fields | None:
         """Add the values that are given out once. None: the entry was for the ledger alone."""
         return fields
+
+    def remember(self, path: Sequence[Served], ledger: Ledger, upgrading: bool) -> None:
+        """Keep what must outlive the last record of a path, now that it is served.
+
+        With `upgrading`, an earlier release has been serving it, and its answers must stay.
+        """
+        return
+
+    def exported(self, steps: Steps, fields: Fields, ledger: Ledger) -> Fields:
+        """A record with those of the ledger's values that it needs in another registry."""
+        return fields
+
+    def barriers(self, fields: Fields) -> Sequence[Barrier]:
+        access = fields.get("access", "public")
+        return () if access == "public" else (Barrier(access, fields.get("readers", ())),)
+
+    def groups(self, readers: Readers) -> Readers:
+        """A reader's groups, with any that only this namespace's barriers name."""
+        return readers
+
+    def complete(self, query: Query) -> Query:
+        """Fill in what a query lacks if a program has made it from bare steps."""
+        return query
 
     def reserved(self, ledger: Ledger) -> dict[Steps, Fields]:
         """What the ledger holds and the records do not, as fields that `assign` reads back."""

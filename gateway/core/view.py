@@ -1,5 +1,7 @@
 """The registry as one reader sees it: the only place where access rules apply to records."""
 
+from collections.abc import Mapping
+
 from gateway.core.interfaces import Snapshot
 from gateway.core.scheme import Scheme
 from gateway.core.values import Fields, Readers, Record, Steps
@@ -14,18 +16,17 @@ class View:
     def __init__(self, snapshot: Snapshot, scheme: Scheme, readers: Readers) -> None:
         self._snapshot = snapshot
         self._scheme = scheme
-        self._readers = readers
+        self._readers = scheme.groups(readers)
 
     def path(self, steps: Steps) -> list[Record]:
         """The records on a path, down to the first hidden one."""
         records = []
         redacted = False
         for found, fields in self._snapshot.path(self._scheme.name, steps):
-            if "access" in fields:
-                barrier = self._barrier(fields)
-                if barrier == "hidden":
-                    break
-                redacted = redacted or barrier == "redacted"
+            barrier = self._barrier(fields)
+            if barrier == "hidden":
+                break
+            redacted = redacted or barrier == "redacted"
             records.append(self._record(found, fields, redacted))
         return records
 
@@ -51,18 +52,21 @@ class View:
         found = self._snapshot.search(self._scheme.name, name, prefix, self._readers, limit)
         return [self._record(steps, fields, False) for steps, fields in found]
 
-    def assigned(self, steps: Steps, name: str) -> str | None:
+    def assigned(self, steps: Steps) -> Mapping[str, str]:
         """What the ledger keeps for a path that this reader is known to see."""
-        return self._snapshot.assigned(self._scheme.name, steps, name)
+        return self._snapshot.assigned(self._scheme.name, steps)
 
     def alias(self, steps: Steps) -> str | None:
         """The sibling that the last step has stood for. It may be hidden: look it up."""
         return self._snapshot.alias(self._scheme.name, steps)
 
     def _barrier(self, fields: Fields) -> str | None:
-        if "access" not in fields or not self._readers.isdisjoint(fields.get("readers", ())):
-            return None
-        return str(fields["access"])
+        """The strongest of a record's own protections that this reader does not pass."""
+        found = None
+        for access, readers in self._scheme.barriers(fields):
+            if found != "hidden" and self._readers.isdisjoint(readers):
+                found = access
+        return found
 
     def _record(self, steps: Steps, fields: Fields, redacted: bool) -> Record:
         scheme = self._scheme

@@ -4,23 +4,49 @@ from collections.abc import Callable, Coroutine, Generator
 from typing import Any, TypeVar
 
 from twisted.internet.defer import Deferred
-from twisted.internet.interfaces import IReactorTime
+from twisted.internet.interfaces import IDelayedCall, IReactorTime
 from twisted.python.failure import Failure
 
 T = TypeVar("T")
+
+_TICK = 0.001
 
 
 def within(
     pending: Deferred[T], seconds: float, clock: IReactorTime, error: Callable[[], Exception]
 ) -> Deferred[T]:
     """Cancel after `seconds` and fail with `error()`, however the cancellation surfaces."""
+    deadline = clock.seconds() + seconds
+    return before(pending, lambda: deadline, clock, error)
 
-    def expired(result: T | Failure, _seconds: float) -> T:
-        if isinstance(result, Failure):
+
+def before(
+    pending: Deferred[T],
+    deadline: Callable[[], float],
+    clock: IReactorTime,
+    error: Callable[[], Exception],
+) -> Deferred[T]:
+    """`within` for a deadline that may be put off in the meantime."""
+    expired = False
+    timer: IDelayedCall
+
+    def check() -> None:
+        nonlocal timer, expired
+        if (left := deadline() - clock.seconds()) > _TICK:
+            timer = clock.callLater(left, check)
+        else:
+            expired = True
+            pending.cancel()
+
+    def finish(result: Any) -> Any:
+        if timer.active():
+            timer.cancel()
+        if expired and isinstance(result, Failure):
             raise error()
         return result
 
-    return pending.addTimeout(max(seconds, 0), clock, expired)
+    timer = clock.callLater(max(deadline() - clock.seconds(), 0), check)
+    return pending.addBoth(finish)
 
 
 def eagerly(work: Coroutine[Any, Any, T]) -> T | Deferred[T]:

@@ -72,6 +72,11 @@ class Registration(_Object, frozen=True):
     service: tuple[str, ...] = msgspec.field(default=(), name=SERVICE)
 
 
+def is_private(members: Fields) -> bool:
+    """Section 13: such an object is shared only with those who are authorised."""
+    return "private" in re.split(r"[\s,;]+", members.get("status", "").lower())
+
+
 def check_members(given: Fields, findings: Findings) -> dict[str, Any]:
     """Read each of the draft's spellings and return one. Faulty members are left out."""
     members = {name: value for name, value in given.items() if name not in _ENVELOPE}

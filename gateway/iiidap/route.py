@@ -8,6 +8,7 @@ import msgspec
 
 from gateway.config.settings import Iiidap
 from gateway.core.answers import Rendered
+from gateway.core.budget import Budget
 from gateway.core.resolver import Resolver
 from gateway.core.text import fold, one_line
 from gateway.core.values import (
@@ -21,14 +22,13 @@ from gateway.core.values import (
 )
 from gateway.iiidap.privacy import WITHHELD
 from gateway.iiidap.records import SERVICE
-from gateway.iiidap.scheme import lookup_url
+from gateway.iiidap.scheme import delegating, lookup_url, node_steps
 from gateway.net.http_messages import HttpRequest, PlainRoute, fault_status, response
 from gateway.reading.hosts import ascii_url
 
 MEDIA_TYPE = "application/iiidap+json"
 
 _LOOKUP = "/identifier/"
-_HEADERS = {"Access-Control-Allow-Origin": "*", "Vary": "Authorization"}
 _CHALLENGE = {"WWW-Authenticate": 'Bearer realm="iiidap", Basic realm="iiidap", charset="UTF-8"'}
 _WITHHOLDING = {
     "private": "Private, and shown to authorized readers only",
@@ -39,6 +39,7 @@ _WITHHOLDING = {
 
 class IiidapRoute(PlainRoute):
     name = "iiidap"
+    cross_origin = True
 
     def __init__(
         self, resolver: Resolver, reach: Reach, settings: Iiidap, base_url: str, results: int
@@ -49,31 +50,38 @@ class IiidapRoute(PlainRoute):
         self._results = results
         self._reach = reach
 
-    def claims(self, path: str, accept: str) -> bool:
+    def claims(self, request: HttpRequest) -> bool:
+        path = request.path
         return path.startswith(_LOOKUP) or path in ("/names", "/help", "/identifier")
 
-    async def respond(self, request: HttpRequest) -> Rendered:
+    async def respond(self, request: HttpRequest, budget: Budget) -> Rendered:
         if request.wrong_credentials:
             return self._error(401, "The credentials are not valid.", headers=_CHALLENGE)
         if request.path == "/help":
             return self._answer(200, {}, NEVER, [self._help()])
         if request.path == "/names":
             return await self._search(request)
-        return await self._look_up(request)
+        return await self._look_up(request, budget)
 
     def refusal(self, request: HttpRequest, status: int, message: str) -> Rendered:
         return self._error(status, message)
 
-    async def _look_up(self, request: HttpRequest) -> Rendered:
+    async def _look_up(self, request: HttpRequest, budget: Budget) -> Rendered:
         try:
-            steps = self._resolver.schemes["iiidap"].parse(unquote(request.path[len(_LOOKUP) :]))
+            asked = self._resolver.schemes["iiidap"].query(unquote(request.path[len(_LOOKUP) :]))
         except InvalidIdentifier as error:
             return self._error(400, f"This is not an identifier: {error}.")
-        resolution = await self._resolver.walk(Query("iiidap", steps, self._reach, request.readers))
+        steps = node_steps(asked.steps)
+        query = Query("iiidap", steps, self._reach, request.readers)
+        resolution = await self._resolver.walk(query, budget)
+        if resolution.outcome is Outcome.FOUND and steps != asked.steps:
+            location = ascii_url(lookup_url(self._base_url, steps))
+            message = f"IIIDAP describes nodes only. The node that is responsible is {location}"
+            return self._error(303, message, resolution.expires, {"Location": location})
         if resolution.outcome is Outcome.FOUND:
             return self._answer(200, self._object(resolution.chain[-1]), resolution.expires)
-        if resolution.outcome is Outcome.REFERRED:
-            location = ascii_url(lookup_url(resolution.chain[-1].fields[SERVICE][0], steps))
+        if resolution.outcome is Outcome.REFERRED and (source := delegating(resolution.chain)):
+            location = ascii_url(lookup_url(source.fields[SERVICE][0], steps))
             return self._error(302, f"Ask {location}", resolution.expires, {"Location": location})
         if resolution.problem is not None:
             return self._error(fault_status(resolution.problem.fault), resolution.problem.message)
@@ -154,4 +162,4 @@ class IiidapRoute(PlainRoute):
             document["notices"] = all_notices
         document |= {"lang": self._settings.lang, **members}
         body = msgspec.json.format(msgspec.json.encode(document), indent=2) + b"\n"
-        return response(status, MEDIA_TYPE, body, expires, {**_HEADERS, **(headers or {})})
+        return response(status, MEDIA_TYPE, body, expires, headers)

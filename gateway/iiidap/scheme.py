@@ -8,17 +8,34 @@ from msgspec.structs import replace
 
 from gateway.config.settings import Iiidap, Limits
 from gateway.core.asking import Delegation
+from gateway.core.credentials import token_position
 from gateway.core.facts import Facts
-from gateway.core.scheme import Findings, Scheme, limit_steps
+from gateway.core.scheme import Barrier, Findings, Scheme, limit_steps
 from gateway.core.values import Fields, InvalidIdentifier, Query, Readers, Record, Steps
 from gateway.iiidap.privacy import WITHHELD, PrivacyPolicy
-from gateway.iiidap.records import SERVICE, check_members
+from gateway.iiidap.records import SERVICE, check_members, is_private
 
-_LEVELS = 3  # top-level, second-level and enterprise nodes
+# Stands for the groups of iiidap.readers, which may change without an import. No group can have it.
+_ANY_NODES_READER = "iiidap:readers"
+
+
+def node_steps(steps: Steps) -> Steps:
+    """The node's own identifier, without the `/suffix` of a thing that is named under it."""
+    return steps[:-1] if steps and steps[-1].startswith("/") else steps
+
+
+def spelt(steps: Steps) -> str:
+    node = node_steps(steps)
+    return ".".join(node) + "".join(steps[len(node) :])
 
 
 def lookup_url(base: str, steps: Steps) -> str:
-    return f"{base.removesuffix('/')}/identifier/{quote('.'.join(steps), safe='')}"
+    return f"{base.removesuffix('/')}/identifier/{quote(spelt(node_steps(steps)), safe='')}"
+
+
+def delegating(chain: Sequence[Record]) -> Record | None:
+    """The nearest record that delegates. A deeper record of ours does not cancel it."""
+    return next((record for record in reversed(chain) if SERVICE in record.fields), None)
 
 
 class IiidapScheme(Scheme):
@@ -32,23 +49,42 @@ class IiidapScheme(Scheme):
         self._limits = limits
 
     def parse(self, text: str) -> Steps:
-        parts = tuple(text.split("."))
+        if "/" in text:
+            raise InvalidIdentifier("a node's identifier has no slash")
+        return self.query(text).steps
+
+    def query(self, text: str) -> Query:
+        prefix, slash, suffix = text.partition("/")
+        parts = tuple(prefix.split("."))
         if "" in parts:
             raise InvalidIdentifier("a part of it is empty")
-        if "/" in text or "\ufffd" in text or not text.isprintable() or text != text.strip():
-            raise InvalidIdentifier("its parts are UTF-8 without slashes or control characters")
-        return limit_steps(parts, self._limits.steps)
+        if "\ufffd" in text or not text.isprintable() or prefix != prefix.strip():
+            raise InvalidIdentifier("its parts are UTF-8 without control characters")
+        if token_position(text) is not None:
+            raise InvalidIdentifier("a token goes in the Authorization header")
+        limit_steps(parts, self._limits.steps)
+        return Query(self.name, (*parts, slash + suffix) if suffix else parts)
 
     def format(self, steps: Steps) -> str:
-        return f"iiidap:{'.'.join(steps)}"
+        return f"iiidap:{spelt(steps)}"
 
     def at_server(self, query: Query, server: str, key: str | None) -> Query:
         return replace(query, remote=True, options=server)
 
     def check(self, steps: Steps, fields: Fields, findings: Findings) -> dict[str, Any]:
-        if len(steps) > _LEVELS:
-            findings.faults.append(f"a node's identifier has at most {_LEVELS} parts")
-        return check_members(fields, findings)
+        members = check_members(fields, findings)
+        if is_private(members):
+            findings.notices.append('status "private" hides a node and all below it')
+        return members
+
+    def barriers(self, fields: Fields) -> Sequence[Barrier]:
+        own = super().barriers(fields)
+        if not is_private(fields):
+            return own
+        return (*own, Barrier("hidden", (*fields.get("readers", ()), _ANY_NODES_READER)))
+
+    def groups(self, readers: Readers) -> Readers:
+        return readers if self._readers.isdisjoint(readers) else readers | {_ANY_NODES_READER}
 
     def names(self, fields: Fields) -> Iterable[str]:
         return filter(None, [fields.get("node", {}).get("name")])
@@ -57,19 +93,21 @@ class IiidapScheme(Scheme):
         return next(iter(self.names(record.fields)), "")
 
     def disclose(self, fields: Fields, readers: Readers, privileged: bool) -> Fields:
-        return self._policy.apply(fields, privileged or not self._readers.isdisjoint(readers))
+        return self._policy.apply(fields, privileged or _ANY_NODES_READER in readers)
 
     def redact(self, fields: Fields) -> Fields:
         return {WITHHELD: {"private": ["regTime", "status", "country", "node"]}}
 
     def onward(self, chain: Sequence[Record], query: Query) -> Delegation | None:
+        node = node_steps(query.steps)
         if not chain:
-            return Delegation((query.options,), configured=True) if query.options else None
-        last = chain[-1]
-        described = last.steps == query.steps and last.fields.keys() != {SERVICE}
-        if described or SERVICE not in last.fields:
+            return Delegation((query.options,), True, end=len(node)) if query.options else None
+        last, source = chain[-1], delegating(chain)
+        if source is None or (last.steps == node and last.fields.keys() != {SERVICE}):
             return None
-        return Delegation(tuple(last.fields[SERVICE]), configured=True)
+        return Delegation(
+            tuple(source.fields[SERVICE]), True, start=len(source.steps), end=len(node)
+        )
 
     def facts(self, chain: Sequence[Record], languages: Sequence[str] = ()) -> list[Facts]:
         record = chain[-1]

@@ -6,12 +6,12 @@ import msgspec
 from twisted.internet.defer import Deferred
 from zope.interface import implementer
 
-from gateway.core.asking import Answer, Part, Question, Reply
+from gateway.core.asking import Answer, Question, Reply
 from gateway.core.budget import Budget
 from gateway.core.interfaces import IUpstream
 from gateway.core.scheme import Findings
 from gateway.core.values import Fault, Record, Unanswered
-from gateway.iiidap.records import SERVICE, check_members
+from gateway.iiidap.records import SERVICE, check_members, is_private
 from gateway.iiidap.route import MEDIA_TYPE
 from gateway.iiidap.scheme import IiidapScheme, lookup_url
 from gateway.net.http_client import HttpClient
@@ -40,7 +40,10 @@ class IiidapUpstream:
             raise Unanswered(Fault.BAD_ANSWER, f"{part.address} answered about another identifier")
         members.pop(SERVICE, None)
         # Our own privacy rules hold even where an upstream is careless.
-        fields = self._scheme.disclose(check_members(members, Findings()), frozenset(), False)
+        members = check_members(members, Findings())
+        if is_private(members):
+            return Answer((), denied=True, expires=part.expires)
+        fields = self._scheme.disclose(members, frozenset(), False)
         record = Record(self._scheme.format(question.steps), question.steps, fields, part.body)
         return Answer((record,), expires=part.expires)
 
@@ -51,4 +54,4 @@ class IiidapUpstream:
             raise Unanswered(Fault.UPSTREAM_ERROR, f"{address} answered HTTP {fetched.status}")
         missing = fetched.status == 404
         body = b"" if missing else fetched.body
-        return Reply((Part(address, body, self._http.expiry(fetched, missing), missing),))
+        return Reply((self._http.part(address, fetched, body, missing),))

@@ -1,10 +1,8 @@
 """What every front end shares: limits, kept answers, the internal-error net and the log."""
 
 import json
-import re
 from collections.abc import Callable, Coroutine, Hashable
 from typing import Any
-from urllib.parse import unquote_plus
 
 from twisted.internet.defer import CancelledError, Deferred
 from twisted.internet.interfaces import IReactorTime
@@ -14,15 +12,14 @@ from gateway.config.settings import Settings
 from gateway.core.access import Access, Client
 from gateway.core.addresses import Networks
 from gateway.core.answers import Answers, Rendered
+from gateway.core.credentials import without_credentials
 from gateway.core.metrics import Metrics
+from gateway.core.resolver import Resolver
 from gateway.core.waiting import eagerly
 
 INTERNAL_ERROR = "internal error; it has been logged"
 
 _LOGGED_LENGTH = 512
-# Also where the argument is misspelt, or followed by something that we would not parse.
-_CREDENTIALS = re.compile(r"([$?&;]\s*(?:auth|token|access_token))\b.*", re.IGNORECASE | re.DOTALL)
-_USER_INFO = re.compile(r"(?:(?<=^http://)|(?<=^https://))[^/]*@", re.IGNORECASE)
 
 _log = Logger()
 _query_log = Logger(namespace="gateway.query")
@@ -36,7 +33,9 @@ class Desk:
         access: Access,
         answers: Answers,
         metrics: Metrics,
+        resolver: Resolver,
     ) -> None:
+        self.budget = resolver.budget
         self.clock = clock
         self.limits = settings.limits
         self.access = access
@@ -67,11 +66,12 @@ class Desk:
         self._metrics.totals["queries", protocol, result] += 1
         self._metrics.observe("query_seconds", protocol, seconds)
         if self._logs_queries:
-            text = query[:_LOGGED_LENGTH].strip().decode(errors="backslashreplace")
+            # Shortened afterwards, so that the start of a token is not left at the end.
+            text = query[: 2 * _LOGGED_LENGTH].strip().decode(errors="backslashreplace")
             entry = {
                 "protocol": protocol,
                 "client": client.name,
-                "query": without_credentials(text),
+                "query": without_credentials(text)[:_LOGGED_LENGTH],
                 "result": result,
                 "ms": round(seconds * 1000, 2),
             }
@@ -95,11 +95,3 @@ class Desk:
         if key is not None:
             self.answers.keep(key, key_size, answer, epoch, self.clock.seconds())
         return answer
-
-
-def without_credentials(text: str) -> str:
-    """Cut a query off at its first token."""
-    text = _USER_INFO.sub("", text)
-    if ("%" in text or "+" in text) and _CREDENTIALS.search(decoded := unquote_plus(text)):
-        text = decoded
-    return _CREDENTIALS.sub(r"\1=...", text)

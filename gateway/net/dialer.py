@@ -23,17 +23,32 @@ from gateway.reading.hosts import join_host
 
 # A name lookup holds a thread and cannot be cancelled, so slow ones would pile up.
 _LEARNT_LOOKUPS = 64
+# Twisted never reports the end of a lookup that fails with anything but gaierror.
+_LONGEST_LOOKUP = 120
+# Twisted refuses names that IDNA does, such as those with an underscore, so it is given this one.
+_STAND_IN = "host.invalid"
 
 
 class Dialer:
     def __init__(self, reactor: Any, allowed: Networks) -> None:
         self.reactor = reactor
         self.allowed = allowed
-        self.learnt_lookups = 0
+        self._lookups: dict[object, float] = {}  # of learnt names, with when each began
 
     def endpoint(self, host: str, port: int, configured: bool, timeout: float = 30) -> "Endpoint":
         """An endpoint whose `connect` fails with Unanswered."""
         return Endpoint(self, host, port, configured, timeout)
+
+    def count_lookup(self) -> Callable[[], object]:
+        """Count the lookup of a learnt name, and return what ends it. Raises Unanswered."""
+        now, lookup = self.reactor.seconds(), object()
+        if len(self._lookups) >= _LEARNT_LOOKUPS:
+            oldest = next(iter(self._lookups))
+            if now - self._lookups[oldest] < _LONGEST_LOOKUP:
+                raise Unanswered(Fault.LIMIT, "too many name lookups are under way")
+            del self._lookups[oldest]
+        self._lookups[lookup] = now
+        return lambda: self._lookups.pop(lookup, None)
 
 
 class _OneProtocol(Factory[Any]):
@@ -94,16 +109,12 @@ class Endpoint:
         return connecting.addErrback(self._explain)
 
     def _connect_by_name(self, factory: Any) -> Deferred[Any]:
-        dialer, weight = self._dialer, int(not self._configured)
-        if weight and dialer.learnt_lookups >= _LEARNT_LOOKUPS:
-            return fail(Unanswered(Fault.LIMIT, "too many name lookups are under way"))
-        dialer.learnt_lookups += weight
-
-        def looked_up() -> None:
-            dialer.learnt_lookups -= weight
-
-        reactor = _FilteringReactor(dialer.reactor, self._permits, looked_up)
-        return HostnameEndpoint(reactor, self._host, self._port, self._timeout).connect(factory)
+        try:
+            done = (lambda: None) if self._configured else self._dialer.count_lookup()
+        except Unanswered as error:
+            return fail(error)
+        reactor = _FilteringReactor(self._dialer.reactor, self._host, self._permits, done)
+        return HostnameEndpoint(reactor, _STAND_IN, self._port, self._timeout).connect(factory)
 
     def _permits(self, address: Address | None) -> bool:
         verdict = bool(address and may_contact(address, self._configured, self._dialer.allowed))
@@ -130,12 +141,17 @@ class Endpoint:
 
 @implementer(IReactorPluggableNameResolver, IHostnameResolver)
 class _FilteringReactor:
-    """The reactor, except that one name lookup gives only permitted addresses."""
+    """The reactor, except that its one lookup is of `host` and gives only permitted addresses."""
 
     def __init__(
-        self, reactor: Any, permits: Callable[[Address | None], bool], done: Callable[[], None]
+        self,
+        reactor: Any,
+        host: str,
+        permits: Callable[[Address | None], bool],
+        done: Callable[[], object],
     ) -> None:
         self._reactor = reactor
+        self._host = host
         self._permits = permits
         self._done = done
         self.nameResolver = self
@@ -156,7 +172,7 @@ class _FilteringReactor:
     ) -> Any:
         receiver = _FilteringReceiver(resolutionReceiver, self._permits, self._done)
         return self._reactor.nameResolver.resolveHostName(
-            receiver, hostName, portNumber, addressTypes, transportSemantics
+            receiver, self._host, portNumber, addressTypes, transportSemantics
         )
 
 
@@ -166,7 +182,7 @@ class _FilteringReceiver:
         self,
         receiver: IResolutionReceiver,
         permits: Callable[[Address | None], bool],
-        done: Callable[[], None],
+        done: Callable[[], object],
     ) -> None:
         self._receiver = receiver
         self._permits = permits

@@ -14,11 +14,14 @@ def directives(headers: Mapping[str, str]) -> dict[str, str]:
     return {name.lower(): value.strip('"') for name, value in reversed(found)}
 
 
+def is_private(headers: Mapping[str, str]) -> bool:
+    """Whether shared caches are forbidden to keep the response."""
+    return not directives(headers).keys().isdisjoint(("no-store", "private"))
+
+
 def storable(headers: Mapping[str, str]) -> bool:
     # What else a response may vary by is the same in all our requests for one cache key.
-    return "*" not in headers.get("vary", "") and not {"no-store", "private"} & set(
-        directives(headers)
-    )
+    return "*" not in headers.get("vary", "") and not is_private(headers)
 
 
 def expiry(headers: Mapping[str, str], now: float) -> float | None:

@@ -1,5 +1,6 @@
 """GET for upstream clients: guarded, bounded, with redirects and revalidation."""
 
+from collections.abc import Callable
 from typing import Any
 from urllib.parse import urljoin, urlsplit, urlunsplit
 
@@ -23,12 +24,13 @@ from gateway.net import freshness
 from gateway.net.dialer import Dialer
 from gateway.net.http_body import BoundedBody, too_large
 from gateway.net.tls import ClientTls, ClientTrust
+from gateway.net.via import read_status_header, write_via_header
 from gateway.reading.hosts import Origin, ascii_url, origin_of
 
 _REDIRECTS = (301, 302, 303, 307, 308)
 _KEPT_HEADERS = (
-    *("age", "cache-control", "content-type", "date", "etag"),
-    *("expires", "last-modified", "location", "vary"),
+    *("age", "allow", "cache-control", "content-type", "date", "etag", "expires"),
+    *("last-modified", "location", "proxy-status", "retry-after", "vary", "www-authenticate"),
 )
 _VALIDATORS = {"etag": "If-None-Match", "last-modified": "If-Modified-Since"}
 _REVALIDATE_FOR = 3600
@@ -42,6 +44,7 @@ class Fetched(Struct, frozen=True):
     body: bytes
     expires: float | None = None  # by its own headers, if they say
     redirects_expire: float = NEVER
+    private: bool = False  # it, or a redirect that led to it, is not for shared caches
 
 
 class HttpClient:
@@ -55,20 +58,31 @@ class HttpClient:
         self._limit = limit
 
     async def get(
-        self, url: str, accept: str, configured: bool, budget: Budget, https_only: bool = False
+        self,
+        url: str,
+        accept: str,
+        configured: bool,
+        budget: Budget,
+        https_only: bool = False,
+        is_void: Callable[[bytes], bool] = lambda _body: False,
     ) -> Fetched:
-        """Fetch a URL whose first request is paid for. Raises Unanswered."""
+        """Fetch a URL whose first request is paid for. Raises Unanswered.
+
+        A kept body of which `is_void` holds is fetched anew rather than revalidated.
+        """
         home = _origin(url)
-        redirects_expire = NEVER
+        redirects_expire, private = NEVER, False
         visited: list[str] = []
         while True:
             origin = _origin(url)
             if https_only and origin.scheme != "https":
                 raise Unanswered(Fault.BAD_REDIRECT, f"{url} is not HTTPS, as was required")
             # Where a redirect leads was learnt from a peer, even if the operator named that peer.
-            fetched = await self._revalidating(url, origin, accept, configured and origin == home)
+            trusted = configured and origin == home
+            fetched = await self._revalidating(url, origin, accept, trusted, budget, is_void)
+            private = private or freshness.is_private(fetched.headers)
             if fetched.status not in _REDIRECTS or "location" not in fetched.headers:
-                return replace(fetched, redirects_expire=redirects_expire)
+                return replace(fetched, redirects_expire=redirects_expire, private=private)
             if fetched.expires is not None:
                 redirects_expire = min(redirects_expire, fetched.expires)
             elif fetched.status not in (301, 308):
@@ -79,8 +93,19 @@ class HttpClient:
                 raise Unanswered(Fault.LOOP, f"loop: HTTP redirects lead back to {url}")
             budget.spend()
 
-    def expiry(self, fetched: Fetched, negative: bool = False, stated: float = NEVER) -> float:
-        """Until when an answer may be used; `stated` is what its body says."""
+    def part(
+        self,
+        address: str,
+        fetched: Fetched,
+        body: bytes,
+        negative: bool = False,
+        stated: float = NEVER,
+    ) -> Part:
+        """What the core may cache of a response; `stated` is the expiry that its body names."""
+        expires = self._expiry(fetched, negative, stated)
+        return Part(address, body, expires, negative, private=fetched.private)
+
+    def _expiry(self, fetched: Fetched, negative: bool, stated: float) -> float:
         now = self._dialer.reactor.seconds()
         said = min(stated, NEVER if fetched.expires is None else fetched.expires)
         if said == NEVER and not negative:
@@ -89,13 +114,25 @@ class HttpClient:
         return float(min(said, fetched.redirects_expire, now + ceiling))
 
     async def _revalidating(
-        self, url: str, origin: Origin, accept: str, configured: bool
+        self,
+        url: str,
+        origin: Origin,
+        accept: str,
+        configured: bool,
+        budget: Budget,
+        is_void: Callable[[bytes], bool],
     ) -> Fetched:
         key = msgspec.msgpack.encode(("http", url, accept, configured))
         kept = await self._cache.get(key)
+        sent = {"Accept": accept}
+        if kept is not None and is_void(kept.body):
+            kept, sent["Cache-Control"] = None, "no-cache"  # nor may a cache on the way serve it
         known: dict[str, str] = msgspec.json.decode(kept.note) if kept else {}
-        conditions = {ask: known[name] for name, ask in _VALIDATORS.items() if name in known}
-        fetched = await self._request(url, origin, {"Accept": accept, **conditions}, configured)
+        sent |= {ask: known[name] for name, ask in _VALIDATORS.items() if name in known}
+        if mark := budget.mark():
+            sent["Via"] = write_via_header(mark)
+        fetched = await self._request(url, origin, sent, configured)
+        budget.charge(read_status_header(fetched.headers.pop("proxy-status", "")), url)
         if fetched.status == 304 and kept is not None:
             earlier = {name: value for name, value in known.items() if name not in ("age", "date")}
             fetched = Fetched(200, earlier | fetched.headers, kept.body)
@@ -224,7 +261,7 @@ def _kept(headers: Any) -> dict[str, str]:
 
 def _follow(url: str, location: str) -> str:
     try:
-        return urljoin(url, ascii_url(location.encode("latin-1").decode(errors="replace")))
+        return ascii_url(urljoin(url, location.encode("latin-1").decode(errors="replace")))
     except ValueError:
         raise Unanswered(Fault.BAD_ANSWER, f"{url} redirects to something that is no URL") from None
 

@@ -5,16 +5,20 @@ import re
 from collections.abc import Coroutine, Iterable, Mapping, Sequence
 from typing import Any, Protocol
 from urllib.parse import unquote
+from urllib.request import parse_http_list
 
 from msgspec import Struct
+from multipart import parse_options_header
 
 from gateway.core.answers import Rendered
+from gateway.core.budget import Budget
 from gateway.core.values import Fault, Readers
 
 TEXT = "text/plain; charset=utf-8"
 
-_QUALITY = re.compile(r";\s*q\s*=\s*([0-9]*\.?[0-9]+)", re.IGNORECASE)
+_QUALITY = re.compile(r"[0-9]+\.?[0-9]*|\.[0-9]+")
 _PREFERENCES = 32
+_LONGEST_PREFERENCES = 2048
 _FAULT_STATUS = {Fault.TIMEOUT: 504, Fault.UNAVAILABLE: 503}
 
 
@@ -39,13 +43,15 @@ class HttpRequest(Struct, frozen=True):
 class Route(Protocol):
     name: str
     methods: Sequence[str]
+    cross_origin: bool  # whether pages of other sites may read its answers
+    vary: Sequence[str]  # the request headers that its answers depend on, besides Authorization
 
-    def claims(self, path: str, accept: str) -> bool: ...
+    def claims(self, request: HttpRequest) -> bool: ...
 
     def tokens(self, request: HttpRequest) -> Sequence[str]:
         """Tokens that this protocol carries outside the Authorization header."""
 
-    def respond(self, request: HttpRequest) -> Coroutine[Any, Any, Rendered]: ...
+    def respond(self, request: HttpRequest, budget: Budget) -> Coroutine[Any, Any, Rendered]: ...
 
     def refusal(self, request: HttpRequest, status: int, message: str) -> Rendered:
         """An error in this protocol's form."""
@@ -55,6 +61,8 @@ class PlainRoute:
     """The usual parts of a route: GET only, no tokens of its own, errors in plain text."""
 
     methods: Sequence[str] = ("GET", "HEAD")
+    cross_origin = False
+    vary: Sequence[str] = ()
 
     def tokens(self, request: HttpRequest) -> Sequence[str]:
         return ()
@@ -83,10 +91,12 @@ def fault_status(fault: Fault) -> int:
 def preferences(header: str) -> list[tuple[str, float]]:
     """(value, quality) of an Accept-like header, best first. Other parameters stay."""
     ranked = []
-    for item in header.split(",", _PREFERENCES)[:_PREFERENCES]:
-        stated = _QUALITY.search(item)
-        if value := _QUALITY.sub("", item).strip():
-            ranked.append((value, min(float(stated[1]), 1) if stated else 1))
+    for item in parse_http_list(header[:_LONGEST_PREFERENCES])[:_PREFERENCES]:
+        value, parameters = parse_options_header(item)
+        stated = parameters.pop("q", "1")
+        if value:
+            value += "".join(f";{name}={text}" for name, text in parameters.items())
+            ranked.append((value, min(float(stated), 1) if _QUALITY.fullmatch(stated) else 1))
     return sorted(ranked, key=lambda entry: -entry[1])
 
 

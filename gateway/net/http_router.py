@@ -12,14 +12,27 @@ from twisted.web.http import datetimeToString
 
 from gateway.core.access import Client, TooOften
 from gateway.core.answers import Rendered
+from gateway.core.budget import Budget
 from gateway.net.desk import INTERNAL_ERROR, Desk
 from gateway.net.forwarded import forwarded_client
 from gateway.net.http_messages import HttpRequest, Route, authorization_tokens
+from gateway.net.via import read_via_header, write_status_header
 from gateway.reading.hosts import ascii_url
 
 Header = Callable[[bytes], str]
 
 _PRIVATE = (b"Cache-Control", b"private, no-store")
+_CROSS_ORIGIN = (
+    (b"Access-Control-Allow-Origin", b"*"),
+    (b"Access-Control-Expose-Headers", b"Age, ETag, Location, Retry-After, WWW-Authenticate"),
+)
+_PREFLIGHT = (
+    (
+        b"Access-Control-Allow-Headers",
+        b"Accept, Accept-Language, Authorization, Cache-Control, Content-Type, If-None-Match",
+    ),
+    (b"Access-Control-Max-Age", b"86400"),
+)
 
 
 class Router:
@@ -31,7 +44,7 @@ class Router:
         self._routes = routes
 
     def route(self, request: HttpRequest) -> Route:
-        return next(r for r in self._routes if r.claims(request.path, request.accept))
+        return next(r for r in self._routes if r.claims(request))
 
     def client(self, peer: Client, header: Header) -> Client:
         trusted = self.desk.trusted_proxies
@@ -41,22 +54,25 @@ class Router:
         return peer if host is None else self.desk.access.client(host)
 
     def answer(
-        self, request: HttpRequest, client: Client, authorization: str, now: float
+        self, request: HttpRequest, client: Client, header: Header, now: float
     ) -> tuple[str, Rendered | Deferred[Rendered]]:
         """The protocol's name, and its answer."""
         desk = self.desk
         route = self.route(request)
         if request.method not in route.methods:
-            refusal = route.refusal(request, 405, f"use {' or '.join(route.methods)}")
-            return route.name, with_headers(refusal, (b"Allow", ", ".join(route.methods).encode()))
+            return route.name, _shared_headers(route, _other_method(route, request))
         try:
             if self.limited:
                 desk.access.count_query(client, now)
             spelt_out = route.tokens(request)
-            tokens = spelt_out or authorization_tokens(authorization)
+            tokens = spelt_out or authorization_tokens(header(b"Authorization"))
             granted = desk.access.redeem(client, tokens, now) if tokens else frozenset()
         except TooOften as error:
             return route.name, self.refusal(request, 429, str(error), error.retry_after)
+        via = read_via_header(header(b"Via"))
+        # Another gateway, or a browser on another site's page, asks for someone unknown.
+        if client.readers and via is None and not _is_cross_origin(request, header(b"Origin")):
+            request = replace(request, readers=client.readers)
         if tokens:
             readers = request.readers | granted
             request = replace(request, readers=readers, wrong_credentials=not granted)
@@ -65,36 +81,59 @@ class Router:
         if key is not None and (kept := desk.recall(key, now)):
             return route.name, kept
         return route.name, desk.produce(
-            _labelled(route, request, private=bool(tokens or request.readers)),
+            _labelled(route, request, desk.budget(via=via), bool(tokens or request.readers)),
             key,
             len(request.path + request.query + request.accept + request.language + request.form)
             + len(request.host),
-            lambda: replace(route.refusal(request, 500, INTERNAL_ERROR), result="error"),
+            lambda: replace(self.refusal(request, 500, INTERNAL_ERROR), result="error"),
         )
 
     def refusal(
         self, request: HttpRequest, status: int, message: str, retry_after: float = 0
     ) -> Rendered:
-        refusal = replace(self.route(request).refusal(request, status, message), result="refused")
-        if not retry_after:
-            return refusal
-        return with_headers(refusal, (b"Retry-After", b"%d" % math.ceil(retry_after)))
+        route = self.route(request)
+        refusal = replace(route.refusal(request, status, message), result="refused")
+        if retry_after:
+            refusal = with_headers(refusal, (b"Retry-After", b"%d" % math.ceil(retry_after)))
+        return _shared_headers(route, refusal)
 
 
-async def _labelled(route: Route, request: HttpRequest, private: bool) -> Rendered:
-    answer = await route.respond(request)
-    if private:
+async def _labelled(route: Route, request: HttpRequest, budget: Budget, private: bool) -> Rendered:
+    answer = _shared_headers(route, await route.respond(request, budget))
+    if usage := budget.usage(answer.result == "found"):
+        answer = with_headers(answer, (b"Proxy-Status", write_status_header(usage).encode()))
+        answer.reusable = False
+    if private or budget.private:
         return with_headers(replace(answer, fresh_since=0), _PRIVATE)
     if answer.status == 200 and answer.fresh_since:
         answer.etag = b'"%s"' % hashlib.sha256(answer.body).hexdigest()[:32].encode()
     return answer
 
 
+def _shared_headers(route: Route, answer: Rendered) -> Rendered:
+    vary = ", ".join((*route.vary, "Authorization")).encode()
+    return with_headers(answer, (b"Vary", vary), *(_CROSS_ORIGIN if route.cross_origin else ()))
+
+
+def _other_method(route: Route, request: HttpRequest) -> Rendered:
+    """A browser asks with OPTIONS before it sends Authorization to another site."""
+    methods = ", ".join(route.methods).encode()
+    if request.method == "OPTIONS" and route.cross_origin:
+        allowed = ((b"Allow", methods), (b"Access-Control-Allow-Methods", methods))
+        return Rendered(b"", "found", status=204, headers=allowed + _PREFLIGHT)
+    refusal = route.refusal(request, 405, f"use {' or '.join(route.methods)}")
+    return with_headers(refusal, (b"Allow", methods))
+
+
+def _is_cross_origin(request: HttpRequest, origin: str) -> bool:
+    return bool(origin) and origin.partition("://")[2].lower() != request.host.lower()
+
+
 def with_headers(answer: Rendered, *headers: tuple[bytes, bytes]) -> Rendered:
     return replace(answer, headers=answer.headers + headers)
 
 
-def parse_request(method: bytes, target: bytes, header: Header, client: Client) -> HttpRequest:
+def parse_request(method: bytes, target: bytes, header: Header) -> HttpRequest:
     text = (
         target.decode("ascii") if target.isascii() else ascii_url(target.decode(errors="replace"))
     )
@@ -108,7 +147,6 @@ def parse_request(method: bytes, target: bytes, header: Header, client: Client) 
         header(b"Accept"),
         header(b"Accept-Language"),
         header(b"Host"),
-        readers=client.readers,
     )
 
 
@@ -132,7 +170,8 @@ def write_answer(request: Any, answer: Rendered, if_none_match: str, now: float)
             request.finish()
             return
     request.setResponseCode(answer.status, answer.reason)
-    add(b"Content-Length", b"%d" % len(answer.body))
+    if answer.status != 204:
+        add(b"Content-Length", b"%d" % len(answer.body))
     request.write(answer.body)
     request.finish()
 

@@ -43,10 +43,10 @@ class _Request(http.Request):
         router = self.channel.router()
         now = router.desk.clock.seconds()
         client = router.client(router.desk.access.client(self.channel.host), self.header)
-        request = parse_request(self.method, self.uri, self.header, client)
+        request = parse_request(self.method, self.uri, self.header)
         if self._body_size and self.content is not None:
             request = replace(request, form=self.content.read().decode(errors="replace"))
-        name, answer = router.answer(request, client, self.header(b"Authorization"), now)
+        name, answer = router.answer(request, client, self.header, now)
 
         def send(answer: Rendered) -> None:
             self._work = None
@@ -205,7 +205,7 @@ class HttpConnection(http.HTTPChannel):
             return
         router = self.router()
         client = router.desk.access.client(self.host)
-        request = parse_request(b"GET", self._target[:200], lambda _name: "", client)
+        request = parse_request(b"GET", self._target[:200], lambda _name: "")
         answer = router.refusal(request, status, message, int(status in (429, 503)))
         now = self._gate.clock.seconds()
         router.desk.record(router.route(request).name, client, self._target, answer.result, now)

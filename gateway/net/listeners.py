@@ -19,7 +19,7 @@ from gateway.reading.hosts import join_host
 
 # Twisted's 50 drops connections in any burst. The kernel caps this at net.core.somaxconn.
 _BACKLOG = 4096
-_ANY_ADDRESS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+ANY_ADDRESS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
 class Bound(Struct):
@@ -39,7 +39,7 @@ class Bound(Struct):
         where = self.port.getHost()
         if not hasattr(where, "port"):
             return None
-        return _ANY_ADDRESS.get(where.host, where.host), where.port
+        return ANY_ADDRESS.get(where.host, where.host), where.port
 
 
 def layered(

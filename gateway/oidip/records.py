@@ -12,7 +12,7 @@ from gateway.core.values import Fields
 from gateway.core.view import PROTECTION_FIELDS
 from gateway.oidip import vocabulary as v
 from gateway.oidip.languages import is_language_tag
-from gateway.oidip.response import kind_of
+from gateway.oidip.response import custom_name, kind_of
 from gateway.reading.hosts import check_server
 from gateway.reading.shapes import suggestion
 from gateway.signing.keys import read_public_key
@@ -42,6 +42,9 @@ def check_fields(fields: Fields, is_oid: bool, findings: Findings) -> dict[str, 
         findings.faults.append('its RA is retired, so it needs attribute = "frozen"')
     if "oidip-pubkey" in checked and "oidip-service" not in checked:
         findings.faults.append("oidip-pubkey is the key of an oidip-service, but there is none")
+    for name in (name for table in checked.get("section", ()) for name in table):
+        if (shown := custom_name(name)) != name:
+            findings.notices.append(f"a custom section's {name} is served as {shown}")
     if "confidential" in checked.get("attribute", ()):
         findings.notices.append('the attribute "confidential" is a label; only access protects')
     return checked

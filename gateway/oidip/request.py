@@ -1,10 +1,14 @@
 """The request grammar (section 2.2). No I/O."""
 
 import re
+from collections.abc import Sequence
 
 from msgspec import Struct
 
+from gateway.core.budget import Via
+from gateway.core.credentials import token_position
 from gateway.core.text import one_line
+from gateway.net.via import read_mark
 from gateway.oidip.languages import is_language_tag
 
 FORMATS = ("text", "json", "xml")
@@ -15,7 +19,7 @@ _OBJECT = re.compile(r"(?:urn:)?([a-z0-9]+):(.*)", re.IGNORECASE | re.ASCII | re
 _BARE_OID = re.compile(r"\.?[0-9][0-9.]*|\.")
 _OFFSET = re.compile(r"[0-9]{1,12}")
 # Wider than the grammar, so that a misspelt argument's token is not echoed either.
-_AUTH_ARGUMENT = re.compile(r"\$\s*auth\b[^$]*", re.IGNORECASE)
+_AUTH_ARGUMENT = re.compile(r"(?:\$\s*auth\b|(?:^|[\s?&;,/])auth\s*=)[^$]*", re.IGNORECASE)
 _FORMAT_ARGUMENT = re.compile(r"\$format=(json|xml)(?:\$|$)")
 _SCHEMA_ECHO = re.compile(r"[a-zA-Z0-9]+:")
 
@@ -28,6 +32,7 @@ class Request(Struct, frozen=True):
     tokens: tuple[str, ...] = ()
     languages: tuple[str, ...] = ()
     offset: int = 0
+    via: Via | None = None
 
 
 class BadRequest(Exception):
@@ -42,6 +47,8 @@ def parse_request(text: str) -> Request:
     target, *arguments = text.split("$")
     if "\ufffd" in text:
         raise BadRequest("the query is not UTF-8")
+    if token_position(target) is not None:
+        raise BadRequest("a token is given as $auth=..., with a dollar sign")
     if named := _OBJECT.fullmatch(target):
         namespace, identifier = named[1].lower(), named[2]
     elif _BARE_OID.fullmatch(target):
@@ -62,7 +69,14 @@ def parse_request(text: str) -> Request:
         raise BadRequest("lang must be language tags with commas between, as in en-US,en")
     if not _OFFSET.fullmatch(offset := values.get("offset", "0")):
         raise BadRequest("offset must be a number of at most 12 digits")
-    return Request(echo_of(text, form), namespace, identifier, form, tokens, languages, int(offset))
+    via = read_mark(values["via"]) if "via" in values else None
+    echo = echo_of(text, form)
+    return Request(echo, namespace, identifier, form, tokens, languages, int(offset), via)
+
+
+def write_request(identifier: str, form: str, languages: Sequence[str], offset: int) -> str:
+    arguments = {"format": form != "text" and form, "lang": ",".join(languages), "offset": offset}
+    return identifier + "".join(f"${name}={value}" for name, value in arguments.items() if value)
 
 
 def error_format(text: str) -> str:
@@ -74,7 +88,7 @@ def error_format(text: str) -> str:
 
 def echo_of(text: str, form: str) -> str:
     """The query as sent, less its tokens. The schemas insist on a lower-case namespace."""
-    echo = one_line(_AUTH_ARGUMENT.sub("", text) if "$" in text else text)
+    echo = one_line(_AUTH_ARGUMENT.sub("", text) if "$" in text or "=" in text else text)
     if form == "text":
         return echo
     prefix = _SCHEMA_ECHO.match(echo)

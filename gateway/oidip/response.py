@@ -18,6 +18,8 @@ _CHOICES = {
     ("ra", "status"): v.STATUSES,
     ("ra", "attribute"): v.RA_ATTRIBUTES,
 }
+_STANDARD = frozenset((*v.QUERY_FIELDS, *v.OBJECT_FIELDS, v.NEXT_PAGE))
+_QUERY_ONLY = frozenset(v.QUERY_FIELDS) - frozenset(v.OBJECT_FIELDS)
 # Text pads every line to the longest name, so a long one would multiply an answer's size.
 _LONGEST_NAME = 80
 _MOST_FIELDS = 2000
@@ -32,6 +34,7 @@ class Section(Struct, frozen=True):
 
     name: str
     fields: dict[str, tuple[str, ...]]
+    languages: tuple[str, ...] = ()  # those of its text, where there are too many for `lang`
 
     @property
     def kind(self) -> str:
@@ -86,6 +89,19 @@ def kind_of(name: str) -> str:
     return "ra" if v.RA_SECTION.fullmatch(name) else "custom"
 
 
+def custom_name(field: str) -> str:
+    """The name of a custom section's field. Text is read by the line, so it is no standard one."""
+    return f"x-{field}" if field in _STANDARD or v.RA_FIELD.fullmatch(field) else field
+
+
+def custom_section(fields: Mapping[str, Sequence[str]]) -> Section:
+    """A custom section, which is named after its first field."""
+    renamed: dict[str, list[str]] = {}
+    for field, values in fields.items():
+        renamed.setdefault(custom_name(field), []).extend(values)
+    return section(next(iter(renamed)), renamed)
+
+
 def section(name: str, fields: Mapping[str, Sequence[str]]) -> Section:
     """Put fields in the schema's order, and their text in a form that all formats can carry."""
     ranks = _RANKS.get(kind_of(name), {})
@@ -132,7 +148,9 @@ def foreign_response(
             made = section(name, {**made.fields, "status": (v.UNAVAILABLE,)})
         opening = "ra" if made.kind == "ra" else name
         if opening in made.fields:
-            named[name] = Section(name, {opening: made.fields[opening], **made.fields})
+            ordered = {opening: made.fields[opening], **made.fields}
+            made = custom_section(ordered) if made.kind == "custom" else Section(name, ordered)
+            named[made.name] = made
         elif fields:
             dropped.append(f"the section {name!r}, which lacks its first field")
     if "query" not in named or "result" not in named["query"].fields:
@@ -167,7 +185,7 @@ def _admissible(
             if len(kept[field]) < len(given):
                 dropped.append(f"the {field} {', '.join(given)[:80]!r}")
         elif not (field.endswith("-list") and field[:-5] in _RANKS.get(kind, ())):
-            kept[field] = values
+            kept[f"x-{field}" if kind == "object" and field in _QUERY_ONLY else field] = values
     return kept
 
 

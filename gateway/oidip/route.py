@@ -6,18 +6,19 @@ from urllib.parse import quote, unquote
 from msgspec.structs import replace
 
 from gateway.core.answers import Rendered
+from gateway.core.budget import Budget
 from gateway.net.http_messages import HttpRequest, preferences, response
 from gateway.oidip import vocabulary as v
 from gateway.oidip.formats import MEDIA_TYPES
 from gateway.oidip.languages import is_language_tag
 from gateway.oidip.request import BadRequest, parse_request
+from gateway.oidip.response import Section
 from gateway.oidip.server import Responder
 
 PREFIX = "/oidip/"
 
 _SUPERIOR_FOUND = 470
 _STATUS = {v.FOUND: 200, v.SUPERIOR: _SUPERIOR_FOUND, v.NOT_FOUND: 404, v.SERVICE_ERROR: 503}
-_HEADERS = {"Vary": "Accept-Language, Authorization", "Access-Control-Allow-Origin": "*"}
 
 
 def path_of(identifier: str, form: str) -> str:
@@ -33,19 +34,21 @@ def accepted_languages(header: str) -> tuple[str, ...]:
 class OidipRoute:
     name = "oidip"
     methods: Sequence[str] = ("GET", "HEAD", "POST")
+    cross_origin = True
+    vary: Sequence[str] = ("Accept-Language",)
 
     def __init__(self, responder: Responder) -> None:
         self._responder = responder
 
-    def claims(self, path: str, accept: str) -> bool:
-        return path.startswith(PREFIX)
+    def claims(self, request: HttpRequest) -> bool:
+        return request.path.startswith(PREFIX)
 
     def tokens(self, request: HttpRequest) -> Sequence[str]:
         if not request.query and not request.form:
             return ()
         return [token for token in request.parameters().get("auth", "").split(",") if token]
 
-    async def respond(self, request: HttpRequest) -> Rendered:
+    async def respond(self, request: HttpRequest, budget: Budget) -> Rendered:
         text, well_formed = _query_line(request)
         try:
             if not well_formed:
@@ -53,14 +56,12 @@ class OidipRoute:
             asked = parse_request(text)
         except BadRequest as error:
             form, answer = self._responder.malformed(text, str(error))
-            return response(400, MEDIA_TYPES[form], answer.body, headers=_HEADERS)
+            return response(400, MEDIA_TYPES[form], answer.body)
         if not asked.languages:
             asked = replace(asked, languages=accepted_languages(request.language))
-        said, answer = await self._responder.answer(asked, request.readers)
+        said, answer = await self._responder.answer(asked, request.readers, budget)
         status = 400 if answer.result == "invalid" else _STATUS[said.result]
-        described = said.section("object")
-        language = (described.first("lang") if described else None) or ""
-        headers = {**_HEADERS, "Content-Language": language if is_language_tag(language) else "en"}
+        headers = {"Content-Language": _language_of(said.section("object"))}
         made = response(
             status, MEDIA_TYPES[asked.format], answer.body, answer.expires, headers, answer.result
         )
@@ -70,7 +71,12 @@ class OidipRoute:
 
     def refusal(self, request: HttpRequest, status: int, message: str) -> Rendered:
         form, answer = self._responder.malformed(_query_line(request)[0], message, signed=False)
-        return response(status, MEDIA_TYPES[form], answer.body, headers=_HEADERS)
+        return response(status, MEDIA_TYPES[form], answer.body)
+
+
+def _language_of(described: Section | None) -> str:
+    tags = described.languages or described.fields.get("lang", ()) if described else ()
+    return ", ".join(filter(is_language_tag, tags)) or "en"
 
 
 def _query_line(request: HttpRequest) -> tuple[str, bool]:

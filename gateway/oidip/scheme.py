@@ -13,7 +13,7 @@ from gateway.core.scheme import Branching, Findings, Scheme, limit_steps
 from gateway.core.values import Fields, Query, Readers, Record, Steps
 from gateway.core.view import View
 from gateway.oidip import vocabulary as v
-from gateway.oidip.describe import sections_of, title_of
+from gateway.oidip.describe import referring, sections_of, title_of
 from gateway.oidip.records import check_fields
 from gateway.oidip.values import NO_OPTIONS, Options, Page, Terms
 from gateway.reading.hosts import service_url
@@ -98,19 +98,21 @@ class ObjectScheme(Scheme):
 
     def onward(self, chain: Sequence[Record], query: Query) -> Delegation | None:
         options: Options = query.options or NO_OPTIONS
-        if chain:
-            last = chain[-1]
-            addresses = last.fields.get("oidip-service")
-            if not addresses or last.steps == query.steps:
+        if not chain:
+            if not options.server:
                 return None
-            keys, configured = tuple(last.fields.get("oidip-pubkey", ())), last.raw is None
-        elif options.server:
-            addresses, configured = [options.server], True
             keys = (options.key,) if options.key else ()
-        else:
+            return Delegation(
+                (options.server,), True, Terms(keys, options.languages, options.offset)
+            )
+        source = None if chain[-1].steps == query.steps else referring(chain)
+        if source is None or not source.fields["oidip-service"]:
             return None
-        terms = Terms(keys, options.languages, options.offset)
-        return Delegation(tuple(addresses), configured, terms)
+        terms = Terms(
+            tuple(source.fields.get("oidip-pubkey", ())), options.languages, options.offset
+        )
+        addresses = tuple(source.fields["oidip-service"])
+        return Delegation(addresses, source.raw is None, terms, start=len(source.steps))
 
 
 def _texts(value: list[str] | dict[str, str]) -> Iterable[str]:

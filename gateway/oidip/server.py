@@ -4,8 +4,9 @@ from msgspec.structs import replace
 
 from gateway.core.access import TooOften
 from gateway.core.answers import Rendered
+from gateway.core.budget import Budget
 from gateway.core.resolver import Resolver
-from gateway.core.values import InvalidIdentifier, Query, Reach, Readers
+from gateway.core.values import InvalidIdentifier, Outcome, Query, Reach, Readers
 from gateway.net.desk import Desk
 from gateway.net.lines import LineConnection
 from gateway.oidip import formats
@@ -35,7 +36,9 @@ class Responder:
             name for name, scheme in resolver.schemes.items() if isinstance(scheme, ObjectScheme)
         )
 
-    async def answer(self, request: Request, readers: Readers) -> tuple[Response, Rendered]:
+    async def answer(
+        self, request: Request, readers: Readers, budget: Budget
+    ) -> tuple[Response, Rendered]:
         if request.namespace not in self.namespaces:
             served = ", ".join(sorted(self.namespaces))
             response = not_found(request.echo, f"The namespaces here are: {served}")
@@ -47,11 +50,15 @@ class Responder:
             return response, self._render(response, request.format, "invalid")
         options = Options(request.languages, request.offset)
         resolution = await self._resolver.walk(
-            Query(request.namespace, steps, self._reach, readers, options=options)
+            Query(request.namespace, steps, self._reach, readers, options=options), budget
         )
-        response = respond(resolution, request.echo, request.languages)
+        # Over HTTP, the mark and the report are headers.
+        usage = budget.usage(resolution.outcome is Outcome.FOUND) if request.via else None
+        response = respond(resolution, request, usage)
         body = formats.write(response, request.format, self._key)
-        return response, Rendered(body, resolution.outcome.value, resolution.expires)
+        return response, Rendered(
+            body, resolution.outcome.value, resolution.expires, reusable=usage is None
+        )
 
     def malformed(self, text: str, message: str, signed: bool = True) -> tuple[str, Rendered]:
         """The format and body of a Service error. Refusals go unsigned: signing is dear."""
@@ -80,13 +87,16 @@ class OidipLines:
         except BadRequest as error:
             return self._responder.malformed(text, str(error))[1]
         client = connection.client
+        budget = self.desk.budget(via=request.via)
+        # A gateway asks for someone unknown, who must not get the rights of its network.
+        readers = client.readers if request.via is None else frozenset()
         if not request.tokens:
-            return (await self._responder.answer(request, client.readers))[1]
+            return (await self._responder.answer(request, readers, budget))[1]
         try:
             granted = self.desk.access.redeem(client, request.tokens, self.desk.clock.seconds())
         except TooOften as error:
             return Rendered(self.refusal(line, str(error)), "refused")
-        _, answer = await self._responder.answer(request, client.readers | granted)
+        _, answer = await self._responder.answer(request, readers | granted, budget)
         # Kept under its line, it would skip the token check and its limit.
         return replace(answer, expires=0)
 

@@ -15,9 +15,10 @@ from gateway.core.values import Fault, InvalidIdentifier, Record, Steps, Unanswe
 from gateway.net.dialer import Dialer
 from gateway.net.http_client import HttpClient
 from gateway.net.line_client import ask_line, dial
+from gateway.net.via import read_usage, write_mark
 from gateway.oidip import formats
 from gateway.oidip import vocabulary as v
-from gateway.oidip.request import BadRequest, parse_request
+from gateway.oidip.request import BadRequest, parse_request, write_request
 from gateway.oidip.response import BadResponse, Response
 from gateway.oidip.route import path_of
 from gateway.oidip.values import Terms
@@ -57,13 +58,16 @@ class OidipUpstream:
         if described is None:
             return Answer((), denied=True, expires=part.expires, verified=verified)
         steps = self._steps(described.fields["object"][0])
-        if steps is None or steps != question.steps[: len(steps)] or len(steps) < question.start:
+        if steps is None or steps != question.steps[: len(steps)]:
             message = f"{part.address} answered about an object outside the delegated branch"
             raise Unanswered(Fault.BAD_ANSWER, message)
         if (steps == question.steps) != (response.result == v.FOUND):
             raise Unanswered(
                 Fault.BAD_ANSWER, f"the result of {part.address} contradicts its object"
             )
+        if len(steps) < question.start:
+            # It holds an ancestor of its branch, and nothing in the branch: a plain miss.
+            return Answer((), denied=True, expires=part.expires, verified=verified)
         record = Record(
             self._scheme.format(steps), steps, response.as_fields(), part.body, detail=response
         )
@@ -87,25 +91,27 @@ class OidipUpstream:
         terms: Terms = question.delegation.terms
         configured = question.delegation.configured
         identifier = self._scheme.format(question.steps)
-        wishes = {"lang": ",".join(terms.languages), "offset": terms.offset}
-        arguments = {name: value for name, value in wishes.items() if value}
         if "://" in address:
+            wishes = {"lang": ",".join(terms.languages), "offset": terms.offset}
+            arguments = urlencode({name: value for name, value in wishes.items() if value})
             url = f"{address.removesuffix('/')}/{path_of(identifier, form)}"
-            url += f"?{urlencode(arguments)}" if arguments else ""
+            url += f"?{arguments}" if arguments else ""
             fetched = await self._http.get(url, formats.MEDIA_TYPES[form], configured, budget)
             if fetched.status not in _ANSWER_STATUSES:
                 raise Unanswered(Fault.UPSTREAM_ERROR, f"{address} answered HTTP {fetched.status}")
             result = _parse(address, fetched.body).result
-            return Part(
-                address, fetched.body, self._http.expiry(fetched, result != v.FOUND)
-            ), result
-        line = identifier + f"$format={form}" * (form != "text")
-        line += "".join(f"${name}={value}" for name, value in arguments.items())
+            return self._http.part(address, fetched, fetched.body, result != v.FOUND), result
+        line = write_request(identifier, form, terms.languages, terms.offset)
+        if mark := budget.mark():
+            line += f"$via={write_mark(mark)}"
         endpoint = dial(self._dialer, address, WHOIS_PORT, configured)
         body = await ask_line(endpoint, address, line, self._settings.limits.upstream_document)
-        result, cache = _parse(address, body).result, self._settings.cache
-        lifetime = cache.default_ttl if result == v.FOUND else cache.negative_ttl
-        return Part(address, body, self._dialer.reactor.seconds() + lifetime), result
+        response, cache = _parse(address, body), self._settings.cache
+        query = response.sections[0]
+        usage = read_usage(query.first(v.VIA_REQUESTS), query.first(v.VIA_FAULT))
+        budget.charge(usage, address)
+        lifetime = cache.default_ttl if response.result == v.FOUND else cache.negative_ttl
+        return Part(address, body, self._dialer.reactor.seconds() + lifetime), response.result
 
     def _answers(self, response: Response, question: Question) -> bool:
         try:

@@ -3,6 +3,7 @@
 from collections.abc import Awaitable, Callable
 
 from gateway.core.answers import Rendered
+from gateway.core.budget import Budget
 from gateway.net.http_messages import TEXT, HttpRequest, PlainRoute, response
 from gateway.process.report import Readings, exposition
 
@@ -15,10 +16,10 @@ class AdminRoute(PlainRoute):
     def __init__(self, readings: Callable[[], Awaitable[list[Readings]]]) -> None:
         self._readings = readings
 
-    def claims(self, path: str, accept: str) -> bool:
+    def claims(self, request: HttpRequest) -> bool:
         return True
 
-    async def respond(self, request: HttpRequest) -> Rendered:
+    async def respond(self, request: HttpRequest, budget: Budget) -> Rendered:
         if request.path == "/healthz":
             return response(200, TEXT, b"ok\n")
         if request.path == "/metrics":

@@ -29,7 +29,7 @@ class Node:
 
     def configure(self, config: Config, base_url: str | None) -> None:
         """Swap in a configuration, or raise ConfigError and leave the running one alone."""
-        assembly = Assembly(self.engine, config, base_url)
+        assembly = Assembly(self.engine, config, base_url, serving=True)
         _ = assembly.trust.context  # read the trust store now, not during a query
         self.renew(config.certificates)
         self.assembly = assembly

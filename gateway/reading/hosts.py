@@ -1,7 +1,7 @@
 """Host names, ports and URLs that someone else wrote."""
 
 import re
-from urllib.parse import quote, urlsplit
+from urllib.parse import quote, unquote, urlsplit
 
 import idna
 from msgspec import Struct
@@ -10,6 +10,7 @@ from gateway.core.addresses import parse_address
 
 _HOST_AND_PORT = re.compile(r"(?:\[([0-9A-Fa-f:.]+)\]|([^\s:/?#@\[\]]+))(?::([0-9]{1,5}))?")
 _ASCII_HOST = re.compile(r"([a-z0-9_-]{1,63}\.)*[a-z0-9_-]{1,63}\.?")
+_URL_HOST = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*://(?:[^/?#@]*@)?([^/?#:]*)")
 _PORTS = {"http": 80, "https": 443}
 _URL_CHARACTERS = "!#$%&'()*+,/:;=?@[]~"
 
@@ -49,7 +50,7 @@ def origin_of(url: str) -> Origin:
     parts = urlsplit(url)
     if parts.scheme not in _PORTS or not parts.netloc:
         raise ValueError(f"{url!r} is not an http or https URL")
-    return Origin(parts.scheme, *split_host(parts.netloc, _PORTS[parts.scheme]))
+    return Origin(parts.scheme, *split_host(unquote(parts.netloc), _PORTS[parts.scheme]))
 
 
 def check_server(text: str, default_port: int) -> None:
@@ -69,8 +70,25 @@ def is_http_url(url: str) -> bool:
 
 
 def ascii_url(url: str) -> str:
-    """Percent-encode what a header or a request line cannot carry."""
+    """Encode what a header or a request line cannot carry: a host by IDNA, the rest with %."""
+    if not url.isascii() and (host := _URL_HOST.match(url)):
+        url = url[: host.start(1)] + ascii_host(host[1]) + url[host.end(1) :]
     return quote(url, safe=_URL_CHARACTERS, errors="replace")
+
+
+def ascii_host(host: str) -> str:
+    """An internationalised name as DNS has it; any other text as it is."""
+    try:
+        return host if host.isascii() else idna.encode(host, uts46=True).decode()
+    except UnicodeError:
+        return host
+
+
+def unicode_host(host: str) -> str:
+    try:
+        return idna.decode(host) if "xn--" in host else host
+    except UnicodeError:
+        return host
 
 
 def join_host(host: str, port: int) -> str:

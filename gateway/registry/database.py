@@ -12,6 +12,7 @@ from gateway.config.checks import is_postgres
 Row = tuple[Any, ...]
 
 IN_MEMORY = ":memory:"
+BATCH = 5000
 
 
 class RegistryError(Exception):

@@ -34,8 +34,12 @@ def export(
     """
 
     @cache
+    def ledger(namespace: str) -> SqlLedger:
+        return SqlLedger(database, namespace)
+
+    @cache
     def reserved(namespace: str) -> dict[Steps, Fields]:
-        return schemes[namespace].reserved(SqlLedger(database, namespace))
+        return schemes[namespace].reserved(ledger(namespace))
 
     def records() -> Iterator[tuple[str, dict[str, Any]]]:
         present = set(schemes) if dataset is None else set()
@@ -46,7 +50,8 @@ def export(
             present.add(namespace)
             steps = decode_steps(key)
             more = reserved(namespace).get(steps, {})
-            yield schemes[namespace].format(steps), {**msgspec.json.decode(body), **more}
+            own = schemes[namespace].exported(steps, msgspec.json.decode(body), ledger(namespace))
+            yield schemes[namespace].format(steps), {**own, **more}
         for namespace in sorted(present):
             for steps, fields in reserved(namespace).items():
                 if "removed" in fields:

@@ -9,8 +9,7 @@ from gateway.config.checks import is_postgres
 from gateway.core.scheme import Schemes
 from gateway.reading.decoding import Unreadable
 from gateway.registry.checking import check_entry
-from gateway.registry.database import Database, RegistryError, connect
-from gateway.registry.indexes import BATCH
+from gateway.registry.database import BATCH, Database, RegistryError, connect
 from gateway.registry.schema import migrate
 from gateway.registry.source import IImporter, Report, Source
 from gateway.registry.staging import Staging

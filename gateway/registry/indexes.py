@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import msgspec
 
-from gateway.core.scheme import Branching, Scheme
+from gateway.core.scheme import Branching, Scheme, Served
 from gateway.core.text import fold
-from gateway.core.values import Readers, Steps
-from gateway.registry.database import Database, Row, placeholders
-from gateway.registry.keys import branch_end, encode_key, path_keys
+from gateway.core.values import Fields, Readers, Steps
+from gateway.registry.database import BATCH, Database, Row, placeholders
+from gateway.registry.keys import branch_end, decode_steps, encode_key, path_keys
+from gateway.registry.ledger import SqlLedger
 
-BATCH = 5000
 PUBLIC = ""
 
 _MAX_NAME = 800
@@ -28,6 +28,8 @@ class _Ancestor(NamedTuple):
     dataset: int
     guard: str
     leaf: bool
+    hidden: bool
+    fields: Fields
 
 
 def name_key(name: str) -> bytes:
@@ -70,6 +72,7 @@ def reindex(
     under_leaf: Callable[[bytes, int, bytes, int], None],
     overridden: Callable[[Row, Row], None],
     progress: Callable[[int], None],
+    upgrading: bool = False,
 ) -> None:
     """Rebuild both tables for one branch. `under_leaf` hears of each child that a leaf has."""
     root = encode_key(scheme.name, ())
@@ -83,7 +86,8 @@ def reindex(
     database.query(
         "DELETE FROM names WHERE namespace = ? AND key >= ? AND key < ?", (scheme.name, start, end)
     )
-    path = [_Ancestor(root, 0, PUBLIC, False)]
+    path = [_Ancestor(root, 0, PUBLIC, False, False, {})]
+    ledger = SqlLedger(database, scheme.name)
     children: list[Row] = []
     names: list[Row] = []
     guards = {PUBLIC}
@@ -95,13 +99,18 @@ def reindex(
         parent = path[-1]
         fields = msgspec.json.decode(body)
         guard, hidden = parent.guard, None
-        if access := fields.get("access"):
-            clause = f",{','.join(fields.get('readers', ()))},"
+        for access, readers in scheme.barriers(fields):
+            clause = f",{','.join(readers)},"
             guard = ";".join(sorted({clause, *filter(None, guard.split(";"))}))
-            hidden = clause if access == "hidden" else None
-        path.append(_Ancestor(key, dataset, guard, scheme.branching(fields) is Branching.LEAF))
+            # Of two that hide it, the first has the fewer readers.
+            hidden = hidden or (clause if access == "hidden" else None)
+        leaf = scheme.branching(fields) is Branching.LEAF
+        path.append(_Ancestor(key, dataset, guard, leaf, parent.hidden or bool(hidden), fields))
         if key < start:
             continue
+        if scheme.assigns:
+            served = [Served(decode_steps(a.key), a.fields, a.hidden) for a in path[1:]]
+            scheme.remember(served, ledger, upgrading)
         if parent.leaf:
             under_leaf(key, dataset, parent.key, parent.dataset)
         if guard not in guards:

@@ -3,26 +3,42 @@
 from collections.abc import Iterator
 
 from gateway.core.values import Steps
-from gateway.registry.database import Database
-from gateway.registry.indexes import BATCH
+from gateway.registry.database import BATCH, Database
 from gateway.registry.keys import branch_end, decode_steps, encode_key
+
+_RECENT = 1024
 
 
 class SqlLedger:
     def __init__(self, database: Database, namespace: str) -> None:
         self._query = database.query
         self._namespace = namespace
+        self._recent: dict[Steps, dict[str, str]] = {}
 
-    def settle(self, steps: Steps, name: str, given: str | None, fresh: str) -> str:
-        kept = self.kept(steps, name)
-        value = given or kept or fresh
-        if value != kept:
+    def values(self, steps: Steps) -> dict[str, str]:
+        if steps not in self._recent:
+            if len(self._recent) >= _RECENT:
+                self._recent.clear()
+            key = encode_key(self._namespace, steps)
+            rows = self._query("SELECT name, value FROM assigned WHERE key = ?", (key,))
+            self._recent[steps] = dict(rows)
+        return self._recent[steps]
+
+    def keep(self, steps: Steps, name: str, value: str | None) -> None:
+        values = self.values(steps)
+        if values.get(name) == value:
+            return
+        key = encode_key(self._namespace, steps)
+        if value is None:
+            del values[name]
+            self._query("DELETE FROM assigned WHERE key = ? AND name = ?", (key, name))
+        else:
+            values[name] = value
             self._query(
                 "INSERT INTO assigned VALUES (?, ?, ?)"
                 " ON CONFLICT (key, name) DO UPDATE SET value = excluded.value",
-                (encode_key(self._namespace, steps), name, value),
+                (key, name, value),
             )
-        return value
 
     def claim(self, steps: Steps, alias: str) -> Steps:
         claimed = (*steps[:-1], alias)
@@ -34,11 +50,6 @@ class SqlLedger:
         """The sibling that has claimed the last step."""
         key = encode_key(self._namespace, steps)
         rows = self._query("SELECT step FROM aliases WHERE key = ?", (key,))
-        return str(rows[0][0]) if rows else None
-
-    def kept(self, steps: Steps, name: str) -> str | None:
-        key = encode_key(self._namespace, steps)
-        rows = self._query("SELECT value FROM assigned WHERE key = ? AND name = ?", (key, name))
         return str(rows[0][0]) if rows else None
 
     def claims(self) -> Iterator[tuple[Steps, str]]:
@@ -53,12 +64,12 @@ class SqlLedger:
                 yield (*parent, step), alias
             position = rows[-1][0]
 
-    def orphans(self) -> Iterator[tuple[Steps, str, str]]:
+    def orphans(self) -> Iterator[Steps]:
         start = encode_key(self._namespace, ())
-        for key, name, value in self._query(
-            "SELECT key, name, value FROM assigned WHERE key >= ? AND key < ?"
+        for (key,) in self._query(
+            "SELECT DISTINCT key FROM assigned WHERE key >= ? AND key < ?"
             " AND NOT EXISTS (SELECT 1 FROM records WHERE records.key = assigned.key)"
-            " ORDER BY key, name",
+            " ORDER BY key",
             (start, branch_end(start)),
         ):
-            yield decode_steps(key), name, value
+            yield decode_steps(key)

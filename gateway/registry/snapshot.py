@@ -1,6 +1,6 @@
 """The queries behind every answer."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 import msgspec
@@ -92,8 +92,8 @@ class SqlSnapshot:
         found = self._records(keys) if keys else {}
         return [(decode_steps(key), found[key]) for key in keys]
 
-    def assigned(self, namespace: str, steps: Steps, name: str) -> str | None:
-        return SqlLedger(self._database, namespace).kept(steps, name)
+    def assigned(self, namespace: str, steps: Steps) -> Mapping[str, str]:
+        return SqlLedger(self._database, namespace).values(steps)
 
     def alias(self, namespace: str, steps: Steps) -> str | None:
         return SqlLedger(self._database, namespace).holder(steps)

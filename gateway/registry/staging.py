@@ -7,8 +7,7 @@ from operator import itemgetter
 
 import msgspec
 
-from gateway.registry.database import RegistryError, Row, Sqlite
-from gateway.registry.indexes import BATCH
+from gateway.registry.database import BATCH, RegistryError, Row, Sqlite
 from gateway.registry.source import Source
 
 DUPLICATE_RULES = ("refuse", "first", "last")

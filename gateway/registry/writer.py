@@ -9,8 +9,8 @@ import msgspec
 from msgspec import Struct
 
 from gateway.core.scheme import Branching, Findings, Scheme, Schemes
-from gateway.registry.database import Database, RegistryError, Row
-from gateway.registry.indexes import BATCH, reindex
+from gateway.registry.database import BATCH, Database, RegistryError, Row
+from gateway.registry.indexes import reindex
 from gateway.registry.keys import branch_end, decode_steps, encode_step, namespace_of
 from gateway.registry.ledger import SqlLedger
 from gateway.registry.staging import Staging

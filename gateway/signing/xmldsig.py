@@ -11,6 +11,8 @@ from gateway.signing.keys import BadSignature, PublicKey, SigningKey
 DS = "http://www.w3.org/2000/09/xmldsig#"
 
 _CANONICAL = (constants.TransformExclC14N, constants.TransformExclC14NWithComments)
+_INCLUSIVE = (constants.TransformInclC14N, constants.TransformInclC14NWithComments)
+_XML = "{http://www.w3.org/XML/1998/namespace}"
 _SIGNATURES = (
     constants.TransformRsaSha256,
     constants.TransformRsaSha384,
@@ -56,17 +58,32 @@ def verify(
     try:
         context = _context(key.pem, signed, by_id)
         # Listing the transforms rules out XPath and XSLT, which could leave content unsigned.
-        for transform in (*_CANONICAL, *_SIGNATURES, constants.TransformInclC14N):
+        for transform in (*_CANONICAL, *_INCLUSIVE, *_SIGNATURES):
             context.enable_signature_transform(transform)
-        for transform in (*_CANONICAL, *_DIGESTS, constants.TransformEnveloped):
+        for transform in (*_CANONICAL, *_INCLUSIVE, *_DIGESTS, constants.TransformEnveloped):
             context.enable_reference_transform(transform)
-        context.enable_reference_transform(constants.TransformInclC14N)
         if allow_sha1:
             context.enable_signature_transform(constants.TransformRsaSha1)
             context.enable_reference_transform(constants.TransformSha1)
         context.verify(signature)
     except xmlsec.Error:
         raise BadSignature("the signature does not match, or uses a refused algorithm") from None
+
+
+def inherit_xml_attributes(signed: Element) -> None:
+    """Prepare an element for life outside its document.
+
+    Inclusive canonicalisation covers the ancestors' xml:lang and its kin, and exclusive does not.
+    """
+    exclusive = {transform.href for transform in _CANONICAL}
+    for signature in signed.iter(f"{{{DS}}}Signature"):
+        used = {each.get("Algorithm") for each in signature.iter(f"{{{DS}}}Transform")}
+        # SignedInfo inherits from the Signature, which is itself outside what is signed.
+        for heir in (signature, signed) if used.isdisjoint(exclusive) else (signature,):
+            for ancestor in heir.iterancestors():
+                for name, value in ancestor.items():
+                    if name.startswith(_XML) and heir.get(name) is None:
+                        heir.set(name, value)
 
 
 def _context(pem: bytes, signed: Element, by_id: ElementId | None) -> xmlsec.SignatureContext:

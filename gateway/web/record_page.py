@@ -15,6 +15,7 @@ from gateway.oidip.vocabulary import NEXT_PAGE, RA_SECTION
 from gateway.web import layout
 from gateway.xri.descriptor import XRDS_TYPE, XRID_TYPE
 from gateway.xri.normal_forms import to_uri
+from gateway.xri.syntax import XriNormal
 
 # The page shows these in its own way.
 _TREE_FACTS = ("object", "parent", "subordinate", NEXT_PAGE)
@@ -78,7 +79,7 @@ def _forms(record: Record, scheme: Scheme) -> list[tuple[str, str]]:
     if scheme.name == "iiidap":
         return [("IIIDAP JSON", lookup_url(".", record.steps))]
     if scheme.name == "xri":
-        base = "xri-proxy/" + to_uri(record.identifier.removeprefix("xri://"))
+        base = "xri-proxy/" + to_uri(XriNormal(record.identifier.removeprefix("xri://")))
         kinds = (("XRID", XRID_TYPE), ("XRDS", XRDS_TYPE))
         return [(name, f"{base}?_xrd_r={quote(kind, safe='')}") for name, kind in kinds]
     names = ("Text", "JSON", "XML")

@@ -9,6 +9,7 @@ from twisted.web.template import tags
 
 from gateway.config.settings import Limits
 from gateway.core.answers import Rendered
+from gateway.core.budget import Budget
 from gateway.core.pasted import qualify
 from gateway.core.resolver import Resolver
 from gateway.core.scheme import Scheme
@@ -32,6 +33,7 @@ Page = tuple[int, str, list[Any]]  # status, title, content
 
 class WebRoute(PlainRoute):
     name = "web"
+    vary: Sequence[str] = ("Accept", "Accept-Language")
 
     def __init__(
         self, clock: IReactorTime, resolver: Resolver, reach: Mapping[str, Reach], limits: Limits
@@ -42,10 +44,10 @@ class WebRoute(PlainRoute):
         self._limits = limits
         self._schemes = {name: s for name, s in resolver.schemes.items() if s.stored}
 
-    def claims(self, path: str, accept: str) -> bool:
+    def claims(self, request: HttpRequest) -> bool:
         return True
 
-    async def respond(self, request: HttpRequest) -> Rendered:
+    async def respond(self, request: HttpRequest, budget: Budget) -> Rendered:
         if request.path not in ("/", "/lookup"):
             return self.refusal(request, 404, "there is nothing at this path; the lookup page is /")
         parameters = request.parameters()
@@ -53,7 +55,7 @@ class WebRoute(PlainRoute):
         try:
             if not (offset.isascii() and offset.isdigit() and len(offset) <= 12):
                 raise InvalidIdentifier("offset is not a number")
-            status, title, content = await self._page(request, asked, int(offset))
+            status, title, content = await self._page(request, asked, int(offset), budget)
         except InvalidIdentifier as error:
             status, title = 400, "Not an identifier"
             content = [layout.heading(title), layout.note(f"{asked} cannot be read: {error}.")]
@@ -64,7 +66,7 @@ class WebRoute(PlainRoute):
         expires = self._clock.seconds() + _KEPT_FOR if status < 500 else 0
         return response(status, _HTML, body, expires, layout.HEADERS)
 
-    async def _page(self, request: HttpRequest, asked: str, offset: int) -> Page:
+    async def _page(self, request: HttpRequest, asked: str, offset: int, budget: Budget) -> Page:
         if not asked:
             return 200, "", await self._overview(request)
         namespace, colon, rest = qualify(asked).partition(":")
@@ -83,7 +85,7 @@ class WebRoute(PlainRoute):
             # No OID starts like this, but industrial identifiers do.
             scheme, asked = self._schemes["iiidap"], f"iiidap:{rest}"
         query = self._resolver.query(asked, self._reach[scheme.name], request.readers)
-        resolution = await self._resolver.walk(query)
+        resolution = await self._resolver.walk(query, budget)
         content = list(describe(resolution, scheme, accepted_languages(request.language)))
         record, problem = resolution.record, resolution.problem
         if problem is not None and resolution.outcome is Outcome.FAILED:

@@ -59,8 +59,8 @@ class RelayScheme(Scheme):
         relayed: Relayed = query.options
         backend = relayed.backend.settings
         if relayed.referral:
-            return Delegation((relayed.referral,), configured=False, terms=backend.cache)
+            return Delegation((relayed.referral,), False, (backend.cache, backend.throttle))
         # An answer that may depend on the client's address is shared with that address only.
         client = None if backend.client_address == "none" else relayed.client.name
-        terms = (client, backend.cache)
+        terms = (client, backend.cache, backend.throttle)
         return Delegation(backend.addresses, True, terms, relayed.shared, backend.stale)

@@ -54,12 +54,12 @@ class BackendSide(Protocol):
         self._finished = Deferred()
         client.on_activity = self._moved
         client.on_expiry = self._expire
-        self._moved()
-        client.commit(self.transport)
-        transport.registerProducer(self, True)
-        send_now(transport, bytes(self.received))
-        del self.received[keep:]
         try:
+            self._moved()
+            client.commit(self.transport)
+            transport.registerProducer(self, True)
+            send_now(transport, bytes(self.received))
+            del self.received[keep:]
             return self.closed or await self._finished
         finally:
             self._client = None

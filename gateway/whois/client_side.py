@@ -36,7 +36,7 @@ class ClientSide:
         self.opening = self._flag(line)
         if version := _PROXY_VERSIONS.get(backend.client_address):
             ends = (connection.transport.getPeer(), connection.transport.getHost())
-            self.opening = write_header(version, *map(_peer, ends)) + self.opening
+            self.opening = write_header(version, *map(peer_of, ends)) + self.opening
         connection.follower = self
         if rest:
             self.feed(rest)
@@ -105,6 +105,6 @@ class ClientSide:
         return dialects.with_client_flag(line, self.name) if self._flagged else line
 
 
-def _peer(where: Any) -> Peer | None:
+def peer_of(where: Any) -> Peer | None:
     address = parse_address(getattr(where, "host", ""))
     return None if address is None else Peer(address, where.port)

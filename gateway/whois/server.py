@@ -5,6 +5,7 @@ from collections.abc import Coroutine, Mapping, Sequence
 from typing import Any
 
 from gateway.core.answers import Rendered
+from gateway.core.credentials import token_position
 from gateway.core.facts import fact_lines, verdict
 from gateway.core.resolver import Resolver
 from gateway.core.values import InvalidIdentifier, Reach, Readers
@@ -15,7 +16,8 @@ from gateway.oidip.server import OidipLines
 from gateway.whois.backend import Backend
 from gateway.whois.relay import Relay, remark
 
-_NAMESPACE = re.compile(rb"(?:\xef\xbb\xbf)?\s*(?:urn:)?([a-z0-9]+):(//)?")
+_NAMESPACE = re.compile(rb"(?:\xef\xbb\xbf|\s)*+(?:urn:)?([a-z0-9]+):(//)?")
+_TOKEN = re.compile(rb"\$\s*auth\s*=")
 # Local XRI records carry their own expiry, which a resolution does not show.
 _READABLE_FOR = 1.0
 
@@ -60,13 +62,15 @@ class WhoisLines:
     def _namespace(self, line: bytes) -> str | None:
         """The namespace of a query that is answered here."""
         lowered = line.lower()
-        if b"$auth=" in lowered:
+        if _TOKEN.search(lowered):
             return "oid"  # whatever else the line holds, a token never goes to a backend
         prefix = _NAMESPACE.match(lowered)
         if prefix is None or not _is_utf8(line):
             return None
         name = prefix[1].decode()
         ours = name in self._oidip.namespaces or name == "iiidap" or (name == "xri" and prefix[2])
+        if ours and token_position(line.decode()) is not None:
+            return "oid"
         return name if ours else None
 
     async def _describe(self, text: str, namespace: str, readers: Readers) -> Rendered:

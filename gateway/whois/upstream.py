@@ -15,6 +15,7 @@ from gateway.net.transports import send_now
 from gateway.whois import dialects
 from gateway.whois.backend import Relayed
 from gateway.whois.backend_side import BackendSide
+from gateway.whois.client_side import peer_of
 
 # How long an answer that could be cached is held back in the hope that it ends.
 _GATHER = 2.0
@@ -48,6 +49,7 @@ class WhoisUpstream:
         side = BackendSide(self._clock, release)
         try:
             await endpoint.open(side)
+            _refuse_self(address, side, relayed)
             if relayed.shared:
                 send_now(side.transport, client.opening)
             else:
@@ -75,8 +77,7 @@ class WhoisUpstream:
         side = BackendSide(self._clock, lambda: None)
         await dial(self._dialer, address, WHOIS_PORT, False, timeout).open(side)
         try:
-            if side.transport.getPeer() == relayed.client.connection.transport.getHost():
-                raise Unanswered(Fault.LOOP, f"{address} is this server")
+            _refuse_self(address, side, relayed)
             side.transport.write(relayed.client.line.strip() + b"\r\n")
             await side.wait_for(self._limit + 1, budget.timeout)
         finally:
@@ -97,6 +98,12 @@ class WhoisUpstream:
         )
         expires = self._clock.seconds() + backend.settings.cache if keepable else 0
         return Reply((Part(address, body, expires),))
+
+
+def _refuse_self(address: str, side: BackendSide, relayed: Relayed) -> None:
+    """WHOIS has no room for a mark, so only a loop of one step can be seen."""
+    if peer_of(side.transport.getPeer()) == peer_of(relayed.client.connection.transport.getHost()):
+        raise Unanswered(Fault.LOOP, f"loop: {address} is this server")
 
 
 def _no_answer(address: str, side: BackendSide) -> Unanswered:

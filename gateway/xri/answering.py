@@ -19,8 +19,6 @@ from gateway.xri.scheme import XriScheme
 from gateway.xri.values import Status
 from gateway.xri.xrds_answer import status_of
 
-VARY = {"Vary": "Accept"}
-
 
 def named_types(accept: str, offered: Sequence[str]) -> list[str]:
     """The offered types that Accept names, best first, with their parameters."""
@@ -31,7 +29,10 @@ def http_status(resolution: Resolution) -> int:
     """Section 2.2.4.4: an upstream's HTTP error passes through, in a lookahead too."""
     problem = resolution.problem
     if problem is not None and isinstance(problem.code, Status) and problem.code.http:
-        return problem.code.http
+        # Section 3.3.4: a lookahead that is refused trust gives what it has.
+        lacks_trust = problem.code.http == 406 and resolution.query.options.trusted
+        if not (lacks_trust and resolution.outcome is Outcome.REFERRED):
+            return problem.code.http
     if resolution.outcome is Outcome.FAILED and problem is not None:
         return fault_status(problem.fault)
     return 404 if resolution.outcome is Outcome.NOT_FOUND else 200
@@ -61,30 +62,31 @@ class Answering:
         location: str | None = None,
     ) -> Rendered:
         """An answer that may be kept until the soonest of its parts expires."""
-        headers = {**VARY, "Location": location} if location else VARY
+        headers = {"Location": location} if location else {}
+        passed = resolution.problem.code if resolution.problem else None
+        if isinstance(passed, Status) and passed.http == status:
+            headers.update(passed.headers)
         answer = response(status, media_type, body, 0, headers, resolution.outcome.value)
         answer.fresh_since = self._clock.seconds()
         if status < 400 or resolution.outcome is Outcome.NOT_FOUND:
             answer.expires = self._expiry(resolution, answer.fresh_since)
         return answer
 
-    async def xrid_chain(self, query: Query, types: Sequence[str]) -> Rendered:
+    async def xrid_chain(self, query: Query, types: Sequence[str], budget: Budget) -> Rendered:
         """Answer in the best of these types, trusted only if all of it is."""
         wishes = [
             bare_type(value) for value in types if bare_type(value) in (XRID_TYPE, TRUSTED_TYPE)
         ]
-        budget = None if query.start else self.resolver.budget()
         if wishes[:1] == [TRUSTED_TYPE]:
             if query.start and self._key is None:
                 if XRID_TYPE not in wishes:
-                    return response(406, TEXT, b"there is no signing key here\n", headers=VARY)
+                    return response(406, TEXT, b"there is no signing key here\n")
             else:
                 trusted = replace(query, options=replace(query.options, trusted=True))
                 resolution = await self.resolver.walk(trusted, budget)
                 if XRID_TYPE not in wishes or not _lacks_trust(resolution):
                     return self.render_xrid(await self._with_signed_root(resolution, budget), True)
-                if budget is not None:
-                    budget.forget_visits()
+                budget.forget_visits()
         return self.render_xrid(await self.resolver.walk(query, budget), False)
 
     def render_xrid(self, resolution: Resolution, trusted: bool) -> Rendered:
@@ -111,7 +113,7 @@ class Answering:
             return trust.sign(descriptor, self._key, now, max(until, now))
         return serialise(xrid.build(descriptor))
 
-    async def _with_signed_root(self, resolution: Resolution, budget: Budget | None) -> Resolution:
+    async def _with_signed_root(self, resolution: Resolution, budget: Budget) -> Resolution:
         """A root hosted elsewhere is best described by itself, with its own signature (3.3.5)."""
         query, chain = resolution.query, resolution.chain
         if query.start or not chain or chain[0].raw or is_hosted_authority(chain[0]):
@@ -119,7 +121,12 @@ class Answering:
         if resolution.outcome is Outcome.FAILED and len(chain) == 1:
             return resolution
         options = replace(query.options, self_described=True)
-        asked = replace(query, steps=query.steps[:1], spelling=None, options=options)
+        asked = replace(
+            query,
+            steps=query.steps[:1],
+            spelling=(query.spelling or query.steps)[:1],
+            options=options,
+        )
         published = await self.resolver.walk(asked, budget)
         if published.outcome is not Outcome.FOUND:
             return resolution

@@ -1,17 +1,18 @@
 """The authority server: /xri-resolve/<authority>/<sub-segments>, and IRI authorities at /."""
 
-from urllib.parse import unquote
+from collections.abc import Sequence
 
 from msgspec.structs import replace
 
 from gateway.core.answers import Rendered
+from gateway.core.budget import Budget
 from gateway.core.values import InvalidIdentifier, Outcome, Query, Reach
 from gateway.net.http_messages import HttpRequest, PlainRoute, bare_type
 from gateway.xri.answering import Answering, named_types
 from gateway.xri.descriptor import TRUSTED_TYPE, XRDS_TYPE, XRID_TYPE
 from gateway.xri.equivalence import is_iri_authority
 from gateway.xri.hosting import AUTHORITY_ROUTE
-from gateway.xri.normal_forms import from_uri
+from gateway.xri.normal_forms import UriNormal, from_uri
 from gateway.xri.proxy_request import Output, decode_path
 from gateway.xri.syntax import cut
 from gateway.xri.xrds_answer import error_document, lay_out, serialise_answer
@@ -21,17 +22,19 @@ _TYPES = (XRID_TYPE, TRUSTED_TYPE, XRDS_TYPE)
 
 class AuthorityRoute(PlainRoute):
     name = "xri"
+    cross_origin = True
+    vary: Sequence[str] = ("Accept",)
 
     def __init__(self, answering: Answering, lookahead: bool) -> None:
         self._answering = answering
         self._reach = Reach.LOOKAHEAD if lookahead else Reach.LOCAL
 
-    def claims(self, path: str, accept: str) -> bool:
-        return path.startswith(AUTHORITY_ROUTE) or (
-            path == "/" and bool(named_types(accept, _TYPES))
-        )
+    def claims(self, request: HttpRequest) -> bool:
+        if request.path == "/":
+            return request.method == "OPTIONS" or bool(named_types(request.accept, _TYPES))
+        return request.path.startswith(AUTHORITY_ROUTE)
 
-    async def respond(self, request: HttpRequest) -> Rendered:
+    async def respond(self, request: HttpRequest, budget: Budget) -> Rendered:
         types = named_types(request.accept, _TYPES)
         try:
             if request.path == "/":
@@ -46,10 +49,10 @@ class AuthorityRoute(PlainRoute):
         if not types or bare_type(types[0]) != XRDS_TYPE:
             # An XRD loses its selection rules as an XRID, so the client asks for that itself.
             query = replace(query, options=replace(query.options, avoid="xrds"))
-            return await self._answering.xrid_chain(query, types)
+            return await self._answering.xrid_chain(query, types, budget)
         output = Output.of(types[0])
         query = replace(query, options=replace(query.options, https=output.flag("https")))
-        resolution = await self._answering.resolver.walk(query)
+        resolution = await self._answering.resolver.walk(query, budget)
         document = lay_out(resolution, None)
         if output.flag("saml"):
             document = error_document(201, "SAML is offered in the 2005 dialect only")
@@ -57,19 +60,20 @@ class AuthorityRoute(PlainRoute):
 
     def _path_query(self, request: HttpRequest) -> Query:
         authority, rest = cut(request.path[len(AUTHORITY_ROUTE) :], "/")
-        hosted, asked = from_uri(decode_path(authority)), from_uri(decode_path(rest[1:]))
-        if asked and not asked.startswith(("*", "!")):
+        hosted, asked = decode_path(authority), decode_path(rest[1:])
+        if asked and not from_uri(asked).startswith(("*", "!")):
             raise InvalidIdentifier("each sub-segment starts with * or !")
         scheme = self._answering.scheme
-        start = scheme.parse(f"//{hosted}")
-        query = scheme.query(f"//{hosted}{asked}")
+        start = scheme.parse(f"//{from_uri(hosted)}")
+        query = scheme.query_for(UriNormal(f"xri://{hosted}{asked}"))
         if query.options.xri.local_part or (asked and is_iri_authority(start)):
             raise InvalidIdentifier("only sub-segments follow an XRI authority here")
         return replace(query, reach=self._reach, readers=request.readers, start=len(start))
 
     async def _host_query(self, request: HttpRequest) -> Query:
         """The record of the Host, with its port or else without."""
-        query = self._answering.scheme.query(f"//{unquote(request.host)}")
+        host = request.host.encode("latin-1").decode(errors="replace")
+        query = self._answering.scheme.query_for(UriNormal(f"xri://{host}"))
         if not is_iri_authority(query.steps) or query.options.xri.local_part:
             raise InvalidIdentifier("Host is not a host name")
         query = replace(query, reach=Reach.LOCAL, readers=request.readers, start=1)

@@ -6,18 +6,18 @@ from msgspec.structs import replace
 
 from gateway.core.values import InvalidIdentifier, Record, Steps
 from gateway.xri.descriptor import Descriptor, Link
-from gateway.xri.equivalence import is_iri_authority, steps_of
-from gateway.xri.normal_forms import from_uri, to_uri
+from gateway.xri.equivalence import authority_of, is_iri_authority, steps_of
+from gateway.xri.normal_forms import UriNormal, from_uri, split_uri, to_uri
 from gateway.xri.syntax import is_absolute, parse
 
 
 def identity(text: str | None) -> Steps | None:
     """The steps of an XRI that is an authority and nothing more."""
     try:
-        xri = parse(from_uri(text)) if text and is_absolute(text) else None
+        xri = parse(from_uri(UriNormal(text))) if text and is_absolute(text) else None
         if xri is None or xri.local_part:
             return None
-        steps = steps_of(xri)[0]
+        steps = steps_of(xri)
     except InvalidIdentifier:
         return None
     # An ignored $- sub-segment would let two different texts pass as one.
@@ -37,7 +37,7 @@ def verify_chain(chain: Sequence[Record]) -> list[tuple[Descriptor, str]]:
             results.append((descriptor, verdict if descriptor.canonical_id else "absent"))
             continue
         if depth == 1 and not is_iri_authority(record.steps):
-            verified[1] = record.steps, to_uri(record.steps[0])
+            verified[1] = record.steps, to_uri(authority_of(record.steps))
             results.append((descriptor, "verified"))
             continue
         parent = verified.get(depth - 1)
@@ -60,7 +60,7 @@ def _translated(descriptor: Descriptor, parent: Steps, parent_text: str) -> Desc
     for candidate in candidates:
         steps = identity(candidate)
         if steps is not None and steps[:-1] == parent and steps[-1].startswith("!"):
-            local_id = Link(to_uri(parse(from_uri(candidate)).sub_segments[-1]))
+            local_id = Link(split_uri(UriNormal(candidate)).steps[-1])
             canonical_id = candidate.removeprefix("xri://")
             return replace(descriptor, canonical_id=canonical_id, local_ids=(local_id,))
     return descriptor

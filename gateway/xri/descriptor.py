@@ -9,6 +9,8 @@ from typing import Literal, TypeVar
 from msgspec import Struct
 
 from gateway.core.values import NEVER
+from gateway.xri.normal_forms import UriNormal
+from gateway.xri.uris import absolute_uri
 
 Dialect = Literal["xrid", "xrds"]
 Append = Literal["none", "local", "authority", "path", "query", "qxri"]
@@ -67,6 +69,16 @@ class Service(Struct, frozen=True):
     is_ours: bool = False  # an authority hosted here, which speaks whichever dialect it is asked in
 
     @property
+    def has_uri(self) -> bool:
+        """Whether a client can be sent to one of its URIs."""
+        return any(absolute_uri(link.value) for link in self.uris)
+
+    @property
+    def leads_somewhere(self) -> bool:
+        """One that does not must not hide a service of lower priority."""
+        return bool(self.refs or self.redirects) or self.has_uri
+
+    @property
     def dialect(self) -> Dialect | None:
         """The dialect that this authority speaks, if it is one that we know."""
         for dialect, name in AUTHORITY_TYPES.items():
@@ -76,7 +88,7 @@ class Service(Struct, frozen=True):
 
 
 class Descriptor(Struct, frozen=True):
-    resolved: str  # URI-normal
+    resolved: UriNormal
     provider_id: str | None = None
     expires: float = NEVER
     services: tuple[Service, ...] = ()

@@ -7,11 +7,13 @@ from urllib.parse import quote
 from msgspec.structs import replace
 
 from gateway.core.values import InvalidIdentifier, Steps
-from gateway.xri.normal_forms import decode_unreserved
+from gateway.reading.hosts import ascii_host, unicode_host
+from gateway.xri.normal_forms import UriParts, decode_unreserved
 from gateway.xri.syntax import (
     BODY_CHARACTERS,
     IRI_SCHEME,
     Xri,
+    XriNormal,
     parse,
     parse_reference,
     split_before,
@@ -20,6 +22,8 @@ from gateway.xri.syntax import (
 _NOT_BODY = re.compile(f"[^%{BODY_CHARACTERS}]")
 _ESCAPE = re.compile(r"%[0-9a-f]{2}")
 _IRI_ORIGIN = re.compile(r"[^:]*:(?://[^/?#]*)?")
+# Section 2.2.6: a cross-reference that starts with $- is a comment.
+_COMMENT = re.compile(r".\((xri://)?\$\*?-")
 # The parser has already applied the configured limit.
 _ANY_NESTING = 64
 
@@ -29,29 +33,59 @@ def sub_segment_key(sub_segment: str) -> str:
     return sub_segment[0] + _body_key(sub_segment[1:], caseless=True)
 
 
-def steps_of(xri: Xri) -> tuple[Steps, Steps]:
-    """The path that resolves an XRI's authority: as keys, and as it was spelt."""
+def steps_of(xri: Xri) -> Steps:
+    """The path that resolves an XRI's authority."""
     if xri.authority is None:
         raise InvalidIdentifier("a relative XRI cannot be resolved")
     if xri.root is None:
-        host = xri.authority.rpartition("@")[2]
-        return (decode_unreserved(host).lower(),), (host,)
-    # Section 2.2.6: a cross-reference that starts with $- is a comment.
-    spelt = [part for part in xri.sub_segments if not re.match(r".\((xri://)?\$\*?-", part)]
-    if any(len(part) == 1 for part in spelt):
+        return (decode_unreserved(xri.authority.rpartition("@")[2]).lower(),)
+    resolved = [part for part in xri.sub_segments if not _COMMENT.match(part)]
+    if any(len(part) == 1 for part in resolved):
         raise InvalidIdentifier("it has an empty sub-segment")
-    return (_root_key(xri.root), *map(sub_segment_key, spelt)), (xri.root, *spelt)
+    return _root_key(xri.root), *map(sub_segment_key, resolved)
 
 
-def authority_of(steps: Steps) -> str:
+def spelling_of(xri: Xri, uri: UriParts) -> Steps:
+    """The steps of `steps_of` as the asker wrote them, in URI-normal form."""
+    root, *spelt = uri.steps
+    pairs = zip(xri.sub_segments, spelt, strict=True)
+    return root, *(text for part, text in pairs if not _COMMENT.match(part))
+
+
+def host_spellings(authority: str) -> list[str]:
+    """An IRI authority and those that mean the same: in IDNA or not, with port 80 or not."""
+    host, port = _host_and_port(authority)
+    hosts = (unicode_host(ascii_host(host)), ascii_host(host))
+    ports = ("", ":80") if port in ("", "80") else (f":{port}",)
+    return list(dict.fromkeys([authority, *(host + port for host in hosts for port in ports)]))
+
+
+def same_host(one: str, other: str) -> bool:
+    """Whether IRI authorities are the same. Either default port may be written, or left out."""
+    return _host_key(one) == _host_key(other)
+
+
+def _host_key(authority: str) -> tuple[str, str]:
+    host, port = _host_and_port(authority)
+    return ascii_host(host), "" if port in ("80", "443") else port
+
+
+def _host_and_port(authority: str) -> tuple[str, str]:
+    host, colon, port = authority.rpartition(":")
+    if not colon or "]" in port:
+        host, port = authority, ""
+    return host.removesuffix("."), port
+
+
+def authority_of(steps: Steps) -> XriNormal:
     """Join steps, leaving out the * that a global context symbol implies."""
     if len(steps) > 1 and steps[0] in ("=", "@", "+", "$") and len(steps[1]) > 1:
-        return steps[0] + "".join(steps[1:]).removeprefix("*")
-    return "".join(steps)
+        return XriNormal(steps[0] + "".join(steps[1:]).removeprefix("*"))
+    return XriNormal("".join(steps))
 
 
-def identifier_of(steps: Steps) -> str:
-    return f"xri://{authority_of(steps)}"
+def identifier_of(steps: Steps) -> XriNormal:
+    return XriNormal(f"xri://{authority_of(steps)}")
 
 
 def is_iri_authority(steps: Steps) -> bool:

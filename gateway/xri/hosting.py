@@ -1,6 +1,5 @@
 """The descriptors of the names that this gateway hosts."""
 
-import uuid
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,7 +9,7 @@ from msgspec.structs import replace
 from gateway.core.values import NEVER, Query, Record, Steps
 from gateway.core.view import View
 from gateway.signing.keys import read_public_key
-from gateway.xri.assigning import default_persistent
+from gateway.xri.assigning import AUTHORITY, default_persistent, derived_id, implied_persistent
 from gateway.xri.descriptor import (
     AUTHORITY_TYPES,
     X2R,
@@ -22,18 +21,25 @@ from gateway.xri.descriptor import (
     read_time,
     same_type,
 )
-from gateway.xri.equivalence import authority_of, identifier_of, is_iri_authority, sub_segment_key
-from gateway.xri.normal_forms import to_uri
+from gateway.xri.equivalence import (
+    authority_of,
+    host_spellings,
+    identifier_of,
+    is_iri_authority,
+    sub_segment_key,
+)
+from gateway.xri.normal_forms import UriNormal, to_uri
 from gateway.xri.records import Hosted, HostedAuthority, HostedService, LinkTable, SelectorTable
-from gateway.xri.syntax import parse
+from gateway.xri.syntax import XriNormal, parse
 
 AUTHORITY_ROUTE = "/xri-resolve/"
 
 
 class Hosting:
-    def __init__(self, base_url: str, key: str | None, ttl: float) -> None:
+    def __init__(self, base_url: str, key: str | None, ttl: float, is_named: bool) -> None:
         self.key = key
-        self._base_url = base_url
+        self.base_url = base_url
+        self.is_named = is_named  # whether the operator has set base_url
         self._ttl = ttl
 
     def chain(self, view: View, query: Query, trusted: bool, now: float) -> list[Record]:
@@ -55,26 +61,39 @@ class Hosting:
                 break
             nearest = record or nearest
             has_below = depth < max(stored, default=0) or bool(view.children(nearest, 0, 1, name))
+            if record is None and not has_below:
+                break
+            fields = record.fields if record else {}
+            shows_id = has_below or depth == 1 or "authority" in fields
+            needs_id = shows_id and "id" not in fields.get("authority", ())
+            kept = view.assigned(name) if needs_id else {}
             if record is None:
-                if not has_below:
-                    break
                 redacted = nearest is not None and nearest.redacted
-                kept = {"persistent": view.assigned(name, "persistent")}
-                record = Record(identifier_of(name), name, kept, redacted=redacted)
+                fields = {"persistent": implied_persistent(name, kept) if depth > 1 else None}
+                record = Record(identifier_of(name), name, fields, redacted=redacted)
             hosted = msgspec.convert(record.fields, Hosted)
             persistent = name[0] if depth == 1 else hosted.persistent or default_persistent(name)
             asked = query.steps[depth - 1]
-            if asked != name[-1] and asked != sub_segment_key(persistent):
+            if depth > 1 and asked != name[-1] and asked != sub_segment_key(persistent):
                 break  # the alias was this name's once, but is no longer
-            authority = self._authority(name, hosted.authority, issuer)
+            identity = kept.get(AUTHORITY)
+            # An id that the operator chose may say what the name is for.
+            if identity is None or (record.redacted and not identity.startswith("urn:uuid:")):
+                identity = derived_id(issuer or self.base_url, name[-1])
+            authority = self._authority(name, hosted.authority, identity)
+            if hosted.authority and not (hosted.authority.id or hosted.authority.uri):
+                own = {**fields["authority"], "id": identity}
+                record = replace(record, fields={**fields, "authority": own})
             canonical += persistent
-            descriptor = self._describe(hosted, to_uri(spelling[depth - 1]), issuer or authority[0])
+            descriptor = self._describe(
+                hosted, UriNormal(spelling[depth - 1]), issuer or authority[0]
+            )
             if descriptor.expires <= now:
                 break
             if not is_iri_authority(name):
-                local_ids = (Link(to_uri(persistent)),) * (depth > 1)
+                local_ids = (Link(to_uri(XriNormal(persistent))),) * (depth > 1)
                 descriptor = replace(
-                    descriptor, canonical_id=to_uri(canonical), local_ids=local_ids
+                    descriptor, canonical_id=to_uri(XriNormal(canonical)), local_ids=local_ids
                 )
                 if has_below or hosted.authority:
                     descriptor = replace(descriptor, services=(authority[1], *descriptor.services))
@@ -85,18 +104,16 @@ class Hosting:
         return chain
 
     def _authority(
-        self, name: Steps, given: HostedAuthority | None, issuer: str | None
+        self, name: Steps, given: HostedAuthority | None, assigned: str
     ) -> tuple[str, Service]:
         """The id under which this name's children are described, and its authority service."""
         given = given or HostedAuthority()
-        identity = (
-            given.id or uuid.uuid5(uuid.NAMESPACE_URL, f"{issuer or self._base_url} {name[-1]}").urn
-        )
+        identity = given.id or assigned
         if given.uri:
             uris, provider = given.uri, given.id
             key = read_public_key(given.public_key).text if given.public_key else None
         else:
-            uris = (f"{self._base_url}{AUTHORITY_ROUTE}{to_uri(authority_of(name))}/",)
+            uris = (f"{self.base_url}{AUTHORITY_ROUTE}{to_uri(authority_of(name))}/",)
             provider, key = identity, self.key
         return identity, Service(
             types=(Selector(AUTHORITY_TYPES[given.dialect if given.uri else "xrid"]),),
@@ -108,7 +125,7 @@ class Hosting:
             is_ours=not given.uri,
         )
 
-    def _describe(self, hosted: Hosted, resolved: str, issuer: str) -> Descriptor:
+    def _describe(self, hosted: Hosted, resolved: UriNormal, issuer: str) -> Descriptor:
         equivalent = hosted.canonical_equiv_id
         return Descriptor(
             resolved,
@@ -129,6 +146,9 @@ def is_hosted_authority(record: Record) -> bool:
 
 
 def _names_for_aliases(view: View, steps: Steps) -> Steps:
+    if is_iri_authority(steps):
+        hosts = ((host,) for host in host_spellings(steps[0]))
+        return next((host for host in hosts if view.path(host)), steps)
     names: Steps = steps[:1]
     for step in steps[1:]:
         names += ((step.startswith("!") and view.alias((*names, step))) or step,)
@@ -170,7 +190,7 @@ def _links(items: Sequence[Any], append: Append | None = None) -> tuple[Link, ..
 
 
 def _uri_normal(text: str) -> str:
-    return to_uri(str(parse(text)))
+    return to_uri(parse(text).text)
 
 
 def _extensions(texts: Sequence[str]) -> tuple[bytes, ...]:

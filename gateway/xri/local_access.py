@@ -15,9 +15,12 @@ async def fetch_resource(
     failure = Unanswered(Fault.BAD_ANSWER, "there is no local access service for it")
     if resolution.outcome is not Outcome.FOUND or resolution.query.namespace != "xri":
         raise failure
-    record, xri = resolution.chain[-1], resolution.query.options.xri
-    service = local_access(record.detail.services, path_of(xri), preferences(accept))
-    for url in filter(is_http_url, uris_of(service, xri) if service else ()):
+    record, options = resolution.chain[-1], resolution.query.options
+    services = [s for s in record.detail.services if any(map(is_http_url, uris_of(s, options.uri)))]
+    service = local_access(services, path_of(options.xri), preferences(accept))
+    if service is None and local_access(record.detail.services, path_of(options.xri), ()):
+        raise Unanswered(Fault.BAD_ANSWER, "its service has no http or https URI to fetch")
+    for url in filter(is_http_url, uris_of(service, options.uri) if service else ()):
         budget.spend()
         try:
             return await http.get(url, accept, record.raw is None, budget)

@@ -9,12 +9,12 @@ from gateway.core.values import Fault, InvalidIdentifier, Query, Record, Unanswe
 from gateway.reading.hosts import is_http_url
 from gateway.xri.descriptor import Descriptor, Link, Service, in_priority_order
 from gateway.xri.equivalence import is_iri_authority
-from gateway.xri.normal_forms import from_uri
+from gateway.xri.normal_forms import UriNormal, UriParts, from_uri, split_uri
 from gateway.xri.selection import build_uri, path_of, select
-from gateway.xri.syntax import Xri, is_absolute, parse
+from gateway.xri.syntax import is_absolute, parse
 from gateway.xri.values import Authority, Options, Status, Terms
 
-QueryFor = Callable[[Xri], Query]
+QueryFor = Callable[[UriNormal], Query]
 
 _ADDRESSES = 32
 
@@ -34,10 +34,11 @@ def onward(
         return None if record.raw else replace(_delegate(record, options), restates=True)
     pointer: Descriptor | Service | None = descriptor
     if not (descriptor.redirects or descriptor.refs):
+        usable = [service for service in descriptor.services if service.leads_somewhere]
         if not finished:
-            services = in_priority_order(descriptor.authorities)
+            services = in_priority_order(service for service in usable if service.is_authority)
         else:
-            services = select(descriptor.services, options.wanted) if options.wanted else []
+            services = select(usable, options.wanted) if options.wanted else []
         pointer = services[0] if services and not services[0].uris else None
     if pointer is not None and pointer.redirects:
         return _restate(record, pointer.redirects, options)
@@ -101,7 +102,7 @@ def _delegate(record: Record, options: Options) -> Delegation:
 def _restate(record: Record, links: Sequence[Link], options: Options) -> Delegation:
     if options.trusted:
         raise Unanswered(Fault.UNTRUSTED, f"{record.identifier} is described elsewhere, unsigned")
-    built = [build_uri(link, options.xri) for link in in_priority_order(links, shuffle=True)]
+    built = [build_uri(link, options.uri) for link in in_priority_order(links, shuffle=True)]
     urls = [url for url in built if url and _is_usable(url, options.https)][:_ADDRESSES]
     if not urls:
         code = 252 if any(url and is_http_url(url) for url in built) else 251
@@ -121,13 +122,13 @@ def _refer(record: Record, links: Sequence[Link], query: Query, query_for: Query
     targets, reason = [], ""
     for link in in_priority_order(links, shuffle=True)[:_ADDRESSES]:
         try:
-            target = query_for(_continued(link.value, unresolved, options.xri))
+            target = query_for(_continued(link.value, unresolved, options.uri))
         except InvalidIdentifier as error:
             reason = str(error)
             continue
         xri = target.options.xri
         wanted = options.wanted and replace(options.wanted, path=path_of(xri))
-        carried = replace(options, xri=xri, wanted=wanted)
+        carried = replace(options, xri=xri, uri=target.options.uri, wanted=wanted)
         targets.append((link.value, replace(target, readers=query.readers, options=carried)))
     if not targets:
         message = f"{record.identifier} redirects to an unusable XRI: {reason}"
@@ -135,16 +136,16 @@ def _refer(record: Record, links: Sequence[Link], query: Query, query_for: Query
     return Redirect(tuple(targets))
 
 
-def _continued(target_text: str, unresolved: str, original: Xri) -> Xri:
+def _continued(target_text: str, unresolved: str, original: UriParts) -> UriNormal:
     """Section 2.2.7: what is still unresolved goes after the target."""
     if not is_absolute(target_text):
         raise InvalidIdentifier("it is not absolute")
-    target = parse(from_uri(target_text))
-    if unresolved and (target.local_part or target.root is None):
+    parsed = parse(from_uri(UriNormal(target_text)))
+    if unresolved and (parsed.local_part or parsed.root is None):
         raise InvalidIdentifier(f"{unresolved} cannot follow a path or a host name")
-    query = target.query if original.query is None else original.query
-    joined = parse(f"xri://{target.authority}{unresolved}{target.path}{original.path}")
-    return replace(joined, query=query, fragment=original.fragment)
+    target = split_uri(UriNormal(target_text))
+    ending = f"{target.path}{original.path}{original.query or target.query}{original.fragment}"
+    return UriNormal(f"xri://{target.authority}{unresolved}{ending}")
 
 
 def _is_usable(url: str, https: bool) -> bool:

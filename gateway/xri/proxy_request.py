@@ -1,13 +1,14 @@
 """Reading a proxy request in each spelling that deployed clients send. No I/O."""
 
 import re
-from urllib.parse import unquote
+from urllib.parse import quote, unquote, unquote_to_bytes
 
 from msgspec import Struct
 
 from gateway.net.http_messages import bare_type
-from gateway.xri.normal_forms import from_uri
+from gateway.xri.normal_forms import UriNormal
 from gateway.xri.syntax import cut
+from gateway.xri.uris import escape_stray_percents
 
 _ENCODED_OPENING = re.compile(r"%(3D|40|2B|24|21|28|2A)|xri%3A", re.IGNORECASE)
 _PARAMETERS = ("_xrd_r", "_xrd_t", "_xrd_m")
@@ -34,13 +35,17 @@ class Output(Struct, frozen=True):
         return _TRUTH.get(self.options[name], True) if self.options.get(name) else default
 
 
-def decode_path(path: str) -> str:
+def decode_path(path: str) -> UriNormal:
     """Some clients percent-encode the URI-normal XRI once more; its first character tells."""
-    return unquote(path, errors="replace") if _ENCODED_OPENING.match(path) else path
+    if not _ENCODED_OPENING.match(path):
+        return UriNormal(path)
+    # Others encode only the symbols, so what a URI cannot hold was an escape of the XRI's own.
+    decoded = quote(unquote_to_bytes(path), safe="!#$%&'()*+,/:;=?@[]~")
+    return UriNormal(escape_stray_percents(decoded))
 
 
-def read_target(path: str, query: str) -> tuple[str, dict[str, str]]:
-    """The XRI-normal QXRI, and the _xrd_ parameters."""
+def read_target(path: str, query: str) -> tuple[UriNormal, dict[str, str]]:
+    """The QXRI, and the _xrd_ parameters."""
     # Some clients leave a ? inside a cross-reference as it is.
     target = f"{path}?{query}" if query else path
     path, query = cut(target, "?")
@@ -57,4 +62,4 @@ def read_target(path: str, query: str) -> tuple[str, dict[str, str]]:
             own.append(item)
     # A query of nothing but question marks has had one more added before the parameters.
     own_query = "?" * (marks - 1 if parameters and not own else marks) + "&".join(own)
-    return from_uri(decode_path(path) + own_query), parameters
+    return UriNormal(decode_path(path) + own_query), parameters

@@ -1,5 +1,7 @@
 """The proxy resolver: /xri-proxy/<XRI>."""
 
+from collections.abc import Callable, Sequence
+
 from msgspec.structs import replace
 
 from gateway.core.answers import Rendered
@@ -15,10 +17,10 @@ from gateway.net.http_messages import (
     response,
 )
 from gateway.reading.hosts import ascii_url, is_http_url
-from gateway.xri.answering import VARY, Answering, http_status, named_types
+from gateway.xri.answering import Answering, http_status, named_types
 from gateway.xri.canonical import identity, verify_chain
 from gateway.xri.descriptor import TRUSTED_TYPE, URI_LIST_TYPE, XRD_TYPE, XRDS_TYPE, XRID_TYPE
-from gateway.xri.normal_forms import from_uri, to_uri
+from gateway.xri.normal_forms import UriNormal, UriParts
 from gateway.xri.proxy_request import Output, read_target
 from gateway.xri.selection import Wanted, build_uri, local_access, path_of, select, uris_of
 from gateway.xri.syntax import Xri
@@ -35,19 +37,26 @@ PREFIX = "/xri-proxy/"
 
 _REDIRECT = ""
 _TYPES = (XRID_TYPE, TRUSTED_TYPE, XRDS_TYPE, XRD_TYPE, URI_LIST_TYPE)
+# Besides HTTP. Not javascript:, data: or file:, nor one that starts a program that we do not know.
+_OTHER_SCHEMES = (
+    *("ftp", "geo", "irc", "ircs", "ldap", "ldaps", "mailto", "news"),
+    *("sip", "sips", "sms", "tel", "xmpp"),
+)
 _NO_SERVICE = 241, "no service matches the request"
 
 
 class ProxyRoute(PlainRoute):
     name = "xri"
+    cross_origin = True
+    vary: Sequence[str] = ("Accept",)
 
     def __init__(self, answering: Answering) -> None:
         self._answering = answering
 
-    def claims(self, path: str, accept: str) -> bool:
-        return path.startswith(PREFIX)
+    def claims(self, request: HttpRequest) -> bool:
+        return request.path.startswith(PREFIX)
 
-    async def respond(self, request: HttpRequest) -> Rendered:
+    async def respond(self, request: HttpRequest, budget: Budget) -> Rendered:
         text, parameters = read_target(request.path[len(PREFIX) :], request.query)
         types = [parameters["_xrd_r"]] if "_xrd_r" in parameters else []
         types = types or named_types(request.accept, _TYPES)
@@ -55,47 +64,46 @@ class ProxyRoute(PlainRoute):
         if output.type not in (*_TYPES, _REDIRECT):
             return _error(Output.of(XRDS_TYPE), 400, 212, "_xrd_r names an unknown output format")
         try:
-            bare = text[6:] if text[:6].lower() == "xri://" else text
-            query = replace(self._answering.scheme.query(f"//{bare}"), readers=request.readers)
+            query = replace(self._answering.scheme.query_for(text), readers=request.readers)
         except InvalidIdentifier as error:
             return _error(output, 400, 211, f"not a valid XRI: {error}")
         xri: Xri = query.options.xri
+        uri: UriParts = query.options.uri
         if not (types or parameters or xri.path or _prefers_html(request.accept)):
             types, output = [XRID_TYPE], Output.of(XRID_TYPE)
         if refusal := _check_parameters(output, parameters):
             return refusal
         query = replace(query, options=replace(query.options, https=output.flag("https")))
         if output.type in (XRID_TYPE, TRUSTED_TYPE):
-            return await self._answering.xrid_chain(query, types)
+            return await self._answering.xrid_chain(query, types, budget)
         wanted = _wanted(output, parameters, xri)
         options = replace(
             query.options,
             follow_refs=output.flag("refs", True),
             wanted=wanted,
         )
-        budget = self._answering.resolver.budget()
         resolution = await self._answering.resolver.walk(replace(query, options=options), budget)
         wanted = resolution.query.options.wanted  # a redirect may have changed its path
         if output.type in (XRDS_TYPE, XRD_TYPE):
-            return await self._document(resolution, output, wanted, xri, budget)
+            return await self._document(resolution, output, wanted, uri, budget)
         assert wanted is not None
-        return self._uris(resolution, output, wanted, xri, request.accept)
+        return self._uris(resolution, output, wanted, uri, request.accept)
 
     async def _document(
         self,
         resolution: Resolution,
         output: Output,
         wanted: Wanted | None,
-        xri: Xri,
+        uri: UriParts,
         budget: Budget,
     ) -> Rendered:
-        document = lay_out(resolution, to_uri(str(xri)))
+        document = lay_out(resolution, uri.text)
         last = document.last()
         if resolution.outcome is Outcome.FOUND:
             if output.flag("cid", True):
                 last.ceid, expires = await self._equivalence(last, resolution, budget)
                 resolution = replace(resolution, expires=min(resolution.expires, expires))
-            _shape_services(last, output, wanted, xri)
+            _shape_services(last, output, wanted, uri)
         if not output.flag("cid", True):
             for xrd in document.everything():
                 xrd.cid = "off"
@@ -114,9 +122,7 @@ class ProxyRoute(PlainRoute):
         if identity(claimed) == own:
             return "verified", resolution.expires
         try:
-            query: Query = self._answering.scheme.query(
-                "//" + from_uri(claimed).split("://", 1)[-1]
-            )
+            query: Query = self._answering.scheme.query_for(UriNormal(claimed))
         except InvalidIdentifier:
             return "failed", resolution.expires
         options = replace(query.options, https=resolution.query.options.https)
@@ -132,29 +138,43 @@ class ProxyRoute(PlainRoute):
         return "verified" if confirmed and own in map(identity, back) else "failed", target.expires
 
     def _uris(
-        self, resolution: Resolution, output: Output, wanted: Wanted, xri: Xri, accept: str
+        self, resolution: Resolution, output: Output, wanted: Wanted, uri: UriParts, accept: str
     ) -> Rendered:
         finish = self._answering.finish
         code, message = status_of(resolution)
         if code != SUCCESS:
             return finish(resolution, http_status(resolution), TEXT, _error_text(code, message))
-        services = resolution.chain[-1].detail.services
-        if output.type == _REDIRECT and wanted.type is None and wanted.media_type is None:
-            chosen = local_access(services, wanted.path, preferences(accept))
-        else:
-            chosen = next(iter(select(services, wanted)), None)
         # An XRI redirect can lengthen the path that X2R appends.
-        final = resolution.query.options.xri
-        uris = (
-            list(map(ascii_url, uris_of(chosen, final if chosen.is_x2r else xri))) if chosen else []
-        )
-        if output.type == _REDIRECT:
-            uris = list(filter(is_http_url, uris))
+        final: UriParts = resolution.query.options.uri
+
+        def best(usable: Callable[[str], object]) -> list[str]:
+            """The URIs of the best service among those that have a usable one."""
+            offers = {
+                service: urls
+                for service in resolution.chain[-1].detail.services
+                if (
+                    urls := list(filter(usable, uris_of(service, final if service.is_x2r else uri)))
+                )
+            }
+            if output.type == _REDIRECT and wanted.type is None and wanted.media_type is None:
+                chosen = local_access(list(offers), wanted.path, preferences(accept))
+            else:
+                chosen = next(iter(select(offers, wanted)), None)
+            return list(map(ascii_url, offers[chosen])) if chosen else []
+
+        uris = best(_may_redirect_to if output.type == _REDIRECT else bool)
+        if not uris and (others := best(bool)):
+            message = f"a browser is not sent to {others[0][:200]}; ask for {URI_LIST_TYPE}"
+            return finish(resolution, 404, TEXT, _error_text(240, message))
         if not uris:
             return finish(resolution, 404, TEXT, _error_text(*_NO_SERVICE))
         if output.type == _REDIRECT:
             return finish(resolution, 302, TEXT, f"{uris[0]}\r\n".encode(), uris[0])
         return finish(resolution, 200, URI_LIST_TYPE, "".join(f"{u}\r\n" for u in uris).encode())
+
+
+def _may_redirect_to(uri: str) -> bool:
+    return is_http_url(ascii_url(uri)) or uri.partition(":")[0].lower() in _OTHER_SCHEMES
 
 
 def _prefers_html(accept: str) -> bool:
@@ -186,10 +206,12 @@ def _wanted(output: Output, parameters: dict[str, str], xri: Xri) -> Wanted | No
     )
 
 
-def _shape_services(last: Xrd, output: Output, wanted: Wanted | None, xri: Xri) -> None:
+def _shape_services(last: Xrd, output: Output, wanted: Wanted | None, uri: UriParts) -> None:
     services = last.descriptor.services
     if wanted is not None:
-        selected = tuple(select(services, wanted))
+        # One that has lost its URIs must not hide the others, but may be all that is asked for.
+        usable = [service for service in services if service.leads_somewhere]
+        selected = tuple(select(usable, wanted) or select(services, wanted))
         services = selected if output.type == XRD_TYPE else services
         if not selected:
             last.descriptor = replace(
@@ -200,9 +222,9 @@ def _shape_services(last: Xrd, output: Output, wanted: Wanted | None, xri: Xri) 
             replace(
                 service,
                 uris=tuple(
-                    replace(link, value=uri, append=None)
+                    replace(link, value=built, append=None)
                     for link in service.uris
-                    if (uri := build_uri(link, xri, service.is_x2r))
+                    if (built := build_uri(link, uri, service.is_x2r))
                 ),
             )
             for service in services
@@ -213,10 +235,10 @@ def _shape_services(last: Xrd, output: Output, wanted: Wanted | None, xri: Xri) 
 def _error(output: Output, status: int, code: int, message: str) -> Rendered:
     """Clients discard the body of an HTTP error, so an XRDS error travels with 200."""
     if output.type not in (XRDS_TYPE, XRD_TYPE):
-        return response(status, TEXT, _error_text(code, message), headers=VARY)
+        return response(status, TEXT, _error_text(code, message))
     document = error_document(code, message)
     body = serialise_answer(document.last() if output.type == XRD_TYPE else document)
-    return response(200, output.type, body, headers=VARY, result="invalid")
+    return response(200, output.type, body, result="invalid")
 
 
 def _error_text(code: int, message: str) -> bytes:

@@ -20,6 +20,7 @@ from gateway.xri.descriptor import Append, Dialect, Match, read_time
 from gateway.xri.equivalence import is_iri_authority, steps_of
 from gateway.xri.extensions import RESERVED_NAMESPACES
 from gateway.xri.syntax import is_absolute, parse
+from gateway.xri.uris import absolute_uri, any_uri
 
 Priority = Annotated[int, Meta(ge=0, le=2**31)]
 # Goes into XML, headers and lists of one URI a line.
@@ -80,6 +81,7 @@ class Hosted(_Table, frozen=True):
     expires: str | None = None
     ttl: Annotated[int, Meta(ge=0, le=2**31)] | None = None
     extension: tuple[str, ...] = ()
+    assigned_id: Word | None = None
 
 
 def check_record(steps: Steps, fields: Fields, findings: Findings) -> dict[str, Any]:
@@ -94,6 +96,7 @@ def check_record(steps: Steps, fields: Fields, findings: Findings) -> dict[str, 
         except ValueError as error:
             findings.faults.append(f"{place}: {error}")
     findings.faults += _contradictions(steps, hosted)
+    findings.notices += _doubtful_uris(hosted)
     stored: dict[str, Any] = msgspec.to_builtins(hosted)
     return stored
 
@@ -127,6 +130,26 @@ def _checks(hosted: Hosted) -> Iterator[tuple[str, Any, Any]]:
                 yield place, check, value
 
 
+def _doubtful_uris(hosted: Hosted) -> Iterator[str]:
+    for service in hosted.service:
+        for uri in (item if isinstance(item, str) else item.value for item in service.uri):
+            if absolute_uri(uri) is None:
+                yield f"the service URI {uri!r} is not an absolute URI, so no client is sent there"
+    named = [hosted.authority.id if hosted.authority else None]
+    for service in hosted.service:
+        listed: list[str | LinkTable | SelectorTable] = [
+            *service.uri,
+            *service.redirect,
+            *service.type,
+            *service.local_id,
+        ]
+        named += (item if isinstance(item, str) else item.value for item in listed)
+        named.append(service.provider_id)
+    for uri in filter(None, named):
+        if (written := any_uri(uri)) != uri:
+            yield f"{uri!r} is not a valid URI, so it is served as {written!r}"
+
+
 def _contradictions(steps: Steps, hosted: Hosted) -> Iterator[str]:
     authority = hosted.authority or HostedAuthority()
     if (hosted.persistent or hosted.former) and len(steps) == 1:
@@ -152,7 +175,7 @@ def _persistent(text: str) -> None:
     if (
         not text.startswith("!")
         or xri.local_part
-        or {len(steps_of(xri)[0]) - 1, len(xri.sub_segments)} != {1}
+        or {len(steps_of(xri)) - 1, len(xri.sub_segments)} != {1}
     ):
         raise ValueError(f"{text!r} is not one persistent sub-segment, such as !1234")
 

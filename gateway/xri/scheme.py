@@ -9,7 +9,7 @@ from twisted.internet.interfaces import IReactorTime
 from gateway.config.settings import Limits
 from gateway.core.asking import Delegation, Redirect
 from gateway.core.facts import Facts
-from gateway.core.scheme import Findings, Ledger, Scheme, limit_steps
+from gateway.core.scheme import Findings, Ledger, Scheme, Served, limit_steps
 from gateway.core.values import (
     NEVER,
     Fault,
@@ -24,7 +24,8 @@ from gateway.core.view import View
 from gateway.reading.hosts import service_url
 from gateway.xri import assigning, hosting
 from gateway.xri.descriptor import Descriptor, authorities_first, in_priority_order, write_time
-from gateway.xri.equivalence import identifier_of, steps_of
+from gateway.xri.equivalence import authority_of, identifier_of, spelling_of, steps_of
+from gateway.xri.normal_forms import UriNormal, from_uri, split_uri, to_uri
 from gateway.xri.onward import onward
 from gateway.xri.records import check_record
 from gateway.xri.syntax import Xri, parse
@@ -52,12 +53,22 @@ class XriScheme(Scheme):
     def query(self, text: str) -> Query:
         if not text.startswith("//"):
             raise InvalidIdentifier("an XRI starts with xri:// or with one of = @ + $ ! (")
-        return self.query_for(parse(f"xri:{text}", self._limits.nested_references))
+        xri = parse(f"xri:{text}", self._limits.nested_references)
+        return self._query(xri, to_uri(xri.text))
 
-    def query_for(self, xri: Xri) -> Query:
-        steps, spelling = steps_of(xri)
-        limit_steps(steps, self._limits.steps)
-        return Query(self.name, steps, spelling=spelling, options=Options(xri))
+    def query_for(self, text: UriNormal) -> Query:
+        """The query for an absolute XRI as HTTP and descriptors carry it."""
+        return self._query(parse(from_uri(text), self._limits.nested_references), text)
+
+    def _query(self, xri: Xri, text: UriNormal) -> Query:
+        steps, uri = limit_steps(steps_of(xri), self._limits.steps), split_uri(text)
+        return Query(self.name, steps, spelling=spelling_of(xri, uri), options=Options(xri, uri))
+
+    def complete(self, query: Query) -> Query:
+        if query.options is not None:
+            return query
+        whole = self.query(f"//{authority_of(query.steps)}")
+        return replace(query, spelling=whole.spelling, options=whole.options)
 
     def at_server(self, query: Query, server: str, key: str | None) -> Query:
         proxy = service_url(server, "xri-proxy/")
@@ -76,6 +87,15 @@ class XriScheme(Scheme):
     ) -> Fields | None:
         return assigning.assign(steps, fields, ledger, findings)
 
+    def remember(self, path: Sequence[Served], ledger: Ledger, upgrading: bool) -> None:
+        hosted = self._hosting
+        # A URL that nobody chose is every gateway's, so it cannot make an id of this one's own.
+        base_url = hosted.base_url if upgrading or hosted.is_named else None
+        assigning.remember(path, ledger, base_url, upgrading)
+
+    def exported(self, steps: Steps, fields: Fields, ledger: Ledger) -> Fields:
+        return assigning.exported(steps, fields, ledger)
+
     def reserved(self, ledger: Ledger) -> dict[Steps, Fields]:
         return assigning.reserved(ledger)
 
@@ -83,13 +103,9 @@ class XriScheme(Scheme):
         return {name: fields[name] for name in ("persistent", "expires") if name in fields}
 
     def local(self, view: View, query: Query) -> Sequence[Record]:
-        options: Options | None = query.options
-        trusted = options is not None and options.trusted
-        return self._hosting.chain(view, query, trusted, self._clock.seconds())
+        return self._hosting.chain(view, query, query.options.trusted, self._clock.seconds())
 
     def onward(self, chain: Sequence[Record], query: Query) -> Delegation | Redirect | None:
-        if query.options is None:
-            query = replace(query, options=Options(parse(self.format(query.steps))))
         if query.options.trusted and self._hosting.key is None and chain:
             if hosting.is_hosted_authority(chain[0]):
                 message = f"{chain[0].identifier} is hosted here, and there is no signing key"

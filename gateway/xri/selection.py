@@ -1,5 +1,6 @@
 """Choosing a service, and building its URI. No I/O."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from urllib.parse import urlsplit
 
@@ -7,8 +8,9 @@ from msgspec import Struct
 
 from gateway.net.http_messages import bare_type, quality
 from gateway.xri.descriptor import XRDS_TYPE, Link, Selector, Service, in_priority_order, same_type
-from gateway.xri.normal_forms import from_uri, to_uri
+from gateway.xri.normal_forms import UriNormal, UriParts, from_uri
 from gateway.xri.syntax import Xri
+from gateway.xri.uris import absolute_uri
 
 _NEGATIVE, _DEFAULT, _POSITIVE = range(3)
 
@@ -26,7 +28,7 @@ class Wanted(Struct, frozen=True):
 
 def path_of(xri: Xri) -> str | None:
     """The path as an input of selection."""
-    return None if xri.path in ("", "/") else xri.path
+    return xri.path or None
 
 
 def select(services: Iterable[Service], wanted: Wanted) -> list[Service]:
@@ -47,14 +49,14 @@ def local_access(
     services: Sequence[Service], path: str | None, accepted: Sequence[tuple[str, float]]
 ) -> Service | None:
     """The service for a client that names no type: by its path, else X2R by media type."""
-    usable = [service for service in services if service.uris and not service.is_authority]
+    usable = [service for service in services if service.has_uri and not service.is_authority]
     generic = [
         service
         for media_type in (*(value for value, q in accepted if q and "*" not in value), None)
         for service in select(usable, Wanted(None, path, media_type))
     ]
     for service in generic:
-        if path and any(_score(p, path, _path_matches) == _POSITIVE for p in service.paths):
+        if path and any(_names_path(selector, path) for selector in service.paths):
             return service
     offers = in_priority_order(s for s in usable if s.is_x2r and _fit(s, accepted) > (0, False))
     if offers:
@@ -62,15 +64,17 @@ def local_access(
     return next((service for service in generic if not service.is_x2r), None)
 
 
-def build_uri(link: Link, xri: Xri, is_x2r: bool = False) -> str | None:
-    """None if what was appended would change the host."""
-    base, path = link.value, to_uri(xri.path)
+def build_uri(link: Link, uri: UriParts, is_x2r: bool = False) -> str | None:
+    """None if the link is no absolute URI, or if what was appended would change its host."""
+    base, authority, path, query = absolute_uri(link.value), uri.authority, uri.path, uri.query
+    if base is None:
+        return None
     if is_x2r and link.append is None:
-        # Section 2.4.2.1 of the 2005 draft. A query in the base stays at the end.
-        base, mark, query = base.partition("?")
-        return base.removesuffix("/") + path + mark + query if path else link.value
-    authority = to_uri(xri.authority or "")
-    query = "" if xri.query is None else to_uri(f"?{xri.query}")
+        if not path or "://" not in base:  # such as mailto:, which has no path to lengthen
+            return base
+        # Section 2.4.2.1 of the 2005 draft. A query or fragment in the base stays at the end.
+        start = re.split("[?#]", base)[0]
+        return start.removesuffix("/") + path + base[len(start) :]
     additions = {
         "local": path + query,
         "authority": authority,
@@ -85,9 +89,15 @@ def build_uri(link: Link, xri: Xri, is_x2r: bool = False) -> str | None:
         return None
 
 
-def uris_of(service: Service, xri: Xri) -> list[str]:
+def uris_of(service: Service, asked: UriParts) -> list[str]:
     links = in_priority_order(service.uris, shuffle=True)
-    return [uri for link in links if (uri := build_uri(link, xri, service.is_x2r))]
+    return [uri for link in links if (uri := build_uri(link, asked, service.is_x2r))]
+
+
+def _names_path(selector: Selector, path: str) -> bool:
+    """Whether the service is for this path in particular, and not for an XRI that has none."""
+    is_for_none = selector.match == "null" or not (selector.match or selector.value)
+    return not is_for_none and _score(selector, path, _path_matches) == _POSITIVE
 
 
 def _fit(service: Service, accepted: Sequence[tuple[str, float]]) -> tuple[float, bool]:
@@ -113,23 +123,24 @@ def _scores(service: Service, wanted: Wanted) -> tuple[list[int], bool]:
 
 
 def _score(selector: Selector, value: str | None, matches: Matches) -> int:
+    is_null = value is None or (matches is _path_matches and value == "/")
     match selector.match:
         case "default":
             return _DEFAULT
         case "any":
             positive = True
         case "non-null":
-            positive = value is not None
+            positive = not is_null
         case None if selector.value:
             positive = value is not None and matches(selector.value, value)
         case _:
-            positive = value is None
+            positive = is_null
     return _POSITIVE if positive else _NEGATIVE
 
 
 def _path_matches(element: str, path: str) -> bool:
     """OpenXRI's direction: the element is a prefix of the path, up to a delimiter."""
-    prefix = "/" + from_uri(element).casefold().removeprefix("/")
+    prefix = "/" + from_uri(UriNormal(element)).casefold().removeprefix("/")
     path = path.casefold()
     rest = path[len(prefix) :]
     return path.startswith(prefix) and (not rest or rest[0] in "/*!" or prefix[-1] == "/")

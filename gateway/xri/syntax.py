@@ -7,10 +7,14 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from itertools import pairwise
+from typing import NewType
 
 from msgspec import Struct
 
 from gateway.core.values import InvalidIdentifier
+
+# An XRI, or a run of its components, as people write it: `=é*(http://e.example/a%20b)`.
+XriNormal = NewType("XriNormal", str)
 
 GLOBAL_CONTEXTS = "=@+$!"
 ROOT_OPENERS = (*GLOBAL_CONTEXTS, "(")
@@ -53,8 +57,13 @@ class Xri(Struct, frozen=True):
         query = "" if self.query is None else f"?{self.query}"
         return self.path + query + ("" if self.fragment is None else f"#{self.fragment}")
 
+    @property
+    def text(self) -> XriNormal:
+        start = "" if self.authority is None else f"xri://{self.authority}"
+        return XriNormal(start + self.local_part)
+
     def __str__(self) -> str:
-        return ("" if self.authority is None else f"xri://{self.authority}") + self.local_part
+        return self.text
 
 
 def parse(text: str, nesting: int = DEFAULT_NESTING) -> Xri:
@@ -94,6 +103,17 @@ def split_before(text: str, wanted: str) -> list[str]:
     return [text[start:end] for start, end in pairwise(bounds)]
 
 
+def cut_root(authority: str) -> tuple[str, str]:
+    """The community root of an XRI authority, and the rest."""
+    return cut(authority, "*!") if authority[0] == "(" else (authority[0], authority[1:])
+
+
+def qualified(segment: str) -> tuple[str, ...]:
+    """A segment's sub-segments, with the * that the first may leave out."""
+    first, *others = split_before(segment, "*!")
+    return ("*" + first, *others) if first else tuple(others)
+
+
 def _compose(text: str) -> str:
     # Once, at the edge: it can make delimiters out of their fullwidth forms.
     return text if text.isascii() else unicodedata.normalize("NFKC", text)
@@ -123,19 +143,16 @@ def _parse(text: str, absolute: bool, nesting: int, limit: int) -> Xri:
 
 
 def _xri_authority(authority: str, nesting: int, limit: int) -> tuple[str, tuple[str, ...]]:
-    if authority[0] == "(":
-        root, rest = cut(authority, "*!")
+    root, rest = cut_root(authority)
+    if root[0] == "(":
         _check_body(root, nesting, limit)
-    else:
-        root, rest = authority[0], authority[1:]
     if root == "!" and rest and not rest.startswith("!"):
         raise InvalidIdentifier("after the root ! comes a persistent sub-segment, as in !!1000")
     return root, _sub_segments(rest, nesting, limit)
 
 
 def _sub_segments(segment: str, nesting: int, limit: int) -> tuple[str, ...]:
-    first, *qualified = split_before(segment, "*!")
-    sub_segments = ("*" + first, *qualified) if first else tuple(qualified)
+    sub_segments = qualified(segment)
     for sub_segment in sub_segments:
         _check_body(sub_segment[1:], nesting, limit)
     return sub_segments

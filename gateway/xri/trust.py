@@ -11,6 +11,7 @@ from gateway.signing.keys import BadSignature, SigningKey, read_public_key
 from gateway.xri import xrid
 from gateway.xri.descriptor import Descriptor, read_time, write_time
 from gateway.xri.extensions import SAML, XRID, XRID_SHORT
+from gateway.xri.uris import any_uri
 
 MECHANISM = "xri://$res*trusted/XRITrusted"
 
@@ -31,7 +32,7 @@ def sign(descriptor: Descriptor, key: SigningKey, now: float, until: float) -> b
         {"Version": "2.0", "ID": f"_{uuid.uuid4().hex}", "IssueInstant": write_time(now)},
         nsmap={"saml": SAML},
     )
-    issuer = descriptor.provider_id or ""
+    issuer = any_uri(descriptor.provider_id or "")
     _add(assertion, "Issuer").text = issuer
     _add(_add(assertion, "Subject"), "NameID", NameQualifier=issuer).text = descriptor.resolved
     last = write_time(min(until + _SKEW, descriptor.expires))
@@ -98,7 +99,7 @@ def _check_saml(assertion: Element, now: float) -> None:
             raise BadSignature("the assertion has a condition that we cannot evaluate")
         if (start := conditions.get("NotBefore")) and read_time(start.strip()) > now + _SKEW:
             raise BadSignature("the assertion is not yet valid")
-        if (end := conditions.get("NotOnOrAfter")) and read_time(end.strip()) <= now:
+        if (end := conditions.get("NotOnOrAfter")) and read_time(end.strip()) <= now - _SKEW:
             raise BadSignature("the assertion has expired")
 
 

@@ -1,5 +1,6 @@
 """The client for XRI authorities of either dialect."""
 
+import re
 from collections.abc import Sequence
 from urllib.parse import urlsplit, urlunsplit
 
@@ -17,6 +18,7 @@ from gateway.core.values import NEVER, Fault, InvalidIdentifier, Problem, Record
 from gateway.net.http_client import Fetched, HttpClient
 from gateway.reading.xml import Element, parse_xml, serialise
 from gateway.signing.keys import BadSignature
+from gateway.signing.xmldsig import inherit_xml_attributes
 from gateway.xri import trust, xrid
 from gateway.xri.descriptor import TRUSTED_TYPE, XRDS_TYPE, XRID_TYPE, BadDescriptor, Descriptor
 from gateway.xri.documents import read_descriptor, split_document
@@ -24,15 +26,18 @@ from gateway.xri.equivalence import (
     authority_of,
     identifier_of,
     is_iri_authority,
+    same_host,
     same_identifier,
     steps_of,
 )
-from gateway.xri.normal_forms import from_uri, to_uri
+from gateway.xri.normal_forms import UriNormal, from_uri
 from gateway.xri.onward import authorities_of, synonyms_of
 from gateway.xri.syntax import parse
 from gateway.xri.values import Authority, Status, Terms
 
 _NO_SUCH_NAME = (Status(222, 404), Status(222, 410), Status(220, 404), Status(222), Status(224))
+_ERROR_HEADERS = ("Allow", "Retry-After", "WWW-Authenticate")
+_HEADER_VALUE = re.compile(r"[ -~]{1,1024}")
 
 
 @implementer(IUpstream)
@@ -74,27 +79,40 @@ class XriUpstream:
         accept = TRUSTED_TYPE if terms.trusted else XRID_TYPE
         if dialect == "xrds":
             accept = f"{XRDS_TYPE};https={str(terms.https).lower()};saml=false"
+        url, configured = _url(address, question), question.delegation.configured
         fetched = await self._http.get(
-            _url(address, question), accept, question.delegation.configured, budget, terms.https
+            url, accept, configured, budget, terms.https, self._has_expired
         )
         failed = 400 <= fetched.status < 600
         if not failed and not 200 <= fetched.status < 300:
             raise _unusable(address, f"it has the HTTP status {fetched.status}")
         try:
-            parts = self._parts(address, fetched, question)
+            parts, is_whole = self._parts(address, fetched, question)
         except BadDescriptor as error:
             if not failed:
                 raise _unusable(address, error) from None
-            parts = []  # the body of an error may hold a partial chain, or anything else
-        if failed and not (parts and parts[-1].negative):
+            parts, is_whole = (
+                [],
+                True,
+            )  # the body of an error may hold a partial chain, or anything else
+        if failed and is_whole and not (parts and parts[-1].negative):
             missing = fetched.status in (404, 410) and dialect == "xrid"
-            status = Status(222 if missing else 220, fetched.status)
+            status = Status(222 if missing else 220, fetched.status, _passed_on(fetched))
             if not _via_proxy(question):
                 del parts[max(len(question.steps) - question.start - 1, 0) :]
             parts.append(self._refusal(address, fetched, status, f"HTTP {fetched.status}"))
         return Reply(tuple(parts))
 
-    def _parts(self, address: str, fetched: Fetched, question: Question) -> list[Part]:
+    def _has_expired(self, body: bytes) -> bool:
+        """Section 2.7: such a descriptor is discarded, whatever HTTP would allow."""
+        try:
+            ends = [_stated_expiry(read_descriptor(each), each) for each in split_document(body)]
+        except BadDescriptor:
+            return True
+        return min(ends) <= self._clock.seconds()
+
+    def _parts(self, address: str, fetched: Fetched, question: Question) -> tuple[list[Part], bool]:
+        """A part for each descriptor, and whether all of them could be read."""
         elements = split_document(fetched.body)
         if len(elements) > max(len(question.steps) - question.start, 1) and not _via_proxy(
             question
@@ -102,7 +120,13 @@ class XriUpstream:
             raise BadDescriptor("it has more descriptors than were asked for")
         parts: list[Part] = []
         for element in elements:
-            descriptor = read_descriptor(element)
+            try:
+                descriptor = read_descriptor(element)
+                stated = _stated_expiry(descriptor, element)
+            except BadDescriptor:
+                if not parts or _via_proxy(question):
+                    raise
+                return parts, False
             if descriptor.status != 100:
                 steps = question.steps[: question.start + len(parts) + 1]
                 if parts and descriptor.resolved and not _resolves(descriptor, steps):
@@ -110,15 +134,14 @@ class XriUpstream:
                 message = f"status {descriptor.status} {one_line(descriptor.message)[:200]}"
                 parts.append(self._refusal(address, fetched, Status(descriptor.status), message))
                 break
-            stated = min(descriptor.expires, trust.asserted_until(element))
-            parts.append(
-                Part(address, serialise(element), self._http.expiry(fetched, stated=stated))
-            )
-        return parts
+            inherit_xml_attributes(element)
+            parts.append(self._http.part(address, fetched, serialise(element), stated=stated))
+        return parts, True
 
     def _refusal(self, address: str, fetched: Fetched, status: Status, message: str) -> Part:
-        expires = self._http.expiry(fetched, negative=True) if status in _NO_SUCH_NAME else 0
-        return Part(address, msgspec.json.encode(status), expires, True, message.strip())
+        part = self._http.part(address, fetched, msgspec.json.encode(status), negative=True)
+        expires = part.expires if status in _NO_SUCH_NAME else 0
+        return replace(part, expires=expires, note=message.strip())
 
     def _read(self, question: Question, parts: Sequence[Part]) -> Answer:
         terms: Terms = question.delegation.terms
@@ -128,17 +151,13 @@ class XriUpstream:
         for part in parts:
             if part.negative:
                 return _refused(part, records, expires)
-            element = parse_xml(part.body)
-            descriptor = replace(read_descriptor(element), source=part.address)
-            if terms.trusted and _via_proxy(question) and not records:
-                # The root's own signature, by the client's key, vouches for the root's id.
-                signers = [replace(signers[0], id=descriptor.provider_id or "")]
-            if terms.trusted:
-                self._verify(element, descriptor, signers)
-                descriptor = replace(descriptor, verified=True)
-            if descriptor.expires <= self._clock.seconds():
-                raise BadDescriptor("a descriptor has expired")
-            records.append(_record(descriptor, part, question, records, part is parts[-1]))
+            try:
+                descriptor = self._check(part, signers, terms, _via_proxy(question) and not records)
+                records.append(_record(descriptor, part, question, records, part is parts[-1]))
+            except (ValueError, Unanswered):
+                if not records or _via_proxy(question):
+                    raise
+                break  # the steps before it stand, and its own authority is asked for this one
             expires = min(expires, part.expires)
             signers = authorities_of(descriptor, terms.trusted, terms.https)
             if descriptor.refs or descriptor.redirects or not signers:
@@ -146,6 +165,20 @@ class XriUpstream:
                 if part is parts[-1] or not _via_proxy(question) or terms.trusted:
                     break
         return Answer(tuple(records), expires=expires, verified=terms.trusted)
+
+    def _check(
+        self, part: Part, signers: list[Authority], terms: Terms, is_root: bool
+    ) -> Descriptor:
+        element = parse_xml(part.body)
+        descriptor = replace(read_descriptor(element), source=part.address)
+        if terms.trusted:
+            if is_root:  # its own signature, by the client's key, vouches for its id
+                signers = [replace(signers[0], id=descriptor.provider_id or "")]
+            self._verify(element, descriptor, signers)
+            descriptor = replace(descriptor, verified=True)
+        if descriptor.expires <= self._clock.seconds():
+            raise BadDescriptor("a descriptor has expired")
+        return descriptor
 
     def _verify(self, element: Element, descriptor: Descriptor, signers: list[Authority]) -> None:
         if not xrid.is_descriptor(element):
@@ -160,6 +193,18 @@ class XriUpstream:
         raise refusal
 
 
+def _stated_expiry(descriptor: Descriptor, element: Element) -> float:
+    return min(descriptor.expires, trust.asserted_until(element))
+
+
+def _passed_on(fetched: Fetched) -> tuple[tuple[str, str], ...]:
+    """The headers without which a client cannot act on an error that is passed through."""
+    if fetched.status in (404, 410):
+        return ()
+    found = ((name, fetched.headers.get(name.lower(), "")) for name in _ERROR_HEADERS)
+    return tuple((name, value) for name, value in found if _HEADER_VALUE.fullmatch(value))
+
+
 def _via_proxy(question: Question) -> bool:
     return question.start == 0 and question.options is not None and bool(question.options.server)
 
@@ -172,7 +217,7 @@ def _url(address: str, question: Question) -> str:
     elif not asked or is_iri_authority(question.steps):
         return address
     parts = urlsplit(address)
-    path = f"{parts.path.removesuffix('/')}/{to_uri(asked)}"
+    path = f"{parts.path.removesuffix('/')}/{asked}"
     return urlunsplit((parts.scheme, parts.netloc, path, parts.query, ""))
 
 
@@ -188,7 +233,7 @@ def _record(
             if not any(k == kind and _same_synonym(synonym, known) for k, known in terms.synonyms):
                 message = f"the descriptor at {part.address} claims another identifier"
                 raise Unanswered(Fault.BAD_REDIRECT, message, Status(253))
-        descriptor = replace(descriptor, resolved=to_uri(question.spelling[-1]))
+        descriptor = replace(descriptor, resolved=UriNormal(question.spelling[-1]))
     elif _via_proxy(question) and not terms.trusted:
         # A proxy has followed any redirect, so its chain may be that of another XRI.
         names = [from_uri(d.resolved) for d in (*(r.detail for r in before), descriptor)]
@@ -206,14 +251,18 @@ def _resolves(descriptor: Descriptor, steps: tuple[str, ...]) -> bool:
     text = from_uri(descriptor.resolved)
     try:
         xri = parse(text if len(steps) == 1 else f"(){text}")
-        found = steps_of(xri)[0][len(steps) > 1 :]
+        found = steps_of(xri)[len(steps) > 1 :]
     except InvalidIdentifier:
         return False
-    return not xri.local_part and found == steps[-1:]
+    if xri.local_part:
+        return False
+    return same_host(found[0], steps[0]) if is_iri_authority(steps) else found == steps[-1:]
 
 
 def _same_synonym(one: str, other: str) -> bool:
-    return one.lower() == other.lower() or same_identifier(from_uri(one), from_uri(other))
+    return one.lower() == other.lower() or same_identifier(
+        from_uri(UriNormal(one)), from_uri(UriNormal(other))
+    )
 
 
 def _refused(part: Part, records: list[Record], expires: float) -> Answer:

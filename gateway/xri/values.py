@@ -3,12 +3,14 @@
 from msgspec import Struct
 
 from gateway.xri.descriptor import Dialect
+from gateway.xri.normal_forms import UriParts
 from gateway.xri.selection import Wanted
 from gateway.xri.syntax import Xri
 
 
 class Options(Struct, frozen=True):
     xri: Xri  # the whole XRI, local part included
+    uri: UriParts  # the same, as it goes on the wire
     trusted: bool = False
     https: bool = False
     follow_refs: bool = True
@@ -42,3 +44,4 @@ class Status(Struct, frozen=True):
 
     xrds: int | None = None
     http: int | None = None
+    headers: tuple[tuple[str, str], ...] = ()  # those that an upstream's HTTP error needs

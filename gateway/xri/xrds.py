@@ -28,10 +28,13 @@ from gateway.xri.descriptor import (
 )
 from gateway.xri.extensions import XRD, XRDS, read_extensions, write_extensions
 from gateway.xri.key_info import KEY_INFO, read_key_info, write_key_info
+from gateway.xri.normal_forms import UriNormal
+from gateway.xri.uris import any_uri
 
 CONTAINER = f"{{{XRDS}}}XRDS"
 DESCRIPTOR = f"{{{XRD}}}XRD"
 
+_NOT_URIS = ("Query", "Status", "Expires", "Path", "MediaType")
 _PRIORITY = re.compile(r"\+?[0-9]{1,18}")
 
 
@@ -47,7 +50,7 @@ def read(element: Element) -> Descriptor:
         raise BadDescriptor("a status has no code")
     redirects = _links(element, "Redirect")
     return Descriptor(
-        _value(element, "Query") or "",
+        UriNormal(_value(element, "Query") or ""),
         _value(element, "ProviderID"),
         read_time(expires) if (expires := _value(element, "Expires")) else NEVER,
         tuple(filter(None, map(_read_service, _own(element, "Service")))),
@@ -159,6 +162,9 @@ def _write_service(parent: Element, service: Service) -> None:
         _add(element, "ProviderID", service.provider_id)
     if service.is_ours:
         service = replace(service, types=(Selector(AUTHORITY_TYPES["xrds"]),))
+    if service.is_x2r and not service.types:
+        # No Type would not mean X2R here. With both, it is still selected as an untyped one is.
+        service = replace(service, types=(Selector(X2R), Selector(match="default")))
     media_types = service.media_types
     if service.dialect == "xrds" and not media_types:
         media_types = (Selector(XRDS_TYPE),)
@@ -185,5 +191,5 @@ def _write_links(parent: Element, name: str, links: Iterable[Link]) -> None:
 def _add(parent: Element, name: str, text: str | None, **attributes: object) -> Element:
     given = {key: str(value) for key, value in attributes.items() if value is not None}
     element = etree.SubElement(parent, f"{{{XRD}}}{name}", given)
-    element.text = text
+    element.text = any_uri(text) if text and name not in _NOT_URIS else text
     return element

@@ -14,7 +14,8 @@ from gateway.xri.canonical import verify_chain
 from gateway.xri.descriptor import Descriptor
 from gateway.xri.equivalence import is_iri_authority
 from gateway.xri.extensions import XRDS
-from gateway.xri.normal_forms import to_uri
+from gateway.xri.normal_forms import UriNormal
+from gateway.xri.uris import any_uri
 from gateway.xri.values import Status
 
 SUCCESS = 100
@@ -73,7 +74,7 @@ def status_of(resolution: Resolution) -> tuple[int, str]:
 
 
 def error_document(code: int, message: str, asked: str = "") -> Xrds:
-    descriptor = Descriptor(asked, status=code, message=message)
+    descriptor = Descriptor(UriNormal(asked), status=code, message=message)
     return Xrds({}, [Xrd(descriptor, answered=code == 222)])
 
 
@@ -128,7 +129,7 @@ def _report(
     if resolution.remaining:
         spelling = resolution.query.spelling or resolution.query.steps
         position = max(len(spelling) - len(resolution.remaining), resolution.query.start)
-        asked = to_uri(spelling[position]) if position < len(spelling) else ""
+        asked = spelling[position] if position < len(spelling) else ""
         level.items += error_document(code, message, asked).items
     else:
         _fail(level, code, message)
@@ -157,10 +158,11 @@ def _write(parent: Element | None, item: Xrds | Xrd) -> Element:
         return xrds.write(
             parent, item.descriptor, {"cid": item.cid, "ceid": item.ceid}, item.answered
         )
+    attributes = {name: any_uri(value) for name, value in item.attributes.items()}
     if parent is None:
-        element = etree.Element(xrds.CONTAINER, item.attributes, nsmap={None: XRDS})
+        element = etree.Element(xrds.CONTAINER, attributes, nsmap={None: XRDS})
     else:
-        element = etree.SubElement(parent, xrds.CONTAINER, item.attributes)
+        element = etree.SubElement(parent, xrds.CONTAINER, attributes)
     for child in item.items:
         _write(element, child)
     return element

@@ -16,6 +16,7 @@ from gateway.reading.xml import (
     split_tag,
     text_of,
 )
+from gateway.signing.xmldsig import DS
 from gateway.xri.descriptor import (
     AUTHORITY_TYPES,
     X2R,
@@ -32,16 +33,16 @@ from gateway.xri.descriptor import (
 )
 from gateway.xri.extensions import XRD, XRID, XRID_SHORT, read_extensions, write_extensions
 from gateway.xri.key_info import KEY_INFO, read_key_info, write_key_info
+from gateway.xri.normal_forms import UriNormal
+from gateway.xri.uris import any_uri
 
 # The 2005 format lacks these, so they travel as extensions. OpenID needs the first.
 _LOCAL_ID = f"{{{XRD}}}LocalID"
 _REDIRECT = f"{{{XRD}}}Redirect"
 _UNKNOWN_AUTHORITY = "urn:uuid:00000000-0000-0000-0000-000000000000"
-# A signature may list prefixes whose declarations it covers. Nobody lists this one.
-_OPENING = (
-    '<?xml version="1.0" encoding="UTF-8"?>\n'
-    f'<XRIDescriptors xmlns="{XRID}" xmlns:xrid20="{XRID}" xrid20:version="2.0">\n'
-).encode()
+_NOT_URIS = ("Resolved", "Expires", "MediaType")
+_OPENING = f'<?xml version="1.0" encoding="UTF-8"?>\n<XRIDescriptors xmlns="{XRID}"'
+_VERSION = f' xmlns:xrid20="{XRID}" xrid20:version="2.0"'
 
 
 def is_container(root: Element) -> bool:
@@ -73,7 +74,7 @@ def read(element: Element) -> Descriptor:
     synonyms = own(element, "Synonyms")
     external = _in_order(value for s in synonyms for value in _values(s, "External"))
     return Descriptor(
-        resolved[0],
+        UriNormal(resolved[0]),
         next(iter(_values(element, "AuthorityID")), None),
         min(map(read_time, _values(element, "Expires")), default=NEVER),
         tuple(s for rank, e in enumerate(described) if (s := _read_service(e, rank)).uris),
@@ -127,7 +128,10 @@ def relabel(raw: bytes) -> bytes:
 
 def document(descriptors: Iterable[bytes], remark: str = "") -> bytes:
     """Splice self-contained descriptors together; serialising again would break signatures."""
-    parts = [_OPENING, *(shielded(raw) + b"\n" for raw in descriptors)]
+    parts = [shielded(raw) + b"\n" for raw in descriptors]
+    # An inclusive signature covers every prefix in scope, so the container must declare none.
+    is_signed = any(DS.encode() in raw and b"SignatureValue" in raw for raw in parts)
+    parts.insert(0, (_OPENING + ("" if is_signed else _VERSION) + ">\n").encode())
     if remark:
         parts.append(serialise(comment(remark)) + b"\n")
     return b"".join(parts) + b"</XRIDescriptors>\n"
@@ -183,8 +187,10 @@ def _write_authority(parent: Element, service: Service) -> None:
 
 def _write_service(parent: Element, service: Service) -> None:
     """A Service has at most one Type here, so one with several becomes several."""
-    # Without a Type it would be X2R, which an XRD's untyped service is not.
-    for kind in [kind.value for kind in service.types if kind.value] or [""] * service.is_x2r:
+    # Without a Type it is X2R, which an XRD's untyped service is only if it takes any path.
+    appends = all(link.append in ("path", "local") for link in service.uris)
+    is_x2r = service.is_x2r or (appends and not service.types and not service.paths)
+    for kind in [kind.value for kind in service.types if kind.value] or [""] * is_x2r:
         element = _add(parent, "Service")
         if kind:
             _add(element, "Type", kind)
@@ -200,5 +206,5 @@ def _write_service(parent: Element, service: Service) -> None:
 
 def _add(parent: Element, name: str, text: str | None = None) -> Element:
     element = etree.SubElement(parent, f"{{{XRID}}}{name}")
-    element.text = text
+    element.text = any_uri(text) if text and name not in _NOT_URIS else text
     return element

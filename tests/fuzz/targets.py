@@ -49,14 +49,14 @@ def answer(data):
 def identifier(data):
     path, _, rest = data.decode(errors="replace").partition("?")
     try:
-        xri = parse(read_target(path, rest)[0])
-        steps = steps_of(xri)[0]
+        xri = parse(from_uri(read_target(path, rest)[0]))
+        steps = steps_of(xri)
     except InvalidIdentifier:
         return
     canonical(xri)
     assert parse(from_uri(to_uri(str(xri)))) == xri
     if xri.root:
-        assert steps_of(parse(authority_of(steps)))[0] == steps
+        assert steps_of(parse(authority_of(steps))) == steps
 
 
 def descriptors(data):

@@ -105,7 +105,7 @@ def test_every_failure_has_the_error_body(lab):
     for path, options, status in [
         ("/identifier/86.100.1.1", {}, 404),
         ("/identifier/86..1", {}, 400),
-        ("/identifier/86%2F1", {}, 400),
+        ("/identifier/%2F1", {}, 400),
         ("/identifier/86.%FF", {}, 400),
         ("/identifier/86.100.1", {"Authorization": "Bearer wrong"}, 401),
         ("/identifier/86.100.1", {"Authorization": "Basic !"}, 401),
@@ -186,7 +186,7 @@ def test_each_of_the_drafts_spellings_is_read_and_one_is_written(lab):
     [
         ({"regTime": "2017-09-12"}, "regTime"),
         ({"country": "CHN"}, "country"),
-        ({"identifier": "1.2.3.4"}, "at most 3 parts"),
+        ({"identifier": "1.2.3/4"}, "no slash"),
         ({"identifier": 86}, "identifier is a string"),
         ({"node": {"name": "x" * 256}}, "node.name"),
         ({"node": {"legalPerson": {"idNumber": "SECRET" * 6}}}, "node.legalPerson.idNumber"),
@@ -204,3 +204,55 @@ def test_types_and_limits_are_checked_on_import(lab, change, cause):
         False,
     )
     assert cause in result.output
+
+
+@pytest.mark.parametrize("status", ["private", "Private", "hold, private"])
+def test_a_private_node_is_absent_for_all_but_its_readers(lab, status):
+    public = '["iiidap:86"]\nnode.name = "Top"\n'
+    private = f'["iiidap:86.1"]\nstatus = "{status}"\nreaders = "own"\nnode.name = "Secret"\n'
+    networks = "".join(
+        f'readers.{name}.networks = "127.0.0.{host}"\n'
+        for name, host in (("own", 2), ("all", 3), ("other", 4))
+    )
+    settings = networks + 'iiidap.readers = "all"\nbase_url = "http://id.example"'
+    gateway, absent = lab.gateway(public + private, settings), lab.gateway(public, settings)
+    for path in ("/identifier/86.1", "/names?name=secret", "/lookup?q=sec", "/lookup?q=iiidap:86"):
+        for source in ("127.0.0.2", "127.0.0.3"):
+            assert "Secret" in gateway.get(path, source=source).text
+        for source in ("127.0.0.1", "127.0.0.4"):
+            assert gateway.get(path, source=source).body == absent.get(path, source=source).body
+
+
+def test_a_careless_delegates_private_node_is_withheld(lab):
+    peer = lab.http_peer(http_answer('{"identifier": "86.1", "status": "private"}'))
+    gateway = lab.gateway(
+        f'["iiidap:86"]\niiidap-service = "{peer.url}"', "iiidap.follow_referrals = true"
+    )
+    assert gateway.get("/identifier/86.1").status == 404
+
+
+def test_a_local_node_below_a_delegation_does_not_cancel_it(lab):
+    delegate = lab.gateway('["iiidap:86.1.5"]\nnode.name = "Theirs"')
+    records = (
+        f'["iiidap:86"]\niiidap-service = "{delegate.url}"\n["iiidap:86.1"]\nnode.name = "Ours"'
+    )
+    refers, follows = lab.gateway(records), lab.gateway(records, "iiidap.follow_referrals = true")
+    assert (
+        refers.get("/identifier/86.1.5").headers["Location"] == f"{delegate.url}/identifier/86.1.5"
+    )
+    assert follows.get("/identifier/86.1.5").json["node"]["name"] == "Theirs"
+    assert follows.get("/identifier/86.1").json["node"]["name"] == "Ours"
+
+
+def test_identifiers_of_four_parts_and_those_with_a_suffix(lab):
+    back = lab.gateway('["iiidap:MA.156.M0.100001"]\n["iiidap:88.101.1"]\nnode.name = "Works"')
+    assert back.get("/identifier/MA.156.M0.100001").json["identifier"] == "MA.156.M0.100001"
+    for suffix in ("/xyz", "%2Fxyz", "/x.y/z"):
+        reply = back.get(f"/identifier/88.101.1{suffix}")
+        assert (reply.status, reply.headers["Location"]) == (303, f"{back.url}/identifier/88.101.1")
+    assert back.get("/identifier/88.101.2/xyz").status == 404
+    front = lab.gateway(
+        f'["iiidap:88"]\niiidap-service = "{back.url}"', "iiidap.follow_referrals = true"
+    )
+    for gateway in (back, front):
+        assert gateway.fields("iiidap:88.101.1/xyz", "whois")["nearest"] == ["iiidap:88.101.1"]

@@ -198,3 +198,37 @@ def test_an_oid_ip_referral_to_an_address_that_is_not_allowed(lab):
         "oidip-tcp", against(lab, "oidip-tcp", middle.address(), ALLOW)[1](), "not a public"
     )
     assert forbidden.requests == []
+
+
+def test_names_that_idna_refuses_are_looked_up_and_use_nothing_up(lab):
+    peer = lab.http_peer(b"")
+    gateway = lab.gateway(None, ALLOW)
+    for number in range(70):
+        host = f"{('a_b', 'ab--c', '-a', 'xn--a')[number % 4]}.localhost:{peer.port}"
+        peer.script = xrids(descriptor(host), Cache_Control="no-cache")
+        assert gateway.get(f"/xri-proxy/{host}").status == 200
+
+
+def test_a_backend_may_have_an_underscore_in_its_name(lab):
+    peer = lab.peer(b"answer")
+    gateway = lab.gateway(None, f'whois.backend.addresses = "irrd_1.localhost:{peer.port}"')
+    assert gateway.whois(b"query\r\n") == b"answer"
+
+
+def test_lookups_that_never_end_are_limited_and_stop_counting(lab, monkeypatch):
+    peer = lab.http_peer(b"")
+    peer.script = xrids(descriptor(f"a.localhost:{peer.port}"))
+    gateway = lab.gateway(None, ALLOW)
+    with monkeypatch.context() as patch:
+        begun = []
+        patch.setattr(
+            lab.reactor.nameResolver, "resolveHostName", lambda *asked: begun.append(asked)
+        )
+        for number in range(64):
+            waiting = lab.meanwhile(gateway.get, f"/xri-proxy/n{number}.localhost")
+            wait_until(lambda: len(begun) > number)  # noqa: B023
+            if number % 16 == 15:
+                lab.outwait(waiting, 10)
+    assert "too many name lookups" in gateway.get(f"/xri-proxy/a.localhost:{peer.port}").text
+    lab.advance(120)
+    assert gateway.get(f"/xri-proxy/a.localhost:{peer.port}").status == 200

@@ -13,7 +13,7 @@ from gateway.core.scheme import Findings
 from gateway.oidip import formats
 from gateway.oidip.describe import respond
 from gateway.oidip.records import check_fields
-from gateway.oidip.request import BadRequest, parse_request
+from gateway.oidip.request import BadRequest, Request, parse_request
 from gateway.oidip.response import BadResponse
 from gateway.signing.keys import BadSignature, read_public_key
 from tests.support import needs
@@ -56,7 +56,10 @@ def responses(draw):
     assert not findings.faults
     chain = tuple(Record(f"oid:{'.'.join(s)}", s, fields) for s in (("2", "5"), ("2", "5", "1")))
     steps = draw(st.sampled_from([("2", "5", "1"), ("2", "5", "1", "7")]))
-    return respond(Resolution(Query("oid", steps), Outcome.FOUND, chain), "oid:2.5.1", ["de"])
+    return respond(
+        Resolution(Query("oid", steps), Outcome.FOUND, chain),
+        Request("oid:2.5.1", "oid", "2.5.1", languages=("de",)),
+    )
 
 
 @pytest.fixture(scope="module")
@@ -75,7 +78,11 @@ def test_json_and_xml_validate_against_the_drafts_schemas(schemas, response):
 @given(responses())
 def test_all_formats_parse_back_to_the_same_content(response):
     for form in FORMS:
-        assert formats.read(formats.write(response, form)) == response
+        read = formats.read(formats.write(response, form))
+        assert [(s.name, s.fields) for s in read.sections] == [
+            (s.name, s.fields) for s in response.sections
+        ]
+        assert (read.comments, read.dropped) == (response.comments, ())
     for line in formats.write(response, "text").decode().split("\r\n"):
         assert not line or (line.replace("\t", "").isprintable() or not line.isascii())
         assert not line or ":" in line.split(" ")[0]

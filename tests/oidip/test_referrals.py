@@ -1,4 +1,5 @@
 import json
+import re
 
 import pytest
 
@@ -59,7 +60,7 @@ def test_a_key_in_the_referral_demands_its_signature(lab, settings, why):
     [
         (answer(query="oid:2.999.1000.2"), "another query"),
         (answer(object="oid:2.999.1001"), "outside the delegated branch"),
-        (answer(object="oid:2.999", result=SUPERIOR), "outside the delegated branch"),
+        (answer(object="oid:2.998", result=SUPERIOR), "outside the delegated branch"),
         (answer(object="oid:2.999.1000"), "contradicts"),
     ],
 )
@@ -88,7 +89,8 @@ def test_text_is_asked_for_only_without_json_and_without_a_key(lab):
     peer = lab.peer(text_only)
     gateway = lab.gateway(referral(peer.address), FOLLOW + STAFF)
     assert gateway.fields(f"oid:2.999.1000.1$auth={TOKEN}")["name"] == ["T"]
-    assert peer.requests == [b"oid:2.999.1000.1$format=json\r\n", b"oid:2.999.1000.1\r\n"]
+    asked = [re.fullmatch(rb"(.*)\$via=[0-9a-f.]+\r\n", line)[1] for line in peer.requests]
+    assert asked == [b"oid:2.999.1000.1$format=json", b"oid:2.999.1000.1"]
     gateway.publish(referral(peer.address, gateway.key))
     assert gateway.fields("oid:2.999.1000.1")["result"] == [SUPERIOR]
     assert len(peer.requests) == 3
@@ -122,3 +124,39 @@ def test_oidplus_as_the_upstream(lab):
     )
     assert (found["object"], found["distance"]) == (["oid:2.999.101"], ["2"])
     assert len(found["alternate-identifier"]) == 9
+
+
+@pytest.mark.parametrize("transport", ["tcp", "http"])
+def test_a_miss_at_a_delegate_that_holds_an_ancestor_is_a_plain_miss(lab, transport):
+    b = lab.gateway('["oid:2"]\nname = "Their top"\n' + LEAF)
+    a = lab.gateway(referral(b.address() if transport == "tcp" else f"{b.url}/oidip/"), FOLLOW)
+    text = a.ask("oid:2.999.1000.7")
+    assert ("%" in text, "Their top" in text) == (False, False)
+    assert a.fields("oid:2.999.1000.7")["object"] == ["oid:2.999.1000"]
+    assert a.get("/lookup?q=2.999.1000.7").status == 404
+
+
+def test_a_local_record_below_a_delegation_does_not_cancel_it(lab):
+    b = lab.gateway('["oid:2.998"]\nname = "Theirs"\n["oid:2.998.1.5"]\nname = "Deep"', SIGNED)
+    records = referral(b.address(), b.key, "2.998") + '["oid:2.998.1"]\nname = "Ours"\n'
+    refers, follows = lab.gateway(records), lab.gateway(records, FOLLOW)
+    referred = refers.fields("oid:2.998.1.5")
+    assert (referred["object"], referred["distance"]) == (["oid:2.998.1"], ["1"])
+    assert (referred["oidip-service"], referred["oidip-pubkey"]) == (
+        [b.address()],
+        [b.key.public.text],
+    )
+    assert "oidip-service" not in refers.fields("oid:2.998.1")
+    assert follows.fields("oid:2.998.1.5")["name"] == ["Deep"]
+    assert follows.fields("oid:2.998.1")["name"] == ["Ours"]
+    nearest = follows.fields("oid:2.998.1.6")
+    assert (nearest["name"], nearest["distance"]) == (["Ours"], ["1"])
+
+
+def test_a_delegates_next_page_is_asked_for_in_the_clients_format(lab):
+    children = "".join(f'["oid:2.999.1000.1.{arc}"]\n' for arc in range(3))
+    b = lab.gateway(f"{LEAF}\n{children}", "limits.subordinates = 2")
+    a = lab.gateway(referral(b.address()), FOLLOW)
+    following = a.fields("oid:2.999.1000.1$lang=de")["subordinate-next"]
+    assert following == ["oid:2.999.1000.1$lang=de$offset=2"]
+    assert a.fields(following[0])["subordinate"] == ["oid:2.999.1000.1.2"]

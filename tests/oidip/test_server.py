@@ -281,3 +281,49 @@ def test_http_arguments_come_from_the_query_then_the_form_then_headers(lab):
     assert language(bearer=TOKEN, Accept_Language="en;q=0.2, de-AT") == "de"
     assert language(Cookie=f"auth={TOKEN}") == 404
     assert TOKEN not in "".join(lab.log)
+
+
+@pytest.mark.parametrize(
+    "rest",
+    [
+        'description = { fr = "Une couleur" }',
+        'description = "Une couleur"\nlang = "fr"',
+        'description = "Une couleur"',
+    ],
+)
+def test_lang_is_given_only_if_all_the_text_is_in_that_language(lab, rest):
+    gateway = lab.gateway(f'["oid:2.1"]\nname = {{ fr = "Rouge", de = "Rot" }}\n{rest}')
+    mixed = gateway.fields("oid:2.1$lang=de")
+    assert (mixed["name"], mixed["description"], "lang" in mixed) == (
+        ["Rot"],
+        ["Une couleur"],
+        False,
+    )
+    assert gateway.get("/oidip/oid/2.1?lang=de").headers["Content-Language"] == "de, fr"
+    assert gateway.fields("oid:2.1$lang=fr")["lang"] == ["fr"]
+
+
+def test_the_query_for_the_next_page_keeps_the_format_and_language_but_not_the_token(lab):
+    records = "".join(f'["oid:2{arc}"]\n' for arc in ("", ".1", ".2", ".3"))
+    gateway = lab.gateway(records, STAFF + "limits.subordinates = 2")
+    text = gateway.ask(f"oid:2$format=json$lang=de,en$auth={TOKEN}")
+    following = json.loads(text)["oidip"]["objectSection"]["subordinate-next"]
+    assert following == "oid:2$format=json$lang=de,en$offset=2"
+    assert ("repeat it" in text, TOKEN in text, "token" in gateway.ask("oid:2")) == (
+        True,
+        False,
+        False,
+    )
+    assert json.loads(gateway.ask(following))["oidip"]["objectSection"]["subordinate"] == "oid:2.3"
+
+
+def test_a_custom_section_cannot_pass_for_a_standard_field(lab):
+    sections = '[{ licence = "MIT", name = "Other", result = "Not found" }, { status = "x", ra-email = "y" }]'
+    gateway = lab.gateway()
+    said = gateway.load(f'["oid:2.1"]\nname = "Own"\nsection = {sections}').stderr
+    assert "result is served as x-result" in said
+    lab.advance(1)
+    fields = gateway.fields("oid:2.1")
+    assert (fields["name"], fields["result"], "ra-email" in fields) == (["Own"], ["Found"], False)
+    assert (fields["x-name"], fields["x-status"]) == (["Other"], ["x"])
+    assert "x-statusSection" in gateway.get("/oidip/oid/2.1/json").json["oidip"]

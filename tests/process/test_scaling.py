@@ -13,8 +13,8 @@ import msgspec
 from tests.support.clients import Asks, connect, read_exactly, wait_until
 from tests.support.engines import Redis, postgres_server, start_haproxy
 from tests.support.peers import free_port, read_until
-from tests.support.sites import SIGNED
-from tests.support.xri import TRUSTED, delegation, descriptor, xrids
+from tests.support.sites import ALLOW, SIGNED
+from tests.support.xri import TRUSTED, authority, delegation, descriptor, xrids
 
 SHARING = "Sharing the cache"
 
@@ -71,6 +71,34 @@ def test_nodes_share_rate_limits(processes):
         lambda: float(redis_command(redis, b"HGET", b"gateway:1:tokens:127.0.0.1", b"level")) < -0.2
     )
     assert any("limits.wrong_tokens" in two.ask("oid:2$auth=a") for _ in range(5))
+
+
+def test_what_was_cached_under_a_withdrawn_permission_is_not_served_from_redis(lab, processes):
+    below = lab.http_peer(xrids(descriptor("*b")))
+    root = lab.http_peer(xrids(descriptor("*a", authority(below.url))))
+    shared = f'cache.redis = "{Redis(processes).url}"\n'
+    one, two = pair(processes, delegation("@", root.url), shared + ALLOW)
+    assert [each.get("/xri-proxy/@a*b").status for each in (one, two)] == [200, 200]
+    two.configure(shared)
+    two.process.send_signal(signal.SIGHUP)
+    two.wait_for_log("Reloaded the settings")
+    assert "not a public address" in two.get("/xri-proxy/@a*b").text
+
+
+def test_what_the_command_fetches_with_its_networks_rights_is_not_shared(lab, processes):
+    hidden = '["oid:2.9.1"]\nname = "Secret"\naccess = "hidden"\nreaders = "staff"'
+    back = lab.gateway(hidden, 'readers.staff.networks = "127.0.0.1"')
+    redis = Redis(processes)
+    front = processes.gateway(
+        f'["oid:2.9"]\noidip-service = "{back.address()}"',
+        f'cache.redis = "{redis.url}"\noidip.follow_referrals = true',
+    )
+    front.wait_for_log(SHARING)
+    # The first queries give it time to reach Redis.
+    asked = [f"2.9.{arc}" for arc in range(30, 0, -1)]
+    assert "Secret" in processes.command("query", "--config", front.config, *asked).stdout
+    assert redis_command(redis, b"KEYS", b"*cache*")
+    assert "Secret" not in front.ask("oid:2.9.1")
 
 
 def test_what_redis_holds_is_checked_again(lab, processes):

@@ -19,11 +19,17 @@ from tests.support.sites import Site
 _log = Logger()
 
 
-def loopback_only(host, *rest):
+# Where a connection by name goes instead, for the ports that a test cannot have, such as 80.
+PORTS = {}
+
+
+def loopback_only(host, port, *rest):
+    if host.endswith(".localhost"):
+        host = "127.0.0.1"
     if host != "localhost" and not host[:1].isdigit():
         _log.critical("A test tried to look up {host}", host=host)
         raise socket.gaierror
-    return socket.getaddrinfo(host, *rest)
+    return socket.getaddrinfo(host, PORTS.get(port, port), *rest)
 
 
 class ReactorThread:
@@ -84,6 +90,8 @@ class Lab:
         self.folder = folder
         self.reactor = FrozenReactor()
         self.log = []
+        self.ports = PORTS
+        PORTS.clear()
         self.failures = []
         self._gateways = []
         self._peers = []

@@ -81,6 +81,9 @@ class Processes:
     def gateway(self, records=None, settings="", **options):
         return self.site(records, settings, **options).start(self)
 
+    def command(self, *arguments):
+        return run(BIN / "gateway", *arguments, cwd=self.folder)
+
     def start(self, *command, log=None, **options):
         with open(log or self.folder / f"{Path(command[0]).name}.log", "ab") as output:
             options = {"cwd": self.folder, "stdin": subprocess.DEVNULL, **options}

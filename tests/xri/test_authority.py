@@ -119,7 +119,10 @@ def test_lookahead_goes_upstream_then_uses_its_cache_and_can_be_turned_off(lab):
 def test_caching_headers_and_validators(lab, gateway):
     path = "/xri-resolve/=/*example*home*base"
     first = gateway.get(path)
-    assert (first.headers["Cache-Control"], first.headers["Vary"]) == ("max-age=20", "Accept")
+    assert (first.headers["Cache-Control"], first.headers["Vary"]) == (
+        "max-age=20",
+        "Accept, Authorization",
+    )
     lab.advance(5)
     again = gateway.get(path, If_None_Match=f'"other", W/{first.headers["ETag"]}')
     assert (again.status, again.body, again.headers["Age"]) == (304, b"", "5")

@@ -1,10 +1,12 @@
 import gzip
+import threading
 from email.utils import formatdate
 
 import pytest
 
 from gateway.xri.descriptor import write_time
-from tests.support.peers import by_path, free_port, http_answer
+from tests.support.clients import wait_until
+from tests.support.peers import by_path, free_port, hang, http_answer
 from tests.support.sites import ALLOW
 from tests.support.xri import XRID, authority, delegation, descriptor, external, service, xrids
 
@@ -188,7 +190,8 @@ def test_a_chain_expires_with_the_soonest_of_its_parts(lab, case, lifetime):
         }
     peer = lab.http_peer(by_path(answers))
     gateway = proxy(lab, peer.url, settings="")
-    assert gateway.get("/xri-proxy/=a").headers["Cache-Control"] == f"max-age={lifetime}"
+    control = "private, no-store" if case in ("no-store", "private") else f"max-age={lifetime}"
+    assert gateway.get("/xri-proxy/=a").headers["Cache-Control"] == control
     if lifetime:
         lab.advance(lifetime - 1)
         assert (gateway.get("/xri-proxy/=a").status, peer.paths.count("/*a")) == (200, 1)
@@ -262,3 +265,118 @@ def test_the_last_moment_of_9999_and_an_upstreams_406(lab):
     assert gateway.get("/xri-proxy/=a").status == 200
     refused = gateway.get("/xri-proxy/=b")
     assert (refused.status, refused.texts("Resolved")) == (406, ["="])
+
+
+def test_an_expired_descriptor_is_fetched_anew_and_not_revalidated(lab):
+    def script(asked, _):
+        if b"If-None-Match" in asked:
+            return http_answer(status=304)
+        expires = f"<Expires>{write_time(lab.now + 10)}</Expires>"
+        return xrids(descriptor("*a", expires), ETag='"same"')
+
+    peer = lab.http_peer(script)
+    gateway = proxy(lab, peer.url)
+    for _ in range(2):
+        assert gateway.get("/xri-proxy/=a").status == 200
+        lab.advance(11)
+    assert b"Cache-Control: no-cache" in peer.requests[1]
+
+
+@pytest.mark.parametrize("status", [200, 404])
+@pytest.mark.parametrize(
+    "late",
+    [
+        descriptor("*b", "<Expires>2001-01-01T00:00:00Z</Expires>"),
+        descriptor("*b", "<Expires>never</Expires>"),
+        descriptor("*other"),
+    ],
+    ids=["expired", "malformed", "not asked for"],
+)
+def test_a_bad_descriptor_late_in_a_lookahead_leaves_those_before_it(lab, late, status):
+    fresh = descriptor("*b", authority("http://unused.example/"))
+    below = lab.http_peer(xrids(fresh, descriptor("*c", service("http://fresh"))))
+    above = lab.http_peer(xrids(descriptor("*a", authority(below.url)), late, status=status))
+    reply = proxy(lab, above.url).get("/xri-proxy/=a*b*c")
+    assert (reply.status, reply.texts("URI")[-1]) == (200, "http://fresh")
+
+
+@pytest.mark.parametrize(("denied", "known"), [("foo", "Foo"), ("Foo", "foo"), ("FOO", "Foo")])
+def test_a_denial_holds_for_its_own_spelling_only(lab, denied, known):
+    peer = lab.http_peer(by_path({f"/*{known}": xrids(descriptor(f"*{known}"))}))
+    gateway = proxy(lab, peer.url)
+    assert gateway.get(f"/xri-proxy/@{denied}").status == 404
+    assert gateway.get(f"/xri-proxy/@{denied}/path").status == 404
+    assert gateway.get(f"/xri-proxy/@{known}").status == 200
+    assert len(peer.requests) == 2
+
+
+@pytest.mark.parametrize(
+    ("status", "name", "value"),
+    [
+        (429, "Retry-After", "7"),
+        (503, "Retry-After", "7"),
+        (401, "WWW-Authenticate", 'Basic realm="a"'),
+    ],
+)
+def test_an_error_passes_through_with_the_header_that_it_needs(lab, status, name, value):
+    peer = lab.http_peer(http_answer(status=status, **{name: value}))
+    authority_here = lab.gateway(delegation("@a", peer.url))
+    front = lab.gateway(delegation("@", f"{authority_here.url}/xri-resolve/@/"))
+    for gateway, path in [
+        (authority_here, "/xri-proxy/@a*b"),
+        (authority_here, "/xri-proxy/@a*b/page"),
+        (authority_here, "/xri-resolve/@/*a*b"),
+        (front, "/xri-proxy/@a*b"),
+    ]:
+        reply = gateway.get(path)
+        assert (reply.status, reply.headers[name]) == (status, value)
+
+
+def slow(answer, release):
+    def script(*_):
+        release.wait(20)
+        return answer
+
+    return script
+
+
+def test_a_proxy_query_that_joins_a_lookahead_keeps_its_own_deadline(lab):
+    release = threading.Event()
+    peer = lab.http_peer(slow(xrids(descriptor("*b")), release))
+    gateway = lab.gateway(delegation("@a", peer.url, f"http://127.0.0.1:{free_port()}/"))
+    looking = lab.meanwhile(gateway.get, "/xri-resolve/@/*a*b")
+    wait_until(lambda: peer.requests)
+    proxying = lab.meanwhile(gateway.get, "/xri-proxy/@a*b")
+    wait_until(lambda: gateway.metric('gateway_cache_lookups_total{cache="upstream"') == 2)
+    lab.advance(4)
+    assert (looking.result().status, looking.result().texts("Resolved")) == (200, ["*a"])
+    release.set()
+    assert (proxying.result().texts("Resolved"), len(peer.requests)) == (["@", "*a", "*b"], 1)
+
+
+@pytest.mark.parametrize("lookaheads", [1, 3])
+def test_an_authority_that_takes_six_seconds_is_reached_past_lookaheads(lab, lookaheads):
+    def script(*_):
+        due = lab.now + 6
+        wait_until(lambda: lab.now >= due or done.is_set())
+        return xrids(descriptor("*z"))
+
+    done = threading.Event()
+    url, name = lab.http_peer(script).url, "@" + "*a" * lookaheads
+    for depth in range(lookaheads, 0, -1):
+        gateway = lab.gateway(delegation("@" + "*a" * depth, url))
+        url = f"{gateway.url}/xri-resolve/@{'*a' * (depth - 1)}/"
+    front = lab.gateway(delegation("@", url), ALLOW)
+    reply, seconds = lab.outwait(lab.meanwhile(front.get, f"/xri-proxy/{name}*z"), 0.1)
+    done.set()
+    assert (reply.status, reply.texts("Resolved")[-1], seconds < 10) == (200, "*z", True)
+
+
+def test_after_a_lookahead_has_given_up_on_an_address_the_next_tries_another(lab):
+    silent = lab.http_peer(lambda _, connection: hang(connection))
+    gateway = lab.gateway(delegation("@a", silent.url, lab.http_peer(xrids(descriptor("*b"))).url))
+    looking = lab.meanwhile(gateway.get, "/xri-resolve/@/*a*b")
+    wait_until(lambda: silent.requests)
+    lab.advance(2.5)
+    assert looking.result().texts("Resolved") == ["*a"]
+    assert gateway.get("/xri-resolve/@/*a*b?again").texts("Resolved") == ["*a", "*b"]

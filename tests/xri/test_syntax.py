@@ -117,8 +117,8 @@ PIECES = [*"=@!*()/?#:.aB", "é", "ß", "＊", "%2F", "%41", "%EF%BC%85", "(+a)"
 def test_whatever_parses_survives_its_forms_and_has_stable_keys(rest):
     try:
         xri = parse("=" + rest)
-        steps = steps_of(xri)[0]
+        steps = steps_of(xri)
     except InvalidIdentifier:
         return
     assert parse(from_uri(to_uri(str(xri)))) == xri
-    assert steps_of(parse(authority_of(steps)))[0] == steps
+    assert steps_of(parse(authority_of(steps))) == steps

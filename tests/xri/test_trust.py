@@ -1,5 +1,7 @@
 """Trusted resolution, against descriptors that xmlsec1 signs and verifies."""
 
+import re
+
 import pytest
 from lxml import etree
 
@@ -156,7 +158,9 @@ def test_a_cached_descriptor_is_held_to_the_same_checks(lab):
     assert gateway.get("/xri-proxy/=example", Accept=TRUSTED).status == 502
     gateway.publish(trusting("=", peer.url, KEY))
     assert gateway.get("/xri-proxy/=example", Accept=TRUSTED).status == 200
-    lab.advance(98)
+    lab.advance(98 + 29)  # the clocks may differ by 30 seconds
+    assert gateway.get("/xri-proxy/=example", Accept=TRUSTED).status == 200
+    lab.advance(1)
     assert gateway.get("/xri-proxy/=example", Accept=TRUSTED).status == 502
 
 
@@ -194,3 +198,27 @@ def test_negotiation_and_never_an_untrusted_descriptor_in_a_trusted_answer(lab):
         assert len(reply.texts("Assertion")) == (len(expected[2]) if expected[1] == TRUSTED else 0)
     for path in ("/xri-resolve/=a/*b", "/xri-proxy/=a*b"):
         assert unsigned.get(path, Accept=TRUSTED).status == 406
+
+
+INCLUSIVE = 'Algorithm="http://www.w3.org/TR/2001/REC-xml-c14n-20010315"'
+
+
+@pytest.mark.parametrize("container", ["", ' xmlns:unused="urn:unused" xml:lang="en"'])
+@pytest.mark.parametrize("where", ["reference", "signed info", "both"])
+def test_an_inclusive_signature_survives_being_relayed(lab, where, container):
+    template = TEMPLATE.replace("<XRIDescriptors", f"<XRIDescriptors{container}")
+    if where != "reference":
+        template = template.replace(f"Method {EXCLUSIVE}", f"Method {INCLUSIVE}")
+    if where != "signed info":
+        exclusive = f"<ds:Transform {EXCLUSIVE}>.*?</ds:Transform>"
+        template = re.sub(exclusive, f"<ds:Transform {INCLUSIVE}/>", template, flags=re.S)
+    reply, _, _ = resolve(lab, signed_by_xmlsec1(lab.folder, template))
+    assert reply.status == 200
+    assert xmlsec1_verifies(lab.folder, reply.text, 1, KEY)
+
+
+def test_a_trusted_lookahead_that_is_refused_trust_gives_the_part_reached(lab):
+    peer = lab.http_peer(http_answer(status=406))
+    gateway = lab.gateway(trusting("=a", peer.url, KEY), SIGNED)
+    reply = gateway.get("/xri-resolve/=/*a*b", Accept=TRUSTED)
+    assert (reply.status, reply.texts("Resolved"), len(peer.requests)) == (200, ["*a"], 1)

@@ -1,15 +1,14 @@
-from contextlib import suppress
-
 import pytest
-from hypothesis import given
+from hypothesis import given, reject
 from hypothesis import strategies as st
 from lxml import etree
 
 from gateway.xri import xrds as xrds_format
 from gateway.xri import xrid
-from gateway.xri.descriptor import BadDescriptor, Selector, Service
+from gateway.xri.descriptor import BadDescriptor, Link, Selector, Service
 from gateway.xri.documents import read_descriptor, split_document
 from gateway.xri.selection import Wanted, select
+from gateway.xri.uris import any_uri
 from tests.support import needs
 from tests.support.peers import by_path, free_port, http_answer
 from tests.support.sites import ALLOW
@@ -302,12 +301,15 @@ elements = st.recursive(
 
 @given(st.lists(elements, max_size=5))
 def test_whatever_is_read_can_be_written_in_both_dialects(content):
-    with suppress(BadDescriptor):
+    try:
         descriptor = read_descriptor(split_document(xrd("*a", *content).encode())[0])
-        assert xrid.read(xrid.build(descriptor)).resolved == descriptor.resolved
-        assert xrds_format.read(xrds_format.write(None, descriptor, {}, True)).refs == tuple(
-            type(link)(link.value, link.priority) for link in descriptor.refs
-        )
+    except BadDescriptor:
+        reject()
+    assert xrid.read(xrid.build(descriptor)).resolved == descriptor.resolved
+    written = xrds_format.read(xrds_format.write(None, descriptor, {}, True))
+    assert written.refs == tuple(
+        Link(any_uri(link.value), link.priority) for link in descriptor.refs
+    )
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,34 @@
+"""Finding tokens in what clients send, however they were typed."""
+
+import re
+from urllib.parse import unquote_plus
+
+_ARGUMENT = re.compile(r"(?:^|[\s$?&;,/])auth\s*=", re.IGNORECASE)
+# Far wider than any grammar: it is for the log, where cutting too much does no harm.
+_CREDENTIALS = re.compile(
+    r"([$?&;]\s*(?:auth|token|access_token)\b|(?:auth|authorization|token)(?=\s*[=:])"
+    r"|\s(?:auth|token|bearer)(?=\s)).*",
+    re.IGNORECASE | re.DOTALL,
+)
+# The shape of what `gateway token` makes, but not a long decimal arc.
+_BARE_TOKEN = re.compile(r"(?<![0-9a-f])(?![0-9]+(?![0-9a-f]))[0-9a-f]{30,}", re.IGNORECASE)
+_USER_INFO = re.compile(r"(?:(?<=^http://)|(?<=^https://))[^/]*@", re.IGNORECASE)
+_DECODINGS = 3
+
+
+def token_position(text: str) -> int | None:
+    """Where an `auth=` argument starts. Such text is no identifier, and never goes upstream."""
+    found = _ARGUMENT.search(text)
+    return None if found is None else found.start()
+
+
+def without_credentials(text: str) -> str:
+    """Cut a query off at its first token, and blank out whatever else looks like one."""
+    decoded = text = _USER_INFO.sub("", text)
+    for _ in range(_DECODINGS):
+        if "%" not in decoded and "+" not in decoded:
+            break
+        decoded = unquote_plus(decoded)
+        if _CREDENTIALS.search(decoded) or _BARE_TOKEN.search(decoded):
+            text = decoded
+    return _BARE_TOKEN.sub("...", _CREDENTIALS.sub(r"\1=...", text))
