@@ -14,7 +14,7 @@ from gateway.core.values import (
     Record,
     Resolution,
 )
-from gateway.registry.source import Entry, IImporter, Source
+from gateway.importing.source import Entry, IImporter, Source
 from gateway.service import load_resolver
 
 __all__ = [

@@ -11,15 +11,15 @@ from gateway.config.loading import ConfigError
 
 def load_plugins(group: str, interface: InterfaceClass) -> list[Any]:
     """Load an entry point group. A broken plugin is an error: skipping it would hide records."""
-    plugins, faults = [], []
+    plugins, errors = [], []
     for entry in sorted(entry_points(group=group), key=lambda entry: entry.name):
         try:
             plugin = entry.load()
             verifyObject(interface, plugin)
         except Exception as error:
-            faults.append(f"plugin {entry.name} ({entry.value}) cannot be loaded: {error!r}")
+            errors.append(f"plugin {entry.name} ({entry.value}) cannot be loaded: {error!r}")
         else:
             plugins.append(plugin)
-    if faults:
-        raise ConfigError(faults)
+    if errors:
+        raise ConfigError(errors)
     return plugins

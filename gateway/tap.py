@@ -7,7 +7,7 @@ from twisted.application.service import IService
 from twisted.python import usage
 
 from gateway.config.loading import ConfigError
-from gateway.process.node import tune_garbage_collector
+from gateway.process.listeners import tune_garbage_collector
 from gateway.process.server import Server
 
 
@@ -25,4 +25,4 @@ def makeService(options: Options) -> IService:
     try:
         return Server(reactor, options["config"])
     except ConfigError as error:
-        sys.exit("\n".join(f"gateway: {fault}" for fault in error.faults))
+        sys.exit("\n".join(f"gateway: {message}" for message in error.faults))

@@ -7,24 +7,24 @@ import click
 
 from gateway.cli.common import config_option, count_of, existing_registry, say
 from gateway.config.loading import load_config
-from gateway.registry import exporting
+from gateway.importing.export import FORMATS, write_records
 from gateway.registry.database import Database
 from gateway.registry.writer import Writer, dataset_id
-from gateway.service import build_schemes
+from gateway.service import build_namespaces
 
 
 @click.command()
 @config_option
 @click.option("--dataset", metavar="NAME", help="One dataset. Default: what all of them serve.")
-@click.option("--format", "form", type=click.Choice(list(exporting.FORMATS)), default="toml")
+@click.option("--format", "form", type=click.Choice(list(FORMATS)), default="toml")
 def export(config_path: str | None, dataset: str | None, form: str) -> None:
     """Write records to standard output, protected ones too, in a form that imports back."""
     config = load_config(config_path, secrets=False)
-    schemes = build_schemes(None, config.settings)
+    namespaces = build_namespaces(None, config.settings)
     with existing_registry(config) as database, database.transaction():
         chosen = None if dataset is None else _find(database, dataset)
         out = io.TextIOWrapper(sys.stdout.buffer, "utf-8", newline="")
-        exporting.export(database, schemes, chosen, form, out)
+        write_records(database, namespaces, chosen, form, out)
         out.detach()
 
 
@@ -45,9 +45,9 @@ def datasets(config_path: str | None) -> None:
 def remove(name: str, config_path: str | None) -> None:
     """Remove a dataset, uncovering what it overrode."""
     config = load_config(config_path, secrets=False)
-    schemes = build_schemes(None, config.settings)
+    namespaces = build_namespaces(None, config.settings)
     with existing_registry(config) as database, database.transaction(writing=True):
-        Writer(database, schemes, lambda _phase, _count: None).remove(_find(database, name))
+        Writer(database, namespaces, lambda _phase, _count: None).remove(_find(database, name))
     say(f"Removed {name}.")
 
 

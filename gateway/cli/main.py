@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from gateway.cli import datasets, importing, querying, setup
+from gateway.cli import datasets, importing, query, setup
 from gateway.cli.common import say
 from gateway.config.loading import ConfigError
 
@@ -14,10 +14,10 @@ class _Gateway(click.Group):
         try:
             return super().invoke(ctx)
         except ConfigError as error:
-            for fault in error.faults:
-                say(f"Error: {fault}", error=True)
+            for message in error.faults:
+                say(f"Error: {message}", error=True)
             # For query, 1 means "not found".
-            ctx.exit(querying.FAILED if ctx.invoked_subcommand == "query" else 1)
+            ctx.exit(query.FAILED if ctx.invoked_subcommand == "query" else 1)
         except BrokenPipeError:
             raise  # click ends quietly
         except OSError as error:
@@ -31,7 +31,7 @@ class _Gateway(click.Group):
         datasets.export,
         datasets.datasets,
         datasets.remove,
-        querying.query,
+        query.query,
         setup.check,
         setup.keygen,
         setup.token,

@@ -14,7 +14,7 @@ from gateway.cli.common import config_option, note_missing_registry, say
 from gateway.config.checks import is_postgres
 from gateway.config.loading import Config, load_config
 from gateway.core.access import hash_token, new_token
-from gateway.process.checks import registry_faults, start_up_faults
+from gateway.process.checks import registry_errors, start_up_errors
 from gateway.signing.keys import KEY_TYPES, generate_key
 
 _PASSWORD = re.compile(r"(://[^:/@]*:).*(?=@)|(password=)[^&]*")
@@ -26,12 +26,12 @@ _PASSWORD = re.compile(r"(://[^:/@]*:).*(?=@)|(password=)[^&]*")
 def check(config_path: str | None, show: bool) -> None:
     """Check the configuration, the files that it names and the registry."""
 
-    def faults(config: Config) -> Iterator[str]:
-        yield from start_up_faults(config)
+    def errors(config: Config) -> Iterator[str]:
+        yield from start_up_errors(config)
         if is_postgres(config.database):
-            yield from registry_faults(config)
+            yield from registry_errors(config)
 
-    config = load_config(config_path, more_checks=faults)
+    config = load_config(config_path, more_checks=errors)
     note_missing_registry(config)
     if show:
         click.echo(tomli_w.dumps(_presentable(msgspec.to_builtins(config.settings))), nl=False)

@@ -7,7 +7,7 @@ from ipaddress import ip_network
 from urllib.parse import urlsplit
 
 from gateway.config.settings import Settings
-from gateway.reading.hosts import origin_of, split_host
+from gateway.parsing.hosts import origin_of, split_host
 
 READER_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
 WHOIS_PORT = 43

@@ -11,17 +11,17 @@ from msgspec import Struct
 
 from gateway.config.checks import contradictions, is_postgres
 from gateway.config.settings import DEFAULT_DATABASE, Settings
-from gateway.reading.decoding import Unreadable, read_text
-from gateway.reading.shapes import build
+from gateway.parsing.decoding import Unreadable, read_text
+from gateway.parsing.validation import build
 from gateway.signing.keys import SigningKey
 
 
 class ConfigError(Exception):
     """The gateway cannot run as it is set up; `faults` lists every reason."""
 
-    def __init__(self, faults: Sequence[str]) -> None:
-        super().__init__("\n".join(faults))
-        self.faults = list(faults)
+    def __init__(self, errors: Sequence[str]) -> None:
+        super().__init__("\n".join(errors))
+        self.faults = list(errors)
 
 
 class KeyPair(Struct, frozen=True):
@@ -47,39 +47,39 @@ def load_config(
     more_checks: Callable[[Config], Iterable[str]] = lambda _config: (),
 ) -> Config:
     """Load and check everything; with `secrets` false, all but certificates and keys."""
-    faults: list[str] = []
+    errors: list[str] = []
     file = None if path is None else Path(path).absolute()
     folder = Path.cwd() if file is None else file.parent
-    settings = build(Settings, {} if file is None else _parse(file), faults) or Settings()
-    faults += contradictions(settings)
+    settings = build(Settings, {} if file is None else _parse(file), errors) or Settings()
+    errors += contradictions(settings)
     database = settings.registry.database or DEFAULT_DATABASE
     config = Config(
         settings,
         None if file is None else str(file),
         str(folder),
         database if is_postgres(database) else str(folder / database),
-        load_certificates(settings, folder, faults) if secrets else (),
-        _read(folder, "signing.key", settings.signing.key, SigningKey, faults) if secrets else None,
-        _read(folder, "upstream.ca_file", settings.upstream.ca_file, _certificates, faults),
+        load_certificates(settings, folder, errors) if secrets else (),
+        _read(folder, "signing.key", settings.signing.key, SigningKey, errors) if secrets else None,
+        _read(folder, "upstream.ca_file", settings.upstream.ca_file, _certificates, errors),
     )
-    faults += more_checks(config)
-    if faults:
-        raise ConfigError([f"{path}: {fault}" if path else fault for fault in faults])
+    errors += more_checks(config)
+    if errors:
+        raise ConfigError([f"{path}: {message}" if path else message for message in errors])
     return config
 
 
-def load_certificates(settings: Settings, folder: Path, faults: list[str]) -> tuple[KeyPair, ...]:
+def load_certificates(settings: Settings, folder: Path, errors: list[str]) -> tuple[KeyPair, ...]:
     pairs = []
     for number, entry in enumerate(settings.tls.certificate, 1):
         place = f"tls.certificate[{number}]"
-        chain = _read(folder, f"{place}.chain", entry.chain, _certificates, faults)
-        key = _read(folder, f"{place}.key", entry.key, _public_half, faults)
+        chain = _read(folder, f"{place}.chain", entry.chain, _certificates, errors)
+        key = _read(folder, f"{place}.key", entry.key, _public_half, errors)
         if chain is None or key is None:
             continue
         if _certificates(chain)[0].public_key() == _public_half(key):
             pairs.append(KeyPair(chain, key))
         else:
-            faults.append(f"{place}: {entry.key} is not the key of {entry.chain}")
+            errors.append(f"{place}: {entry.key} is not the key of {entry.chain}")
     return tuple(pairs)
 
 
@@ -95,7 +95,7 @@ def _parse(file: Path) -> dict[str, object]:
 
 
 def _read(
-    folder: Path, place: str, name: str | None, check: Callable[[bytes], object], faults: list[str]
+    folder: Path, place: str, name: str | None, check: Callable[[bytes], object], errors: list[str]
 ) -> bytes | None:
     if name is None:
         return None
@@ -103,11 +103,11 @@ def _read(
         content = read_text(folder / name).encode()
         check(content)
     except OSError as error:
-        faults.append(f"{place}: cannot read {folder / name}: {error.strerror}")
+        errors.append(f"{place}: cannot read {folder / name}: {error.strerror}")
     except Unreadable:
-        faults.append(f"{place}: {name}: not a PEM file")
+        errors.append(f"{place}: {name}: not a PEM file")
     except ValueError as error:
-        faults.append(f"{place}: {name}: {error}")
+        errors.append(f"{place}: {name}: {error}")
     else:
         return content
     return None

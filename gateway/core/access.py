@@ -30,7 +30,7 @@ class ReaderGroup(Struct, frozen=True):
     networks: Networks
 
 
-class TooOften(Exception):
+class RateLimited(Exception):
     """A per-client limit was passed."""
 
     def __init__(self, message: str, retry_after: float) -> None:
@@ -67,7 +67,7 @@ class Access:
             return
         if wait := self._queries.wait(client.key, now):
             rate = self._queries.per_second
-            raise TooOften(f"more than {rate:g} queries a second (limits.rate)", wait)
+            raise RateLimited(f"more than {rate:g} queries a second (limits.rate)", wait)
         self._queries.take(client.key, now)
 
     def redeem(self, client: Client, tokens: Sequence[str], now: float) -> Readers:
@@ -76,7 +76,7 @@ class Access:
         for token in tokens[:_TOKENS_PER_REQUEST]:
             # A right token is refused too: else the refusal would tell right from wrong.
             if not client.exempt and (wait := self._wrong_tokens.wait(client.key, now)):
-                raise TooOften("too many wrong tokens (limits.wrong_tokens)", wait)
+                raise RateLimited("too many wrong tokens (limits.wrong_tokens)", wait)
             offered = hash_token(token)
             matches = [
                 name

@@ -4,7 +4,7 @@ from collections.abc import Hashable
 
 from msgspec import Struct
 
-from gateway.core.values import Fault, Hop, Unanswered
+from gateway.core.values import Fault, Hop, ResolutionError
 
 
 class Via(Struct, frozen=True):
@@ -84,7 +84,9 @@ class Budget:
         self.spent += usage.requests
         self.reported = usage
         if usage.fault is Fault.LOOP:
-            raise Unanswered(Fault.LOOP, f"loop: the resolution goes in a circle through {address}")
+            raise ResolutionError(
+                Fault.LOOP, f"loop: the resolution goes in a circle through {address}"
+            )
 
     def usage(self, found: bool) -> Usage | None:
         """What to report with the answer. Only a gateway is told, and only if there is news."""
@@ -102,13 +104,15 @@ class Budget:
         """Let a follow-up pass through the same authorities as its predecessor."""
         self._visited.clear()
 
-    def timed_out(self) -> Unanswered:
+    def timed_out(self) -> ResolutionError:
         seconds = round(self.timeout - self._cut, 3)
-        return Unanswered(Fault.TIMEOUT, f"timed out: no answer within {seconds:g} s")
+        return ResolutionError(Fault.TIMEOUT, f"timed out: no answer within {seconds:g} s")
 
-    def _exceeded(self, what: str) -> Unanswered:
-        return Unanswered(Fault.LIMIT, f"more than {self.limit} {what} (limits.upstream_requests)")
+    def _exceeded(self, what: str) -> ResolutionError:
+        return ResolutionError(
+            Fault.LIMIT, f"more than {self.limit} {what} (limits.upstream_requests)"
+        )
 
 
-def came_back(name: str) -> Unanswered:
-    return Unanswered(Fault.LOOP, f"loop: the resolution came back to {name}")
+def came_back(name: str) -> ResolutionError:
+    return ResolutionError(Fault.LOOP, f"loop: the resolution came back to {name}")

@@ -9,8 +9,8 @@ from twisted.internet.defer import Deferred, succeed
 from twisted.internet.interfaces import IReactorTime
 from zope.interface import implementer
 
-from gateway.core.asking import Part
 from gateway.core.interfaces import ICache
+from gateway.core.messages import CacheEntry
 
 V = TypeVar("V")
 
@@ -60,13 +60,13 @@ class BoundedStore(Generic[V]):
 class MemoryCache:
     def __init__(self, clock: IReactorTime, capacity: int) -> None:
         self._clock = clock
-        self.store: BoundedStore[Part] = BoundedStore(capacity)
+        self.store: BoundedStore[CacheEntry] = BoundedStore(capacity)
 
-    def get(self, key: bytes) -> Deferred[Part | None]:
+    def get(self, key: bytes) -> Deferred[CacheEntry | None]:
         return succeed(self.store.get(key, self._clock.seconds()))
 
-    def put(self, key: bytes, part: Part, until: float) -> None:
-        self.store.put(key, part, until, len(key) + len(part.body) + len(part.note))
+    def put(self, key: bytes, entry: CacheEntry, until: float) -> None:
+        self.store.put(key, entry, until, len(key) + len(entry.body) + len(entry.note))
 
 
 @implementer(ICache)
@@ -77,8 +77,8 @@ class ScopedCache:
         self._cache = cache
         self._prefix = hashlib.blake2s(rules, digest_size=16).digest()
 
-    def get(self, key: bytes) -> Deferred[Part | None]:
+    def get(self, key: bytes) -> Deferred[CacheEntry | None]:
         return self._cache.get(self._prefix + key)
 
-    def put(self, key: bytes, part: Part, until: float) -> None:
-        self._cache.put(self._prefix + key, part, until)
+    def put(self, key: bytes, entry: CacheEntry, until: float) -> None:
+        self._cache.put(self._prefix + key, entry, until)

@@ -9,16 +9,16 @@ from twisted.internet.defer import Deferred
 from twisted.internet.interfaces import IReactorTime
 from twisted.python.failure import Failure
 
-from gateway.core.asking import Answer, Part, Question, Reply
 from gateway.core.budget import Budget, came_back
+from gateway.core.deferreds import within
 from gateway.core.failover import Failover
 from gateway.core.interfaces import ICache, IUpstream
+from gateway.core.messages import Answer, CacheEntry, Question, Reply
 from gateway.core.metrics import Metrics
-from gateway.core.values import NEVER, Fault, Hop, Unanswered
-from gateway.core.waiting import within
+from gateway.core.values import NEVER, Fault, Hop, ResolutionError
 
 
-class _Flight:
+class _SharedRequest:
     """A request under way. It belongs to no asker and lasts while any of them waits."""
 
     def __init__(self, key: Hashable, budget: Budget) -> None:
@@ -48,16 +48,16 @@ class Exchange:
         self._cache = cache
         self._metrics = metrics
         self._failover = Failover(clock, metrics, rest)
-        self._flights: dict[Hashable, _Flight] = {}
+        self._requests: dict[Hashable, _SharedRequest] = {}
 
     async def ask(self, question: Question, budget: Budget) -> Answer:
         delegation = question.delegation
         if self._identity is not None:
-            asked = self._identity + question.key(question.spelling)
+            asked = self._identity + question.key(question.written_steps)
             budget.asking = hashlib.blake2s(asked, digest_size=5).hexdigest()
         if not delegation.shared:
             return await self._alone(question, budget)
-        answer = await self._recall(question, budget, 0)
+        answer = await self._from_cache(question, budget, 0)
         self._metrics.count("cache_lookups", "upstream", "miss" if answer is None else "hit")
         if answer is None and budget.via is not None and budget.asking in budget.via.path:
             raise came_back(", ".join(delegation.addresses))
@@ -65,9 +65,9 @@ class Exchange:
             return (
                 answer or await self._join(question, budget) or await self._alone(question, budget)
             )
-        except Unanswered:
+        except ResolutionError:
             if delegation.stale and (
-                stale := await self._recall(question, budget, delegation.stale)
+                stale := await self._from_cache(question, budget, delegation.stale)
             ):
                 return stale
             raise
@@ -79,46 +79,46 @@ class Exchange:
         _, answer = await self._failover.ask(upstream, question, budget, lambda: budget.deadline)
         return replace(answer, expires=0)
 
-    async def _recall(self, question: Question, budget: Budget, grace: float) -> Answer | None:
+    async def _from_cache(self, question: Question, budget: Budget, grace: float) -> Answer | None:
         upstream = self._upstreams[question.namespace]
-        parts: list[Part] = []
-        for end in _part_ends(question, upstream):
-            part = await self._cached(question, end)
-            if part is None or part.expires + grace <= self._clock.seconds():
+        entries: list[CacheEntry] = []
+        for end in _entry_ends(question, upstream):
+            entry = await self._cached(question, end)
+            if entry is None or entry.expires + grace <= self._clock.seconds():
                 break
-            parts.append(part)
-            if part.negative:
+            entries.append(entry)
+            if entry.negative:
                 break
-        if not parts:
+        if not entries:
             return None
         try:
-            answer = upstream.read(question, Reply(tuple(parts)))
-        except Unanswered:
+            answer = upstream.read(question, Reply(tuple(entries)))
+        except ResolutionError:
             return None
-        budget.hops.append(Hop(parts[0].address, 0, cached=True, verified=answer.verified))
+        budget.hops.append(Hop(entries[0].address, 0, cached=True, verified=answer.verified))
         return answer
 
-    async def _cached(self, question: Question, end: int) -> Part | None:
+    async def _cached(self, question: Question, end: int) -> CacheEntry | None:
         """A denial counts only for the spelling that was denied: an upstream may mind case."""
-        steps, spelling = question.steps[:end], question.spelling[:end]
-        part = await self._cache.get(question.key(steps))
-        if spelling == steps or (part is not None and not part.negative):
-            return part
-        part = await self._cache.get(question.key(spelling))
-        return part if part is not None and part.negative else None
+        steps, written_steps = question.steps[:end], question.written_steps[:end]
+        entry = await self._cache.get(question.key(steps))
+        if written_steps == steps or (entry is not None and not entry.negative):
+            return entry
+        entry = await self._cache.get(question.key(written_steps))
+        return entry if entry is not None and entry.negative else None
 
     def _remember(self, question: Question, reply: Reply) -> None:
-        ends = _part_ends(question, self._upstreams[question.namespace])
+        ends = _entry_ends(question, self._upstreams[question.namespace])
         expires = NEVER
-        for end, given in zip(ends, reply.parts, strict=False):
+        for end, given in zip(ends, reply.entries, strict=False):
             # A step must not outlive the delegation that it was reached through.
             expires = min(expires, given.expires)
-            part = replace(given, expires=expires)
+            entry = replace(given, expires=expires)
             if expires <= self._clock.seconds():
                 return
-            steps = question.spelling if part.negative else question.steps
-            until = part.expires + question.delegation.stale
-            self._cache.put(question.key(steps[:end]), part, until)
+            steps = question.written_steps if entry.negative else question.steps
+            until = entry.expires + question.delegation.stale
+            self._cache.put(question.key(steps[:end]), entry, until)
 
     async def _join(self, question: Question, budget: Budget) -> Answer | None:
         """Wait for the answer. None means that it was another asker's: ask alone."""
@@ -126,45 +126,45 @@ class Exchange:
         if now >= budget.deadline:
             raise budget.timed_out()
         # By the mark too, or two gateways that ask each other at once would wait for each other.
-        key = question.key(question.spelling), budget.via
-        flight = self._flights.get(key)
-        leading = flight is None
-        if flight is None:
-            flight = self._flights[key] = _Flight(key, budget.fork(now))
-        flight.wanted_by = max(flight.wanted_by, budget.full_deadline)
-        waiter: Deferred[Answer | None] = Deferred(partial(self._leave, flight))
-        flight.waiters.append(waiter)
+        key = question.key(question.written_steps), budget.via
+        request = self._requests.get(key)
+        leading = request is None
+        if request is None:
+            request = self._requests[key] = _SharedRequest(key, budget.fork(now))
+        request.wanted_by = max(request.wanted_by, budget.full_deadline)
+        waiter: Deferred[Answer | None] = Deferred(partial(self._leave, request))
+        request.waiters.append(waiter)
         if leading:
             upstream = self._upstreams[question.namespace]
-            flight.work = Deferred.fromCoroutine(
-                self._failover.ask(upstream, question, flight.budget, lambda: flight.wanted_by)
+            request.work = Deferred.fromCoroutine(
+                self._failover.ask(upstream, question, request.budget, lambda: request.wanted_by)
             )
-            flight.work.addBoth(self._land, flight, question)
+            request.work.addBoth(self._finish, request, question)
         try:
             answer = await within(waiter, budget.deadline - now, self._clock, budget.timed_out)
             if answer is None:  # the wait was not ours to pay for
                 budget.deadline += self._clock.seconds() - now
             return answer
-        except Unanswered as error:
-            if error.problem.fault is Fault.LIMIT and budget.spent < flight.spent_before:
+        except ResolutionError as error:
+            if error.problem.fault is Fault.LIMIT and budget.spent < request.spent_before:
                 return None  # it was the leader's budget that ran out, not ours
             raise
         finally:
-            budget.hops += flight.budget.hops
+            budget.hops += request.budget.hops
             if leading:
-                budget.spent = flight.budget.spent
+                budget.spent = request.budget.spent
 
-    def _leave(self, flight: _Flight, waiter: Deferred[Answer | None]) -> None:
-        if waiter in flight.waiters:
-            flight.waiters.remove(waiter)
-            if not flight.waiters and flight.work is not None:
-                flight.work.cancel()
+    def _leave(self, request: _SharedRequest, waiter: Deferred[Answer | None]) -> None:
+        if waiter in request.waiters:
+            request.waiters.remove(waiter)
+            if not request.waiters and request.work is not None:
+                request.work.cancel()
 
-    def _land(
-        self, result: tuple[Reply, Answer] | Failure, flight: _Flight, question: Question
+    def _finish(
+        self, result: tuple[Reply, Answer] | Failure, request: _SharedRequest, question: Question
     ) -> None:
-        waiters, flight.waiters = flight.waiters, []
-        del self._flights[flight.key]
+        waiters, request.waiters = request.waiters, []
+        del self._requests[request.key]
         if isinstance(result, Failure):
             for waiter in waiters:
                 if not waiter.called:
@@ -180,7 +180,7 @@ class Exchange:
                     offer = None
 
 
-def _part_ends(question: Question, upstream: IUpstream) -> range:
+def _entry_ends(question: Question, upstream: IUpstream) -> range:
     """The length of the path that each part of a reply speaks for."""
     whole = len(question.steps)
     return range(min(question.start + 1, whole) if upstream.stepwise else whole, whole + 1)

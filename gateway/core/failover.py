@@ -7,13 +7,13 @@ from msgspec.structs import replace
 from twisted.internet.defer import CancelledError
 from twisted.internet.interfaces import IReactorTime
 
-from gateway.core.asking import Answer, Question, Reply
 from gateway.core.budget import Budget
 from gateway.core.cache import BoundedStore
+from gateway.core.deferreds import before
 from gateway.core.interfaces import IUpstream
+from gateway.core.messages import Answer, Question, Reply
 from gateway.core.metrics import Metrics
-from gateway.core.values import Fault, Hop, Problem, Unanswered
-from gateway.core.waiting import before
+from gateway.core.values import Fault, Hop, Problem, ResolutionError
 
 _RESTING_BYTES = 1 << 20
 _SUSPECT_SHARE = 0.1
@@ -42,7 +42,7 @@ class Failover:
         """
         addresses = self._in_order(question.delegation.addresses)
         refusal: tuple[Reply, Answer] | None = None
-        failures: list[Unanswered] = []
+        failures: list[ResolutionError] = []
         for index, address in enumerate(addresses):
             budget.spend()
             budget.reported = None
@@ -58,7 +58,7 @@ class Failover:
                 if self._clock.seconds() - started >= budget.timeout * _SUSPECT_SHARE:
                     self._put_to_rest(address)
                 raise
-            except Unanswered as error:
+            except ResolutionError as error:
                 self._note(question, budget, address, started, error.problem)
                 if error.problem.fault is Fault.LIMIT or _fault_further_on(budget):
                     raise
@@ -66,7 +66,7 @@ class Failover:
                     self._put_to_rest(address)
                 failures.append(error)
                 continue
-            private = any(part.private for part in reply.parts)
+            private = any(entry.private for entry in reply.entries)
             answer = replace(answer, gave_up=_fault_further_on(budget), private=private)
             problem = None if answer.denied else answer.problem
             self._note(question, budget, address, started, problem, answer.verified)
@@ -116,5 +116,5 @@ def _fault_further_on(budget: Budget) -> Fault | None:
     return usage.fault if usage is not None and usage.requests else None
 
 
-def _silent(address: str) -> Unanswered:
-    return Unanswered(Fault.TIMEOUT, f"timed out waiting for {address}")
+def _silent(address: str) -> ResolutionError:
+    return ResolutionError(Fault.TIMEOUT, f"timed out waiting for {address}")

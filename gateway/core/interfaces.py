@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 from twisted.internet.defer import Deferred
 from zope.interface import Attribute, Interface
 
-from gateway.core.asking import Answer, Part, Question, Reply
+from gateway.core.messages import Answer, CacheEntry, Question, Reply
 from gateway.core.values import Fields, Readers, Steps
 
 if TYPE_CHECKING:
@@ -49,10 +49,10 @@ class IUpstream(Interface):
 class ICache(Interface):
     """Where upstream replies are kept. A cache that is out of order just misses."""
 
-    def get(key: bytes) -> Deferred[Part | None]:
+    def get(key: bytes) -> Deferred[CacheEntry | None]:
         """Return what was put, which may be past its expiry."""
 
-    def put(key: bytes, part: Part, until: float) -> None:
+    def put(key: bytes, entry: CacheEntry, until: float) -> None:
         """Keep a part until the given time at the latest."""
 
 
@@ -91,5 +91,5 @@ class IRegistry(Interface):
     def stop() -> None:
         """Stop watching and close."""
 
-    def faults() -> Iterable[str]:
+    def errors() -> Iterable[str]:
         """Why the registry cannot be read at present; empty if it can."""

@@ -7,15 +7,16 @@ from msgspec.structs import astuple, replace
 from twisted.internet.defer import Deferred
 from twisted.internet.interfaces import IReactorTime
 
-from gateway.core.asking import Delegation, Question, Redirect
 from gateway.core.budget import Budget, Via
+from gateway.core.deferreds import within
 from gateway.core.exchange import Exchange
 from gateway.core.interfaces import IRegistry
-from gateway.core.scheme import Schemes
+from gateway.core.messages import Delegation, Question, Redirect
+from gateway.core.namespace import Namespaces
 from gateway.core.values import (
     NEVER,
-    Detour,
     Fault,
+    FollowedRedirect,
     Outcome,
     Problem,
     Query,
@@ -23,10 +24,9 @@ from gateway.core.values import (
     Readers,
     Record,
     Resolution,
-    Unanswered,
+    ResolutionError,
 )
 from gateway.core.view import View
-from gateway.core.waiting import within
 
 T = TypeVar("T")
 
@@ -42,7 +42,7 @@ class Resolver:
     def __init__(
         self,
         clock: IReactorTime,
-        schemes: Schemes,
+        namespaces: Namespaces,
         registry: IRegistry,
         exchange: Exchange,
         timeout: float,
@@ -50,7 +50,7 @@ class Resolver:
         release: Callable[[], None] = lambda: None,
     ) -> None:
         self._release = release
-        self.schemes = schemes
+        self.namespaces = namespaces
         self._clock = clock
         self._registry = registry
         self._exchange = exchange
@@ -61,8 +61,8 @@ class Resolver:
         self, identifier: str, reach: Reach = Reach.PROXY, readers: Readers = frozenset()
     ) -> Query:
         """Parse an identifier, in any form that people paste. Raises InvalidIdentifier."""
-        scheme, text = self.schemes.split(identifier)
-        return replace(scheme.query(text), reach=reach, readers=frozenset(readers))
+        namespace, text = self.namespaces.split(identifier)
+        return replace(namespace.query(text), reach=reach, readers=frozenset(readers))
 
     def resolve(self, query: Query, budget: Budget | None = None) -> Deferred[Resolution]:
         """Resolve a query. Not finding it and failing are outcomes, not errors."""
@@ -76,10 +76,10 @@ class Resolver:
         """A budget for several resolutions that answer one request."""
         return Budget(self._clock.seconds(), timeout or self._timeout, self._requests, via)
 
-    def browse(self, namespace: str, readers: Readers, reading: Callable[[View], T]) -> Deferred[T]:
+    def browse(self, name: str, readers: Readers, reading: Callable[[View], T]) -> Deferred[T]:
         """List or search the registry as these readers see it. Fails with Unanswered."""
-        scheme = self.schemes[namespace]
-        read = self._registry.read(lambda snapshot: reading(View(snapshot, scheme, readers)))
+        namespace = self.namespaces[name]
+        read = self._registry.read(lambda snapshot: reading(View(snapshot, namespace, readers)))
         if read.called:
             return read
         return within(read, self._timeout, self._clock, self.budget().timed_out)
@@ -90,31 +90,31 @@ class Resolver:
         if query.reach is Reach.LOOKAHEAD:
             nesting = _LOOKAHEAD_NESTING ** len(budget.via.path if budget.via else ())
             budget.shorten(self._clock.seconds(), budget.timeout * _LOOKAHEAD_SHARE * nesting)
-        scheme = self.schemes[query.namespace]
-        query = scheme.complete(query)
+        namespace = self.namespaces[query.namespace]
+        query = namespace.complete(query)
         chain: list[Record] = []
         expires = NEVER
         problem: Problem | None = None
         try:
             if not query.remote:
                 chain += await self.browse(
-                    query.namespace, query.readers, lambda view: scheme.local(view, query)
+                    query.namespace, query.readers, lambda view: namespace.local(view, query)
                 )
             while True:
                 depth = len(chain[-1].steps) if chain else 0
-                onward = scheme.onward(chain, query)
-                if onward is None:
+                referral = namespace.referral(chain, query)
+                if referral is None:
                     complete = chain and depth == len(query.steps)
                     outcome = Outcome.FOUND if complete else Outcome.NOT_FOUND
                     break
-                if not _within_reach(onward, query.reach):
+                if not _within_reach(referral, query.reach):
                     outcome = Outcome.REFERRED
                     break
-                if isinstance(onward, Redirect):
-                    return await self._redirect(query, chain, onward, expires, budget)
-                question = _question(query, onward, depth)
+                if isinstance(referral, Redirect):
+                    return await self._redirect(query, chain, referral, expires, budget)
+                question = _question(query, referral, depth)
                 budget.visit(
-                    (question.key(question.steps), query.steps), ", ".join(onward.addresses)
+                    (question.key(question.steps), query.steps), ", ".join(referral.addresses)
                 )
                 answer = await self._exchange.ask(question, budget)
                 chain += answer.records
@@ -124,11 +124,11 @@ class Resolver:
                     outcome, problem = Outcome.NOT_FOUND, answer.problem
                     break
                 if answer.problem is not None:
-                    raise Unanswered(*astuple(answer.problem))
+                    raise ResolutionError(*astuple(answer.problem))
                 if answer.gave_up and budget.via and query.reach is Reach.LOOKAHEAD:
                     # Only the first gateway tries again, or each on the way would.
-                    raise Unanswered(answer.gave_up, "a lookahead further on stopped here")
-        except Unanswered as error:
+                    raise ResolutionError(answer.gave_up, "a lookahead further on stopped here")
+        except ResolutionError as error:
             problem, outcome = error.problem, Outcome.REFERRED
             if problem.fault is not Fault.UNAVAILABLE:
                 budget.fault = problem.fault
@@ -156,21 +156,21 @@ class Resolver:
             if result.outcome is Outcome.FOUND:
                 break
         name, result = tried.pop()
-        detour = Detour(query, tuple(chain), name, tuple(tried))
-        return replace(result, expires=expires, detours=(detour, *result.detours))
+        followed = FollowedRedirect(query, tuple(chain), name, tuple(tried))
+        return replace(result, expires=expires, redirects=(followed, *result.redirects))
 
 
-def _within_reach(onward: Delegation | Redirect, reach: Reach) -> bool:
+def _within_reach(referral: Delegation | Redirect, reach: Reach) -> bool:
     if reach is Reach.LOOKAHEAD:
         # Only steps are taken for the client: it has to see a redirect for itself.
-        return isinstance(onward, Delegation) and not onward.restates
+        return isinstance(referral, Delegation) and not referral.refetch
     return reach is Reach.PROXY
 
 
 def _question(query: Query, delegation: Delegation, depth: int) -> Question:
-    end = depth if delegation.restates else delegation.end
+    end = depth if delegation.refetch else delegation.end
     start = depth if delegation.start is None else delegation.start
-    spelling = query.spelling or query.steps
+    written_steps = query.written_steps or query.steps
     return Question(
-        query.namespace, delegation, query.steps[:end], spelling[:end], start, query.options
+        query.namespace, delegation, query.steps[:end], written_steps[:end], start, query.options
     )

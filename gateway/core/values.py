@@ -54,7 +54,7 @@ class Problem(Struct, frozen=True):
     code: Any = None  # the protocol's own name for it, where it has one
 
 
-class Unanswered(Exception):
+class ResolutionError(Exception):
     """Carries a Problem up to the resolver, which makes it an outcome."""
 
     def __init__(self, fault: Fault, message: str, code: Any = None) -> None:
@@ -70,7 +70,7 @@ class Query(Struct, frozen=True):
     reach: Reach = Reach.PROXY
     readers: Readers = frozenset()
     start: int = 0  # steps that the asker has already resolved elsewhere
-    spelling: Steps | None = None  # the steps as the asker wrote them, where that can differ
+    written_steps: Steps | None = None  # the steps as the asker wrote them, where that can differ
     remote: bool = False  # put to a server that the options name, not to the registry
     options: Any = None  # read by the namespace's scheme only
 
@@ -96,7 +96,7 @@ class Hop(Struct, frozen=True):
     problem: Problem | None = None
 
 
-class Detour(Struct, frozen=True):
+class FollowedRedirect(Struct, frozen=True):
     """A path that ended in a redirect, which the resolution then followed."""
 
     query: Query
@@ -114,7 +114,7 @@ class Resolution(Struct, frozen=True):
     expires: float = NEVER
     hops: tuple[Hop, ...] = ()
     problem: Problem | None = None
-    detours: tuple[Detour, ...] = ()
+    redirects: tuple[FollowedRedirect, ...] = ()
 
     @property
     def record(self) -> Record | None:

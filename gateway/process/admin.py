@@ -2,10 +2,10 @@
 
 from collections.abc import Awaitable, Callable
 
-from gateway.core.answers import Rendered
 from gateway.core.budget import Budget
-from gateway.net.http_messages import TEXT, HttpRequest, PlainRoute, response
-from gateway.process.report import Readings, exposition
+from gateway.core.responses import Response
+from gateway.process.report import Measurements, exposition
+from gateway.server.http.messages import TEXT, HttpRequest, PlainRoute, http_response
 
 _PROMETHEUS = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -13,20 +13,20 @@ _PROMETHEUS = "text/plain; version=0.0.4; charset=utf-8"
 class AdminRoute(PlainRoute):
     name = "admin"
 
-    def __init__(self, readings: Callable[[], Awaitable[list[Readings]]]) -> None:
-        self._readings = readings
+    def __init__(self, measurements: Callable[[], Awaitable[list[Measurements]]]) -> None:
+        self._measurements = measurements
 
     def claims(self, request: HttpRequest) -> bool:
         return True
 
-    async def respond(self, request: HttpRequest, budget: Budget) -> Rendered:
+    async def respond(self, request: HttpRequest, budget: Budget) -> Response:
         if request.path == "/healthz":
-            return response(200, TEXT, b"ok\n")
+            return http_response(200, TEXT, b"ok\n")
         if request.path == "/metrics":
-            return response(200, _PROMETHEUS, exposition(await self._readings()))
+            return http_response(200, _PROMETHEUS, exposition(await self._measurements()))
         if request.path == "/readyz":
-            faults = {fault for reading in await self._readings() for fault in reading.faults}
-            if faults:
-                return self.refusal(request, 503, "\n".join(sorted(faults)))
-            return response(200, TEXT, b"ready\n")
+            errors = {message for each in await self._measurements() for message in each.errors}
+            if errors:
+                return self.refusal(request, 503, "\n".join(sorted(errors)))
+            return http_response(200, TEXT, b"ready\n")
         return self.refusal(request, 404, "the routes here are /healthz, /readyz and /metrics")

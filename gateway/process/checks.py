@@ -6,14 +6,14 @@ from pathlib import Path
 
 from gateway.config.checks import is_postgres
 from gateway.config.loading import Config, ConfigError
-from gateway.net.listeners import parse_endpoint
-from gateway.net.tls import ServerCertificates
 from gateway.registry.database import RegistryError, connect, display_name, is_missing
 from gateway.registry.schema import migrate
-from gateway.service import build_schemes
+from gateway.server.binding import parse_endpoint
+from gateway.server.tls import ServerCertificates
+from gateway.service import build_namespaces
 
 
-def start_up_faults(config: Config) -> Iterator[str]:
+def start_up_errors(config: Config) -> Iterator[str]:
     """PostgreSQL is left out: a gateway starts without it, and serves once it is there."""
     for number, listener in enumerate(config.settings.listener, 1):
         # Such a socket exists only when systemd starts us.
@@ -24,21 +24,21 @@ def start_up_faults(config: Config) -> Iterator[str]:
                 yield f"listener[{number}].endpoint: {error}"
     for build in (
         lambda: ServerCertificates(config.certificates),
-        lambda: build_schemes(None, config.settings),
+        lambda: build_namespaces(None, config.settings),
     ):
         try:
             build()
         except ConfigError as error:
             yield from error.faults
     if not is_postgres(config.database):
-        yield from registry_faults(config)
+        yield from registry_errors(config)
 
 
-def registry_faults(config: Config) -> Iterator[str]:
+def registry_errors(config: Config) -> Iterator[str]:
     location = config.database
     try:
         if not is_missing(location):
-            with closing(connect(location, patience=5)) as database:
+            with closing(connect(location, timeout=5)) as database:
                 migrate(database)
         elif (
             "://" not in (config.settings.registry.database or "")

@@ -8,7 +8,7 @@ from twisted.protocols.basic import Int32StringReceiver
 
 from gateway.config.loading import Config, KeyPair
 from gateway.config.settings import Listener
-from gateway.process.report import Readings
+from gateway.process.report import Measurements
 
 
 class Configure(Struct, tag=True):
@@ -25,24 +25,24 @@ class Stop(Struct, tag=True):
     pass
 
 
-class AskReadings(Struct, tag=True):
+class AskMeasurements(Struct, tag=True):
     pass
 
 
 class Report(Struct, tag=True):
-    readings: Readings
+    measurements: Measurements
 
 
 class Logged(Struct, tag=True):
     events: list[tuple[str, str, str]]  # level, namespace, text
 
 
-Message = Configure | Renew | Stop | AskReadings | Report | Logged
+Message = Configure | Renew | Stop | AskMeasurements | Report | Logged
 
 _decode = msgspec.msgpack.Decoder(Message).decode
 
 
-class Link(Int32StringReceiver):
+class Channel(Int32StringReceiver):
     MAX_LENGTH = 64 << 20
 
     def __init__(self, received: Callable[[Message], None]) -> None:

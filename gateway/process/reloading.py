@@ -49,10 +49,10 @@ class CertificateWatch:
             return None
         self._seen = stamps
         config = self._current()
-        faults: list[str] = []
-        certificates = load_certificates(config.settings, Path(config.folder), faults)
-        if faults:
-            raise ConfigError(faults)
+        errors: list[str] = []
+        certificates = load_certificates(config.settings, Path(config.folder), errors)
+        if errors:
+            raise ConfigError(errors)
         return None if certificates == config.certificates else certificates
 
     def _stamps(self) -> list[object]:

@@ -32,33 +32,33 @@ _GAUGES = {
 }
 
 
-class Readings(Struct):
+class Measurements(Struct):
     totals: list[tuple[Series, float]] = []
     gauges: dict[str, int] = {}
-    faults: list[str] = []  # why the process is not ready
+    errors: list[str] = []  # why the process is not ready
 
 
-def add_up(readings: Iterable[Readings]) -> dict[Series, float]:
+def add_up(measurements: Iterable[Measurements]) -> dict[Series, float]:
     totals: defaultdict[Series, float] = defaultdict(float)
-    for reading in readings:
-        for series, value in reading.totals:
+    for each in measurements:
+        for series, value in each.totals:
             totals[series] += value
     return totals
 
 
-def exposition(readings: Sequence[Readings]) -> bytes:
+def exposition(measurements: Sequence[Measurements]) -> bytes:
     registry = CollectorRegistry()
-    registry.register(_Sum(readings))
+    registry.register(_Sum(measurements))
     ProcessCollector(registry=registry)
     return generate_latest(registry)
 
 
 class _Sum(Collector):
-    def __init__(self, readings: Sequence[Readings]) -> None:
-        self._readings = readings
+    def __init__(self, measurements: Sequence[Measurements]) -> None:
+        self._measurements = measurements
 
     def collect(self) -> Iterator[Metric]:
-        totals = add_up(self._readings)
+        totals = add_up(self._measurements)
         for name, (text, labels) in _COUNTERS.items():
             counter = CounterMetricFamily(f"gateway_{name}", text, labels=labels)
             for (metric, *values), total in sorted(totals.items()):
@@ -75,5 +75,5 @@ class _Sum(Collector):
                 histogram.add_metric([subject], buckets, totals[name, subject, "sum"])
             yield histogram
         for name, text in _GAUGES.items():
-            value = sum(reading.gauges.get(name, 0) for reading in self._readings)
+            value = sum(each.gauges.get(name, 0) for each in self._measurements)
             yield GaugeMetricFamily(f"gateway_{name}", text, value)

@@ -13,19 +13,19 @@ from twisted.python.failure import Failure
 
 from gateway.config.loading import ConfigError, load_config
 from gateway.config.settings import Limits, Listener
-from gateway.net.gate import Gate
-from gateway.net.http_router import Router
-from gateway.net.http_server import HttpFactory
-from gateway.net.listeners import Bound, listen
+from gateway.parsing.hosts import join_host
 from gateway.process.admin import AdminRoute
-from gateway.process.checks import start_up_faults
+from gateway.process.checks import start_up_errors
+from gateway.process.listeners import Listeners
 from gateway.process.messages import Renew
-from gateway.process.node import Node
 from gateway.process.reloading import CertificateWatch, reloaded
-from gateway.process.report import Readings
+from gateway.process.report import Measurements
 from gateway.process.workers import Workers
-from gateway.reading.hosts import join_host
 from gateway.registry.database import is_missing
+from gateway.server.binding import Bound, listen
+from gateway.server.http.connection import HttpFactory
+from gateway.server.http.router import Router
+from gateway.server.limiter import ConnectionLimiter
 from gateway.service import serves_examples
 
 _WATCH_CERTIFICATES = 1.0
@@ -40,13 +40,13 @@ class Server(Service):
 
     def __init__(self, reactor: Any, config_path: str | None) -> None:
         self._reactor = reactor
-        self._config = config = load_config(config_path, more_checks=start_up_faults)
-        self._node = Node(reactor, config)
-        self._admin_gate = Gate(reactor, _ADMIN_LIMITS)
+        self._config = config = load_config(config_path, more_checks=start_up_errors)
+        self._listeners = Listeners(reactor, config)
+        self._admin_limiter = ConnectionLimiter(reactor, _ADMIN_LIMITS)
         self.bound: list[Bound] = []
         self._bind_all()
         self._base_url = self._url_of("http")
-        self._node.configure(config, self._base_url)
+        self._listeners.configure(config, self._base_url)
         self._workers: Workers | None = None
         if config.settings.workers > 1:
             public = [each for each in self.bound if each.listener.protocol != "admin"]
@@ -67,12 +67,12 @@ class Server(Service):
         """Open the registry after any fork, but before --uid may take the right away."""
         if not self._started:
             self._started = True
-            self._node.start()
+            self._listeners.start()
 
     def startService(self) -> None:
         super().startService()
         self.privilegedStartService()
-        self._admin_gate.start()
+        self._admin_limiter.start()
         self._watch.start(_WATCH_CERTIFICATES, now=False)
         if self._workers is not None:
             self._workers.start()
@@ -90,14 +90,14 @@ class Server(Service):
             return
         try:
             config = reloaded(self._config)
-            self._node.configure(config, self._base_url)
+            self._listeners.configure(config, self._base_url)
         except ConfigError as error:
             self._refused("settings", error)
             return
         self._config = config
         if self._workers is not None:
             self._workers.configure(config)
-        self._node.engine.metrics.count("reloads", "settings", "ok")
+        self._listeners.state.metrics.count("reloads", "settings", "ok")
         _log.info("Reloaded the settings.")
 
     def _renew(self) -> None:
@@ -105,20 +105,20 @@ class Server(Service):
             certificates = self._certificates.renewed()
             if certificates is None:
                 return
-            self._node.renew(certificates)
+            self._listeners.renew(certificates)
         except ConfigError as error:
             self._refused("certificates", error)
             return
         self._config = replace(self._config, certificates=certificates)
         if self._workers is not None:
             self._workers.configure(self._config, Renew(certificates))
-        self._node.engine.metrics.count("reloads", "certificates", "ok")
+        self._listeners.state.metrics.count("reloads", "certificates", "ok")
         _log.info("Reloaded the certificates.")
 
     def _refused(self, what: str, error: ConfigError) -> None:
-        self._node.engine.metrics.count("reloads", what, "refused")
-        for fault in error.faults:
-            _log.error("Keeping the old {what}: {fault}", what=what, fault=fault)
+        self._listeners.state.metrics.count("reloads", what, "refused")
+        for message in error.faults:
+            _log.error("Keeping the old {what}: {why}", what=what, why=message)
 
     async def _stop(self) -> None:
         self._watch.stop()
@@ -127,9 +127,9 @@ class Server(Service):
         await self._close(admin=False)
         if self._workers is not None:
             await self._workers.wait(self._config.settings.limits.shutdown_time)
-        await self._node.stop()
+        await self._listeners.stop()
         await self._close(admin=True)
-        await self._admin_gate.drain()
+        await self._admin_limiter.drain()
         signal.signal(signal.SIGHUP, self._hang_up)
 
     async def _close(self, admin: bool) -> None:
@@ -138,13 +138,13 @@ class Server(Service):
                 await maybeDeferred(each.port.stopListening)
 
     def _bind_all(self) -> None:
-        faults: list[str] = []
+        errors: list[str] = []
         waited = False
 
         def failed(failure: Failure) -> None:
-            faults.append(failure.getErrorMessage())
+            errors.append(failure.getErrorMessage())
             if waited:  # an endpoint that binds in its own time, as some plugins' do
-                _log.critical("{fault}", fault=faults[-1])
+                _log.critical("{why}", why=errors[-1])
                 self._reactor.addSystemEventTrigger("after", "shutdown", os._exit, 1)
                 self._reactor.callWhenRunning(self._reactor.stop)
 
@@ -152,25 +152,26 @@ class Server(Service):
             binding = maybeDeferred(listen, self._reactor, listener, self._factory(listener))
             binding.addCallbacks(self.bound.append, failed)
         waited = True
-        if faults:
+        if errors:
             for each in self.bound:
                 each.port.stopListening()
-            raise ConfigError(faults)
+            raise ConfigError(errors)
 
     def _factory(self, listener: Listener) -> Any:
         if listener.protocol != "admin":
-            return self._node.factory(listener)
-        routes = [AdminRoute(self._readings)]
+            return self._listeners.factory(listener)
+        routes = [AdminRoute(self._measurements)]
         admin = HttpFactory(
-            self._admin_gate, lambda: Router(self._node.assembly.desk, routes, limited=False)
+            self._admin_limiter,
+            lambda: Router(self._listeners.application.pipeline, routes, limited=False),
         )
-        return self._node.secured(admin, listener, self._admin_gate)
+        return self._listeners.secured(admin, listener, self._admin_limiter)
 
-    async def _readings(self) -> list[Readings]:
-        own = self._node.readings()
+    async def _measurements(self) -> list[Measurements]:
+        own = self._listeners.measurements()
         if not self.running:
-            own.faults.append("shutting down")
-        return [own, *(await self._workers.readings() if self._workers else ())]
+            own.errors.append("shutting down")
+        return [own, *(await self._workers.measurements() if self._workers else ())]
 
     def _url_of(self, protocol: str) -> str | None:
         for each in self.bound:

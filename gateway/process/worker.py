@@ -10,30 +10,30 @@ from twisted.internet.interfaces import IHalfCloseableProtocol
 from twisted.logger import LogLevel, eventAsText, globalLogBeginner
 from zope.interface import implementer
 
+from gateway.process.listeners import Listeners, tune_garbage_collector
 from gateway.process.messages import (
-    AskReadings,
+    AskMeasurements,
+    Channel,
     Configure,
-    Link,
     Logged,
     Message,
     Renew,
     Report,
     Stop,
 )
-from gateway.process.node import Node, tune_garbage_collector
 
 _LOG_BATCH = 0.05
 _LOG_BACKLOG = 10_000
 
 
 @implementer(IHalfCloseableProtocol)
-class _Worker(Link):
+class _Worker(Channel):
     transport: Any
 
     def __init__(self, reactor: Any) -> None:
-        super().__init__(self._obey)
+        super().__init__(self._handle)
         self._reactor = reactor
-        self._node: Node | None = None
+        self._listeners: Listeners | None = None
         self._ports: list[Any] = []
         self._events: list[tuple[str, str, str]] = []
         self._dropped = 0
@@ -82,26 +82,26 @@ class _Worker(Link):
                 self._dropped = 0
             self.send(Logged(events))
 
-    def _obey(self, message: Message) -> None:
+    def _handle(self, message: Message) -> None:
         if isinstance(message, Configure):
             self._configure(message)
         elif isinstance(message, Stop):
             self._stop_accepting()
             if self._reactor.running:
                 os.kill(os.getpid(), signal.SIGTERM)
-        elif self._node is not None and isinstance(message, Renew):
-            self._node.renew(message.certificates)
-        elif self._node is not None and isinstance(message, AskReadings):
-            self.send(Report(self._node.readings()))
+        elif self._listeners is not None and isinstance(message, Renew):
+            self._listeners.renew(message.certificates)
+        elif self._listeners is not None and isinstance(message, AskMeasurements):
+            self.send(Report(self._listeners.measurements()))
 
     def _configure(self, message: Configure) -> None:
-        node = self._node or Node(self._reactor, message.config)
-        node.configure(message.config, message.base_url)
-        if self._node is None:
-            self._node = node
-            node.start()
+        listeners = self._listeners or Listeners(self._reactor, message.config)
+        listeners.configure(message.config, message.base_url)
+        if self._listeners is None:
+            self._listeners = listeners
+            listeners.start()
             for listener, descriptor, family in message.sockets:
-                factory = node.factory(listener)
+                factory = listeners.factory(listener)
                 self._ports.append(self._reactor.adoptStreamPort(descriptor, family, factory))
                 os.close(descriptor)
 
@@ -117,8 +117,8 @@ class _Worker(Link):
 
     async def _drain(self) -> None:
         self._stop_accepting()
-        if self._node is not None:
-            await self._node.stop()
+        if self._listeners is not None:
+            await self._listeners.stop()
         self.resumeProducing()
         self._closed = Deferred()
         self.transport.unregisterProducer()

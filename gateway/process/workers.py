@@ -16,9 +16,17 @@ from twisted.python.failure import Failure
 
 from gateway.config.loading import Config
 from gateway.core.text import one_line
-from gateway.net.listeners import Bound
-from gateway.process.messages import AskReadings, Configure, Link, Logged, Message, Report, Stop
-from gateway.process.report import Readings, add_up
+from gateway.process.messages import (
+    AskMeasurements,
+    Channel,
+    Configure,
+    Logged,
+    Message,
+    Report,
+    Stop,
+)
+from gateway.process.report import Measurements, add_up
+from gateway.server.binding import Bound
 
 _FIRST_SOCKET = 3
 _CHECK = 1.0
@@ -36,16 +44,16 @@ class _Child(ProcessProtocol):
     def __init__(self, clock: Any) -> None:
         self._clock = clock
         self.last_heard: float = clock.seconds()
-        self.link = Link(self._received)
-        self.readings: Readings | None = None
+        self.channel = Channel(self._received)
+        self.measurements: Measurements | None = None
         self.ended: Deferred[str] = Deferred()
         self.asked: deque[Deferred[None]] = deque()
 
     def connectionMade(self) -> None:
-        self.link.makeConnection(self.transport)
+        self.channel.makeConnection(self.transport)
 
     def outReceived(self, data: bytes) -> None:
-        self.link.dataReceived(data)
+        self.channel.dataReceived(data)
 
     def errReceived(self, data: bytes) -> None:
         for line in data.decode(errors="replace").splitlines():
@@ -60,7 +68,7 @@ class _Child(ProcessProtocol):
         """Fires once `readings` is fresh, and so all earlier messages have been obeyed."""
         answered: Deferred[None] = Deferred()
         self.asked.append(answered)
-        self.link.send(AskReadings())
+        self.channel.send(AskMeasurements())
         return answered
 
     def kill(self) -> None:
@@ -69,7 +77,7 @@ class _Child(ProcessProtocol):
 
     def _received(self, message: Message) -> None:
         if isinstance(message, Report):
-            self.readings, self.last_heard = message.readings, self._clock.seconds()
+            self.measurements, self.last_heard = message.measurements, self._clock.seconds()
             self.asked.popleft().callback(None)
         elif isinstance(message, Logged):
             for level, namespace, text in message.events:
@@ -84,7 +92,7 @@ class Workers:
         self._bound = bound
         self._base_url = base_url
         self._children: list[_Child] = []
-        self._retired = Readings()  # counters must not fall when a worker dies
+        self._retired = Measurements()  # counters must not fall when a worker dies
         self._configuration: Configure | None = None
         self._check = LoopingCall(self._supervise)
         self._check.clock = reactor
@@ -97,23 +105,23 @@ class Workers:
         ]
         self._configuration = Configure(config, self._base_url, sockets)
         for child in self._children:
-            child.link.send(announce or self._configuration)
+            child.channel.send(announce or self._configuration)
 
     def start(self) -> None:
         self._check.start(_CHECK)
 
-    async def readings(self) -> list[Readings]:
+    async def measurements(self) -> list[Measurements]:
         await self._refresh()
-        heard = [child for child in self._children if child.readings is not None]
+        heard = [child for child in self._children if child.measurements is not None]
         ready = sum(1 for child in heard if self._reactor.seconds() - child.last_heard < _SILENCE)
-        own = Readings([], {"workers": ready}, [] if ready else ["no worker is answering"])
-        return [own, self._retired, *(child.readings for child in heard if child.readings)]
+        own = Measurements([], {"workers": ready}, [] if ready else ["no worker is answering"])
+        return [own, self._retired, *(child.measurements for child in heard if child.measurements)]
 
     async def stop_accepting(self) -> None:
         if self._check.running:
             self._check.stop()
         for child in self._children:
-            child.link.send(Stop())
+            child.channel.send(Stop())
         await self._refresh()
 
     async def wait(self, seconds: float) -> None:
@@ -158,14 +166,14 @@ class Workers:
             childFDs={0: "w", 1: "r", 2: "r", **sockets},
         )
         self._children.append(child)
-        child.ended.addCallback(self._bury, child)
-        child.link.send(configuration)
+        child.ended.addCallback(self._on_exit, child)
+        child.channel.send(configuration)
         child.ask()
 
-    def _bury(self, how: str, child: _Child) -> str:
+    def _on_exit(self, how: str, child: _Child) -> str:
         self._children.remove(child)
-        self._retired = Readings(
-            list(add_up([self._retired, child.readings or Readings()]).items())
+        self._retired = Measurements(
+            list(add_up([self._retired, child.measurements or Measurements()]).items())
         )
         if self._check.running:
             _log.warn("A worker has ended and will be replaced. {how}", how=how)

@@ -1,1 +1,1 @@
-"""The SQL store of records, and what goes into and comes out of it."""
+"""The SQL store of records."""

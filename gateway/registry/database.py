@@ -55,11 +55,11 @@ class Database(ABC):
 
 
 class Sqlite(Database):
-    def __init__(self, path: str, create: bool, patience: float) -> None:
+    def __init__(self, path: str, create: bool, timeout: float) -> None:
         mode = "rwc" if create else "rw"
         target = path if path in (IN_MEMORY, "") else f"{Path(path).as_uri()}?mode={mode}"
         try:
-            self.connection = sqlite3.connect(target, patience, isolation_level=None, uri=True)
+            self.connection = sqlite3.connect(target, timeout, isolation_level=None, uri=True)
             # Enough for the inner pages of a million records' trees.
             self.connection.execute("PRAGMA cache_size = -32768")
         except sqlite3.Error as error:
@@ -100,13 +100,13 @@ def placeholders(count: int) -> str:
     return ",".join("?" * count)
 
 
-def connect(location: str, create: bool = False, patience: float = 600) -> Database:
-    """`patience` is how many seconds to wait for a lock or a statement."""
+def connect(location: str, create: bool = False, timeout: float = 600) -> Database:
+    """`timeout` is how many seconds to wait for a lock or a statement."""
     if is_postgres(location):
         from gateway.registry.postgres import Postgres  # psycopg is an extra
 
-        return Postgres(location, patience)
-    return Sqlite(location, create, patience)
+        return Postgres(location, timeout)
+    return Sqlite(location, create, timeout)
 
 
 def is_missing(location: str) -> bool:

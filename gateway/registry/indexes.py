@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import msgspec
 
-from gateway.core.scheme import Branching, Scheme, Served
+from gateway.core.namespace import Branching, Namespace, Served
 from gateway.core.text import fold
 from gateway.core.values import Fields, Readers, Steps
 from gateway.registry.database import BATCH, Database, Row, placeholders
@@ -67,7 +67,7 @@ def winners(
 
 def reindex(
     database: Database,
-    scheme: Scheme,
+    namespace: Namespace,
     branch: Steps,
     under_leaf: Callable[[bytes, int, bytes, int], None],
     overridden: Callable[[Row, Row], None],
@@ -75,8 +75,8 @@ def reindex(
     upgrading: bool = False,
 ) -> None:
     """Rebuild both tables for one branch. `under_leaf` hears of each child that a leaf has."""
-    root = encode_key(scheme.name, ())
-    *above, start = path_keys(scheme.name, branch)
+    root = encode_key(namespace.name, ())
+    *above, start = path_keys(namespace.name, branch)
     end = branch_end(start)
     database.query("DELETE FROM children WHERE parent >= ? AND parent < ?", (start, end))
     for key in above:
@@ -84,10 +84,11 @@ def reindex(
             "DELETE FROM children WHERE parent = ? AND key >= ? AND key < ?", (key, start, end)
         )
     database.query(
-        "DELETE FROM names WHERE namespace = ? AND key >= ? AND key < ?", (scheme.name, start, end)
+        "DELETE FROM names WHERE namespace = ? AND key >= ? AND key < ?",
+        (namespace.name, start, end),
     )
     path = [_Ancestor(root, 0, PUBLIC, False, False, {})]
-    ledger = SqlLedger(database, scheme.name)
+    ledger = SqlLedger(database, namespace.name)
     children: list[Row] = []
     names: list[Row] = []
     guards = {PUBLIC}
@@ -99,18 +100,18 @@ def reindex(
         parent = path[-1]
         fields = msgspec.json.decode(body)
         guard, hidden = parent.guard, None
-        for access, readers in scheme.barriers(fields):
+        for access, readers in namespace.barriers(fields):
             clause = f",{','.join(readers)},"
             guard = ";".join(sorted({clause, *filter(None, guard.split(";"))}))
             # Of two that hide it, the first has the fewer readers.
             hidden = hidden or (clause if access == "hidden" else None)
-        leaf = scheme.branching(fields) is Branching.LEAF
+        leaf = namespace.branching(fields) is Branching.LEAF
         path.append(_Ancestor(key, dataset, guard, leaf, parent.hidden or bool(hidden), fields))
         if key < start:
             continue
-        if scheme.assigns:
+        if namespace.assigns:
             served = [Served(decode_steps(a.key), a.fields, a.hidden) for a in path[1:]]
-            scheme.remember(served, ledger, upgrading)
+            namespace.remember(served, ledger, upgrading)
         if parent.leaf:
             under_leaf(key, dataset, parent.key, parent.dataset)
         if guard not in guards:
@@ -118,8 +119,8 @@ def reindex(
             database.query("INSERT INTO guards VALUES (?) ON CONFLICT DO NOTHING", (guard,))
         if key != root:
             children.append((parent.key, key, dataset, hidden))
-        for name in set(map(name_key, scheme.names(fields))):
-            names.append((scheme.name, guard, name, key))
+        for name in set(map(name_key, namespace.names(fields))):
+            names.append((namespace.name, guard, name, key))
         if len(children) >= BATCH:
             _flush(database, children, names, progress)
     _flush(database, children, names, progress)

@@ -21,7 +21,7 @@ _CONNECTION_DEFAULTS = {
 
 
 class Postgres(Database):
-    def __init__(self, url: str, patience: float) -> None:
+    def __init__(self, url: str, timeout: float) -> None:
         try:
             options: dict[str, Any] = {**_CONNECTION_DEFAULTS, **conninfo_to_dict(url)}
         except psycopg.Error:
@@ -29,7 +29,7 @@ class Postgres(Database):
             raise RegistryError("its URL is malformed") from None
         with _translated():
             self._connection = psycopg.connect(autocommit=True, **options)
-        self.query(f"SET statement_timeout = {int(patience * 1000)}")
+        self.query(f"SET statement_timeout = {int(timeout * 1000)}")
         # Every read is by key, whatever the statistics say just after an import.
         self.query("SET enable_seqscan = off; SET enable_bitmapscan = off; SET jit = off")
 

@@ -8,12 +8,12 @@ from itertools import takewhile
 import msgspec
 from msgspec import Struct
 
-from gateway.core.scheme import Branching, Findings, Scheme, Schemes
+from gateway.core.namespace import Branching, Diagnostics, Namespace, Namespaces
+from gateway.importing.staging import Staging
 from gateway.registry.database import BATCH, Database, RegistryError, Row
 from gateway.registry.indexes import reindex
 from gateway.registry.keys import branch_end, decode_steps, encode_step, namespace_of
 from gateway.registry.ledger import SqlLedger
-from gateway.registry.staging import Staging
 
 # (what is being done, how many more records are done)
 Progress = Callable[[str, int], None]
@@ -53,9 +53,9 @@ def dataset_rows(database: Database, dataset: int) -> Iterator[Row]:
 
 
 class Writer:
-    def __init__(self, database: Database, schemes: Schemes, progress: Progress) -> None:
+    def __init__(self, database: Database, namespaces: Namespaces, progress: Progress) -> None:
         self._database = database
-        self._schemes = schemes
+        self._namespaces = namespaces
         self._progress = progress
         self._touched: dict[str, tuple[bytes, bytes]] = {}  # each namespace's first and last key
         self._staged: dict[int, Staging] = {}
@@ -101,13 +101,13 @@ class Writer:
         return summary
 
     def _assign(self, key: bytes, body: bytes, staging: Staging) -> bytes | None:
-        scheme = self._scheme(key)
-        if not scheme.assigns:
+        namespace = self._namespace(key)
+        if not namespace.assigns:
             return body
-        findings = Findings()
-        ledger = SqlLedger(self._database, scheme.name)
-        fields = scheme.assign(decode_steps(key), msgspec.json.decode(body), ledger, findings)
-        for fault in findings.faults:
+        diagnostics = Diagnostics()
+        ledger = SqlLedger(self._database, namespace.name)
+        fields = namespace.assign(decode_steps(key), msgspec.json.decode(body), ledger, diagnostics)
+        for fault in diagnostics.errors:
             staging.fault(key, f"{self._identifier(key)}: {fault}")
         return None if fields is None else msgspec.json.encode(fields)
 
@@ -118,7 +118,7 @@ class Writer:
         while frozen and not key.startswith(frozen[-1]):
             frozen.pop()
         if old is not None:
-            branching = self._scheme(key).branching
+            branching = self._namespace(key).branching
             if all(branching(msgspec.json.decode(b)) is Branching.FROZEN for b in (old, new)):
                 frozen.append(key)
         elif frozen:
@@ -162,7 +162,7 @@ class Writer:
             branch = tuple(step for step, _ in takewhile(lambda pair: pair[0] == pair[1], pairs))
             reindex(
                 self._database,
-                self._scheme(first),
+                self._namespace(first),
                 branch,
                 self._under_leaf,
                 self._overridden,
@@ -183,14 +183,14 @@ class Writer:
             message = "is protected in one dataset, but a later one wins and makes it PUBLIC"
             staging.notice(loser[0], f"{self._identifier(loser[0])} {message}")
 
-    def _scheme(self, key: bytes) -> Scheme:
+    def _namespace(self, key: bytes) -> Namespace:
         try:
-            return self._schemes[namespace_of(key)]
+            return self._namespaces[namespace_of(key)]
         except KeyError as error:
             raise RegistryError(f"it holds {error} records, whose plugin is missing") from None
 
     def _identifier(self, key: bytes) -> str:
-        return self._scheme(key).format(decode_steps(key))
+        return self._namespace(key).format(decode_steps(key))
 
 
 def _is_protected(body: bytes) -> bool:

@@ -5,7 +5,7 @@ from functools import lru_cache
 import xmlsec
 from xmlsec import constants
 
-from gateway.reading.xml import Element
+from gateway.parsing.xml import Element
 from gateway.signing.keys import BadSignature, PublicKey, SigningKey
 
 DS = "http://www.w3.org/2000/09/xmldsig#"

@@ -10,9 +10,9 @@ from urllib.parse import quote, urlencode
 
 from twisted.web.template import Tag, flattenString, tags
 
-from gateway.core.facts import Facts
+from gateway.core.display import Block
 from gateway.core.text import for_terminal
-from gateway.reading.hosts import is_http_url
+from gateway.parsing.hosts import is_http_url
 
 _NAME = "Identifier gateway"
 _STYLE = Path(__file__).with_name("style.css").read_bytes()
@@ -85,7 +85,7 @@ def record_list(records: Iterable[tuple[str, str]]) -> Tag:
     )
 
 
-def fact_list(facts: Facts) -> Tag:
+def field_list(facts: Block) -> Tag:
     items, previous = [], None
     for name, value in facts:
         items += [tags.dt(name)] * (name != previous) + [

@@ -8,16 +8,16 @@ from twisted.internet.interfaces import IReactorTime
 from twisted.web.template import tags
 
 from gateway.config.settings import Limits
-from gateway.core.answers import Rendered
 from gateway.core.budget import Budget
-from gateway.core.pasted import qualify
+from gateway.core.guessing import qualify
+from gateway.core.namespace import Namespace
 from gateway.core.resolver import Resolver
-from gateway.core.scheme import Scheme
+from gateway.core.responses import Response
 from gateway.core.text import fold
-from gateway.core.values import InvalidIdentifier, Outcome, Reach, Record, Steps, Unanswered
+from gateway.core.values import InvalidIdentifier, Outcome, Reach, Record, ResolutionError, Steps
 from gateway.core.view import View
-from gateway.net.http_messages import HttpRequest, PlainRoute, fault_status, response
-from gateway.oidip.route import accepted_languages
+from gateway.protocols.oidip.route import accepted_languages
+from gateway.server.http.messages import HttpRequest, PlainRoute, fault_status, http_response
 from gateway.web import layout
 from gateway.web.record_page import describe
 
@@ -42,12 +42,12 @@ class WebRoute(PlainRoute):
         self._resolver = resolver
         self._reach = reach
         self._limits = limits
-        self._schemes = {name: s for name, s in resolver.schemes.items() if s.stored}
+        self._namespaces = {name: s for name, s in resolver.namespaces.items() if s.stored}
 
     def claims(self, request: HttpRequest) -> bool:
         return True
 
-    async def respond(self, request: HttpRequest, budget: Budget) -> Rendered:
+    async def respond(self, request: HttpRequest, budget: Budget) -> Response:
         if request.path not in ("/", "/lookup"):
             return self.refusal(request, 404, "there is nothing at this path; the lookup page is /")
         parameters = request.parameters()
@@ -59,86 +59,88 @@ class WebRoute(PlainRoute):
         except InvalidIdentifier as error:
             status, title = 400, "Not an identifier"
             content = [layout.heading(title), layout.note(f"{asked} cannot be read: {error}.")]
-        except Unanswered as error:
+        except ResolutionError as error:
             status, title = fault_status(error.problem.fault), "No answer"
             content = [layout.heading(title), layout.note(error.problem.message)]
         body = await layout.document(title, asked, content)
         expires = self._clock.seconds() + _KEPT_FOR if status < 500 else 0
-        return response(status, _HTML, body, expires, layout.HEADERS)
+        return http_response(status, _HTML, body, expires, layout.HEADERS)
 
     async def _page(self, request: HttpRequest, asked: str, offset: int, budget: Budget) -> Page:
         if not asked:
             return 200, "", await self._overview(request)
-        namespace, colon, rest = qualify(asked).partition(":")
-        scheme = self._schemes.get(namespace.lower()) if colon else None
-        if scheme is None:
+        prefix, colon, rest = qualify(asked).partition(":")
+        namespace = self._namespaces.get(prefix.lower()) if colon else None
+        if namespace is None:
             return await self._search(request, asked)
         if not rest:
-            title = _caption(scheme.name)
-            listing = await self._children(request, scheme, (), offset, "Hosted here")
+            title = _caption(namespace.name)
+            listing = await self._children(request, namespace, (), offset, "Hosted here")
             return 200, title, [layout.heading(title), listing or layout.note("There are none.")]
         if (
             asked[0].isdigit()
-            and scheme.name == "oid"
+            and namespace.name == "oid"
             and rest.split(".")[0] not in ("0", "1", "2")
         ):
             # No OID starts like this, but industrial identifiers do.
-            scheme, asked = self._schemes["iiidap"], f"iiidap:{rest}"
-        query = self._resolver.query(asked, self._reach[scheme.name], request.readers)
+            namespace, asked = self._namespaces["iiidap"], f"iiidap:{rest}"
+        query = self._resolver.query(asked, self._reach[namespace.name], request.readers)
         resolution = await self._resolver.walk(query, budget)
-        content = list(describe(resolution, scheme, accepted_languages(request.language)))
+        content = list(describe(resolution, namespace, accepted_languages(request.language)))
         record, problem = resolution.record, resolution.problem
         if problem is not None and resolution.outcome is Outcome.FAILED:
             return fault_status(problem.fault), asked, content
         if record is None or (record.raw is None and not record.redacted):
             steps = record.steps if record and not resolution.remaining else resolution.query.steps
-            content.append(await self._children(request, scheme, steps, offset, "Below it"))
+            content.append(await self._children(request, namespace, steps, offset, "Below it"))
         return 404 if resolution.outcome is Outcome.NOT_FOUND else 200, asked, content
 
     async def _overview(self, request: HttpRequest) -> list[Any]:
         cards = []
-        for name, scheme in self._schemes.items():
+        for name, namespace in self._namespaces.items():
             tops = await self._resolver.browse(
                 name, request.readers, lambda view: view.children(None, 0, _PREVIEW + 1)
             )
             if tops:
                 more = [layout.lookup_link(f"{name}:", "All of them")] * (len(tops) > _PREVIEW)
-                listing = self._listing(request, scheme, tops[:_PREVIEW])
+                listing = self._listing(request, namespace, tops[:_PREVIEW])
                 cards.append(layout.card(_caption(name), listing, layout.links(more)))
         return [layout.heading("Hosted here"), cards or layout.note("There are no records yet.")]
 
     async def _search(self, request: HttpRequest, asked: str) -> Page:
         name, most = fold(asked).removesuffix("*"), self._limits.search_results
         cards = []
-        for namespace, scheme in self._schemes.items() if name else ():
+        for namespace in self._namespaces.values() if name else ():
             found = await self._resolver.browse(
-                namespace, request.readers, lambda view: view.search(name, True, most + 1)
+                namespace.name, request.readers, lambda view: view.search(name, True, most + 1)
             )
             if found:
                 cut = tags.p(f"These are the first {most}.") if len(found) > most else ""
-                listing = self._listing(request, scheme, found[:most])
-                cards.append(layout.card(_caption(namespace), listing, cut))
+                listing = self._listing(request, namespace, found[:most])
+                cards.append(layout.card(_caption(namespace.name), listing, cut))
         title = f"Names that start with “{asked}”"
         return 200 if cards else 404, asked, [layout.heading(title), cards or layout.note("None.")]
 
     async def _children(
-        self, request: HttpRequest, scheme: Scheme, steps: Steps, offset: int, caption: str
+        self, request: HttpRequest, namespace: Namespace, steps: Steps, offset: int, caption: str
     ) -> Any:
         size = min(_PAGE, self._limits.subordinates)
         reading = partial(_below, steps=steps, offset=offset, limit=size + 1)
-        found = await self._resolver.browse(scheme.name, request.readers, reading)
+        found = await self._resolver.browse(namespace.name, request.readers, reading)
         if not found and not offset:
             return ""
-        identifier = scheme.format(steps) if steps else f"{scheme.name}:"
+        identifier = namespace.format(steps) if steps else f"{namespace.name}:"
         pages = [layout.lookup_link(identifier, "Previous", max(offset - size, 0))] * bool(offset)
         pages += [layout.lookup_link(identifier, "Next", offset + size)] * (len(found) > size)
         return layout.card(
-            caption, self._listing(request, scheme, found[:size]), layout.links(pages)
+            caption, self._listing(request, namespace, found[:size]), layout.links(pages)
         )
 
-    def _listing(self, request: HttpRequest, scheme: Scheme, records: Sequence[Record]) -> Any:
+    def _listing(
+        self, request: HttpRequest, namespace: Namespace, records: Sequence[Record]
+    ) -> Any:
         languages = accepted_languages(request.language)
-        return layout.record_list((r.identifier, scheme.title(r, languages)) for r in records)
+        return layout.record_list((r.identifier, namespace.title(r, languages)) for r in records)
 
 
 def _below(view: View, steps: Steps, offset: int, limit: int) -> list[Record]:

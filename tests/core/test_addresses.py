@@ -3,7 +3,7 @@
 import pytest
 
 from gateway.core.addresses import Networks, may_contact, parse_address
-from gateway.core.pasted import qualify
+from gateway.core.guessing import qualify
 
 
 @pytest.mark.parametrize(

@@ -5,15 +5,15 @@ from twisted.internet.defer import CancelledError, Deferred, fail, succeed
 from twisted.internet.task import Clock
 
 from gateway import Fault, Outcome, Query, Reach, Record, Resolver
-from gateway.core.asking import Answer, Delegation, Part, Redirect, Reply
 from gateway.core.cache import BoundedStore, MemoryCache
 from gateway.core.exchange import Exchange
+from gateway.core.messages import Answer, CacheEntry, Delegation, Redirect, Reply
 from gateway.core.metrics import Metrics
-from gateway.core.scheme import Scheme, Schemes
-from gateway.core.values import Unanswered
+from gateway.core.namespace import Namespace, Namespaces
+from gateway.core.values import ResolutionError
 
 
-class Toy(Scheme):
+class Toy(Namespace):
     """A record's `next` names servers, and its `see` another path."""
 
     name = "toy"
@@ -24,7 +24,7 @@ class Toy(Scheme):
     def format(self, steps):
         return "".join(steps)
 
-    def onward(self, chain, query):
+    def referral(self, chain, query):
         fields = chain[-1].fields if chain else {}
         if "see" in fields:
             return Redirect(((fields["see"], Query("toy", tuple(fields["see"]))),))
@@ -45,7 +45,7 @@ class World:
             self.clock, {"toy": self}, MemoryCache(self.clock, 1 << 20), Metrics(), 30
         )
         registry = type("Registry", (), {"read": lambda _, reading: succeed(reading(self))})()
-        self.resolver = Resolver(self.clock, Schemes(toy=Toy()), registry, exchange, 10, 4)
+        self.resolver = Resolver(self.clock, Namespaces(toy=Toy()), registry, exchange, 10, 4)
 
     def path(self, namespace, steps):
         prefixes = (steps[:end] for end in range(len(steps) + 1))
@@ -55,7 +55,7 @@ class World:
         self.asked.append(address)
         behaviour = self.servers[address]
         if behaviour == "down":
-            return fail(Unanswered(Fault.NETWORK, "down"))
+            return fail(ResolutionError(Fault.NETWORK, "down"))
         if behaviour == "hangs":
             self.pending = Deferred(lambda _: setattr(self, "cancelled", self.cancelled + 1))
             return self.pending
@@ -64,10 +64,12 @@ class World:
     def reply(self, behaviour):
         negative = behaviour == "denies"
         lifetime = 5 if negative else 60
-        return Reply((Part("", behaviour.encode(), self.clock.seconds() + lifetime, negative),))
+        return Reply(
+            (CacheEntry("", behaviour.encode(), self.clock.seconds() + lifetime, negative),)
+        )
 
     def read(self, question, reply):
-        part = reply.parts[0]
+        part = reply.entries[0]
         steps = question.steps[: question.start + 1]
         records = () if part.negative else (Record("", steps, {"next": part.body.decode()}),)
         return Answer(records, part.negative, expires=part.expires)
@@ -153,7 +155,7 @@ def test_the_hop_budget_ends_a_long_chain():
 
 def test_a_redirect_starts_again_and_a_circle_of_them_is_a_loop():
     world = World({"a": {"see": "b"}, "b": {}, "x": {"see": "y"}, "y": {"see": "x"}})
-    assert (world.resolve("a").record.identifier, world.resolve("a").detours[0].target) == (
+    assert (world.resolve("a").record.identifier, world.resolve("a").redirects[0].target) == (
         "b",
         "b",
     )

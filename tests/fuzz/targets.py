@@ -7,22 +7,28 @@ from pathlib import Path
 
 from gateway import InvalidIdentifier
 from gateway.config.settings import Settings
-from gateway.oidip import formats
-from gateway.oidip.describe import error_response
-from gateway.oidip.request import BadRequest, decode_line, echo_of, error_format, parse_request
-from gateway.oidip.response import BadResponse
-from gateway.reading.xml import serialise
-from gateway.registry.importing import Import
-from gateway.registry.source import Report
-from gateway.service import build_schemes, load_importers
+from gateway.importing.files import Import
+from gateway.importing.source import Report
+from gateway.parsing.xml import serialise
+from gateway.protocols.oidip import formats
+from gateway.protocols.oidip.describe import error_document
+from gateway.protocols.oidip.document import BadDocument
+from gateway.protocols.oidip.request import (
+    BadRequest,
+    decode_line,
+    echo_of,
+    error_format,
+    parse_request,
+)
+from gateway.protocols.xri.formats import trust, xrds, xrid
+from gateway.protocols.xri.formats.descriptor import BadDescriptor, Descriptor
+from gateway.protocols.xri.formats.documents import read_descriptor, split_document
+from gateway.protocols.xri.server.proxy_request import read_target
+from gateway.protocols.xri.syntax.equivalence import authority_of, canonical, steps_of
+from gateway.protocols.xri.syntax.normal_forms import from_uri, to_uri
+from gateway.protocols.xri.syntax.parser import parse
+from gateway.service import build_namespaces, load_importers
 from gateway.signing.keys import BadSignature, generate_key
-from gateway.xri import trust, xrds, xrid
-from gateway.xri.descriptor import BadDescriptor, Descriptor
-from gateway.xri.documents import read_descriptor, split_document
-from gateway.xri.equivalence import authority_of, canonical, steps_of
-from gateway.xri.normal_forms import from_uri, to_uri
-from gateway.xri.proxy_request import read_target
-from gateway.xri.syntax import parse
 from tests.support import xri as samples
 
 KEY = generate_key("p256")
@@ -34,11 +40,11 @@ def query(data):
         parse_request(text)
     except BadRequest as error:
         form = error_format(text)
-        formats.write(error_response(echo_of(text, form), str(error)), form)
+        formats.write(error_document(echo_of(text, form), str(error)), form)
 
 
 def answer(data):
-    with suppress(BadResponse):
+    with suppress(BadDocument):
         response = formats.read(data)
         for form in ("text", "json", "xml"):
             formats.write(response, form)
@@ -71,7 +77,7 @@ def descriptors(data):
 
 @cache
 def _importing():
-    return tempfile.TemporaryDirectory(), build_schemes(None, Settings()), load_importers()
+    return tempfile.TemporaryDirectory(), build_namespaces(None, Settings()), load_importers()
 
 
 def files(data):

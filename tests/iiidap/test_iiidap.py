@@ -17,7 +17,7 @@ NODE = {
     "idPhoto": PHOTO,
     "introduction": "Hello",
     "legalPerson": [{"name": "Legal", "idNumber": "SECRET-2", "idPhoto": PHOTO}],
-    "contact": [{"name": "Desk", "phone": "+86 100", "email": "desk@example.org"}],
+    "contact": [{"name": "RequestPipeline", "phone": "+86 100", "email": "desk@example.org"}],
 }
 OBJECT = {
     "iiidapConformance": ["iiidap_level_0"],
@@ -63,7 +63,7 @@ def test_an_anonymous_reader_gets_the_public_members_and_is_told_of_the_rest(lab
         str(len(reply.body)),
     )
     assert [notice["title"] for notice in gateway.get("/help").json["notices"]] == [
-        "Terms",
+        "Parameters",
         "Queries",
     ]
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gateway.core.addresses import Networks
-from gateway.net.forwarded import forwarded_client
+from gateway.server.http.forwarded import forwarded_client
 from tests.support.peers import http_answer
 from tests.support.sites import STAFF, TOKEN
 from tests.support.whois import backend, echo

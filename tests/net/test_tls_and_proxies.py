@@ -7,7 +7,7 @@ import trustme
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway.net.proxy_protocol import BadHeader, Peer, read_header, write_header
+from gateway.server.proxy_protocol import BadHeader, Peer, read_header, write_header
 from tests.support.clients import connect, exchange, read_all, wait_until
 from tests.support.sites import PROTOCOLS, listeners, write_certificate
 

@@ -9,12 +9,12 @@ from jwcrypto import jwk, jws
 from lxml import etree
 
 from gateway import Outcome, Query, Record, Resolution
-from gateway.core.scheme import Findings
-from gateway.oidip import formats
-from gateway.oidip.describe import respond
-from gateway.oidip.records import check_fields
-from gateway.oidip.request import BadRequest, Request, parse_request
-from gateway.oidip.response import BadResponse
+from gateway.core.namespace import Diagnostics
+from gateway.protocols.oidip import formats
+from gateway.protocols.oidip.describe import respond
+from gateway.protocols.oidip.document import BadDocument
+from gateway.protocols.oidip.records import check_fields
+from gateway.protocols.oidip.request import BadRequest, Request, parse_request
 from gateway.signing.keys import BadSignature, read_public_key
 from tests.support import needs
 from tests.support.clients import exchange
@@ -51,7 +51,7 @@ OPTIONAL = {
 
 @st.composite
 def responses(draw):
-    findings = Findings()
+    findings = Diagnostics()
     fields = check_fields(draw(st.fixed_dictionaries({}, optional=OPTIONAL)), True, findings)
     assert not findings.faults
     chain = tuple(Record(f"oid:{'.'.join(s)}", s, fields) for s in (("2", "5"), ("2", "5", "1")))
@@ -94,7 +94,7 @@ def test_parsers_refuse_bad_input_cleanly(line, data):
         assert "$auth" not in parse_request(line).echo
     except BadRequest as error:
         assert str(error)
-    with pytest.raises(BadResponse):
+    with pytest.raises(BadDocument):
         formats.read(data)
 
 

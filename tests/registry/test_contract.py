@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gateway.config.loading import load_config
+from gateway.importing.examples import EXAMPLES
 from gateway.registry.database import RegistryError, connect
-from gateway.registry.examples import EXAMPLES
 from gateway.registry.keys import branch_end, decode_steps, encode_key
 from gateway.registry.schema import MIGRATIONS, migrate
 from tests.support.clients import wait_until

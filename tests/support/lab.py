@@ -81,7 +81,7 @@ class Gateway(Site, Asks):
     @property
     def connections(self):
         # Not over HTTP: a jump of the clock could time that very request out.
-        return self.lab.call(len, self.server._node.gate)
+        return self.lab.call(len, self.server._listeners.limiter)
 
 
 class Lab:

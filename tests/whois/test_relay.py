@@ -3,7 +3,7 @@ import threading
 
 import pytest
 
-from gateway.net.proxy_protocol import read_header
+from gateway.server.proxy_protocol import read_header
 from tests.support import needs
 from tests.support.clients import connect, read_all, read_exactly, wait_until
 from tests.support.peers import free_port, hang, read_until, reset

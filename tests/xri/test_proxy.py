@@ -4,7 +4,7 @@ from email.utils import formatdate
 
 import pytest
 
-from gateway.xri.descriptor import write_time
+from gateway.protocols.xri.formats.descriptor import write_time
 from tests.support.clients import wait_until
 from tests.support.peers import by_path, free_port, hang, http_answer
 from tests.support.sites import ALLOW

@@ -3,9 +3,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gateway import InvalidIdentifier
-from gateway.xri.equivalence import authority_of, equivalent, join, steps_of
-from gateway.xri.normal_forms import from_iri, from_uri, to_iri, to_uri
-from gateway.xri.syntax import parse, parse_reference
+from gateway.protocols.xri.syntax.equivalence import authority_of, equivalent, join, steps_of
+from gateway.protocols.xri.syntax.normal_forms import from_iri, from_uri, to_iri, to_uri
+from gateway.protocols.xri.syntax.parser import parse, parse_reference
 
 # XRI-normal; URI-normal, where it differs; the root and the qualified sub-segments.
 VALID = [

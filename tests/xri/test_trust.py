@@ -5,8 +5,8 @@ import re
 import pytest
 from lxml import etree
 
+from gateway.protocols.xri.formats.descriptor import write_time
 from gateway.signing.keys import generate_key
-from gateway.xri.descriptor import write_time
 from tests.support import needs
 from tests.support.peers import by_path, http_answer
 from tests.support.processes import run

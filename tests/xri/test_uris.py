@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from lxml import etree
 
-from gateway.xri.uris import absolute_uri, any_uri
+from gateway.protocols.xri.syntax.uris import absolute_uri, any_uri
 from tests.support import needs
 from tests.support.peers import http_answer
 from tests.support.sites import ALLOW

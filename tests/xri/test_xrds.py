@@ -3,12 +3,12 @@ from hypothesis import given, reject
 from hypothesis import strategies as st
 from lxml import etree
 
-from gateway.xri import xrds as xrds_format
-from gateway.xri import xrid
-from gateway.xri.descriptor import BadDescriptor, Link, Selector, Service
-from gateway.xri.documents import read_descriptor, split_document
-from gateway.xri.selection import Wanted, select
-from gateway.xri.uris import any_uri
+from gateway.protocols.xri.formats import xrds as xrds_format
+from gateway.protocols.xri.formats import xrid
+from gateway.protocols.xri.formats.descriptor import BadDescriptor, Link, Selector, Service
+from gateway.protocols.xri.formats.documents import read_descriptor, split_document
+from gateway.protocols.xri.selection import SelectionInputs, select
+from gateway.protocols.xri.syntax.uris import any_uri
 from tests.support import needs
 from tests.support.peers import by_path, free_port, http_answer
 from tests.support.sites import ALLOW
@@ -136,13 +136,13 @@ def test_each_output(gateway):
 @pytest.mark.parametrize(
     ("wanted", "chosen"),
     [
-        (Wanted(), ["null"]),
-        (Wanted("xri://+t"), ["typed", "any"]),
-        (Wanted("+t", None, "Text/HTML"), ["both"]),
-        (Wanted("+t", "/A*b", "text/html"), ["forced"]),
-        (Wanted("+t", "/ab"), ["typed", "any"]),
-        (Wanted("+other"), ["any"]),
-        (Wanted("+other", no_default="p"), []),
+        (SelectionInputs(), ["null"]),
+        (SelectionInputs("xri://+t"), ["typed", "any"]),
+        (SelectionInputs("+t", None, "Text/HTML"), ["both"]),
+        (SelectionInputs("+t", "/A*b", "text/html"), ["forced"]),
+        (SelectionInputs("+t", "/ab"), ["typed", "any"]),
+        (SelectionInputs("+other"), ["any"]),
+        (SelectionInputs("+other", no_default="p"), []),
     ],
 )
 def test_service_selection(wanted, chosen):

@@ -1,0 +1,90 @@
+"""Printing a resolution. Nothing that a server sent reaches a terminal unfiltered."""
+
+import json
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+import click
+
+from gateway.core.display import Block, display_lines, verdict
+from gateway.core.namespace import Namespace
+from gateway.core.text import for_terminal, one_line
+from gateway.core.values import Hop, Resolution
+
+_RESULT_COLOURS = {"found": "green", "not found": "yellow", "referred": "yellow"}
+
+
+def show_blocks(blocks: Sequence[Block]) -> None:
+    """click takes the colour out where the output is no terminal."""
+    for label, line in display_lines(blocks):
+        text = for_terminal(line)
+        if label.startswith("result:"):
+            text = click.style(text, fg=_RESULT_COLOURS.get(line, "red"), bold=True)
+        click.echo(click.style(for_terminal(label), fg="cyan") + text if label else "")
+
+
+def show_text(asked: str, resolution: Resolution, namespace: Namespace) -> None:
+    blocks = namespace.facts(resolution.chain) if resolution.chain else []
+    show_blocks([verdict(asked, resolution), *blocks])
+
+
+def show_trace(resolution: Resolution, error: bool) -> None:
+    chains = [*(followed.chain for followed in resolution.redirects), resolution.chain]
+    local = [[record for record in chain if record.raw is None] for chain in chains]
+    lines = [f"registry: {records[-1].identifier}" for records in local if records]
+    for line in (*lines, *map(_hop_line, resolution.hops)):
+        click.secho(f";; {for_terminal(one_line(line))}", dim=True, err=error)
+
+
+def show_json(asked: str, resolution: Resolution, namespace: Namespace) -> None:
+    """One line for each identifier."""
+    chain, problem = resolution.chain, resolution.problem
+    show_object(
+        {
+            "query": asked,
+            "result": resolution.outcome.value,
+            "identifier": chain[-1].identifier if chain else None,
+            "remaining": resolution.remaining,
+            "message": problem.message if problem else None,
+            "redirects": [followed.target for followed in resolution.redirects],
+            "chain": [record.identifier for record in chain],
+            "sections": list(map(_grouped, namespace.facts(chain) if chain else [])),
+            "hops": list(map(_hop_object, resolution.hops)),
+        }
+    )
+
+
+def show_object(value: dict[str, Any]) -> None:
+    click.echo(json.dumps(value))
+
+
+def show_bytes(data: bytes) -> None:
+    """Exact for a pipe or a file; for a terminal, as text."""
+    if sys.stdout.isatty():
+        click.echo(for_terminal(data.decode(errors="replace")).removesuffix("\n"))
+    else:
+        click.echo(data, nl=False)
+
+
+def _hop_line(hop: Hop) -> str:
+    source = "cached" if hop.cached else f"{hop.seconds * 1000:.0f} ms, not cached"
+    signature = "signature good" if hop.verified else "signature not checked"
+    return f"{hop.address}: {source}, {hop.problem.message if hop.problem else signature}"
+
+
+def _hop_object(hop: Hop) -> dict[str, Any]:
+    return {
+        "address": hop.address,
+        "ms": round(hop.seconds * 1000, 1),
+        "cached": hop.cached,
+        "verified": hop.verified,
+        "message": hop.problem.message if hop.problem else None,
+    }
+
+
+def _grouped(facts: Block) -> dict[str, list[str]]:
+    grouped: dict[str, list[str]] = {}
+    for name, value in facts:
+        grouped.setdefault(name, []).append(value)
+    return grouped

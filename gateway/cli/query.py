@@ -1,0 +1,245 @@
+"""gateway query."""
+
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import click
+from msgspec import Struct
+from msgspec.structs import replace
+from twisted.internet import task
+from twisted.internet.defer import Deferred
+from twisted.logger import Logger, LogLevel, formatEvent, globalLogBeginner
+
+from gateway.cli import output
+from gateway.cli.common import config_option, note_missing_registry, say
+from gateway.client.lines import ask_line, dial
+from gateway.config.checks import WHOIS_PORT
+from gateway.config.loading import load_config
+from gateway.core.deferreds import within
+from gateway.core.values import (
+    Fault,
+    InvalidIdentifier,
+    Outcome,
+    Problem,
+    Query,
+    Resolution,
+    ResolutionError,
+)
+from gateway.parsing.decoding import Unreadable, read_text
+from gateway.parsing.hosts import check_server
+from gateway.protocols.oidip import formats
+from gateway.protocols.oidip.describe import respond
+from gateway.protocols.oidip.request import Request
+from gateway.protocols.xri.client.local_access import fetch_resource
+from gateway.service import Application, SharedState
+from gateway.signing.keys import BadKey, read_public_key
+
+FOUND, NOT_FOUND, INVALID, FAILED = range(4)
+
+_EXIT_CODES = {"found": FOUND, "not found": NOT_FOUND, "referred": NOT_FOUND}
+
+_log = Logger()
+
+
+class _Options(Struct):
+    server: str | None
+    form: str
+    trace: bool
+    key: str | None
+    trusted: bool
+    fetch: bool
+    readers: tuple[str, ...]
+
+
+def _server(_context: click.Context, _option: click.Parameter, text: str | None) -> str | None:
+    try:
+        if text is not None:
+            check_server(text, WHOIS_PORT)
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None
+    return text
+
+
+def _key(_context: click.Context, _option: click.Parameter, name: str | None) -> str | None:
+    try:
+        return None if name is None else read_public_key(read_text(Path(name))).text
+    except (OSError, Unreadable, BadKey) as error:
+        raise click.BadParameter(f"{name}: {getattr(error, 'strerror', error)}") from None
+
+
+@click.command(epilog="Exit codes: 0 found, 1 not found, 2 bad usage or identifier, 3 failure.")
+@click.argument("identifiers", metavar="[IDENTIFIER]...", nargs=-1)
+@config_option
+@click.option("--server", metavar="HOST:PORT|URL", callback=_server, help="Start at this server.")
+@click.option("--format", "form", type=click.Choice(["text", "json", "xml", "raw"]), default="text")
+@click.option("--trace", is_flag=True, help="Show each hop.")
+@click.option("--verify", "key", metavar="KEY.pem", callback=_key, help="The server's public key.")
+@click.option("--trusted", is_flag=True, help="Insist on trusted XRI resolution.")
+@click.option("--fetch", is_flag=True, help="Print the resource that an XRI identifies.")
+@click.option("--reader", "readers", metavar="NAME", multiple=True, help="See as this group does.")
+def query(identifiers: tuple[str, ...], config_path: str | None, **chosen: Any) -> None:
+    """Resolve identifiers, following referrals. Without any, or with -, read standard input."""
+    options = _Options(**chosen)
+    if options.server is None and options.key:
+        raise click.UsageError("--verify checks a server's signature, so it needs --server")
+    if options.server and options.trusted and not options.key:
+        raise click.UsageError(
+            "--trusted with --server needs the root's key; give it with --verify"
+        )
+    if not identifiers and sys.stdin.isatty():
+        raise click.UsageError("give an identifier, such as 2.5.4.3")
+    config = load_config(config_path, secrets=options.trusted and not options.server)
+    if unknown := set(options.readers) - config.settings.readers.keys():
+        raise click.UsageError(f"the configuration has no [readers.{unknown.pop()}]")
+    if not options.server:
+        note_missing_registry(config)
+    observer: Any = _show_errors
+    globalLogBeginner.beginLoggingTo([observer], redirectStandardIO=False)
+
+    async def run(reactor: Any) -> None:
+        state = SharedState(reactor, config)
+        lookups = _Lookups(reactor, Application(state, config), options)
+        if options.server is None:
+            state.start()
+        worst = FOUND
+        try:
+            for number, text in enumerate(_asked(identifiers)):
+                if number and options.form == "text" and not options.fetch:
+                    click.echo()
+                worst = max(worst, await lookups.one(text))
+        except OSError as error:
+            if not isinstance(error, BrokenPipeError):
+                say(f"Error: {error}", error=True)
+            worst = FAILED
+        except Exception:
+            _log.failure("Internal error")
+            worst = FAILED
+        state.stop()
+        raise SystemExit(worst)
+
+    task.react(lambda reactor: Deferred.fromCoroutine(run(reactor)))
+
+
+class _Lookups:
+    def __init__(self, reactor: Any, application: Application, options: _Options) -> None:
+        self._reactor = reactor
+        self._application = application
+        self._resolver = application.resolver
+        self._options = options
+
+    async def one(self, text: str) -> int:
+        options = self._options
+        try:
+            asked = self._query(text)
+            if (
+                options.server
+                and "://" not in options.server
+                and asked.namespace in ("xri", "iiidap")
+            ):
+                return await self._over_whois(asked, options.server)
+            resolution = self._insist_on_signatures(await self._resolver.resolve(asked))
+            if options.trace:
+                output.show_trace(resolution, error=options.form != "text" or options.fetch)
+            if options.fetch and resolution.outcome is Outcome.FOUND:
+                return await self._fetch(resolution)
+        except InvalidIdentifier as error:
+            return self._complain(text, "invalid", str(error), INVALID)
+        except ResolutionError as error:
+            return self._complain(text, "failed", error.problem.message, FAILED)
+        self._show(text, resolution)
+        return _EXIT_CODES.get(resolution.outcome.value, FAILED)
+
+    def _query(self, text: str) -> Query:
+        options = self._options
+        asked = self._resolver.query(text, readers=frozenset(options.readers))
+        if asked.namespace != "xri" and (options.trusted or options.fetch):
+            raise InvalidIdentifier("--trusted and --fetch are for XRIs")
+        if asked.namespace == "iiidap" and (options.key or options.form == "xml"):
+            raise InvalidIdentifier("IIIDAP has neither signatures nor XML")
+        if options.trusted:
+            asked = replace(asked, options=replace(asked.options, trusted=True))
+        if options.server is None:
+            return asked
+        return self._resolver.namespaces[asked.namespace].at_server(
+            asked, options.server, options.key
+        )
+
+    def _insist_on_signatures(self, resolution: Resolution) -> Resolution:
+        """A referral without a key would quietly end what --verify promises."""
+        unchecked = [hop for hop in resolution.hops if not hop.problem and not hop.verified]
+        if not (self._options.key and unchecked):
+            return resolution
+        message = f"the referral to {unchecked[0].address} gave no key to verify its answer with"
+        return Resolution(
+            resolution.query,
+            Outcome.FAILED,
+            hops=resolution.hops,
+            problem=Problem(Fault.UNTRUSTED, message),
+        )
+
+    def _show(self, text: str, resolution: Resolution) -> None:
+        form, record = self._options.form, resolution.record
+        namespace = self._resolver.namespaces[resolution.query.namespace]
+        if form == "json":
+            output.show_json(text, resolution, namespace)
+        elif form == "raw" and record is not None and record.raw is not None:
+            output.show_bytes(record.raw)
+        elif form == "xml" and namespace.name == "xri":
+            output.show_bytes(self._application.xri.render_xrid(resolution, False).body)
+        elif form == "xml":
+            request = Request(namespace.format(resolution.query.steps), namespace.name, "", "xml")
+            output.show_bytes(formats.write(respond(resolution, request), "xml"))
+        else:
+            output.show_text(text, resolution, namespace)
+
+    async def _fetch(self, resolution: Resolution) -> int:
+        budget = self._resolver.budget()
+        fetching = fetch_resource(self._application.http_client, resolution, "*/*", budget)
+        fetched = await within(
+            Deferred.fromCoroutine(fetching), budget.timeout, self._reactor, budget.timed_out
+        )
+        if fetched.status >= 300:
+            say(f"Error: the resource's server answered HTTP {fetched.status}", error=True)
+            return NOT_FOUND if fetched.status in (404, 410) else FAILED
+        output.show_bytes(fetched.body)
+        return FOUND
+
+    async def _over_whois(self, asked: Query, server: str) -> int:
+        """On a TCP port these two exist only as the readable text of a gateway's WHOIS port."""
+        options = self._options
+        if options.key or options.fetch or options.form in ("json", "xml"):
+            raise InvalidIdentifier("for these options, --server must be the gateway's URL")
+        line = self._resolver.namespaces[asked.namespace].format(asked.steps)
+        endpoint = dial(self._application.dialer, server, WHOIS_PORT, True)
+        limit = self._application.config.settings.limits.upstream_document
+        budget = self._resolver.budget()
+        asking = Deferred.fromCoroutine(ask_line(endpoint, server, line, limit))
+        answer = await within(asking, budget.timeout, self._reactor, budget.timed_out)
+        lines = answer.decode(errors="replace").splitlines()
+        for text in lines:
+            say(text)
+        results = [text[7:].strip() for text in lines if text.startswith("result:")]
+        return _EXIT_CODES.get(results[0], FAILED) if results else FAILED
+
+    def _complain(self, text: str, result: str, message: str, code: int) -> int:
+        if self._options.form == "json":
+            output.show_object({"query": text, "result": result, "message": message})
+        else:
+            say(f"Error: {text}: {message}", error=True)
+        return code
+
+
+def _asked(identifiers: tuple[str, ...]) -> Iterable[str]:
+    for identifier in identifiers or ("-",):
+        lines = sys.stdin.buffer if identifier == "-" else [identifier.encode(errors="replace")]
+        texts = (line.decode("utf-8-sig", "replace").strip() for line in lines)
+        yield from (text for text in texts if identifier != "-" or (text and text[0] != "#"))
+
+
+def _show_errors(event: Any) -> None:
+    if event.get("log_level", LogLevel.info) >= LogLevel.error:
+        say(formatEvent(event), error=True)
+        if "log_failure" in event:
+            click.echo(event["log_failure"].getTraceback(), err=True)

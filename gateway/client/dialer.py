@@ -1,0 +1,202 @@
+"""Outbound connections, each checked against the address rule at the address really used."""
+
+import socket
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from twisted.internet import error as net_error
+from twisted.internet.defer import CancelledError, Deferred, fail, succeed
+from twisted.internet.endpoints import HostnameEndpoint, TCP4ClientEndpoint, TCP6ClientEndpoint
+from twisted.internet.interfaces import (
+    IHostnameResolver,
+    IReactorPluggableNameResolver,
+    IResolutionReceiver,
+    IStreamClientEndpoint,
+)
+from twisted.internet.protocol import Factory
+from twisted.python.failure import Failure
+from zope.interface import implementer
+
+from gateway.core.addresses import Address, Networks, may_contact, parse_address
+from gateway.core.values import Fault, ResolutionError
+from gateway.parsing.hosts import join_host
+
+# A name lookup holds a thread and cannot be cancelled, so slow ones would pile up.
+_LEARNT_LOOKUPS = 64
+# Twisted never reports the end of a lookup that fails with anything but gaierror.
+_LONGEST_LOOKUP = 120
+# Twisted refuses names that IDNA does, such as those with an underscore, so it is given this one.
+_STAND_IN = "host.invalid"
+
+
+class Dialer:
+    def __init__(self, reactor: Any, allowed: Networks) -> None:
+        self.reactor = reactor
+        self.allowed = allowed
+        self._lookups: dict[object, float] = {}  # of learnt names, with when each began
+
+    def endpoint(self, host: str, port: int, configured: bool, timeout: float = 30) -> "Endpoint":
+        """An endpoint whose `connect` fails with Unanswered."""
+        return Endpoint(self, host, port, configured, timeout)
+
+    def count_lookup(self) -> Callable[[], object]:
+        """Count the lookup of a learnt name, and return what ends it. Raises Unanswered."""
+        now, lookup = self.reactor.seconds(), object()
+        if len(self._lookups) >= _LEARNT_LOOKUPS:
+            oldest = next(iter(self._lookups))
+            if now - self._lookups[oldest] < _LONGEST_LOOKUP:
+                raise ResolutionError(Fault.LIMIT, "too many name lookups are under way")
+            del self._lookups[oldest]
+        self._lookups[lookup] = now
+        return lambda: self._lookups.pop(lookup, None)
+
+
+class _OneProtocol(Factory[Any]):
+    def __init__(self, protocol: Any) -> None:
+        self._protocol = protocol
+
+    def buildProtocol(self, addr: Any) -> Any:
+        return self._protocol
+
+
+def _connect_at_once(reactor: Any, address: Any, port: int, factory: _OneProtocol) -> bool:
+    """Over loopback the handshake is done when connect() returns, unless something is amiss.
+
+    That spares two timers and two turns of the reactor. What is amiss, the usual way finds out.
+    """
+    family = socket.AF_INET if address.version == 4 else socket.AF_INET6
+    try:
+        with socket.socket(family, socket.SOCK_STREAM | socket.SOCK_NONBLOCK) as connection:
+            connection.connect_ex((str(address), port))
+            connection.getpeername()
+            reactor.adoptStreamConnection(connection.fileno(), family, factory)
+    except OSError:
+        return False
+    return True
+
+
+@implementer(IStreamClientEndpoint)
+class Endpoint:
+    def __init__(
+        self, dialer: Dialer, host: str, port: int, configured: bool, timeout: float
+    ) -> None:
+        self._dialer = dialer
+        self._host = host
+        self._port = port
+        self._configured = configured
+        self._timeout = timeout
+        self._verdicts: set[bool] = set()
+
+    def open(self, protocol: Any) -> Deferred[Any]:
+        """Like Twisted's connectProtocol, which builds a new class for every connection."""
+        factory, literal = _OneProtocol(protocol), parse_address(self._host)
+        nearby = literal is not None and literal.is_loopback and self._permits(literal)
+        if nearby and _connect_at_once(self._dialer.reactor, literal, self._port, factory):
+            return succeed(protocol)
+        return self.connect(factory)
+
+    def connect(self, protocolFactory: Any) -> Deferred[Any]:
+        protocolFactory.noisy = False
+        literal = parse_address(self._host)
+        if literal is None:
+            connecting = self._connect_by_name(protocolFactory)
+        elif self._permits(literal):
+            kind: Any = TCP4ClientEndpoint if literal.version == 4 else TCP6ClientEndpoint
+            endpoint = kind(self._dialer.reactor, str(literal), self._port, self._timeout)
+            connecting = endpoint.connect(protocolFactory)
+        else:
+            connecting = fail(net_error.ConnectError())
+        return connecting.addErrback(self._explain)
+
+    def _connect_by_name(self, factory: Any) -> Deferred[Any]:
+        try:
+            done = (lambda: None) if self._configured else self._dialer.count_lookup()
+        except ResolutionError as error:
+            return fail(error)
+        reactor = _FilteringReactor(self._dialer.reactor, self._host, self._permits, done)
+        return HostnameEndpoint(reactor, _STAND_IN, self._port, self._timeout).connect(factory)
+
+    def _permits(self, address: Address | None) -> bool:
+        verdict = bool(address and may_contact(address, self._configured, self._dialer.allowed))
+        self._verdicts.add(verdict)
+        return verdict
+
+    def _explain(self, failure: Failure) -> Any:
+        name = join_host(self._host, self._port)
+        if failure.check(ResolutionError):
+            return failure
+        if failure.check(CancelledError, net_error.ConnectingCancelledError):
+            raise CancelledError
+        if self._verdicts == {False}:
+            message = f"{name} is not a public address, and not in upstream.allow"
+            raise ResolutionError(Fault.FORBIDDEN_ADDRESS, message)
+        if failure.check(net_error.TimeoutError, net_error.TCPTimedOutError):
+            raise ResolutionError(Fault.TIMEOUT, f"timed out connecting to {name}")
+        if failure.check(net_error.DNSLookupError):
+            raise ResolutionError(Fault.NETWORK, f"cannot find the address of {self._host}")
+        if failure.check(net_error.ConnectionRefusedError):
+            raise ResolutionError(Fault.NETWORK, f"{name} refused the connection")
+        raise ResolutionError(
+            Fault.NETWORK, f"cannot connect to {name}: {failure.getErrorMessage()}"
+        )
+
+
+@implementer(IReactorPluggableNameResolver, IHostnameResolver)
+class _FilteringReactor:
+    """The reactor, except that its one lookup is of `host` and gives only permitted addresses."""
+
+    def __init__(
+        self,
+        reactor: Any,
+        host: str,
+        permits: Callable[[Address | None], bool],
+        done: Callable[[], object],
+    ) -> None:
+        self._reactor = reactor
+        self._host = host
+        self._permits = permits
+        self._done = done
+        self.nameResolver = self
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._reactor, name)
+
+    def installNameResolver(self, resolver: IHostnameResolver) -> IHostnameResolver:
+        raise TypeError("the filter cannot be replaced")
+
+    def resolveHostName(
+        self,
+        resolutionReceiver: IResolutionReceiver,
+        hostName: str,
+        portNumber: int = 0,
+        addressTypes: Sequence[Any] | None = None,
+        transportSemantics: str = "TCP",
+    ) -> Any:
+        receiver = _FilteringReceiver(resolutionReceiver, self._permits, self._done)
+        return self._reactor.nameResolver.resolveHostName(
+            receiver, self._host, portNumber, addressTypes, transportSemantics
+        )
+
+
+@implementer(IResolutionReceiver)
+class _FilteringReceiver:
+    def __init__(
+        self,
+        receiver: IResolutionReceiver,
+        permits: Callable[[Address | None], bool],
+        done: Callable[[], object],
+    ) -> None:
+        self._receiver = receiver
+        self._permits = permits
+        self._done = done
+
+    def resolutionBegan(self, resolutionInProgress: Any) -> None:
+        self._receiver.resolutionBegan(resolutionInProgress)
+
+    def addressResolved(self, address: Any) -> None:
+        if self._permits(parse_address(address.host)):
+            self._receiver.addressResolved(address)
+
+    def resolutionComplete(self) -> None:
+        self._done()
+        self._receiver.resolutionComplete()

@@ -1,0 +1,275 @@
+"""GET for upstream clients: guarded, bounded, with redirects and revalidation."""
+
+from collections.abc import Callable
+from typing import Any
+from urllib.parse import urljoin, urlsplit, urlunsplit
+
+import msgspec
+from msgspec import Struct
+from msgspec.structs import replace
+from treq.client import HTTPClient
+from twisted.internet.defer import CancelledError, Deferred
+from twisted.internet.endpoints import wrapClientTLS
+from twisted.internet.interfaces import IStreamClientEndpoint
+from twisted.web.client import Agent, ResponseFailed
+from twisted.web.iweb import IAgent, IAgentEndpointFactory
+from zope.interface import implementer
+
+from gateway.client import freshness
+from gateway.client.dialer import Dialer
+from gateway.client.http_body import BoundedBody, too_large
+from gateway.config.settings import Cache
+from gateway.core.budget import Budget
+from gateway.core.interfaces import ICache
+from gateway.core.messages import CacheEntry
+from gateway.core.values import NEVER, Fault, ResolutionError
+from gateway.parsing.hosts import Origin, ascii_url, origin_of
+from gateway.parsing.via import read_status_header, write_via_header
+from gateway.server.tls import ClientTls, ClientTrust
+
+_REDIRECTS = (301, 302, 303, 307, 308)
+_KEPT_HEADERS = (
+    *("age", "allow", "cache-control", "content-type", "date", "etag", "expires"),
+    *("last-modified", "location", "proxy-status", "retry-after", "vary", "www-authenticate"),
+)
+_VALIDATORS = {"etag": "If-None-Match", "last-modified": "If-Modified-Since"}
+_REVALIDATE_FOR = 3600
+# What a peer may send besides the body: headers and chunk framing.
+_FRAMING = 1 << 17
+
+
+class Fetched(Struct, frozen=True):
+    status: int
+    headers: dict[str, str]
+    body: bytes
+    expires: float | None = None  # by its own headers, if they say
+    redirects_expire: float = NEVER
+    private: bool = False  # it, or a redirect that led to it, is not for shared caches
+
+
+class HttpClient:
+    def __init__(
+        self, dialer: Dialer, trust: ClientTrust, cache: ICache, lifetimes: Cache, limit: int
+    ) -> None:
+        self._dialer = dialer
+        self._trust = trust
+        self._cache = cache
+        self._lifetimes = lifetimes
+        self._limit = limit
+
+    async def get(
+        self,
+        url: str,
+        accept: str,
+        configured: bool,
+        budget: Budget,
+        https_only: bool = False,
+        is_void: Callable[[bytes], bool] = lambda _body: False,
+    ) -> Fetched:
+        """Fetch a URL whose first request is paid for. Raises Unanswered.
+
+        A kept body of which `is_void` holds is fetched anew rather than revalidated.
+        """
+        home = _origin(url)
+        redirects_expire, private = NEVER, False
+        visited: list[str] = []
+        while True:
+            origin = _origin(url)
+            if https_only and origin.scheme != "https":
+                raise ResolutionError(Fault.BAD_REDIRECT, f"{url} is not HTTPS, as was required")
+            # Where a redirect leads was learnt from a peer, even if the operator named that peer.
+            trusted = configured and origin == home
+            fetched = await self._revalidating(url, origin, accept, trusted, budget, is_void)
+            private = private or freshness.is_private(fetched.headers)
+            if fetched.status not in _REDIRECTS or "location" not in fetched.headers:
+                return replace(fetched, redirects_expire=redirects_expire, private=private)
+            if fetched.expires is not None:
+                redirects_expire = min(redirects_expire, fetched.expires)
+            elif fetched.status not in (301, 308):
+                redirects_expire = 0
+            visited.append(url)
+            url = _follow(url, fetched.headers["location"])
+            if url in visited:
+                raise ResolutionError(Fault.LOOP, f"loop: HTTP redirects lead back to {url}")
+            budget.spend()
+
+    def entry(
+        self,
+        address: str,
+        fetched: Fetched,
+        body: bytes,
+        negative: bool = False,
+        stated: float = NEVER,
+    ) -> CacheEntry:
+        """What the core may cache of a response; `stated` is the expiry that its body names."""
+        expires = self._expiry(fetched, negative, stated)
+        return CacheEntry(address, body, expires, negative, private=fetched.private)
+
+    def _expiry(self, fetched: Fetched, negative: bool, stated: float) -> float:
+        now = self._dialer.reactor.seconds()
+        said = min(stated, NEVER if fetched.expires is None else fetched.expires)
+        if said == NEVER and not negative:
+            said = now + self._lifetimes.default_ttl
+        ceiling = self._lifetimes.negative_ttl if negative else self._lifetimes.max_ttl
+        return float(min(said, fetched.redirects_expire, now + ceiling))
+
+    async def _revalidating(
+        self,
+        url: str,
+        origin: Origin,
+        accept: str,
+        configured: bool,
+        budget: Budget,
+        is_void: Callable[[bytes], bool],
+    ) -> Fetched:
+        key = msgspec.msgpack.encode(("http", url, accept, configured))
+        kept = await self._cache.get(key)
+        sent = {"Accept": accept}
+        if kept is not None and is_void(kept.body):
+            kept, sent["Cache-Control"] = None, "no-cache"  # nor may a cache on the way serve it
+        known: dict[str, str] = msgspec.json.decode(kept.note) if kept else {}
+        sent |= {ask: known[name] for name, ask in _VALIDATORS.items() if name in known}
+        if mark := budget.mark():
+            sent["Via"] = write_via_header(mark)
+        fetched = await self._request(url, origin, sent, configured)
+        budget.charge(read_status_header(fetched.headers.pop("proxy-status", "")), url)
+        if fetched.status == 304 and kept is not None:
+            earlier = {name: value for name, value in known.items() if name not in ("age", "date")}
+            fetched = Fetched(200, earlier | fetched.headers, kept.body)
+        now = self._dialer.reactor.seconds()
+        headers = fetched.headers
+        expires = freshness.expiry(headers, now)
+        if fetched.status == 200 and freshness.storable(headers) and headers.keys() & _VALIDATORS:
+            until = min(expires or now, now + self._lifetimes.max_ttl) + _REVALIDATE_FOR
+            note = msgspec.json.encode(headers).decode()
+            self._cache.put(key, CacheEntry(url, fetched.body, until, note=note), until)
+        return replace(fetched, expires=expires)
+
+    async def _request(
+        self, url: str, origin: Origin, headers: dict[str, str], configured: bool
+    ) -> Fetched:
+        endpoint: Any = self._dialer.endpoint(origin.host, origin.port, configured)
+        tls = ClientTls(self._trust, origin.host)
+        if origin.scheme == "https":
+            endpoint = wrapClientTLS(tls, endpoint)
+        call = _Call(self._dialer.reactor, endpoint, self._limit + _FRAMING)
+        sent: dict[str | bytes, str | bytes] = {"User-Agent": b"identifier-gateway"}
+        sent["Host"] = origin.host_header
+        sent |= {name: value.encode("latin-1") for name, value in headers.items()}
+        try:
+            # A client for each request, since treq's keeps cookies.
+            response = await HTTPClient(call).get(
+                # treq cannot parse an IPv6 host, and need not: the endpoint is already chosen.
+                urlunsplit(("http", "upstream", *urlsplit(ascii_url(url))[2:4], "")),
+                headers=sent,
+                allow_redirects=False,
+                unbuffered=True,
+                reactor=self._dialer.reactor,
+            )
+            body = BoundedBody(url, call.gzipped, self._limit)
+            response.deliverBody(body)
+            return Fetched(response.code, _kept(response.headers), await body.body)
+        except (ResolutionError, CancelledError):
+            if call.overflowed:
+                raise too_large(url, self._limit) from None
+            raise
+        except Exception as error:
+            raise self._explain(error, url, call, tls) from None
+        finally:
+            call.hang_up()
+
+    def _explain(self, error: Exception, url: str, call: "_Call", tls: ClientTls) -> Exception:
+        reasons = getattr(error, "reasons", ())
+        if any(reason.check(CancelledError) for reason in reasons):
+            return CancelledError()
+        if tls.refusal:
+            return ResolutionError(Fault.NETWORK, f"the certificate of {url} {tls.refusal}")
+        if call.overflowed:
+            return too_large(url, self._limit)
+        if isinstance(error, ValueError):
+            return ResolutionError(Fault.BAD_ANSWER, f"{url} cannot be requested: {error}")
+        if isinstance(error, ResponseFailed) and call.received:
+            return ResolutionError(Fault.BAD_ANSWER, f"{url} did not answer in HTTP")
+        return ResolutionError(Fault.NETWORK, f"the connection to {url} ended without an answer")
+
+
+@implementer(IAgent, IAgentEndpointFactory, IStreamClientEndpoint)
+class _Call:
+    """What treq talks to for one request: one connection, which we can always close."""
+
+    def __init__(self, reactor: Any, endpoint: Any, allowance: int) -> None:
+        self._reactor = reactor
+        self._endpoint = endpoint
+        self._allowance = allowance
+        self._transport: Any = None
+        self.received = 0
+        self.gzipped = False
+
+    @property
+    def overflowed(self) -> bool:
+        return self.received > self._allowance
+
+    def request(
+        self, method: bytes, uri: bytes, headers: Any = None, bodyProducer: Any = None
+    ) -> Deferred[Any]:
+        agent = Agent.usingEndpointFactory(self._reactor, self)
+        answer: Deferred[Any] = agent.request(method, uri, headers, bodyProducer)
+        return answer.addCallback(self._hide_encoding)
+
+    def endpointForURI(self, uri: Any) -> IStreamClientEndpoint:
+        return self
+
+    def connect(self, protocolFactory: Any) -> Deferred[Any]:
+        protocolFactory.noisy = False
+        connecting: Deferred[Any] = self._endpoint.connect(protocolFactory)
+        return connecting.addCallback(self._meter)
+
+    def hang_up(self) -> None:
+        if self._transport is not None:
+            self._transport.abortConnection()
+
+    def _meter(self, protocol: Any) -> Any:
+        """Twisted's client would collect response headers without end."""
+        self._transport = protocol.transport
+        deliver = protocol.dataReceived
+
+        def metered(data: bytes) -> None:
+            self.received += len(data)
+            if self.overflowed:
+                self.hang_up()
+            else:
+                deliver(data)
+
+        protocol.dataReceived = metered
+        return protocol
+
+    def _hide_encoding(self, response: Any) -> Any:
+        """treq would inflate without a bound; BoundedBody does it instead."""
+        encodings = response.headers.getRawHeaders(b"content-encoding", ())
+        self.gzipped = any(b"gzip" in encoding.lower() for encoding in encodings)
+        response.headers.removeHeader(b"content-encoding")
+        return response
+
+
+def _kept(headers: Any) -> dict[str, str]:
+    return {
+        name: b", ".join(values).decode("latin-1")
+        for name in _KEPT_HEADERS
+        if (values := headers.getRawHeaders(name.encode()))
+    }
+
+
+def _follow(url: str, location: str) -> str:
+    try:
+        return ascii_url(urljoin(url, location.encode("latin-1").decode(errors="replace")))
+    except ValueError:
+        raise ResolutionError(
+            Fault.BAD_ANSWER, f"{url} redirects to something that is no URL"
+        ) from None
+
+
+def _origin(url: str) -> Origin:
+    try:
+        return origin_of(url)
+    except ValueError as error:
+        raise ResolutionError(Fault.BAD_ANSWER, str(error)) from None

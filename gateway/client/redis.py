@@ -1,0 +1,200 @@
+"""Sharing the cache and the rate limits among nodes. Without Redis, each node carries on alone."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+from urllib.parse import unquote, urlsplit
+
+import msgspec
+import txredisapi
+from twisted.internet.defer import CancelledError, Deferred
+from twisted.internet.task import LoopingCall
+from twisted.logger import Logger
+from zope.interface import implementer
+
+from gateway.client.dialer import Dialer
+from gateway.core.cache import MemoryCache
+from gateway.core.deferreds import within
+from gateway.core.interfaces import ICache
+from gateway.core.messages import CacheEntry
+from gateway.core.rate import RateLimit
+
+_TIMEOUT = 0.5
+_RETRY = 1.0
+_OUTSTANDING = 1000
+_SYNC = 0.2
+_SYNC_CLIENTS = 1000
+# The token buckets of core/rate.py, for all nodes. Takes this node's use, returns what is left.
+_TAKE = b"""
+local rate, burst, left = tonumber(ARGV[1]), tonumber(ARGV[2]), {}
+local time = redis.call('time')
+local now = time[1] + time[2] / 1e6
+for index, key in ipairs(KEYS) do
+    local bucket = redis.call('hmget', key, 'level', 'time')
+    local level = math.min(burst, (bucket[1] or burst) + (now - (bucket[2] or now)) * rate)
+    level = math.max(level - ARGV[index + 2], -burst)
+    redis.call('hset', key, 'level', level, 'time', now)
+    redis.call('expire', key, math.ceil(2 * burst / rate))
+    left[index] = tostring(level)
+end
+return left
+"""
+
+_log = Logger()
+
+
+class Redis:
+    """One connection that is either ready or being remade; commands never wait for it."""
+
+    def __init__(self, dialer: Dialer, url: str) -> None:
+        self.clock = dialer.reactor
+        self._dialer = dialer
+        self._url = urlsplit(url)
+        self._protocol: Any = None
+        self._connecting: Deferred[None] | None = None
+        self._outstanding = 0
+        self._complained = False
+        self._keeper = LoopingCall(self._keep_connected)
+        self._keeper.clock = self.clock
+
+    def start(self) -> None:
+        self._keeper.start(_RETRY)
+
+    def stop(self) -> None:
+        self._complained = True
+        if self._keeper.running:
+            self._keeper.stop()
+        if self._connecting is not None:
+            self._connecting.cancel()
+        self._drop("stopping")
+
+    async def command(self, *words: Any) -> Any:
+        """The reply, or None if there is none to be had promptly."""
+        protocol = self._protocol
+        if protocol is None or self._outstanding >= _OUTSTANDING:
+            return None
+        self._outstanding += 1
+        try:
+            return await self._send(protocol, *words)
+        except txredisapi.ResponseError as error:
+            self._complain(error)
+        except (txredisapi.RedisError, TimeoutError) as error:
+            if protocol is self._protocol:
+                self._drop(error)
+        finally:
+            self._outstanding -= 1
+        return None
+
+    def _send(self, protocol: Any, *words: Any) -> Deferred[Any]:
+        reply = protocol.execute_command(*words)
+        return within(reply, _TIMEOUT, self.clock, lambda: TimeoutError("timed out"))
+
+    def _keep_connected(self) -> Deferred[None] | None:
+        if self._protocol is not None and self._protocol.connected:
+            return None
+        self._drop("the connection was lost")
+        self._connecting = Deferred.fromCoroutine(self._connect())
+        return self._connecting
+
+    async def _connect(self) -> None:
+        url = self._url
+        # Without txredisapi's factory, which makes commands wait for ever while Redis is down.
+        protocol = txredisapi.BaseRedisProtocol(charset=None, convertNumbers=False)
+        endpoint = self._dialer.endpoint(url.hostname or "", url.port or 6379, True, _RETRY)
+        try:
+            await endpoint.open(protocol)
+            if url.password:
+                await self._send(protocol, b"AUTH", unquote(url.password).encode())
+            await self._send(protocol, b"SELECT", int(url.path.strip("/") or 0))
+        except Exception as error:
+            if protocol.transport is not None:
+                protocol.transport.abortConnection()
+            if not isinstance(error, CancelledError):
+                self._complain(error)
+            return
+        self._protocol, self._complained = protocol, False
+        _log.info("Sharing the cache and the rate limits through Redis.")
+
+    def _drop(self, why: object) -> None:
+        protocol, self._protocol = self._protocol, None
+        if protocol is not None:
+            self._complain(why)
+            protocol.transport.abortConnection()
+
+    def _complain(self, why: object) -> None:
+        if not self._complained:
+            self._complained = True
+            _log.warn("Carrying on without Redis: {why}", why=str(why))
+
+
+@implementer(ICache)
+class SharedCache:
+    """Redis behind the in-process cache."""
+
+    def __init__(self, memory: MemoryCache, redis: Redis) -> None:
+        self._memory = memory
+        self._redis = redis
+
+    def get(self, key: bytes) -> Deferred[CacheEntry | None]:
+        return Deferred.fromCoroutine(self._get(key))
+
+    def put(self, key: bytes, entry: CacheEntry, until: float) -> None:
+        self._memory.put(key, entry, until)
+        milliseconds = int((until - self._redis.clock.seconds()) * 1000)
+        if milliseconds > 0:
+            packed = msgspec.msgpack.encode((entry, until))
+            Deferred.fromCoroutine(
+                self._redis.command(b"SET", _name(key), packed, b"PX", milliseconds)
+            )
+
+    async def _get(self, key: bytes) -> CacheEntry | None:
+        local = await self._memory.get(key)
+        if local is not None and local.expires > self._redis.clock.seconds():
+            return local
+        packed = await self._redis.command(b"GET", _name(key))
+        try:
+            entry, until = msgspec.msgpack.decode(packed or b"", type=tuple[CacheEntry, float])
+        except (msgspec.MsgspecError, ValueError, TypeError):
+            return local
+        self._memory.put(key, entry, until)
+        return entry
+
+
+class SharedLimits:
+    """Tells Redis what each client used here, and learns what it has left in all."""
+
+    def __init__(self, redis: Redis, limits: Mapping[str, RateLimit]) -> None:
+        self._redis = redis
+        self._limits = limits
+        self._syncing = LoopingCall(lambda: Deferred.fromCoroutine(self._sync()))
+        self._syncing.clock = redis.clock
+
+    def start(self) -> None:
+        for limit in self._limits.values():
+            limit.unreported = Counter()
+        self._syncing.start(_SYNC, now=False)
+
+    def stop(self) -> None:
+        if self._syncing.running:
+            self._syncing.stop()
+
+    async def _sync(self) -> None:
+        for name, limit in self._limits.items():
+            used, limit.unreported = limit.unreported, Counter()
+            if used:
+                await self._exchange(name, limit, dict(used.most_common(_SYNC_CLIENTS)))
+
+    async def _exchange(self, name: str, limit: RateLimit, used: dict[str, int]) -> None:
+        keys = [f"gateway:1:{name}:{client}".encode() for client in used]
+        parameters = (str(limit.per_second).encode(), str(limit.burst).encode())
+        levels = await self._redis.command(
+            b"EVAL", _TAKE, len(keys), *keys, *parameters, *used.values()
+        )
+        now = self._redis.clock.seconds()
+        for client, level in zip(used, levels or (), strict=False):
+            limit.lower(client, now, float(level))
+
+
+def _name(key: bytes) -> bytes:
+    return b"gateway:1:cache:" + hashlib.sha256(key).hexdigest().encode()

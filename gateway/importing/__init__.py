@@ -1,0 +1,1 @@
+"""Files on their way into the registry, and out of it."""

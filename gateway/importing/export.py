@@ -1,0 +1,117 @@
+"""Writing records out in forms that import back."""
+
+import csv
+import json
+import re
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import Any, TextIO
+
+import msgspec
+
+from gateway.core.namespace import Namespaces
+from gateway.core.values import Fields, Steps
+from gateway.registry.database import Database, RegistryError
+from gateway.registry.indexes import winners
+from gateway.registry.keys import decode_steps, namespace_of
+from gateway.registry.ledger import SqlLedger
+from gateway.registry.writer import dataset_rows
+
+Records = Callable[[], Iterator[tuple[str, dict[str, Any]]]]
+
+# Marks the header of our own CSV, whose cells are escaped; see `_cell`.
+ID_COLUMN = "gateway-id"
+_BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
+
+
+def write_records(
+    database: Database, namespaces: Namespaces, dataset: int | None, form: str, out: TextIO
+) -> None:
+    """Write one dataset or, with None, the winning records of all.
+
+    What is reserved for removed records belongs to no dataset, so it goes with any that has
+    records of its namespace.
+    """
+
+    @cache
+    def ledger(namespace: str) -> SqlLedger:
+        return SqlLedger(database, namespace)
+
+    @cache
+    def reserved(namespace: str) -> dict[Steps, Fields]:
+        return namespaces[namespace].reserved(ledger(namespace))
+
+    def records() -> Iterator[tuple[str, dict[str, Any]]]:
+        present = set(namespaces) if dataset is None else set()
+        rows = winners(database) if dataset is None else dataset_rows(database, dataset)
+        for key, *_, body in rows:
+            if (namespace := namespace_of(key)) not in namespaces:
+                raise RegistryError(f"it holds {namespace} records, whose plugin is missing")
+            present.add(namespace)
+            steps = decode_steps(key)
+            more = reserved(namespace).get(steps, {})
+            own = namespaces[namespace].exported(
+                steps, msgspec.json.decode(body), ledger(namespace)
+            )
+            yield namespaces[namespace].format(steps), {**own, **more}
+        for namespace in sorted(present):
+            for steps, fields in reserved(namespace).items():
+                if "removed" in fields:
+                    yield namespaces[namespace].format(steps), dict(fields)
+
+    FORMATS[form](records, out)
+
+
+def _toml(records: Records, out: TextIO) -> None:
+    for identifier, fields in records():
+        out.write(f"[{_toml_value(identifier)}]\n")
+        out.writelines(f"{_toml_pair(name, value)}\n" for name, value in fields.items())
+        out.write("\n")
+
+
+def _toml_pair(name: str, value: Any) -> str:
+    return f"{name if _BARE_KEY.fullmatch(name) else _toml_value(name)} = {_toml_value(value)}"
+
+
+def _toml_value(value: Any) -> str:
+    """All inline. tomli-w moves nested tables to the end, and the order of fields has meaning."""
+    if isinstance(value, dict):
+        return f"{{ {', '.join(_toml_pair(*pair) for pair in value.items())} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_toml_value, value))}]"
+    # JSON's scalars are TOML's too, but for DEL.
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _json_lines(records: Records, out: TextIO) -> None:
+    for identifier, fields in records():
+        out.write(msgspec.json.encode({"id": identifier, "fields": fields}).decode() + "\n")
+
+
+def _csv(records: Records, out: TextIO) -> None:
+    columns = list({name: None for _identifier, fields in records() for name in fields})
+    # Without the mark, Excel takes UTF-8 for a legacy code page.
+    out.write("\ufeff")
+    # Quoting every cell keeps it whole in a spreadsheet that splits at semicolons or tabs.
+    table = csv.writer(out, quoting=csv.QUOTE_ALL)
+    table.writerow([ID_COLUMN, *columns])
+    for identifier, fields in records():
+        table.writerow([identifier, *(_cell(fields[n]) if n in fields else "" for n in columns)])
+
+
+def _cell(value: Any) -> str:
+    """Plain words stand as they are. All else is `json:` and JSON, which is never a formula."""
+    if isinstance(value, list) and len(value) == 1 and isinstance(value[0], str):
+        value = value[0]
+    if isinstance(value, str) and value[:1].isalpha() and not value.startswith("json:"):
+        if value.isprintable() and value == value.strip() and ";" not in value:
+            return value
+    # A spreadsheet that splits at semicolons would start a new cell after one.
+    return "json:" + json.dumps(value, ensure_ascii=False).replace(";", "\\u003b")
+
+
+FORMATS: dict[str, Callable[[Records, TextIO], None]] = {
+    "toml": _toml,
+    "csv": _csv,
+    "jsonl": _json_lines,
+}

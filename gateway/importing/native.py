@@ -1,0 +1,104 @@
+"""Our own record files: TOML and JSON Lines."""
+
+import re
+import tomllib
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from zope.interface import implementer
+
+from gateway.importing.json_values import json_values
+from gateway.importing.source import Entry, IImporter, Source
+
+_QUOTED = r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*')"""
+_TABLE = re.compile(rf"^[ \t]*\[\[?[ \t]*{_QUOTED}", re.MULTILINE)
+_OPENING = re.compile(
+    rf"(?:[ \t]*(?:#.*)?\n)*[ \t]*(?:\[[^{{\n]*\][ \t]*(?:#.*)?$|{_QUOTED} *=)", re.M
+)
+_ERROR_PLACE = re.compile(r" \(at line (\d+), (column \d+)\)$")
+
+
+@implementer(IImporter)
+class TomlImporter:
+    name = "toml"
+
+    def recognises(self, source: Source) -> bool:
+        return bool(_OPENING.match(source.head)) or source.path.suffix.lower() == ".toml"
+
+    def read(self, source: Source) -> Iterable[Entry]:
+        text = source.text()
+        tables = _table_starts(text)
+        try:
+            document = tomllib.loads(text)
+        except tomllib.TOMLDecodeError as error:
+            yield from _salvage(source, text, tables, error)
+        else:
+            lines = {name: line for name, _offset, line in reversed(tables)}
+            yield from _entries(source, document, lines)
+
+
+@implementer(IImporter)
+class JsonLinesImporter:
+    """One object a line: {"id": "oid:2.999", "fields": {...}}."""
+
+    name = "jsonl"
+
+    def recognises(self, source: Source) -> bool:
+        return bool(re.match(r'[\s\[]*\{\s*("id"\s*:\s*"[^"]*"\s*,\s*)?"fields"\s*:', source.head))
+
+    def read(self, source: Source) -> Iterable[Entry]:
+        for number, item in json_values(source):
+            match item:
+                case {"id": str(identifier), "fields": dict(fields), **rest} if not rest:
+                    yield Entry(identifier, fields, number)
+                case _:
+                    source.fault('expected {"id": "...", "fields": {...}}', number)
+
+
+def _entries(source: Source, document: dict[str, Any], lines: dict[str, int]) -> Iterator[Entry]:
+    for identifier, fields in document.items():
+        if isinstance(fields, dict):
+            yield Entry(identifier, fields, lines.get(identifier))
+        else:
+            source.fault(f'{identifier} stands outside any record; start one as ["oid:2.999"]')
+
+
+def _table_starts(text: str) -> list[tuple[str, int, int]]:
+    """(identifier, offset, line) of each record's header, since tomllib keeps no positions."""
+    starts: list[tuple[str, int, int]] = []
+    offset, line = 0, 1
+    for header in _TABLE.finditer(text):
+        line += text.count("\n", offset, header.start())
+        offset = header.start()
+        name = header[1][1:-1]
+        if not starts or starts[-1][0] != name:
+            starts.append((name, offset, line))
+    return starts
+
+
+def _salvage(
+    source: Source, text: str, tables: list[tuple[str, int, int]], first: tomllib.TOMLDecodeError
+) -> Iterator[Entry]:
+    """tomllib stops at one error, so parse record by record to report them all."""
+    starts = [("", 0, 1), *tables]
+    reported = set()
+    for (name, offset, line), end in zip(starts, [*(s[1] for s in tables), None], strict=True):
+        try:
+            document = tomllib.loads(text[offset:end])
+        except tomllib.TOMLDecodeError as error:
+            message, place = _locate(error, line)
+            source.fault(message, place)
+            reported.add(place)
+        else:
+            yield from _entries(source, document, {name: line})
+    message, place = _locate(first, 1)
+    if place not in reported:
+        source.fault(message, place)
+
+
+def _locate(error: tomllib.TOMLDecodeError, first_line: int) -> tuple[str, int]:
+    place = _ERROR_PLACE.search(str(error))
+    if place is None:
+        return f"not valid TOML: {error}", first_line
+    message = f"not valid TOML: {str(error)[: place.start()]} at {place[2]}"
+    return message, first_line + int(place[1]) - 1

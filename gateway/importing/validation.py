@@ -1,0 +1,86 @@
+"""From an importer's entry to a record that may be stored."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import msgspec
+
+from gateway.config.checks import READER_NAME
+from gateway.core.namespace import Diagnostics, Namespaces
+from gateway.core.values import InvalidIdentifier
+from gateway.core.view import ACCESS_LEVELS, PROTECTION_FIELDS
+from gateway.importing.source import Entry, Source
+from gateway.parsing.validation import suggestion
+from gateway.registry.keys import MAX_KEY, encode_key
+
+_PROTECTS = {"hidden": "access", "redacted": "access", "confidential": "attribute"}
+# Every record on a path is decoded on the reactor.
+_MAX_RECORD = 4 << 20
+
+
+def check_entry(
+    entry: Entry, source: Source, namespaces: Namespaces, groups: frozenset[str]
+) -> tuple[bytes, bytes] | None:
+    """Return the key and body, or report what is wrong."""
+    try:
+        namespace, text = namespaces.split(entry.identifier)
+        steps = namespace.parse(text)
+    except InvalidIdentifier as error:
+        source.fault(f"{entry.identifier[:200]!r} is not an identifier: {error}", entry.line)
+        return None
+    diagnostics = Diagnostics()
+    own, protection = entry.fields, {}
+    if "access" in own or "readers" in own:
+        protection = _protection(own, groups, diagnostics)
+        own = {name: value for name, value in own.items() if name not in PROTECTION_FIELDS}
+    diagnostics.errors += _stray_protection(own)
+    fields = namespace.check(steps, own, diagnostics) | protection
+    key, body = encode_key(namespace.name, steps), b""
+    try:
+        body = msgspec.json.encode(fields)
+    except UnicodeError:
+        diagnostics.errors.append("its text holds half of a surrogate pair")
+    if len(key) > MAX_KEY:
+        diagnostics.errors.append(f"the identifier is too long to store (about {MAX_KEY} bytes)")
+    if len(body) > _MAX_RECORD:
+        diagnostics.errors.append(f"the record is larger than {_MAX_RECORD >> 20} MiB")
+    for notice in diagnostics.notices:
+        source.notice(notice, entry.line)
+    for message in diagnostics.errors:
+        source.fault(f"{namespace.format(steps)}: {message}", entry.line)
+    return None if diagnostics.errors else (key, body)
+
+
+def _stray_protection(fields: dict[str, Any], place: str = "") -> Iterator[str]:
+    """Taken for a custom field, a slip in these would publish what it was meant to protect."""
+    for name, given in fields.items():
+        for value in given if isinstance(given, list) else (given,):
+            if isinstance(value, dict):
+                yield from _stray_protection(value, f"{place}{name}.")
+            elif isinstance(value, str) and (field := _PROTECTS.get(value.lower())):
+                word = name.lower().replace("_", "-").rpartition("-")[2]
+                proper = not place and field == "attribute" and name.endswith(field)
+                if not proper and not name.startswith("x-") and suggestion(word, [field]):
+                    hint = f"did you mean {field}, at the top of the record?"
+                    yield f"{place}{name}: this protects nothing; {hint}"
+
+
+def _protection(
+    fields: dict[str, Any], groups: frozenset[str], diagnostics: Diagnostics
+) -> dict[str, Any]:
+    protection: dict[str, Any] = {}
+    access = fields.get("access", "public")
+    if access not in ACCESS_LEVELS:
+        diagnostics.errors.append(f"access: {access!r} is not one of {', '.join(ACCESS_LEVELS)}")
+    elif access != "public":
+        protection["access"] = access
+    readers = fields.get("readers", [])
+    readers = readers if isinstance(readers, list) else [readers]
+    for name in readers:
+        if not isinstance(name, str) or not READER_NAME.fullmatch(name):
+            diagnostics.errors.append(f"readers: {name!r} is not the name of a reader group")
+        elif name not in groups:
+            diagnostics.notices.append(f"the configuration has no [readers.{name}] yet")
+    if readers:
+        protection["readers"] = readers
+    return protection

@@ -1,1 +1,0 @@
-"""Listeners, TLS, limits and guarded outbound connections."""

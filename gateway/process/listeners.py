@@ -1,0 +1,86 @@
+"""The serving part of a process, whether it is the only one, the parent or a worker."""
+
+import gc
+import resource
+from contextlib import suppress
+from typing import Any
+
+from twisted.internet.defer import Deferred
+
+from gateway.config.loading import Config, KeyPair
+from gateway.config.settings import Listener
+from gateway.process.report import Measurements
+from gateway.server.binding import layered
+from gateway.server.http.connection import HttpFactory
+from gateway.server.limiter import ConnectionLimiter
+from gateway.server.lines import LineFactory
+from gateway.server.tls import ServerCertificates, ServerTls
+from gateway.service import Application, SharedState
+
+
+class Listeners:
+    application: Application
+
+    def __init__(self, reactor: Any, config: Config) -> None:
+        _raise_descriptor_limit()
+        self.state = SharedState(reactor, config)
+        self.limiter = ConnectionLimiter(reactor, config.settings.limits)
+        self._tls = ServerTls(ServerCertificates(config.certificates))
+
+    def configure(self, config: Config, base_url: str | None) -> None:
+        """Swap in a configuration, or raise ConfigError and leave the running one alone."""
+        application = Application(self.state, config, base_url, serving=True)
+        _ = application.trust.context  # read the trust store now, not during a query
+        self.renew(config.certificates)
+        self.application = application
+        self.state.apply(config.settings)
+        self.limiter.configure(config.settings.limits)
+
+    def renew(self, certificates: tuple[KeyPair, ...]) -> None:
+        self._tls.certificates = ServerCertificates(certificates)
+
+    def factory(self, listener: Listener) -> Any:
+        factory: Any
+        if listener.protocol == "http":
+            factory = HttpFactory(self.limiter, lambda: self.application.http)
+        elif listener.protocol == "whois":
+            factory = LineFactory(self.limiter, lambda: self.application.whois)
+        else:
+            factory = LineFactory(self.limiter, lambda: self.application.oidip)
+        return self.secured(factory, listener, self.limiter)
+
+    def secured(self, factory: Any, listener: Listener, limiter: ConnectionLimiter) -> Any:
+        return layered(
+            factory, listener, limiter, self._tls, lambda: self.application.config.settings
+        )
+
+    def start(self) -> None:
+        self.state.start()
+        self.limiter.start()
+
+    def stop(self) -> Deferred[None]:
+        """Finish the answers under way. The listeners must be closed already."""
+        return self.limiter.drain().addCallback(lambda _: self.state.stop())
+
+    def measurements(self) -> Measurements:
+        state = self.state
+        gauges = {
+            "connections": len(self.limiter),
+            "cache_bytes": state.responses.store.size + state.memory.store.size,
+        }
+        totals = list(state.metrics.totals.items())
+        return Measurements(totals, gauges, list(state.registry.errors()))
+
+
+def tune_garbage_collector() -> None:
+    """By default it rescans every module and cache entry many times a second under load."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(5000, 10, 50)
+
+
+def _raise_descriptor_limit() -> None:
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = 1 << 20 if hard == resource.RLIM_INFINITY else hard
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))

@@ -1,0 +1,43 @@
+"""JSON and JSON Lines in the draft's own response shape."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from zope.interface import implementer
+
+from gateway.importing.json_values import json_values
+from gateway.importing.source import Entry, IImporter, Source
+
+_TELLTALE = re.compile(r'"(iiidapConformance|regTime|node|iiidap-service|NodeSearchResults)"\s*:')
+# Section 9 of the draft has the second name by mistake.
+_RESULT_LISTS = ("NodeSearchResults", "domainSearchResults")
+
+
+@implementer(IImporter)
+class IiidapImporter:
+    name = "iiidap"
+
+    def recognises(self, source: Source) -> bool:
+        return source.head.lstrip().startswith(("{", "[")) and bool(_TELLTALE.search(source.head))
+
+    def read(self, source: Source) -> Iterator[Entry]:
+        for line, value in json_values(source):
+            yield from _entries(source, value, line)
+
+
+def _entries(source: Source, http_response: Any, line: int) -> Iterator[Entry]:
+    objects = [http_response]
+    if isinstance(http_response, dict):
+        if "notices" in http_response:
+            source.notice("notices are about a service; left out (see iiidap.notice)", line)
+        for name in _RESULT_LISTS:
+            if isinstance(http_response.get(name), list):
+                objects = http_response[name]
+    for item in objects:
+        if isinstance(item, dict) and isinstance(item.get("identifier"), str):
+            if "withheld" in item or "truncated" in str(item.get("remarks")):
+                source.notice("this is a truncated answer, so the record is incomplete", line)
+            yield Entry(f"iiidap:{item['identifier']}", item, line)
+        else:
+            source.fault("expected an object whose identifier is a string", line)

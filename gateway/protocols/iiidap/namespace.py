@@ -1,0 +1,127 @@
+"""How industrial identifiers are stored and resolved."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+from urllib.parse import quote
+
+from msgspec.structs import replace
+
+from gateway.config.settings import Iiidap, Limits
+from gateway.core.credentials import token_position
+from gateway.core.display import Block
+from gateway.core.messages import Delegation
+from gateway.core.namespace import Barrier, Diagnostics, Namespace, limit_steps
+from gateway.core.values import Fields, InvalidIdentifier, Query, Readers, Record, Steps
+from gateway.protocols.iiidap.privacy import WITHHELD, PrivacyPolicy
+from gateway.protocols.iiidap.records import SERVICE, check_members, is_private
+
+# Stands for the groups of iiidap.readers, which may change without an import. No group can have it.
+_ANY_NODES_READER = "iiidap:readers"
+
+
+def node_steps(steps: Steps) -> Steps:
+    """The node's own identifier, without the `/suffix` of a thing that is named under it."""
+    return steps[:-1] if steps and steps[-1].startswith("/") else steps
+
+
+def written(steps: Steps) -> str:
+    node = node_steps(steps)
+    return ".".join(node) + "".join(steps[len(node) :])
+
+
+def lookup_url(base: str, steps: Steps) -> str:
+    return f"{base.removesuffix('/')}/identifier/{quote(written(node_steps(steps)), safe='')}"
+
+
+def delegating(chain: Sequence[Record]) -> Record | None:
+    """The nearest record that delegates. A deeper record of ours does not cancel it."""
+    return next((record for record in reversed(chain) if SERVICE in record.fields), None)
+
+
+class IiidapNamespace(Namespace):
+    """A query's options, if any, are the base URL of a server to ask in place of the registry."""
+
+    name = "iiidap"
+
+    def __init__(self, settings: Iiidap, limits: Limits) -> None:
+        self._policy = PrivacyPolicy(settings.privacy)
+        self._readers = frozenset(settings.readers)
+        self._limits = limits
+
+    def parse(self, text: str) -> Steps:
+        if "/" in text:
+            raise InvalidIdentifier("a node's identifier has no slash")
+        return self.query(text).steps
+
+    def query(self, text: str) -> Query:
+        prefix, slash, suffix = text.partition("/")
+        parts = tuple(prefix.split("."))
+        if "" in parts:
+            raise InvalidIdentifier("a part of it is empty")
+        if "\ufffd" in text or not text.isprintable() or prefix != prefix.strip():
+            raise InvalidIdentifier("its parts are UTF-8 without control characters")
+        if token_position(text) is not None:
+            raise InvalidIdentifier("a token goes in the Authorization header")
+        limit_steps(parts, self._limits.steps)
+        return Query(self.name, (*parts, slash + suffix) if suffix else parts)
+
+    def format(self, steps: Steps) -> str:
+        return f"iiidap:{written(steps)}"
+
+    def at_server(self, query: Query, server: str, key: str | None) -> Query:
+        return replace(query, remote=True, options=server)
+
+    def check(self, steps: Steps, fields: Fields, diagnostics: Diagnostics) -> dict[str, Any]:
+        members = check_members(fields, diagnostics)
+        if is_private(members):
+            diagnostics.notices.append('status "private" hides a node and all below it')
+        return members
+
+    def barriers(self, fields: Fields) -> Sequence[Barrier]:
+        own = super().barriers(fields)
+        if not is_private(fields):
+            return own
+        return (*own, Barrier("hidden", (*fields.get("readers", ()), _ANY_NODES_READER)))
+
+    def groups(self, readers: Readers) -> Readers:
+        return readers if self._readers.isdisjoint(readers) else readers | {_ANY_NODES_READER}
+
+    def names(self, fields: Fields) -> Iterable[str]:
+        return filter(None, [fields.get("node", {}).get("name")])
+
+    def title(self, record: Record, languages: Sequence[str] = ()) -> str:
+        return next(iter(self.names(record.fields)), "")
+
+    def disclose(self, fields: Fields, readers: Readers, privileged: bool) -> Fields:
+        return self._policy.apply(fields, privileged or _ANY_NODES_READER in readers)
+
+    def redact(self, fields: Fields) -> Fields:
+        return {WITHHELD: {"private": ["regTime", "status", "country", "node"]}}
+
+    def referral(self, chain: Sequence[Record], query: Query) -> Delegation | None:
+        node = node_steps(query.steps)
+        if not chain:
+            return Delegation((query.options,), True, end=len(node)) if query.options else None
+        last, source = chain[-1], delegating(chain)
+        if source is None or (last.steps == node and last.fields.keys() != {SERVICE}):
+            return None
+        return Delegation(
+            tuple(source.fields[SERVICE]), True, start=len(source.steps), end=len(node)
+        )
+
+    def facts(self, chain: Sequence[Record], languages: Sequence[str] = ()) -> list[Block]:
+        record = chain[-1]
+        return [[("identifier", ".".join(record.steps)), *_flatten("", record.fields)]]
+
+
+def _flatten(name: str, value: Any) -> Iterator[tuple[str, str]]:
+    if name.endswith("idPhoto") and not name.startswith(WITHHELD):
+        yield name, "(an image, given over HTTP)"
+    elif isinstance(value, dict):
+        for member, inner in value.items():
+            yield from _flatten(f"{name}.{member}".lstrip("."), inner)
+    elif isinstance(value, list):
+        for item in value:
+            yield from _flatten(name, item)
+    else:
+        yield name, str(value)

@@ -1,0 +1,108 @@
+"""Answering OID-IP requests, and the TCP front end."""
+
+from msgspec.structs import replace
+
+from gateway.core.access import RateLimited
+from gateway.core.budget import Budget
+from gateway.core.resolver import Resolver
+from gateway.core.responses import Response
+from gateway.core.values import InvalidIdentifier, Outcome, Query, Reach, Readers
+from gateway.protocols.oidip import formats
+from gateway.protocols.oidip.describe import error_document, not_found, respond
+from gateway.protocols.oidip.document import Document
+from gateway.protocols.oidip.namespace import ObjectNamespace
+from gateway.protocols.oidip.request import (
+    BadRequest,
+    Request,
+    decode_line,
+    echo_of,
+    error_format,
+    parse_request,
+)
+from gateway.protocols.oidip.values import Options
+from gateway.server.lines import LineConnection
+from gateway.server.pipeline import RequestPipeline
+from gateway.signing.keys import SigningKey
+
+
+class OidipResponder:
+    """What the TCP and HTTP transports share."""
+
+    def __init__(self, resolver: Resolver, reach: Reach, key: SigningKey | None) -> None:
+        self._resolver = resolver
+        self._reach = reach
+        self._key = key
+        self.namespaces = frozenset(
+            name
+            for name, namespace in resolver.namespaces.items()
+            if isinstance(namespace, ObjectNamespace)
+        )
+
+    async def respond(
+        self, request: Request, readers: Readers, budget: Budget
+    ) -> tuple[Document, Response]:
+        if request.namespace not in self.namespaces:
+            served = ", ".join(sorted(self.namespaces))
+            document = not_found(request.echo, f"The namespaces here are: {served}")
+            return document, self._render(document, request.format, "not found")
+        try:
+            steps = self._resolver.namespaces[request.namespace].parse(request.identifier)
+        except InvalidIdentifier as error:
+            document = error_document(request.echo, f"not a valid {request.namespace}: {error}")
+            return document, self._render(document, request.format, "invalid")
+        options = Options(request.languages, request.offset)
+        resolution = await self._resolver.walk(
+            Query(request.namespace, steps, self._reach, readers, options=options), budget
+        )
+        # Over HTTP, the mark and the report are headers.
+        usage = budget.usage(resolution.outcome is Outcome.FOUND) if request.via else None
+        document = respond(resolution, request, usage)
+        body = formats.write(document, request.format, self._key)
+        return document, Response(
+            body, resolution.outcome.value, resolution.expires, reusable=usage is None
+        )
+
+    def malformed(self, text: str, message: str, signed: bool = True) -> tuple[str, Response]:
+        """The format and body of a Service error. Refusals go unsigned: signing is dear."""
+        form = error_format(text)
+        document = error_document(echo_of(text, form), message)
+        return form, Response(
+            formats.write(document, form, self._key if signed else None), "invalid"
+        )
+
+    def _render(self, document: Document, form: str, result: str) -> Response:
+        return Response(formats.write(document, form, self._key), result)
+
+
+class OidipLines:
+    name = "oidip"
+
+    def __init__(self, pipeline: RequestPipeline, responder: OidipResponder) -> None:
+        self.pipeline = pipeline
+        self.namespaces = responder.namespaces
+        self._responder = responder
+
+    async def respond(self, connection: LineConnection, line: bytes, rest: bytes) -> Response:
+        text = decode_line(line)
+        try:
+            request = parse_request(text)
+        except BadRequest as error:
+            return self._responder.malformed(text, str(error))[1]
+        client = connection.client
+        budget = self.pipeline.budget(via=request.via)
+        # A gateway asks for someone unknown, who must not get the rights of its network.
+        readers = client.readers if request.via is None else frozenset()
+        if not request.tokens:
+            return (await self._responder.respond(request, readers, budget))[1]
+        try:
+            granted = self.pipeline.access.redeem(
+                client, request.tokens, self.pipeline.clock.seconds()
+            )
+        except RateLimited as error:
+            return Response(self.refusal(line, str(error)), "refused")
+        _, response = await self._responder.respond(request, readers | granted, budget)
+        # Kept under its line, it would skip the token check and its limit.
+        return replace(response, expires=0)
+
+    def refusal(self, line: bytes, message: str) -> bytes:
+        return self._responder.malformed(decode_line(line), message, signed=False)[1].body

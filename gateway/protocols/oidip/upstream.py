@@ -1,0 +1,154 @@
+"""The OID-IP client, over TCP or HTTP(S)."""
+
+from urllib.parse import urlencode
+
+from twisted.internet.defer import Deferred
+from zope.interface import implementer
+
+from gateway.client.dialer import Dialer
+from gateway.client.http import HttpClient
+from gateway.client.lines import ask_line, dial
+from gateway.config.checks import WHOIS_PORT
+from gateway.config.settings import Settings
+from gateway.core.budget import Budget
+from gateway.core.interfaces import IUpstream
+from gateway.core.messages import Answer, CacheEntry, Question, Reply
+from gateway.core.namespace import Namespace
+from gateway.core.values import Fault, InvalidIdentifier, Record, ResolutionError, Steps
+from gateway.parsing.via import read_usage, write_mark
+from gateway.protocols.oidip import formats
+from gateway.protocols.oidip import vocabulary as v
+from gateway.protocols.oidip.document import BadDocument, Document
+from gateway.protocols.oidip.request import BadRequest, parse_request, write_request
+from gateway.protocols.oidip.route import path_of
+from gateway.protocols.oidip.values import Parameters
+from gateway.signing.keys import BadKey, BadSignature, read_public_key
+
+_ANSWER_STATUSES = (200, 400, 404, 470)
+
+
+@implementer(IUpstream)
+class OidipUpstream:
+    stepwise = False
+
+    def __init__(
+        self, namespace: Namespace, dialer: Dialer, http: HttpClient, settings: Settings
+    ) -> None:
+        self._namespace = namespace
+        self._dialer = dialer
+        self._http = http
+        self._settings = settings
+
+    def fetch(self, address: str, question: Question, budget: Budget) -> Deferred[Reply]:
+        return Deferred.fromCoroutine(self._fetch(address, question, budget))
+
+    def read(self, question: Question, reply: Reply) -> Answer:
+        entry = reply.entries[0]
+        parameters: Parameters = question.delegation.parameters
+        document = _parse(entry.address, entry.body)
+        if document.result == v.SERVICE_ERROR:
+            message = (document.sections[0].first("message") or "no reason given")[:200]
+            raise ResolutionError(
+                Fault.UPSTREAM_ERROR, f"{entry.address} reports an error: {message}"
+            )
+        if parameters.keys:
+            _verify(entry, parameters)
+        verified = bool(parameters.keys)
+        if not self._answers(document, question):
+            raise ResolutionError(Fault.BAD_ANSWER, f"{entry.address} answered another query")
+        described = document.section("object")
+        if described is None:
+            return Answer((), denied=True, expires=entry.expires, verified=verified)
+        steps = self._steps(described.fields["object"][0])
+        if steps is None or steps != question.steps[: len(steps)]:
+            message = f"{entry.address} answered about an object outside the delegated branch"
+            raise ResolutionError(Fault.BAD_ANSWER, message)
+        if (steps == question.steps) != (document.result == v.FOUND):
+            raise ResolutionError(
+                Fault.BAD_ANSWER, f"the result of {entry.address} contradicts its object"
+            )
+        if len(steps) < question.start:
+            # It holds an ancestor of its branch, and nothing in the branch: a plain miss.
+            return Answer((), denied=True, expires=entry.expires, verified=verified)
+        record = Record(
+            self._namespace.format(steps), steps, document.as_fields(), entry.body, detail=document
+        )
+        # A server's own record of its branch names that very server, which is no referral.
+        refers_to_itself = entry.address in record.fields.get("oidip-service", ())
+        denied = refers_to_itself and steps != question.steps
+        return Answer((record,), denied, expires=entry.expires, verified=verified)
+
+    async def _fetch(self, address: str, question: Question, budget: Budget) -> Reply:
+        parameters: Parameters = question.delegation.parameters
+        entry, result = await self._request(address, question, "json", budget)
+        declined = result == v.SERVICE_ERROR and formats.format_of(entry.body) == "text"
+        if declined and not parameters.keys:
+            budget.spend()
+            entry, _ = await self._request(address, question, "text", budget)
+        return Reply((entry,))
+
+    async def _request(
+        self, address: str, question: Question, form: str, budget: Budget
+    ) -> tuple[CacheEntry, str]:
+        parameters: Parameters = question.delegation.parameters
+        configured = question.delegation.configured
+        identifier = self._namespace.format(question.steps)
+        if "://" in address:
+            wishes = {"lang": ",".join(parameters.languages), "offset": parameters.offset}
+            arguments = urlencode({name: value for name, value in wishes.items() if value})
+            url = f"{address.removesuffix('/')}/{path_of(identifier, form)}"
+            url += f"?{arguments}" if arguments else ""
+            fetched = await self._http.get(url, formats.MEDIA_TYPES[form], configured, budget)
+            if fetched.status not in _ANSWER_STATUSES:
+                raise ResolutionError(
+                    Fault.UPSTREAM_ERROR, f"{address} answered HTTP {fetched.status}"
+                )
+            result = _parse(address, fetched.body).result
+            return self._http.entry(address, fetched, fetched.body, result != v.FOUND), result
+        line = write_request(identifier, form, parameters.languages, parameters.offset)
+        if mark := budget.mark():
+            line += f"$via={write_mark(mark)}"
+        endpoint = dial(self._dialer, address, WHOIS_PORT, configured)
+        body = await ask_line(endpoint, address, line, self._settings.limits.upstream_document)
+        document, cache = _parse(address, body), self._settings.cache
+        query = document.sections[0]
+        usage = read_usage(query.first(v.VIA_REQUESTS), query.first(v.VIA_FAULT))
+        budget.charge(usage, address)
+        lifetime = cache.default_ttl if document.result == v.FOUND else cache.negative_ttl
+        return CacheEntry(address, body, self._dialer.reactor.seconds() + lifetime), document.result
+
+    def _answers(self, document: Document, question: Question) -> bool:
+        try:
+            echo = parse_request(document.sections[0].fields["query"][0])
+        except BadRequest:
+            return False
+        steps = self._steps(f"{echo.namespace}:{echo.identifier}")
+        return steps == question.steps and echo.offset in (0, question.delegation.parameters.offset)
+
+    def _steps(self, identifier: str) -> Steps | None:
+        namespace, _, text = identifier.removeprefix("urn:").partition(":")
+        if self._namespace.name not in (namespace, v.NAMESPACE_SYNONYMS.get(namespace)):
+            return None
+        try:
+            return self._namespace.parse(text)
+        except InvalidIdentifier:
+            return None
+
+
+def _parse(address: str, body: bytes) -> Document:
+    try:
+        return formats.read(body)
+    except BadDocument as error:
+        raise ResolutionError(
+            Fault.BAD_ANSWER, f"the answer of {address} is unusable: {error}"
+        ) from None
+
+
+def _verify(entry: CacheEntry, parameters: Parameters) -> None:
+    reason = ""
+    for key in parameters.keys[:8]:
+        try:
+            return formats.verify(entry.body, read_public_key(key))
+        except (BadKey, BadSignature) as error:
+            reason = str(error)
+    raise ResolutionError(Fault.UNTRUSTED, f"the answer of {entry.address} is refused: {reason}")

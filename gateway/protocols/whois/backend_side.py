@@ -1,0 +1,139 @@
+"""The backend's half of a relayed conversation."""
+
+from collections.abc import Callable
+from typing import Any
+
+from twisted.internet.defer import Deferred
+from twisted.internet.error import ConnectionDone
+from twisted.internet.protocol import Protocol, connectionDone
+from twisted.python.failure import Failure
+
+from gateway.config.settings import Backend
+from gateway.core.values import NEVER
+from gateway.protocols.whois.client_side import ClientSide
+from gateway.server.transports import close_if_ended, send_now, undelivered
+
+
+class BackendSide(Protocol):
+    """Collects an answer until it is spliced to a client; from then on it streams."""
+
+    transport: Any
+
+    def __init__(self, clock: Any, on_close: Callable[[], None]) -> None:
+        self.received = bytearray()
+        self.closed = False
+        self.closed_cleanly = False
+        self._clock = clock
+        self._on_close = on_close
+        self._waiting: tuple[Deferred[None], int, Any] | None = None
+        self._client: ClientSide | None = None
+        self.timeout = 0.0
+        self._settings: Backend | None = None
+        self._has_spoken = False
+        self._undelivered = 0
+        self._kept = 0
+        self._finished: Deferred[bool] | None = None
+
+    def wait_for(self, size: int, seconds: float) -> Deferred[None]:
+        """Fires once this much has come, the connection has closed, or the time is up."""
+        waiting: Deferred[None] = Deferred(self._stop_waiting)
+        if self.closed or len(self.received) >= size:
+            waiting.callback(None)
+        else:
+            self._waiting = waiting, size, self._clock.callLater(seconds, self._wake)
+        return waiting
+
+    async def splice(self, client: ClientSide, settings: Backend, keep: int) -> bool:
+        """Stream both ways until the backend closes (True) or nothing moves for `timeout`.
+
+        The first `keep` bytes of the answer stay in `received`.
+        """
+        transport = client.connection.transport
+        self._client, self._settings, self._kept = client, settings, keep
+        self._has_spoken = bool(self.received)
+        self._finished = Deferred()
+        client.on_activity = self._moved
+        client.on_expiry = self._expire
+        try:
+            self._moved()
+            client.commit(self.transport)
+            transport.registerProducer(self, True)
+            send_now(transport, bytes(self.received))
+            del self.received[keep:]
+            return self.closed or await self._finished
+        finally:
+            self._client = None
+            client.on_activity = client.on_expiry = lambda: None
+            client.connection.deadline = NEVER
+            client.detach(self.transport)
+            transport.unregisterProducer()
+            self.hang_up()
+
+    def hang_up(self) -> None:
+        if self.transport is not None and not self.closed:
+            self.transport.abortConnection()
+
+    def dataReceived(self, data: bytes) -> None:
+        if self._client is None:
+            self.received += data
+            if self._waiting is not None and len(self.received) >= self._waiting[1]:
+                # A short answer has usually ended already, and then there is nothing to splice.
+                close_if_ended(self.transport)
+                self._wake()
+            return
+        self._has_spoken = True
+        self._moved()
+        self.received += data[: self._kept - len(self.received)]
+        self._client.connection.transport.write(data)
+
+    def connectionLost(self, reason: Failure = connectionDone) -> None:
+        self.closed = True
+        self.closed_cleanly = bool(reason.check(ConnectionDone))
+        self._on_close()
+        self._wake()
+        self._finish(True)
+
+    def pauseProducing(self) -> None:
+        self.transport.pauseProducing()
+
+    def resumeProducing(self) -> None:
+        self._moved()
+        self.transport.resumeProducing()
+
+    def stopProducing(self) -> None:
+        self.hang_up()
+
+    def _moved(self) -> None:
+        client, settings = self._client, self._settings
+        if client is None or settings is None:
+            return
+        if client.awaits_reply and not self._has_spoken:
+            self.timeout = settings.first_byte_timeout
+        else:
+            self.timeout = (
+                settings.persistent_timeout if client.persistent else settings.idle_timeout
+            )
+        client.connection.deadline = self._clock.seconds() + self.timeout
+
+    def _expire(self) -> None:
+        """The kernel's buffer is large, so a slow reader can move without our hearing of it."""
+        left = undelivered(self._client.connection.transport) if self._client else 0
+        if left in (0, self._undelivered):
+            self._finish(False)
+        self._undelivered = left
+        self._moved()
+
+    def _finish(self, complete: bool) -> None:
+        if self._finished is not None and not self._finished.called:
+            self._finished.callback(complete)
+
+    def _stop_waiting(self, _cancelled: object = None) -> None:
+        if self._waiting is not None and self._waiting[2].active():
+            self._waiting[2].cancel()
+        self._waiting = None
+
+    def _wake(self) -> None:
+        if self._waiting is not None:
+            waiting = self._waiting[0]
+            self._stop_waiting()
+            waiting.callback(None)

@@ -1,0 +1,67 @@
+"""The cap on connections to a backend."""
+
+from collections import Counter
+from collections.abc import Callable
+from weakref import WeakValueDictionary
+
+from twisted.internet.defer import DeferredSemaphore
+from twisted.internet.interfaces import IReactorTime
+
+from gateway.config.settings import Backend
+from gateway.core.access import Client
+from gateway.core.deferreds import within
+from gateway.core.values import Fault, ResolutionError
+
+# Sessions can last for hours, so one client's get only this part of the connections.
+_SESSION_SHARE = 4
+
+
+class Slots:
+    def __init__(self, clock: IReactorTime, connections: int) -> None:
+        self._clock = clock
+        self._free = DeferredSemaphore(connections)
+        self._sessions: Counter[str] = Counter()
+
+    async def take(self, settings: Backend, session_of: Client | None) -> Callable[[], None]:
+        """Wait for a slot, and return what gives it back. Raises Unanswered."""
+        holder = [session_of.key] if session_of and not session_of.exempt else []
+        if holder and self._sessions[holder[0]] >= max(settings.connections // _SESSION_SHARE, 1):
+            raise ResolutionError(
+                Fault.LIMIT, "you have too many sessions (whois.backend.connections)"
+            )
+        if not self._free.tokens and len(self._free.waiting) >= settings.queue:
+            raise _busy()
+        self._sessions.update(holder)
+        acquired = self._free.acquire()
+        try:
+            if not acquired.called:
+                await within(acquired, settings.first_byte_timeout, self._clock, _busy)
+        except BaseException:
+            self._forget(holder)
+            raise
+
+        def release() -> None:
+            self._forget(holder)
+            self._free.release()
+
+        return release
+
+    def _forget(self, holder: list[str]) -> None:
+        if holder:
+            self._sessions -= Counter(holder)
+
+
+class SlotTable:
+    """Outlives reloads, so that connections made before one still count after it."""
+
+    def __init__(self, clock: IReactorTime) -> None:
+        self._clock = clock
+        self._slots: WeakValueDictionary[object, Slots] = WeakValueDictionary()
+
+    def slots_of(self, settings: Backend) -> Slots:
+        key = settings.match, settings.addresses, settings.connections
+        return self._slots.setdefault(key, Slots(self._clock, settings.connections))
+
+
+def _busy() -> ResolutionError:
+    return ResolutionError(Fault.LIMIT, "the WHOIS server is busy (whois.backend.queue)")

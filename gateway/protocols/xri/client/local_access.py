@@ -1,0 +1,29 @@
+"""Fetching the resource that a resolved XRI identifies (section 2.4)."""
+
+from gateway.client.http import Fetched, HttpClient
+from gateway.core.budget import Budget
+from gateway.core.values import Fault, Outcome, Resolution, ResolutionError
+from gateway.parsing.hosts import is_http_url
+from gateway.protocols.xri.selection import local_access, path_of, uris_of
+from gateway.server.http.messages import preferences
+
+
+async def fetch_resource(
+    http: HttpClient, resolution: Resolution, accept: str, budget: Budget
+) -> Fetched:
+    """GET the first of the selected service's URIs that answers. Raises Unanswered."""
+    failure = ResolutionError(Fault.BAD_ANSWER, "there is no local access service for it")
+    if resolution.outcome is not Outcome.FOUND or resolution.query.namespace != "xri":
+        raise failure
+    record, options = resolution.chain[-1], resolution.query.options
+    services = [s for s in record.detail.services if any(map(is_http_url, uris_of(s, options.uri)))]
+    service = local_access(services, path_of(options.xri), preferences(accept))
+    if service is None and local_access(record.detail.services, path_of(options.xri), ()):
+        raise ResolutionError(Fault.BAD_ANSWER, "its service has no http or https URI to fetch")
+    for url in filter(is_http_url, uris_of(service, options.uri) if service else ()):
+        budget.spend()
+        try:
+            return await http.get(url, accept, record.raw is None, budget)
+        except ResolutionError as error:
+            failure = error
+    raise failure

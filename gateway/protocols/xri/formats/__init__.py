@@ -1,0 +1,1 @@
+"""Descriptors, and their XML in both dialects. No I/O."""

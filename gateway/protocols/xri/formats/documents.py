@@ -1,0 +1,29 @@
+"""An upstream's document in either dialect, taken apart into descriptors. No I/O."""
+
+from gateway.parsing.xml import BadXml, Element, parse_xml
+from gateway.protocols.xri.formats import xrds, xrid
+from gateway.protocols.xri.formats.descriptor import BadDescriptor, Descriptor
+
+
+def split_document(body: bytes) -> list[Element]:
+    """The descriptor elements, at least one. Raises BadDescriptor."""
+    try:
+        root = parse_xml(body.lstrip())
+    except BadXml as error:
+        raise BadDescriptor(str(error)) from None
+    if xrid.is_container(root):
+        elements = xrid.descriptors_in(root)
+        ids = [found for element in elements if (found := xrid.attribute(element, "id")[1])]
+        if len(set(ids)) < len(ids):
+            raise BadDescriptor("two descriptors have the same id")
+    elif root.tag in (xrds.CONTAINER, xrds.DESCRIPTOR):
+        elements = xrds.descriptors_in(root)
+    else:
+        raise BadDescriptor("it is neither an XRIDescriptors nor an XRDS document")
+    if not elements:
+        raise BadDescriptor("it holds no descriptor")
+    return elements
+
+
+def read_descriptor(element: Element) -> Descriptor:
+    return xrid.read(element) if xrid.is_descriptor(element) else xrds.read(element)

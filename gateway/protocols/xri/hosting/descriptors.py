@@ -1,0 +1,208 @@
+"""The descriptors of the names that this gateway hosts."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import msgspec
+from msgspec.structs import replace
+
+from gateway.core.values import NEVER, Query, Record, Steps
+from gateway.core.view import View
+from gateway.protocols.xri.formats.descriptor import (
+    AUTHORITY_TYPES,
+    X2R,
+    Append,
+    Descriptor,
+    Link,
+    Selector,
+    Service,
+    read_time,
+    same_type,
+)
+from gateway.protocols.xri.hosting.identifiers import (
+    AUTHORITY,
+    default_persistent,
+    derived_id,
+    implied_persistent,
+)
+from gateway.protocols.xri.hosting.records import (
+    Hosted,
+    HostedAuthority,
+    HostedService,
+    LinkTable,
+    SelectorTable,
+)
+from gateway.protocols.xri.syntax.equivalence import (
+    authority_of,
+    host_spellings,
+    identifier_of,
+    is_iri_authority,
+    sub_segment_key,
+)
+from gateway.protocols.xri.syntax.normal_forms import UriNormal, to_uri
+from gateway.protocols.xri.syntax.parser import XriNormal, parse
+from gateway.signing.keys import read_public_key
+
+AUTHORITY_ROUTE = "/xri-resolve/"
+
+
+class Hosting:
+    def __init__(self, base_url: str, key: str | None, ttl: float, is_named: bool) -> None:
+        self.key = key
+        self.base_url = base_url
+        self.is_named = is_named  # whether the operator has set base_url
+        self._ttl = ttl
+
+    def chain(self, view: View, query: Query, trusted: bool, now: float) -> list[Record]:
+        """A record for each step that is hosted here, with its descriptor as the detail.
+
+        A name that has no record but has descendants is implied by them.
+        """
+        steps = _names_for_aliases(view, query.steps)
+        stored = {len(record.steps): record for record in view.path(steps)}
+        written_steps = query.written_steps or query.steps
+        chain: list[Record] = []
+        nearest: Record | None = None
+        issuer, canonical, delegated = None, "", False
+        for depth in range(1, len(steps) + 1):
+            name = steps[:depth]
+            record = stored.get(depth)
+            # Below a delegation only our own records count, and for trust not even those.
+            if delegated and depth > query.start + (query.start > 0) and (trusted or not record):
+                break
+            nearest = record or nearest
+            has_below = depth < max(stored, default=0) or bool(view.children(nearest, 0, 1, name))
+            if record is None and not has_below:
+                break
+            fields = record.fields if record else {}
+            shows_id = has_below or depth == 1 or "authority" in fields
+            needs_id = shows_id and "id" not in fields.get("authority", ())
+            kept = view.assigned(name) if needs_id else {}
+            if record is None:
+                redacted = nearest is not None and nearest.redacted
+                fields = {"persistent": implied_persistent(name, kept) if depth > 1 else None}
+                record = Record(identifier_of(name), name, fields, redacted=redacted)
+            hosted = msgspec.convert(record.fields, Hosted)
+            persistent = name[0] if depth == 1 else hosted.persistent or default_persistent(name)
+            asked = query.steps[depth - 1]
+            if depth > 1 and asked != name[-1] and asked != sub_segment_key(persistent):
+                break  # the alias was this name's once, but is no longer
+            identity = kept.get(AUTHORITY)
+            # An id that the operator chose may say what the name is for.
+            if identity is None or (record.redacted and not identity.startswith("urn:uuid:")):
+                identity = derived_id(issuer or self.base_url, name[-1])
+            authority = self._authority(name, hosted.authority, identity)
+            if hosted.authority and not (hosted.authority.id or hosted.authority.uri):
+                own = {**fields["authority"], "id": identity}
+                record = replace(record, fields={**fields, "authority": own})
+            canonical += persistent
+            descriptor = self._describe(
+                hosted, UriNormal(written_steps[depth - 1]), issuer or authority[0]
+            )
+            if descriptor.expires <= now:
+                break
+            if not is_iri_authority(name):
+                local_ids = (Link(to_uri(XriNormal(persistent))),) * (depth > 1)
+                descriptor = replace(
+                    descriptor, canonical_id=to_uri(XriNormal(canonical)), local_ids=local_ids
+                )
+                if has_below or hosted.authority:
+                    descriptor = replace(descriptor, services=(authority[1], *descriptor.services))
+            if not descriptor.services and not descriptor.redirects:
+                descriptor = replace(descriptor, refs=descriptor.equiv_ids, equiv_ids=())
+            chain.append(replace(record, detail=descriptor))
+            issuer, delegated = authority[0], bool(hosted.authority and hosted.authority.uri)
+        return chain
+
+    def _authority(
+        self, name: Steps, given: HostedAuthority | None, assigned: str
+    ) -> tuple[str, Service]:
+        """The id under which this name's children are described, and its authority service."""
+        given = given or HostedAuthority()
+        identity = given.id or assigned
+        if given.uri:
+            uris, provider = given.uri, given.id
+            key = read_public_key(given.public_key).text if given.public_key else None
+        else:
+            uris = (f"{self.base_url}{AUTHORITY_ROUTE}{to_uri(authority_of(name))}/",)
+            provider, key = identity, self.key
+        return identity, Service(
+            types=(Selector(AUTHORITY_TYPES[given.dialect if given.uri else "xrid"]),),
+            uris=tuple(replace(link, trusted=key is not None) for link in _links(uris)),
+            provider_id=provider,
+            key=key,
+            extensions=_extensions(given.extension),
+            is_authority=True,
+            is_ours=not given.uri,
+        )
+
+    def _describe(self, hosted: Hosted, resolved: UriNormal, issuer: str) -> Descriptor:
+        equivalent = hosted.canonical_equiv_id
+        return Descriptor(
+            resolved,
+            issuer,
+            read_time(hosted.expires) if hosted.expires else NEVER,
+            tuple(map(_service, hosted.service)),
+            redirects=_links(hosted.redirect),
+            internal=tuple(map(_uri_normal, hosted.internal)),
+            equiv_ids=_links([_uri_normal(text) for text in hosted.external]),
+            canonical_equiv_id=equivalent and _uri_normal(equivalent),
+            extensions=_extensions(hosted.extension),
+            ttl=self._ttl if hosted.ttl is None else hosted.ttl,
+        )
+
+
+def is_hosted_authority(record: Record) -> bool:
+    return record.raw is None and "uri" not in record.fields.get("authority", ())
+
+
+def _names_for_aliases(view: View, steps: Steps) -> Steps:
+    if is_iri_authority(steps):
+        hosts = ((host,) for host in host_spellings(steps[0]))
+        return next((host for host in hosts if view.path(host)), steps)
+    names: Steps = steps[:1]
+    for step in steps[1:]:
+        names += ((step.startswith("!") and view.alias((*names, step))) or step,)
+    return names
+
+
+def _service(given: HostedService) -> Service:
+    types = _selectors(given.type)
+    return Service(
+        types,
+        _selectors(given.path),
+        _selectors(given.media_type),
+        _links(given.uri, given.append),
+        _links(given.redirect, given.append),
+        _links([_uri_normal(text) for text in given.ref]),
+        _links(given.local_id),
+        given.provider_id,
+        given.priority,
+        extensions=_extensions(given.extension),
+        is_x2r=any(same_type(kind.value, X2R) for kind in types) or not (types or given.path),
+    )
+
+
+def _selectors(items: Sequence[str | SelectorTable]) -> tuple[Selector, ...]:
+    return tuple(
+        Selector(item) if isinstance(item, str) else Selector(item.value, item.match, item.select)
+        for item in items
+    )
+
+
+def _links(items: Sequence[Any], append: Append | None = None) -> tuple[Link, ...]:
+    """Plain strings take their priority from their order."""
+    return tuple(
+        Link(item.value, item.priority, item.append or append)
+        if isinstance(item, LinkTable)
+        else Link(item, rank if len(items) > 1 else None, append)
+        for rank, item in enumerate(items, 1)
+    )
+
+
+def _uri_normal(text: str) -> str:
+    return to_uri(parse(text).text)
+
+
+def _extensions(texts: Sequence[str]) -> tuple[bytes, ...]:
+    return tuple(text.encode() for text in texts)

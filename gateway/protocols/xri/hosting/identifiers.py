@@ -1,0 +1,170 @@
+"""The identifiers that a hosted name is given once, and keeps.
+
+The ledger has a name's persistent sub-segment, its present AuthorityID, the AuthorityID of each of
+its holders, and whether it was hidden when it was last served. A holder is known by its
+CanonicalID, so a new `persistent` value gives a name and all below it new AuthorityIDs (3.3.2).
+"""
+
+import hashlib
+import uuid
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from gateway.core.namespace import Diagnostics, Ledger, Served
+from gateway.core.values import Fields, Steps
+from gateway.protocols.xri.syntax.equivalence import authority_of, identifier_of, sub_segment_key
+
+PERSISTENT, AUTHORITY, _HIDDEN, _HOLDER = "persistent", "authority", "hidden", "authority of "
+_DELEGATE = "delegate"  # the id of the other server to which a name is delegated
+
+
+def default_persistent(steps: Steps) -> str:
+    """Derived from the name, so that a parent's gateway and its child's arrive at the same."""
+    if steps[-1].startswith("!"):
+        return steps[-1]
+    digits = hashlib.sha256(authority_of(steps).encode()).hexdigest()[:16].upper()
+    return "!" + ".".join(digits[start : start + 4] for start in range(0, 16, 4))
+
+
+def implied_persistent(steps: Steps, kept: Mapping[str, str]) -> str:
+    """That of a name without a record. If its record was hidden, it might never have had one."""
+    return (_HIDDEN not in kept and kept.get(PERSISTENT)) or default_persistent(steps)
+
+
+def derived_id(parent_id: str, text: str) -> str:
+    return uuid.uuid5(uuid.NAMESPACE_URL, f"{parent_id} {text}").urn
+
+
+def assign(steps: Steps, given: Fields, ledger: Ledger, diagnostics: Diagnostics) -> Fields | None:
+    """Give a record its persistent sub-segment and, if it is a root that is hosted here, its id."""
+    fields = dict(given)
+    for former in fields.pop("former", ()):
+        _claim(steps, former, ledger, diagnostics)
+    if fields.get("removed"):
+        _reserve(steps, fields, ledger, diagnostics)
+        return None
+    kept = ledger.values(steps)
+    for depth in range(2, len(steps)):
+        _claim(steps[:depth], default_persistent(steps[:depth]), ledger, diagnostics)
+    if len(steps) > 1:
+        persistent = fields.get(PERSISTENT) or kept.get(PERSISTENT) or default_persistent(steps)
+        if sub_segment_key(kept.get(PERSISTENT, persistent)) != sub_segment_key(persistent):
+            ledger.keep(steps, AUTHORITY, None)
+        ledger.keep(steps, PERSISTENT, persistent)
+        fields[PERSISTENT] = persistent
+        _claim(steps, persistent, ledger, diagnostics)
+    _offer(steps, AUTHORITY, fields.pop("assigned-id", None), ledger)
+    authority = fields.get(AUTHORITY)
+    if authority is None and not ({"external", "redirect"} & fields.keys()):
+        authority = {}
+    if len(steps) == 1 and authority is not None and "uri" not in authority:
+        identity = authority.get("id") or ledger.values(steps).get(AUTHORITY) or uuid.uuid4().urn
+        ledger.keep(steps, AUTHORITY, identity)
+        fields[AUTHORITY] = {**authority, "id": identity}
+    return fields
+
+
+def remember(path: Sequence[Served], ledger: Ledger, base_url: str | None, upgrading: bool) -> None:
+    """Settle the AuthorityID of each name down to a record, so that nothing else can change it."""
+    steps, records = path[-1].steps, {len(served.steps): served.fields for served in path}
+    ledger.keep(steps, _HIDDEN, "yes" if path[-1].hidden else None)
+    canonical, parent_id = steps[0], base_url
+    for depth in range(1, len(steps) + 1):
+        name, fields = steps[:depth], records.get(depth)
+        kept = ledger.values(name)
+        if depth > 1:
+            canonical += fields[PERSISTENT] if fields else implied_persistent(name, kept)
+        authority = fields.get(AUTHORITY) if fields else None
+        identity = authority.get("id") if authority else None
+        is_authority = depth == 1 or depth < len(steps) or authority is not None
+        delegate = identity if "uri" in (authority or ()) else None
+        ledger.keep(name, _DELEGATE, delegate)
+        if delegate is None and (is_authority or AUTHORITY in kept):
+            is_secret = fields is None and _HIDDEN in kept
+            holder = _HOLDER + _digest(canonical.lower() + " implied" * is_secret)
+            if upgrading and is_authority:
+                identity = identity or derived_id(parent_id or "", name[-1])
+            identity = (
+                identity or kept.get(holder) or _new_id(name, parent_id, kept, holder, is_secret)
+            )
+            ledger.keep(name, holder, identity)
+            ledger.keep(name, AUTHORITY, identity)
+        parent_id = identity
+
+
+def exported(steps: Steps, fields: Fields, ledger: Ledger) -> Fields:
+    authority, identity = fields.get(AUTHORITY), ledger.values(steps).get(AUTHORITY)
+    if identity is None or "id" in (authority or ()):
+        return fields
+    if authority is not None and "uri" not in authority:
+        return {**fields, AUTHORITY: {**authority, "id": identity}}
+    return fields if _is_derived(steps, identity, ledger) else {**fields, "assigned-id": identity}
+
+
+def _is_derived(steps: Steps, identity: str, ledger: Ledger) -> bool:
+    """Whether another registry would give the name this id by itself."""
+    parent = ledger.values(steps[:-1])
+    parent_id = parent.get(_DELEGATE) or parent.get(AUTHORITY)
+    return parent_id is not None and identity == derived_id(parent_id, steps[-1])
+
+
+def reserved(ledger: Ledger) -> dict[Steps, Fields]:
+    """The identifiers of names without a record, and those that a name had earlier."""
+    entries: dict[Steps, dict[str, Any]] = {}
+    for steps in ledger.orphans():
+        kept = ledger.values(steps)
+        entry: dict[str, Any] = {}
+        if AUTHORITY in kept and (
+            PERSISTENT in kept or not _is_derived(steps, kept[AUTHORITY], ledger)
+        ):
+            entry[AUTHORITY] = {"id": kept[AUTHORITY]}
+        if PERSISTENT in kept:
+            entry[PERSISTENT] = kept[PERSISTENT]
+        if entry:
+            entries[steps] = {
+                "removed": True,
+                **entry,
+                **({"access": "hidden"} if _HIDDEN in kept else {}),
+            }
+    for steps, alias in ledger.claims():
+        present = ledger.values(steps).get(PERSISTENT)
+        if present is not None and alias != sub_segment_key(present):
+            entries.setdefault(steps, {}).setdefault("former", []).append(alias)
+    return dict(entries)
+
+
+def _new_id(
+    name: Steps, parent_id: str | None, kept: Mapping[str, str], holder: str, is_secret: bool
+) -> str:
+    earlier = {value for key, value in kept.items() if key.startswith(_HOLDER)}
+    if AUTHORITY in kept and not earlier and not is_secret:
+        return kept[AUTHORITY]  # it came with an export, or from an earlier release
+    if parent_id is None:
+        return uuid.uuid4().urn
+    identity = derived_id(parent_id, name[-1])
+    return derived_id(identity, holder) if identity in earlier and not is_secret else identity
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:24]
+
+
+def _reserve(steps: Steps, fields: Fields, ledger: Ledger, diagnostics: Diagnostics) -> None:
+    if fields.get("access") == "hidden" and not ledger.values(steps):
+        ledger.keep(steps, _HIDDEN, "yes")
+    if persistent := fields.get(PERSISTENT):
+        _offer(steps, PERSISTENT, persistent, ledger)
+        _claim(steps, persistent, ledger, diagnostics)
+    _offer(steps, AUTHORITY, fields.get(AUTHORITY, {}).get("id"), ledger)
+
+
+def _offer(steps: Steps, name: str, value: str | None, ledger: Ledger) -> None:
+    """A value that is kept already stays: the name may be in use here."""
+    ledger.keep(steps, name, ledger.values(steps).get(name) or value)
+
+
+def _claim(steps: Steps, persistent: str, ledger: Ledger, diagnostics: Diagnostics) -> None:
+    if (holder := ledger.claim(steps, sub_segment_key(persistent))) != steps:
+        diagnostics.errors.append(
+            f"{persistent} was given to {identifier_of(holder)}, and stays that name's"
+        )

@@ -1,0 +1,201 @@
+"""The fields of a hosted XRI record, and their checks on import."""
+
+import re
+from collections.abc import Iterator
+from datetime import date
+from typing import Annotated, Any
+
+import msgspec
+from lxml import etree
+from msgspec import Meta, Struct
+from msgspec.structs import replace
+
+from gateway.core.namespace import Diagnostics
+from gateway.core.values import Fields, Steps
+from gateway.parsing.hosts import origin_of
+from gateway.parsing.validation import build
+from gateway.parsing.xml import parse_xml, split_tag
+from gateway.protocols.xri.formats.descriptor import Append, Dialect, Match, read_time
+from gateway.protocols.xri.formats.extensions import RESERVED_NAMESPACES
+from gateway.protocols.xri.syntax.equivalence import is_iri_authority, steps_of
+from gateway.protocols.xri.syntax.parser import is_absolute, parse
+from gateway.protocols.xri.syntax.uris import absolute_uri, any_uri
+from gateway.signing.keys import read_public_key
+
+Priority = Annotated[int, Meta(ge=0, le=2**31)]
+# Goes into XML, headers and lists of one URI a line.
+Word = Annotated[str, Meta(pattern="\\A[^\\s\x00-\x1f\x7f-\x9f\ufffe\uffff]+\\Z")]
+Phrase = Annotated[str, Meta(pattern="\\A[^\x00-\x1f\x7f-\x9f\ufffe\uffff]*\\Z")]
+
+_MEDIA_TYPE = re.compile(r"[\w.+-]+/[\w.+-]+\s*(;.*)?", re.ASCII)
+
+
+class _Table(Struct, frozen=True, rename="kebab", omit_defaults=True, forbid_unknown_fields=True):
+    pass
+
+
+class LinkTable(_Table, frozen=True):
+    value: Word
+    priority: Priority | None = None
+    append: Append | None = None
+
+
+class SelectorTable(_Table, frozen=True):
+    value: Phrase = ""
+    match: Match | None = None
+    select: bool = False
+
+
+class HostedService(_Table, frozen=True):
+    type: tuple[Word | SelectorTable, ...] = ()
+    path: tuple[Word | SelectorTable, ...] = ()
+    media_type: tuple[Phrase | SelectorTable, ...] = ()
+    uri: tuple[Word | LinkTable, ...] = ()
+    redirect: tuple[Word | LinkTable, ...] = ()
+    ref: tuple[Word, ...] = ()
+    local_id: tuple[Word, ...] = ()
+    provider_id: Word | None = None
+    priority: Priority | None = None
+    append: Append | None = None
+    extension: tuple[str, ...] = ()
+
+
+class HostedAuthority(_Table, frozen=True):
+    id: Word | None = None
+    uri: tuple[Word, ...] = ()
+    dialect: Dialect = "xrid"
+    public_key: str | None = None
+    extension: tuple[str, ...] = ()
+
+
+class Hosted(_Table, frozen=True):
+    persistent: Word | None = None
+    former: tuple[Word, ...] = ()
+    removed: bool = False
+    authority: HostedAuthority | None = None
+    service: tuple[HostedService, ...] = ()
+    internal: tuple[Word, ...] = ()
+    external: tuple[Word, ...] = ()
+    redirect: tuple[Word | LinkTable, ...] = ()
+    canonical_equiv_id: Word | None = None
+    expires: str | None = None
+    ttl: Annotated[int, Meta(ge=0, le=2**31)] | None = None
+    extension: tuple[str, ...] = ()
+    assigned_id: Word | None = None
+
+
+def check_record(steps: Steps, fields: Fields, diagnostics: Diagnostics) -> dict[str, Any]:
+    if isinstance(fields.get("expires"), date):
+        fields = {**fields, "expires": fields["expires"].isoformat()}
+    hosted = build(Hosted, fields, diagnostics.errors)
+    if hosted is None:
+        return {}
+    for place, check, value in _checks(hosted):
+        try:
+            check(value)
+        except ValueError as error:
+            diagnostics.errors.append(f"{place}: {error}")
+    diagnostics.errors += _contradictions(steps, hosted)
+    diagnostics.notices += _doubtful_uris(hosted)
+    stored: dict[str, Any] = msgspec.to_builtins(hosted)
+    return stored
+
+
+def _checks(hosted: Hosted) -> Iterator[tuple[str, Any, Any]]:
+    """(place, a function that raises ValueError, the value that it is given)."""
+    authority = hosted.authority or HostedAuthority()
+    values: list[tuple[str, Any, Any]] = [
+        ("persistent", _persistent, [hosted.persistent]),
+        ("former", _persistent, hosted.former),
+        ("expires", read_time, [hosted.expires]),
+        ("internal", _absolute, hosted.internal),
+        ("external", _absolute, hosted.external),
+        ("canonical-equiv-id", _absolute, [hosted.canonical_equiv_id]),
+        ("redirect", origin_of, hosted.redirect),
+        ("extension", _extension, hosted.extension),
+        ("authority.uri", origin_of, authority.uri),
+        ("authority.public-key", read_public_key, [authority.public_key]),
+        ("authority.extension", _extension, authority.extension),
+    ]
+    for number, service in enumerate(hosted.service, 1):
+        values += [
+            (f"service[{number}].media-type", _media_type, service.media_type),
+            (f"service[{number}].redirect", origin_of, service.redirect),
+            (f"service[{number}].ref", _absolute, service.ref),
+            (f"service[{number}].extension", _extension, service.extension),
+        ]
+    for place, check, items in values:
+        for item in items:
+            if value := getattr(item, "value", item):
+                yield place, check, value
+
+
+def _doubtful_uris(hosted: Hosted) -> Iterator[str]:
+    for service in hosted.service:
+        for uri in (item if isinstance(item, str) else item.value for item in service.uri):
+            if absolute_uri(uri) is None:
+                yield f"the service URI {uri!r} is not an absolute URI, so no client is sent there"
+    named = [hosted.authority.id if hosted.authority else None]
+    for service in hosted.service:
+        listed: list[str | LinkTable | SelectorTable] = [
+            *service.uri,
+            *service.redirect,
+            *service.type,
+            *service.local_id,
+        ]
+        named += (item if isinstance(item, str) else item.value for item in listed)
+        named.append(service.provider_id)
+    for uri in filter(None, named):
+        if (written := any_uri(uri)) != uri:
+            yield f"{uri!r} is not a valid URI, so it is served as {written!r}"
+
+
+def _contradictions(steps: Steps, hosted: Hosted) -> Iterator[str]:
+    authority = hosted.authority or HostedAuthority()
+    if (hosted.persistent or hosted.former) and len(steps) == 1:
+        yield "persistent: only a sub-segment has one"
+    bare = Hosted(hosted.persistent, hosted.former, True, HostedAuthority(authority.id))
+    if hosted.removed and replace(hosted, authority=authority) != bare:
+        yield "removed: such an entry has only persistent, former and authority.id"
+    if hosted.persistent and steps[-1][0] == "!" and hosted.persistent.lower() != steps[-1].lower():
+        yield "persistent: a persistent sub-segment is its own"
+    if authority.public_key and not (authority.id and authority.uri):
+        yield "authority.public-key: needs the id and the uri of the authority that signs"
+    if authority.public_key and authority.dialect != "xrid":
+        yield "authority.public-key: trusted resolution is offered in the xrid dialect only"
+    if authority.uri and is_iri_authority(steps):
+        yield "authority.uri: an IRI authority has no sub-segments to delegate"
+    for number, service in enumerate(hosted.service, 1):
+        if [bool(service.uri), bool(service.redirect), bool(service.ref)].count(True) != 1:
+            yield f"service[{number}]: give one of uri, redirect and ref"
+
+
+def _persistent(text: str) -> None:
+    xri = parse(f"={text}")
+    if (
+        not text.startswith("!")
+        or xri.local_part
+        or {len(steps_of(xri)) - 1, len(xri.sub_segments)} != {1}
+    ):
+        raise ValueError(f"{text!r} is not one persistent sub-segment, such as !1234")
+
+
+def _absolute(text: str) -> None:
+    if not is_absolute(text):
+        raise ValueError(f"{text!r} is not an absolute XRI, such as xri://=example")
+    steps_of(parse(text))
+
+
+def _media_type(text: str) -> None:
+    if not _MEDIA_TYPE.fullmatch(text):
+        raise ValueError(f"{text!r} is not a media type, such as text/html")
+
+
+def _extension(text: str) -> None:
+    element = parse_xml(text.encode())
+    if split_tag(element)[0] in RESERVED_NAMESPACES:
+        raise ValueError("an extension element needs a namespace of its own")
+    try:
+        etree.tostring(element, method="c14n", exclusive=True)
+    except etree.C14NError:
+        raise ValueError("it could not be signed; its namespaces must be absolute URIs") from None

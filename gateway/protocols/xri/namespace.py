@@ -1,0 +1,153 @@
+"""How XRIs are stored and resolved."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from msgspec.structs import replace
+from twisted.internet.interfaces import IReactorTime
+
+from gateway.config.settings import Limits
+from gateway.core.display import Block
+from gateway.core.messages import Delegation, Redirect
+from gateway.core.namespace import Diagnostics, Ledger, Namespace, Served, limit_steps
+from gateway.core.values import (
+    NEVER,
+    Fault,
+    Fields,
+    InvalidIdentifier,
+    Query,
+    Record,
+    ResolutionError,
+    Steps,
+)
+from gateway.core.view import View
+from gateway.parsing.hosts import service_url
+from gateway.protocols.xri.client.referrals import referral
+from gateway.protocols.xri.formats.descriptor import (
+    Descriptor,
+    authorities_first,
+    in_priority_order,
+    write_time,
+)
+from gateway.protocols.xri.hosting import descriptors, identifiers
+from gateway.protocols.xri.hosting.records import check_record
+from gateway.protocols.xri.syntax.equivalence import (
+    authority_of,
+    identifier_of,
+    steps_of,
+    written_steps_of,
+)
+from gateway.protocols.xri.syntax.normal_forms import UriNormal, from_uri, split_uri, to_uri
+from gateway.protocols.xri.syntax.parser import Xri, parse
+from gateway.protocols.xri.values import Options, Status
+
+
+class XriNamespace(Namespace):
+    name = "xri"
+    assigns = True
+
+    def __init__(self, clock: IReactorTime, hosted: descriptors.Hosting, limits: Limits) -> None:
+        self._clock = clock
+        self._hosting = hosted
+        self._limits = limits
+
+    def parse(self, text: str) -> Steps:
+        query = self.query(text)
+        if query.options.xri.local_part:
+            raise InvalidIdentifier("a record describes an authority, without a path or a query")
+        return query.steps
+
+    def format(self, steps: Steps) -> str:
+        return identifier_of(steps)
+
+    def query(self, text: str) -> Query:
+        if not text.startswith("//"):
+            raise InvalidIdentifier("an XRI starts with xri:// or with one of = @ + $ ! (")
+        xri = parse(f"xri:{text}", self._limits.nested_references)
+        return self._query(xri, to_uri(xri.text))
+
+    def query_for(self, text: UriNormal) -> Query:
+        """The query for an absolute XRI as HTTP and descriptors carry it."""
+        return self._query(parse(from_uri(text), self._limits.nested_references), text)
+
+    def _query(self, xri: Xri, text: UriNormal) -> Query:
+        steps, uri = limit_steps(steps_of(xri), self._limits.steps), split_uri(text)
+        return Query(
+            self.name, steps, written_steps=written_steps_of(xri, uri), options=Options(xri, uri)
+        )
+
+    def complete(self, query: Query) -> Query:
+        if query.options is not None:
+            return query
+        whole = self.query(f"//{authority_of(query.steps)}")
+        return replace(query, written_steps=whole.written_steps, options=whole.options)
+
+    def at_server(self, query: Query, server: str, key: str | None) -> Query:
+        proxy = service_url(server, "xri-proxy/")
+        trusted = query.options.trusted or key is not None
+        return replace(
+            query,
+            remote=True,
+            options=replace(query.options, server=proxy, key=key, trusted=trusted),
+        )
+
+    def check(self, steps: Steps, fields: Fields, diagnostics: Diagnostics) -> dict[str, Any]:
+        return check_record(steps, fields, diagnostics)
+
+    def assign(
+        self, steps: Steps, fields: Fields, ledger: Ledger, diagnostics: Diagnostics
+    ) -> Fields | None:
+        return identifiers.assign(steps, fields, ledger, diagnostics)
+
+    def remember(self, path: Sequence[Served], ledger: Ledger, upgrading: bool) -> None:
+        hosted = self._hosting
+        # A URL that nobody chose is every gateway's, so it cannot make an id of this one's own.
+        base_url = hosted.base_url if upgrading or hosted.is_named else None
+        identifiers.remember(path, ledger, base_url, upgrading)
+
+    def exported(self, steps: Steps, fields: Fields, ledger: Ledger) -> Fields:
+        return identifiers.exported(steps, fields, ledger)
+
+    def reserved(self, ledger: Ledger) -> dict[Steps, Fields]:
+        return identifiers.reserved(ledger)
+
+    def redact(self, fields: Fields) -> Fields:
+        return {name: fields[name] for name in ("persistent", "expires") if name in fields}
+
+    def local(self, view: View, query: Query) -> Sequence[Record]:
+        return self._hosting.chain(view, query, query.options.trusted, self._clock.seconds())
+
+    def referral(self, chain: Sequence[Record], query: Query) -> Delegation | Redirect | None:
+        if query.options.trusted and self._hosting.key is None and chain:
+            if descriptors.is_hosted_authority(chain[0]):
+                message = f"{chain[0].identifier} is hosted here, and there is no signing key"
+                raise ResolutionError(Fault.UNTRUSTED, message, Status(http=406))
+        return referral(chain, query, self.query_for)
+
+    def facts(self, chain: Sequence[Record], languages: Sequence[str] = ()) -> list[Block]:
+        return list(map(_display, chain))
+
+
+def _display(record: Record) -> Block:
+    descriptor: Descriptor = record.detail
+    facts = [
+        ("xri", record.identifier),
+        ("described-by", descriptor.provider_id),
+        ("source", descriptor.source or "this gateway"),
+        ("signature", "good" if descriptor.verified else None),
+        ("attribute", "confidential" if record.redacted else None),
+        ("expires", None if descriptor.expires == NEVER else write_time(descriptor.expires)),
+        ("canonical-id", descriptor.canonical_id),
+        *(("synonym", value) for value in descriptor.internal),
+        *(("synonym", link.value) for link in descriptor.equiv_ids),
+        *(("redirect", link.value) for link in (*descriptor.refs, *descriptor.redirects)),
+    ]
+    for service in authorities_first(descriptor.services):
+        links = in_priority_order((*service.uris, *service.refs, *service.redirects))
+        if not service.is_authority:
+            facts += [("service-type", kind.value) for kind in service.types]
+        facts += [
+            ("authority" if service.is_authority else "service", link.value) for link in links
+        ]
+        facts += [("media-type", media_type.value) for media_type in service.media_types]
+    return [(name, value) for name, value in facts if value]

@@ -1,0 +1,1 @@
+"""The authority server and the proxy resolver."""

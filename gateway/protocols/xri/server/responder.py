@@ -1,0 +1,150 @@
+"""What the authority and proxy routes share: negotiation, lifetimes and the XRID chain."""
+
+from collections.abc import Sequence
+
+from msgspec.structs import replace
+from twisted.internet.interfaces import IReactorTime
+
+from gateway.core.budget import Budget
+from gateway.core.resolver import Resolver
+from gateway.core.responses import Response
+from gateway.core.values import Fault, Outcome, Query, Record, Resolution
+from gateway.parsing.xml import serialise
+from gateway.protocols.xri.formats import trust, xrid
+from gateway.protocols.xri.formats.descriptor import TRUSTED_TYPE, XRID_TYPE, Descriptor
+from gateway.protocols.xri.hosting.descriptors import is_hosted_authority
+from gateway.protocols.xri.namespace import XriNamespace
+from gateway.protocols.xri.server.xrds_response import status_of
+from gateway.protocols.xri.values import Status
+from gateway.server.http.messages import TEXT, bare_type, fault_status, http_response, preferences
+from gateway.signing.keys import SigningKey
+
+
+def named_types(accept: str, offered: Sequence[str]) -> list[str]:
+    """The offered types that Accept names, best first, with their parameters."""
+    return [value for value, q in preferences(accept) if q and bare_type(value) in offered]
+
+
+def http_status(resolution: Resolution) -> int:
+    """Section 2.2.4.4: an upstream's HTTP error passes through, in a lookahead too."""
+    problem = resolution.problem
+    if problem is not None and isinstance(problem.code, Status) and problem.code.http:
+        # Section 3.3.4: a lookahead that is refused trust gives what it has.
+        lacks_trust = problem.code.http == 406 and resolution.query.options.trusted
+        if not (lacks_trust and resolution.outcome is Outcome.REFERRED):
+            return problem.code.http
+    if resolution.outcome is Outcome.FAILED and problem is not None:
+        return fault_status(problem.fault)
+    return 404 if resolution.outcome is Outcome.NOT_FOUND else 200
+
+
+class XriResponder:
+    def __init__(
+        self,
+        clock: IReactorTime,
+        resolver: Resolver,
+        namespace: XriNamespace,
+        key: SigningKey | None,
+        negative_ttl: float,
+    ) -> None:
+        self.resolver = resolver
+        self.namespace = namespace
+        self._clock = clock
+        self._key = key
+        self._negative_ttl = negative_ttl
+
+    def finish(
+        self,
+        resolution: Resolution,
+        status: int,
+        media_type: str,
+        body: bytes,
+        location: str | None = None,
+    ) -> Response:
+        """An answer that may be kept until the soonest of its parts expires."""
+        headers = {"Location": location} if location else {}
+        passed = resolution.problem.code if resolution.problem else None
+        if isinstance(passed, Status) and passed.http == status:
+            headers.update(passed.headers)
+        response = http_response(status, media_type, body, 0, headers, resolution.outcome.value)
+        response.fresh_since = self._clock.seconds()
+        if status < 400 or resolution.outcome is Outcome.NOT_FOUND:
+            response.expires = self._expiry(resolution, response.fresh_since)
+        return response
+
+    async def xrid_chain(self, query: Query, types: Sequence[str], budget: Budget) -> Response:
+        """Answer in the best of these types, trusted only if all of it is."""
+        wishes = [
+            bare_type(value) for value in types if bare_type(value) in (XRID_TYPE, TRUSTED_TYPE)
+        ]
+        if wishes[:1] == [TRUSTED_TYPE]:
+            if query.start and self._key is None:
+                if XRID_TYPE not in wishes:
+                    return http_response(406, TEXT, b"there is no signing key here\n")
+            else:
+                trusted = replace(query, options=replace(query.options, trusted=True))
+                resolution = await self.resolver.walk(trusted, budget)
+                if XRID_TYPE not in wishes or not _lacks_trust(resolution):
+                    return self.render_xrid(await self._with_signed_root(resolution, budget), True)
+                budget.forget_visits()
+        return self.render_xrid(await self.resolver.walk(query, budget), False)
+
+    def render_xrid(self, resolution: Resolution, trusted: bool) -> Response:
+        query, status = resolution.query, http_status(resolution)
+        skipped = min(query.start, len(query.steps) - 1)
+        # Of a descriptor and the one that its Redirect leads to, this dialect shows the second.
+        records = {len(r.steps): r for r in resolution.chain if len(r.steps) > skipped}
+        message = status_of(resolution)[1] or (resolution.problem and resolution.problem.message)
+        if not records or (
+            status == 406 and resolution.problem and resolution.problem.fault is Fault.UNTRUSTED
+        ):
+            return self.finish(resolution, status, TEXT, f"{message}\n".encode(errors="replace"))
+        until = self._expiry(resolution, self._clock.seconds())
+        descriptors = [self._xrid(record, trusted, until) for record in records.values()]
+        body = xrid.document(descriptors, message or "")
+        return self.finish(resolution, status, TRUSTED_TYPE if trusted else XRID_TYPE, body)
+
+    def _xrid(self, record: Record, trusted: bool, until: float) -> bytes:
+        descriptor: Descriptor = record.detail
+        if record.raw is not None and descriptor.dialect == "xrid":
+            return record.raw if trusted else xrid.relabel(record.raw)
+        if trusted and self._key is not None:
+            now = self._clock.seconds()
+            return trust.sign(descriptor, self._key, now, max(until, now))
+        return serialise(xrid.build(descriptor))
+
+    async def _with_signed_root(self, resolution: Resolution, budget: Budget) -> Resolution:
+        """A root hosted elsewhere is best described by itself, with its own signature (3.3.5)."""
+        query, chain = resolution.query, resolution.chain
+        if query.start or not chain or chain[0].raw or is_hosted_authority(chain[0]):
+            return resolution
+        if resolution.outcome is Outcome.FAILED and len(chain) == 1:
+            return resolution
+        options = replace(query.options, self_described=True)
+        asked = replace(
+            query,
+            steps=query.steps[:1],
+            written_steps=(query.written_steps or query.steps)[:1],
+            options=options,
+        )
+        published = await self.resolver.walk(asked, budget)
+        if published.outcome is not Outcome.FOUND:
+            return resolution
+        expires = min(resolution.expires, published.expires)
+        return replace(resolution, chain=(published.chain[-1], *chain[1:]), expires=expires)
+
+    def _expiry(self, resolution: Resolution, now: float) -> float:
+        moments = [resolution.expires]
+        if resolution.outcome is Outcome.NOT_FOUND:
+            moments.append(now + self._negative_ttl)
+        for chain in (resolution.chain, *(followed.chain for followed in resolution.redirects)):
+            for record in chain:
+                moments += record.detail.expires, now + record.detail.ttl
+        return min(moments)
+
+
+def _lacks_trust(resolution: Resolution) -> bool:
+    problem = resolution.problem
+    if problem is None or resolution.outcome is not Outcome.FAILED:
+        return False
+    return problem.fault is Fault.UNTRUSTED or http_status(resolution) == 406

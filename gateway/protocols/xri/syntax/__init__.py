@@ -1,0 +1,1 @@
+"""XRIs as text: their grammar, normal forms and equivalence. No I/O."""

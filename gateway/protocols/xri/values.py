@@ -1,0 +1,49 @@
+"""What XRI resolution attaches to the core's queries, delegations and problems."""
+
+from msgspec import Struct
+
+from gateway.protocols.xri.formats.descriptor import Dialect
+from gateway.protocols.xri.selection import SelectionInputs
+from gateway.protocols.xri.syntax.normal_forms import UriParts
+from gateway.protocols.xri.syntax.parser import Xri
+
+
+class Options(Struct, frozen=True):
+    xri: Xri  # the whole XRI, local part included
+    uri: UriParts  # the same, as it goes on the wire
+    trusted: bool = False
+    https: bool = False
+    follow_refs: bool = True
+    wanted: SelectionInputs | None = (
+        None  # if set, the chosen service's Refs and Redirects are followed
+    )
+    avoid: Dialect | None = None  # a lookahead stops before an authority of this dialect
+    self_described: bool = False  # ask a delegated root for its own descriptor
+    # A proxy resolver to ask in place of the registry, and the community root's key.
+    server: str | None = None
+    key: str | None = None
+
+
+class Authority(Struct, frozen=True, order=True):
+    """One address of an authority, and what is expected of the descriptors from there."""
+
+    uri: str
+    dialect: Dialect
+    id: str = ""
+    key: str = ""
+
+
+class Parameters(Struct, frozen=True):
+    authorities: tuple[Authority, ...]
+    trusted: bool = False
+    https: bool = False
+    # For a Redirect: the only synonyms that the descriptor found there may have.
+    synonyms: tuple[tuple[str, str], ...] | None = None
+
+
+class Status(Struct, frozen=True):
+    """A problem's code in each dialect, where it has a particular one."""
+
+    xrds: int | None = None
+    http: int | None = None
+    headers: tuple[tuple[str, str], ...] = ()  # those that an upstream's HTTP error needs

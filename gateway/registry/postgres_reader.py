@@ -1,0 +1,152 @@
+"""A registry in PostgreSQL, read by a few threads so that the reactor never waits."""
+
+import threading
+from collections.abc import Callable, Iterable
+from queue import SimpleQueue
+from typing import Any, TypeVar
+
+from twisted.internet.defer import Deferred, fail
+from twisted.internet.task import LoopingCall
+from twisted.logger import Logger
+from twisted.python.failure import Failure
+from zope.interface import implementer
+
+from gateway.core.deferreds import within
+from gateway.core.interfaces import IRegistry, Snapshot
+from gateway.registry.database import Database, RegistryError, connect
+from gateway.registry.schema import generation, migrate
+from gateway.registry.snapshot import SqlSnapshot
+from gateway.registry.sqlite_reader import POLL_INTERVAL, unavailable
+
+T = TypeVar("T")
+
+_READERS = 4
+_WAITING = 2000
+_TIMEOUT = 5
+
+_log = Logger()
+
+
+class _Connections:
+    """Threads that each own a connection.
+
+    They are daemons, unlike those of Twisted's pool, so a hung server cannot hold up shutdown.
+    """
+
+    def __init__(self, reactor: Any, url: str, count: int) -> None:
+        self._reactor = reactor
+        self._url = url
+        self._count = count
+        self._jobs: SimpleQueue[tuple[Callable[[Database], Any], Deferred[Any]] | None]
+        self._jobs = SimpleQueue()
+
+    def start(self) -> None:
+        for _ in range(self._count):
+            threading.Thread(target=self._work, name="registry", daemon=True).start()
+
+    def stop(self) -> None:
+        for _ in range(self._count):
+            self._jobs.put(None)
+
+    def run(self, job: Callable[[Database], T]) -> Deferred[T]:
+        if self._jobs.qsize() >= _WAITING:
+            return fail(RegistryError("too many queries are waiting"))
+        result: Deferred[T] = Deferred()
+        self._jobs.put((job, result))
+        return result
+
+    def _work(self) -> None:
+        held: list[Database] = []
+        while (item := self._jobs.get()) is not None:
+            job, result = item
+            if result.called:
+                continue
+            try:
+                outcome = self._attempt(job, held)
+            except Exception:
+                outcome = Failure()
+            self._reactor.callFromThread(result.callback, outcome)
+        for database in held:
+            database.close()
+
+    def _attempt(self, job: Callable[[Database], Any], held: list[Database]) -> Any:
+        """A connection may have died while idle, so an old one's failure earns a fresh one."""
+        while True:
+            fresh = not held
+            try:
+                if fresh:
+                    held.append(connect(self._url, timeout=_TIMEOUT))
+                    migrate(held[0])
+                with held[0].transaction():
+                    return job(held[0])
+            except RegistryError:
+                if held:
+                    held.pop().close()
+                if fresh:
+                    raise
+
+
+@implementer(IRegistry)
+class PostgresReader:
+    def __init__(self, reactor: Any, url: str) -> None:
+        self._reactor = reactor
+        self._readers = _Connections(reactor, url, _READERS)
+        # A connection of its own, so that load cannot delay the news of an import.
+        self._watcher = _Connections(reactor, url, 1)
+        self._generation: str | None = None
+        self._error: str | None = None
+        self._changed: Callable[[], Any] = lambda: None
+        self._polling: Deferred[Any] | None = None
+        self._watch = LoopingCall(self._poll)
+        self._watch.clock = reactor
+
+    def start(self, changed: Callable[[], Any]) -> None:
+        self._changed = changed
+        self._readers.start()
+        self._watcher.start()
+        self._watch.start(POLL_INTERVAL)
+
+    def stop(self) -> None:
+        if self._watch.running:
+            self._watch.stop()
+            if self._polling is not None:
+                self._polling.cancel()
+            self._readers.stop()
+            self._watcher.stop()
+
+    def errors(self) -> Iterable[str]:
+        if self._generation is None:
+            return [self._error or "PostgreSQL has not answered yet"]
+        return []
+
+    def read(self, reading: Callable[[Snapshot], T]) -> Deferred[T]:
+        if self._error:
+            return fail(unavailable())
+        return self._readers.run(lambda db: reading(SqlSnapshot(db))).addErrback(_hide_cause)
+
+    def _poll(self) -> Deferred[Any]:
+        asking = self._watcher.run(generation)
+        self._polling = within(asking, _TIMEOUT, self._reactor, lambda: RegistryError("timed out"))
+        return self._polling.addCallbacks(self._seen, self._lost)
+
+    def _seen(self, current: str) -> None:
+        if self._error:
+            _log.info("The registry can be read again.")
+        self._error = None
+        if current != self._generation:
+            self._generation = current
+            self._changed()
+
+    def _lost(self, failure: Failure) -> None:
+        if not self._watch.running:
+            return
+        if not self._error:
+            _log.error("Cannot read the PostgreSQL registry: {why}", why=failure.getErrorMessage())
+        self._error, self._generation = "cannot read the PostgreSQL registry", None
+        self._changed()
+
+
+def _hide_cause(failure: Failure) -> Any:
+    failure.trap(RegistryError)
+    _log.warn("A registry query failed: {why}", why=failure.getErrorMessage())
+    raise unavailable()

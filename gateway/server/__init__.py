@@ -1,0 +1,1 @@
+"""Inbound connections: listeners, TLS, limits and the request pipeline."""

@@ -1,0 +1,84 @@
+"""Binding the configured endpoints."""
+
+import socket
+from collections.abc import Callable
+from typing import Any
+
+from msgspec import Struct
+from twisted.internet.defer import Deferred
+from twisted.internet.endpoints import serverFromString
+from twisted.protocols.tls import TLSMemoryBIOFactory
+from twisted.python.failure import Failure
+
+from gateway.config.loading import ConfigError
+from gateway.config.settings import Listener, Settings
+from gateway.parsing.hosts import join_host
+from gateway.server.limiter import ConnectionLimiter
+from gateway.server.proxied import ProxiedFactory
+from gateway.server.tls import ServerTls
+
+# Twisted's 50 drops connections in any burst. The kernel caps this at net.core.somaxconn.
+_BACKLOG = 4096
+ANY_ADDRESS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+
+
+class Bound(Struct):
+    listener: Listener
+    port: Any
+
+    @property
+    def address(self) -> str:
+        where = self.port.getHost()
+        if hasattr(where, "port"):
+            return join_host(where.host, where.port)
+        return bytes(where.name).decode(errors="replace")
+
+    @property
+    def reachable(self) -> tuple[str, int] | None:
+        """Where a client on this machine connects, if it is TCP."""
+        where = self.port.getHost()
+        if not hasattr(where, "port"):
+            return None
+        return ANY_ADDRESS.get(where.host, where.host), where.port
+
+
+def layered(
+    factory: Any,
+    listener: Listener,
+    limiter: ConnectionLimiter,
+    tls: ServerTls,
+    settings: Callable[[], Settings],
+) -> Any:
+    """Put TLS around a protocol, and the PROXY header before both."""
+    if listener.tls:
+        factory = TLSMemoryBIOFactory(tls, False, factory, limiter.clock)
+    if listener.proxy_protocol:
+        factory = ProxiedFactory(limiter, factory, settings)
+    return factory
+
+
+def parse_endpoint(reactor: Any, listener: Listener) -> Any:
+    try:
+        return serverFromString(reactor, listener.endpoint)
+    except Exception as error:  # each endpoint's parser fails in its own way
+        why = f"{type(error).__name__}: {error}"
+        raise ConfigError([f"{listener.endpoint!r} is not a usable endpoint ({why})"]) from None
+
+
+def listen(reactor: Any, listener: Listener, factory: Any) -> Deferred[Bound]:
+    """Fails with ConfigError."""
+
+    def bound(port: Any) -> Bound:
+        inherited = listener.endpoint.startswith("systemd:")
+        if isinstance(getattr(port, "socket", None), socket.socket) and not inherited:
+            if "backlog=" not in listener.endpoint:
+                port.socket.listen(_BACKLOG)
+        return Bound(listener, port)
+
+    def failed(failure: Failure) -> Bound:
+        error = getattr(failure.value, "socketError", failure.value)
+        why = getattr(error, "strerror", None) or error
+        raise ConfigError([f"cannot listen for {listener.protocol} on {listener.endpoint}: {why}"])
+
+    listening: Deferred[Any] = parse_endpoint(reactor, listener).listen(factory)
+    return listening.addCallbacks(bound, failed)

@@ -1,0 +1,128 @@
+"""Every inbound connection is counted here and has a deadline.
+
+One sweep keeps the deadlines, since a timer for each connection costs more than its answer.
+"""
+
+import resource
+from typing import NamedTuple, Protocol
+
+from twisted.internet.defer import Deferred
+from twisted.internet.interfaces import IReactorTime
+from twisted.internet.task import LoopingCall
+from twisted.logger import Logger
+
+from gateway.config.settings import Limits
+from gateway.core.access import Client
+
+# How long a client gets to read a refusal.
+LINGER = 2.0
+
+_SWEEP = 0.25
+_REFUSED_AT_ONCE = 64
+_OWN_DESCRIPTORS = 64
+_LAST_WORD = 0.5
+
+_log = Logger()
+
+
+class Refusal(NamedTuple):
+    message: str
+    of_client: bool  # the client's own limit, not the server's
+
+
+class LimitedConnection(Protocol):
+    deadline: float
+
+    @property
+    def idle(self) -> bool:
+        """Whether no request has been received that is still to be answered."""
+
+    def expire(self) -> None:
+        """The deadline has passed."""
+
+    def abort(self) -> None: ...
+
+
+class ConnectionLimiter:
+    def __init__(self, clock: IReactorTime, limits: Limits) -> None:
+        self.clock = clock
+        self.draining = False
+        self._admitted: dict[LimitedConnection, str | None] = {}
+        self._refused: set[LimitedConnection] = set()
+        self._per_client: dict[str, int] = {}
+        self._drained: Deferred[None] | None = None
+        self._drain_began = 0.0
+        self._sweeper = LoopingCall(self._sweep)
+        self._sweeper.clock = clock
+        self.configure(limits)
+
+    def __len__(self) -> int:
+        return len(self._admitted) + len(self._refused)
+
+    def configure(self, limits: Limits) -> None:
+        self._limits = limits
+        descriptors = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+        if descriptors == resource.RLIM_INFINITY:
+            descriptors = 1 << 30
+        # Each client may need an upstream connection as well.
+        room = max(1, (descriptors - _OWN_DESCRIPTORS - _REFUSED_AT_ONCE) // 2)
+        self.capacity = min(limits.connections, room)
+
+    def start(self) -> None:
+        self._sweeper.start(_SWEEP, now=False)
+
+    def admit(self, connection: LimitedConnection, client: Client | None) -> Refusal | None:
+        """Count a connection, against a client if one is given. Return why it is refused."""
+        key = None if client is None or client.exempt else client.key
+        if len(self._admitted) >= self.capacity:
+            refusal = Refusal(f"more than {self.capacity} connections (limits.connections)", False)
+        elif key is not None and self._per_client.get(key, 0) >= self._limits.client_connections:
+            most = self._limits.client_connections
+            message = f"more than {most} connections from you (limits.client_connections)"
+            refusal = Refusal(message, True)
+        else:
+            self._admitted[connection] = key
+            if key is not None:
+                self._per_client[key] = self._per_client.get(key, 0) + 1
+            return None
+        if len(self._refused) >= _REFUSED_AT_ONCE:
+            self._refused.pop().abort()
+        self._refused.add(connection)
+        return refusal
+
+    def release(self, connection: LimitedConnection) -> None:
+        self._refused.discard(connection)
+        key = self._admitted.pop(connection, None)
+        if key is not None:
+            self._per_client[key] -= 1
+            if not self._per_client[key]:
+                del self._per_client[key]
+        if self.draining:
+            self._finish_draining()
+
+    def drain(self) -> Deferred[None]:
+        """Let the answers under way finish, within limits.shutdown_time, and stop."""
+        self.draining = True
+        self._drain_began = self.clock.seconds()
+        drained = self._drained = Deferred()
+        self._finish_draining()
+        return drained
+
+    def _finish_draining(self) -> None:
+        if not len(self) and self._drained is not None:
+            drained, self._drained = self._drained, None
+            if self._sweeper.running:
+                self._sweeper.stop()
+            drained.callback(None)
+
+    def _sweep(self) -> None:
+        now = self.clock.seconds()
+        drained_for = now - self._drain_began if self.draining else -1
+        for connection in (*self._admitted, *self._refused):
+            with _log.failuresHandled("Closing a connection failed"):
+                if drained_for >= self._limits.shutdown_time or (
+                    drained_for >= _LAST_WORD and connection.idle
+                ):
+                    connection.abort()
+                elif connection.deadline <= now:
+                    connection.expire()

@@ -1,0 +1,186 @@
+"""The server side of a one-line protocol: WHOIS and OID-IP."""
+
+from collections.abc import Callable, Coroutine
+from typing import Any, Protocol
+
+from twisted.internet import protocol, tcp
+from twisted.internet.defer import Deferred
+from twisted.internet.interfaces import IHalfCloseableProtocol
+from twisted.internet.protocol import connectionDone
+from twisted.python.failure import Failure
+from zope.interface import implementer
+
+from gateway.core.access import Client, RateLimited
+from gateway.core.responses import Response
+from gateway.core.values import NEVER
+from gateway.server.limiter import LINGER, ConnectionLimiter
+from gateway.server.pipeline import INTERNAL_ERROR, RequestPipeline
+from gateway.server.transports import can_half_close, drop, send_and_close
+
+
+class InputHandler(Protocol):
+    """Takes what a client sends after its first line."""
+
+    def feed(self, data: bytes) -> None: ...
+
+    def end(self) -> None: ...
+
+    def expire(self) -> None:
+        """The connection's deadline has passed."""
+
+
+class LineHandler(Protocol):
+    name: str
+    pipeline: RequestPipeline
+
+    def respond(
+        self, connection: "LineConnection", line: bytes, rest: bytes
+    ) -> Coroutine[Any, Any, Response]:
+        """`line` has its line end, if it came with one. What is returned is sent last."""
+
+    def refusal(self, line: bytes, message: str) -> bytes:
+        """An error in this protocol's form."""
+
+
+@implementer(IHalfCloseableProtocol)
+class LineConnection(protocol.Protocol):
+    transport: Any
+    client: Client
+    deadline = NEVER
+    idle = True
+    input_handler: InputHandler | None = None
+    ended = False  # the client has finished sending
+
+    _buffer = b""
+    _closing = False
+    _unread = False  # the client may still be sending
+    _work: Deferred[Response] | None = None
+
+    def __init__(
+        self, limiter: ConnectionLimiter, current: Callable[[], LineHandler], host: str
+    ) -> None:
+        self._limiter = limiter
+        self._current = current
+        self._host = host
+        self._service = service = current()
+        self.client = service.pipeline.access.client(host)
+
+    def connectionMade(self) -> None:
+        self.deadline = self._limiter.clock.seconds() + self._service.pipeline.limits.request_time
+        if refusal := self._limiter.admit(self, self.client):
+            self._refuse(b"", refusal.message)
+        elif type(self.transport) is tcp.Server:
+            # The query has often arrived already. An end of input is seen again by the reactor.
+            self.transport.doRead()
+
+    def dataReceived(self, data: bytes) -> None:
+        if not self.idle:
+            self._unread = True
+            if self.input_handler is not None:
+                self.input_handler.feed(data)
+            return
+        data = self._buffer + data
+        end = data.find(b"\n") + 1
+        limit = self._service.pipeline.limits.query_line
+        if len(data[: end - 1 if end else None].removesuffix(b"\r")) > limit:
+            self._refuse(data[:80], f"the query is longer than {limit} bytes (limits.query_line)")
+        elif end:
+            self._ask(data[:end], data[end:])
+        else:
+            self._buffer = data
+
+    def readConnectionLost(self) -> None:
+        self.ended = True
+        if self._closing or (self.idle and not self._buffer):
+            self.transport.loseConnection()
+        elif self.idle:
+            self._ask(self._buffer, b"")
+        elif self.input_handler is not None:
+            self.input_handler.end()
+
+    def writeConnectionLost(self) -> None:
+        """The client closes next, or else the deadline does."""
+
+    def connectionLost(self, reason: Failure = connectionDone) -> None:
+        self._closing = True
+        self._limiter.release(self)
+        if self._work is not None:
+            self._work.cancel()
+
+    def expire(self) -> None:
+        if self.idle:
+            seconds = self._service.pipeline.limits.request_time
+            self._refuse(self._buffer, f"no query within {seconds:g} s (limits.request_time)")
+        elif self.input_handler is not None:
+            self.input_handler.expire()
+        else:
+            self.abort()
+
+    def abort(self) -> None:
+        self.deadline = NEVER
+        drop(self.transport)
+
+    def _ask(self, line: bytes, rest: bytes) -> None:
+        service = self._current()
+        pipeline = service.pipeline
+        if service is not self._service:  # there has been a reload since the connection was made
+            self._service, self.client = service, pipeline.access.client(self._host)
+        now = pipeline.clock.seconds()
+        self.idle = False
+        self._unread = bool(rest)
+        try:
+            pipeline.access.count_query(self.client, now)
+        except RateLimited as error:
+            self._refuse(line, str(error))
+            return
+        key = None if rest else (service.name, line, self.client.readers)
+        response: Response | Deferred[Response] | None = key and pipeline.cached(key, now)
+        if response is None:
+            self.deadline = NEVER
+            response = pipeline.produce(
+                service.respond(self, line, rest),
+                key,
+                len(line),
+                lambda: Response(service.refusal(line, INTERNAL_ERROR), "error"),
+            )
+        if isinstance(response, Response):
+            self._finish(response, line, now)
+        else:
+            self._work = response
+            response.addCallbacks(self._finish, self._abandoned, (line, now), {}, (line, now))
+
+    def _refuse(self, line: bytes, message: str) -> None:
+        self.idle = False
+        self._unread = True
+        now = self._limiter.clock.seconds()
+        self._finish(Response(self._service.refusal(line, message), "refused"), line, now)
+        self.deadline = now + LINGER
+
+    def _abandoned(self, _cancelled: Failure, line: bytes, started: float) -> None:
+        self._service.pipeline.record(self._service.name, self.client, line, "abandoned", started)
+
+    def _finish(self, response: Response, line: bytes, started: float) -> None:
+        pipeline = self._service.pipeline
+        transport = self.transport
+        self._closing = True
+        self._work = self.input_handler = None
+        self.deadline = pipeline.clock.seconds() + pipeline.limits.request_time
+        pipeline.record(self._service.name, self.client, line, response.result, started)
+        if self._unread and not self.ended and can_half_close(transport):
+            transport.write(response.body)
+            # Closing with input unread sends a reset, which can overtake the answer.
+            transport.resumeProducing()
+            transport.loseWriteConnection()
+        else:
+            send_and_close(transport, response.body)
+
+
+class LineFactory(protocol.ServerFactory):
+    noisy = False
+
+    def __init__(self, limiter: ConnectionLimiter, current: Callable[[], LineHandler]) -> None:
+        self._limiter = limiter
+        self._current = current
+
+    def buildProtocol(self, addr: Any) -> LineConnection:
+        return LineConnection(self._limiter, self._current, getattr(addr, "host", ""))
