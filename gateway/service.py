@@ -2,6 +2,7 @@
 
 import re
 import socket
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,54 +11,45 @@ import msgspec
 
 from gateway.client.dialer import Dialer
 from gateway.client.http import HttpClient
+from gateway.client.tls import ClientTrust
 from gateway.config.checks import is_postgres
-from gateway.config.loading import Config, ConfigError, load_config
+from gateway.config.loading import Config, ConfigError, read_config
 from gateway.config.settings import Settings
 from gateway.core.access import Access, ReaderGroup
 from gateway.core.addresses import Networks
 from gateway.core.cache import MemoryCache, ScopedCache
 from gateway.core.exchange import Exchange
-from gateway.core.interfaces import ICache, INamespace, IRegistry, IUpstream
+from gateway.core.interfaces import ICache, IRegistry
 from gateway.core.metrics import Metrics
-from gateway.core.namespace import Namespace, Namespaces
+from gateway.core.namespace import Namespaces
 from gateway.core.rate import RateLimit
 from gateway.core.resolver import Resolver
 from gateway.core.responses import ResponseCache
-from gateway.core.values import Reach
 from gateway.importing.examples import import_examples
 from gateway.importing.native import JsonLinesImporter, TomlImporter
 from gateway.importing.source import IImporter
 from gateway.parsing.hosts import join_host
 from gateway.plugins import load_plugins
-from gateway.protocols.iiidap.importer import IiidapImporter
-from gateway.protocols.iiidap.namespace import IiidapNamespace
-from gateway.protocols.iiidap.route import IiidapRoute
-from gateway.protocols.iiidap.upstream import IiidapUpstream
-from gateway.protocols.oidip.importer import AnswerImporter
-from gateway.protocols.oidip.namespace import ObjectNamespace
-from gateway.protocols.oidip.oids import OidSyntax
-from gateway.protocols.oidip.route import OidipRoute
-from gateway.protocols.oidip.server import OidipLines, OidipResponder
-from gateway.protocols.oidip.upstream import OidipUpstream
-from gateway.protocols.whois.backend import RELAYED, Backend, RelayNamespace
-from gateway.protocols.whois.server import WhoisLines
-from gateway.protocols.whois.slots import SlotTable
-from gateway.protocols.whois.upstream import WhoisUpstream
-from gateway.protocols.xri.client.upstream import XriUpstream
-from gateway.protocols.xri.hosting.descriptors import Hosting
-from gateway.protocols.xri.namespace import XriNamespace
-from gateway.protocols.xri.server.authority_route import AuthorityRoute
-from gateway.protocols.xri.server.proxy_route import ProxyRoute
-from gateway.protocols.xri.server.responder import XriResponder
-from gateway.registry.database import is_missing
+from gateway.protocol import Backing, Clients, Protocol, Site
+from gateway.protocols import PROTOCOLS
+from gateway.registry.location import is_missing
 from gateway.registry.postgres_reader import PostgresReader
 from gateway.registry.sqlite_reader import SqliteReader
 from gateway.server.binding import ANY_ADDRESS
 from gateway.server.http.router import Router
+from gateway.server.lines import LineHandler
 from gateway.server.pipeline import RequestPipeline
-from gateway.server.tls import ClientTrust
 from gateway.signing.keys import SigningKey
 from gateway.web.route import WebRoute
+
+
+def load_config(
+    path: str | Path | None,
+    secrets: bool = True,
+    more_checks: Callable[[Config], Iterable[str]] = lambda _config: (),
+) -> Config:
+    """Raises ConfigError."""
+    return read_config(path, PROTOCOLS, secrets, more_checks)
 
 
 def load_resolver(reactor: Any, config: str | Path | None = None) -> Resolver:
@@ -69,30 +61,28 @@ def load_resolver(reactor: Any, config: str | Path | None = None) -> Resolver:
     return resolver
 
 
-def build_namespaces(clock: Any, settings: Settings, hosting: Hosting | None = None) -> Namespaces:
-    limits = settings.limits
-    built_in: list[Namespace] = [
-        ObjectNamespace(OidSyntax(limits.arc_digits), limits),
-        XriNamespace(clock, hosting or _hosting(settings, None, None), limits),
-        IiidapNamespace(settings.iiidap, limits),
-        RelayNamespace(),
-    ]
-    namespaces = Namespaces({namespace.name: namespace for namespace in built_in})
-    for namespace in load_plugins("gateway.namespaces", INamespace):
-        if namespace.name in (*namespaces, "urn") or not re.fullmatch("[a-z0-9]+", namespace.name):
-            raise ConfigError([f"a plugin's namespace {namespace.name!r} is taken or malformed"])
-        namespaces[namespace.name] = ObjectNamespace(namespace, limits)
-    return namespaces
+def load_namespaces(config: Config) -> Namespaces:
+    """For work on the registry alone, which needs no clock. Raises ConfigError."""
+    return _namespaces(_protocols(_site(None, config, None, {}), config))
 
 
 def load_importers() -> list[IImporter]:
     """In the order in which they get to recognise a file."""
-    built_in = (TomlImporter(), JsonLinesImporter(), AnswerImporter(), IiidapImporter())
-    return [*built_in, *load_plugins("gateway.importers", IImporter)]
+    return [
+        TomlImporter(),
+        JsonLinesImporter(),
+        *(importer for protocol in PROTOCOLS for importer in protocol.importers()),
+        *load_plugins("gateway.importers", IImporter),
+    ]
+
+
+def shown_settings(config: Config) -> dict[str, Any]:
+    """Every setting in force, as plain data."""
+    return {**msgspec.to_builtins(config.settings), **config.tables}
 
 
 def serves_examples(config: Config) -> bool:
-    """A registry that the operator named is never stood in for."""
+    """The examples are served only where the operator has named no registry."""
     return config.settings.registry.database is None and is_missing(config.database)
 
 
@@ -107,12 +97,12 @@ class SharedState:
         self.memory = MemoryCache(reactor, settings.cache.memory // 2)
         self.cache: ICache = self.memory
         self.rate_limits = {"rate": RateLimit(), "tokens": RateLimit()}
-        self.slots = SlotTable(reactor)
+        self.kept: dict[object, object] = {}  # by the protocols
         self.registry: IRegistry
         if is_postgres(config.database):
             self.registry = PostgresReader(reactor, config.database)
         elif serves_examples(config):
-            fill = partial(import_examples, namespaces=build_namespaces(reactor, Settings()))
+            fill = partial(import_examples, namespaces=load_namespaces(load_config(None)))
             self.registry = SqliteReader(reactor, config.database, fill)
         else:
             self.registry = SqliteReader(reactor, config.database)
@@ -151,75 +141,67 @@ class Application:
     ) -> None:
         """If it is `serving` clients, its upstream requests are marked as made for them."""
         reactor, settings = state.reactor, config.settings
-        key = SigningKey(config.signing_key) if config.signing_key else None
-        hosting = _hosting(settings, base_url, key)
-        base_url = hosting.base_url
-        namespaces = build_namespaces(reactor, settings, hosting)
-        self.dialer = dialer = Dialer(reactor, Networks(settings.upstream.allow))
-        limits = settings.limits
         self.config = config
+        site = _site(reactor, config, base_url, state.kept)
+        protocols = _protocols(site, config)
+        namespaces = _namespaces(protocols)
+        self.protocol_of = {n.name: each for each in protocols for n in each.namespaces}
+
         self.trust = ClientTrust(config.trusted_cas)
         cache = ScopedCache(state.cache, _fetching_rules(config, serving))
-        self.http_client = HttpClient(
-            dialer, self.trust, cache, settings.cache, limits.upstream_document
+        dialer = Dialer(reactor, Networks(settings.upstream.allow))
+        http = HttpClient(
+            dialer, self.trust, cache, settings.cache, settings.limits.upstream_document
         )
-        identity = f"{socket.gethostname()} {base_url}".encode() if serving else None
-        upstreams = _upstreams(namespaces, dialer, self.http_client, settings)
+        self.clients = Clients(dialer, http)
+        upstreams = {
+            name: upstream
+            for name, protocol in self.protocol_of.items()
+            if (upstream := protocol.upstream(namespaces[name], self.clients)) is not None
+        }
+        identity = f"{socket.gethostname()} {site.base_url}".encode() if serving else None
         self.resolver = resolver = Resolver(
             reactor,
             namespaces,
             state.registry,
             Exchange(reactor, upstreams, cache, state.metrics, settings.upstream.rest, identity),
             settings.upstream.timeout,
-            limits.upstream_requests,
+            settings.limits.upstream_requests,
             state.stop,
         )
-        reach = dict.fromkeys(namespaces, _reach(settings.oidip.follow_referrals))
-        reach.update(xri=Reach.PROXY, iiidap=_reach(settings.iiidap.follow_referrals))
+
         self.pipeline = RequestPipeline(
             reactor, settings, _access(state, settings), state.responses, state.metrics, resolver
         )
-        responder = OidipResponder(resolver, reach["oid"], key)
-        self.oidip = OidipLines(self.pipeline, responder)
-        backends = [Backend(each, state.slots.slots_of(each)) for each in settings.whois.backend]
-        self.whois = WhoisLines(self.pipeline, resolver, self.oidip, backends, reach)
-        xri = namespaces["xri"]
-        assert isinstance(xri, XriNamespace)
-        self.xri = XriResponder(reactor, resolver, xri, key, settings.cache.negative_ttl)
-        self.http = Router(
-            self.pipeline,
-            [
-                OidipRoute(responder),
-                ProxyRoute(self.xri),
-                IiidapRoute(
-                    resolver, reach["iiidap"], settings.iiidap, base_url, limits.search_results
-                ),
-                AuthorityRoute(self.xri, settings.xri.lookahead),
-                WebRoute(reactor, resolver, reach, limits),
-            ],
-        )
+        self.backing = backing = Backing(resolver, self.pipeline, {})
+        self.line_handlers: dict[str, LineHandler] = {}  # by the name of their listener
+        for protocol in protocols:
+            if (handler := protocol.line_handler(backing)) is not None:
+                self.line_handlers[protocol.name] = handler
+                backing.line_handlers.update({n.name: handler for n in protocol.namespaces})
+        routes = [route for protocol in protocols for route in protocol.routes(backing)]
+        self.http = Router(self.pipeline, [*routes, WebRoute(reactor, resolver, settings.limits)])
 
 
-def _hosting(settings: Settings, bound_url: str | None, key: SigningKey | None) -> Hosting:
+def _site(clock: Any, config: Config, bound_url: str | None, kept: dict[object, object]) -> Site:
+    settings = config.settings
     base_url = (settings.base_url or bound_url or _likely_base_url(settings)).removesuffix("/")
-    return Hosting(
-        base_url, key.public.text if key else None, settings.xri.ttl, bool(settings.base_url)
-    )
+    key = SigningKey(config.signing_key) if config.signing_key else None
+    return Site(clock, settings, base_url, key, kept)
 
 
-def _upstreams(
-    namespaces: Namespaces, dialer: Dialer, http: HttpClient, settings: Settings
-) -> dict[str, IUpstream]:
-    upstreams: dict[str, IUpstream] = {
-        "xri": XriUpstream(dialer.reactor, http, settings.xri.allow_sha1),
-        RELAYED: WhoisUpstream(dialer, settings.limits.upstream_document),
-    }
-    for name, namespace in namespaces.items():
-        if isinstance(namespace, ObjectNamespace):
-            upstreams[name] = OidipUpstream(namespace, dialer, http, settings)
-        elif isinstance(namespace, IiidapNamespace):
-            upstreams[name] = IiidapUpstream(namespace, http)
-    return upstreams
+def _protocols(site: Site, config: Config) -> list[Protocol[Any]]:
+    return [kind(site, msgspec.convert(config.tables[kind.name], kind.table)) for kind in PROTOCOLS]
+
+
+def _namespaces(protocols: Iterable[Protocol[Any]]) -> Namespaces:
+    namespaces = Namespaces()
+    offered = (namespace for protocol in protocols for namespace in protocol.namespaces)
+    for namespace in sorted(offered, key=lambda namespace: namespace.is_plugin):
+        if namespace.name in (*namespaces, "urn") or not re.fullmatch("[a-z0-9]+", namespace.name):
+            raise ConfigError([f"a plugin's namespace {namespace.name!r} is taken or malformed"])
+        namespaces[namespace.name] = namespace
+    return namespaces
 
 
 def _fetching_rules(config: Config, marked: bool) -> bytes:
@@ -244,10 +226,6 @@ def _access(state: SharedState, settings: Settings) -> Access:
     }
     rates = state.rate_limits
     return Access(groups, Networks(settings.limits.exempt), rates["rate"], rates["tokens"])
-
-
-def _reach(follow_referrals: bool) -> Reach:
-    return Reach.PROXY if follow_referrals else Reach.LOCAL
 
 
 def _likely_base_url(settings: Settings) -> str:

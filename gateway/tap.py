@@ -12,6 +12,8 @@ from gateway.process.server import Server
 
 
 class Options(usage.Options):
+    """The command line of `twistd gateway`."""
+
     synopsis = "[--config FILE]"
     optParameters: ClassVar[list[list[str | None]]] = [
         ["config", "c", None, "The configuration file. Without one: loopback, and ./registry.db."]

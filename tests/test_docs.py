@@ -16,8 +16,8 @@ import pytest
 import trustme
 
 import gateway
-from gateway.config.loading import load_config
-from gateway.config.settings import Backend, Settings
+from gateway.protocols.whois.settings import BackendSettings
+from gateway.service import load_config, shown_settings
 from tests.support import needs
 from tests.support.clients import wait_until
 from tests.support.processes import BIN, run
@@ -96,7 +96,7 @@ def test_toml_examples_are_valid(site, page):
             site.load(text, "--dry-run")
         elif "project" not in keys:
             site.config.write_text(text)
-            assert load_config(site.config).settings != Settings()
+            assert shown_settings(load_config(site.config)) != shown_settings(load_config(None))
             site.configure("")
 
 
@@ -110,10 +110,12 @@ def test_the_files_in_etc_are_valid(site):
 
 def test_the_annotated_configuration_has_every_setting_with_its_default(site):
     path = needs.ROOT / "etc/gateway.toml"
-    assert load_config(path).settings == Settings()
+    assert shown_settings(load_config(path)) == shown_settings(load_config(None))
     site.config.write_text(path.read_text().replace("#: ", ""))
-    settings = load_config(site.config).settings
-    assert settings.whois.backend == (Backend(("127.0.0.1:4300",)),)
+    settings = shown_settings(load_config(site.config))
+    assert settings["whois"]["backend"] == (
+        msgspec.to_builtins(BackendSettings(("127.0.0.1:4300",))),
+    )
 
     def names(value):
         if isinstance(value, dict):
@@ -124,7 +126,7 @@ def test_the_annotated_configuration_has_every_setting_with_its_default(site):
             else set()
         )
 
-    assert names(msgspec.to_builtins(settings)) == names(tomllib.loads(site.config.read_text()))
+    assert names(settings) == names(tomllib.loads(site.config.read_text()))
 
 
 def test_links_lead_somewhere_and_the_api_is_documented():

@@ -7,7 +7,8 @@ import click
 
 from gateway.config.loading import Config
 from gateway.core.text import for_terminal, one_line
-from gateway.registry.database import Database, RegistryError, connect, display_name, is_missing
+from gateway.registry.database import Database, RegistryError
+from gateway.registry.location import connect, display_name, is_missing
 from gateway.registry.schema import migrate
 
 config_option = click.option(

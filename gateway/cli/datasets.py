@@ -6,11 +6,10 @@ import sys
 import click
 
 from gateway.cli.common import config_option, count_of, existing_registry, say
-from gateway.config.loading import load_config
 from gateway.importing.export import FORMATS, write_records
 from gateway.registry.database import Database
 from gateway.registry.writer import Writer, dataset_id
-from gateway.service import build_namespaces
+from gateway.service import load_config, load_namespaces
 
 
 @click.command()
@@ -20,7 +19,7 @@ from gateway.service import build_namespaces
 def export(config_path: str | None, dataset: str | None, form: str) -> None:
     """Write records to standard output, protected ones too, in a form that imports back."""
     config = load_config(config_path, secrets=False)
-    namespaces = build_namespaces(None, config.settings)
+    namespaces = load_namespaces(config)
     with existing_registry(config) as database, database.transaction():
         chosen = None if dataset is None else _find(database, dataset)
         out = io.TextIOWrapper(sys.stdout.buffer, "utf-8", newline="")
@@ -45,7 +44,7 @@ def datasets(config_path: str | None) -> None:
 def remove(name: str, config_path: str | None) -> None:
     """Remove a dataset, uncovering what it overrode."""
     config = load_config(config_path, secrets=False)
-    namespaces = build_namespaces(None, config.settings)
+    namespaces = load_namespaces(config)
     with existing_registry(config) as database, database.transaction(writing=True):
         Writer(database, namespaces, lambda _phase, _count: None).remove(_find(database, name))
     say(f"Removed {name}.")

@@ -11,12 +11,11 @@ from typing import Any
 import click
 
 from gateway.cli.common import config_option, count_of, registry_errors, say
-from gateway.config.loading import load_config
 from gateway.importing.files import Import, open_for_import
 from gateway.importing.source import Report
 from gateway.importing.staging import DUPLICATE_RULES
 from gateway.registry.writer import Progress, Summary
-from gateway.service import build_namespaces, load_importers
+from gateway.service import load_config, load_importers, load_namespaces
 
 
 def _text_encoding(_context: click.Context, _option: click.Parameter, name: str | None) -> Any:
@@ -58,7 +57,7 @@ def import_files(
         raise click.BadParameter(f"it is one of {', '.join(names)}", param_hint="--format")
     options = {name.replace("_", "-"): str(value) for name, value in chosen.items() if value}
     report = Report(lambda fault: say(fault, error=True))
-    namespaces = build_namespaces(None, config.settings)
+    namespaces = load_namespaces(config)
     with (
         registry_errors(config, "; nothing was changed"),
         _progress() as progress,

@@ -10,6 +10,8 @@ from gateway.config.loading import ConfigError
 
 
 class _Gateway(click.Group):
+    """The command, which turns the usual errors into messages."""
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from gateway.core.display import Block, display_lines, verdict
+from gateway.core.display import Block, display_lines, summary
 from gateway.core.namespace import Namespace
 from gateway.core.text import for_terminal, one_line
 from gateway.core.values import Hop, Resolution
@@ -25,8 +25,8 @@ def show_blocks(blocks: Sequence[Block]) -> None:
 
 
 def show_text(asked: str, resolution: Resolution, namespace: Namespace) -> None:
-    blocks = namespace.facts(resolution.chain) if resolution.chain else []
-    show_blocks([verdict(asked, resolution), *blocks])
+    blocks = namespace.display(resolution.chain) if resolution.chain else []
+    show_blocks([summary(asked, resolution), *blocks])
 
 
 def show_trace(resolution: Resolution, error: bool) -> None:
@@ -49,7 +49,7 @@ def show_json(asked: str, resolution: Resolution, namespace: Namespace) -> None:
             "message": problem.message if problem else None,
             "redirects": [followed.target for followed in resolution.redirects],
             "chain": [record.identifier for record in chain],
-            "sections": list(map(_grouped, namespace.facts(chain) if chain else [])),
+            "sections": list(map(_grouped, namespace.display(chain) if chain else [])),
             "hops": list(map(_hop_object, resolution.hops)),
         }
     )
@@ -83,8 +83,8 @@ def _hop_object(hop: Hop) -> dict[str, Any]:
     }
 
 
-def _grouped(facts: Block) -> dict[str, list[str]]:
+def _grouped(block: Block) -> dict[str, list[str]]:
     grouped: dict[str, list[str]] = {}
-    for name, value in facts:
+    for name, value in block:
         grouped.setdefault(name, []).append(value)
     return grouped

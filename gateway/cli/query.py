@@ -7,7 +7,6 @@ from typing import Any
 
 import click
 from msgspec import Struct
-from msgspec.structs import replace
 from twisted.internet import task
 from twisted.internet.defer import Deferred
 from twisted.logger import Logger, LogLevel, formatEvent, globalLogBeginner
@@ -15,8 +14,6 @@ from twisted.logger import Logger, LogLevel, formatEvent, globalLogBeginner
 from gateway.cli import output
 from gateway.cli.common import config_option, note_missing_registry, say
 from gateway.client.lines import ask_line, dial
-from gateway.config.checks import WHOIS_PORT
-from gateway.config.loading import load_config
 from gateway.core.deferreds import within
 from gateway.core.values import (
     Fault,
@@ -29,21 +26,27 @@ from gateway.core.values import (
 )
 from gateway.parsing.decoding import Unreadable, read_text
 from gateway.parsing.hosts import check_server
-from gateway.protocols.oidip import formats
-from gateway.protocols.oidip.describe import respond
-from gateway.protocols.oidip.request import Request
-from gateway.protocols.xri.client.local_access import fetch_resource
-from gateway.service import Application, SharedState
+from gateway.protocol import LookupOptions
+from gateway.service import Application, SharedState, load_config
 from gateway.signing.keys import BadKey, read_public_key
 
 FOUND, NOT_FOUND, INVALID, FAILED = range(4)
 
+_FLAGS = {
+    "server": "--server",
+    "key": "--verify",
+    "trusted": "--trusted",
+    "fetch": "--fetch",
+    "xml": "--format xml",
+}
 _EXIT_CODES = {"found": FOUND, "not found": NOT_FOUND, "referred": NOT_FOUND}
 
 _log = Logger()
 
 
 class _Options(Struct):
+    """The options of `gateway query`."""
+
     server: str | None
     form: str
     trace: bool
@@ -56,7 +59,7 @@ class _Options(Struct):
 def _server(_context: click.Context, _option: click.Parameter, text: str | None) -> str | None:
     try:
         if text is not None:
-            check_server(text, WHOIS_PORT)
+            check_server(text)
     except ValueError as error:
         raise click.BadParameter(str(error)) from None
     return text
@@ -76,8 +79,8 @@ def _key(_context: click.Context, _option: click.Parameter, name: str | None) ->
 @click.option("--format", "form", type=click.Choice(["text", "json", "xml", "raw"]), default="text")
 @click.option("--trace", is_flag=True, help="Show each hop.")
 @click.option("--verify", "key", metavar="KEY.pem", callback=_key, help="The server's public key.")
-@click.option("--trusted", is_flag=True, help="Insist on trusted XRI resolution.")
-@click.option("--fetch", is_flag=True, help="Print the resource that an XRI identifies.")
+@click.option("--trusted", is_flag=True, help="Insist on signatures from the root down.")
+@click.option("--fetch", is_flag=True, help="Print the resource that the identifier names.")
 @click.option("--reader", "readers", metavar="NAME", multiple=True, help="See as this group does.")
 def query(identifiers: tuple[str, ...], config_path: str | None, **chosen: Any) -> None:
     """Resolve identifiers, following referrals. Without any, or with -, read standard input."""
@@ -123,6 +126,8 @@ def query(identifiers: tuple[str, ...], config_path: str | None, **chosen: Any) 
 
 
 class _Lookups:
+    """Resolves and prints one identifier after another."""
+
     def __init__(self, reactor: Any, application: Application, options: _Options) -> None:
         self._reactor = reactor
         self._application = application
@@ -133,12 +138,9 @@ class _Lookups:
         options = self._options
         try:
             asked = self._query(text)
-            if (
-                options.server
-                and "://" not in options.server
-                and asked.namespace in ("xri", "iiidap")
-            ):
-                return await self._over_whois(asked, options.server)
+            protocol = self._application.protocol_of[asked.namespace]
+            if options.server and "://" not in options.server and protocol.line_port is None:
+                return await self._as_text(asked, options.server)
             resolution = self._insist_on_signatures(await self._resolver.resolve(asked))
             if options.trace:
                 output.show_trace(resolution, error=options.form != "text" or options.fetch)
@@ -154,17 +156,14 @@ class _Lookups:
     def _query(self, text: str) -> Query:
         options = self._options
         asked = self._resolver.query(text, readers=frozenset(options.readers))
-        if asked.namespace != "xri" and (options.trusted or options.fetch):
-            raise InvalidIdentifier("--trusted and --fetch are for XRIs")
-        if asked.namespace == "iiidap" and (options.key or options.form == "xml"):
-            raise InvalidIdentifier("IIIDAP has neither signatures nor XML")
-        if options.trusted:
-            asked = replace(asked, options=replace(asked.options, trusted=True))
-        if options.server is None:
-            return asked
-        return self._resolver.namespaces[asked.namespace].at_server(
-            asked, options.server, options.key
+        protocol = self._application.protocol_of[asked.namespace]
+        lookup = LookupOptions(
+            options.server, options.key, options.trusted, options.fetch, options.form == "xml"
         )
+        for name, flag in _FLAGS.items():
+            if getattr(lookup, name) and name not in protocol.lookup_options:
+                raise InvalidIdentifier(f"{flag} is not for {asked.namespace} identifiers")
+        return protocol.with_options(asked, lookup)
 
     def _insist_on_signatures(self, resolution: Resolution) -> Resolution:
         """A referral without a key would quietly end what --verify promises."""
@@ -186,17 +185,16 @@ class _Lookups:
             output.show_json(text, resolution, namespace)
         elif form == "raw" and record is not None and record.raw is not None:
             output.show_bytes(record.raw)
-        elif form == "xml" and namespace.name == "xri":
-            output.show_bytes(self._application.xri.render_xrid(resolution, False).body)
         elif form == "xml":
-            request = Request(namespace.format(resolution.query.steps), namespace.name, "", "xml")
-            output.show_bytes(formats.write(respond(resolution, request), "xml"))
+            protocol = self._application.protocol_of[namespace.name]
+            output.show_bytes(protocol.as_xml(resolution, self._application.backing))
         else:
             output.show_text(text, resolution, namespace)
 
     async def _fetch(self, resolution: Resolution) -> int:
         budget = self._resolver.budget()
-        fetching = fetch_resource(self._application.http_client, resolution, "*/*", budget)
+        protocol = self._application.protocol_of[resolution.query.namespace]
+        fetching = protocol.fetch(resolution, self._application.clients, budget)
         fetched = await within(
             Deferred.fromCoroutine(fetching), budget.timeout, self._reactor, budget.timed_out
         )
@@ -206,18 +204,18 @@ class _Lookups:
         output.show_bytes(fetched.body)
         return FOUND
 
-    async def _over_whois(self, asked: Query, server: str) -> int:
-        """On a TCP port these two exist only as the readable text of a gateway's WHOIS port."""
+    async def _as_text(self, asked: Query, server: str) -> int:
+        """A protocol that has no lines of its own gets readable text from a gateway's port 43."""
         options = self._options
         if options.key or options.fetch or options.form in ("json", "xml"):
             raise InvalidIdentifier("for these options, --server must be the gateway's URL")
         line = self._resolver.namespaces[asked.namespace].format(asked.steps)
-        endpoint = dial(self._application.dialer, server, WHOIS_PORT, True)
+        endpoint = dial(self._application.clients.dialer, server, True)
         limit = self._application.config.settings.limits.upstream_document
         budget = self._resolver.budget()
-        asking = Deferred.fromCoroutine(ask_line(endpoint, server, line, limit))
+        asking = Deferred.fromCoroutine(ask_line(endpoint, server, line.encode(), limit))
         answer = await within(asking, budget.timeout, self._reactor, budget.timed_out)
-        lines = answer.decode(errors="replace").splitlines()
+        lines = answer.data.decode(errors="replace").splitlines()
         for text in lines:
             say(text)
         results = [text[7:].strip() for text in lines if text.startswith("result:")]

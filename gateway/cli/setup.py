@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any
 
 import click
-import msgspec
 import tomli_w
 
 from gateway.cli.common import config_option, note_missing_registry, say
 from gateway.config.checks import is_postgres
-from gateway.config.loading import Config, load_config
+from gateway.config.loading import Config
 from gateway.core.access import hash_token, new_token
-from gateway.process.checks import registry_errors, start_up_errors
+from gateway.process.checks import certificate_errors, registry_errors, start_up_errors
+from gateway.service import load_config, shown_settings
 from gateway.signing.keys import KEY_TYPES, generate_key
 
 _PASSWORD = re.compile(r"(://[^:/@]*:).*(?=@)|(password=)[^&]*")
@@ -28,13 +28,14 @@ def check(config_path: str | None, show: bool) -> None:
 
     def errors(config: Config) -> Iterator[str]:
         yield from start_up_errors(config)
+        yield from certificate_errors(config)
         if is_postgres(config.database):
             yield from registry_errors(config)
 
     config = load_config(config_path, more_checks=errors)
     note_missing_registry(config)
     if show:
-        click.echo(tomli_w.dumps(_presentable(msgspec.to_builtins(config.settings))), nl=False)
+        click.echo(tomli_w.dumps(_presentable(shown_settings(config))), nl=False)
     else:
         say(f"{config_path or 'The default configuration'} is valid.")
 

@@ -30,17 +30,19 @@ _STAND_IN = "host.invalid"
 
 
 class Dialer:
+    """Makes outbound connections, and holds each to the address rule."""
+
     def __init__(self, reactor: Any, allowed: Networks) -> None:
         self.reactor = reactor
         self.allowed = allowed
         self._lookups: dict[object, float] = {}  # of learnt names, with when each began
 
     def endpoint(self, host: str, port: int, configured: bool, timeout: float = 30) -> "Endpoint":
-        """An endpoint whose `connect` fails with Unanswered."""
+        """An endpoint whose `connect` fails with ResolutionError."""
         return Endpoint(self, host, port, configured, timeout)
 
     def count_lookup(self) -> Callable[[], object]:
-        """Count the lookup of a learnt name, and return what ends it. Raises Unanswered."""
+        """Count the lookup of a learnt name, and return what ends it. Raises ResolutionError."""
         now, lookup = self.reactor.seconds(), object()
         if len(self._lookups) >= _LEARNT_LOOKUPS:
             oldest = next(iter(self._lookups))
@@ -52,6 +54,8 @@ class Dialer:
 
 
 class _OneProtocol(Factory[Any]):
+    """A factory for a protocol that has been made already."""
+
     def __init__(self, protocol: Any) -> None:
         self._protocol = protocol
 
@@ -77,6 +81,8 @@ def _connect_at_once(reactor: Any, address: Any, port: int, factory: _OneProtoco
 
 @implementer(IStreamClientEndpoint)
 class Endpoint:
+    """A host and port to connect to, if the address rule allows it."""
+
     def __init__(
         self, dialer: Dialer, host: str, port: int, configured: bool, timeout: float
     ) -> None:
@@ -180,6 +186,8 @@ class _FilteringReactor:
 
 @implementer(IResolutionReceiver)
 class _FilteringReceiver:
+    """Passes on those of a name's addresses that may be contacted."""
+
     def __init__(
         self,
         receiver: IResolutionReceiver,

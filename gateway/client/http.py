@@ -18,6 +18,7 @@ from zope.interface import implementer
 from gateway.client import freshness
 from gateway.client.dialer import Dialer
 from gateway.client.http_body import BoundedBody, too_large
+from gateway.client.tls import ClientTls, ClientTrust
 from gateway.config.settings import Cache
 from gateway.core.budget import Budget
 from gateway.core.interfaces import ICache
@@ -25,7 +26,6 @@ from gateway.core.messages import CacheEntry
 from gateway.core.values import NEVER, Fault, ResolutionError
 from gateway.parsing.hosts import Origin, ascii_url, origin_of
 from gateway.parsing.via import read_status_header, write_via_header
-from gateway.server.tls import ClientTls, ClientTrust
 
 _REDIRECTS = (301, 302, 303, 307, 308)
 _KEPT_HEADERS = (
@@ -38,7 +38,17 @@ _REVALIDATE_FOR = 3600
 _FRAMING = 1 << 17
 
 
+class _RevalidationKey(Struct, tag="http"):
+    """What a response is kept under, so that it can be revalidated once it is stale."""
+
+    url: str
+    accept: str
+    configured: bool
+
+
 class Fetched(Struct, frozen=True):
+    """An upstream's HTTP response."""
+
     status: int
     headers: dict[str, str]
     body: bytes
@@ -48,6 +58,8 @@ class Fetched(Struct, frozen=True):
 
 
 class HttpClient:
+    """Fetches documents from upstreams, following redirects and revalidating."""
+
     def __init__(
         self, dialer: Dialer, trust: ClientTrust, cache: ICache, lifetimes: Cache, limit: int
     ) -> None:
@@ -66,7 +78,7 @@ class HttpClient:
         https_only: bool = False,
         is_void: Callable[[bytes], bool] = lambda _body: False,
     ) -> Fetched:
-        """Fetch a URL whose first request is paid for. Raises Unanswered.
+        """Fetch a URL whose first request is paid for. Raises ResolutionError.
 
         A kept body of which `is_void` holds is fetched anew rather than revalidated.
         """
@@ -122,7 +134,7 @@ class HttpClient:
         budget: Budget,
         is_void: Callable[[bytes], bool],
     ) -> Fetched:
-        key = msgspec.msgpack.encode(("http", url, accept, configured))
+        key = msgspec.msgpack.encode(_RevalidationKey(url, accept, configured))
         kept = await self._cache.get(key)
         sent = {"Accept": accept}
         if kept is not None and is_void(kept.body):

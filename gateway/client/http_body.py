@@ -9,17 +9,21 @@ from twisted.python.failure import Failure
 from twisted.web.client import ResponseDone
 from twisted.web.http import PotentialDataLoss
 
-from gateway.core.values import Fault, ResolutionError
+from gateway.core.values import ErrorCode, Fault, ResolutionError
 
-TOO_LARGE = "too large"
+
+class TooLarge(ErrorCode, frozen=True):
+    """An upstream's answer has passed limits.upstream_document."""
 
 
 def too_large(who: str, limit: int) -> ResolutionError:
     message = f"the answer of {who} is larger than {limit} bytes (limits.upstream_document)"
-    return ResolutionError(Fault.BAD_ANSWER, message, TOO_LARGE)
+    return ResolutionError(Fault.BAD_ANSWER, message, TooLarge())
 
 
 class BoundedBody(Protocol):
+    """Collects an HTTP body, and fails once it is too large."""
+
     def __init__(self, who: str, gzipped: bool, limit: int) -> None:
         self.body: Deferred[bytes] = Deferred()
         self._who = who

@@ -1,6 +1,7 @@
 """Send one line, and read until the server closes."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from twisted.internet.defer import Deferred
 from twisted.internet.error import ConnectionDone
@@ -10,49 +11,64 @@ from twisted.python.failure import Failure
 from gateway.client.dialer import Dialer, Endpoint
 from gateway.client.http_body import too_large
 from gateway.core.values import Fault, ResolutionError
-from gateway.parsing.hosts import split_host
+from gateway.parsing.hosts import LINE_PORT, split_host
+
+
+class Received(NamedTuple):
+    """What a server sent before the connection ended."""
+
+    data: bytes
+    complete: bool  # false if it ended with a reset
 
 
 class _Collector(Protocol):
+    """Gathers what a server sends, up to a limit."""
+
     transport: Any
 
     def __init__(self, address: str, limit: int) -> None:
-        self.answer: Deferred[bytes] = Deferred()
+        self.received: Deferred[Received] = Deferred()
         self._address = address
         self._limit = limit
-        self._received = bytearray()
+        self._data = bytearray()
 
     def dataReceived(self, data: bytes) -> None:
-        self._received += data
-        if len(self._received) > self._limit and not self.answer.called:
-            self.answer.errback(too_large(self._address, self._limit))
+        self._data += data
+        if len(self._data) > self._limit and not self.received.called:
+            self.received.errback(too_large(self._address, self._limit))
 
     def connectionLost(self, reason: Failure = connectionDone) -> None:
-        if self.answer.called:
-            return
-        if self._received and reason.check(ConnectionDone):
-            self.answer.callback(bytes(self._received))
-        else:
-            how = "in the middle of its answer" if self._received else "without an answer"
-            self.answer.errback(ResolutionError(Fault.NETWORK, f"{self._address} hung up {how}"))
+        if not self.received.called:
+            self.received.callback(Received(bytes(self._data), bool(reason.check(ConnectionDone))))
 
 
-def dial(
-    dialer: Dialer, address: str, port: int, configured: bool, timeout: float = 30
-) -> Endpoint:
-    """The endpoint for `host[:port]`. Raises Unanswered."""
+def dial(dialer: Dialer, address: str, configured: bool, timeout: float = 30) -> Endpoint:
+    """The endpoint for `host[:port]`. Raises ResolutionError."""
     try:
-        host, port = split_host(address, port)
+        host, port = split_host(address, LINE_PORT)
     except ValueError as error:
         raise ResolutionError(Fault.BAD_ANSWER, str(error)) from None
     return dialer.endpoint(host, port, configured, timeout)
 
 
-async def ask_line(endpoint: Endpoint, address: str, line: str, limit: int) -> bytes:
+async def ask_line(
+    endpoint: Endpoint,
+    address: str,
+    line: bytes,
+    limit: int,
+    partial: bool = False,
+    check_peer: Callable[[Any], None] = lambda _peer: None,
+) -> Received:
+    """Raises ResolutionError if nothing comes or, unless `partial`, if a reset ends it."""
     collector = _Collector(address, limit)
     await endpoint.open(collector)
     try:
-        collector.transport.write(line.encode() + b"\r\n")
-        return await collector.answer
+        check_peer(collector.transport.getPeer())
+        collector.transport.write(line + b"\r\n")
+        received = await collector.received
     finally:
         collector.transport.abortConnection()
+    if not received.data or not (received.complete or partial):
+        how = "in the middle of its answer" if received.data else "without an answer"
+        raise ResolutionError(Fault.NETWORK, f"{address} hung up {how}")
+    return received

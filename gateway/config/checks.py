@@ -1,16 +1,15 @@
 """What types alone cannot say about settings."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from importlib.util import find_spec
 from ipaddress import ip_network
 from urllib.parse import urlsplit
 
 from gateway.config.settings import Settings
-from gateway.parsing.hosts import origin_of, split_host
+from gateway.parsing.hosts import origin_of
 
 READER_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
-WHOIS_PORT = 43
 
 _TOKEN_HASH = re.compile(r"sha256:[0-9a-fA-F]{64}")
 # Endpoints that are a bare socket, which is all that can be handed to a worker.
@@ -21,34 +20,27 @@ def is_postgres(database: str) -> bool:
     return database.startswith(("postgresql://", "postgres://"))
 
 
-def contradictions(settings: Settings) -> Iterator[str]:
-    yield from _each("base_url", filter(None, [settings.base_url]), _base_url)
-    yield from _each("trusted_proxies", settings.trusted_proxies, ip_network)
-    yield from _each("upstream.allow", settings.upstream.allow, ip_network)
-    yield from _each("limits.exempt", settings.limits.exempt, ip_network)
-    yield from _each("cache.redis", filter(None, [settings.cache.redis]), _redis_url)
-    yield from _each("registry.database", filter(None, [settings.registry.database]), _database)
-    yield from _listeners(settings)
+def contradictions(settings: Settings, listener_kinds: Sequence[str]) -> Iterator[str]:
+    yield from check_each("base_url", filter(None, [settings.base_url]), _base_url)
+    yield from check_each("trusted_proxies", settings.trusted_proxies, ip_network)
+    yield from check_each("upstream.allow", settings.upstream.allow, ip_network)
+    yield from check_each("limits.exempt", settings.limits.exempt, ip_network)
+    yield from check_each("cache.redis", filter(None, [settings.cache.redis]), _redis_url)
+    yield from check_each(
+        "registry.database", filter(None, [settings.registry.database]), _database
+    )
+    yield from _listeners(settings, listener_kinds)
     yield from _readers(settings)
-    for number, backend in enumerate(settings.whois.backend, 1):
-        place = f"whois.backend[{number}]"
-        yield from _each(f"{place}.match", [backend.match], re.compile)
-        yield from _each(
-            f"{place}.throttle", backend.throttle, lambda text: re.compile(text.encode())
-        )
-        yield from _each(f"{place}.addresses", backend.addresses, _whois_address)
-        if not backend.addresses:
-            yield f"{place}.addresses: give at least one"
-        if backend.stale and not backend.cache:
-            yield f"{place}.stale: needs cache to be set too"
 
 
-def _listeners(settings: Settings) -> Iterator[str]:
+def _listeners(settings: Settings, kinds: Sequence[str]) -> Iterator[str]:
     if not settings.listener:
         yield "listener: give at least one, or leave the key out"
     endpoints = [listener.endpoint for listener in settings.listener]
     for number, listener in enumerate(settings.listener, 1):
         place = f"listener[{number}]"
+        if listener.protocol not in kinds:
+            yield f"{place}.protocol: {listener.protocol!r} is not one of {', '.join(kinds)}"
         if listener.tls and not settings.tls.certificate:
             yield f"{place}.tls: needs a [[tls.certificate]]"
         any_port = re.match(r"\w+:(port=)?0(:|$)", listener.endpoint)
@@ -62,17 +54,15 @@ def _readers(settings: Settings) -> Iterator[str]:
     for name, group in settings.readers.items():
         if not READER_NAME.fullmatch(name):
             yield f"readers.{name}: a name has up to 64 letters, digits, '_', '.' and '-'"
-        yield from _each(f"readers.{name}.networks", group.networks, ip_network)
+        yield from check_each(f"readers.{name}.networks", group.networks, ip_network)
         for number, token in enumerate(group.tokens, 1):
             if not _TOKEN_HASH.fullmatch(token):
                 # Not shown, since it is most likely the token itself.
                 yield f"readers.{name}.tokens[{number}]: not a sha256:<hex> hash; see gateway token"
-    for name in settings.iiidap.readers:
-        if name not in settings.readers:
-            yield f"iiidap.readers: there is no [readers.{name}]"
 
 
-def _each(place: str, values: Iterable[str], check: Callable[[str], object]) -> Iterator[str]:
+def check_each(place: str, values: Iterable[str], check: Callable[[str], object]) -> Iterator[str]:
+    """An error for each value that the check raises on."""
     for value in values:
         try:
             check(value)
@@ -86,10 +76,6 @@ def _base_url(url: str) -> None:
     origin_of(url)
     if "?" in url or "#" in url:
         raise ValueError("it cannot have a query or a fragment")
-
-
-def _whois_address(address: str) -> None:
-    split_host(address, WHOIS_PORT)
 
 
 def _redis_url(url: str) -> None:

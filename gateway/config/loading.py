@@ -3,14 +3,15 @@
 import tomllib
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from typing import Any, Protocol
 
 from cryptography import x509
 from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives.serialization import load_pem_private_key
-from msgspec import Struct
+from msgspec import Struct, defstruct, field, structs, to_builtins
 
 from gateway.config.checks import contradictions, is_postgres
-from gateway.config.settings import DEFAULT_DATABASE, Settings
+from gateway.config.settings import DEFAULT_DATABASE, HTTP_PORTS, Settings
 from gateway.parsing.decoding import Unreadable, read_text
 from gateway.parsing.validation import build
 from gateway.signing.keys import SigningKey
@@ -24,7 +25,24 @@ class ConfigError(Exception):
         self.faults = list(errors)
 
 
+class Configurable(Protocol):
+    """A protocol, as far as the configuration file is concerned."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def table(self) -> type[Any]: ...
+
+    @property
+    def line_port(self) -> int | None: ...
+
+    def check(self, table: Any, settings: Settings) -> Iterable[str]: ...
+
+
 class KeyPair(Struct, frozen=True):
+    """A certificate chain and its private key, in PEM."""
+
     chain: bytes
     key: bytes
 
@@ -36,13 +54,15 @@ class Config(Struct, frozen=True):
     path: str | None
     folder: str
     database: str
+    tables: dict[str, dict[str, Any]]  # each protocol's settings, checked, as plain data
     certificates: tuple[KeyPair, ...] = ()
     signing_key: bytes | None = None
     trusted_cas: bytes | None = None
 
 
-def load_config(
+def read_config(
     path: str | Path | None,
+    protocols: Sequence[Configurable],
     secrets: bool = True,
     more_checks: Callable[[Config], Iterable[str]] = lambda _config: (),
 ) -> Config:
@@ -50,14 +70,14 @@ def load_config(
     errors: list[str] = []
     file = None if path is None else Path(path).absolute()
     folder = Path.cwd() if file is None else file.parent
-    settings = build(Settings, {} if file is None else _parse(file), errors) or Settings()
-    errors += contradictions(settings)
+    settings, tables = _build_settings({} if file is None else _parse(file), protocols, errors)
     database = settings.registry.database or DEFAULT_DATABASE
     config = Config(
         settings,
         None if file is None else str(file),
         str(folder),
         database if is_postgres(database) else str(folder / database),
+        tables,
         load_certificates(settings, folder, errors) if secrets else (),
         _read(folder, "signing.key", settings.signing.key, SigningKey, errors) if secrets else None,
         _read(folder, "upstream.ca_file", settings.upstream.ca_file, _certificates, errors),
@@ -81,6 +101,25 @@ def load_certificates(settings: Settings, folder: Path, errors: list[str]) -> tu
         else:
             errors.append(f"{place}: {entry.key} is not the key of {entry.chain}")
     return tuple(pairs)
+
+
+def _build_settings(
+    data: dict[str, object], protocols: Sequence[Configurable], errors: list[str]
+) -> tuple[Settings, dict[str, dict[str, Any]]]:
+    """The common settings, and each protocol's table."""
+    ports = {each.name: each.line_port for each in protocols if each.line_port} | HTTP_PORTS
+    listeners = [
+        {"protocol": kind, "endpoint": f"tcp:{port}:interface=127.0.0.1"}
+        for kind, port in ports.items()
+    ]
+    members = [(each.name, each.table, field(default_factory=each.table)) for each in protocols]
+    shape = defstruct("AllSettings", members, bases=(Settings,), frozen=True)
+    whole = build(shape, {"listener": listeners, **data}, errors) or shape()
+    settings = Settings(*structs.astuple(whole)[: len(structs.fields(Settings))])
+    errors += contradictions(settings, list(ports))
+    for each in protocols:
+        errors += each.check(getattr(whole, each.name), settings)
+    return settings, {each.name: to_builtins(getattr(whole, each.name)) for each in protocols}
 
 
 def _parse(file: Path) -> dict[str, object]:

@@ -1,6 +1,6 @@
-"""Every setting, with its type and default."""
+"""Every setting that belongs to no protocol, with its type and default."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 from msgspec import Meta, Struct, field
 
@@ -9,24 +9,30 @@ Count = Annotated[int, Meta(ge=1, le=2**40)]
 Timeout = Annotated[float, Meta(gt=0, le=_YEAR)]
 Lifetime = Annotated[float, Meta(ge=0, le=_YEAR)]
 Rate = Annotated[float, Meta(ge=0, le=10**9)]
-Privacy = Literal["public", "private", "removed", "obscured"]
 
 LOOPBACK = ("127.0.0.0/8", "::1")
 DEFAULT_DATABASE = "registry.db"
+HTTP_PORTS = {"http": 8080, "admin": 9143}
 
 
 class Listener(Struct, frozen=True):
-    protocol: Literal["whois", "oidip", "http", "admin"]
+    """One [[listener]]: a socket, and what is spoken on it."""
+
+    protocol: str  # http, admin, or the name of a protocol that answers lines
     endpoint: str
     tls: bool = False
     proxy_protocol: bool = False
 
 
 class Registry(Struct, frozen=True):
+    """The [registry] table."""
+
     database: str | None = None
 
 
 class Cache(Struct, frozen=True):
+    """The [cache] table."""
+
     redis: str | None = None
     memory: Count = 64 << 20
     default_ttl: Lifetime = 60
@@ -35,19 +41,27 @@ class Cache(Struct, frozen=True):
 
 
 class Certificate(Struct, frozen=True):
+    """One [[tls.certificate]]: the names of its files."""
+
     chain: str
     key: str
 
 
 class Tls(Struct, frozen=True):
+    """The [tls] table."""
+
     certificate: tuple[Certificate, ...] = ()
 
 
 class Signing(Struct, frozen=True):
+    """The [signing] table."""
+
     key: str | None = None
 
 
 class Upstream(Struct, frozen=True):
+    """The [upstream] table: how other servers are asked."""
+
     timeout: Timeout = 10
     allow: tuple[str, ...] = ()
     ca_file: str | None = None
@@ -55,6 +69,8 @@ class Upstream(Struct, frozen=True):
 
 
 class Limits(Struct, frozen=True):
+    """The [limits] table."""
+
     rate: Rate = 100
     exempt: tuple[str, ...] = LOOPBACK
     wrong_tokens: Rate = 10
@@ -75,108 +91,25 @@ class Limits(Struct, frozen=True):
 
 
 class Log(Struct, frozen=True):
+    """The [log] table."""
+
     queries: bool = True
 
 
 class ReaderSettings(Struct, frozen=True):
+    """One [readers.NAME]: how the members of a group are known."""
+
     tokens: tuple[str, ...] = ()
     networks: tuple[str, ...] = ()
 
 
-class Oidip(Struct, frozen=True):
-    follow_referrals: bool = False
-
-
-class Xri(Struct, frozen=True):
-    lookahead: bool = True
-    ttl: Lifetime = 300
-    allow_sha1: bool = False
-
-
-class Backend(Struct, frozen=True):
-    addresses: tuple[str, ...]
-    match: str = ""
-    cache: Lifetime = 0
-    stale: Lifetime = 0
-    throttle: tuple[str, ...] = ()
-    connect_timeout: Timeout = 5
-    first_byte_timeout: Timeout = 90
-    idle_timeout: Timeout = 90
-    persistent_timeout: Timeout = 3600
-    connections: Count = 100
-    queue: Annotated[int, Meta(ge=0)] = 1000
-    client_address: Literal["none", "proxy-v1", "proxy-v2", "ripe"] = "none"
-    follow_referrals: bool = False
-
-
-class Whois(Struct, frozen=True):
-    backend: tuple[Backend, ...] = ()
-
-
-class Link(Struct, frozen=True, omit_defaults=True):
-    href: str
-    value: str | None = None
-    rel: str | None = None
-    hreflang: tuple[str, ...] = ()
-    title: str | None = None
-    media: str | None = None
-    type: str | None = None
-
-
-class Notice(Struct, frozen=True, omit_defaults=True):
-    description: tuple[str, ...]
-    title: str | None = None
-    type: str | None = None
-    links: tuple[Link, ...] = ()
-
-
-class PersonPrivacy(Struct, frozen=True, rename="camel"):
-    name: Privacy = "private"
-    id_number: Literal["private", "removed", "obscured"] = "private"
-    id_type: Privacy = "private"
-    id_photo: Literal["private", "removed"] = "private"
-
-
-class ContactPrivacy(Struct, frozen=True):
-    name: Privacy = "private"
-    phone: Privacy = "private"
-    email: Privacy = "private"
-
-
-class NodePrivacy(Struct, frozen=True, rename="camel"):
-    nature: Privacy = "private"
-    sub_type: Privacy = "private"
-    address: Privacy = "private"
-    id_number: Literal["private", "removed", "obscured"] = "private"
-    id_type: Privacy = "private"
-    id_photo: Literal["private", "removed"] = "private"
-    legal_person: PersonPrivacy = field(default_factory=PersonPrivacy)
-    contact: ContactPrivacy = field(default_factory=ContactPrivacy)
-    remarks: Literal["public", "private", "removed"] = "public"
-    links: Literal["public", "private", "removed"] = "public"
-
-
-class Iiidap(Struct, frozen=True):
-    follow_referrals: bool = False
-    readers: tuple[str, ...] = ()
-    lang: str = "en"
-    notice: tuple[Notice, ...] = ()
-    privacy: NodePrivacy = field(default_factory=NodePrivacy)
-
-
-DEFAULT_LISTENERS = (
-    Listener("whois", "tcp:4343:interface=127.0.0.1"),
-    Listener("oidip", "tcp:4344:interface=127.0.0.1"),
-    Listener("http", "tcp:8080:interface=127.0.0.1"),
-    Listener("admin", "tcp:9143:interface=127.0.0.1"),
-)
-
-
 class Settings(Struct, frozen=True):
+    """The configuration file, less the protocols' tables."""
+
     base_url: str | None = None
     workers: Annotated[int, Meta(ge=1, le=256)] = 1
     trusted_proxies: tuple[str, ...] = ()
-    listener: tuple[Listener, ...] = DEFAULT_LISTENERS
+    listener: tuple[Listener, ...] = ()
     registry: Registry = field(default_factory=Registry)
     cache: Cache = field(default_factory=Cache)
     tls: Tls = field(default_factory=Tls)
@@ -185,7 +118,3 @@ class Settings(Struct, frozen=True):
     limits: Limits = field(default_factory=Limits)
     log: Log = field(default_factory=Log)
     readers: dict[str, ReaderSettings] = {}
-    oidip: Oidip = field(default_factory=Oidip)
-    xri: Xri = field(default_factory=Xri)
-    whois: Whois = field(default_factory=Whois)
-    iiidap: Iiidap = field(default_factory=Iiidap)

@@ -18,6 +18,8 @@ _TOKENS_PER_REQUEST = 8
 
 
 class Client(Struct, frozen=True):
+    """Who is at the other end of a connection, as far as its address tells."""
+
     address: Address | None  # None on a UNIX socket
     name: str
     key: str  # what the per-client limits count by: the address, or an IPv6 /64
@@ -26,6 +28,8 @@ class Client(Struct, frozen=True):
 
 
 class ReaderGroup(Struct, frozen=True):
+    """The tokens and networks by which the members of a group are known."""
+
     token_hashes: tuple[str, ...]
     networks: Networks
 
@@ -39,7 +43,7 @@ class RateLimited(Exception):
 
 
 def new_token() -> str:
-    """128 bits in lower-case hex: the stock whois client folds case and mangles punctuation."""
+    """128 bits in lower-case hex: some line clients fold case and mangle punctuation."""
     return secrets.token_hex(16)
 
 
@@ -48,6 +52,8 @@ def hash_token(token: str) -> str:
 
 
 class Access:
+    """Knows clients by their addresses and tokens, and limits how often they ask."""
+
     def __init__(
         self,
         groups: Mapping[str, ReaderGroup],
@@ -62,7 +68,7 @@ class Access:
         self.client = lru_cache(maxsize=10_000)(self._classify)
 
     def count_query(self, client: Client, now: float) -> None:
-        """Raises TooOften."""
+        """Raises RateLimited."""
         if client.exempt:
             return
         if wait := self._queries.wait(client.key, now):
@@ -71,7 +77,7 @@ class Access:
         self._queries.take(client.key, now)
 
     def redeem(self, client: Client, tokens: Sequence[str], now: float) -> Readers:
-        """The groups that the tokens belong to. Raises TooOften after too many wrong ones."""
+        """The groups that the tokens belong to. Raises RateLimited after too many wrong ones."""
         readers: set[str] = set()
         for token in tokens[:_TOKENS_PER_REQUEST]:
             # A right token is refused too: else the refusal would tell right from wrong.

@@ -31,6 +31,8 @@ def _parse_address(host: str) -> Address | None:
 
 
 class Networks:
+    """A set of IP networks."""
+
     def __init__(self, networks: Iterable[str]) -> None:
         self._networks: list[Network] = [ip_network(text) for text in networks]
 

@@ -1,29 +1,38 @@
-"""A resolution as named values, for people: on the WHOIS port, in a terminal or on a page."""
+"""A resolution as named values, for people: on a line port, in a terminal or on a page."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from gateway.core.text import plain
 from gateway.core.values import Resolution
 
+# Labelled values that belong together, such as those of one record. A label may repeat.
 Block = list[tuple[str, str]]
 
 
-def verdict(asked: str, resolution: Resolution) -> Block:
-    facts = [("query", asked), ("result", resolution.outcome.value)]
-    facts += (("redirected-to", followed.target) for followed in resolution.redirects)
+class Card(NamedTuple):
+    """A block with its heading, as a page shows it."""
+
+    caption: str
+    block: Block
+
+
+def summary(asked: str, resolution: Resolution) -> Block:
+    block = [("query", asked), ("result", resolution.outcome.value)]
+    block += (("redirected-to", followed.target) for followed in resolution.redirects)
     if resolution.chain and resolution.remaining:
-        facts.append(("nearest", resolution.chain[-1].identifier))
+        block.append(("nearest", resolution.chain[-1].identifier))
     if resolution.problem is not None:
-        facts.append(("message", resolution.problem.message))
-    return facts
+        block.append(("message", resolution.problem.message))
+    return block
 
 
 def display_lines(blocks: Sequence[Block]) -> Iterator[tuple[str, str]]:
     """(padded label, text) for each line, with ("", "") between blocks. Every line has a label."""
-    column = max((len(name) for facts in blocks for name, _ in facts), default=0) + 3
-    for number, facts in enumerate(blocks):
+    column = max((len(name) for block in blocks for name, _ in block), default=0) + 3
+    for number, block in enumerate(blocks):
         if number:
             yield "", ""
-        for name, value in facts:
+        for name, value in block:
             for line in plain(value).split("\n"):
                 yield f"{name}:".ljust(column), line

@@ -1,15 +1,16 @@
 """Getting one question answered: the cache first, else one request for all who ask."""
 
 import hashlib
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from functools import partial
 
+from msgspec import Struct
 from msgspec.structs import replace
 from twisted.internet.defer import Deferred
 from twisted.internet.interfaces import IReactorTime
 from twisted.python.failure import Failure
 
-from gateway.core.budget import Budget, came_back
+from gateway.core.budget import Budget, Via, came_back
 from gateway.core.deferreds import within
 from gateway.core.failover import Failover
 from gateway.core.interfaces import ICache, IUpstream
@@ -18,20 +19,30 @@ from gateway.core.metrics import Metrics
 from gateway.core.values import NEVER, Fault, Hop, ResolutionError
 
 
+class _RequestKey(Struct, frozen=True):
+    """What must be the same for two resolutions to share a request."""
+
+    question: bytes
+    via: Via | None
+
+
 class _SharedRequest:
     """A request under way. It belongs to no asker and lasts while any of them waits."""
 
-    def __init__(self, key: Hashable, budget: Budget) -> None:
+    def __init__(self, key: _RequestKey, budget: Budget) -> None:
         self.key = key
         self.wanted_by = 0.0  # the latest of the askers' deadlines
         self.budget = budget
         self.spent_before = budget.spent
         self.waiters: list[Deferred[Answer | None]] = []
-        self.work: Deferred[tuple[Reply, Answer]] | None = None
+        self.work: Deferred[Reply] | None = None
 
 
 class Exchange:
-    """With an `identity`, requests are marked as made for a client of the gateway of that name."""
+    """Answers a question from the cache, or by one request for all who ask it at the time.
+
+    With an `identity`, requests are marked as made for a client of the gateway of that name.
+    """
 
     def __init__(
         self,
@@ -48,7 +59,7 @@ class Exchange:
         self._cache = cache
         self._metrics = metrics
         self._failover = Failover(clock, metrics, rest)
-        self._requests: dict[Hashable, _SharedRequest] = {}
+        self._requests: dict[_RequestKey, _SharedRequest] = {}
 
     async def ask(self, question: Question, budget: Budget) -> Answer:
         delegation = question.delegation
@@ -76,8 +87,8 @@ class Exchange:
         if self._clock.seconds() >= budget.deadline:
             raise budget.timed_out()
         upstream = self._upstreams[question.namespace]
-        _, answer = await self._failover.ask(upstream, question, budget, lambda: budget.deadline)
-        return replace(answer, expires=0)
+        reply = await self._failover.ask(upstream, question, budget, lambda: budget.deadline)
+        return replace(reply.answer, expires=0)
 
     async def _from_cache(self, question: Question, budget: Budget, grace: float) -> Answer | None:
         upstream = self._upstreams[question.namespace]
@@ -92,7 +103,7 @@ class Exchange:
         if not entries:
             return None
         try:
-            answer = upstream.read(question, Reply(tuple(entries)))
+            answer = upstream.read(question, entries)
         except ResolutionError:
             return None
         budget.hops.append(Hop(entries[0].address, 0, cached=True, verified=answer.verified))
@@ -126,7 +137,7 @@ class Exchange:
         if now >= budget.deadline:
             raise budget.timed_out()
         # By the mark too, or two gateways that ask each other at once would wait for each other.
-        key = question.key(question.written_steps), budget.via
+        key = _RequestKey(question.key(question.written_steps), budget.via)
         request = self._requests.get(key)
         leading = request is None
         if request is None:
@@ -160,9 +171,7 @@ class Exchange:
             if not request.waiters and request.work is not None:
                 request.work.cancel()
 
-    def _finish(
-        self, result: tuple[Reply, Answer] | Failure, request: _SharedRequest, question: Question
-    ) -> None:
+    def _finish(self, result: Reply | Failure, request: _SharedRequest, question: Question) -> None:
         waiters, request.waiters = request.waiters, []
         del self._requests[request.key]
         if isinstance(result, Failure):
@@ -170,17 +179,16 @@ class Exchange:
                 if not waiter.called:
                     waiter.errback(result)
             return
-        reply, answer = result
-        self._remember(question, reply)
-        offer: Answer | None = answer
+        self._remember(question, result)
+        offer: Answer | None = result.answer
         for waiter in waiters:
             if not waiter.called:
                 waiter.callback(offer)
-                if reply.stream is not None:
+                if result.live:
                     offer = None
 
 
 def _entry_ends(question: Question, upstream: IUpstream) -> range:
-    """The length of the path that each part of a reply speaks for."""
+    """The length of the path that each entry of a reply speaks for."""
     whole = len(question.steps)
     return range(min(question.start + 1, whole) if upstream.stepwise else whole, whole + 1)

@@ -11,7 +11,7 @@ from gateway.core.budget import Budget
 from gateway.core.cache import BoundedStore
 from gateway.core.deferreds import before
 from gateway.core.interfaces import IUpstream
-from gateway.core.messages import Answer, Question, Reply
+from gateway.core.messages import Question, Reply
 from gateway.core.metrics import Metrics
 from gateway.core.values import Fault, Hop, Problem, ResolutionError
 
@@ -21,6 +21,8 @@ _DEAD = (Fault.NETWORK, Fault.TIMEOUT)
 
 
 class Failover:
+    """Asks an authority's addresses in turn, and remembers which of them are down."""
+
     def __init__(self, clock: IReactorTime, metrics: Metrics, rest: float) -> None:
         self._clock = clock
         self._metrics = metrics
@@ -33,7 +35,7 @@ class Failover:
         question: Question,
         budget: Budget,
         wanted_by: Callable[[], float],
-    ) -> tuple[Reply, Answer]:
+    ) -> Reply:
         """Return the first good answer; failing that, an upstream's own error answer.
 
         The time until `wanted_by` is divided, so a hanging address leaves some for the rest.
@@ -41,7 +43,7 @@ class Failover:
         and with mirrors at each level the requests would double at each.
         """
         addresses = self._in_order(question.delegation.addresses)
-        refusal: tuple[Reply, Answer] | None = None
+        refusal: Reply | None = None
         failures: list[ResolutionError] = []
         for index, address in enumerate(addresses):
             budget.spend()
@@ -51,7 +53,6 @@ class Failover:
             fetching = upstream.fetch(address, question, budget)
             try:
                 reply = await before(fetching, deadline, self._clock, partial(_silent, address))
-                answer = upstream.read(question, reply)
             except CancelledError:
                 self._note(question, budget, address, started, _silent(address).problem)
                 # A lookahead gives up before it would fail over, so the next starts elsewhere.
@@ -67,13 +68,14 @@ class Failover:
                 failures.append(error)
                 continue
             private = any(entry.private for entry in reply.entries)
-            answer = replace(answer, gave_up=_fault_further_on(budget), private=private)
+            answer = replace(reply.answer, gave_up=_fault_further_on(budget), private=private)
+            reply = replace(reply, answer=answer)
             problem = None if answer.denied else answer.problem
             self._note(question, budget, address, started, problem, answer.verified)
             if problem is None or answer.records or answer.gave_up:
                 self._resting.discard(address)
-                return reply, answer
-            refusal = reply, answer
+                return reply
+            refusal = reply
         if refusal is None:
             # What an address said is more telling than another's silence.
             raise min(reversed(failures), key=lambda failure: failure.problem.fault in _DEAD)

@@ -1,23 +1,21 @@
-"""The seams: each has at least two implementations."""
+"""What the core expects of the parts around it."""
 
-from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, Protocol, TypeVar
 
 from twisted.internet.defer import Deferred
 from zope.interface import Attribute, Interface
 
+from gateway.core.budget import Budget
 from gateway.core.messages import Answer, CacheEntry, Question, Reply
-from gateway.core.values import Fields, Readers, Steps
-
-if TYPE_CHECKING:
-    from gateway.core.budget import Budget
+from gateway.core.values import Fields, Readers, Record, Steps
 
 T = TypeVar("T")
 Stored = tuple[Steps, Fields]
 
 
 class INamespace(Interface):
-    """A kind of identifier that OID-IP serves, such as `uuid`."""
+    """A kind of identifier that a plugin adds, such as `uuid`."""
 
     name: str = Attribute("The prefix before the colon: lower-case letters and digits.")
 
@@ -34,16 +32,16 @@ class INamespace(Interface):
 class IUpstream(Interface):
     """A protocol's client. Failover, caching, sharing and the deadline are the core's."""
 
-    stepwise: bool = Attribute("Whether a reply has one part for each step.")
+    stepwise: bool = Attribute("Whether a reply has one entry for each step.")
 
-    def fetch(address: str, question: Question, budget: "Budget") -> Deferred[Reply]:
-        """Ask one address, or fail with Unanswered. Cancelling closes the connection.
+    def fetch(address: str, question: Question, budget: Budget) -> Deferred[Reply]:
+        """Ask one address, or fail with ResolutionError. Cancelling closes the connection.
 
         The first request is paid for; spend from the budget for any further one.
         """
 
-    def read(question: Question, reply: Reply) -> Answer:
-        """Parse and check a fresh or cached reply, or raise Unanswered."""
+    def read(question: Question, entries: Sequence[CacheEntry]) -> Answer:
+        """Parse and check what was cached, as `fetch` does, or raise ResolutionError."""
 
 
 class ICache(Interface):
@@ -53,7 +51,7 @@ class ICache(Interface):
         """Return what was put, which may be past its expiry."""
 
     def put(key: bytes, entry: CacheEntry, until: float) -> None:
-        """Keep a part until the given time at the latest."""
+        """Keep an entry until the given time at the latest."""
 
 
 class Snapshot(Protocol):
@@ -76,14 +74,28 @@ class Snapshot(Protocol):
         """The values that the ledger keeps for a path, which need no longer have a record."""
 
     def alias(self, namespace: str, steps: Steps) -> str | None:
-        """The sibling that the last step has stood for, if any."""
+        """The name that a permanent alias, such as the `!1` that ends `=!1`, was assigned to."""
+
+
+class RecordView(Protocol):
+    """One namespace of the registry, as one reader may see it."""
+
+    def path(self, steps: Steps) -> list[Record]: ...
+
+    def children(
+        self, parent: Record | None, offset: int, limit: int, under: Steps | None = None
+    ) -> list[Record]: ...
+
+    def assigned(self, steps: Steps) -> Mapping[str, str]: ...
+
+    def alias(self, steps: Steps) -> str | None: ...
 
 
 class IRegistry(Interface):
     """The records that this gateway holds."""
 
     def read(reading: Callable[[Snapshot], T]) -> Deferred[T]:
-        """Run a function on a snapshot, perhaps in a thread. Fails with Unanswered."""
+        """Run a function on a snapshot, perhaps in a thread. Fails with ResolutionError."""
 
     def start(changed: Callable[[], Any]) -> None:
         """Begin to watch; `changed` is called when earlier readings may no longer hold."""

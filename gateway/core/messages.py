@@ -1,47 +1,70 @@
 """The values that pass between the core and an upstream client."""
 
-from typing import Any
-
 import msgspec
 from msgspec import Struct
 
-from gateway.core.values import NEVER, Fault, Problem, Query, Record, Steps
+from gateway.core.values import NEVER, Fault, Problem, Query, QueryOptions, Record, Steps
+
+
+class RequestParameters(Struct, frozen=True):
+    """The base of whatever else an upstream's answer depends on, such as a language or a key.
+
+    It is part of the cache key, so it must be plain data.
+    """
 
 
 class Delegation(Struct, frozen=True):
-    """Who knows more, and on what terms they are asked."""
+    """The servers that are responsible for the rest of an identifier, and how to ask them."""
 
     addresses: tuple[str, ...]
     configured: bool  # written by the operator, so exempt from the address rule
-    parameters: Any = None  # all else that the answer depends on; must be serialisable
+    parameters: RequestParameters | None = None
     shared: bool = True  # may be cached, and shared among identical questions
     stale: float = 0  # seconds past its expiry for which an answer may cover an outage
-    refetch: bool = False  # the answer describes the last record anew and takes no step
+    refetch: bool = False  # they hold another copy of the last record, and not the next record
     start: int | None = None  # the depth of the record that delegates, if that is not the last
     end: int | None = None  # how many of the query's steps to ask about, if not all
 
 
 class Redirect(Struct, frozen=True):
-    """Start again at the first of these named queries that works."""
+    """Other identifiers to resolve in place of this one: the first that is found counts."""
 
     targets: tuple[tuple[str, Query], ...]
 
 
+class _CacheKey(Struct, array_like=True):
+    """All that an upstream's answer depends on."""
+
+    namespace: str
+    addresses: list[str]
+    configured: bool
+    parameters: RequestParameters | None
+    start: int
+    steps: Steps
+
+
 class Question(Struct, frozen=True):
-    """What an upstream client gets to know. Who is asking is not part of it."""
+    """What an upstream client is to ask. It does not say which client wants to know."""
 
     namespace: str
     delegation: Delegation
     steps: Steps
-    written_steps: Steps
+    written_steps: Steps  # the same steps as the client wrote them
     start: int  # steps[:start] led to this authority
-    options: Any = None
+    options: QueryOptions | None = None
 
     def key(self, steps: Steps) -> bytes:
-        """The cache key for this authority's word on a path."""
+        """The cache key for what this authority says about a path."""
         to = self.delegation
         return msgspec.msgpack.encode(
-            (self.namespace, sorted(to.addresses), to.configured, to.parameters, self.start, steps)
+            _CacheKey(
+                namespace=self.namespace,
+                addresses=sorted(to.addresses),
+                configured=to.configured,
+                parameters=to.parameters,
+                start=self.start,
+                steps=steps,
+            )
         )
 
 
@@ -56,15 +79,8 @@ class CacheEntry(Struct, frozen=True, array_like=True):
     private: bool = False  # the upstream has forbidden shared caches to keep it
 
 
-class Reply(Struct, frozen=True):
-    """One part for the whole question or, from a stepwise upstream, one for each step."""
-
-    entries: tuple[CacheEntry, ...]
-    stream: Any = None  # a connection that is still open, so it can serve one asker only
-
-
 class Answer(Struct, frozen=True):
-    """A reply, read and checked."""
+    """What an upstream said, parsed and checked."""
 
     records: tuple[Record, ...]
     denied: bool = False  # the authority says that nothing follows these records
@@ -73,3 +89,14 @@ class Answer(Struct, frozen=True):
     verified: bool = False
     gave_up: Fault | None = None  # why an upstream gateway got no further than these records
     private: bool = False
+
+
+class Reply(Struct, frozen=True):
+    """An answer fresh from an upstream, with the bytes to cache it by.
+
+    There is one entry for the whole question or, from a stepwise upstream, one for each step.
+    """
+
+    answer: Answer
+    entries: tuple[CacheEntry, ...] = ()
+    live: bool = False  # its record holds an open connection, which can serve one client only

@@ -3,18 +3,17 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from enum import Enum
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
-from gateway.core.display import Block
-from gateway.core.guessing import qualify
+from gateway.core.display import Block, Card
+from gateway.core.interfaces import RecordView
 from gateway.core.messages import Delegation, Redirect
-from gateway.core.values import Fields, InvalidIdentifier, Query, Readers, Record, Steps
-
-if TYPE_CHECKING:
-    from gateway.core.view import View
+from gateway.core.values import Fields, InvalidIdentifier, Query, Reach, Readers, Record, Steps
 
 
 class Branching(Enum):
+    """Whether a record may get children."""
+
     OPEN = "open"
     FROZEN = "frozen"  # keeps the children that it has
     LEAF = "leaf"
@@ -55,7 +54,7 @@ class Ledger(Protocol):
         """Keep a value or, with None, forget it."""
 
     def claim(self, steps: Steps, alias: str) -> Steps:
-        """Let a sibling step stand for this path if it is free. Return the path it stands for."""
+        """Reserve a permanent alias among a name's siblings. Return the name that holds it."""
 
     def claims(self) -> Iterable[tuple[Steps, str]]:
         """Every path that has an alias, with that alias."""
@@ -65,9 +64,28 @@ class Ledger(Protocol):
 
 
 class Namespace(ABC):
-    name: str
+    """One kind of identifier: how it is written, stored, resolved and shown."""
+
+    name: str  # what stands before the colon
+    caption: str  # what a page calls a list of them
+    reach = Reach.PROXY  # how far a server goes for its clients
     stored = True  # whether the registry can hold its records
-    assigns = False  # whether `assign` has work to do
+    assigns = False  # whether `assign` and `remember` have work to do
+    shows_chain = False  # whether a page shows every record of the chain, and not only the last
+    is_plugin = False
+
+    @property
+    def prefix(self) -> str:
+        """How each of its identifiers starts."""
+        return f"{self.name}:"
+
+    def recognise(self, text: str) -> str | None:
+        """The text after the colon, if this is its own notation without the prefix."""
+        return None
+
+    def guess(self, text: str) -> str | None:
+        """`recognise` for what someone looks up, where a likely reading is better than none."""
+        return None
 
     @abstractmethod
     def parse(self, text: str) -> Steps:
@@ -79,10 +97,6 @@ class Namespace(ABC):
 
     def query(self, text: str) -> Query:
         return Query(self.name, self.parse(text))
-
-    def at_server(self, query: Query, server: str, key: str | None) -> Query:
-        """The same query, put to a server instead of the registry and checked with its key."""
-        raise NotImplementedError
 
     def check(self, steps: Steps, fields: Fields, diagnostics: Diagnostics) -> dict[str, Any]:
         """Return a record's fields as they are stored."""
@@ -137,12 +151,20 @@ class Namespace(ABC):
         """What remains of a redacted record."""
         return {}
 
-    def local(self, view: "View", query: Query) -> Sequence[Record]:
+    def local(self, view: RecordView, query: Query) -> Sequence[Record]:
         """The registry's part of the chain. May run in a thread."""
         return view.path(query.steps)
 
-    def facts(self, chain: Sequence[Record], languages: Sequence[str] = ()) -> list[Block]:
+    def display(self, chain: Sequence[Record], languages: Sequence[str] = ()) -> list[Block]:
         """What the chain says, for people to read."""
+        return []
+
+    def cards(self, chain: Sequence[Record], languages: Sequence[str]) -> list[Card]:
+        """`display`, as a page shows it."""
+        return [Card("Record", block) for block in self.display(chain, languages)]
+
+    def links(self, record: Record) -> list[tuple[str, str]]:
+        """The name and the relative URL of each form in which a protocol serves the record."""
         return []
 
     def title(self, record: Record, languages: Sequence[str] = ()) -> str:
@@ -151,20 +173,41 @@ class Namespace(ABC):
 
     @abstractmethod
     def referral(self, chain: Sequence[Record], query: Query) -> Delegation | Redirect | None:
-        """Where the resolution goes from the end of the chain. May raise Unanswered."""
+        """Where the resolution goes from the end of the chain. May raise ResolutionError."""
 
 
 class Namespaces(dict[str, Namespace]):
     """The namespaces of a gateway, by name."""
 
-    def split(self, identifier: str) -> tuple[Namespace, str]:
-        """An identifier's scheme, and the text that it parses."""
-        name, colon, text = qualify(identifier).partition(":")
+    def find(self, text: str, guess: bool = False) -> tuple[Namespace, str] | None:
+        """The namespace of an identifier, prefixed or not, and the text that it parses."""
+        text = text.strip()
+        if text[:4].lower() == "urn:":
+            text = text[4:]
+        elif found := self._unprefixed(text, guess):
+            return found
+        name, colon, rest = text.partition(":")
         namespace = self.get(name.lower()) if colon else None
-        if namespace is None:
+        return None if namespace is None else (namespace, rest)
+
+    def split(self, text: str, guess: bool = False) -> tuple[Namespace, str]:
+        """Like `find`, but raises InvalidIdentifier."""
+        found = self.find(text, guess)
+        if found is None:
             known = ", ".join(f"{name}:" for name in sorted(self) if self[name].stored)
             raise InvalidIdentifier(f"it does not start with a known namespace ({known})")
-        return namespace, text
+        return found
+
+    def _unprefixed(self, text: str, guess: bool) -> tuple[Namespace, str] | None:
+        if text.partition(":")[0] in self and ":" in text:
+            return None
+        for namespace in self.values() if guess else ():
+            if (rest := namespace.guess(text)) is not None:
+                return namespace, rest
+        for namespace in self.values():
+            if (rest := namespace.recognise(text)) is not None:
+                return namespace, rest
+        return None
 
 
 def limit_steps(steps: Steps, limit: int) -> Steps:

@@ -7,6 +7,8 @@ _CLIENTS = 50_000
 
 
 class RateLimit:
+    """How often each client may do something."""
+
     def __init__(self) -> None:
         self.configure(0, 0)
         # Set to a Counter by whoever tells other nodes about this one's traffic.

@@ -61,7 +61,7 @@ class Resolver:
         self, identifier: str, reach: Reach = Reach.PROXY, readers: Readers = frozenset()
     ) -> Query:
         """Parse an identifier, in any form that people paste. Raises InvalidIdentifier."""
-        namespace, text = self.namespaces.split(identifier)
+        namespace, text = self.namespaces.split(identifier, guess=True)
         return replace(namespace.query(text), reach=reach, readers=frozenset(readers))
 
     def resolve(self, query: Query, budget: Budget | None = None) -> Deferred[Resolution]:
@@ -77,7 +77,7 @@ class Resolver:
         return Budget(self._clock.seconds(), timeout or self._timeout, self._requests, via)
 
     def browse(self, name: str, readers: Readers, reading: Callable[[View], T]) -> Deferred[T]:
-        """List or search the registry as these readers see it. Fails with Unanswered."""
+        """List or search the registry as these readers see it. Fails with ResolutionError."""
         namespace = self.namespaces[name]
         read = self._registry.read(lambda snapshot: reading(View(snapshot, namespace, readers)))
         if read.called:

@@ -3,13 +3,17 @@
 import math
 from collections.abc import Mapping
 from enum import Enum
-from typing import Any
+from typing import Any, TypeVar
 
 from msgspec import Struct
 
+# The parts of an identifier from the root down: the arcs of 2.999, or `@` and `*shop`.
 Steps = tuple[str, ...]
 Fields = Mapping[str, Any]
+# The names of the reader groups that a client belongs to.
 Readers = frozenset[str]
+
+T = TypeVar("T")
 
 NEVER = math.inf
 
@@ -27,6 +31,8 @@ class Reach(Enum):
 
 
 class Outcome(Enum):
+    """How a resolution ended."""
+
     FOUND = "found"
     NOT_FOUND = "not found"
     REFERRED = "referred"
@@ -34,6 +40,8 @@ class Outcome(Enum):
 
 
 class Fault(Enum):
+    """The kind of problem that stopped a resolution."""
+
     NETWORK = "network"
     TIMEOUT = "timeout"
     BAD_ANSWER = "bad answer"
@@ -46,18 +54,37 @@ class Fault(Enum):
     UNAVAILABLE = "unavailable"
 
 
+class ErrorCode(Struct, frozen=True):
+    """The base of a protocol's own, finer name for what went wrong."""
+
+
+class QueryOptions(Struct, frozen=True):
+    """The base of what a namespace adds to its queries. The core only passes it on."""
+
+
+class RecordDetail(Struct, frozen=True):
+    """The base of what a namespace attaches to its records. The core only passes it on."""
+
+
+def expect(kind: type[T], value: object) -> T:
+    """A protocol's own value, back from the core, which knows only its base."""
+    if not isinstance(value, kind):
+        raise TypeError(f"expected {kind.__name__}, not {type(value).__name__}")
+    return value
+
+
 class Problem(Struct, frozen=True):
     """Why a resolution stopped early."""
 
     fault: Fault
     message: str
-    code: Any = None  # the protocol's own name for it, where it has one
+    code: ErrorCode | None = None
 
 
 class ResolutionError(Exception):
     """Carries a Problem up to the resolver, which makes it an outcome."""
 
-    def __init__(self, fault: Fault, message: str, code: Any = None) -> None:
+    def __init__(self, fault: Fault, message: str, code: ErrorCode | None = None) -> None:
         super().__init__(message)
         self.problem = Problem(fault, message, code)
 
@@ -69,10 +96,10 @@ class Query(Struct, frozen=True):
     steps: Steps  # canonical, so that equal identifiers have equal steps
     reach: Reach = Reach.PROXY
     readers: Readers = frozenset()
-    start: int = 0  # steps that the asker has already resolved elsewhere
+    start: int = 0  # how many leading steps the client has already resolved elsewhere
     written_steps: Steps | None = None  # the steps as the asker wrote them, where that can differ
     remote: bool = False  # put to a server that the options name, not to the registry
-    options: Any = None  # read by the namespace's scheme only
+    options: QueryOptions | None = None
 
 
 class Record(Struct, frozen=True):
@@ -83,7 +110,7 @@ class Record(Struct, frozen=True):
     fields: Fields
     raw: bytes | None = None  # an upstream's own bytes; None for a record of the registry
     redacted: bool = False
-    detail: Any = None  # read by the namespace's own package only
+    detail: RecordDetail | None = None
 
 
 class Hop(Struct, frozen=True):
@@ -97,7 +124,7 @@ class Hop(Struct, frozen=True):
 
 
 class FollowedRedirect(Struct, frozen=True):
-    """A path that ended in a redirect, which the resolution then followed."""
+    """A chain that ended by naming another identifier, which was then resolved in its place."""
 
     query: Query
     chain: tuple[Record, ...]

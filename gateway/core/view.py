@@ -11,7 +11,9 @@ ACCESS_LEVELS = ("public", "redacted", "hidden")
 
 
 class View:
-    __slots__ = ("_readers", "_namespace", "_snapshot")
+    """One namespace of the registry, as one reader may see it."""
+
+    __slots__ = ("_namespace", "_readers", "_snapshot")
 
     def __init__(self, snapshot: Snapshot, namespace: Namespace, readers: Readers) -> None:
         self._snapshot = snapshot
@@ -57,7 +59,7 @@ class View:
         return self._snapshot.assigned(self._namespace.name, steps)
 
     def alias(self, steps: Steps) -> str | None:
-        """The sibling that the last step has stood for. It may be hidden: look it up."""
+        """The name that a permanent alias was assigned to. It may be hidden: look it up."""
         return self._snapshot.alias(self._namespace.name, steps)
 
     def _barrier(self, fields: Fields) -> str | None:

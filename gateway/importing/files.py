@@ -11,7 +11,8 @@ from gateway.importing.source import IImporter, Report, Source
 from gateway.importing.staging import Staging
 from gateway.importing.validation import check_entry
 from gateway.parsing.decoding import Unreadable
-from gateway.registry.database import BATCH, Database, RegistryError, connect
+from gateway.registry.database import BATCH, Database, RegistryError
+from gateway.registry.location import connect
 from gateway.registry.schema import migrate
 from gateway.registry.writer import Progress, Summary, Writer
 
@@ -21,6 +22,8 @@ class _Undo(Exception):
 
 
 class Import:
+    """Reads files, checks their records and writes them to the registry."""
+
     def __init__(
         self,
         namespaces: Namespaces,

@@ -20,6 +20,8 @@ _ERROR_PLACE = re.compile(r" \(at line (\d+), (column \d+)\)$")
 
 @implementer(IImporter)
 class TomlImporter:
+    """Reads native records: one table for each identifier."""
+
     name = "toml"
 
     def recognises(self, source: Source) -> bool:

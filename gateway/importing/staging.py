@@ -8,7 +8,8 @@ from operator import itemgetter
 import msgspec
 
 from gateway.importing.source import Source
-from gateway.registry.database import BATCH, RegistryError, Row, Sqlite
+from gateway.registry.database import BATCH, RegistryError, Row
+from gateway.registry.sqlite import Sqlite
 
 DUPLICATE_RULES = ("refuse", "first", "last")
 

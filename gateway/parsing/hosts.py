@@ -8,6 +8,9 @@ from msgspec import Struct
 
 from gateway.core.addresses import parse_address
 
+# Where a server of one-line queries listens, unless it says otherwise.
+LINE_PORT = 43
+
 _HOST_AND_PORT = re.compile(r"(?:\[([0-9A-Fa-f:.]+)\]|([^\s:/?#@\[\]]+))(?::([0-9]{1,5}))?")
 _ASCII_HOST = re.compile(r"([a-z0-9_-]{1,63}\.)*[a-z0-9_-]{1,63}\.?")
 _URL_HOST = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*://(?:[^/?#@]*@)?([^/?#:]*)")
@@ -16,6 +19,8 @@ _URL_CHARACTERS = "!#$%&'()*+,/:;=?@[]~"
 
 
 class Origin(Struct, frozen=True):
+    """The scheme, host and port of a URL."""
+
     scheme: str
     host: str
     port: int
@@ -53,12 +58,12 @@ def origin_of(url: str) -> Origin:
     return Origin(parts.scheme, *split_host(unquote(parts.netloc), _PORTS[parts.scheme]))
 
 
-def check_server(text: str, default_port: int) -> None:
+def check_server(text: str) -> None:
     """Raises ValueError for anything but an http or https URL, or `host[:port]`."""
     if "://" in text:
         origin_of(text)
     else:
-        split_host(text, default_port)
+        split_host(text, LINE_PORT)
 
 
 def is_http_url(url: str) -> bool:

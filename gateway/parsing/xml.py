@@ -10,7 +10,7 @@ Element = etree._Element
 
 
 class BadXml(ValueError):
-    pass
+    """The bytes are not XML, or have a DTD."""
 
 
 def parse_xml(data: bytes) -> Element:

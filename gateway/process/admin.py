@@ -11,6 +11,8 @@ _PROMETHEUS = "text/plain; version=0.0.4; charset=utf-8"
 
 
 class AdminRoute(PlainRoute):
+    """The route of the admin listener."""
+
     name = "admin"
 
     def __init__(self, measurements: Callable[[], Awaitable[list[Measurements]]]) -> None:

@@ -6,11 +6,12 @@ from pathlib import Path
 
 from gateway.config.checks import is_postgres
 from gateway.config.loading import Config, ConfigError
-from gateway.registry.database import RegistryError, connect, display_name, is_missing
+from gateway.registry.database import RegistryError
+from gateway.registry.location import connect, display_name, is_missing
 from gateway.registry.schema import migrate
 from gateway.server.binding import parse_endpoint
 from gateway.server.tls import ServerCertificates
-from gateway.service import build_namespaces
+from gateway.service import load_namespaces
 
 
 def start_up_errors(config: Config) -> Iterator[str]:
@@ -22,16 +23,20 @@ def start_up_errors(config: Config) -> Iterator[str]:
                 parse_endpoint(None, listener)
             except ConfigError as error:
                 yield f"listener[{number}].endpoint: {error}"
-    for build in (
-        lambda: ServerCertificates(config.certificates),
-        lambda: build_namespaces(None, config.settings),
-    ):
-        try:
-            build()
-        except ConfigError as error:
-            yield from error.faults
+    try:
+        load_namespaces(config)
+    except ConfigError as error:
+        yield from error.faults
     if not is_postgres(config.database):
         yield from registry_errors(config)
+
+
+def certificate_errors(config: Config) -> Iterator[str]:
+    """A server needs no such check: it builds these contexts before it binds anything."""
+    try:
+        ServerCertificates(config.certificates)
+    except ConfigError as error:
+        yield from error.faults
 
 
 def registry_errors(config: Config) -> Iterator[str]:

@@ -19,6 +19,8 @@ from gateway.service import Application, SharedState
 
 
 class Listeners:
+    """Makes the listeners' factories, and holds the application that they answer from."""
+
     application: Application
 
     def __init__(self, reactor: Any, config: Config) -> None:
@@ -37,16 +39,16 @@ class Listeners:
         self.limiter.configure(config.settings.limits)
 
     def renew(self, certificates: tuple[KeyPair, ...]) -> None:
-        self._tls.certificates = ServerCertificates(certificates)
+        if certificates != self._tls.certificates.pairs:
+            self._tls.certificates = ServerCertificates(certificates)
 
     def factory(self, listener: Listener) -> Any:
         factory: Any
         if listener.protocol == "http":
             factory = HttpFactory(self.limiter, lambda: self.application.http)
-        elif listener.protocol == "whois":
-            factory = LineFactory(self.limiter, lambda: self.application.whois)
         else:
-            factory = LineFactory(self.limiter, lambda: self.application.oidip)
+            name = listener.protocol
+            factory = LineFactory(self.limiter, lambda: self.application.line_handlers[name])
         return self.secured(factory, listener, self.limiter)
 
     def secured(self, factory: Any, listener: Listener, limiter: ConnectionLimiter) -> Any:

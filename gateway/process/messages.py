@@ -12,28 +12,36 @@ from gateway.process.report import Measurements
 
 
 class Configure(Struct, tag=True):
+    """Tells a worker to serve with this configuration."""
+
     config: Config
     base_url: str | None
     sockets: list[tuple[Listener, int, int]]  # with each descriptor and address family
 
 
 class Renew(Struct, tag=True):
+    """Tells a worker to use these certificates."""
+
     certificates: tuple[KeyPair, ...]
 
 
 class Stop(Struct, tag=True):
-    pass
+    """Tells a worker to finish its answers and exit."""
 
 
 class AskMeasurements(Struct, tag=True):
-    pass
+    """Asks a worker for a Report."""
 
 
 class Report(Struct, tag=True):
+    """A worker's measurements."""
+
     measurements: Measurements
 
 
 class Logged(Struct, tag=True):
+    """Log events of a worker, for the parent to write."""
+
     events: list[tuple[str, str, str]]  # level, namespace, text
 
 
@@ -43,6 +51,8 @@ _decode = msgspec.msgpack.Decoder(Message).decode
 
 
 class Channel(Int32StringReceiver):
+    """Carries messages between a parent and one worker."""
+
     MAX_LENGTH = 64 << 20
 
     def __init__(self, received: Callable[[Message], None]) -> None:

@@ -7,7 +7,8 @@ from pathlib import Path
 from msgspec.structs import replace
 from twisted.logger import Logger
 
-from gateway.config.loading import Config, ConfigError, KeyPair, load_certificates, load_config
+from gateway.config.loading import Config, ConfigError, KeyPair, load_certificates
+from gateway.service import load_config
 
 _log = Logger()
 
@@ -38,6 +39,8 @@ def reloaded(running: Config) -> Config:
 
 
 class CertificateWatch:
+    """Notices when the certificates' files have changed."""
+
     def __init__(self, current: Callable[[], Config]) -> None:
         self._current = current
         self._seen = self._stamps()

@@ -33,6 +33,8 @@ _GAUGES = {
 
 
 class Measurements(Struct):
+    """One process's metrics and readiness at one moment."""
+
     totals: list[tuple[Series, float]] = []
     gauges: dict[str, int] = {}
     errors: list[str] = []  # why the process is not ready
@@ -54,6 +56,8 @@ def exposition(measurements: Sequence[Measurements]) -> bytes:
 
 
 class _Sum(Collector):
+    """Presents several processes' metrics to Prometheus as one."""
+
     def __init__(self, measurements: Sequence[Measurements]) -> None:
         self._measurements = measurements
 

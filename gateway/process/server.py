@@ -11,7 +11,7 @@ from twisted.internet.task import LoopingCall
 from twisted.logger import Logger
 from twisted.python.failure import Failure
 
-from gateway.config.loading import ConfigError, load_config
+from gateway.config.loading import ConfigError
 from gateway.config.settings import Limits, Listener
 from gateway.parsing.hosts import join_host
 from gateway.process.admin import AdminRoute
@@ -21,15 +21,15 @@ from gateway.process.messages import Renew
 from gateway.process.reloading import CertificateWatch, reloaded
 from gateway.process.report import Measurements
 from gateway.process.workers import Workers
-from gateway.registry.database import is_missing
+from gateway.registry.location import is_missing
 from gateway.server.binding import Bound, listen
 from gateway.server.http.connection import HttpFactory
 from gateway.server.http.router import Router
 from gateway.server.limiter import ConnectionLimiter
-from gateway.service import serves_examples
+from gateway.service import load_config, serves_examples
 
 _WATCH_CERTIFICATES = 1.0
-# A gate of its own, so that the admin listener answers while the others are full.
+# A limiter of its own, so that the admin listener answers while the others are full.
 _ADMIN_LIMITS = Limits(connections=32, shutdown_time=1)
 
 _log = Logger(namespace="gateway")

@@ -28,6 +28,8 @@ _LOG_BACKLOG = 10_000
 
 @implementer(IHalfCloseableProtocol)
 class _Worker(Channel):
+    """A worker's end of the channel to its parent."""
+
     transport: Any
 
     def __init__(self, reactor: Any) -> None:

@@ -39,6 +39,8 @@ _log = Logger()
 
 
 class _Child(ProcessProtocol):
+    """The parent's handle on one worker process."""
+
     transport: Any
 
     def __init__(self, clock: Any) -> None:

@@ -24,6 +24,8 @@ _MAX_NAME = 800
 
 
 class _Ancestor(NamedTuple):
+    """A record on the path to the one that is being indexed."""
+
     key: bytes
     dataset: int
     guard: str

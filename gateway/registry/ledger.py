@@ -10,6 +10,8 @@ _RECENT = 1024
 
 
 class SqlLedger:
+    """One namespace's part of the ledger, in the `assigned` and `aliases` tables."""
+
     def __init__(self, database: Database, namespace: str) -> None:
         self._query = database.query
         self._namespace = namespace

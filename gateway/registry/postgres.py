@@ -21,6 +21,8 @@ _CONNECTION_DEFAULTS = {
 
 
 class Postgres(Database):
+    """A connection to a registry in PostgreSQL."""
+
     def __init__(self, url: str, timeout: float) -> None:
         try:
             options: dict[str, Any] = {**_CONNECTION_DEFAULTS, **conninfo_to_dict(url)}

@@ -13,7 +13,8 @@ from zope.interface import implementer
 
 from gateway.core.deferreds import within
 from gateway.core.interfaces import IRegistry, Snapshot
-from gateway.registry.database import Database, RegistryError, connect
+from gateway.registry.database import Database, RegistryError
+from gateway.registry.location import connect
 from gateway.registry.schema import generation, migrate
 from gateway.registry.snapshot import SqlSnapshot
 from gateway.registry.sqlite_reader import POLL_INTERVAL, unavailable
@@ -88,6 +89,8 @@ class _Connections:
 
 @implementer(IRegistry)
 class PostgresReader:
+    """A server's access to a registry in PostgreSQL."""
+
     def __init__(self, reactor: Any, url: str) -> None:
         self._reactor = reactor
         self._readers = _Connections(reactor, url, _READERS)

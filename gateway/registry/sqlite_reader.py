@@ -13,9 +13,11 @@ from zope.interface import implementer
 
 from gateway.core.interfaces import IRegistry, Snapshot
 from gateway.core.values import Fault, ResolutionError
-from gateway.registry.database import IN_MEMORY, Database, RegistryError, connect
+from gateway.registry.database import Database, RegistryError
+from gateway.registry.location import connect
 from gateway.registry.schema import generation, migrate
 from gateway.registry.snapshot import SqlSnapshot
+from gateway.registry.sqlite import IN_MEMORY
 
 T = TypeVar("T")
 

@@ -1,6 +1,7 @@
 """Replacing and removing datasets, inside the caller's transaction."""
 
 import time
+import typing
 import uuid
 from collections.abc import Callable, Iterator, Mapping
 from itertools import takewhile
@@ -9,7 +10,6 @@ import msgspec
 from msgspec import Struct
 
 from gateway.core.namespace import Branching, Diagnostics, Namespace, Namespaces
-from gateway.importing.staging import Staging
 from gateway.registry.database import BATCH, Database, RegistryError, Row
 from gateway.registry.indexes import reindex
 from gateway.registry.keys import branch_end, decode_steps, encode_step, namespace_of
@@ -21,6 +21,16 @@ Progress = Callable[[str, int], None]
 _EXAMPLES = 20
 
 
+class Staging(typing.Protocol):
+    """A dataset's new content, and where to report what is wrong with it."""
+
+    def records(self) -> Iterator[tuple[bytes, bytes]]: ...
+
+    def fault(self, key: bytes, message: str) -> None: ...
+
+    def notice(self, key: bytes, message: str) -> None: ...
+
+
 class Change(Struct):
     """Identifiers of one kind of change: how many, and the first few."""
 
@@ -29,6 +39,8 @@ class Change(Struct):
 
 
 class Summary(Struct):
+    """What an import has done to one dataset."""
+
     dataset: str
     records: int = 0
     added: Change = msgspec.field(default_factory=Change)
@@ -53,6 +65,8 @@ def dataset_rows(database: Database, dataset: int) -> Iterator[Row]:
 
 
 class Writer:
+    """Replaces and removes datasets."""
+
     def __init__(self, database: Database, namespaces: Namespaces, progress: Progress) -> None:
         self._database = database
         self._namespaces = namespaces

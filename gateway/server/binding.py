@@ -23,6 +23,8 @@ ANY_ADDRESS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
 class Bound(Struct):
+    """A configured listener, with the port that it has opened."""
+
     listener: Listener
     port: Any
 

@@ -26,11 +26,15 @@ _log = Logger()
 
 
 class Refusal(NamedTuple):
+    """Why a connection is not admitted."""
+
     message: str
     of_client: bool  # the client's own limit, not the server's
 
 
 class LimitedConnection(Protocol):
+    """A connection that the limiter counts and, at its deadline, ends."""
+
     deadline: float
 
     @property
@@ -44,6 +48,8 @@ class LimitedConnection(Protocol):
 
 
 class ConnectionLimiter:
+    """Counts open connections, in all and by client, and keeps their deadlines."""
+
     def __init__(self, clock: IReactorTime, limits: Limits) -> None:
         self.clock = clock
         self.draining = False

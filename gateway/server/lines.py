@@ -1,8 +1,9 @@
-"""The server side of a one-line protocol: WHOIS and OID-IP."""
+"""The server side of the protocols whose query is one line."""
 
 from collections.abc import Callable, Coroutine
 from typing import Any, Protocol
 
+from msgspec import Struct
 from twisted.internet import protocol, tcp
 from twisted.internet.defer import Deferred
 from twisted.internet.interfaces import IHalfCloseableProtocol
@@ -12,10 +13,14 @@ from zope.interface import implementer
 
 from gateway.core.access import Client, RateLimited
 from gateway.core.responses import Response
-from gateway.core.values import NEVER
+from gateway.core.values import NEVER, Readers
 from gateway.server.limiter import LINGER, ConnectionLimiter
 from gateway.server.pipeline import INTERNAL_ERROR, RequestPipeline
 from gateway.server.transports import can_half_close, drop, send_and_close
+
+
+def decode_line(line: bytes) -> str:
+    return line.decode(errors="replace").strip().removeprefix("\ufeff")
 
 
 class InputHandler(Protocol):
@@ -29,8 +34,19 @@ class InputHandler(Protocol):
         """The connection's deadline has passed."""
 
 
+class _LineKey(Struct, frozen=True):
+    """All that the response to a line may depend on, and so the key under which it is kept."""
+
+    listener: str
+    line: bytes
+    readers: Readers
+
+
 class LineHandler(Protocol):
+    """What answers the queries of a line listener."""
+
     name: str
+    reads_tokens: bool  # whether its grammar has a place for them
     pipeline: RequestPipeline
 
     def respond(
@@ -44,6 +60,8 @@ class LineHandler(Protocol):
 
 @implementer(IHalfCloseableProtocol)
 class LineConnection(protocol.Protocol):
+    """One client's connection: it sends a line, gets the response, and is closed."""
+
     transport: Any
     client: Client
     deadline = NEVER
@@ -62,11 +80,11 @@ class LineConnection(protocol.Protocol):
         self._limiter = limiter
         self._current = current
         self._host = host
-        self._service = service = current()
-        self.client = service.pipeline.access.client(host)
+        self._handler = handler = current()
+        self.client = handler.pipeline.access.client(host)
 
     def connectionMade(self) -> None:
-        self.deadline = self._limiter.clock.seconds() + self._service.pipeline.limits.request_time
+        self.deadline = self._limiter.clock.seconds() + self._handler.pipeline.limits.request_time
         if refusal := self._limiter.admit(self, self.client):
             self._refuse(b"", refusal.message)
         elif type(self.transport) is tcp.Server:
@@ -81,7 +99,7 @@ class LineConnection(protocol.Protocol):
             return
         data = self._buffer + data
         end = data.find(b"\n") + 1
-        limit = self._service.pipeline.limits.query_line
+        limit = self._handler.pipeline.limits.query_line
         if len(data[: end - 1 if end else None].removesuffix(b"\r")) > limit:
             self._refuse(data[:80], f"the query is longer than {limit} bytes (limits.query_line)")
         elif end:
@@ -109,7 +127,7 @@ class LineConnection(protocol.Protocol):
 
     def expire(self) -> None:
         if self.idle:
-            seconds = self._service.pipeline.limits.request_time
+            seconds = self._handler.pipeline.limits.request_time
             self._refuse(self._buffer, f"no query within {seconds:g} s (limits.request_time)")
         elif self.input_handler is not None:
             self.input_handler.expire()
@@ -121,10 +139,10 @@ class LineConnection(protocol.Protocol):
         drop(self.transport)
 
     def _ask(self, line: bytes, rest: bytes) -> None:
-        service = self._current()
-        pipeline = service.pipeline
-        if service is not self._service:  # there has been a reload since the connection was made
-            self._service, self.client = service, pipeline.access.client(self._host)
+        handler = self._current()
+        pipeline = handler.pipeline
+        if handler is not self._handler:  # there has been a reload since the connection was made
+            self._handler, self.client = handler, pipeline.access.client(self._host)
         now = pipeline.clock.seconds()
         self.idle = False
         self._unread = bool(rest)
@@ -133,15 +151,17 @@ class LineConnection(protocol.Protocol):
         except RateLimited as error:
             self._refuse(line, str(error))
             return
-        key = None if rest else (service.name, line, self.client.readers)
-        response: Response | Deferred[Response] | None = key and pipeline.cached(key, now)
+        key = None if rest else _LineKey(handler.name, line, self.client.readers)
+        response: Response | Deferred[Response] | None = (
+            None if key is None else pipeline.cached(key, now)
+        )
         if response is None:
             self.deadline = NEVER
             response = pipeline.produce(
-                service.respond(self, line, rest),
+                handler.respond(self, line, rest),
                 key,
                 len(line),
-                lambda: Response(service.refusal(line, INTERNAL_ERROR), "error"),
+                lambda: Response(handler.refusal(line, INTERNAL_ERROR), "error"),
             )
         if isinstance(response, Response):
             self._finish(response, line, now)
@@ -153,19 +173,19 @@ class LineConnection(protocol.Protocol):
         self.idle = False
         self._unread = True
         now = self._limiter.clock.seconds()
-        self._finish(Response(self._service.refusal(line, message), "refused"), line, now)
+        self._finish(Response(self._handler.refusal(line, message), "refused"), line, now)
         self.deadline = now + LINGER
 
     def _abandoned(self, _cancelled: Failure, line: bytes, started: float) -> None:
-        self._service.pipeline.record(self._service.name, self.client, line, "abandoned", started)
+        self._handler.pipeline.record(self._handler.name, self.client, line, "abandoned", started)
 
     def _finish(self, response: Response, line: bytes, started: float) -> None:
-        pipeline = self._service.pipeline
+        pipeline = self._handler.pipeline
         transport = self.transport
         self._closing = True
         self._work = self.input_handler = None
         self.deadline = pipeline.clock.seconds() + pipeline.limits.request_time
-        pipeline.record(self._service.name, self.client, line, response.result, started)
+        pipeline.record(self._handler.name, self.client, line, response.result, started)
         if self._unread and not self.ended and can_half_close(transport):
             transport.write(response.body)
             # Closing with input unread sends a reset, which can overtake the answer.
@@ -176,6 +196,8 @@ class LineConnection(protocol.Protocol):
 
 
 class LineFactory(protocol.ServerFactory):
+    """Makes the connections of a line listener."""
+
     noisy = False
 
     def __init__(self, limiter: ConnectionLimiter, current: Callable[[], LineHandler]) -> None:

@@ -26,6 +26,8 @@ _query_log = Logger(namespace="gateway.query")
 
 
 class RequestPipeline:
+    """What every request goes through: limits, cached responses, error handling and the log."""
+
     def __init__(
         self,
         clock: IReactorTime,

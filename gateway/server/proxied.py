@@ -35,6 +35,8 @@ class _ClientTransport:
 
 @implementer(IHalfCloseableProtocol)
 class _ProxiedConnection(protocol.Protocol):
+    """Reads the PROXY header, and then hands the connection to the real protocol."""
+
     transport: Any
     idle = True
 

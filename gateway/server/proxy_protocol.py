@@ -19,10 +19,12 @@ _V2_FAMILIES = {1: 4, 2: 16}  # to the size of an address
 
 
 class BadHeader(ValueError):
-    pass
+    """A connection does not start with a valid PROXY header."""
 
 
 class Peer(NamedTuple):
+    """One end of a connection."""
+
     address: Address
     port: int
 

@@ -17,14 +17,16 @@ _MIN_SIGNING_BITS = 2048
 
 
 class BadKey(ValueError):
-    pass
+    """The text or file is not a key that the gateway can use."""
 
 
 class BadSignature(ValueError):
-    pass
+    """A signature is missing, malformed or wrong."""
 
 
 class PublicKey:
+    """An RSA or P-256 key that signatures are checked with."""
+
     def __init__(self, key: object) -> None:
         usable_rsa = isinstance(key, rsa.RSAPublicKey) and 1024 <= key.key_size <= _MAX_RSA_BITS
         p256 = isinstance(key, ec.EllipticCurvePublicKey) and isinstance(key.curve, ec.SECP256R1)
@@ -55,6 +57,8 @@ class PublicKey:
 
 
 class SigningKey:
+    """The gateway's private key."""
+
     def __init__(self, pem: bytes) -> None:
         try:
             key = serialization.load_pem_private_key(pem, None)

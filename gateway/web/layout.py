@@ -18,7 +18,7 @@ _NAME = "Identifier gateway"
 _STYLE = Path(__file__).with_name("style.css").read_bytes()
 _STYLE_HASH = base64.b64encode(hashlib.sha256(_STYLE).digest()).decode()
 _EMAIL = re.compile(r"[^\s@<>,;]+@[\w.-]+")
-_IDENTIFIER_FACTS = ("parent", "subordinate", "redirected-to")
+_IDENTIFIER_FIELDS = ("parent", "subordinate", "redirected-to")
 
 HEADERS = {
     "Content-Security-Policy": f"default-src 'none'; style-src 'sha256-{_STYLE_HASH}'; "
@@ -40,7 +40,7 @@ async def document(title: str, asked: str, content: Iterable[Any]) -> bytes:
         tags.header(
             tags.a(_NAME, href="./"),
             tags.form(action="lookup", role="search")(
-                tags.label("An OID, UUID, XRI or industrial identifier, or a name", **{"for": "q"}),
+                tags.label("An identifier, or a name", **{"for": "q"}),
                 box,
                 tags.button("Look up", type="submit"),
             ),
@@ -85,9 +85,9 @@ def record_list(records: Iterable[tuple[str, str]]) -> Tag:
     )
 
 
-def field_list(facts: Block) -> Tag:
+def field_list(block: Block) -> Tag:
     items, previous = [], None
-    for name, value in facts:
+    for name, value in block:
         items += [tags.dt(name)] * (name != previous) + [
             tags.dd(_linked(name, for_terminal(value)))
         ]
@@ -96,7 +96,7 @@ def field_list(facts: Block) -> Tag:
 
 
 def _linked(name: str, value: str) -> Tag | str:
-    if name in _IDENTIFIER_FACTS:
+    if name in _IDENTIFIER_FIELDS:
         return lookup_link(value.partition(" ")[0], value)
     if value.lower().startswith(("http://", "https://")) and is_http_url(value):
         return tags.a(value, href=value, rel="nofollow noreferrer")

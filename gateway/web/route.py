@@ -1,6 +1,6 @@
 """/ and /lookup?q=."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -9,14 +9,13 @@ from twisted.web.template import tags
 
 from gateway.config.settings import Limits
 from gateway.core.budget import Budget
-from gateway.core.guessing import qualify
 from gateway.core.namespace import Namespace
 from gateway.core.resolver import Resolver
 from gateway.core.responses import Response
 from gateway.core.text import fold
-from gateway.core.values import InvalidIdentifier, Outcome, Reach, Record, ResolutionError, Steps
+from gateway.core.values import InvalidIdentifier, Outcome, Record, ResolutionError, Steps
 from gateway.core.view import View
-from gateway.protocols.oidip.route import accepted_languages
+from gateway.parsing.headers import accepted_languages
 from gateway.server.http.messages import HttpRequest, PlainRoute, fault_status, http_response
 from gateway.web import layout
 from gateway.web.record_page import describe
@@ -24,23 +23,21 @@ from gateway.web.record_page import describe
 _HTML = "text/html; charset=utf-8"
 _PAGE = 100
 _PREVIEW = 8
-# Briefly, because hosted XRI records have lifetimes of their own.
+# Briefly, because some records have lifetimes of their own.
 _KEPT_FOR = 1.0
-_CAPTIONS = {"oid": "Object identifiers", "xri": "XRIs", "iiidap": "Industrial identifiers"}
 
 Page = tuple[int, str, list[Any]]  # status, title, content
 
 
 class WebRoute(PlainRoute):
+    """The pages for people. It claims every path that no protocol does."""
+
     name = "web"
     vary: Sequence[str] = ("Accept", "Accept-Language")
 
-    def __init__(
-        self, clock: IReactorTime, resolver: Resolver, reach: Mapping[str, Reach], limits: Limits
-    ) -> None:
+    def __init__(self, clock: IReactorTime, resolver: Resolver, limits: Limits) -> None:
         self._clock = clock
         self._resolver = resolver
-        self._reach = reach
         self._limits = limits
         self._namespaces = {name: s for name, s in resolver.namespaces.items() if s.stored}
 
@@ -69,22 +66,15 @@ class WebRoute(PlainRoute):
     async def _page(self, request: HttpRequest, asked: str, offset: int, budget: Budget) -> Page:
         if not asked:
             return 200, "", await self._overview(request)
-        prefix, colon, rest = qualify(asked).partition(":")
-        namespace = self._namespaces.get(prefix.lower()) if colon else None
-        if namespace is None:
+        found = self._resolver.namespaces.find(asked, guess=True)
+        if found is None or not found[0].stored:
             return await self._search(request, asked)
+        namespace, rest = found
         if not rest:
-            title = _caption(namespace.name)
+            title = namespace.caption
             listing = await self._children(request, namespace, (), offset, "Hosted here")
             return 200, title, [layout.heading(title), listing or layout.note("There are none.")]
-        if (
-            asked[0].isdigit()
-            and namespace.name == "oid"
-            and rest.split(".")[0] not in ("0", "1", "2")
-        ):
-            # No OID starts like this, but industrial identifiers do.
-            namespace, asked = self._namespaces["iiidap"], f"iiidap:{rest}"
-        query = self._resolver.query(asked, self._reach[namespace.name], request.readers)
+        query = self._resolver.query(asked, namespace.reach, request.readers)
         resolution = await self._resolver.walk(query, budget)
         content = list(describe(resolution, namespace, accepted_languages(request.language)))
         record, problem = resolution.record, resolution.problem
@@ -104,7 +94,7 @@ class WebRoute(PlainRoute):
             if tops:
                 more = [layout.lookup_link(f"{name}:", "All of them")] * (len(tops) > _PREVIEW)
                 listing = self._listing(request, namespace, tops[:_PREVIEW])
-                cards.append(layout.card(_caption(name), listing, layout.links(more)))
+                cards.append(layout.card(namespace.caption, listing, layout.links(more)))
         return [layout.heading("Hosted here"), cards or layout.note("There are no records yet.")]
 
     async def _search(self, request: HttpRequest, asked: str) -> Page:
@@ -117,7 +107,7 @@ class WebRoute(PlainRoute):
             if found:
                 cut = tags.p(f"These are the first {most}.") if len(found) > most else ""
                 listing = self._listing(request, namespace, found[:most])
-                cards.append(layout.card(_caption(namespace.name), listing, cut))
+                cards.append(layout.card(namespace.caption, listing, cut))
         title = f"Names that start with “{asked}”"
         return 200 if cards else 404, asked, [layout.heading(title), cards or layout.note("None.")]
 
@@ -147,7 +137,3 @@ def _below(view: View, steps: Steps, offset: int, limit: int) -> list[Record]:
     """What lies below a path, whether or not the path has a record of its own."""
     path = view.path(steps)
     return view.children(path[-1] if path else None, offset, limit, steps)
-
-
-def _caption(namespace: str) -> str:
-    return _CAPTIONS.get(namespace, namespace.upper())

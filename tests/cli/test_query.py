@@ -28,6 +28,7 @@ def test_pasted_forms_on_standard_input_as_json(query):
         "B4BFCC3A-DB2C-424C-B029-7FE99A87C641": "uuid:b4bfcc3a-db2c-424c-b029-7fe99a87c641",
         "=old*home": "xri://=example*home",
         "iiidap:86.100.1": "iiidap:86.100.1",
+        "86.100.1": "iiidap:86.100.1",
     }
     result = query("--format", "json", input="\r\n\n".join(expected))
     answers = list(map(json.loads, result.stdout.splitlines()))

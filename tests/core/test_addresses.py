@@ -3,7 +3,7 @@
 import pytest
 
 from gateway.core.addresses import Networks, may_contact, parse_address
-from gateway.core.guessing import qualify
+from gateway.service import load_config, load_namespaces
 
 
 @pytest.mark.parametrize(
@@ -34,7 +34,12 @@ def test_a_public_address_may_be_learnt(host):
         ("{B4BFCC3A-DB2C-424C-B029-7FE99A87C641}", "uuid:B4BFCC3A-DB2C-424C-B029-7FE99A87C641"),
         ("=example*home", "xri://=example*home"),
         ("iiidap:86.100", "iiidap:86.100"),
+        ("86.100.1", "iiidap:86.100.1"),
+        ("20.1/x.y", "iiidap:20.1/x.y"),
+        ("MA.156.M0.100001", "iiidap:MA.156.M0.100001"),
+        (".86.1", "oid:.86.1"),
     ],
 )
 def test_pasted_forms(pasted, identifier):
-    assert qualify(pasted) == identifier
+    namespace, rest = load_namespaces(load_config(None)).split(pasted, guess=True)
+    assert f"{namespace.name}:{rest}" == identifier

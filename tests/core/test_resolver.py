@@ -53,7 +53,7 @@ class World:
 
     def fetch(self, address, question, budget):
         self.asked.append(address)
-        behaviour = self.servers[address]
+        self.question, behaviour = question, self.servers[address]
         if behaviour == "down":
             return fail(ResolutionError(Fault.NETWORK, "down"))
         if behaviour == "hangs":
@@ -63,16 +63,15 @@ class World:
 
     def reply(self, behaviour):
         negative = behaviour == "denies"
-        lifetime = 5 if negative else 60
-        return Reply(
-            (CacheEntry("", behaviour.encode(), self.clock.seconds() + lifetime, negative),)
-        )
+        expires = self.clock.seconds() + (5 if negative else 60)
+        entries = (CacheEntry("", behaviour.encode(), expires, negative),)
+        return Reply(self.read(self.question, entries), entries)
 
-    def read(self, question, reply):
-        part = reply.entries[0]
+    def read(self, question, entries):
+        entry = entries[0]
         steps = question.steps[: question.start + 1]
-        records = () if part.negative else (Record("", steps, {"next": part.body.decode()}),)
-        return Answer(records, part.negative, expires=part.expires)
+        records = () if entry.negative else (Record("", steps, {"next": entry.body.decode()}),)
+        return Answer(records, entry.negative, expires=entry.expires)
 
     def start(self, path, reach=Reach.PROXY):
         results = []

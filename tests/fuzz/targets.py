@@ -6,7 +6,6 @@ from functools import cache
 from pathlib import Path
 
 from gateway import InvalidIdentifier
-from gateway.config.settings import Settings
 from gateway.importing.files import Import
 from gateway.importing.source import Report
 from gateway.parsing.xml import serialise
@@ -15,7 +14,6 @@ from gateway.protocols.oidip.describe import error_document
 from gateway.protocols.oidip.document import BadDocument
 from gateway.protocols.oidip.request import (
     BadRequest,
-    decode_line,
     echo_of,
     error_format,
     parse_request,
@@ -27,7 +25,8 @@ from gateway.protocols.xri.server.proxy_request import read_target
 from gateway.protocols.xri.syntax.equivalence import authority_of, canonical, steps_of
 from gateway.protocols.xri.syntax.normal_forms import from_uri, to_uri
 from gateway.protocols.xri.syntax.parser import parse
-from gateway.service import build_namespaces, load_importers
+from gateway.server.lines import decode_line
+from gateway.service import load_config, load_importers, load_namespaces
 from gateway.signing.keys import BadSignature, generate_key
 from tests.support import xri as samples
 
@@ -77,7 +76,7 @@ def descriptors(data):
 
 @cache
 def _importing():
-    return tempfile.TemporaryDirectory(), build_namespaces(None, Settings()), load_importers()
+    return tempfile.TemporaryDirectory(), load_namespaces(load_config(None)), load_importers()
 
 
 def files(data):

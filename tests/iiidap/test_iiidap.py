@@ -63,7 +63,7 @@ def test_an_anonymous_reader_gets_the_public_members_and_is_told_of_the_rest(lab
         str(len(reply.body)),
     )
     assert [notice["title"] for notice in gateway.get("/help").json["notices"]] == [
-        "Parameters",
+        "Terms",
         "Queries",
     ]
 

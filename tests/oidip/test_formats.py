@@ -53,7 +53,7 @@ OPTIONAL = {
 def responses(draw):
     findings = Diagnostics()
     fields = check_fields(draw(st.fixed_dictionaries({}, optional=OPTIONAL)), True, findings)
-    assert not findings.faults
+    assert not findings.errors
     chain = tuple(Record(f"oid:{'.'.join(s)}", s, fields) for s in (("2", "5"), ("2", "5", "1")))
     steps = draw(st.sampled_from([("2", "5", "1"), ("2", "5", "1", "7")]))
     return respond(

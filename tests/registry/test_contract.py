@@ -9,11 +9,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway.config.loading import load_config
 from gateway.importing.examples import EXAMPLES
-from gateway.registry.database import RegistryError, connect
+from gateway.registry.database import RegistryError
 from gateway.registry.keys import branch_end, decode_steps, encode_key
+from gateway.registry.location import connect
 from gateway.registry.schema import MIGRATIONS, migrate
+from gateway.service import load_config
 from tests.support.clients import wait_until
 from tests.support.sites import STAFF, TOKEN
 from tests.support.xri import AS_XRDS

@@ -16,6 +16,8 @@ _RESULT_LISTS = ("NodeSearchResults", "domainSearchResults")
 
 @implementer(IImporter)
 class IiidapImporter:
+    """Reads files of IIIDAP responses."""
+
     name = "iiidap"
 
     def recognises(self, source: Source) -> bool:

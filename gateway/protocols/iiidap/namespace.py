@@ -1,22 +1,36 @@
 """How industrial identifiers are stored and resolved."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 from urllib.parse import quote
 
-from msgspec.structs import replace
-
-from gateway.config.settings import Iiidap, Limits
+from gateway.config.settings import Limits
 from gateway.core.credentials import token_position
 from gateway.core.display import Block
 from gateway.core.messages import Delegation
 from gateway.core.namespace import Barrier, Diagnostics, Namespace, limit_steps
-from gateway.core.values import Fields, InvalidIdentifier, Query, Readers, Record, Steps
+from gateway.core.values import (
+    Fields,
+    InvalidIdentifier,
+    Query,
+    QueryOptions,
+    Reach,
+    Readers,
+    Record,
+    Steps,
+    expect,
+)
 from gateway.protocols.iiidap.privacy import WITHHELD, PrivacyPolicy
 from gateway.protocols.iiidap.records import SERVICE, check_members, is_private
+from gateway.protocols.iiidap.settings import IiidapSettings
 
 # Stands for the groups of iiidap.readers, which may change without an import. No group can have it.
 _ANY_NODES_READER = "iiidap:readers"
+# Dotted numbers that no OID starts with, or a code such as MA.156.M0.100001; perhaps with a suffix.
+_LIKELY = re.compile(
+    r"(?:(?![012](?:[./]|$))[0-9]+(?:\.[0-9]+)*\.?|[A-Z]{2}\.[0-9]+(?:\.[A-Za-z0-9]+)+)(?:/\S*)?"
+)
 
 
 def node_steps(steps: Steps) -> Steps:
@@ -38,12 +52,20 @@ def delegating(chain: Sequence[Record]) -> Record | None:
     return next((record for record in reversed(chain) if SERVICE in record.fields), None)
 
 
+class Options(QueryOptions, frozen=True):
+    """The base URL of a server to ask in place of the registry."""
+
+    server: str
+
+
 class IiidapNamespace(Namespace):
-    """A query's options, if any, are the base URL of a server to ask in place of the registry."""
+    """Industrial identifiers, such as 86.100.1."""
 
     name = "iiidap"
+    caption = "Industrial identifiers"
 
-    def __init__(self, settings: Iiidap, limits: Limits) -> None:
+    def __init__(self, settings: IiidapSettings, limits: Limits, reach: Reach) -> None:
+        self.reach = reach
         self._policy = PrivacyPolicy(settings.privacy)
         self._readers = frozenset(settings.readers)
         self._limits = limits
@@ -68,8 +90,11 @@ class IiidapNamespace(Namespace):
     def format(self, steps: Steps) -> str:
         return f"iiidap:{written(steps)}"
 
-    def at_server(self, query: Query, server: str, key: str | None) -> Query:
-        return replace(query, remote=True, options=server)
+    def guess(self, text: str) -> str | None:
+        return text.removesuffix(".") if _LIKELY.fullmatch(text) else None
+
+    def links(self, record: Record) -> list[tuple[str, str]]:
+        return [("IIIDAP JSON", lookup_url(".", record.steps))]
 
     def check(self, steps: Steps, fields: Fields, diagnostics: Diagnostics) -> dict[str, Any]:
         members = check_members(fields, diagnostics)
@@ -101,7 +126,9 @@ class IiidapNamespace(Namespace):
     def referral(self, chain: Sequence[Record], query: Query) -> Delegation | None:
         node = node_steps(query.steps)
         if not chain:
-            return Delegation((query.options,), True, end=len(node)) if query.options else None
+            if query.options is None:
+                return None
+            return Delegation((expect(Options, query.options).server,), True, end=len(node))
         last, source = chain[-1], delegating(chain)
         if source is None or (last.steps == node and last.fields.keys() != {SERVICE}):
             return None
@@ -109,7 +136,7 @@ class IiidapNamespace(Namespace):
             tuple(source.fields[SERVICE]), True, start=len(source.steps), end=len(node)
         )
 
-    def facts(self, chain: Sequence[Record], languages: Sequence[str] = ()) -> list[Block]:
+    def display(self, chain: Sequence[Record], languages: Sequence[str] = ()) -> list[Block]:
         record = chain[-1]
         return [[("identifier", ".".join(record.steps)), *_flatten("", record.fields)]]
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import msgspec
 
-from gateway.config.settings import NodePrivacy
 from gateway.core.values import Fields
+from gateway.protocols.iiidap.settings import NodePrivacy
 
 WITHHELD = "withheld"
 
@@ -17,6 +17,8 @@ _REGISTRATION = dict.fromkeys(("lang", "regTime", "status", "country", "iiidap-s
 
 
 class PrivacyPolicy:
+    """Decides which members of a record a reader gets."""
+
     def __init__(self, settings: NodePrivacy) -> None:
         node = msgspec.to_builtins(settings)
         common = {name: node.pop(name) for name in ("remarks", "links")}

@@ -8,11 +8,11 @@ from typing import Annotated, Any
 import msgspec
 from msgspec import Meta, Struct
 
-from gateway.config.settings import Link, Notice
 from gateway.core.namespace import Diagnostics
 from gateway.core.values import Fields
 from gateway.parsing.hosts import origin_of
 from gateway.parsing.validation import build
+from gateway.protocols.iiidap.settings import Link, Notice
 
 SERVICE = "iiidap-service"
 
@@ -26,15 +26,19 @@ _ENVELOPE = ("identifier", "iiidapConformance", "notices", "withheld")
 
 
 class _Object(Struct, frozen=True, rename="camel", omit_defaults=True):
-    pass
+    """The base of the draft's JSON objects."""
 
 
 class Photo(_Object, frozen=True):
+    """An image of an identity document."""
+
     data: Annotated[str, Meta(pattern=r"\A[A-Za-z0-9+/\s]*={0,2}\s*\Z")]
     mime: str | None = None
 
 
 class LegalPerson(_Object, frozen=True):
+    """A person who is legally responsible for a node."""
+
     name: Name | None = None
     id_number: IdNumber | None = None
     id_type: str | None = None
@@ -42,12 +46,16 @@ class LegalPerson(_Object, frozen=True):
 
 
 class Contact(_Object, frozen=True):
+    """Someone to contact about a node."""
+
     name: Name | None = None
     phone: str | None = None
     email: str | None = None
 
 
 class Node(_Object, frozen=True):
+    """The organisation that holds an identifier."""
+
     name: Name | None = None
     nature: str | None = None
     type: str | None = None
@@ -62,6 +70,8 @@ class Node(_Object, frozen=True):
 
 
 class Registration(_Object, frozen=True):
+    """All that is recorded about one identifier."""
+
     lang: Annotated[str, Meta(pattern=r"\A[A-Za-z]{1,8}(-[A-Za-z0-9]{1,8})*\Z")] | None = None
     reg_time: str | None = None
     status: str | None = None

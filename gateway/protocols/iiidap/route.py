@@ -6,7 +6,6 @@ from urllib.parse import unquote
 
 import msgspec
 
-from gateway.config.settings import Iiidap
 from gateway.core.budget import Budget
 from gateway.core.resolver import Resolver
 from gateway.core.responses import Response
@@ -24,6 +23,7 @@ from gateway.parsing.hosts import ascii_url
 from gateway.protocols.iiidap.namespace import delegating, lookup_url, node_steps
 from gateway.protocols.iiidap.privacy import WITHHELD
 from gateway.protocols.iiidap.records import SERVICE
+from gateway.protocols.iiidap.settings import IiidapSettings
 from gateway.server.http.messages import HttpRequest, PlainRoute, fault_status, http_response
 
 MEDIA_TYPE = "application/iiidap+json"
@@ -38,11 +38,18 @@ _WITHHOLDING = {
 
 
 class IiidapRoute(PlainRoute):
+    """The HTTP server of IIIDAP."""
+
     name = "iiidap"
     cross_origin = True
 
     def __init__(
-        self, resolver: Resolver, reach: Reach, settings: Iiidap, base_url: str, results: int
+        self,
+        resolver: Resolver,
+        reach: Reach,
+        settings: IiidapSettings,
+        base_url: str,
+        results: int,
     ) -> None:
         self._resolver = resolver
         self._settings = settings

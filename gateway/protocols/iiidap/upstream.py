@@ -1,5 +1,6 @@
 """The IIIDAP client."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import msgspec
@@ -9,7 +10,7 @@ from zope.interface import implementer
 from gateway.client.http import HttpClient
 from gateway.core.budget import Budget
 from gateway.core.interfaces import IUpstream
-from gateway.core.messages import Answer, Question, Reply
+from gateway.core.messages import Answer, CacheEntry, Question, Reply
 from gateway.core.namespace import Diagnostics
 from gateway.core.values import Fault, Record, ResolutionError
 from gateway.protocols.iiidap.namespace import IiidapNamespace, lookup_url
@@ -19,6 +20,8 @@ from gateway.protocols.iiidap.route import MEDIA_TYPE
 
 @implementer(IUpstream)
 class IiidapUpstream:
+    """Asks the IIIDAP server to which a prefix is delegated."""
+
     stepwise = False
 
     def __init__(self, namespace: IiidapNamespace, http: HttpClient) -> None:
@@ -28,8 +31,8 @@ class IiidapUpstream:
     def fetch(self, address: str, question: Question, budget: Budget) -> Deferred[Reply]:
         return Deferred.fromCoroutine(self._fetch(address, question, budget))
 
-    def read(self, question: Question, reply: Reply) -> Answer:
-        entry = reply.entries[0]
+    def read(self, question: Question, entries: Sequence[CacheEntry]) -> Answer:
+        entry = entries[0]
         if entry.negative:
             return Answer((), denied=True, expires=entry.expires)
         try:
@@ -58,4 +61,5 @@ class IiidapUpstream:
             raise ResolutionError(Fault.UPSTREAM_ERROR, f"{address} answered HTTP {fetched.status}")
         missing = fetched.status == 404
         body = b"" if missing else fetched.body
-        return Reply((self._http.entry(address, fetched, body, missing),))
+        entries = (self._http.entry(address, fetched, body, missing),)
+        return Reply(self.read(question, entries), entries)

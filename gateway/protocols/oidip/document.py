@@ -1,4 +1,4 @@
-"""The one response value behind the text, JSON and XML formats."""
+"""The one value behind the text, JSON and XML formats."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
@@ -7,6 +7,7 @@ from typing import Any
 from msgspec import Struct
 
 from gateway.core.text import one_line, plain
+from gateway.core.values import RecordDetail
 from gateway.protocols.oidip import vocabulary as v
 
 _LAYOUTS = {"query": v.QUERY_FIELDS, "object": v.OBJECT_FIELDS, "ra": v.RA_FIELDS}
@@ -26,7 +27,7 @@ _MOST_FIELDS = 2000
 
 
 class BadDocument(ValueError):
-    pass
+    """The bytes are not an OID-IP response."""
 
 
 class Section(Struct, frozen=True):
@@ -53,7 +54,9 @@ class Section(Struct, frozen=True):
         return self.name if field == "ra" else f"{self.name}-{field}"
 
 
-class Document(Struct, frozen=True):
+class Document(RecordDetail, frozen=True):
+    """An OID-IP response, apart from its format."""
+
     sections: tuple[Section, ...]
     comments: tuple[str, ...] = ()
     dropped: tuple[str, ...] = ()  # what another server wrote that the draft does not allow

@@ -6,40 +6,60 @@ from typing import Any
 from msgspec.structs import replace
 
 from gateway.config.settings import Limits
-from gateway.core.display import Block
-from gateway.core.interfaces import INamespace
+from gateway.core.display import Block, Card
+from gateway.core.interfaces import INamespace, RecordView
 from gateway.core.messages import Delegation
 from gateway.core.namespace import Branching, Diagnostics, Namespace, limit_steps
-from gateway.core.values import Fields, Query, Readers, Record, Steps
-from gateway.core.view import View
-from gateway.parsing.hosts import service_url
+from gateway.core.values import Fields, Query, Reach, Readers, Record, Steps
 from gateway.protocols.oidip import vocabulary as v
 from gateway.protocols.oidip.describe import referring, sections_of, title_of
+from gateway.protocols.oidip.guessing import bare_oid, bare_uuid
+from gateway.protocols.oidip.oids import OidSyntax
 from gateway.protocols.oidip.records import check_fields
-from gateway.protocols.oidip.values import NO_OPTIONS, Options, Page, Parameters
+from gateway.protocols.oidip.request import path_of
+from gateway.protocols.oidip.values import Page, Parameters, options_of
 
 _SEARCHED = ("name", "identifier", "standardized-id", "unicode-label")
+# A page shows these in its own way.
+_TREE_FIELDS = ("object", "parent", "subordinate", v.NEXT_PAGE)
+_NOTATIONS = {"oid": bare_oid, "uuid": bare_uuid}
 _RA_ATTRIBUTE = "-attribute"
 
 
 class ObjectNamespace(Namespace):
-    def __init__(self, namespace: INamespace, limits: Limits) -> None:
-        self.name = namespace.name
-        self._namespace = namespace
+    """A namespace whose records are OID-IP objects: `oid`, or one that a plugin adds."""
+
+    def __init__(self, syntax: INamespace, limits: Limits, reach: Reach) -> None:
+        self.name = syntax.name
+        self.is_plugin = not isinstance(syntax, OidSyntax)
+        self.caption = self.name.upper() if self.is_plugin else "Object identifiers"
+        self.reach = reach
+        self._syntax = syntax
         self._limits = limits
 
     def parse(self, text: str) -> Steps:
-        return limit_steps(tuple(self._namespace.parse(text)), self._limits.steps)
+        return limit_steps(tuple(self._syntax.parse(text)), self._limits.steps)
 
     def format(self, steps: Steps) -> str:
-        return f"{self.name}:{self._namespace.format(steps)}"
+        return f"{self.name}:{self._syntax.format(steps)}"
 
-    def at_server(self, query: Query, server: str, key: str | None) -> Query:
-        return replace(
-            query, remote=True, options=Options(server=service_url(server, "oidip/"), key=key)
-        )
+    def recognise(self, text: str) -> str | None:
+        return _NOTATIONS[self.name](text) if self.name in _NOTATIONS else None
 
-    def facts(self, chain: Sequence[Record], languages: Sequence[str] = ()) -> list[Block]:
+    def links(self, record: Record) -> list[tuple[str, str]]:
+        names = ("Text", "JSON", "XML")
+        return [(name, f"oidip/{path_of(record.identifier, name.lower())}") for name in names]
+
+    def cards(self, chain: Sequence[Record], languages: Sequence[str]) -> list[Card]:
+        described, *others = self.display(chain, languages)
+        if chain[-1].raw is None:
+            # The status speaks of the protocol's own paging too, which the page does not use.
+            paged = any(name == v.NEXT_PAGE for name, _ in described)
+            left_out = (*_TREE_FIELDS, "status") if paged else _TREE_FIELDS
+            described = [field for field in described if field[0] not in left_out]
+        return [Card("Record", described), *(Card(_caption(b[0][0]), b) for b in others)]
+
+    def display(self, chain: Sequence[Record], languages: Sequence[str] = ()) -> list[Block]:
         return [
             [
                 (section.text_name(field), value)
@@ -84,8 +104,8 @@ class ObjectNamespace(Namespace):
             if not name.startswith(tuple(closed)) or name.removesuffix("attribute") in closed
         }
 
-    def local(self, view: View, query: Query) -> Sequence[Record]:
-        options: Options = query.options or NO_OPTIONS
+    def local(self, view: RecordView, query: Query) -> Sequence[Record]:
+        options = options_of(query)
         chain = view.path(query.steps)
         if not chain and not query.steps and view.children(None, 0, 1):
             chain = [Record(self.format(()), (), {})]
@@ -97,7 +117,7 @@ class ObjectNamespace(Namespace):
         return chain
 
     def referral(self, chain: Sequence[Record], query: Query) -> Delegation | None:
-        options: Options = query.options or NO_OPTIONS
+        options = options_of(query)
         if not chain:
             if not options.server:
                 return None
@@ -113,6 +133,12 @@ class ObjectNamespace(Namespace):
         )
         addresses = tuple(source.fields["oidip-service"])
         return Delegation(addresses, source.raw is None, parameters, start=len(source.steps))
+
+
+def _caption(section: str) -> str:
+    if not v.RA_SECTION.fullmatch(section):
+        return section
+    return "Registration authority" if section == "ra" else "Earlier registration authority"
 
 
 def _texts(value: list[str] | dict[str, str]) -> Iterable[str]:

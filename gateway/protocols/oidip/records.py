@@ -6,15 +6,14 @@ from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import Any
 
-from gateway.config.checks import WHOIS_PORT
 from gateway.core.namespace import Diagnostics
 from gateway.core.values import Fields
 from gateway.core.view import PROTECTION_FIELDS
 from gateway.parsing.hosts import check_server
+from gateway.parsing.languages import is_language_tag
 from gateway.parsing.validation import suggestion
 from gateway.protocols.oidip import vocabulary as v
 from gateway.protocols.oidip.document import custom_name, kind_of
-from gateway.protocols.oidip.languages import is_language_tag
 from gateway.signing.keys import read_public_key
 
 _ASN1_IDENTIFIER = re.compile(r"[a-z](-?[A-Za-z0-9])*")
@@ -145,7 +144,7 @@ def _label(value: Any) -> str:
 
 
 def _service(value: Any) -> str:
-    check_server(text := _text(value), WHOIS_PORT)
+    check_server(text := _text(value))
     return text
 
 

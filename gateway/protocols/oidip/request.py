@@ -2,14 +2,15 @@
 
 import re
 from collections.abc import Sequence
+from urllib.parse import quote
 
 from msgspec import Struct
 
 from gateway.core.budget import Via
 from gateway.core.credentials import token_position
 from gateway.core.text import one_line
+from gateway.parsing.languages import is_language_tag
 from gateway.parsing.via import read_mark
-from gateway.protocols.oidip.languages import is_language_tag
 
 FORMATS = ("text", "json", "xml")
 
@@ -25,6 +26,8 @@ _SCHEMA_ECHO = re.compile(r"[a-zA-Z0-9]+:")
 
 
 class Request(Struct, frozen=True):
+    """A parsed OID-IP query."""
+
     echo: str
     namespace: str
     identifier: str  # the text after the colon
@@ -37,10 +40,6 @@ class Request(Struct, frozen=True):
 
 class BadRequest(Exception):
     """Its message never holds a token."""
-
-
-def decode_line(line: bytes) -> str:
-    return line.decode(errors="replace").strip().removeprefix("\ufeff")
 
 
 def parse_request(text: str) -> Request:
@@ -77,6 +76,12 @@ def parse_request(text: str) -> Request:
 def write_request(identifier: str, form: str, languages: Sequence[str], offset: int) -> str:
     arguments = {"format": form != "text" and form, "lang": ",".join(languages), "offset": offset}
     return identifier + "".join(f"${name}={value}" for name, value in arguments.items() if value)
+
+
+def path_of(identifier: str, form: str) -> str:
+    """An identifier's path below a service's base URL."""
+    namespace, _, rest = identifier.partition(":")
+    return f"{namespace}/{quote(rest, safe='') or 'root'}/{form}"
 
 
 def error_format(text: str) -> str:

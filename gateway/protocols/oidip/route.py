@@ -1,19 +1,20 @@
 """The HTTP transport of draft 10: /oidip/<namespace>/<id>/<format>."""
 
 from collections.abc import Sequence
-from urllib.parse import quote, unquote
+from urllib.parse import unquote
 
 from msgspec.structs import replace
 
 from gateway.core.budget import Budget
 from gateway.core.responses import Response
+from gateway.parsing.headers import accepted_languages
+from gateway.parsing.languages import is_language_tag
 from gateway.protocols.oidip import vocabulary as v
 from gateway.protocols.oidip.document import Section
 from gateway.protocols.oidip.formats import MEDIA_TYPES
-from gateway.protocols.oidip.languages import is_language_tag
 from gateway.protocols.oidip.request import BadRequest, parse_request
 from gateway.protocols.oidip.server import OidipResponder
-from gateway.server.http.messages import HttpRequest, http_response, preferences
+from gateway.server.http.messages import HttpRequest, http_response
 
 PREFIX = "/oidip/"
 
@@ -21,17 +22,9 @@ _SUPERIOR_FOUND = 470
 _STATUS = {v.FOUND: 200, v.SUPERIOR: _SUPERIOR_FOUND, v.NOT_FOUND: 404, v.SERVICE_ERROR: 503}
 
 
-def path_of(identifier: str, form: str) -> str:
-    """An identifier's path below a service's base URL."""
-    namespace, _, rest = identifier.partition(":")
-    return f"{namespace}/{quote(rest, safe='') or 'root'}/{form}"
-
-
-def accepted_languages(header: str) -> tuple[str, ...]:
-    return tuple(tag for tag, quality in preferences(header) if quality and is_language_tag(tag))
-
-
 class OidipRoute:
+    """The HTTP transport of OID-IP."""
+
     name = "oidip"
     methods: Sequence[str] = ("GET", "HEAD", "POST")
     cross_origin = True

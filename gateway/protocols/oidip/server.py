@@ -1,26 +1,27 @@
 """Answering OID-IP requests, and the TCP front end."""
 
+from collections.abc import Sequence
+
 from msgspec.structs import replace
 
 from gateway.core.access import RateLimited
 from gateway.core.budget import Budget
+from gateway.core.namespace import Namespace
 from gateway.core.resolver import Resolver
 from gateway.core.responses import Response
-from gateway.core.values import InvalidIdentifier, Outcome, Query, Reach, Readers
+from gateway.core.values import InvalidIdentifier, Outcome, Query, Readers
 from gateway.protocols.oidip import formats
 from gateway.protocols.oidip.describe import error_document, not_found, respond
 from gateway.protocols.oidip.document import Document
-from gateway.protocols.oidip.namespace import ObjectNamespace
 from gateway.protocols.oidip.request import (
     BadRequest,
     Request,
-    decode_line,
     echo_of,
     error_format,
     parse_request,
 )
 from gateway.protocols.oidip.values import Options
-from gateway.server.lines import LineConnection
+from gateway.server.lines import LineConnection, decode_line
 from gateway.server.pipeline import RequestPipeline
 from gateway.signing.keys import SigningKey
 
@@ -28,31 +29,29 @@ from gateway.signing.keys import SigningKey
 class OidipResponder:
     """What the TCP and HTTP transports share."""
 
-    def __init__(self, resolver: Resolver, reach: Reach, key: SigningKey | None) -> None:
+    def __init__(
+        self, resolver: Resolver, namespaces: Sequence[Namespace], key: SigningKey | None
+    ) -> None:
         self._resolver = resolver
-        self._reach = reach
+        self._namespaces = {namespace.name: namespace for namespace in namespaces}
         self._key = key
-        self.namespaces = frozenset(
-            name
-            for name, namespace in resolver.namespaces.items()
-            if isinstance(namespace, ObjectNamespace)
-        )
 
     async def respond(
         self, request: Request, readers: Readers, budget: Budget
     ) -> tuple[Document, Response]:
-        if request.namespace not in self.namespaces:
-            served = ", ".join(sorted(self.namespaces))
+        namespace = self._namespaces.get(request.namespace)
+        if namespace is None:
+            served = ", ".join(sorted(self._namespaces))
             document = not_found(request.echo, f"The namespaces here are: {served}")
             return document, self._render(document, request.format, "not found")
         try:
-            steps = self._resolver.namespaces[request.namespace].parse(request.identifier)
+            steps = namespace.parse(request.identifier)
         except InvalidIdentifier as error:
             document = error_document(request.echo, f"not a valid {request.namespace}: {error}")
             return document, self._render(document, request.format, "invalid")
         options = Options(request.languages, request.offset)
         resolution = await self._resolver.walk(
-            Query(request.namespace, steps, self._reach, readers, options=options), budget
+            Query(request.namespace, steps, namespace.reach, readers, options=options), budget
         )
         # Over HTTP, the mark and the report are headers.
         usage = budget.usage(resolution.outcome is Outcome.FOUND) if request.via else None
@@ -75,11 +74,13 @@ class OidipResponder:
 
 
 class OidipLines:
+    """The TCP transport of OID-IP."""
+
     name = "oidip"
+    reads_tokens = True
 
     def __init__(self, pipeline: RequestPipeline, responder: OidipResponder) -> None:
         self.pipeline = pipeline
-        self.namespaces = responder.namespaces
         self._responder = responder
 
     async def respond(self, connection: LineConnection, line: bytes, rest: bytes) -> Response:

@@ -1,5 +1,6 @@
 """The OID-IP client, over TCP or HTTP(S)."""
 
+from collections.abc import Sequence
 from urllib.parse import urlencode
 
 from twisted.internet.defer import Deferred
@@ -8,7 +9,6 @@ from zope.interface import implementer
 from gateway.client.dialer import Dialer
 from gateway.client.http import HttpClient
 from gateway.client.lines import ask_line, dial
-from gateway.config.checks import WHOIS_PORT
 from gateway.config.settings import Settings
 from gateway.core.budget import Budget
 from gateway.core.interfaces import IUpstream
@@ -19,9 +19,8 @@ from gateway.parsing.via import read_usage, write_mark
 from gateway.protocols.oidip import formats
 from gateway.protocols.oidip import vocabulary as v
 from gateway.protocols.oidip.document import BadDocument, Document
-from gateway.protocols.oidip.request import BadRequest, parse_request, write_request
-from gateway.protocols.oidip.route import path_of
-from gateway.protocols.oidip.values import Parameters
+from gateway.protocols.oidip.request import BadRequest, parse_request, path_of, write_request
+from gateway.protocols.oidip.values import Parameters, parameters_of
 from gateway.signing.keys import BadKey, BadSignature, read_public_key
 
 _ANSWER_STATUSES = (200, 400, 404, 470)
@@ -29,6 +28,8 @@ _ANSWER_STATUSES = (200, 400, 404, 470)
 
 @implementer(IUpstream)
 class OidipUpstream:
+    """Asks the OID-IP server to which a branch is delegated."""
+
     stepwise = False
 
     def __init__(
@@ -42,10 +43,11 @@ class OidipUpstream:
     def fetch(self, address: str, question: Question, budget: Budget) -> Deferred[Reply]:
         return Deferred.fromCoroutine(self._fetch(address, question, budget))
 
-    def read(self, question: Question, reply: Reply) -> Answer:
-        entry = reply.entries[0]
-        parameters: Parameters = question.delegation.parameters
-        document = _parse(entry.address, entry.body)
+    def read(self, question: Question, entries: Sequence[CacheEntry]) -> Answer:
+        return self._check(question, entries[0], _parse(entries[0].address, entries[0].body))
+
+    def _check(self, question: Question, entry: CacheEntry, document: Document) -> Answer:
+        parameters = parameters_of(question)
         if document.result == v.SERVICE_ERROR:
             message = (document.sections[0].first("message") or "no reason given")[:200]
             raise ResolutionError(
@@ -79,18 +81,18 @@ class OidipUpstream:
         return Answer((record,), denied, expires=entry.expires, verified=verified)
 
     async def _fetch(self, address: str, question: Question, budget: Budget) -> Reply:
-        parameters: Parameters = question.delegation.parameters
-        entry, result = await self._request(address, question, "json", budget)
-        declined = result == v.SERVICE_ERROR and formats.format_of(entry.body) == "text"
+        parameters = parameters_of(question)
+        entry, document = await self._request(address, question, "json", budget)
+        declined = document.result == v.SERVICE_ERROR and formats.format_of(entry.body) == "text"
         if declined and not parameters.keys:
             budget.spend()
-            entry, _ = await self._request(address, question, "text", budget)
-        return Reply((entry,))
+            entry, document = await self._request(address, question, "text", budget)
+        return Reply(self._check(question, entry, document), (entry,))
 
     async def _request(
         self, address: str, question: Question, form: str, budget: Budget
-    ) -> tuple[CacheEntry, str]:
-        parameters: Parameters = question.delegation.parameters
+    ) -> tuple[CacheEntry, Document]:
+        parameters = parameters_of(question)
         configured = question.delegation.configured
         identifier = self._namespace.format(question.steps)
         if "://" in address:
@@ -103,19 +105,22 @@ class OidipUpstream:
                 raise ResolutionError(
                     Fault.UPSTREAM_ERROR, f"{address} answered HTTP {fetched.status}"
                 )
-            result = _parse(address, fetched.body).result
-            return self._http.entry(address, fetched, fetched.body, result != v.FOUND), result
+            document = _parse(address, fetched.body)
+            return self._http.entry(
+                address, fetched, fetched.body, document.result != v.FOUND
+            ), document
         line = write_request(identifier, form, parameters.languages, parameters.offset)
         if mark := budget.mark():
             line += f"$via={write_mark(mark)}"
-        endpoint = dial(self._dialer, address, WHOIS_PORT, configured)
-        body = await ask_line(endpoint, address, line, self._settings.limits.upstream_document)
+        endpoint = dial(self._dialer, address, configured)
+        limit = self._settings.limits.upstream_document
+        body = (await ask_line(endpoint, address, line.encode(), limit)).data
         document, cache = _parse(address, body), self._settings.cache
         query = document.sections[0]
         usage = read_usage(query.first(v.VIA_REQUESTS), query.first(v.VIA_FAULT))
         budget.charge(usage, address)
         lifetime = cache.default_ttl if document.result == v.FOUND else cache.negative_ttl
-        return CacheEntry(address, body, self._dialer.reactor.seconds() + lifetime), document.result
+        return CacheEntry(address, body, self._dialer.reactor.seconds() + lifetime), document
 
     def _answers(self, document: Document, question: Question) -> bool:
         try:
@@ -123,7 +128,7 @@ class OidipUpstream:
         except BadRequest:
             return False
         steps = self._steps(f"{echo.namespace}:{echo.identifier}")
-        return steps == question.steps and echo.offset in (0, question.delegation.parameters.offset)
+        return steps == question.steps and echo.offset in (0, parameters_of(question).offset)
 
     def _steps(self, identifier: str) -> Steps | None:
         namespace, _, text = identifier.removeprefix("urn:").partition(":")

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 
-from msgspec import Struct
+from gateway.core.messages import Question, RequestParameters
+from gateway.core.values import Query, QueryOptions, Record, RecordDetail, expect
 
-from gateway.core.values import Record
 
+class Options(QueryOptions, frozen=True):
+    """What an OID-IP query asks for besides the identifier."""
 
-class Options(Struct, frozen=True):
     languages: tuple[str, ...] = ()
     offset: int = 0
     # A server to ask in place of the registry, and the key that its answers must be signed by.
@@ -15,13 +16,15 @@ class Options(Struct, frozen=True):
     key: str | None = None
 
 
-class Parameters(Struct, frozen=True):
+class Parameters(RequestParameters, frozen=True):
+    """What another server's answer depends on: the keys that must sign it, languages, the page."""
+
     keys: tuple[str, ...]
     languages: tuple[str, ...]
     offset: int
 
 
-class Page(Struct, frozen=True):
+class Page(RecordDetail, frozen=True):
     """The detail of the last local record: one page of its subordinates."""
 
     subordinates: Sequence[Record]
@@ -29,4 +32,12 @@ class Page(Struct, frozen=True):
     more: bool
 
 
-NO_OPTIONS = Options()
+_NO_OPTIONS = Options()
+
+
+def options_of(query: Query) -> Options:
+    return expect(Options, query.options or _NO_OPTIONS)
+
+
+def parameters_of(question: Question) -> Parameters:
+    return expect(Parameters, question.delegation.parameters)

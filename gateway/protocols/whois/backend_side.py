@@ -8,9 +8,9 @@ from twisted.internet.error import ConnectionDone
 from twisted.internet.protocol import Protocol, connectionDone
 from twisted.python.failure import Failure
 
-from gateway.config.settings import Backend
 from gateway.core.values import NEVER
 from gateway.protocols.whois.client_side import ClientSide
+from gateway.protocols.whois.settings import BackendSettings
 from gateway.server.transports import close_if_ended, send_now, undelivered
 
 
@@ -28,7 +28,7 @@ class BackendSide(Protocol):
         self._waiting: tuple[Deferred[None], int, Any] | None = None
         self._client: ClientSide | None = None
         self.timeout = 0.0
-        self._settings: Backend | None = None
+        self._settings: BackendSettings | None = None
         self._has_spoken = False
         self._undelivered = 0
         self._kept = 0
@@ -43,7 +43,7 @@ class BackendSide(Protocol):
             self._waiting = waiting, size, self._clock.callLater(seconds, self._wake)
         return waiting
 
-    async def splice(self, client: ClientSide, settings: Backend, keep: int) -> bool:
+    async def splice(self, client: ClientSide, settings: BackendSettings, keep: int) -> bool:
         """Stream both ways until the backend closes (True) or nothing moves for `timeout`.
 
         The first `keep` bytes of the answer stay in `received`.

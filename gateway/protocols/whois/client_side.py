@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-from gateway.config.settings import Backend
 from gateway.core.addresses import parse_address
 from gateway.protocols.whois import dialects
+from gateway.protocols.whois.settings import BackendSettings
 from gateway.server.lines import LineConnection
 from gateway.server.proxy_protocol import Peer, write_header
 from gateway.server.transports import send_now
@@ -19,7 +19,12 @@ class ClientSide:
     """Keeps what the client says until a backend has begun to answer."""
 
     def __init__(
-        self, connection: LineConnection, backend: Backend, line: bytes, rest: bytes, longest: int
+        self,
+        connection: LineConnection,
+        backend: BackendSettings,
+        line: bytes,
+        rest: bytes,
+        longest: int,
     ) -> None:
         self.connection = connection
         self.name = connection.client.name

@@ -3,8 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from gateway.config.checks import WHOIS_PORT
-from gateway.parsing.hosts import join_host, split_host
+from gateway.parsing.hosts import LINE_PORT, join_host, split_host
 
 # IRRd's !!, RIPE's -k and NRTM's -g. A false match only turns the cache off for that query.
 _PERSISTENT = re.compile(
@@ -57,7 +56,7 @@ def referrals(answer: bytes) -> list[str]:
     found = []
     for match in _REFERRAL.finditer(answer):
         try:
-            found.append(join_host(*split_host(match[1].decode(), WHOIS_PORT)))
+            found.append(join_host(*split_host(match[1].decode(), LINE_PORT)))
         except ValueError:
             continue
     return list(dict.fromkeys(found))

@@ -5,16 +5,14 @@ from collections import deque
 from msgspec.structs import replace
 from twisted.logger import Logger
 
-from gateway.config.checks import WHOIS_PORT
 from gateway.config.settings import Limits
 from gateway.core.resolver import Resolver
 from gateway.core.responses import Response
 from gateway.core.text import one_line
-from gateway.core.values import Fault, Problem, Query
-from gateway.parsing.hosts import join_host, split_host
+from gateway.core.values import Fault, Problem, Query, expect
+from gateway.parsing.hosts import LINE_PORT, join_host, split_host
 from gateway.protocols.whois import dialects
-from gateway.protocols.whois.backend import RELAYED, Backend, Relayed
-from gateway.protocols.whois.backend_side import BackendSide
+from gateway.protocols.whois.backend import RELAYED, Backend, OpenAnswer, Relayed
 from gateway.protocols.whois.client_side import ClientSide
 from gateway.server.lines import LineConnection
 
@@ -29,6 +27,8 @@ def remark(text: str) -> bytes:
 
 
 class Relay:
+    """Passes a query to a backend, and its answer to the client."""
+
     def __init__(self, resolver: Resolver, limits: Limits) -> None:
         self._resolver = resolver
         self._limits = limits
@@ -48,8 +48,8 @@ class Relay:
             return _failure(resolution.problem)
         answer = resolution.record.raw or b""
         unsent = answer
-        stream: BackendSide | None = resolution.record.detail
-        if stream is not None:
+        if isinstance(resolution.record.detail, OpenAnswer):
+            stream = resolution.record.detail.connection
             if not await stream.splice(client, settings, _SCANNED * settings.follow_referrals):
                 return Response(
                     b"\r\n" + remark(f"Error: nothing moved for {stream.timeout:g} s"), "failed"
@@ -66,10 +66,10 @@ class Relay:
     async def _follow(
         self, query: Query, first: bytes, referred: list[str], connection: LineConnection
     ) -> None:
-        relayed: Relayed = query.options
+        relayed = expect(Relayed, query.options)
         budget = self._resolver.budget()
         budget.spend()  # for the backend's own answer
-        asked = {join_host(*split_host(a, WHOIS_PORT)) for a in relayed.backend.settings.addresses}
+        asked = {join_host(*split_host(a, LINE_PORT)) for a in relayed.backend.settings.addresses}
         answers = {first}
         waiting = deque(referred)
         while waiting and len(asked) <= budget.limit + len(relayed.backend.settings.addresses):

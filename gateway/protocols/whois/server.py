@@ -1,53 +1,50 @@
 """The WHOIS port: which queries are ours, and which go to a backend."""
 
 import re
-from collections.abc import Coroutine, Mapping, Sequence
+from collections.abc import Coroutine, Sequence
 from typing import Any
 
 from gateway.core.credentials import token_position
-from gateway.core.display import display_lines, verdict
-from gateway.core.resolver import Resolver
+from gateway.core.display import display_lines, summary
+from gateway.core.namespace import Namespace
 from gateway.core.responses import Response
-from gateway.core.values import InvalidIdentifier, Reach, Readers
-from gateway.protocols.oidip.request import decode_line
-from gateway.protocols.oidip.server import OidipLines
+from gateway.core.values import InvalidIdentifier, Readers
+from gateway.protocol import Backing
 from gateway.protocols.whois.backend import Backend
 from gateway.protocols.whois.relay import Relay, remark
-from gateway.server.lines import LineConnection
-from gateway.server.pipeline import RequestPipeline
+from gateway.server.lines import LineConnection, LineHandler, decode_line
 
-_NAMESPACE = re.compile(rb"(?:\xef\xbb\xbf|\s)*+(?:urn:)?([a-z0-9]+):(//)?")
+_NAMESPACE = re.compile(rb"(?:\xef\xbb\xbf|\s)*+(?:urn:)?(([a-z0-9]+):.*)", re.DOTALL)
 _TOKEN = re.compile(rb"\$\s*auth\s*=")
-# Local XRI records carry their own expiry, which a resolution does not show.
+# A record may carry an expiry of its own, which a resolution does not show.
 _READABLE_FOR = 1.0
 
 
 class WhoisLines:
-    name = "whois"
+    """Answers the queries that start with one of the gateway's namespaces, and relays the rest.
 
-    def __init__(
-        self,
-        pipeline: RequestPipeline,
-        resolver: Resolver,
-        oidip: OidipLines,
-        backends: Sequence[Backend],
-        reach: Mapping[str, Reach],
-    ) -> None:
-        self.pipeline = pipeline
-        self._resolver = resolver
-        self._oidip = oidip
-        self._reach = reach
+    A namespace whose protocol answers lines is left to that. Any other gets readable text.
+    """
+
+    name = "whois"
+    reads_tokens = False
+
+    def __init__(self, backing: Backing, backends: Sequence[Backend]) -> None:
+        self.pipeline = backing.pipeline
+        self._resolver = backing.resolver
+        self._handlers = backing.line_handlers
+        self._namespaces = {n.name: n for n in backing.resolver.namespaces.values() if n.stored}
         self._backends = backends
-        self._relay = Relay(resolver, pipeline.limits)
+        self._relay = Relay(backing.resolver, backing.pipeline.limits)
 
     def respond(
         self, connection: LineConnection, line: bytes, rest: bytes
     ) -> Coroutine[Any, Any, Response]:
         namespace = self._namespace(line)
-        if namespace in ("xri", "iiidap"):
-            return self._describe(decode_line(line), namespace, connection.client.readers)
+        if handler := self._handler(line, namespace):
+            return handler.respond(connection, line, rest)
         if namespace is not None:
-            return self._oidip.respond(connection, line, rest)
+            return self._describe(decode_line(line), namespace, connection.client.readers)
         text = line.strip().decode(errors="surrogateescape")
         for backend in self._backends:
             if backend.pattern.search(text):
@@ -55,42 +52,48 @@ class WhoisLines:
         return self._help()
 
     def refusal(self, line: bytes, message: str) -> bytes:
-        if self._namespace(line) in self._oidip.namespaces:
-            return self._oidip.refusal(line, message)
-        return remark(f"Error: {message}")
+        handler = self._handler(line, self._namespace(line))
+        return handler.refusal(line, message) if handler else remark(f"Error: {message}")
 
-    def _namespace(self, line: bytes) -> str | None:
+    def _namespace(self, line: bytes) -> Namespace | None:
         """The namespace of a query that is answered here."""
-        lowered = line.lower()
-        if _TOKEN.search(lowered):
-            return "oid"  # whatever else the line holds, a token never goes to a backend
-        prefix = _NAMESPACE.match(lowered)
-        if prefix is None or not _is_utf8(line):
-            return None
-        name = prefix[1].decode()
-        ours = name in self._oidip.namespaces or name == "iiidap" or (name == "xri" and prefix[2])
-        if ours and token_position(line.decode()) is not None:
-            return "oid"
-        return name if ours else None
+        start = _NAMESPACE.match(line.lower())
+        namespace = self._namespaces.get(start[2].decode()) if start else None
+        if (
+            start
+            and namespace
+            and start[1].startswith(namespace.prefix.encode())
+            and _is_utf8(line)
+        ):
+            return namespace
+        return None
 
-    async def _describe(self, text: str, namespace: str, readers: Readers) -> Response:
+    def _handler(self, line: bytes, namespace: Namespace | None) -> LineHandler | None:
+        """Whatever else a line holds, a token goes only to a handler that knows what it is."""
+        if _TOKEN.search(line.lower()) or (namespace and token_position(line.decode()) is not None):
+            return next(handler for handler in self._handlers.values() if handler.reads_tokens)
+        return self._handlers.get(namespace.name) if namespace else None
+
+    async def _describe(self, text: str, namespace: Namespace, readers: Readers) -> Response:
         try:
-            query = self._resolver.query(text, self._reach[namespace], readers)
+            query = self._resolver.query(text, namespace.reach, readers)
         except InvalidIdentifier as error:
             return Response(remark(f"Error: not a valid identifier: {error}"), "invalid")
         resolution = await self._resolver.walk(query)
-        blocks = [verdict(text, resolution)]
+        blocks = [summary(text, resolution)]
         if resolution.chain:
-            blocks += self._resolver.namespaces[namespace].facts(resolution.chain)
+            blocks += namespace.display(resolution.chain)
         body = "".join(f"{label}{line}\r\n" for label, line in display_lines(blocks))
         expires = min(resolution.expires, self.pipeline.clock.seconds() + _READABLE_FOR)
         return Response(body.encode(), resolution.outcome.value, expires)
 
     async def _help(self) -> Response:
-        prefixes = ", ".join(f"{name}:" for name in sorted(self._oidip.namespaces))
+        handled = sorted(self._namespaces.keys() & self._handlers.keys())
+        names = [*handled, *(name for name in self._namespaces if name not in handled)]
+        *first, last = (self._namespaces[name].prefix for name in names)
         lines = (
             "No WHOIS backend takes this query.",
-            f"This server answers queries that start with {prefixes}, xri:// or iiidap:",
+            f"This server answers queries that start with {', '.join(first)} or {last}",
             "For example: oid:2.999",
         )
         return Response(b"".join(map(remark, lines)), "not found")

@@ -2,28 +2,33 @@
 
 from collections import Counter
 from collections.abc import Callable
+from typing import NamedTuple
 from weakref import WeakValueDictionary
 
 from twisted.internet.defer import DeferredSemaphore
 from twisted.internet.interfaces import IReactorTime
 
-from gateway.config.settings import Backend
 from gateway.core.access import Client
 from gateway.core.deferreds import within
 from gateway.core.values import Fault, ResolutionError
+from gateway.protocols.whois.settings import BackendSettings
 
 # Sessions can last for hours, so one client's get only this part of the connections.
 _SESSION_SHARE = 4
 
 
 class Slots:
+    """The connections that one backend may have, and the queue for them."""
+
     def __init__(self, clock: IReactorTime, connections: int) -> None:
         self._clock = clock
         self._free = DeferredSemaphore(connections)
         self._sessions: Counter[str] = Counter()
 
-    async def take(self, settings: Backend, session_of: Client | None) -> Callable[[], None]:
-        """Wait for a slot, and return what gives it back. Raises Unanswered."""
+    async def take(
+        self, settings: BackendSettings, session_of: Client | None
+    ) -> Callable[[], None]:
+        """Wait for a slot, and return what gives it back. Raises ResolutionError."""
         holder = [session_of.key] if session_of and not session_of.exempt else []
         if holder and self._sessions[holder[0]] >= max(settings.connections // _SESSION_SHARE, 1):
             raise ResolutionError(
@@ -51,15 +56,23 @@ class Slots:
             self._sessions -= Counter(holder)
 
 
+class _BackendKey(NamedTuple):
+    """What makes a backend the same one after a reload."""
+
+    match: str
+    addresses: tuple[str, ...]
+    connections: int
+
+
 class SlotTable:
-    """Outlives reloads, so that connections made before one still count after it."""
+    """Every backend's slots. It outlives reloads, so that open connections go on counting."""
 
     def __init__(self, clock: IReactorTime) -> None:
         self._clock = clock
-        self._slots: WeakValueDictionary[object, Slots] = WeakValueDictionary()
+        self._slots: WeakValueDictionary[_BackendKey, Slots] = WeakValueDictionary()
 
-    def slots_of(self, settings: Backend) -> Slots:
-        key = settings.match, settings.addresses, settings.connections
+    def slots_of(self, settings: BackendSettings) -> Slots:
+        key = _BackendKey(settings.match, settings.addresses, settings.connections)
         return self._slots.setdefault(key, Slots(self._clock, settings.connections))
 
 

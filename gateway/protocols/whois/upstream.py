@@ -1,18 +1,19 @@
 """The WHOIS client: bytes out, bytes in."""
 
+from collections.abc import Sequence
+from functools import partial
+
 from twisted.internet.defer import Deferred
 from zope.interface import implementer
 
 from gateway.client.dialer import Dialer
-from gateway.client.http_body import too_large
-from gateway.client.lines import dial
-from gateway.config.checks import WHOIS_PORT
+from gateway.client.lines import Received, ask_line, dial
 from gateway.core.budget import Budget
 from gateway.core.interfaces import IUpstream
 from gateway.core.messages import Answer, CacheEntry, Question, Reply
-from gateway.core.values import Fault, Record, ResolutionError
+from gateway.core.values import Fault, Record, ResolutionError, expect
 from gateway.protocols.whois import dialects
-from gateway.protocols.whois.backend import Relayed
+from gateway.protocols.whois.backend import Backend, OpenAnswer, Relayed
 from gateway.protocols.whois.backend_side import BackendSide
 from gateway.protocols.whois.client_side import peer_of
 from gateway.server.transports import send_now
@@ -23,6 +24,8 @@ _GATHER = 2.0
 
 @implementer(IUpstream)
 class WhoisUpstream:
+    """Asks a backend, or a server that a backend's answer names."""
+
     stepwise = False
 
     def __init__(self, dialer: Dialer, document_limit: int) -> None:
@@ -31,25 +34,23 @@ class WhoisUpstream:
         self._limit = document_limit
 
     def fetch(self, address: str, question: Question, budget: Budget) -> Deferred[Reply]:
-        relayed: Relayed = question.options
-        if relayed.referral:
-            return Deferred.fromCoroutine(self._ask_referred(address, relayed, budget))
-        return Deferred.fromCoroutine(self._ask_backend(address, relayed))
+        relayed = expect(Relayed, question.options)
+        ask = self._ask_referred if relayed.referral else self._ask_backend
+        return Deferred.fromCoroutine(ask(address, question, relayed))
 
-    def read(self, question: Question, reply: Reply) -> Answer:
-        entry = reply.entries[0]
-        record = Record(question.steps[0], question.steps, {}, entry.body, detail=reply.stream)
-        return Answer((record,), expires=entry.expires)
+    def read(self, question: Question, entries: Sequence[CacheEntry]) -> Answer:
+        record = Record(question.steps[0], question.steps, {}, entries[0].body)
+        return Answer((record,), expires=entries[0].expires)
 
-    async def _ask_backend(self, address: str, relayed: Relayed) -> Reply:
+    async def _ask_backend(self, address: str, question: Question, relayed: Relayed) -> Reply:
         settings, client = relayed.backend.settings, relayed.client
-        endpoint = dial(self._dialer, address, WHOIS_PORT, True, settings.connect_timeout)
+        endpoint = dial(self._dialer, address, True, settings.connect_timeout)
         session_of = client.connection.client if client.persistent else None
         release = await relayed.backend.slots.take(settings, session_of)
         side = BackendSide(self._clock, release)
         try:
             await endpoint.open(side)
-            _refuse_self(address, side, relayed)
+            _refuse_self(address, relayed, side.transport.getPeer())
             if relayed.shared:
                 send_now(side.transport, client.opening)
             else:
@@ -68,41 +69,40 @@ class WhoisUpstream:
                 release()
             raise
         if side.closed:
-            return self._whole(address, side, relayed)
-        return Reply((CacheEntry(address, b"", 0),), stream=side)
+            received = Received(bytes(side.received), side.closed_cleanly)
+            return self._whole(address, question, relayed.backend, received)
+        record = Record(question.steps[0], question.steps, {}, b"", detail=OpenAnswer(side))
+        return Reply(Answer((record,), expires=0), live=True)
 
-    async def _ask_referred(self, address: str, relayed: Relayed, budget: Budget) -> Reply:
+    async def _ask_referred(self, address: str, question: Question, relayed: Relayed) -> Reply:
         """Never streamed: sharing it is what stops a referral back to us from going on for ever."""
-        timeout = relayed.backend.settings.connect_timeout
-        side = BackendSide(self._clock, lambda: None)
-        await dial(self._dialer, address, WHOIS_PORT, False, timeout).open(side)
-        try:
-            _refuse_self(address, side, relayed)
-            side.transport.write(relayed.client.line.strip() + b"\r\n")
-            await side.wait_for(self._limit + 1, budget.timeout)
-        finally:
-            side.hang_up()
-        if len(side.received) > self._limit:
-            raise too_large(address, self._limit)
-        if not (side.closed and side.received):
-            raise _no_answer(address, side)
-        return self._whole(address, side, relayed)
+        received = await ask_line(
+            dial(self._dialer, address, False, relayed.backend.settings.connect_timeout),
+            address,
+            relayed.client.line.strip(),
+            self._limit,
+            partial=True,
+            check_peer=partial(_refuse_self, address, relayed),
+        )
+        return self._whole(address, question, relayed.backend, received)
 
-    def _whole(self, address: str, side: BackendSide, relayed: Relayed) -> Reply:
-        body, backend = bytes(side.received), relayed.backend
+    def _whole(
+        self, address: str, question: Question, backend: Backend, received: Received
+    ) -> Reply:
         keepable = (
             backend.settings.cache
-            and side.closed_cleanly
-            and body.strip(b" \t\r\n\0")
-            and not dialects.is_throttle_notice(body, backend.throttle)
+            and received.complete
+            and received.data.strip(b" \t\r\n\0")
+            and not dialects.is_throttle_notice(received.data, backend.throttle)
         )
         expires = self._clock.seconds() + backend.settings.cache if keepable else 0
-        return Reply((CacheEntry(address, body, expires),))
+        entries = (CacheEntry(address, received.data, expires),)
+        return Reply(self.read(question, entries), entries)
 
 
-def _refuse_self(address: str, side: BackendSide, relayed: Relayed) -> None:
+def _refuse_self(address: str, relayed: Relayed, peer: object) -> None:
     """WHOIS has no room for a mark, so only a loop of one step can be seen."""
-    if peer_of(side.transport.getPeer()) == peer_of(relayed.client.connection.transport.getHost()):
+    if peer_of(peer) == peer_of(relayed.client.connection.transport.getHost()):
         raise ResolutionError(Fault.LOOP, f"loop: {address} is this server")
 
 

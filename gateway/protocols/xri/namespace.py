@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from typing import Any
+from urllib.parse import quote
 
 from msgspec.structs import replace
 from twisted.internet.interfaces import IReactorTime
 
 from gateway.config.settings import Limits
-from gateway.core.display import Block
+from gateway.core.display import Block, Card
+from gateway.core.interfaces import RecordView
 from gateway.core.messages import Delegation, Redirect
 from gateway.core.namespace import Diagnostics, Ledger, Namespace, Served, limit_steps
 from gateway.core.values import (
@@ -20,12 +22,12 @@ from gateway.core.values import (
     ResolutionError,
     Steps,
 )
-from gateway.core.view import View
-from gateway.parsing.hosts import service_url
 from gateway.protocols.xri.client.referrals import referral
 from gateway.protocols.xri.formats.descriptor import (
-    Descriptor,
+    XRDS_TYPE,
+    XRID_TYPE,
     authorities_first,
+    descriptor_of,
     in_priority_order,
     write_time,
 )
@@ -38,13 +40,17 @@ from gateway.protocols.xri.syntax.equivalence import (
     written_steps_of,
 )
 from gateway.protocols.xri.syntax.normal_forms import UriNormal, from_uri, split_uri, to_uri
-from gateway.protocols.xri.syntax.parser import Xri, parse
-from gateway.protocols.xri.values import Options, Status
+from gateway.protocols.xri.syntax.parser import ROOT_OPENERS, Xri, XriNormal, parse
+from gateway.protocols.xri.values import Options, Status, options_of
 
 
 class XriNamespace(Namespace):
+    """XRI authorities, such as `@shop*outlet`."""
+
     name = "xri"
+    caption = "XRIs"
     assigns = True
+    shows_chain = True
 
     def __init__(self, clock: IReactorTime, hosted: descriptors.Hosting, limits: Limits) -> None:
         self._clock = clock
@@ -53,7 +59,7 @@ class XriNamespace(Namespace):
 
     def parse(self, text: str) -> Steps:
         query = self.query(text)
-        if query.options.xri.local_part:
+        if options_of(query).xri.local_part:
             raise InvalidIdentifier("a record describes an authority, without a path or a query")
         return query.steps
 
@@ -77,19 +83,25 @@ class XriNamespace(Namespace):
         )
 
     def complete(self, query: Query) -> Query:
-        if query.options is not None:
+        if isinstance(query.options, Options):
             return query
         whole = self.query(f"//{authority_of(query.steps)}")
-        return replace(query, written_steps=whole.written_steps, options=whole.options)
+        return replace(query, written_steps=whole.written_steps, options=options_of(whole))
 
-    def at_server(self, query: Query, server: str, key: str | None) -> Query:
-        proxy = service_url(server, "xri-proxy/")
-        trusted = query.options.trusted or key is not None
-        return replace(
-            query,
-            remote=True,
-            options=replace(query.options, server=proxy, key=key, trusted=trusted),
-        )
+    @property
+    def prefix(self) -> str:
+        return "xri://"
+
+    def recognise(self, text: str) -> str | None:
+        return f"//{text}" if text.startswith(ROOT_OPENERS) else None
+
+    def links(self, record: Record) -> list[tuple[str, str]]:
+        base = "xri-proxy/" + to_uri(XriNormal(record.identifier.removeprefix("xri://")))
+        kinds = (("XRID", XRID_TYPE), ("XRDS", XRDS_TYPE))
+        return [(name, f"{base}?_xrd_r={quote(kind, safe='')}") for name, kind in kinds]
+
+    def cards(self, chain: Sequence[Record], languages: Sequence[str]) -> list[Card]:
+        return [Card(record.identifier, _display(record)[1:]) for record in chain]
 
     def check(self, steps: Steps, fields: Fields, diagnostics: Diagnostics) -> dict[str, Any]:
         return check_record(steps, fields, diagnostics)
@@ -114,23 +126,23 @@ class XriNamespace(Namespace):
     def redact(self, fields: Fields) -> Fields:
         return {name: fields[name] for name in ("persistent", "expires") if name in fields}
 
-    def local(self, view: View, query: Query) -> Sequence[Record]:
-        return self._hosting.chain(view, query, query.options.trusted, self._clock.seconds())
+    def local(self, view: RecordView, query: Query) -> Sequence[Record]:
+        return self._hosting.chain(view, query, options_of(query).trusted, self._clock.seconds())
 
     def referral(self, chain: Sequence[Record], query: Query) -> Delegation | Redirect | None:
-        if query.options.trusted and self._hosting.key is None and chain:
+        if options_of(query).trusted and self._hosting.key is None and chain:
             if descriptors.is_hosted_authority(chain[0]):
                 message = f"{chain[0].identifier} is hosted here, and there is no signing key"
                 raise ResolutionError(Fault.UNTRUSTED, message, Status(http=406))
         return referral(chain, query, self.query_for)
 
-    def facts(self, chain: Sequence[Record], languages: Sequence[str] = ()) -> list[Block]:
+    def display(self, chain: Sequence[Record], languages: Sequence[str] = ()) -> list[Block]:
         return list(map(_display, chain))
 
 
 def _display(record: Record) -> Block:
-    descriptor: Descriptor = record.detail
-    facts = [
+    descriptor = descriptor_of(record)
+    block = [
         ("xri", record.identifier),
         ("described-by", descriptor.provider_id),
         ("source", descriptor.source or "this gateway"),
@@ -145,9 +157,9 @@ def _display(record: Record) -> Block:
     for service in authorities_first(descriptor.services):
         links = in_priority_order((*service.uris, *service.refs, *service.redirects))
         if not service.is_authority:
-            facts += [("service-type", kind.value) for kind in service.types]
-        facts += [
+            block += [("service-type", kind.value) for kind in service.types]
+        block += [
             ("authority" if service.is_authority else "service", link.value) for link in links
         ]
-        facts += [("media-type", media_type.value) for media_type in service.media_types]
-    return [(name, value) for name, value in facts if value]
+        block += [("media-type", media_type.value) for media_type in service.media_types]
+    return [(name, value) for name, value in block if value]

@@ -6,6 +6,7 @@ from urllib.parse import urlsplit
 
 from msgspec import Struct
 
+from gateway.parsing.headers import bare_type, quality
 from gateway.protocols.xri.formats.descriptor import (
     XRDS_TYPE,
     Link,
@@ -17,7 +18,6 @@ from gateway.protocols.xri.formats.descriptor import (
 from gateway.protocols.xri.syntax.normal_forms import UriNormal, UriParts, from_uri
 from gateway.protocols.xri.syntax.parser import Xri
 from gateway.protocols.xri.syntax.uris import absolute_uri
-from gateway.server.http.messages import bare_type, quality
 
 _NEGATIVE, _DEFAULT, _POSITIVE = range(3)
 

@@ -1,14 +1,21 @@
 """What XRI resolution attaches to the core's queries, delegations and problems."""
 
-from msgspec import Struct
+from typing import Any
 
+from msgspec import Struct
+from msgspec.structs import replace
+
+from gateway.core.messages import Question, RequestParameters
+from gateway.core.values import ErrorCode, Query, QueryOptions, expect
 from gateway.protocols.xri.formats.descriptor import Dialect
 from gateway.protocols.xri.selection import SelectionInputs
 from gateway.protocols.xri.syntax.normal_forms import UriParts
 from gateway.protocols.xri.syntax.parser import Xri
 
 
-class Options(Struct, frozen=True):
+class Options(QueryOptions, frozen=True):
+    """What an XRI query asks for besides the authority's descriptors."""
+
     xri: Xri  # the whole XRI, local part included
     uri: UriParts  # the same, as it goes on the wire
     trusted: bool = False
@@ -33,7 +40,9 @@ class Authority(Struct, frozen=True, order=True):
     key: str = ""
 
 
-class Parameters(Struct, frozen=True):
+class Parameters(RequestParameters, frozen=True):
+    """What an authority's answer must satisfy."""
+
     authorities: tuple[Authority, ...]
     trusted: bool = False
     https: bool = False
@@ -41,9 +50,21 @@ class Parameters(Struct, frozen=True):
     synonyms: tuple[tuple[str, str], ...] | None = None
 
 
-class Status(Struct, frozen=True):
+class Status(ErrorCode, frozen=True):
     """A problem's code in each dialect, where it has a particular one."""
 
     xrds: int | None = None
     http: int | None = None
     headers: tuple[tuple[str, str], ...] = ()  # those that an upstream's HTTP error needs
+
+
+def options_of(asked: Query | Question) -> Options:
+    return expect(Options, asked.options)
+
+
+def with_options(query: Query, **changes: Any) -> Query:
+    return replace(query, options=replace(options_of(query), **changes))
+
+
+def parameters_of(question: Question) -> Parameters:
+    return expect(Parameters, question.delegation.parameters)

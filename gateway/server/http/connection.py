@@ -20,6 +20,8 @@ _HEADERS = 16384
 
 
 class _Request(http.Request):
+    """One HTTP request, which is answered by the router."""
+
     channel: "HttpConnection"
     _work: Deferred[Response] | None = None
     _body_size = 0
@@ -72,6 +74,8 @@ class _Request(http.Request):
 
 
 class HttpConnection(http.HTTPChannel):
+    """One client's HTTP connection, held to the limits on size and time."""
+
     transport: Any
     deadline = NEVER
     timeOut = None  # Twisted's restarts with every byte, so a dripping client would stay

@@ -1,14 +1,11 @@
 """Requests and responses as HTTP front ends see them. No I/O."""
 
 import base64
-import re
-from collections.abc import Coroutine, Iterable, Mapping, Sequence
+from collections.abc import Coroutine, Mapping, Sequence
 from typing import Any, Protocol
 from urllib.parse import unquote
-from urllib.request import parse_http_list
 
 from msgspec import Struct
-from multipart import parse_options_header
 
 from gateway.core.budget import Budget
 from gateway.core.responses import Response
@@ -16,9 +13,6 @@ from gateway.core.values import Fault, Readers
 
 TEXT = "text/plain; charset=utf-8"
 
-_QUALITY = re.compile(r"[0-9]+\.?[0-9]*|\.[0-9]+")
-_PREFERENCES = 32
-_LONGEST_PREFERENCES = 2048
 _FAULT_STATUS = {Fault.TIMEOUT: 504, Fault.UNAVAILABLE: 503}
 
 
@@ -26,7 +20,7 @@ class HttpRequest(Struct, frozen=True):
     """All that an answer may depend on, and so the key under which it is kept."""
 
     method: str  # HEAD counts as GET
-    path: str  # still percent-encoded: XRIs need it so
+    path: str  # still percent-encoded, since decoding would lose which slashes were data
     query: str
     accept: str = ""
     language: str = ""
@@ -41,6 +35,8 @@ class HttpRequest(Struct, frozen=True):
 
 
 class Route(Protocol):
+    """The part of the HTTP server that answers for some paths."""
+
     name: str
     methods: Sequence[str]
     cross_origin: bool  # whether pages of other sites may read its answers
@@ -86,32 +82,6 @@ def http_response(
 
 def fault_status(fault: Fault) -> int:
     return _FAULT_STATUS.get(fault, 502)
-
-
-def preferences(header: str) -> list[tuple[str, float]]:
-    """(value, quality) of an Accept-like header, best first. Other parameters stay."""
-    ranked = []
-    for item in parse_http_list(header[:_LONGEST_PREFERENCES])[:_PREFERENCES]:
-        value, parameters = parse_options_header(item)
-        stated = parameters.pop("q", "1")
-        if value:
-            value += "".join(f";{name}={text}" for name, text in parameters.items())
-            ranked.append((value, min(float(stated), 1) if _QUALITY.fullmatch(stated) else 1))
-    return sorted(ranked, key=lambda entry: -entry[1])
-
-
-def bare_type(media_type: str) -> str:
-    return media_type.partition(";")[0].strip().lower()
-
-
-def quality(accepted: Iterable[tuple[str, float]], media_type: str) -> float:
-    """How much a media type is wanted, by the most specific range that covers it."""
-    ranges = {bare_type(value): q for value, q in reversed(list(accepted))}
-    wanted = bare_type(media_type)
-    for covering in (wanted, wanted.partition("/")[0] + "/*", "*/*"):
-        if covering in ranges:
-            return ranges[covering]
-    return 0
 
 
 def authorization_tokens(header: str) -> list[str]:

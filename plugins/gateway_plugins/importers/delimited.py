@@ -18,6 +18,8 @@ _LONGEST_CELL = 8 << 20
 
 @implementer(IImporter)
 class Delimited:
+    """Reads a table that is saved as text."""
+
     name = "csv"
 
     def recognises(self, source: Source) -> bool:

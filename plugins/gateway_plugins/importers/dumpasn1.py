@@ -15,6 +15,8 @@ _WARNING = "dumpasn1 warns that this OID should not be used."
 
 @implementer(IImporter)
 class Dumpasn1:
+    """Reads dumpasn1.cfg."""
+
     name = "dumpasn1"
 
     def recognises(self, source: Source) -> bool:

@@ -19,6 +19,8 @@ _AT_SIGN = re.compile(r"&(?=[^&\s,;]+\.[^&\s,;]+(?:[\s,;]|$))")
 
 @implementer(IImporter)
 class EnterpriseNumbers:
+    """Reads IANA's list of private enterprise numbers."""
+
     name = "iana-pen"
 
     def recognises(self, source: Source) -> bool:

@@ -8,6 +8,8 @@ _UNSEEN = ("script", "style")
 
 
 class _Text(HTMLParser):
+    """Collects the text of an HTML fragment."""
+
     def __init__(self) -> None:
         super().__init__()
         self.parts: list[str] = []

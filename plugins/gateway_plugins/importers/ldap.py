@@ -31,6 +31,8 @@ Statement = tuple[int, str, str]  # line, keyword in the singular, the rest
 
 @implementer(IImporter)
 class LdapSchema:
+    """Reads the definitions in an LDAP schema."""
+
     name = "ldap"
 
     def recognises(self, source: Source) -> bool:

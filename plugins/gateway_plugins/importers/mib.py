@@ -28,17 +28,21 @@ _FIRST_SENTENCE = re.compile(r".*?[.!?](?=\s+[A-Z]|$)|.*")
 
 
 class _Module(NamedTuple):
+    """The definitions and imports of one MIB module."""
+
     name: str
     imported: dict[str, str]  # symbol to module
     clauses: dict[str, tuple[Any, ...]]
 
 
 class _Unresolved(Exception):
-    pass
+    """A name leads to no OID."""
 
 
 @implementer(IImporter)
 class Mib:
+    """Reads the OID assignments of a MIB."""
+
     name = "mib"
 
     def recognises(self, source: Source) -> bool:

@@ -16,12 +16,16 @@ _NO_DATE = "0000-00-00"
 
 
 class _Name(Struct):
+    """An identifier or a label of an object."""
+
     name: str
     standardized: bool | None = None
     longarc: bool | None = None
 
 
 class _Object(Struct):
+    """The base of the draft's JSON objects."""
+
     id: str
     parent: str | None = None
     title: str | None = None
@@ -55,12 +59,16 @@ class _Authority(Struct):
 
 
 class _Backup(Struct):
+    """The parts of a backup that hold records."""
+
     objects: list[_Object]
     ra: list[_Authority] | None = None
 
 
 @implementer(IImporter)
 class OidplusBackup:
+    """Reads a backup of OIDplus."""
+
     name = "oidplus"
 
     def recognises(self, source: Source) -> bool:

@@ -10,6 +10,8 @@ _HIDDEN = re.compile(rb"""hidden=["'](1|true)""")
 
 
 class Layout(NamedTuple):
+    """What a sheet's XML says beyond its cells' values."""
+
     # By first row: the column (from 0) and the last row of each merged range.
     merged: dict[int, list[tuple[int, int]]]
     has_hidden_columns: bool

@@ -23,6 +23,8 @@ _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 @implementer(IImporter)
 class Workbook:
+    """Reads the sheets of an Excel workbook."""
+
     name = "xlsx"
 
     def recognises(self, source: Source) -> bool:

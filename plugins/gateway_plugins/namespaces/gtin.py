@@ -22,6 +22,8 @@ def require_check_digit(number: str, expected: str) -> None:
 
 @implementer(INamespace)
 class GtinNamespace:
+    """The `gtin` namespace."""
+
     name = "gtin"
 
     def parse(self, text: str) -> tuple[str, ...]:

@@ -10,6 +10,8 @@ from gateway_plugins.namespaces.gtin import check_digit, require_check_digit
 
 @implementer(INamespace)
 class IsbnNamespace:
+    """The `isbn` namespace."""
+
     name = "isbn"
 
     def parse(self, text: str) -> tuple[str, ...]:

@@ -11,6 +11,8 @@ _UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 
 @implementer(INamespace)
 class UuidNamespace:
+    """The `uuid` namespace."""
+
     name = "uuid"
 
     def parse(self, text: str) -> tuple[str, ...]:

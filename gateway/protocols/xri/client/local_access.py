@@ -3,22 +3,26 @@
 from gateway.client.http import Fetched, HttpClient
 from gateway.core.budget import Budget
 from gateway.core.values import Fault, Outcome, Resolution, ResolutionError
+from gateway.parsing.headers import preferences
 from gateway.parsing.hosts import is_http_url
+from gateway.protocols.xri.formats.descriptor import descriptor_of
 from gateway.protocols.xri.selection import local_access, path_of, uris_of
-from gateway.server.http.messages import preferences
+from gateway.protocols.xri.values import options_of
 
 
 async def fetch_resource(
     http: HttpClient, resolution: Resolution, accept: str, budget: Budget
 ) -> Fetched:
-    """GET the first of the selected service's URIs that answers. Raises Unanswered."""
+    """GET the first of the selected service's URIs that answers. Raises ResolutionError."""
     failure = ResolutionError(Fault.BAD_ANSWER, "there is no local access service for it")
     if resolution.outcome is not Outcome.FOUND or resolution.query.namespace != "xri":
         raise failure
-    record, options = resolution.chain[-1], resolution.query.options
-    services = [s for s in record.detail.services if any(map(is_http_url, uris_of(s, options.uri)))]
+    record, options = resolution.chain[-1], options_of(resolution.query)
+    services = [
+        s for s in descriptor_of(record).services if any(map(is_http_url, uris_of(s, options.uri)))
+    ]
     service = local_access(services, path_of(options.xri), preferences(accept))
-    if service is None and local_access(record.detail.services, path_of(options.xri), ()):
+    if service is None and local_access(descriptor_of(record).services, path_of(options.xri), ()):
         raise ResolutionError(Fault.BAD_ANSWER, "its service has no http or https URI to fetch")
     for url in filter(is_http_url, uris_of(service, options.uri) if service else ()):
         budget.spend()

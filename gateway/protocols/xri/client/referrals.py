@@ -7,12 +7,24 @@ from msgspec.structs import replace
 from gateway.core.messages import Delegation, Redirect
 from gateway.core.values import Fault, InvalidIdentifier, Query, Record, ResolutionError
 from gateway.parsing.hosts import is_http_url
-from gateway.protocols.xri.formats.descriptor import Descriptor, Link, Service, in_priority_order
+from gateway.protocols.xri.formats.descriptor import (
+    Descriptor,
+    Link,
+    Service,
+    descriptor_of,
+    in_priority_order,
+)
 from gateway.protocols.xri.selection import build_uri, path_of, select
 from gateway.protocols.xri.syntax.equivalence import is_iri_authority
 from gateway.protocols.xri.syntax.normal_forms import UriNormal, UriParts, from_uri, split_uri
 from gateway.protocols.xri.syntax.parser import is_absolute, parse
-from gateway.protocols.xri.values import Authority, Options, Parameters, Status
+from gateway.protocols.xri.values import (
+    Authority,
+    Options,
+    Parameters,
+    Status,
+    options_of,
+)
 
 QueryFor = Callable[[UriNormal], Query]
 
@@ -22,11 +34,11 @@ _ADDRESSES = 32
 def referral(
     chain: Sequence[Record], query: Query, query_for: QueryFor
 ) -> Delegation | Redirect | None:
-    options: Options = query.options
+    options = options_of(query)
     if not chain:
         return _opening(query, options)
     record = chain[-1]
-    descriptor: Descriptor = record.detail
+    descriptor = descriptor_of(record)
     finished = len(record.steps) == len(query.steps)
     if query.start and len(record.steps) <= query.start:
         return None  # an authority answers for its own next step, or nobody does
@@ -86,7 +98,7 @@ def _opening(query: Query, options: Options) -> Delegation | None:
 
 
 def _delegate(record: Record, options: Options) -> Delegation:
-    found = authorities_of(record.detail, options.trusted, options.https)
+    found = authorities_of(descriptor_of(record), options.trusted, options.https)
     if not found and options.trusted:
         raise ResolutionError(Fault.UNTRUSTED, f"{record.identifier} offers no trusted resolution")
     if not found:
@@ -111,12 +123,14 @@ def _refetch(record: Record, links: Sequence[Link], options: Options) -> Delegat
         message = f"{record.identifier} has no usable Redirect"
         raise ResolutionError(Fault.BAD_REDIRECT, message, Status(code))
     places = tuple(Authority(url, "xrds") for url in sorted(urls))
-    parameters = Parameters(places, https=options.https, synonyms=tuple(synonyms_of(record.detail)))
+    parameters = Parameters(
+        places, https=options.https, synonyms=tuple(synonyms_of(descriptor_of(record)))
+    )
     return Delegation(tuple(urls), record.raw is None, parameters, refetch=True)
 
 
 def _refer(record: Record, links: Sequence[Link], query: Query, query_for: QueryFor) -> Redirect:
-    options: Options = query.options
+    options = options_of(query)
     if not options.follow_refs:
         message = f"the Ref of {record.identifier} was not followed"
         raise ResolutionError(Fault.BAD_REDIRECT, message, Status(262))
@@ -128,9 +142,9 @@ def _refer(record: Record, links: Sequence[Link], query: Query, query_for: Query
         except InvalidIdentifier as error:
             reason = str(error)
             continue
-        xri = target.options.xri
+        xri = options_of(target).xri
         wanted = options.wanted and replace(options.wanted, path=path_of(xri))
-        carried = replace(options, xri=xri, uri=target.options.uri, wanted=wanted)
+        carried = replace(options, xri=xri, uri=options_of(target).uri, wanted=wanted)
         targets.append((link.value, replace(target, readers=query.readers, options=carried)))
     if not targets:
         message = f"{record.identifier} redirects to an unusable XRI: {reason}"

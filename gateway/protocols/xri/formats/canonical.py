@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from msgspec.structs import replace
 
 from gateway.core.values import InvalidIdentifier, Record, Steps
-from gateway.protocols.xri.formats.descriptor import Descriptor, Link
+from gateway.protocols.xri.formats.descriptor import Descriptor, Link, descriptor_of
 from gateway.protocols.xri.syntax.equivalence import authority_of, is_iri_authority, steps_of
 from gateway.protocols.xri.syntax.normal_forms import UriNormal, from_uri, split_uri, to_uri
 from gateway.protocols.xri.syntax.parser import is_absolute, parse
@@ -29,7 +29,7 @@ def verify_chain(chain: Sequence[Record]) -> list[tuple[Descriptor, str]]:
     results = []
     verified: dict[int, tuple[Steps, str] | None] = {}  # by depth
     for record in chain:
-        descriptor: Descriptor = record.detail
+        descriptor = descriptor_of(record)
         depth = len(record.steps)
         if depth in verified:
             # A Redirect's target, whose CanonicalID is the referrer's if it has one at all.

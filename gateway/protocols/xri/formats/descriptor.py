@@ -8,7 +8,7 @@ from typing import Literal, TypeVar
 
 from msgspec import Struct
 
-from gateway.core.values import NEVER
+from gateway.core.values import NEVER, Record, RecordDetail, expect
 from gateway.protocols.xri.syntax.normal_forms import UriNormal
 from gateway.protocols.xri.syntax.uris import absolute_uri
 
@@ -30,7 +30,7 @@ URI_LIST_TYPE = "text/uri-list"
 
 
 class BadDescriptor(ValueError):
-    pass
+    """The XML is not a usable descriptor."""
 
 
 class Link(Struct, frozen=True):
@@ -87,7 +87,9 @@ class Service(Struct, frozen=True):
         return None
 
 
-class Descriptor(Struct, frozen=True):
+class Descriptor(RecordDetail, frozen=True):
+    """What an authority says of one sub-segment: its services and its synonyms."""
+
     resolved: UriNormal
     provider_id: str | None = None
     expires: float = NEVER
@@ -110,6 +112,10 @@ class Descriptor(Struct, frozen=True):
     @property
     def authorities(self) -> list[Service]:
         return [service for service in self.services if service.is_authority]
+
+
+def descriptor_of(record: Record) -> Descriptor:
+    return expect(Descriptor, record.detail)
 
 
 Ranked = TypeVar("Ranked", Link, Service)

@@ -6,8 +6,8 @@ from typing import Any
 import msgspec
 from msgspec.structs import replace
 
+from gateway.core.interfaces import RecordView
 from gateway.core.values import NEVER, Query, Record, Steps
-from gateway.core.view import View
 from gateway.protocols.xri.formats.descriptor import (
     AUTHORITY_TYPES,
     X2R,
@@ -47,13 +47,15 @@ AUTHORITY_ROUTE = "/xri-resolve/"
 
 
 class Hosting:
+    """Makes descriptors from the registry's XRI records."""
+
     def __init__(self, base_url: str, key: str | None, ttl: float, is_named: bool) -> None:
         self.key = key
         self.base_url = base_url
         self.is_named = is_named  # whether the operator has set base_url
         self._ttl = ttl
 
-    def chain(self, view: View, query: Query, trusted: bool, now: float) -> list[Record]:
+    def chain(self, view: RecordView, query: Query, trusted: bool, now: float) -> list[Record]:
         """A record for each step that is hosted here, with its descriptor as the detail.
 
         A name that has no record but has descendants is implied by them.
@@ -156,7 +158,7 @@ def is_hosted_authority(record: Record) -> bool:
     return record.raw is None and "uri" not in record.fields.get("authority", ())
 
 
-def _names_for_aliases(view: View, steps: Steps) -> Steps:
+def _names_for_aliases(view: RecordView, steps: Steps) -> Steps:
     if is_iri_authority(steps):
         hosts = ((host,) for host in host_spellings(steps[0]))
         return next((host for host in hosts if view.path(host)), steps)

@@ -31,22 +31,28 @@ _MEDIA_TYPE = re.compile(r"[\w.+-]+/[\w.+-]+\s*(;.*)?", re.ASCII)
 
 
 class _Table(Struct, frozen=True, rename="kebab", omit_defaults=True, forbid_unknown_fields=True):
-    pass
+    """The base of the tables in an XRI record."""
 
 
 class LinkTable(_Table, frozen=True):
+    """A URI with its attributes, where a plain string is not enough."""
+
     value: Word
     priority: Priority | None = None
     append: Append | None = None
 
 
 class SelectorTable(_Table, frozen=True):
+    """A type, path or media type with its attributes."""
+
     value: Phrase = ""
     match: Match | None = None
     select: bool = False
 
 
 class HostedService(_Table, frozen=True):
+    """One `service` of a record."""
+
     type: tuple[Word | SelectorTable, ...] = ()
     path: tuple[Word | SelectorTable, ...] = ()
     media_type: tuple[Phrase | SelectorTable, ...] = ()
@@ -61,6 +67,8 @@ class HostedService(_Table, frozen=True):
 
 
 class HostedAuthority(_Table, frozen=True):
+    """A record's `authority`: who describes the names below it."""
+
     id: Word | None = None
     uri: tuple[Word, ...] = ()
     dialect: Dialect = "xrid"
@@ -69,6 +77,8 @@ class HostedAuthority(_Table, frozen=True):
 
 
 class Hosted(_Table, frozen=True):
+    """The fields of an XRI record."""
+
     persistent: Word | None = None
     former: tuple[Word, ...] = ()
     removed: bool = False

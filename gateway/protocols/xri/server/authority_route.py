@@ -7,6 +7,7 @@ from msgspec.structs import replace
 from gateway.core.budget import Budget
 from gateway.core.responses import Response
 from gateway.core.values import InvalidIdentifier, Outcome, Query, Reach
+from gateway.parsing.headers import bare_type
 from gateway.protocols.xri.formats.descriptor import TRUSTED_TYPE, XRDS_TYPE, XRID_TYPE
 from gateway.protocols.xri.hosting.descriptors import AUTHORITY_ROUTE
 from gateway.protocols.xri.server.proxy_request import Output, decode_path
@@ -15,12 +16,15 @@ from gateway.protocols.xri.server.xrds_response import error_document, lay_out, 
 from gateway.protocols.xri.syntax.equivalence import is_iri_authority
 from gateway.protocols.xri.syntax.normal_forms import UriNormal, from_uri
 from gateway.protocols.xri.syntax.parser import cut
-from gateway.server.http.messages import HttpRequest, PlainRoute, bare_type
+from gateway.protocols.xri.values import options_of, with_options
+from gateway.server.http.messages import HttpRequest, PlainRoute
 
 _TYPES = (XRID_TYPE, TRUSTED_TYPE, XRDS_TYPE)
 
 
 class AuthorityRoute(PlainRoute):
+    """The authority server, which describes the names that are hosted here."""
+
     name = "xri"
     cross_origin = True
     vary: Sequence[str] = ("Accept",)
@@ -48,10 +52,10 @@ class AuthorityRoute(PlainRoute):
             return self.refusal(request, 400, f"not a valid XRI: {error}")
         if not types or bare_type(types[0]) != XRDS_TYPE:
             # An XRD loses its selection rules as an XRID, so the client asks for that itself.
-            query = replace(query, options=replace(query.options, avoid="xrds"))
+            query = with_options(query, avoid="xrds")
             return await self._responder.xrid_chain(query, types, budget)
         output = Output.of(types[0])
-        query = replace(query, options=replace(query.options, https=output.flag("https")))
+        query = with_options(query, https=output.flag("https"))
         resolution = await self._responder.resolver.walk(query, budget)
         document = lay_out(resolution, None)
         if output.flag("saml"):
@@ -66,7 +70,7 @@ class AuthorityRoute(PlainRoute):
         namespace = self._responder.namespace
         start = namespace.parse(f"//{from_uri(hosted)}")
         query = namespace.query_for(UriNormal(f"xri://{hosted}{asked}"))
-        if query.options.xri.local_part or (asked and is_iri_authority(start)):
+        if options_of(query).xri.local_part or (asked and is_iri_authority(start)):
             raise InvalidIdentifier("only sub-segments follow an XRI authority here")
         return replace(query, reach=self._reach, readers=request.readers, start=len(start))
 
@@ -74,7 +78,7 @@ class AuthorityRoute(PlainRoute):
         """The record of the Host, with its port or else without."""
         host = request.host.encode("latin-1").decode(errors="replace")
         query = self._responder.namespace.query_for(UriNormal(f"xri://{host}"))
-        if not is_iri_authority(query.steps) or query.options.xri.local_part:
+        if not is_iri_authority(query.steps) or options_of(query).xri.local_part:
             raise InvalidIdentifier("Host is not a host name")
         query = replace(query, reach=Reach.LOCAL, readers=request.readers, start=1)
         name, _, port = query.steps[0].rpartition(":")

@@ -5,10 +5,10 @@ from urllib.parse import quote, unquote, unquote_to_bytes
 
 from msgspec import Struct
 
+from gateway.parsing.headers import bare_type
 from gateway.protocols.xri.syntax.normal_forms import UriNormal
 from gateway.protocols.xri.syntax.parser import cut
 from gateway.protocols.xri.syntax.uris import escape_stray_percents
-from gateway.server.http.messages import bare_type
 
 _ENCODED_OPENING = re.compile(r"%(3D|40|2B|24|21|28|2A)|xri%3A", re.IGNORECASE)
 _PARAMETERS = ("_xrd_r", "_xrd_t", "_xrd_m")

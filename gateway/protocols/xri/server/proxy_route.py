@@ -8,6 +8,7 @@ from gateway.core.budget import Budget
 from gateway.core.responses import Response
 from gateway.core.text import one_line
 from gateway.core.values import InvalidIdentifier, Outcome, Query, Resolution
+from gateway.parsing.headers import bare_type, preferences
 from gateway.parsing.hosts import ascii_url, is_http_url
 from gateway.protocols.xri.formats.canonical import identity, verify_chain
 from gateway.protocols.xri.formats.descriptor import (
@@ -16,6 +17,7 @@ from gateway.protocols.xri.formats.descriptor import (
     XRD_TYPE,
     XRDS_TYPE,
     XRID_TYPE,
+    descriptor_of,
 )
 from gateway.protocols.xri.selection import (
     SelectionInputs,
@@ -37,14 +39,8 @@ from gateway.protocols.xri.server.xrds_response import (
 )
 from gateway.protocols.xri.syntax.normal_forms import UriNormal, UriParts
 from gateway.protocols.xri.syntax.parser import Xri
-from gateway.server.http.messages import (
-    TEXT,
-    HttpRequest,
-    PlainRoute,
-    bare_type,
-    http_response,
-    preferences,
-)
+from gateway.protocols.xri.values import options_of, with_options
+from gateway.server.http.messages import TEXT, HttpRequest, PlainRoute, http_response
 
 PREFIX = "/xri-proxy/"
 
@@ -59,6 +55,8 @@ _NO_SERVICE = 241, "no service matches the request"
 
 
 class ProxyRoute(PlainRoute):
+    """The proxy resolver, which resolves any XRI from its root."""
+
     name = "xri"
     cross_origin = True
     vary: Sequence[str] = ("Accept",)
@@ -80,23 +78,23 @@ class ProxyRoute(PlainRoute):
             query = replace(self._responder.namespace.query_for(text), readers=request.readers)
         except InvalidIdentifier as error:
             return _error(output, 400, 211, f"not a valid XRI: {error}")
-        xri: Xri = query.options.xri
-        uri: UriParts = query.options.uri
+        xri = options_of(query).xri
+        uri = options_of(query).uri
         if not (types or parameters or xri.path or _prefers_html(request.accept)):
             types, output = [XRID_TYPE], Output.of(XRID_TYPE)
         if refusal := _check_parameters(output, parameters):
             return refusal
-        query = replace(query, options=replace(query.options, https=output.flag("https")))
+        query = with_options(query, https=output.flag("https"))
         if output.type in (XRID_TYPE, TRUSTED_TYPE):
             return await self._responder.xrid_chain(query, types, budget)
         wanted = _wanted(output, parameters, xri)
         options = replace(
-            query.options,
+            options_of(query),
             follow_refs=output.flag("refs", True),
             wanted=wanted,
         )
         resolution = await self._responder.resolver.walk(replace(query, options=options), budget)
-        wanted = resolution.query.options.wanted  # a redirect may have changed its path
+        wanted = options_of(resolution.query).wanted  # a redirect may have changed its path
         if output.type in (XRDS_TYPE, XRD_TYPE):
             return await self._document(resolution, output, wanted, uri, budget)
         assert wanted is not None
@@ -138,7 +136,7 @@ class ProxyRoute(PlainRoute):
             query: Query = self._responder.namespace.query_for(UriNormal(claimed))
         except InvalidIdentifier:
             return "failed", resolution.expires
-        options = replace(query.options, https=resolution.query.options.https)
+        options = replace(options_of(query), https=options_of(resolution.query).https)
         budget.forget_visits()
         target = await self._responder.resolver.walk(
             replace(query, readers=resolution.query.readers, options=options), budget
@@ -163,13 +161,13 @@ class ProxyRoute(PlainRoute):
         if code != SUCCESS:
             return finish(resolution, http_status(resolution), TEXT, _error_text(code, message))
         # An XRI redirect can lengthen the path that X2R appends.
-        final: UriParts = resolution.query.options.uri
+        final = options_of(resolution.query).uri
 
         def best(usable: Callable[[str], object]) -> list[str]:
             """The URIs of the best service among those that have a usable one."""
             offers = {
                 service: urls
-                for service in resolution.chain[-1].detail.services
+                for service in descriptor_of(resolution.chain[-1]).services
                 if (
                     urls := list(filter(usable, uris_of(service, final if service.is_x2r else uri)))
                 )

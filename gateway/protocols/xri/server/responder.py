@@ -9,14 +9,19 @@ from gateway.core.budget import Budget
 from gateway.core.resolver import Resolver
 from gateway.core.responses import Response
 from gateway.core.values import Fault, Outcome, Query, Record, Resolution
+from gateway.parsing.headers import bare_type, preferences
 from gateway.parsing.xml import serialise
 from gateway.protocols.xri.formats import trust, xrid
-from gateway.protocols.xri.formats.descriptor import TRUSTED_TYPE, XRID_TYPE, Descriptor
+from gateway.protocols.xri.formats.descriptor import (
+    TRUSTED_TYPE,
+    XRID_TYPE,
+    descriptor_of,
+)
 from gateway.protocols.xri.hosting.descriptors import is_hosted_authority
 from gateway.protocols.xri.namespace import XriNamespace
 from gateway.protocols.xri.server.xrds_response import status_of
-from gateway.protocols.xri.values import Status
-from gateway.server.http.messages import TEXT, bare_type, fault_status, http_response, preferences
+from gateway.protocols.xri.values import Status, options_of, with_options
+from gateway.server.http.messages import TEXT, fault_status, http_response
 from gateway.signing.keys import SigningKey
 
 
@@ -30,7 +35,7 @@ def http_status(resolution: Resolution) -> int:
     problem = resolution.problem
     if problem is not None and isinstance(problem.code, Status) and problem.code.http:
         # Section 3.3.4: a lookahead that is refused trust gives what it has.
-        lacks_trust = problem.code.http == 406 and resolution.query.options.trusted
+        lacks_trust = problem.code.http == 406 and options_of(resolution.query).trusted
         if not (lacks_trust and resolution.outcome is Outcome.REFERRED):
             return problem.code.http
     if resolution.outcome is Outcome.FAILED and problem is not None:
@@ -39,6 +44,8 @@ def http_status(resolution: Resolution) -> int:
 
 
 class XriResponder:
+    """Makes the HTTP responses of both XRI routes from resolutions."""
+
     def __init__(
         self,
         clock: IReactorTime,
@@ -82,7 +89,7 @@ class XriResponder:
                 if XRID_TYPE not in wishes:
                     return http_response(406, TEXT, b"there is no signing key here\n")
             else:
-                trusted = replace(query, options=replace(query.options, trusted=True))
+                trusted = with_options(query, trusted=True)
                 resolution = await self.resolver.walk(trusted, budget)
                 if XRID_TYPE not in wishes or not _lacks_trust(resolution):
                     return self.render_xrid(await self._with_signed_root(resolution, budget), True)
@@ -105,7 +112,7 @@ class XriResponder:
         return self.finish(resolution, status, TRUSTED_TYPE if trusted else XRID_TYPE, body)
 
     def _xrid(self, record: Record, trusted: bool, until: float) -> bytes:
-        descriptor: Descriptor = record.detail
+        descriptor = descriptor_of(record)
         if record.raw is not None and descriptor.dialect == "xrid":
             return record.raw if trusted else xrid.relabel(record.raw)
         if trusted and self._key is not None:
@@ -120,7 +127,7 @@ class XriResponder:
             return resolution
         if resolution.outcome is Outcome.FAILED and len(chain) == 1:
             return resolution
-        options = replace(query.options, self_described=True)
+        options = replace(options_of(query), self_described=True)
         asked = replace(
             query,
             steps=query.steps[:1],
@@ -139,7 +146,7 @@ class XriResponder:
             moments.append(now + self._negative_ttl)
         for chain in (resolution.chain, *(followed.chain for followed in resolution.redirects)):
             for record in chain:
-                moments += record.detail.expires, now + record.detail.ttl
+                moments += descriptor_of(record).expires, now + descriptor_of(record).ttl
         return min(moments)
 
 

@@ -6,12 +6,12 @@ from lxml import etree
 from msgspec import Struct
 from msgspec.structs import replace
 
-from gateway.client.http_body import TOO_LARGE
+from gateway.client.http_body import TooLarge
 from gateway.core.values import Fault, FollowedRedirect, Outcome, Record, Resolution
 from gateway.parsing.xml import Element
 from gateway.protocols.xri.formats import xrds
 from gateway.protocols.xri.formats.canonical import verify_chain
-from gateway.protocols.xri.formats.descriptor import Descriptor
+from gateway.protocols.xri.formats.descriptor import Descriptor, descriptor_of
 from gateway.protocols.xri.formats.extensions import XRDS
 from gateway.protocols.xri.syntax.equivalence import is_iri_authority
 from gateway.protocols.xri.syntax.normal_forms import UriNormal
@@ -35,6 +35,8 @@ _FAULT_CODES = {
 
 
 class Xrd(Struct):
+    """One XRD of a response, with the verdicts on its CanonicalID and CanonicalEquivID."""
+
     descriptor: Descriptor
     cid: str = "absent"
     ceid: str = "off"
@@ -42,6 +44,8 @@ class Xrd(Struct):
 
 
 class Xrds(Struct):
+    """An XRDS element: XRDs, and an XRDS for each Ref or Redirect that was followed."""
+
     attributes: dict[str, str]
     items: list["Xrd | Xrds"]
 
@@ -62,13 +66,13 @@ def status_of(resolution: Resolution) -> tuple[int, str]:
     if problem is not None:
         own = problem.code.xrds if isinstance(problem.code, Status) else None
         return own or (
-            202 if problem.code == TOO_LARGE else _FAULT_CODES[problem.fault]
+            202 if isinstance(problem.code, TooLarge) else _FAULT_CODES[problem.fault]
         ), problem.message
     if len(resolution.chain) < resolution.query.start:
         return 222, "this authority is not hosted here"
     if record is None:
         return 215, f"the community root {resolution.query.steps[0]} is not known here"
-    if not record.detail.authorities and len(record.steps) > resolution.query.start:
+    if not descriptor_of(record).authorities and len(record.steps) > resolution.query.start:
         return 221, f"{record.identifier} has no authority service"
     return 222, f"{record.identifier} has no sub-segment {resolution.remaining[0]}"
 

@@ -1,4 +1,4 @@
-"""Identifiers as people paste them."""
+"""OIDs and UUIDs as people write them without a prefix."""
 
 import re
 
@@ -27,20 +27,18 @@ NAMED_ARCS: dict[tuple[str, ...], dict[str, str]] = {
 }
 
 
-def qualify(text: str) -> str:
-    """Give an identifier the `namespace:` prefix that its shape implies, if it lacks one."""
-    text = text.strip()
-    if text[:4].lower() == "urn:":
-        return text[4:]
+def bare_uuid(text: str) -> str | None:
+    uuid = _UUID.fullmatch(text)
+    return uuid[1] if uuid else None
+
+
+def bare_oid(text: str) -> str | None:
+    """The dotted form of an OID in dots or in ASN.1 notation. Raises InvalidIdentifier."""
     if _DOTTED.fullmatch(text):
-        return "oid:" + text.rstrip(".")
-    if uuid := _UUID.fullmatch(text):
-        return "uuid:" + uuid[1]
-    if text.startswith("{") and text.endswith("}"):
-        return "oid:" + ".".join(_asn1_arcs(text[1:-1].strip()))
-    if text.startswith(("=", "@", "+", "$", "!", "(")):
-        return "xri://" + text
-    return text
+        return text.rstrip(".")
+    if text.startswith("{") and text.endswith("}") and not bare_uuid(text):
+        return ".".join(_asn1_arcs(text[1:-1].strip()))
+    return None
 
 
 def _asn1_arcs(notation: str) -> list[str]:

@@ -1,0 +1,118 @@
+"""The one interface between a protocol and the rest of the gateway."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, ClassVar, Generic, TypeVar
+
+from msgspec import Struct
+from twisted.internet.interfaces import IReactorTime
+
+from gateway.client.dialer import Dialer
+from gateway.client.http import Fetched, HttpClient
+from gateway.config.settings import Settings
+from gateway.core.budget import Budget
+from gateway.core.interfaces import IUpstream
+from gateway.core.namespace import Namespace
+from gateway.core.resolver import Resolver
+from gateway.core.values import InvalidIdentifier, Query, Reach, Resolution, expect
+from gateway.importing.source import IImporter
+from gateway.server.http.messages import Route
+from gateway.server.lines import LineHandler
+from gateway.server.pipeline import RequestPipeline
+from gateway.signing.keys import SigningKey
+
+S = TypeVar("S", bound=Struct)
+T = TypeVar("T")
+
+
+class Site(Struct, frozen=True):
+    """What a protocol knows of the gateway that it is part of."""
+
+    clock: IReactorTime
+    settings: Settings
+    base_url: str
+    key: SigningKey | None
+    kept: dict[object, object]
+
+    def lasting(self, kind: type[T], make: Callable[[], T]) -> T:
+        """The process's one object of this kind, which outlives reloads."""
+        if kind not in self.kept:
+            self.kept[kind] = make()
+        return expect(kind, self.kept[kind])
+
+
+class Clients(Struct, frozen=True):
+    """The ways out, both held to the address rule."""
+
+    dialer: Dialer
+    http: HttpClient
+
+
+class Backing(Struct, frozen=True):
+    """What routes and line handlers answer from."""
+
+    resolver: Resolver
+    pipeline: RequestPipeline
+    # By the namespace that each answers for. It is complete by the time of the first query.
+    line_handlers: dict[str, LineHandler]
+
+
+class LookupOptions(Struct, frozen=True):
+    """What the user of `gateway query` asks for besides the identifier."""
+
+    server: str | None = None  # to start at, in place of the registry
+    key: str | None = None  # by which that server's answer must be signed
+    trusted: bool = False
+    fetch: bool = False
+    xml: bool = False
+
+
+class Protocol(Generic[S]):
+    """One protocol under one configuration; a reload makes another.
+
+    A subclass overrides what it has to offer, and is listed in `gateway.protocols.PROTOCOLS`.
+    """
+
+    name: ClassVar[str]  # of its table of settings, and of its listener
+    table: ClassVar[type[Any]]  # a Struct of those settings, each with a default
+    line_port: ClassVar[int | None] = None  # its listener's default port, if it answers lines
+    lookup_options: ClassVar[Sequence[str]] = ()  # those that it takes
+
+    namespaces: Sequence[Namespace] = ()
+
+    def __init__(self, site: Site, settings: S) -> None:
+        self.site = site
+        self.settings = settings
+
+    @classmethod
+    def check(cls, table: S, settings: Settings) -> Iterable[str]:
+        """What is wrong with its settings, beyond what their types can say."""
+        return ()
+
+    @classmethod
+    def importers(cls) -> Sequence[IImporter]:
+        return ()
+
+    def upstream(self, namespace: Namespace, clients: Clients) -> IUpstream | None:
+        """The client that asks the servers to which this namespace delegates."""
+        return None
+
+    def routes(self, backing: Backing) -> Sequence[Route]:
+        return ()
+
+    def line_handler(self, backing: Backing) -> LineHandler | None:
+        return None
+
+    def with_options(self, query: Query, options: LookupOptions) -> Query:
+        """The query with those of the options that are in `lookup_options`."""
+        return query
+
+    def as_xml(self, resolution: Resolution, backing: Backing) -> bytes:
+        raise InvalidIdentifier(f"{self.name} has no XML")
+
+    async def fetch(self, resolution: Resolution, clients: Clients, budget: Budget) -> Fetched:
+        """Get the resource that the identifier names. Raises ResolutionError."""
+        raise InvalidIdentifier(f"{self.name} names no resources")
+
+
+def reach_of(follow_referrals: bool) -> Reach:
+    return Reach.PROXY if follow_referrals else Reach.LOCAL

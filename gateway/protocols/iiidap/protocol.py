@@ -1,0 +1,54 @@
+"""What IIIDAP adds to the gateway."""
+
+from collections.abc import Iterable, Sequence
+
+from msgspec.structs import replace
+
+from gateway.config.settings import Settings
+from gateway.core.interfaces import IUpstream
+from gateway.core.namespace import Namespace
+from gateway.core.values import Query
+from gateway.importing.source import IImporter
+from gateway.protocol import Backing, Clients, LookupOptions, Protocol, Site, reach_of
+from gateway.protocols.iiidap.importer import IiidapImporter
+from gateway.protocols.iiidap.namespace import IiidapNamespace, Options
+from gateway.protocols.iiidap.route import IiidapRoute
+from gateway.protocols.iiidap.settings import IiidapSettings
+from gateway.protocols.iiidap.upstream import IiidapUpstream
+from gateway.server.http.messages import Route
+
+
+class IiidapProtocol(Protocol[IiidapSettings]):
+    """IIIDAP, for industrial identifiers."""
+
+    name = "iiidap"
+    table = IiidapSettings
+    lookup_options = ("server",)
+
+    def __init__(self, site: Site, settings: IiidapSettings) -> None:
+        super().__init__(site, settings)
+        reach = reach_of(settings.follow_referrals)
+        self._namespace = IiidapNamespace(settings, site.settings.limits, reach)
+        self.namespaces = [self._namespace]
+
+    @classmethod
+    def check(cls, table: IiidapSettings, settings: Settings) -> Iterable[str]:
+        unknown = (name for name in table.readers if name not in settings.readers)
+        return [f"iiidap.readers: there is no [readers.{name}]" for name in unknown]
+
+    @classmethod
+    def importers(cls) -> Sequence[IImporter]:
+        return [IiidapImporter()]
+
+    def upstream(self, namespace: Namespace, clients: Clients) -> IUpstream:
+        return IiidapUpstream(self._namespace, clients.http)
+
+    def routes(self, backing: Backing) -> Sequence[Route]:
+        site, reach = self.site, self._namespace.reach
+        results = site.settings.limits.search_results
+        return [IiidapRoute(backing.resolver, reach, self.settings, site.base_url, results)]
+
+    def with_options(self, query: Query, options: LookupOptions) -> Query:
+        if options.server is None:
+            return query
+        return replace(query, remote=True, options=Options(options.server))

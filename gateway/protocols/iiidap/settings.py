@@ -1,0 +1,70 @@
+"""The [iiidap] table."""
+
+from typing import Literal
+
+from msgspec import Struct, field
+
+Privacy = Literal["public", "private", "removed", "obscured"]
+
+
+class Link(Struct, frozen=True, omit_defaults=True):
+    """A link in a notice or a record (section 4.2)."""
+
+    href: str
+    value: str | None = None
+    rel: str | None = None
+    hreflang: tuple[str, ...] = ()
+    title: str | None = None
+    media: str | None = None
+    type: str | None = None
+
+
+class Notice(Struct, frozen=True, omit_defaults=True):
+    """A notice about the service, or a remark about a record (section 4.3)."""
+
+    description: tuple[str, ...]
+    title: str | None = None
+    type: str | None = None
+    links: tuple[Link, ...] = ()
+
+
+class PersonPrivacy(Struct, frozen=True, rename="camel"):
+    """Who sees each member of a node's legal person."""
+
+    name: Privacy = "private"
+    id_number: Literal["private", "removed", "obscured"] = "private"
+    id_type: Privacy = "private"
+    id_photo: Literal["private", "removed"] = "private"
+
+
+class ContactPrivacy(Struct, frozen=True):
+    """Who sees each member of a node's contact."""
+
+    name: Privacy = "private"
+    phone: Privacy = "private"
+    email: Privacy = "private"
+
+
+class NodePrivacy(Struct, frozen=True, rename="camel"):
+    """The [iiidap.privacy] table: who sees each member of a node."""
+
+    nature: Privacy = "private"
+    sub_type: Privacy = "private"
+    address: Privacy = "private"
+    id_number: Literal["private", "removed", "obscured"] = "private"
+    id_type: Privacy = "private"
+    id_photo: Literal["private", "removed"] = "private"
+    legal_person: PersonPrivacy = field(default_factory=PersonPrivacy)
+    contact: ContactPrivacy = field(default_factory=ContactPrivacy)
+    remarks: Literal["public", "private", "removed"] = "public"
+    links: Literal["public", "private", "removed"] = "public"
+
+
+class IiidapSettings(Struct, frozen=True):
+    """The [iiidap] table."""
+
+    follow_referrals: bool = False
+    readers: tuple[str, ...] = ()
+    lang: str = "en"
+    notice: tuple[Notice, ...] = ()
+    privacy: NodePrivacy = field(default_factory=NodePrivacy)

@@ -1,0 +1,63 @@
+"""What XRI resolution adds to the gateway."""
+
+from collections.abc import Sequence
+
+from msgspec.structs import replace
+
+from gateway.client.http import Fetched
+from gateway.core.budget import Budget
+from gateway.core.interfaces import IUpstream
+from gateway.core.namespace import Namespace
+from gateway.core.values import Query, Resolution
+from gateway.parsing.hosts import service_url
+from gateway.protocol import Backing, Clients, LookupOptions, Protocol, Site
+from gateway.protocols.xri.client.local_access import fetch_resource
+from gateway.protocols.xri.client.upstream import XriUpstream
+from gateway.protocols.xri.hosting.descriptors import Hosting
+from gateway.protocols.xri.namespace import XriNamespace
+from gateway.protocols.xri.server.authority_route import AuthorityRoute
+from gateway.protocols.xri.server.proxy_route import ProxyRoute
+from gateway.protocols.xri.server.responder import XriResponder
+from gateway.protocols.xri.settings import XriSettings
+from gateway.protocols.xri.values import with_options
+from gateway.server.http.messages import Route
+
+
+class XriProtocol(Protocol[XriSettings]):
+    """XRI resolution in both dialects, as an authority and as a proxy."""
+
+    name = "xri"
+    table = XriSettings
+    lookup_options = ("server", "key", "trusted", "fetch", "xml")
+
+    def __init__(self, site: Site, settings: XriSettings) -> None:
+        super().__init__(site, settings)
+        key = site.key.public.text if site.key else None
+        hosting = Hosting(site.base_url, key, settings.ttl, bool(site.settings.base_url))
+        self._namespace = XriNamespace(site.clock, hosting, site.settings.limits)
+        self.namespaces = [self._namespace]
+
+    def upstream(self, namespace: Namespace, clients: Clients) -> IUpstream:
+        return XriUpstream(self.site.clock, clients.http, self.settings.allow_sha1)
+
+    def routes(self, backing: Backing) -> Sequence[Route]:
+        responder = self._responder(backing)
+        return [ProxyRoute(responder), AuthorityRoute(responder, self.settings.lookahead)]
+
+    def with_options(self, query: Query, options: LookupOptions) -> Query:
+        query = with_options(query, trusted=options.trusted or options.key is not None)
+        if options.server is None:
+            return query
+        proxy = service_url(options.server, "xri-proxy/")
+        return with_options(replace(query, remote=True), server=proxy, key=options.key)
+
+    def as_xml(self, resolution: Resolution, backing: Backing) -> bytes:
+        return self._responder(backing).render_xrid(resolution, False).body
+
+    async def fetch(self, resolution: Resolution, clients: Clients, budget: Budget) -> Fetched:
+        return await fetch_resource(clients.http, resolution, "*/*", budget)
+
+    def _responder(self, backing: Backing) -> XriResponder:
+        site = self.site
+        negative_ttl = site.settings.cache.negative_ttl
+        return XriResponder(site.clock, backing.resolver, self._namespace, site.key, negative_ttl)
