@@ -56,6 +56,11 @@ class Fetched(Struct, frozen=True):
     redirects_expire: float = NEVER
     private: bool = False  # it, or a redirect that led to it, is not for shared caches
 
+    def header(self, name: str) -> str | None:
+        """A header's value, if it is fit to be passed on."""
+        value = self.headers.get(name, "")
+        return value if 0 < len(value) <= 1024 and value.isascii() and value.isprintable() else None
+
 
 class HttpClient:
     """Fetches documents from upstreams, following redirects and revalidating."""

@@ -88,6 +88,9 @@ class Budget:
                 Fault.LOOP, f"loop: the resolution goes in a circle through {address}"
             )
 
+    def forget_report(self) -> None:
+        self.reported = None
+
     def usage(self, found: bool) -> Usage | None:
         """What to report with the answer. Only a gateway is told, and only if there is news."""
         if self.via is None:

@@ -12,6 +12,7 @@ _CREDENTIALS = re.compile(
 )
 # The shape of what `gateway token` makes, but not a long decimal arc.
 _BARE_TOKEN = re.compile(r"(?<![0-9a-f])(?![0-9]+(?![0-9a-f]))[0-9a-f]{30,}", re.IGNORECASE)
+_CERTAIN = re.compile(r"\$\s*auth\s*=|auth\s*[=:]\s*[0-9a-f]{32}", re.IGNORECASE)
 _USER_INFO = re.compile(r"(?:(?<=^http://)|(?<=^https://))[^/]*@", re.IGNORECASE)
 _DECODINGS = 3
 
@@ -20,6 +21,11 @@ def token_position(text: str) -> int | None:
     """Where an `auth=` argument starts. Such text is no identifier, and never goes upstream."""
     found = _ARGUMENT.search(text)
     return None if found is None else found.start()
+
+
+def has_token(text: str) -> bool:
+    """Whether text that may be anything at all holds `$auth=`, or `auth=` and one of our tokens."""
+    return "auth" in text.lower() and bool(_CERTAIN.search(text))
 
 
 def without_credentials(text: str) -> str:

@@ -47,7 +47,7 @@ class Failover:
         failures: list[ResolutionError] = []
         for index, address in enumerate(addresses):
             budget.spend()
-            budget.reported = None
+            budget.forget_report()
             started = self._clock.seconds()
             deadline = partial(_share, started, len(addresses) - index, wanted_by, budget)
             fetching = upstream.fetch(address, question, budget)
@@ -70,6 +70,9 @@ class Failover:
             private = any(entry.private for entry in reply.entries)
             answer = replace(reply.answer, gave_up=_fault_further_on(budget), private=private)
             reply = replace(reply, answer=answer)
+            if budget.reported and budget.reported.fault and not upstream.stepwise:
+                # It stopped where this client's budget or path made it. Others may get further.
+                reply = Reply(replace(answer, expires=0), (), reply.live)
             problem = None if answer.denied else answer.problem
             self._note(question, budget, address, started, problem, answer.verified)
             if problem is None or answer.records or answer.gave_up:

@@ -9,6 +9,7 @@ from twisted.web.template import tags
 
 from gateway.config.settings import Limits
 from gateway.core.budget import Budget
+from gateway.core.credentials import has_token, token_position
 from gateway.core.namespace import Namespace
 from gateway.core.resolver import Resolver
 from gateway.core.responses import Response
@@ -50,6 +51,9 @@ class WebRoute(PlainRoute):
         parameters = request.parameters()
         asked, offset = parameters.get("q", "").strip(), parameters.get("offset", "0")
         try:
+            if has_token(asked):
+                asked = asked[: token_position(asked) or 0]
+                raise InvalidIdentifier("a token goes in the Authorization header")
             if not (offset.isascii() and offset.isdigit() and len(offset) <= 12):
                 raise InvalidIdentifier("offset is not a number")
             status, title, content = await self._page(request, asked, int(offset), budget)

@@ -14,6 +14,7 @@ from tests.support.sites import ALLOW, listeners, write_certificate
 from tests.support.xri import (
     AS_XRDS,
     AUTHORITY,
+    authority,
     delegation,
     descriptor,
     service,
@@ -208,3 +209,16 @@ def test_a_descriptor_with_a_ref_vouches_for_nothing_after_it(lab):
     gateway = lab.gateway(records + delegation("@", peer.url, dialect="xrds"))
     text = gateway.get(f"/xri-proxy/@a*b{AS_XRDS}").text
     assert ("genuine.example" in text, "urn:forged" in text) == (True, False)
+
+
+def test_an_answer_that_arrives_after_its_permission_is_withdrawn_is_not_served_again(lab):
+    release = threading.Event()
+    below = lab.http_peer(lambda *_: release.wait(20) and xrids(descriptor("*b")))
+    root = lab.http_peer(xrids(descriptor("*a", authority(below.url))))
+    gateway = lab.gateway(delegation("@", root.url), ALLOW)
+    waiting = lab.meanwhile(gateway.get, "/xri-proxy/@a*b")
+    wait_until(lambda: below.requests)
+    gateway.reload("")
+    release.set()
+    assert waiting.result().status == 200
+    assert "not a public address" in gateway.get("/xri-proxy/@a*b").text

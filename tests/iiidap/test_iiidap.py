@@ -223,8 +223,9 @@ def test_a_private_node_is_absent_for_all_but_its_readers(lab, status):
             assert gateway.get(path, source=source).body == absent.get(path, source=source).body
 
 
-def test_a_careless_delegates_private_node_is_withheld(lab):
-    peer = lab.http_peer(http_answer('{"identifier": "86.1", "status": "private"}'))
+@pytest.mark.parametrize("status", ['"private"', '["active", "private"]'])
+def test_a_careless_delegates_private_node_is_withheld(lab, status):
+    peer = lab.http_peer(http_answer(f'{{"identifier": "86.1", "status": {status}}}'))
     gateway = lab.gateway(
         f'["iiidap:86"]\niiidap-service = "{peer.url}"', "iiidap.follow_referrals = true"
     )
@@ -256,3 +257,12 @@ def test_identifiers_of_four_parts_and_those_with_a_suffix(lab):
     )
     for gateway in (back, front):
         assert gateway.fields("iiidap:88.101.1/xyz", "whois")["nearest"] == ["iiidap:88.101.1"]
+
+
+def test_a_busy_delegates_retry_after_reaches_the_client(lab):
+    peer = lab.http_peer(http_answer(status=429, Retry_After=77))
+    gateway = lab.gateway(
+        f'["iiidap:86"]\niiidap-service = "{peer.url}"', "iiidap.follow_referrals = true"
+    )
+    reply = gateway.get("/identifier/86.1")
+    assert (reply.status, reply.headers["Retry-After"]) == (503, "77")

@@ -187,3 +187,12 @@ def test_an_upstreams_no_store_reaches_the_client_in_every_protocol(lab):
     gateway = lab.gateway(f'["iiidap:86"]\niiidap-service = "{peer.url}"', FOLLOW)
     for path in ("/identifier/86.1", "/lookup?q=iiidap:86.1"):
         assert gateway.get(path).headers["Cache-Control"] == "private, no-store"
+
+
+@pytest.mark.parametrize("port", ["oidip", "http"])
+def test_an_answer_cut_short_by_one_clients_budget_is_not_served_to_others(lab, port):
+    last = lab.gateway('["oid:2.9.1"]\nname = "Far"')
+    middle = lab.gateway(delegations(last), FOLLOW)
+    front = lab.gateway(delegations(middle, port=port), FOLLOW)
+    assert "Far" not in front.ask("oid:2.9.1$via=15")
+    assert "Far" in front.ask("oid:2.9.1")

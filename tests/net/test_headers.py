@@ -80,14 +80,23 @@ def test_a_token_stays_out_of_the_log_the_echo_and_upstreams_however_it_is_typed
     records = f'["iiidap:86"]\niiidap-service = "{delegate.url}"'
     gateway = lab.gateway(records, STAFF + "iiidap.follow_referrals = true\n" + backend(whois))
     for typed in (" auth=", "\tAUTH = ", "$ auth=", "?auth=", "/auth=", ",auth="):
-        for identifier in ("oid:2.999", "iiidap:86.1", "xri://=a"):
+        for identifier in ("oid:2.999", "iiidap:86.1"):
             assert token not in gateway.ask(f"{identifier}{typed}{token}", "whois")
-    gateway.ask(f"example.org $ auth={token}", "whois")
+    for line in (
+        "example.org $ auth=",
+        "xri://=a auth=",
+        "oid:2$token=",
+        "oid:2 auth:",
+        "oid:2%24auth=",
+    ):
+        assert token not in gateway.ask(line + token, "whois")
+    assert token not in gateway.get(f"/lookup?q=oid:2$auth={token}").text
     for line in (f"oid:2auth={token}", f"oid:2 token:{token}", f"Authorization: Bearer {token}"):
         gateway.ask(line)
     for path in ("/lookup?q=iiidap:86.1+auth%3D", "/identifier/86.1%20auth=", "/?q=%2524auth%253D"):
         gateway.get(path + token)
     if token == TOKEN:
+        gateway.ask(f"2.999 auth={token}", "whois")
         for line in (f"oid:2 {token}", f"oid:2$atuh={token}", f"{'x' * 490} {token}"):
             gateway.ask(line)
     assert [line for line in lab.log if token[:12] in line] == []

@@ -160,3 +160,17 @@ def test_a_delegates_next_page_is_asked_for_in_the_clients_format(lab):
     following = a.fields("oid:2.999.1000.1$lang=de")["subordinate-next"]
     assert following == ["oid:2.999.1000.1$lang=de$offset=2"]
     assert a.fields(following[0])["subordinate"] == ["oid:2.999.1000.1.2"]
+
+
+def test_a_delegates_referral_from_above_its_branch_is_not_followed_back(lab):
+    a, b = lab.gateway(None, FOLLOW + ALLOW), lab.gateway()
+    a.publish(referral(b.address(), oid="2.998"))
+    b.publish(referral(a.address(), oid="2") + '["oid:2.998"]\nname = "Theirs"')
+    assert b.fields("oid:2.998.5")["oidip-service-of"] == ["oid:2"]
+    text = a.ask("oid:2.998.5")
+    assert ("Theirs" in text, "%" in text, a.get("/lookup?q=2.998.5").status) == (True, False, 404)
+
+
+def test_nothing_is_referred_below_a_leaf(lab):
+    gateway = lab.gateway(referral("127.0.0.1:1", oid="2") + '["oid:2.1"]\nattribute = "leaf"')
+    assert "oidip-service" not in gateway.fields("oid:2.1.5")

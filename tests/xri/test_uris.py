@@ -17,7 +17,21 @@ XRID_TYPE = "application/xrid+xml"
 
 @pytest.mark.parametrize(
     "path",
-    ["/my%20file.pdf", "/my%2520file.pdf", "/a%2Fb", "/100%25", "/%C3%A9", "/%FF", "/(+a%2Fb)"],
+    [
+        "/my%20file.pdf",
+        "/my%2520file.pdf",
+        "/a%2Fb",
+        "/100%25",
+        "/%C3%A9",
+        "/%FF",
+        "/(+a%2Fb)",
+        "/%7e",
+        "/x%C2%B2",
+        "/cafe%CC%81",
+        "/a%EF%BC%8Fb%EF%BC%9F",
+        "/a%C2%A0b",
+        "/%EF%BC%88a",
+    ],
 )
 def test_a_path_keeps_its_escapes(lab, path):
     appending = 'service = { uri = "https://all.example", append = "local" }'
@@ -97,7 +111,19 @@ def test_an_iri_authority_may_echo_another_spelling_of_its_host(lab, asked, echo
     assert b"%" not in peer.requests[0]
 
 
-@pytest.mark.parametrize("bad", ["<URI/>", "<URI>login</URI>", "<URI>http://x:port/</URI>", ""])
+@pytest.mark.parametrize(
+    "bad",
+    [
+        "<URI/>",
+        "<URI>login</URI>",
+        "<URI>http://x:port/</URI>",
+        "",
+        "<URI>localhost:8080/login</URI>",
+        "<URI>http://:80/</URI>",
+        "<URI>http://a b/</URI>",
+        "<Ref>not an xri</Ref>",
+    ],
+)
 def test_an_upstreams_unusable_service_does_not_hide_a_good_one(lab, bad):
     first = f'<Service priority="1"><Type select="true">urn:t</Type>{bad}</Service>'
     second = '<Service priority="2"><Type>urn:t</Type><URI>http://good.example/</URI></Service>'
@@ -134,6 +160,8 @@ def test_an_import_warns_of_doubtful_uris_and_the_document_is_valid(lab):
     assert gateway.get(f"/xri-proxy/@a{AS_XRDS}").texts("LocalID")[-1] == "http://x/a#b%23c"
     schema = etree.XMLSchema(etree.parse(needs.shared("specs/xrid-2.0-cd01.xsd")))
     schema.assertValid(gateway.get("/xri-proxy/@a").xml)
+    relayed = lab.http_peer(xrids(descriptor("*a", service("http://x.example/100%"))))
+    schema.assertValid(lab.gateway(delegation("=", relayed.url)).get("/xri-proxy/=a").xml)
 
 
 ANY_URI = etree.XMLSchema(
@@ -177,3 +205,9 @@ def test_an_http_redirect_to_an_internationalised_host_is_followed(lab):
     moved = lab.http_peer(http_answer(status=301, Location=f"http://ä.localhost:{target.port}/"))
     assert lab.gateway(delegation("@", moved.url), ALLOW).get("/xri-proxy/@a").status == 200
     assert b"Host: xn--4ca.localhost:" in target.requests[0]
+
+
+def test_dot_segments_cannot_lead_out_of_a_services_base(lab):
+    gateway = lab.gateway('["xri://@a"]\nservice.uri = "https://a.example/base/"')
+    located = gateway.get("/xri-proxy/@a/x/%2e%2e/../z").headers["Location"]
+    assert located == "https://a.example/base/z"

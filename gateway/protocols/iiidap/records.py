@@ -84,7 +84,7 @@ class Registration(_Object, frozen=True):
 
 def is_private(members: Fields) -> bool:
     """Section 13: such an object is shared only with those who are authorised."""
-    return "private" in re.split(r"[\s,;]+", members.get("status", "").lower())
+    return "private" in re.split(r"[^\w-]+", str(members.get("status", "")).lower())
 
 
 def check_members(given: Fields, diagnostics: Diagnostics) -> dict[str, Any]:

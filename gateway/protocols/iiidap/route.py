@@ -12,6 +12,7 @@ from gateway.core.responses import Response
 from gateway.core.text import fold, one_line
 from gateway.core.values import (
     NEVER,
+    ErrorCode,
     InvalidIdentifier,
     Outcome,
     Query,
@@ -35,6 +36,12 @@ _WITHHOLDING = {
     "removed": "Collected, but removed from every answer",
     "obscured": "Obscured",
 }
+
+
+class Busy(ErrorCode, frozen=True):
+    """A delegate has said when to try again."""
+
+    retry_after: str
 
 
 class IiidapRoute(PlainRoute):
@@ -90,6 +97,9 @@ class IiidapRoute(PlainRoute):
         if resolution.outcome is Outcome.REFERRED and (source := delegating(resolution.chain)):
             location = ascii_url(lookup_url(source.fields[SERVICE][0], steps))
             return self._error(302, f"Ask {location}", resolution.expires, {"Location": location})
+        if resolution.problem is not None and isinstance(resolution.problem.code, Busy):
+            headers = {"Retry-After": resolution.problem.code.retry_after}
+            return self._error(503, resolution.problem.message, headers=headers)
         if resolution.problem is not None:
             return self._error(fault_status(resolution.problem.fault), resolution.problem.message)
         return self._error(404, "There is no such identifier.", resolution.expires)

@@ -15,7 +15,7 @@ from gateway.core.namespace import Diagnostics
 from gateway.core.values import Fault, Record, ResolutionError
 from gateway.protocols.iiidap.namespace import IiidapNamespace, lookup_url
 from gateway.protocols.iiidap.records import SERVICE, check_members, is_private
-from gateway.protocols.iiidap.route import MEDIA_TYPE
+from gateway.protocols.iiidap.route import MEDIA_TYPE, Busy
 
 
 @implementer(IUpstream)
@@ -47,10 +47,9 @@ class IiidapUpstream:
             )
         members.pop(SERVICE, None)
         # Our own privacy rules hold even where an upstream is careless.
-        members = check_members(members, Diagnostics())
         if is_private(members):
             return Answer((), denied=True, expires=entry.expires)
-        fields = self._namespace.disclose(members, frozenset(), False)
+        fields = self._namespace.disclose(check_members(members, Diagnostics()), frozenset(), False)
         record = Record(self._namespace.format(question.steps), question.steps, fields, entry.body)
         return Answer((record,), expires=entry.expires)
 
@@ -58,7 +57,9 @@ class IiidapUpstream:
         url = lookup_url(address, question.steps)
         fetched = await self._http.get(url, MEDIA_TYPE, question.delegation.configured, budget)
         if fetched.status not in (200, 404):
-            raise ResolutionError(Fault.UPSTREAM_ERROR, f"{address} answered HTTP {fetched.status}")
+            wait = fetched.header("retry-after") if fetched.status in (429, 503) else None
+            message = f"{address} answered HTTP {fetched.status}"
+            raise ResolutionError(Fault.UPSTREAM_ERROR, message, Busy(wait) if wait else None)
         missing = fetched.status == 404
         body = b"" if missing else fetched.body
         entries = (self._http.entry(address, fetched, body, missing),)

@@ -63,8 +63,9 @@ def respond(resolution: Resolution, request: Request, usage: Usage | None = None
 
 def referring(chain: Sequence[Record]) -> Record | None:
     """The record whose service knows more. One of ours delegates below our deeper ones too."""
-    own = chain[-1].raw is None
-    return next((r for r in reversed(chain if own else chain[-1:]) if _SERVICE in r.fields), None)
+    last = chain[-1]
+    inherits = last.raw is None and "leaf" not in last.fields.get("attribute", ())
+    return next((r for r in reversed(chain if inherits else [last]) if _SERVICE in r.fields), None)
 
 
 def _with_referral(chain: tuple[Record, ...]) -> tuple[Record, ...]:
@@ -73,6 +74,7 @@ def _with_referral(chain: tuple[Record, ...]) -> tuple[Record, ...]:
     if source is None or source is last:
         return chain
     referral = {name: source.fields[name] for name in (_SERVICE, _KEY) if name in source.fields}
+    referral[v.SERVICE_OF] = [source.identifier]
     return (*chain[:-1], replace(last, fields={**last.fields, **referral}))
 
 

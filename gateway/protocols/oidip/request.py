@@ -20,7 +20,10 @@ _OBJECT = re.compile(r"(?:urn:)?([a-z0-9]+):(.*)", re.IGNORECASE | re.ASCII | re
 _BARE_OID = re.compile(r"\.?[0-9][0-9.]*|\.")
 _OFFSET = re.compile(r"[0-9]{1,12}")
 # Wider than the grammar, so that a misspelt argument's token is not echoed either.
-_AUTH_ARGUMENT = re.compile(r"(?:\$\s*auth\b|(?:^|[\s?&;,/])auth\s*=)[^$]*", re.IGNORECASE)
+_AUTH_ARGUMENT = re.compile(
+    r"(?:\$\s*(?:auth|token|access_token)\b|(?:%24|[\s?&;,/])?auth\s*=|\sauth\s*:)[^$]*",
+    re.IGNORECASE,
+)
 _FORMAT_ARGUMENT = re.compile(r"\$format=(json|xml)(?:\$|$)")
 _SCHEMA_ECHO = re.compile(r"[a-zA-Z0-9]+:")
 
@@ -93,7 +96,7 @@ def error_format(text: str) -> str:
 
 def echo_of(text: str, form: str) -> str:
     """The query as sent, less its tokens. The schemas insist on a lower-case namespace."""
-    echo = one_line(_AUTH_ARGUMENT.sub("", text) if "$" in text or "=" in text else text)
+    echo = one_line(_AUTH_ARGUMENT.sub("", text))
     if form == "text":
         return echo
     prefix = _SCHEMA_ECHO.match(echo)

@@ -77,7 +77,10 @@ class OidipUpstream:
         )
         # A server's own record of its branch names that very server, which is no referral.
         refers_to_itself = entry.address in record.fields.get("oidip-service", ())
-        denied = refers_to_itself and steps != question.steps
+        # One from above the delegation is for the rest of the tree, and would lead back to us.
+        source = self._steps(described.first(v.SERVICE_OF) or "")
+        refers_upward = source is not None and len(source) < question.start
+        denied = (refers_to_itself or refers_upward) and steps != question.steps
         return Answer((record,), denied, expires=entry.expires, verified=verified)
 
     async def _fetch(self, address: str, question: Question, budget: Budget) -> Reply:

@@ -43,6 +43,8 @@ OID_ONLY = frozenset({"identifier", "standardized-id", "unicode-label", "long-ar
 
 # Our field that holds the query for the next page of subordinates.
 NEXT_PAGE = "subordinate-next"
+# Our field that names the ancestor from which a record has its oidip-service.
+SERVICE_OF = "oidip-service-of"
 # Our fields that tell a gateway what its query cost here, and why it got no further.
 VIA_REQUESTS, VIA_FAULT = "via-requests", "via-fault"
 

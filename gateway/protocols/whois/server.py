@@ -4,7 +4,7 @@ import re
 from collections.abc import Coroutine, Sequence
 from typing import Any
 
-from gateway.core.credentials import token_position
+from gateway.core.credentials import has_token
 from gateway.core.display import display_lines, summary
 from gateway.core.namespace import Namespace
 from gateway.core.responses import Response
@@ -15,7 +15,7 @@ from gateway.protocols.whois.relay import Relay, remark
 from gateway.server.lines import LineConnection, LineHandler, decode_line
 
 _NAMESPACE = re.compile(rb"(?:\xef\xbb\xbf|\s)*+(?:urn:)?(([a-z0-9]+):.*)", re.DOTALL)
-_TOKEN = re.compile(rb"\$\s*auth\s*=")
+_SPACED_TOKEN = re.compile(rb"\sauth\s*=", re.IGNORECASE)
 # A record may carry an expiry of its own, which a resolution does not show.
 _READABLE_FOR = 1.0
 
@@ -70,7 +70,7 @@ class WhoisLines:
 
     def _handler(self, line: bytes, namespace: Namespace | None) -> LineHandler | None:
         """Whatever else a line holds, a token goes only to a handler that knows what it is."""
-        if _TOKEN.search(line.lower()) or (namespace and token_position(line.decode()) is not None):
+        if has_token(line.decode("latin-1")) or (namespace and _SPACED_TOKEN.search(line)):
             return next(handler for handler in self._handlers.values() if handler.reads_tokens)
         return self._handlers.get(namespace.name) if namespace else None
 

@@ -39,7 +39,12 @@ from gateway.protocols.xri.syntax.equivalence import (
     steps_of,
     written_steps_of,
 )
-from gateway.protocols.xri.syntax.normal_forms import UriNormal, from_uri, split_uri, to_uri
+from gateway.protocols.xri.syntax.normal_forms import (
+    UriNormal,
+    read_uri,
+    split_uri,
+    to_uri,
+)
 from gateway.protocols.xri.syntax.parser import ROOT_OPENERS, Xri, XriNormal, parse
 from gateway.protocols.xri.values import Options, Status, options_of
 
@@ -74,7 +79,7 @@ class XriNamespace(Namespace):
 
     def query_for(self, text: UriNormal) -> Query:
         """The query for an absolute XRI as HTTP and descriptors carry it."""
-        return self._query(parse(from_uri(text), self._limits.nested_references), text)
+        return self._query(parse(read_uri(text), self._limits.nested_references), text)
 
     def _query(self, xri: Xri, text: UriNormal) -> Query:
         steps, uri = limit_steps(steps_of(xri), self._limits.steps), split_uri(text)

@@ -47,10 +47,10 @@ def referral(
     pointer: Descriptor | Service | None = descriptor
     if not (descriptor.redirects or descriptor.refs):
         usable = [service for service in descriptor.services if service.leads_somewhere]
-        if not finished:
-            services = in_priority_order(service for service in usable if service.is_authority)
-        else:
-            services = select(usable, options.wanted) if options.wanted else []
+        # If no usable one fits, an unusable Ref or Redirect is worth its error.
+        services = _fitting(usable, finished, options) or _fitting(
+            descriptor.services, finished, options
+        )
         pointer = services[0] if services and not services[0].uris else None
     if pointer is not None and pointer.redirects:
         return _refetch(record, pointer.redirects, options)
@@ -83,6 +83,12 @@ def synonyms_of(descriptor: Descriptor) -> list[tuple[str, str]]:
         ("canonical equiv", descriptor.canonical_equiv_id),
     ]
     return [(kind, value) for kind, value in named if value]
+
+
+def _fitting(services: Sequence[Service], finished: bool, options: Options) -> list[Service]:
+    if not finished:
+        return in_priority_order(service for service in services if service.is_authority)
+    return select(services, options.wanted) if options.wanted else []
 
 
 def _opening(query: Query, options: Options) -> Delegation | None:

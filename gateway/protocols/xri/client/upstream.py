@@ -1,6 +1,5 @@
 """The client for XRI authorities of either dialect."""
 
-import re
 from collections.abc import Sequence
 from urllib.parse import urlsplit, urlunsplit
 
@@ -44,7 +43,6 @@ from gateway.protocols.xri.values import (
 from gateway.signing.xmldsig import inherit_xml_attributes
 
 _ERROR_HEADERS = ("Allow", "Retry-After", "WWW-Authenticate")
-_HEADER_VALUE = re.compile(r"[ -~]{1,1024}")
 
 
 @implementer(IUpstream)
@@ -152,8 +150,9 @@ def _passed_on(fetched: Fetched) -> tuple[tuple[str, str], ...]:
     """The headers without which a client cannot act on an error that is passed through."""
     if fetched.status in (404, 410):
         return ()
-    found = ((name, fetched.headers.get(name.lower(), "")) for name in _ERROR_HEADERS)
-    return tuple((name, value) for name, value in found if _HEADER_VALUE.fullmatch(value))
+    return tuple(
+        (name, value) for name in _ERROR_HEADERS if (value := fetched.header(name.lower()))
+    )
 
 
 def _url(address: str, question: Question) -> str:

@@ -9,7 +9,9 @@ from typing import Literal, TypeVar
 from msgspec import Struct
 
 from gateway.core.values import NEVER, Record, RecordDetail, expect
+from gateway.parsing.hosts import is_http_url
 from gateway.protocols.xri.syntax.normal_forms import UriNormal
+from gateway.protocols.xri.syntax.parser import is_absolute
 from gateway.protocols.xri.syntax.uris import absolute_uri
 
 Dialect = Literal["xrid", "xrds"]
@@ -76,7 +78,11 @@ class Service(Struct, frozen=True):
     @property
     def leads_somewhere(self) -> bool:
         """One that does not must not hide a service of lower priority."""
-        return bool(self.refs or self.redirects) or self.has_uri
+        return (
+            self.has_uri
+            or any(is_absolute(link.value) for link in self.refs)
+            or any(is_http_url(link.value) for link in self.redirects)
+        )
 
     @property
     def dialect(self) -> Dialect | None:

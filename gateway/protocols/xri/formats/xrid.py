@@ -132,6 +132,18 @@ def relabel(raw: bytes) -> bytes:
     )
 
 
+def with_valid_uris(raw: bytes, descriptor: Descriptor) -> bytes:
+    """An upstream's unsigned descriptor as it came, unless a URI in it would spoil the document."""
+    links = (link for service in descriptor.services for link in service.uris)
+    if all(any_uri(link.value) == link.value for link in links):
+        return raw
+    element = parse_xml(raw)
+    for service in (*own(element, "Authority"), *own(element, "Service")):
+        for uri in own(service, "URI"):
+            uri.text, uri[:] = any_uri(text_of(uri)), []
+    return serialise(element)
+
+
 def document(descriptors: Iterable[bytes], remark: str = "") -> bytes:
     """Splice self-contained descriptors together; serialising again would break signatures."""
     parts = [shielded(raw) + b"\n" for raw in descriptors]

@@ -114,7 +114,11 @@ class XriResponder:
     def _xrid(self, record: Record, trusted: bool, until: float) -> bytes:
         descriptor = descriptor_of(record)
         if record.raw is not None and descriptor.dialect == "xrid":
-            return record.raw if trusted else xrid.relabel(record.raw)
+            return (
+                record.raw
+                if trusted
+                else xrid.relabel(xrid.with_valid_uris(record.raw, descriptor))
+            )
         if trusted and self._key is not None:
             now = self._clock.seconds()
             return trust.sign(descriptor, self._key, now, max(until, now))

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from gateway.core.values import InvalidIdentifier, Steps
 from gateway.parsing.hosts import ascii_host, unicode_host
-from gateway.protocols.xri.syntax.normal_forms import UriParts, decode_unreserved
+from gateway.protocols.xri.syntax.normal_forms import UriParts, decode_unreserved, remove_dots
 from gateway.protocols.xri.syntax.parser import (
     BODY_CHARACTERS,
     IRI_SCHEME,
@@ -100,7 +100,7 @@ def canonical(xri: Xri) -> str:
     elif xri.authority is not None:
         authority = "xri://" + decode_unreserved(xri.authority).lower()
     if xri.authority is not None:
-        path = _remove_dots(path)
+        path = remove_dots(path)
     path = "".join(map(_segment_key, split_before(path, "/")))
     return authority + path + decode_unreserved(replace(xri, path="").local_part)
 
@@ -120,24 +120,13 @@ def same_identifier(one: str, other: str) -> bool:
 def join(base: Xri, reference: Xri) -> Xri:
     """RFC 3986 section 5.2, with the slashes inside cross-references left alone."""
     if reference.authority is not None:
-        return replace(reference, path=_remove_dots(reference.path))
+        return replace(reference, path=remove_dots(reference.path))
     path, query = reference.path, reference.query
     if not path:
         path, query = base.path, base.query if query is None else query
     elif not path.startswith("/"):
         path = "".join(split_before(base.path, "/")[:-1]) + "/" + path
-    return replace(base, path=_remove_dots(path), query=query, fragment=reference.fragment)
-
-
-def _remove_dots(path: str) -> str:
-    kept: list[str] = []
-    segments = split_before(path, "/")[1:]
-    for segment in segments:
-        if segment == "/..":
-            del kept[-1:]
-        elif segment != "/.":
-            kept.append(segment)
-    return "".join(kept) + "/" * (segments[-1:] in (["/."], ["/.."]))
+    return replace(base, path=remove_dots(path), query=query, fragment=reference.fragment)
 
 
 def _root_key(root: str) -> str:

@@ -7,7 +7,7 @@ as `%20`, so what goes on the wire is kept as it came and never converted there 
 import re
 import unicodedata
 from typing import NewType
-from urllib.parse import quote, unquote_to_bytes
+from urllib.parse import quote, unquote, unquote_to_bytes
 
 from msgspec import Struct
 
@@ -18,6 +18,7 @@ from gateway.protocols.xri.syntax.parser import (
     cut,
     cut_root,
     qualified,
+    split_before,
 )
 
 # With % and the delimiters inside cross-references escaped: `=é*(http:%2F%2Fe.example%2Fa%2520b)`.
@@ -28,6 +29,7 @@ UriNormal = NewType("UriNormal", str)
 _NON_ASCII = re.compile(r"[^\x00-\x7f]+")
 _ESCAPES = re.compile(r"(?:%[0-9A-Fa-f]{2})+")
 _UNRESERVED = re.compile(rf"[A-Za-z0-9._~\-{UCS}]")
+_ESCAPED_DOTS = re.compile(r"(?<=/)(?:\.|%2[Ee]){1,2}(?=/|$)")
 _FORWARD = re.compile(r"[()/?#]")
 # A %25 that opens no escape is a percent sign, which XRI-normal text writes the same way.
 _BACKWARD = re.compile(r"[()?#]|%(?:25(?=[0-9A-Fa-f]{2})|2[Ff3]|3[Ff])")
@@ -56,12 +58,39 @@ class UriParts(Struct, frozen=True):
 
 def split_uri(text: UriNormal) -> UriParts:
     """Take apart an XRI that is known to parse."""
+    authority, local_part = _cut_authority(text)
     # As in parsing, composing may make delimiters.
-    composed = unicodedata.normalize("NFKC", decode_unreserved(text))
-    tidy = _in_ascii(_within_references(composed, _FORWARD))
-    hierarchy, rest = cut(tidy[6:] if tidy[:6].lower() == "xri://" else tidy, "?#")
+    composed = unicodedata.normalize("NFKC", decode_unreserved(authority))
+    tidy = _in_ascii(_within_references(composed + local_part, _FORWARD))
+    hierarchy, rest = cut(tidy, "?#")
     query, mark, fragment = rest.partition("#")
-    return UriParts(*map(UriNormal, (*cut(hierarchy, "/"), query, mark + fragment)))
+    authority, path = cut(hierarchy, "/")
+    path = remove_dots(_ESCAPED_DOTS.sub(lambda segment: unquote(segment[0]), path))
+    return UriParts(*map(UriNormal, (authority, path, query, mark + fragment)))
+
+
+def read_uri(text: UriNormal) -> XriNormal:
+    """`from_uri` for a whole XRI. A path names a file, so composing must not change it."""
+    authority, local_part = _cut_authority(text)
+    decoded = decode_unreserved(local_part)
+    stable = decoded if unicodedata.is_normalized("NFKC", decoded) else _in_ascii(local_part)
+    return from_iri(IriNormal(f"xri://{decode_unreserved(authority)}{stable}"))
+
+
+def remove_dots(path: str) -> str:
+    """RFC 3986 section 5.2.4, with the slashes inside cross-references left alone."""
+    kept: list[str] = []
+    segments = split_before(path, "/")[1:]
+    for segment in segments:
+        if segment == "/..":
+            del kept[-1:]
+        elif segment != "/.":
+            kept.append(segment)
+    return "".join(kept) + "/" * (segments[-1:] in (["/."], ["/.."]))
+
+
+def _cut_authority(text: UriNormal) -> tuple[str, str]:
+    return cut(text[6:] if text[:6].lower() == "xri://" else text, "/?#")
 
 
 def to_iri(text: XriNormal) -> IriNormal:

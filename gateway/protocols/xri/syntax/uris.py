@@ -9,6 +9,9 @@ _STRAY_PERCENT = re.compile(r"%(?![0-9A-Fa-f]{2})")
 # RFC 3986 appendix B, with the scheme's own grammar.
 _PARTS = re.compile(r"([A-Za-z][A-Za-z0-9+.-]*:)?(//[^/?#]*)?([^#]*)(?:#(.*))?", re.DOTALL)
 _AUTHORITY = re.compile(r"//(?:[^@\[\]]*@)?(?:\[[0-9A-Fa-f:.]+\]|[^@:\[\]]*)(?::[0-9]{1,5})?")
+_WEB_AUTHORITY = re.compile(r"//(?:\S*@)?[^\s:@]\S*")
+# By the grammar, the host of `op.example.org:8080/login` is a scheme.
+_HOST_AND_PORT = re.compile(r"(?!(?:tel|sms):)[^:/]+:[0-9]+(?:[/?]|$)", re.IGNORECASE)
 _BRACKETS_AND_HASH = str.maketrans({"[": "%5B", "]": "%5D", "#": "%23"})
 
 
@@ -21,7 +24,9 @@ def absolute_uri(text: str) -> str | None:
     """The URI, repaired, if a client can be sent to it."""
     repaired = _repaired(text)
     scheme, authority, *_ = _split(repaired or "")
-    if not scheme or (scheme.lower() in ("http:", "https:") and len(authority or "") <= 2):
+    if not scheme or _HOST_AND_PORT.match(text):
+        return None
+    if scheme.lower() in ("http:", "https:") and not _WEB_AUTHORITY.fullmatch(authority or ""):
         return None
     return repaired
 
