@@ -92,6 +92,10 @@ class Protocol(Generic[S]):
     def importers(cls) -> Sequence[IImporter]:
         return ()
 
+    def stand_in(self, name: str) -> Namespace | None:
+        """A namespace for stored records whose plugin is gone, if they can be this protocol's."""
+        return None
+
     def upstream(self, namespace: Namespace, clients: Clients) -> IUpstream | None:
         """The client that asks the servers to which this namespace delegates."""
         return None

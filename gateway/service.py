@@ -2,12 +2,13 @@
 
 import re
 import socket
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import msgspec
+from twisted.logger import Logger
 
 from gateway.client.dialer import Dialer
 from gateway.client.http import HttpClient
@@ -35,12 +36,15 @@ from gateway.protocols import PROTOCOLS
 from gateway.registry.location import is_missing
 from gateway.registry.postgres_reader import PostgresReader
 from gateway.registry.sqlite_reader import SqliteReader
+from gateway.registry.upgrade import upgrade_at
 from gateway.server.binding import ANY_ADDRESS
 from gateway.server.http.router import Router
 from gateway.server.lines import LineHandler
 from gateway.server.pipeline import RequestPipeline
 from gateway.signing.keys import SigningKey
 from gateway.web.route import WebRoute
+
+_log = Logger(namespace="gateway")
 
 
 def load_config(
@@ -99,13 +103,15 @@ class SharedState:
         self.rate_limits = {"rate": RateLimit(), "tokens": RateLimit()}
         self.kept: dict[object, object] = {}  # by the protocols
         self.registry: IRegistry
+        self.namespaces = Namespaces()  # those in force, for an upgrade of the registry
+        upgrade = partial(self._upgrade, config.database)
         if is_postgres(config.database):
-            self.registry = PostgresReader(reactor, config.database)
+            self.registry = PostgresReader(reactor, config.database, upgrade)
         elif serves_examples(config):
             fill = partial(import_examples, namespaces=load_namespaces(load_config(None)))
-            self.registry = SqliteReader(reactor, config.database, fill)
+            self.registry = SqliteReader(reactor, config.database, upgrade, fill)
         else:
-            self.registry = SqliteReader(reactor, config.database)
+            self.registry = SqliteReader(reactor, config.database, upgrade)
         self._sharing: list[Any] = []
         if settings.cache.redis:
             from gateway.client import redis  # txredisapi is an extra
@@ -113,6 +119,9 @@ class SharedState:
             connection = redis.Redis(Dialer(reactor, Networks(())), settings.cache.redis)
             self.cache = redis.SharedCache(self.memory, connection)
             self._sharing = [connection, redis.SharedLimits(connection, self.rate_limits)]
+
+    def _upgrade(self, location: str) -> None:
+        upgrade_at(location, self.namespaces, lambda text: _log.warn("{text}", text=text))
 
     def start(self) -> None:
         self.registry.start(self.responses.drop_all)
@@ -144,7 +153,7 @@ class Application:
         self.config = config
         site = _site(reactor, config, base_url, state.kept)
         protocols = _protocols(site, config)
-        namespaces = _namespaces(protocols)
+        namespaces = state.namespaces = _namespaces(protocols)
         self.protocol_of = {n.name: each for each in protocols for n in each.namespaces}
 
         self.trust = ClientTrust(config.trusted_cas)
@@ -194,8 +203,11 @@ def _protocols(site: Site, config: Config) -> list[Protocol[Any]]:
     return [kind(site, msgspec.convert(config.tables[kind.name], kind.table)) for kind in PROTOCOLS]
 
 
-def _namespaces(protocols: Iterable[Protocol[Any]]) -> Namespaces:
+def _namespaces(protocols: Sequence[Protocol[Any]]) -> Namespaces:
     namespaces = Namespaces()
+    namespaces.stand_in = lambda name: next(
+        filter(None, (p.stand_in(name) for p in protocols)), None
+    )
     offered = (namespace for protocol in protocols for namespace in protocol.namespaces)
     for namespace in sorted(offered, key=lambda namespace: namespace.is_plugin):
         if namespace.name in (*namespaces, "urn") or not re.fullmatch("[a-z0-9]+", namespace.name):

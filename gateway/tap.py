@@ -1,12 +1,13 @@
 """The twistd plugin."""
 
+import os
 import sys
 from typing import ClassVar
 
 from twisted.application.service import IService
 from twisted.python import usage
 
-from gateway.config.loading import ConfigError
+from gateway.config.loading import VARIABLE, ConfigError
 from gateway.process.listeners import tune_garbage_collector
 from gateway.process.server import Server
 
@@ -16,7 +17,7 @@ class Options(usage.Options):
 
     synopsis = "[--config FILE]"
     optParameters: ClassVar[list[list[str | None]]] = [
-        ["config", "c", None, "The configuration file. Without one: loopback, and ./registry.db."]
+        ["config", "c", None, f"The configuration file; else ${VARIABLE}, else the defaults."]
     ]
 
 
@@ -25,6 +26,6 @@ def makeService(options: Options) -> IService:
 
     tune_garbage_collector()
     try:
-        return Server(reactor, options["config"])
+        return Server(reactor, options["config"] or os.environ.get(VARIABLE) or None)
     except ConfigError as error:
         sys.exit("\n".join(f"gateway: {message}" for message in error.faults))

@@ -1,4 +1,5 @@
 import gc
+import os
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -6,6 +7,8 @@ from hypothesis import HealthCheck, settings
 from tests.support.engines import postgres_server
 from tests.support.lab import Lab, ReactorThread
 from tests.support.processes import Processes
+
+os.environ.pop("GATEWAY_CONFIG", None)
 
 settings.register_profile(
     "quick",

@@ -1,18 +1,24 @@
 """What the subcommands share."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 
 import click
 
-from gateway.config.loading import Config
+from gateway.config.loading import VARIABLE, Config, unused_file_notice
 from gateway.core.text import for_terminal, one_line
 from gateway.registry.database import Database, RegistryError
+from gateway.registry.datasets import Dataset, find_dataset
 from gateway.registry.location import connect, display_name, is_missing
-from gateway.registry.schema import migrate
+from gateway.registry.upgrade import upgrade
+from gateway.service import load_config, load_namespaces
 
 config_option = click.option(
-    "--config", "config_path", metavar="FILE", help="The configuration file."
+    "--config",
+    "config_path",
+    metavar="FILE",
+    envvar=VARIABLE,
+    help=f"The configuration file. Default: ${VARIABLE}.",
 )
 
 
@@ -21,8 +27,27 @@ def say(text: str, error: bool = False) -> None:
     click.echo(for_terminal(one_line(text)), err=error)
 
 
+def tell(text: str) -> None:
+    """A line for the user, which is no part of the command's output."""
+    say(text, error=True)
+
+
+def note(text: str) -> None:
+    tell(f"Note: {text}")
+
+
 def count_of(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def open_config(
+    path: str | None,
+    secrets: bool = False,
+    more_checks: Callable[[Config], Iterable[str]] = lambda _config: (),
+) -> Config:
+    if notice := unused_file_notice(path):
+        note(notice)
+    return load_config(path, secrets, more_checks)
 
 
 @contextmanager
@@ -30,19 +55,33 @@ def registry_errors(config: Config, outcome: str = "") -> Iterator[None]:
     try:
         yield
     except RegistryError as error:
-        raise click.ClickException(f"{display_name(config.database)}: {error}{outcome}") from None
+        message = f"{display_name(config.database)}: {error}{outcome}"
+        raise click.ClickException(for_terminal(one_line(message))) from None
+
+
+def require_registry(config: Config) -> None:
+    if is_missing(config.database):
+        raise click.ClickException(f"there is no {config.database} yet; gateway import makes it")
 
 
 @contextmanager
-def existing_registry(config: Config) -> Iterator[Database]:
-    if is_missing(config.database):
-        raise click.ClickException(f"there is no {config.database} yet; gateway import makes it")
+def reading_registry(config: Config) -> Iterator[Database]:
+    """One snapshot of the registry, which is upgraded first if it needs that."""
+    require_registry(config)
     with registry_errors(config), closing(connect(config.database)) as database:
-        migrate(database)
-        yield database
+        upgrade(database, load_namespaces(config), display_name(config.database), tell)
+        with database.reading():
+            yield database
+
+
+def named_dataset(database: Database, name: str) -> Dataset:
+    found = find_dataset(database, name)
+    if found is None:
+        raise click.ClickException(f"there is no dataset {name!r}; gateway datasets lists them")
+    return found
 
 
 def note_missing_registry(config: Config) -> None:
     """A slip in its name would otherwise pass for an empty registry."""
     if config.settings.registry.database and is_missing(config.database):
-        say(f"Note: there is no {config.database} yet, so the registry is empty.", error=True)
+        note(f"there is no {config.database} yet, so the registry is empty.")

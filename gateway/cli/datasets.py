@@ -2,14 +2,37 @@
 
 import io
 import sys
+from collections.abc import Iterator
 
 import click
 
-from gateway.cli.common import config_option, count_of, existing_registry, say
+from gateway.cli.changes import (
+    Request,
+    carry_out,
+    dry_run_option,
+    force_option,
+    note_option,
+    show_outcome,
+)
+from gateway.cli.common import (
+    config_option,
+    count_of,
+    named_dataset,
+    open_config,
+    reading_registry,
+    require_registry,
+    say,
+    tell,
+)
+from gateway.core.namespace import Namespaces
 from gateway.importing.export import FORMATS, write_records
+from gateway.registry.change import Change
 from gateway.registry.database import Database
-from gateway.registry.writer import Writer, dataset_id
-from gateway.service import load_config, load_namespaces
+from gateway.registry.datasets import Dataset, all_datasets, branches, overlaps
+from gateway.registry.keys import decode_steps, namespace_of
+from gateway.registry.report import Report
+from gateway.registry.review import Rules
+from gateway.service import load_namespaces
 
 
 @click.command()
@@ -18,40 +41,64 @@ from gateway.service import load_config, load_namespaces
 @click.option("--format", "form", type=click.Choice(list(FORMATS)), default="toml")
 def export(config_path: str | None, dataset: str | None, form: str) -> None:
     """Write records to standard output, protected ones too, in a form that imports back."""
-    config = load_config(config_path, secrets=False)
-    namespaces = load_namespaces(config)
-    with existing_registry(config) as database, database.transaction():
-        chosen = None if dataset is None else _find(database, dataset)
+    config = open_config(config_path)
+    with reading_registry(config) as database:
+        chosen = None if dataset is None else named_dataset(database, dataset).id
         out = io.TextIOWrapper(sys.stdout.buffer, "utf-8", newline="")
-        write_records(database, namespaces, chosen, form, out)
+        write_records(database, load_namespaces(config), chosen, form, out)
         out.detach()
 
 
 @click.command()
 @config_option
 def datasets(config_path: str | None) -> None:
-    """List the datasets. Where two hold the same identifier, the later one wins."""
-    with existing_registry(load_config(config_path, secrets=False)) as database:
-        rows = database.query("SELECT name, records, imported FROM datasets ORDER BY id")
-    width = max((len(name) for name, _, _ in rows), default=0)
-    for name, records, imported in rows:
-        say(f"{name:{width}}  {count_of(records, 'record'):>17}  imported {imported}")
+    """List the datasets. Where two hold the same identifier, the later one lies on top."""
+    config = open_config(config_path)
+    namespaces = load_namespaces(config)
+    with reading_registry(config) as database:
+        listed = [
+            (each, list(_particulars(database, namespaces, each)))
+            for each in all_datasets(database)
+        ]
+    width = max((len(dataset.name) for dataset, _ in listed), default=0)
+    for dataset, particulars in listed:
+        size = count_of(dataset.records, "record")
+        say(
+            f"{dataset.name:{width}}  {size:>17}  imported {dataset.imported} "
+            + "; ".join(particulars)
+        )
 
 
 @click.command()
 @click.argument("name")
 @config_option
-def remove(name: str, config_path: str | None) -> None:
+@force_option
+@dry_run_option
+@note_option
+def remove(
+    name: str, config_path: str | None, force: bool, dry_run: bool, reason: str | None
+) -> None:
     """Remove a dataset, uncovering what it overrode."""
-    config = load_config(config_path, secrets=False)
-    namespaces = load_namespaces(config)
-    with existing_registry(config) as database, database.transaction(writing=True):
-        Writer(database, namespaces, lambda _phase, _count: None).remove(_find(database, name))
-    say(f"Removed {name}.")
+    config = open_config(config_path)
+    require_registry(config)
+
+    def plan(change: Change) -> str:
+        change.remove(named_dataset(change.database, name))
+        return f"remove {name}"
+
+    report, request = Report(tell), Request("remove", Rules(force), dry_run, reason)
+    outcome = carry_out(config, load_namespaces(config), report, request, plan)
+    show_outcome(config, report, request, outcome, lambda _plan: f"Removed {name}.")
 
 
-def _find(database: Database, name: str) -> int:
-    found = dataset_id(database, name) if name.isprintable() else None
-    if found is None:
-        raise click.ClickException(f"there is no dataset {name!r}; gateway datasets lists them")
-    return found
+def _particulars(database: Database, namespaces: Namespaces, dataset: Dataset) -> Iterator[str]:
+    yield f"from {', '.join(dataset.paths) or 'a path that was not recorded'}"
+    names = []
+    for key in branches(database, dataset):
+        namespace, steps = namespaces.for_stored(namespace_of(key)), decode_steps(key)
+        names.append(namespace.format(steps) if steps else namespace.prefix)
+    if names:
+        yield f"branch {', '.join(names)}"
+    for other, size, _ in overlaps(database, dataset):
+        relation = "covers" if other.id < dataset.id else "is covered by"
+        yield f"{relation} {other.name} in {count_of(size, 'record')}"

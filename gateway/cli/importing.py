@@ -10,12 +10,21 @@ from typing import Any
 
 import click
 
-from gateway.cli.common import config_option, count_of, registry_errors, say
-from gateway.importing.files import Import, open_for_import
-from gateway.importing.source import Report
+from gateway.cli.changes import (
+    Request,
+    carry_out,
+    dry_run_option,
+    force_option,
+    note_option,
+    show_outcome,
+)
+from gateway.cli.common import config_option, open_config, registry_errors, tell
+from gateway.importing.files import Import
 from gateway.importing.staging import DUPLICATE_RULES
-from gateway.registry.writer import Progress, Summary
-from gateway.service import load_config, load_importers, load_namespaces
+from gateway.registry.change import Change, Progress
+from gateway.registry.report import Report
+from gateway.registry.review import Rules
+from gateway.service import load_importers, load_namespaces
 
 
 def _text_encoding(_context: click.Context, _option: click.Parameter, name: str | None) -> Any:
@@ -36,7 +45,11 @@ def _text_encoding(_context: click.Context, _option: click.Parameter, name: str 
     "--dataset", metavar="NAME", help="The dataset to replace. Default: each file's name."
 )
 @click.option("--format", metavar="NAME", help="The format, where it is not recognised.")
-@click.option("--dry-run", is_flag=True, help="Show what would change, and change nothing.")
+@click.option("--merge", is_flag=True, help="Take missing fields from earlier datasets.")
+@click.option("--strict", is_flag=True, help="Refuse to overlap another dataset.")
+@force_option
+@dry_run_option
+@note_option
 @click.option("--allow-empty", is_flag=True, help="Go ahead though a dataset gets no records.")
 @click.option("--encoding", metavar="NAME", callback=_text_encoding, help="Such as cp1250.")
 @click.option("--date-order", type=click.Choice(["dmy", "mdy"]), help="How to read 03/04/2020.")
@@ -46,50 +59,35 @@ def import_files(
     files: tuple[Path, ...],
     config_path: str | None,
     dataset: str | None,
+    strict: bool,
+    force: bool,
     dry_run: bool,
+    reason: str | None,
     **chosen: Any,
 ) -> None:
     """Replace datasets with the records in files or folders: all of it, or nothing."""
-    config = load_config(config_path, secrets=False)
+    config = open_config(config_path)
     importers = load_importers()
     names = sorted(importer.name for importer in importers)
     if chosen["format"] not in (None, *names):
         raise click.BadParameter(f"it is one of {', '.join(names)}", param_hint="--format")
     options = {name.replace("_", "-"): str(value) for name, value in chosen.items() if value}
-    report = Report(lambda fault: say(fault, error=True))
-    namespaces = load_namespaces(config)
+    report, namespaces = Report(tell), load_namespaces(config)
+    request = Request("import", Rules(force, strict), dry_run, reason)
+    groups = frozenset(config.settings.readers)
     with (
         registry_errors(config, "; nothing was changed"),
         _progress() as progress,
-        closing(
-            Import(
-                namespaces, importers, report, options, frozenset(config.settings.readers), progress
-            )
-        ) as work,
+        closing(Import(namespaces, importers, report, options, groups, progress)) as work,
     ):
+
+        def plan(change: Change) -> str:
+            work.plan(change)
+            return "import " + ", ".join(each.dataset.name for each in change.plans.values())
+
         work.read(files, dataset)
-        with open_for_import(config.database, report, dry_run) as database:
-            summaries = work.write(database, dry_run)
-    for notice in report.notices():
-        say(f"Note: {notice}", error=True)
-    if report.faults:
-        raise click.ClickException(f"{count_of(report.faults, 'fault')}; nothing was changed")
-    for summary in summaries:
-        _show(summary, dry_run)
-
-
-def _show(summary: Summary, dry_run: bool) -> None:
-    changes = {"added": summary.added, "changed": summary.changed, "removed": summary.removed}
-    counts = ", ".join(f"{change.count:,} {name}" for name, change in changes.items())
-    say(f"{summary.dataset}: {count_of(summary.records, 'record')} ({counts})")
-    if not dry_run:
-        return
-    for sign, change in zip("+~-", changes.values(), strict=True):
-        for identifier in change.examples:
-            say(f"  {sign} {identifier}")
-        if more := change.count - len(change.examples):
-            say(f"  {sign} and {more:,} more")
-    say("Dry run: nothing was changed.")
+        outcome = carry_out(config, namespaces, report, request, plan, progress)
+    show_outcome(config, report, request, outcome)
 
 
 @contextmanager

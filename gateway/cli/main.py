@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from gateway.cli import datasets, importing, query, setup
+from gateway.cli import backups, datasets, history, importing, query, setup
 from gateway.cli.common import say
 from gateway.config.loading import ConfigError
 
@@ -33,6 +33,10 @@ class _Gateway(click.Group):
         datasets.export,
         datasets.datasets,
         datasets.remove,
+        history.history,
+        history.undo,
+        backups.backup,
+        backups.restore,
         query.query,
         setup.check,
         setup.keygen,

@@ -12,7 +12,7 @@ from twisted.internet.defer import Deferred
 from twisted.logger import Logger, LogLevel, formatEvent, globalLogBeginner
 
 from gateway.cli import output
-from gateway.cli.common import config_option, note_missing_registry, say
+from gateway.cli.common import config_option, note_missing_registry, open_config, say
 from gateway.client.lines import ask_line, dial
 from gateway.core.deferreds import within
 from gateway.core.values import (
@@ -27,7 +27,7 @@ from gateway.core.values import (
 from gateway.parsing.decoding import Unreadable, read_text
 from gateway.parsing.hosts import check_server
 from gateway.protocol import LookupOptions
-from gateway.service import Application, SharedState, load_config
+from gateway.service import Application, SharedState
 from gateway.signing.keys import BadKey, read_public_key
 
 FOUND, NOT_FOUND, INVALID, FAILED = range(4)
@@ -93,7 +93,7 @@ def query(identifiers: tuple[str, ...], config_path: str | None, **chosen: Any) 
         )
     if not identifiers and sys.stdin.isatty():
         raise click.UsageError("give an identifier, such as 2.5.4.3")
-    config = load_config(config_path, secrets=options.trusted and not options.server)
+    config = open_config(config_path, secrets=options.trusted and not options.server)
     if unknown := set(options.readers) - config.settings.readers.keys():
         raise click.UsageError(f"the configuration has no [readers.{unknown.pop()}]")
     if not options.server:
@@ -237,7 +237,10 @@ def _asked(identifiers: tuple[str, ...]) -> Iterable[str]:
 
 
 def _show_errors(event: Any) -> None:
-    if event.get("log_level", LogLevel.info) >= LogLevel.error:
+    if (
+        event.get("log_level", LogLevel.info) >= LogLevel.error
+        or event.get("log_namespace") == "gateway"
+    ):
         say(formatEvent(event), error=True)
         if "log_failure" in event:
             click.echo(event["log_failure"].getTraceback(), err=True)

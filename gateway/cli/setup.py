@@ -9,12 +9,11 @@ from typing import Any
 import click
 import tomli_w
 
-from gateway.cli.common import config_option, note_missing_registry, say
-from gateway.config.checks import is_postgres
+from gateway.cli.common import config_option, note, note_missing_registry, open_config, say
 from gateway.config.loading import Config
 from gateway.core.access import hash_token, new_token
-from gateway.process.checks import certificate_errors, registry_errors, start_up_errors
-from gateway.service import load_config, shown_settings
+from gateway.process.checks import certificate_errors, registry_errors, settings_errors
+from gateway.service import shown_settings
 from gateway.signing.keys import KEY_TYPES, generate_key
 
 _PASSWORD = re.compile(r"(://[^:/@]*:).*(?=@)|(password=)[^&]*")
@@ -27,12 +26,11 @@ def check(config_path: str | None, show: bool) -> None:
     """Check the configuration, the files that it names and the registry."""
 
     def errors(config: Config) -> Iterator[str]:
-        yield from start_up_errors(config)
+        yield from settings_errors(config)
         yield from certificate_errors(config)
-        if is_postgres(config.database):
-            yield from registry_errors(config)
+        yield from registry_errors(config, note=note)
 
-    config = load_config(config_path, more_checks=errors)
+    config = open_config(config_path, secrets=True, more_checks=errors)
     note_missing_registry(config)
     if show:
         click.echo(tomli_w.dumps(_presentable(shown_settings(config))), nl=False)

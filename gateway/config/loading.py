@@ -16,6 +16,9 @@ from gateway.parsing.decoding import Unreadable, read_text
 from gateway.parsing.validation import build
 from gateway.signing.keys import SigningKey
 
+USUAL_FILE = "gateway.toml"
+VARIABLE = "GATEWAY_CONFIG"  # stands in for --config
+
 
 class ConfigError(Exception):
     """The gateway cannot run as it is set up; `faults` lists every reason."""
@@ -58,6 +61,13 @@ class Config(Struct, frozen=True):
     certificates: tuple[KeyPair, ...] = ()
     signing_key: bytes | None = None
     trusted_cas: bytes | None = None
+
+
+def unused_file_notice(path: str | Path | None) -> str | None:
+    """Without this, whoever forgets --config works on another registry and does not know it."""
+    if path is None and Path(USUAL_FILE).is_file():
+        return f"./{USUAL_FILE} is not being used; name it with --config or {VARIABLE}."
+    return None
 
 
 def read_config(

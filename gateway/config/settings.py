@@ -28,6 +28,7 @@ class Registry(Struct, frozen=True):
     """The [registry] table."""
 
     database: str | None = None
+    history: Annotated[int, Meta(ge=0, le=10**6)] = 10
 
 
 class Cache(Struct, frozen=True):

@@ -1,7 +1,7 @@
 """What the core and the registry need to know about a namespace."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from enum import Enum
 from typing import Any, NamedTuple, Protocol
 
@@ -9,6 +9,9 @@ from gateway.core.display import Block, Card
 from gateway.core.interfaces import RecordView
 from gateway.core.messages import Delegation, Redirect
 from gateway.core.values import Fields, InvalidIdentifier, Query, Reach, Readers, Record, Steps
+
+PROTECTION_FIELDS = ("access", "readers")
+ACCESS_LEVELS = ("public", "redacted", "hidden")
 
 
 class Branching(Enum):
@@ -20,12 +23,13 @@ class Branching(Enum):
 
 
 class Diagnostics:
-    """What checking a record brings up. An error stops the import; a notice is only shown."""
+    """What checking a record brings up. An error stops the import; the others are shown."""
 
-    __slots__ = ("errors", "notices")
+    __slots__ = ("errors", "notices", "warnings")
 
     def __init__(self) -> None:
         self.errors: list[str] = []
+        self.warnings: list[str] = []
         self.notices: list[str] = []
 
 
@@ -104,10 +108,43 @@ class Namespace(ABC):
         return {}
 
     def assign(
-        self, steps: Steps, fields: Fields, ledger: Ledger, diagnostics: Diagnostics
+        self,
+        steps: Steps,
+        fields: Fields,
+        earlier: Fields,
+        ledger: Ledger,
+        diagnostics: Diagnostics,
     ) -> Fields | None:
-        """Add the values that are given out once. None: the entry was for the ledger alone."""
+        """Add the values that are given out once. None: the entry was for the ledger alone.
+
+        `earlier` is what the same dataset held for it, if anything.
+        """
         return fields
+
+    def passed_down(self, fields: Fields) -> object:
+        """What `remember` takes from a record for those below it."""
+        return None
+
+    def revert(self, steps: Steps, earlier: Mapping[str, str], ledger: Ledger) -> None:
+        """An undo has taken back the change before which the ledger held these values."""
+        return
+
+    def cover(self, own: Fields, beneath: Fields, merges: bool) -> Fields:
+        """The record that results when one dataset's lies on another's."""
+        taken = dict(self.lacking(own, beneath)) if merges else {}
+        taken.pop("access", None)
+        if "access" in own:
+            taken.pop("readers", None)
+        elif beneath.get("access", "public") != "public":
+            taken |= {name: beneath[name] for name in PROTECTION_FIELDS if name in beneath}
+        return {**own, **{name: value for name, value in taken.items() if name not in own}}
+
+    def lacking(self, own: Fields, beneath: Fields) -> Fields:
+        """The fields that a record which merges takes from the one beneath it."""
+        return {name: value for name, value in beneath.items() if name not in own}
+
+    def is_retired(self, fields: Fields) -> bool:
+        return False
 
     def remember(self, path: Sequence[Served], ledger: Ledger, upgrading: bool) -> None:
         """Keep what must outlive the last record of a path, now that it is served.
@@ -178,6 +215,16 @@ class Namespace(ABC):
 
 class Namespaces(dict[str, Namespace]):
     """The namespaces of a gateway, by name."""
+
+    # Makes a namespace for records whose plugin is no longer installed.
+    stand_in: Callable[[str], Namespace | None] = staticmethod(lambda _name: None)
+
+    def for_stored(self, name: str) -> Namespace:
+        """The namespace of stored records, which must be removable without their plugin."""
+        namespace = self.get(name) or self.stand_in(name)
+        if namespace is None:
+            raise KeyError(name)
+        return namespace
 
     def find(self, text: str, guess: bool = False) -> tuple[Namespace, str] | None:
         """The namespace of an identifier, prefixed or not, and the text that it parses."""

@@ -3,11 +3,8 @@
 from collections.abc import Mapping
 
 from gateway.core.interfaces import Snapshot
-from gateway.core.namespace import Namespace
+from gateway.core.namespace import PROTECTION_FIELDS, Namespace
 from gateway.core.values import Fields, Readers, Record, Steps
-
-PROTECTION_FIELDS = ("access", "readers")
-ACCESS_LEVELS = ("public", "redacted", "hidden")
 
 
 class View:

@@ -6,16 +6,22 @@ from pathlib import Path
 from gateway.core.namespace import Namespaces
 from gateway.importing.files import Import
 from gateway.importing.native import TomlImporter
-from gateway.importing.source import Report
+from gateway.registry.change import Change
 from gateway.registry.database import Database, RegistryError
+from gateway.registry.report import Report
+from gateway.registry.review import Rules
 
 EXAMPLES = Path(__file__).with_name("examples.toml")
 
 
 def import_examples(database: Database, namespaces: Namespaces) -> None:
+    """Inside the caller's transaction."""
     errors: list[str] = []
-    with closing(Import(namespaces, [TomlImporter()], Report(errors.append), {})) as examples:
+    report = Report(errors.append)
+    with closing(Import(namespaces, [TomlImporter()], report, {})) as examples:
         examples.read([EXAMPLES])
-        examples.write(database)
+        change = Change(database, namespaces, report, Rules())
+        examples.plan(change)
+        change.finish("import", "gateway", "", 0)
     if errors:
         raise RegistryError(errors[0])

@@ -12,10 +12,9 @@ import msgspec
 from gateway.core.namespace import Namespaces
 from gateway.core.values import Fields, Steps
 from gateway.registry.database import Database, RegistryError
-from gateway.registry.indexes import winners
+from gateway.registry.datasets import dataset_rows, served_rows
 from gateway.registry.keys import decode_steps, namespace_of
-from gateway.registry.ledger import SqlLedger
-from gateway.registry.writer import dataset_rows
+from gateway.registry.ledger import Ledgers
 
 Records = Callable[[], Iterator[tuple[str, dict[str, Any]]]]
 
@@ -27,31 +26,29 @@ _BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
 def write_records(
     database: Database, namespaces: Namespaces, dataset: int | None, form: str, out: TextIO
 ) -> None:
-    """Write one dataset or, with None, the winning records of all.
+    """Write one dataset or, with None, the records that are served.
 
     What is reserved for removed records belongs to no dataset, so it goes with any that has
     records of its namespace.
     """
 
-    @cache
-    def ledger(namespace: str) -> SqlLedger:
-        return SqlLedger(database, namespace)
+    ledgers = Ledgers(database)
 
     @cache
     def reserved(namespace: str) -> dict[Steps, Fields]:
-        return namespaces[namespace].reserved(ledger(namespace))
+        return namespaces[namespace].reserved(ledgers[namespace])
 
     def records() -> Iterator[tuple[str, dict[str, Any]]]:
         present = set(namespaces) if dataset is None else set()
-        rows = winners(database) if dataset is None else dataset_rows(database, dataset)
-        for key, *_, body in rows:
+        rows = served_rows(database) if dataset is None else dataset_rows(database, dataset)
+        for key, (body, _) in rows:
             if (namespace := namespace_of(key)) not in namespaces:
                 raise RegistryError(f"it holds {namespace} records, whose plugin is missing")
             present.add(namespace)
             steps = decode_steps(key)
             more = reserved(namespace).get(steps, {})
             own = namespaces[namespace].exported(
-                steps, msgspec.json.decode(body), ledger(namespace)
+                steps, msgspec.json.decode(body), ledgers[namespace]
             )
             yield namespaces[namespace].format(steps), {**own, **more}
         for namespace in sorted(present):

@@ -1,28 +1,22 @@
-"""An import from files to commit: all of it happens, or none."""
+"""From files and folders to the new contents of datasets."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from gateway.config.checks import is_postgres
 from gateway.core.namespace import Namespaces
-from gateway.importing.source import IImporter, Report, Source
+from gateway.importing.source import IImporter, Source
 from gateway.importing.staging import Staging
 from gateway.importing.validation import check_entry
 from gateway.parsing.decoding import Unreadable
-from gateway.registry.database import BATCH, Database, RegistryError
-from gateway.registry.location import connect
-from gateway.registry.schema import migrate
-from gateway.registry.writer import Progress, Summary, Writer
-
-
-class _Undo(Exception):
-    """Leaves a transaction without committing it."""
+from gateway.registry.change import Change, Progress
+from gateway.registry.database import BATCH
+from gateway.registry.layers import Layer
+from gateway.registry.report import Report
 
 
 class Import:
-    """Reads files, checks their records and writes them to the registry."""
+    """Reads files, checks their records, and holds them ready for a change."""
 
     def __init__(
         self,
@@ -40,18 +34,22 @@ class Import:
         self._groups = groups
         self._progress = progress
         self._datasets: dict[str, Staging] = {}
+        self._paths: dict[str, list[str]] = {}
+        self._named = False
 
     def read(self, paths: Sequence[Path], dataset: str | None = None) -> None:
         """Check and stage files and folders, each into the dataset of its name by default."""
+        self._named = dataset is not None
         files = {path: _files_of(path) for path in paths}
         everything = [file for group in files.values() for file in group]
         for path, group in files.items():
             name = dataset or os.path.basename(os.path.abspath(path))
             if not name.isprintable() or not name.strip():
-                self._report.fault(repr(name), "not a dataset name; give one with --dataset")
+                self._report.error(repr(name), "not a dataset name; give one with --dataset")
                 continue
             if name not in self._datasets:
                 self._datasets[name] = Staging(self._options.get("duplicates", "refuse"))
+            self._paths.setdefault(name, []).append(os.path.abspath(path))
             for file in group:
                 source = Source(file, self._report, self._options, self._namespaces, everything)
                 try:
@@ -61,21 +59,13 @@ class Import:
                 except Unreadable as error:
                     source.fault(str(error), error.line)
 
-    def write(self, database: Database, dry_run: bool = False) -> list[Summary]:
-        """Write what was read. With any fault, found before or now, nothing is kept."""
-        if not self._report.faults and "allow-empty" not in self._options:
+    def plan(self, change: Change) -> None:
+        """Add what was read to a change. It is planned despite errors, to find the rest of them."""
+        if not self._report.errors and "allow-empty" not in self._options:
             for name in (name for name, staged in self._datasets.items() if not staged.size):
-                self._report.fault(name, "no records; --allow-empty makes the dataset empty")
-        try:
-            with database.transaction(writing=True):
-                summaries = Writer(database, self._namespaces, self._progress).replace(
-                    self._datasets
-                )
-                if dry_run or self._report.faults:
-                    raise _Undo
-        except _Undo:
-            pass
-        return summaries
+                self._report.error(name, "no records; --allow-empty makes the dataset empty")
+        for name, staging in self._datasets.items():
+            change.replace(name, staging, self._paths[name], self._named)
 
     def close(self) -> None:
         for staging in self._datasets.values():
@@ -93,10 +83,11 @@ class Import:
         if importer is None:
             complain(self._unrecognised(source) + ("; skipped" if in_folder else ""))
             return
-        count = 0
+        count, merges = 0, int("merge" in self._options or getattr(importer, "merges", False))
         for count, entry in enumerate(importer.read(source), 1):
             if checked := check_entry(entry, source, self._namespaces, self._groups):
-                staging.add(*checked, source, entry.line)
+                key, body = checked
+                staging.add(key, Layer(body, merges), source, entry.line)
             if count % BATCH == 0:
                 self._progress("reading", BATCH)
         self._progress("reading", count % BATCH)
@@ -111,28 +102,6 @@ class Import:
             return "this is an HTML page, as a failed download leaves behind"
         names = ", ".join(sorted(importer.name for importer in self._importers))
         return f"the format is not recognised; --format names one of {names}"
-
-
-@contextmanager
-def open_for_import(location: str, report: Report, dry_run: bool) -> Iterator[Database]:
-    """A new SQLite registry is built aside, so that only a good import brings it into being."""
-    new = not is_postgres(location) and not os.path.exists(location)
-    draft = f"{location}.{os.getpid()}.new"
-    with ExitStack() as cleanup:
-        if new and not dry_run:
-            for suffix in ("", "-wal", "-shm"):
-                cleanup.callback(Path(draft + suffix).unlink, missing_ok=True)
-        target = location if not new else "" if dry_run else draft
-        with closing(connect(target, create=new)) as database:
-            migrate(database)
-            yield database
-            if new and not dry_run:
-                # Closing would do this too, but would keep quiet about a full disk.
-                database.query("PRAGMA wal_checkpoint(TRUNCATE)")
-        if new and not dry_run and not report.faults:
-            if os.path.exists(location):
-                raise RegistryError("another import created it meanwhile; run this one again")
-            os.rename(draft, location)
 
 
 def _files_of(path: Path) -> list[Path]:

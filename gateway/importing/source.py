@@ -1,6 +1,6 @@
 """What an importer gets and gives."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,9 +11,9 @@ from zope.interface import Attribute, Interface
 from gateway.core.namespace import Namespaces
 from gateway.core.values import InvalidIdentifier
 from gateway.parsing.decoding import LEGACY, detect_encoding, marked_encoding, read_lines
+from gateway.registry.report import Report
 
 _HEAD = 1 << 16
-_DISTINCT_NOTICES = 200
 
 
 class Entry(Struct):
@@ -22,31 +22,6 @@ class Entry(Struct):
     identifier: str
     fields: dict[str, Any]
     line: int | None = None
-
-
-class Report:
-    """Faults are passed on as they come, all of them. Notices that repeat are counted."""
-
-    def __init__(self, show_fault: Callable[[str], None]) -> None:
-        self.faults = 0
-        self._show_fault = show_fault
-        self._notices: dict[str, tuple[str, int]] = {}
-
-    def fault(self, place: str, message: str) -> None:
-        self.faults += 1
-        self._show_fault(f"{place}: {message}")
-
-    def notice(self, place: str, message: str) -> None:
-        if message not in self._notices and len(self._notices) >= _DISTINCT_NOTICES:
-            message = "further notices are not shown"
-        first, count = self._notices.get(message, (place, 0))
-        self._notices[message] = first, count + 1
-
-    def notices(self) -> list[str]:
-        return [
-            f"{place}: {message}" + (f" (and {count - 1:,} more like it)" if count > 1 else "")
-            for message, (place, count) in self._notices.items()
-        ]
 
 
 class Source:
@@ -106,7 +81,11 @@ class Source:
 
     def fault(self, message: str, line: int | None = None) -> None:
         """Something is wrong. Carry on to find the rest; the import will change nothing."""
-        self._report.fault(self.place(line), message)
+        self._report.error(self.place(line), message)
+
+    def warning(self, message: str, line: int | None = None) -> None:
+        """The import goes ahead, but its result may not be what the user meant."""
+        self._report.warning(self.place(line), message)
 
     def notice(self, message: str, line: int | None = None) -> None:
         """Something was left out or read in a way that the user should know of."""
@@ -126,7 +105,11 @@ class Source:
 
 
 class IImporter(Interface):
-    """A file format that `gateway import` reads."""
+    """A file format that `gateway import` reads.
+
+    One whose files only describe identifiers, as MIBs do, may have an attribute `merges = True`.
+    Its records then take the fields that they lack from the datasets beneath them.
+    """
 
     name: str = Attribute("What --format calls it.")
 

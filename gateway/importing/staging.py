@@ -4,14 +4,26 @@ import sqlite3
 from collections.abc import Iterator
 from itertools import groupby
 from operator import itemgetter
+from typing import NamedTuple
 
 import msgspec
 
 from gateway.importing.source import Source
 from gateway.registry.database import BATCH, RegistryError, Row
-from gateway.registry.sqlite import Sqlite
+from gateway.registry.layers import Layer
+from gateway.registry.sqlite import TEMPORARY, Sqlite
 
 DUPLICATE_RULES = ("refuse", "first", "last")
+
+
+class _Staged(NamedTuple):
+    """A row of the scratch table."""
+
+    key: bytes
+    body: bytes
+    merges: int
+    source: int
+    line: int | None
 
 
 class Staging:
@@ -22,56 +34,49 @@ class Staging:
         self._sources: dict[Source, int] = {}
         self._waiting: list[Row] = []
         self.size = 0
-        # The empty name is a temporary file that vanishes with the process, however it ends.
-        self._scratch = Sqlite("", create=True, timeout=0)
+        self._scratch = Sqlite(TEMPORARY, create=True)
         self._scratch.query("PRAGMA journal_mode = OFF")
-        self._scratch.query("CREATE TABLE staged (key BLOB, body BLOB, source INT, line INT)")
+        self._scratch.query(
+            "CREATE TABLE staged (key BLOB, body BLOB, merges INT, source INT, line INT)"
+        )
         self._scratch.query("BEGIN")
 
-    def add(self, key: bytes, body: bytes, source: Source, line: int | None) -> None:
+    def add(self, key: bytes, layer: Layer, source: Source, line: int | None) -> None:
         self._waiting.append(
-            (key, body, self._sources.setdefault(source, len(self._sources)), line)
+            (key, *layer, self._sources.setdefault(source, len(self._sources)), line)
         )
         self.size += 1
         if len(self._waiting) >= BATCH:
             self._flush()
 
-    def records(self) -> Iterator[tuple[bytes, bytes]]:
-        """(key, body) in key order, each key once."""
+    def records(self) -> Iterator[tuple[bytes, Layer]]:
+        """In key order, each key once."""
         self._flush()
         try:
             rows = self._scratch.connection.execute("SELECT * FROM staged ORDER BY key, rowid")
-            for key, (kept, *repeats) in groupby(rows, itemgetter(0)):
+            for key, (first, *repeats) in groupby(rows, itemgetter(0)):
+                kept = _Staged(*first)
                 for repeat in repeats:
-                    kept = self._choose(kept, repeat)
-                yield key, kept[1]
+                    kept = self._choose(kept, _Staged(*repeat))
+                yield key, Layer(kept.body, kept.merges)
         except sqlite3.Error as error:
             raise RegistryError(f"{error} (while sorting in the temporary folder)") from error
 
-    def fault(self, key: bytes, message: str) -> None:
-        """Report a fault at the place that a record came from."""
-        source, line = self._origin(key)
-        source.fault(message, line)
-
-    def notice(self, key: bytes, message: str) -> None:
-        source, line = self._origin(key)
-        source.notice(message, line)
+    def place(self, key: bytes) -> str:
+        self._scratch.query("CREATE INDEX IF NOT EXISTS by_key ON staged (key)")
+        row = _Staged(*self._scratch.query("SELECT * FROM staged WHERE key = $1", (key,))[0])
+        return self._source(row).place(row.line)
 
     def close(self) -> None:
         self._scratch.close()
 
-    def _origin(self, key: bytes) -> tuple[Source, int | None]:
-        self._scratch.query("CREATE INDEX IF NOT EXISTS by_key ON staged (key)")
-        row = self._scratch.query("SELECT * FROM staged WHERE key = ?", (key,))[0]
-        return self._source(row), row[3]
-
-    def _choose(self, kept: Row, repeat: Row) -> Row:
-        source, line = self._source(repeat), repeat[3]
-        if msgspec.json.decode(kept[1]) == msgspec.json.decode(repeat[1]):
+    def _choose(self, kept: _Staged, repeat: _Staged) -> _Staged:
+        source, line = self._source(repeat), repeat.line
+        if msgspec.json.decode(kept.body) == msgspec.json.decode(repeat.body):
             source.notice("repeats an earlier record exactly; kept once", line)
         elif self._duplicates == "refuse":
             source.fault(
-                f"the same identifier is at {self._source(kept).place(kept[3])} with other data; "
+                f"the same identifier is at {self._source(kept).place(kept.line)} with other data; "
                 "mend it, or choose with --duplicates first or --duplicates last",
                 line,
             )
@@ -79,8 +84,8 @@ class Staging:
             source.notice(f"a duplicate identifier; the {self._duplicates} is kept", line)
         return repeat if self._duplicates == "last" else kept
 
-    def _source(self, row: Row) -> Source:
-        return list(self._sources)[int(row[2])]
+    def _source(self, row: _Staged) -> Source:
+        return list(self._sources)[row.source]
 
     def _flush(self) -> None:
         try:

@@ -6,9 +6,8 @@ from typing import Any
 import msgspec
 
 from gateway.config.checks import READER_NAME
-from gateway.core.namespace import Diagnostics, Namespaces
+from gateway.core.namespace import ACCESS_LEVELS, PROTECTION_FIELDS, Diagnostics, Namespaces
 from gateway.core.values import InvalidIdentifier
-from gateway.core.view import ACCESS_LEVELS, PROTECTION_FIELDS
 from gateway.importing.source import Entry, Source
 from gateway.parsing.validation import suggestion
 from gateway.registry.keys import MAX_KEY, encode_key
@@ -44,6 +43,8 @@ def check_entry(
         diagnostics.errors.append(f"the identifier is too long to store (about {MAX_KEY} bytes)")
     if len(body) > _MAX_RECORD:
         diagnostics.errors.append(f"the record is larger than {_MAX_RECORD >> 20} MiB")
+    for warning in diagnostics.warnings:
+        source.warning(warning, entry.line)
     for notice in diagnostics.notices:
         source.notice(notice, entry.line)
     for message in diagnostics.errors:
@@ -72,7 +73,7 @@ def _protection(
     access = fields.get("access", "public")
     if access not in ACCESS_LEVELS:
         diagnostics.errors.append(f"access: {access!r} is not one of {', '.join(ACCESS_LEVELS)}")
-    elif access != "public":
+    elif "access" in fields:
         protection["access"] = access
     readers = fields.get("readers", [])
     readers = readers if isinstance(readers, list) else [readers]

@@ -11,7 +11,7 @@ from twisted.internet.task import LoopingCall
 from twisted.logger import Logger
 from twisted.python.failure import Failure
 
-from gateway.config.loading import ConfigError
+from gateway.config.loading import ConfigError, unused_file_notice
 from gateway.config.settings import Limits, Listener
 from gateway.parsing.hosts import join_host
 from gateway.process.admin import AdminRoute
@@ -190,6 +190,8 @@ class Server(Service):
                 address=each.address,
                 layers=layers,
             )
+        if notice := unused_file_notice(config.path):
+            _log.warn("{notice}", notice=notice)
         if is_missing(config.database):
             serving = "the example records" if serves_examples(config) else "no records"
             _log.info(

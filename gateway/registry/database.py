@@ -1,7 +1,7 @@
 """One small SQL interface over SQLite and PostgreSQL."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -15,30 +15,69 @@ class RegistryError(Exception):
 
 
 class Database(ABC):
-    """SQL is written in SQLite's spelling. Driver errors come out as RegistryError."""
+    """A connection. Parameters are $1, $2 and so on; driver errors come out as RegistryError."""
+
+    # What the engines spell differently: the type of bytes, and a table stored in key order.
+    BYTES: str
+    CLUSTERED: str
 
     @abstractmethod
     def query(self, sql: str, parameters: Sequence[Any] = ()) -> list[Row]: ...
 
     @abstractmethod
-    def insert(self, table: str, rows: Sequence[Row]) -> None: ...
+    def insert(self, table: str, rows: Sequence[Row]) -> None:
+        """`table` may be followed by a list of columns."""
 
     @abstractmethod
     def execute_many(self, sql: str, rows: Sequence[Row]) -> None: ...
 
     @abstractmethod
+    def scan(self, table: str) -> Iterator[list[Row]]:
+        """All of a table's rows, a batch at a time. Only within a transaction."""
+
+    @abstractmethod
     def tables(self) -> set[str]: ...
 
     @abstractmethod
-    def begin(self, writing: bool) -> None:
-        """Readers get a snapshot; writers take turns."""
+    def begin_reading(self) -> None:
+        """Start a transaction that sees one snapshot."""
+
+    @abstractmethod
+    def begin_writing(self, waiting: Callable[[], None]) -> None:
+        """Start a transaction once no other writer has one. `waiting` is called if one has."""
 
     @abstractmethod
     def close(self) -> None: ...
 
+    def unfinished_tables(self) -> set[str]:
+        """Those that a restore is still building."""
+        return set()
+
+    def damage(self) -> list[str]:
+        """What the engine finds wrong with its own files. It may read them all."""
+        return []
+
+    def tidy(self) -> None:
+        """Called after a writer's transaction, however it ended."""
+        return
+
     @contextmanager
-    def transaction(self, writing: bool = False) -> Iterator[None]:
-        self.begin(writing)
+    def reading(self) -> Iterator[None]:
+        self.begin_reading()
+        with self._transaction():
+            yield
+
+    @contextmanager
+    def writing(self, waiting: Callable[[], None] = lambda: None) -> Iterator[None]:
+        self.begin_writing(waiting)
+        try:
+            with self._transaction():
+                yield
+        finally:
+            self.tidy()
+
+    @contextmanager
+    def _transaction(self) -> Iterator[None]:
         try:
             yield
             self.query("COMMIT")
@@ -49,5 +88,5 @@ class Database(ABC):
             raise
 
 
-def placeholders(count: int) -> str:
-    return ",".join("?" * count)
+def placeholders(count: int, first: int = 1) -> str:
+    return ",".join(f"${number}" for number in range(first, first + count))

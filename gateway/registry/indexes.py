@@ -1,37 +1,31 @@
-"""The derived tables: who is whose child, and who has which name.
+"""What is derived from the datasets: combined rows, who is whose child, and who has which name.
 
-A guard says who may see a record in full. It has a clause for each protected record on the
-path, each a list of reader groups: ",staff,ops,;,ops," means (staff or ops) and ops. Names are
-indexed under their guard, so a search never reads, or takes time over, what it must not show.
+A guard says who may see a record in full. It has a clause for each barrier on the path, each a
+list of reader groups: ",staff,ops,;,ops," means (staff or ops) and ops. Names are indexed under
+their guard, so a search never reads, or takes time over, what it must not show.
 """
 
-from collections.abc import Callable, Iterator
-from itertools import chain
-from typing import NamedTuple
+from collections.abc import Sequence
 
-import msgspec
-
-from gateway.core.namespace import Branching, Namespace, Served
+from gateway.core.namespace import Served
 from gateway.core.text import fold
-from gateway.core.values import Fields, Readers, Steps
-from gateway.registry.database import BATCH, Database, Row, placeholders
-from gateway.registry.keys import branch_end, decode_steps, encode_key, path_keys
-from gateway.registry.ledger import SqlLedger
+from gateway.core.values import Readers
+from gateway.registry.database import BATCH, Database, Row
+from gateway.registry.keys import branch_end, decode_steps
+from gateway.registry.layers import COMBINED, Combined
+from gateway.registry.ledger import Ledgers
+from gateway.registry.walk import Node
 
 PUBLIC = ""
 
 _MAX_NAME = 800
-
-
-class _Ancestor(NamedTuple):
-    """A record on the path to the one that is being indexed."""
-
-    key: bytes
-    dataset: int
-    guard: str
-    leaf: bool
-    hidden: bool
-    fields: Fields
+# In the order in which they are carried out.
+_MOVE = "UPDATE children SET parent = $1 WHERE parent = $2 AND key > $3 AND key < $4"
+_DELETE_CHILD = "DELETE FROM children WHERE parent = $1 AND key = $2"
+_DELETE_NAMES = "DELETE FROM names WHERE key = $1"
+_DELETE_COMBINED = f"DELETE FROM records WHERE key = $1 AND dataset = {COMBINED}"
+_ADD_GUARD = "INSERT INTO guards VALUES ($1) ON CONFLICT DO NOTHING"
+_COMBINED_ROWS = "records (key, dataset, body)"
 
 
 def name_key(name: str) -> bytes:
@@ -42,107 +36,85 @@ def passes(guard: str, readers: Readers) -> bool:
     return all(not readers.isdisjoint(clause.split(",")) for clause in guard.split(";"))
 
 
-def winners(
-    database: Database,
-    start: bytes = b"",
-    end: bytes = b"\xff",
-    overridden: Callable[[Row, Row], None] = lambda _loser, _winner: None,
-) -> Iterator[Row]:
-    """(key, dataset, body) of the winning records in a key range, a batch in memory at a time."""
-    held: Row | None = None
-    position = (start, -1)
-    while rows := database.query(
-        "SELECT key, dataset, body FROM records WHERE (key, dataset) > (?, ?) AND key < ?"
-        " ORDER BY key, dataset LIMIT ?",
-        (*position, end, BATCH),
-    ):
-        for row in rows:
-            if held is not None and held[0] != row[0]:
-                yield held
-            elif held is not None:
-                overridden(held, row)
-            held = row
-        position = rows[-1][:2]
-    if held is not None:
-        yield held
+class IndexWriter:
+    """Brings the derived rows and the ledger up to date, for one node of a walk after another."""
 
+    def __init__(self, database: Database, ledgers: Ledgers, upgrading: bool = False) -> None:
+        self._database = database
+        self._ledgers = ledgers
+        self._upgrading = upgrading
+        self._statements: dict[str, list[Row]] = {
+            sql: [] for sql in (_MOVE, _DELETE_CHILD, _DELETE_NAMES, _DELETE_COMBINED, _ADD_GUARD)
+        }
+        self._inserts: dict[str, list[Row]] = {_COMBINED_ROWS: [], "children": [], "names": []}
+        self._guards = {PUBLIC}
+        self._pending = 0
 
-def reindex(
-    database: Database,
-    namespace: Namespace,
-    branch: Steps,
-    under_leaf: Callable[[bytes, int, bytes, int], None],
-    overridden: Callable[[Row, Row], None],
-    progress: Callable[[int], None],
-    upgrading: bool = False,
-) -> None:
-    """Rebuild both tables for one branch. `under_leaf` hears of each child that a leaf has."""
-    root = encode_key(namespace.name, ())
-    *above, start = path_keys(namespace.name, branch)
-    end = branch_end(start)
-    database.query("DELETE FROM children WHERE parent >= ? AND parent < ?", (start, end))
-    for key in above:
-        database.query(
-            "DELETE FROM children WHERE parent = ? AND key >= ? AND key < ?", (key, start, end)
-        )
-    database.query(
-        "DELETE FROM names WHERE namespace = ? AND key >= ? AND key < ?",
-        (namespace.name, start, end),
-    )
-    path = [_Ancestor(root, 0, PUBLIC, False, False, {})]
-    ledger = SqlLedger(database, namespace.name)
-    children: list[Row] = []
-    names: list[Row] = []
-    guards = {PUBLIC}
-    for key, dataset, body in chain(
-        _above(database, above), winners(database, start, end, overridden)
-    ):
-        while not key.startswith(path[-1].key):
-            path.pop()
-        parent = path[-1]
-        fields = msgspec.json.decode(body)
-        guard, hidden = parent.guard, None
-        for access, readers in namespace.barriers(fields):
-            clause = f",{','.join(readers)},"
-            guard = ";".join(sorted({clause, *filter(None, guard.split(";"))}))
+    def clear(self) -> None:
+        """Prepare for a walk of every record."""
+        for table in ("children", "names", "guards", f"records WHERE dataset = {COMBINED}"):
+            self._database.query(f"DELETE FROM {table}")
+
+    def update(self, node: Node) -> None:
+        key, before, now, statements = node.key, node.before, node.after, self._statements
+        if node.above is not None and node.has_below and (before is None) != (now is None):
+            parents = (key, node.above.key) if now else (node.above.key, key)
+            statements[_MOVE].append((*parents, key, branch_end(key)))
+        if before is not None:
+            statements[_DELETE_NAMES].append((key,))
+            if node.above is not None:
+                statements[_DELETE_CHILD].append((node.above.key, key))
+            if before.body is not None:
+                statements[_DELETE_COMBINED].append((key,))
+        if now is not None:
+            self._add(node, now)
+        self._pending += 1
+        if self._pending >= BATCH:
+            self.flush()
+
+    def flush(self) -> None:
+        for sql, rows in self._statements.items():
+            self._database.execute_many(sql, rows)
+            rows.clear()
+        for table, rows in self._inserts.items():
+            self._database.insert(table, rows)
+            rows.clear()
+        self._pending = 0
+
+    def _add(self, node: Node, record: Combined) -> None:
+        key, namespace, dataset = node.key, node.namespace, record.dataset
+        guard, hidden = PUBLIC, None
+        if node.barriers_after:
+            guard = ";".join(sorted({_clause(each.readers) for each, _ in node.barriers_after}))
+            own = (
+                b for b, holder in node.barriers_after if holder is node and b.access == "hidden"
+            )
             # Of two that hide it, the first has the fewer readers.
-            hidden = hidden or (clause if access == "hidden" else None)
-        leaf = namespace.branching(fields) is Branching.LEAF
-        path.append(_Ancestor(key, dataset, guard, leaf, parent.hidden or bool(hidden), fields))
-        if key < start:
-            continue
+            hidden = next((_clause(barrier.readers) for barrier in own), None)
+            if guard not in self._guards:
+                self._guards.add(guard)
+                self._statements[_ADD_GUARD].append((guard,))
+        if record.body is not None:
+            dataset = COMBINED
+            self._inserts[_COMBINED_ROWS].append((key, dataset, record.body))
+        if node.above is not None:
+            self._inserts["children"].append((node.above.key, key, dataset, hidden))
+        names = {
+            name_key(n) for each in (record.fields, *record.merged) for n in namespace.names(each)
+        }
+        self._inserts["names"] += ((namespace.name, guard, name, key) for name in names)
         if namespace.assigns:
-            served = [Served(decode_steps(a.key), a.fields, a.hidden) for a in path[1:]]
-            namespace.remember(served, ledger, upgrading)
-        if parent.leaf:
-            under_leaf(key, dataset, parent.key, parent.dataset)
-        if guard not in guards:
-            guards.add(guard)
-            database.query("INSERT INTO guards VALUES (?) ON CONFLICT DO NOTHING", (guard,))
-        if key != root:
-            children.append((parent.key, key, dataset, hidden))
-        for name in set(map(name_key, namespace.names(fields))):
-            names.append((namespace.name, guard, name, key))
-        if len(children) >= BATCH:
-            _flush(database, children, names, progress)
-    _flush(database, children, names, progress)
+            path = [
+                Served(decode_steps(each.key), each.after.fields, _is_hidden(each))
+                for each in node.path()
+                if each.after is not None
+            ]
+            namespace.remember(path, self._ledgers[namespace.name], self._upgrading)
 
 
-def _above(database: Database, above: list[bytes]) -> Iterator[Row]:
-    if above:
-        rows = database.query(
-            f"SELECT key, dataset, body FROM records WHERE key IN ({placeholders(len(above))})"
-            " ORDER BY key, dataset",
-            above,
-        )
-        yield from {row[0]: row for row in rows}.values()
+def _clause(readers: Sequence[str]) -> str:
+    return f",{','.join(readers)},"
 
 
-def _flush(
-    database: Database, children: list[Row], names: list[Row], progress: Callable[[int], None]
-) -> None:
-    database.insert("children", children)
-    database.insert("names", names)
-    progress(len(children))
-    children.clear()
-    names.clear()
+def _is_hidden(node: Node) -> bool:
+    return any(barrier.access == "hidden" for barrier, _ in node.barriers_after)

@@ -7,13 +7,13 @@ from gateway.registry.database import Database
 from gateway.registry.sqlite import Sqlite
 
 
-def connect(location: str, create: bool = False, timeout: float = 600) -> Database:
-    """`timeout` is how many seconds to wait for a lock or a statement."""
+def connect(location: str, timeout: float = 0, read_only: bool = False) -> Database:
+    """Open a registry that exists. `timeout` limits a reader's statements, in seconds."""
     if is_postgres(location):
         from gateway.registry.postgres import Postgres  # psycopg is an extra
 
         return Postgres(location, timeout)
-    return Sqlite(location, create, timeout)
+    return Sqlite(location, timeout=timeout or 5, read_only=read_only)
 
 
 def is_missing(location: str) -> bool:
@@ -23,4 +23,10 @@ def is_missing(location: str) -> bool:
 
 def display_name(location: str) -> str:
     """A URL may hold a password."""
-    return "the PostgreSQL registry" if is_postgres(location) else location
+    if not is_postgres(location):
+        return location
+    try:
+        from gateway.registry.postgres import describe
+    except ImportError:
+        return "the PostgreSQL registry"
+    return describe(location)

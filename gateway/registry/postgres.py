@@ -1,14 +1,17 @@
-"""The PostgreSQL side of the SQL interface."""
+"""The PostgreSQL side of the SQL interface.
 
-from collections.abc import Iterator, Sequence
+Nothing outlasts a transaction, neither a setting nor a prepared statement nor a lock, so that a
+pooler may give each transaction another connection.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import lru_cache
 from typing import Any
 
 import psycopg
 from psycopg.conninfo import conninfo_to_dict
 
-from gateway.registry.database import Database, RegistryError, Row
+from gateway.registry.database import BATCH, Database, RegistryError, Row
 
 _WRITER_LOCK = 0x6761746577617900  # "gateway"
 # So that a server which has vanished is noticed in seconds. The URL can override them.
@@ -18,26 +21,33 @@ _CONNECTION_DEFAULTS = {
     "keepalives_idle": "10",
     "application_name": "identifier-gateway",
 }
+# Every read is by key, whatever the statistics say just after an import.
+_BY_KEY = "SET LOCAL enable_seqscan = off; SET LOCAL enable_bitmapscan = off; SET LOCAL jit = off"
+_UNLIMITED = "SET LOCAL lock_timeout = 0; SET LOCAL idle_in_transaction_session_timeout = 0"
+_TABLES = "SELECT tablename FROM pg_tables WHERE schemaname = current_schema()"
 
 
 class Postgres(Database):
-    """A connection to a registry in PostgreSQL."""
+    """A connection to PostgreSQL. `timeout` is how long a reader's statement may take; 0 is any."""
+
+    BYTES = "BYTEA"
+    CLUSTERED = ""
 
     def __init__(self, url: str, timeout: float) -> None:
-        try:
-            options: dict[str, Any] = {**_CONNECTION_DEFAULTS, **conninfo_to_dict(url)}
-        except psycopg.Error:
-            # The driver's message would quote the URL, password and all.
-            raise RegistryError("its URL is malformed") from None
+        options: dict[str, Any] = {**_CONNECTION_DEFAULTS, **_parse(url)}
+        # Else the text of a database in SQL_ASCII would come back as bytes.
+        options["client_encoding"] = "UTF8"
         with _translated():
-            self._connection = psycopg.connect(autocommit=True, **options)
-        self.query(f"SET statement_timeout = {int(timeout * 1000)}")
-        # Every read is by key, whatever the statistics say just after an import.
-        self.query("SET enable_seqscan = off; SET enable_bitmapscan = off; SET jit = off")
+            self._connection = psycopg.connect(
+                autocommit=True, prepare_threshold=None, cursor_factory=psycopg.RawCursor, **options
+            )
+        self._reader_limits = f"SET LOCAL statement_timeout = {int(timeout * 1000)}"
+        if not timeout:
+            self._reader_limits += f"; {_UNLIMITED}"
 
     def query(self, sql: str, parameters: Sequence[Any] = ()) -> list[Row]:
         with _translated():
-            cursor = self._connection.execute(_respell(sql), parameters or None)
+            cursor = self._connection.execute(sql, parameters or None)
             return cursor.fetchall() if cursor.description else []
 
     def insert(self, table: str, rows: Sequence[Row]) -> None:
@@ -47,26 +57,56 @@ class Postgres(Database):
                     copy.write_row(row)
 
     def execute_many(self, sql: str, rows: Sequence[Row]) -> None:
-        with _translated():
-            self._connection.cursor().executemany(_respell(sql), rows)
+        if rows:
+            with _translated():
+                self._connection.cursor().executemany(sql, rows)
+
+    def scan(self, table: str) -> Iterator[list[Row]]:
+        self.query(f"DECLARE scan CURSOR FOR SELECT * FROM {table}")
+        while rows := self.query(f"FETCH {BATCH} FROM scan"):
+            yield rows
+        self.query("CLOSE scan")
 
     def tables(self) -> set[str]:
-        rows = self.query("SELECT tablename FROM pg_tables WHERE schemaname = current_schema()")
-        return {row[0] for row in rows}
+        return {name for (name,) in self.query(_TABLES)}
 
-    def begin(self, writing: bool) -> None:
-        if writing:
-            self.query(f"BEGIN; SELECT pg_advisory_xact_lock({_WRITER_LOCK})")
-        else:
-            self.query("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
+    def unfinished_tables(self) -> set[str]:
+        """pg_restore makes the indexes last, and each of our tables but one has some."""
+        return {name for (name,) in self.query(f"{_TABLES} AND NOT hasindexes")} - {"registry"}
+
+    def begin_reading(self) -> None:
+        begin = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"
+        self.query(f"{begin}; {self._reader_limits}; {_BY_KEY}")
+
+    def begin_writing(self, waiting: Callable[[], None]) -> None:
+        # Whatever the server's default, it must see what the writer before it has committed.
+        begin = "BEGIN ISOLATION LEVEL READ COMMITTED"
+        self.query(f"{begin}; SET LOCAL statement_timeout = 0; {_UNLIMITED}; {_BY_KEY}")
+        if self.query(f"SELECT pg_try_advisory_xact_lock({_WRITER_LOCK})") != [(True,)]:
+            waiting()
+            self.query(f"SELECT pg_advisory_xact_lock({_WRITER_LOCK})")
 
     def close(self) -> None:
         self._connection.close()
 
 
-@lru_cache(maxsize=512)
-def _respell(sql: str) -> bytes:
-    return sql.replace("?", "%s").replace(" BLOB", " BYTEA").replace(" WITHOUT ROWID", "").encode()
+def describe(url: str) -> str:
+    """Which database a URL names, without its password."""
+    try:
+        options = _parse(url)
+    except RegistryError:
+        return "the PostgreSQL registry"
+    host = ":".join(str(options[part]) for part in ("host", "port") if options.get(part))
+    name = options.get("dbname") or options.get("user") or "of this user"
+    return f"the PostgreSQL database {name}" + f" on {host}" * bool(host)
+
+
+def _parse(url: str) -> dict[str, Any]:
+    try:
+        return conninfo_to_dict(url)
+    except psycopg.Error:
+        # The driver's message would quote the URL, password and all.
+        raise RegistryError("its URL is malformed") from None
 
 
 @contextmanager

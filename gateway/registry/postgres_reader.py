@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterable
+from functools import partial
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
@@ -15,8 +16,8 @@ from gateway.core.deferreds import within
 from gateway.core.interfaces import IRegistry, Snapshot
 from gateway.registry.database import Database, RegistryError
 from gateway.registry.location import connect
-from gateway.registry.schema import generation, migrate
-from gateway.registry.snapshot import SqlSnapshot
+from gateway.registry.schema import FORMAT, NoTables, format_of, generation
+from gateway.registry.snapshot import EmptySnapshot, SqlSnapshot
 from gateway.registry.sqlite_reader import POLL_INTERVAL, unavailable
 
 T = TypeVar("T")
@@ -24,6 +25,7 @@ T = TypeVar("T")
 _READERS = 4
 _WAITING = 2000
 _TIMEOUT = 5
+_UNWRITTEN = ""  # the generation of a database that has never had tables
 
 _log = Logger()
 
@@ -77,9 +79,7 @@ class _Connections:
             try:
                 if fresh:
                     held.append(connect(self._url, timeout=_TIMEOUT))
-                    migrate(held[0])
-                with held[0].transaction():
-                    return job(held[0])
+                return job(held[0])
             except RegistryError:
                 if held:
                     held.pop().close()
@@ -89,10 +89,12 @@ class _Connections:
 
 @implementer(IRegistry)
 class PostgresReader:
-    """A server's access to a registry in PostgreSQL."""
+    """A server's access to a registry in PostgreSQL. It writes only in order to upgrade one."""
 
-    def __init__(self, reactor: Any, url: str) -> None:
+    def __init__(self, reactor: Any, url: str, upgrade: Callable[[], None]) -> None:
         self._reactor = reactor
+        self._upgrade = upgrade
+        self._has_had_tables = False
         self._readers = _Connections(reactor, url, _READERS)
         # A connection of its own, so that load cannot delay the news of an import.
         self._watcher = _Connections(reactor, url, 1)
@@ -125,10 +127,31 @@ class PostgresReader:
     def read(self, reading: Callable[[Snapshot], T]) -> Deferred[T]:
         if self._error:
             return fail(unavailable())
-        return self._readers.run(lambda db: reading(SqlSnapshot(db))).addErrback(_hide_cause)
+        return self._readers.run(partial(self._read, reading)).addErrback(_hide_cause)
+
+    def _read(self, reading: Callable[[Snapshot], T], database: Database) -> T:
+        """Runs in a thread."""
+        if not self._has_had_tables and self._inspect(database) == _UNWRITTEN:
+            return reading(EmptySnapshot())
+        with database.reading():
+            return reading(SqlSnapshot(database))
+
+    def _inspect(self, database: Database) -> str:
+        """The registry's generation, once it is known to be whole and current. Runs in a thread."""
+        try:
+            with database.reading():
+                if format_of(database) == FORMAT:
+                    self._has_had_tables = True
+                    return generation(database)
+        except NoTables:
+            if self._has_had_tables:
+                raise
+            return _UNWRITTEN
+        self._upgrade()
+        return self._inspect(database)
 
     def _poll(self) -> Deferred[Any]:
-        asking = self._watcher.run(generation)
+        asking = self._watcher.run(self._inspect)
         self._polling = within(asking, _TIMEOUT, self._reactor, lambda: RegistryError("timed out"))
         return self._polling.addCallbacks(self._seen, self._lost)
 
@@ -136,6 +159,8 @@ class PostgresReader:
         if self._error:
             _log.info("The registry can be read again.")
         self._error = None
+        if current == _UNWRITTEN != self._generation:
+            _log.info("The registry has no tables; serving no records until the first import.")
         if current != self._generation:
             self._generation = current
             self._changed()

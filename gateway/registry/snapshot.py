@@ -2,22 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
-
-import msgspec
+from typing import NamedTuple
 
 from gateway.core.interfaces import Stored
 from gateway.core.values import Fields, Readers, Steps
 from gateway.registry.database import Database, Row, placeholders
 from gateway.registry.indexes import PUBLIC, name_key, passes
 from gateway.registry.keys import branch_end, decode_steps, encode_key, encode_step, path_keys
+from gateway.registry.layers import decode
 from gateway.registry.ledger import SqlLedger
-
-_decode = msgspec.json.Decoder(dict).decode
 
 # The winning record, and whether anything at all lies below it.
 _LEAF_SQL = (
     "SELECT body, EXISTS (SELECT 1 FROM children WHERE parent = records.key) FROM records"
-    " WHERE key = ? ORDER BY dataset DESC LIMIT 1"
+    " WHERE key = $1 ORDER BY dataset DESC LIMIT 1"
 )
 
 
@@ -26,13 +24,20 @@ _BRANCH_BYTES = 8192
 _BRANCHES = 1024
 
 
+class _Branch(NamedTuple):
+    """A path's key, and the records on it."""
+
+    key: bytes
+    ancestors: list[Stored]
+
+
 class SqlSnapshot:
     """Keeps the ancestors of recent lookups; `forget` them when the registry has changed."""
 
     def __init__(self, database: Database) -> None:
         self._database = database
         self._query = database.query
-        self._branches: dict[tuple[str, Steps], tuple[bytes, list[Stored]]] = {}
+        self._branches: dict[tuple[str, Steps], _Branch] = {}
         self._childless: tuple[str, Steps] | None = None
 
     def forget(self) -> None:
@@ -43,23 +48,26 @@ class SqlSnapshot:
         branch = self._branches.get((namespace, steps[:-1])) if steps else None
         if branch is None:
             return self._whole_path(namespace, steps)
-        rows = self._query(_LEAF_SQL, (branch[0] + encode_step(steps[-1]),))
+        rows = self._query(_LEAF_SQL, (branch.key + encode_step(steps[-1]),))
         if not rows:
-            return list(branch[1])
-        if not rows[0][1]:
+            return list(branch.ancestors)
+        ((body, has_children),) = rows
+        if not has_children:
             self._childless = namespace, steps
-        return [*branch[1], (steps, _decode(rows[0][0]))]
+        return [*branch.ancestors, (steps, decode(body))]
 
     def _whole_path(self, namespace: str, steps: Steps) -> list[Stored]:
         keys = path_keys(namespace, steps)
         bodies: dict[bytes, bytes] = dict(self._query(_records_sql(len(keys)), keys))
         path: list[Stored] = [
-            (steps[:n], _decode(bodies[key])) for n, key in enumerate(keys) if key in bodies
+            (steps[:n], decode(bodies[key])) for n, key in enumerate(keys) if key in bodies
         ]
         if steps and len(keys[-1]) + sum(map(len, bodies.values())) <= _BRANCH_BYTES:
             if len(self._branches) >= _BRANCHES:
                 self._branches.clear()
-            self._branches[namespace, steps[:-1]] = keys[-2], [s for s in path if s[0] != steps]
+            self._branches[namespace, steps[:-1]] = _Branch(
+                keys[-2], [(found, fields) for found, fields in path if found != steps]
+            )
         return path
 
     def children(
@@ -72,9 +80,9 @@ class SqlSnapshot:
         clauses = [f",{name}," for name in readers]
         rows = self._query(
             _children_sql(len(clauses)),
-            (parent_key, branch, branch_end(branch), *clauses, limit, offset),
+            (parent_key, branch, branch_end(branch), limit, offset, *clauses),
         )
-        return [(parent + decode_steps(key, len(parent_key)), _decode(body)) for key, body in rows]
+        return [(parent + decode_steps(key, len(parent_key)), decode(body)) for key, body in rows]
 
     def search(
         self, namespace: str, name: str, prefix: bool, readers: Readers, limit: int
@@ -106,19 +114,19 @@ class SqlSnapshot:
         position = (first, b"")
         while len(hits) < limit:
             rows = self._query(
-                "SELECT name, key FROM names WHERE namespace = ? AND guard = ?"
-                " AND (name, key) > (?, ?) AND name <= ? ORDER BY name, key LIMIT ?",
+                "SELECT name, key FROM names WHERE namespace = $1 AND guard = $2"
+                " AND (name, key) > ($3, $4) AND name <= $5 ORDER BY name, key LIMIT $6",
                 (namespace, guard, *position, last, limit),
             )
-            for row in rows:
-                hits.setdefault(row[1], row)
+            for name, key in rows:
+                hits.setdefault(key, (name, key))
             if len(rows) < limit:
                 break
             position = rows[-1]
         return list(hits.values())
 
     def _records(self, keys: Sequence[bytes]) -> dict[bytes, Fields]:
-        return {key: _decode(body) for key, body in self._query(_records_sql(len(keys)), keys)}
+        return {key: decode(body) for key, body in self._query(_records_sql(len(keys)), keys)}
 
 
 @lru_cache(maxsize=256)
@@ -131,10 +139,34 @@ def _records_sql(count: int) -> str:
 @lru_cache(maxsize=64)
 def _children_sql(groups: int) -> str:
     # replace() is the substring test that both engines spell alike.
-    visible = "hidden IS NULL" + " OR replace(hidden, ?, '') <> hidden" * groups
+    tests = (f" OR replace(hidden, ${number}, '') <> hidden" for number in range(6, 6 + groups))
     return (
         "SELECT page.key, (SELECT body FROM records"
         " WHERE records.key = page.key AND records.dataset = page.dataset) FROM"
-        " (SELECT key, dataset FROM children WHERE parent = ? AND key > ? AND key < ?"
-        f" AND ({visible}) ORDER BY key LIMIT ? OFFSET ?) AS page ORDER BY page.key"
+        " (SELECT key, dataset FROM children WHERE parent = $1 AND key > $2 AND key < $3"
+        f" AND (hidden IS NULL{''.join(tests)}) ORDER BY key LIMIT $4 OFFSET $5)"
+        " AS page ORDER BY page.key"
     )
+
+
+class EmptySnapshot:
+    """The registry before anything has been written to it."""
+
+    def path(self, namespace: str, steps: Steps) -> list[Stored]:
+        return []
+
+    def children(
+        self, namespace: str, parent: Steps, under: Steps, readers: Readers, offset: int, limit: int
+    ) -> list[Stored]:
+        return []
+
+    def search(
+        self, namespace: str, name: str, prefix: bool, readers: Readers, limit: int
+    ) -> list[Stored]:
+        return []
+
+    def assigned(self, namespace: str, steps: Steps) -> Mapping[str, str]:
+        return {}
+
+    def alias(self, namespace: str, steps: Steps) -> str | None:
+        return None

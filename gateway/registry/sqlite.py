@@ -1,54 +1,133 @@
 """The SQLite side of the SQL interface."""
 
+import os
 import sqlite3
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from gateway.registry.database import Database, RegistryError, Row, placeholders
+from gateway.registry.database import BATCH, Database, RegistryError, Row
 
 IN_MEMORY = ":memory:"
+# A file that vanishes with the process, however that ends.
+TEMPORARY = ""
+
+# To Python's sqlite3, $1 is a parameter with the name "1".
+_NAMES = [str(number) for number in range(1, 1025)]
+# Python sees no Ctrl-C while SQLite waits, so a writer waits in short turns.
+_TURN = 0.2
+_CHECKPOINT_WAIT = 5
 
 
 class Sqlite(Database):
-    """A connection to a registry in a SQLite file."""
+    """A connection to a SQLite file. `timeout` is how long a reader waits for a lock."""
 
-    def __init__(self, path: str, create: bool, timeout: float) -> None:
-        mode = "rwc" if create else "rw"
-        target = path if path in (IN_MEMORY, "") else f"{Path(path).as_uri()}?mode={mode}"
+    BYTES = "BLOB"
+    CLUSTERED = "WITHOUT ROWID"
+
+    def __init__(
+        self, path: str, create: bool = False, timeout: float = 5, read_only: bool = False
+    ) -> None:
+        # A connection that cannot write cannot remove the log files that it has made, either.
+        mode = "ro" if read_only and os.path.exists(f"{path}-wal") else "rwc" if create else "rw"
+        own = path in (IN_MEMORY, TEMPORARY)
+        target = path if own else f"{Path(path).absolute().as_uri()}?mode={mode}"
         try:
             self.connection = sqlite3.connect(target, timeout, isolation_level=None, uri=True)
-            # Enough for the inner pages of a million records' trees.
-            self.connection.execute("PRAGMA cache_size = -32768")
         except sqlite3.Error as error:
             raise RegistryError(str(error)) from error
         self._execute = self.connection.execute
+        self._timeout = timeout
+        # A new file is nobody's until it is complete, and is written fastest without a log.
+        self._logged = not create
+        try:
+            # Enough for the inner pages of a million records' trees.
+            self.query("PRAGMA cache_size = -32768")
+            self.query(f"PRAGMA query_only = {int(read_only)}")
+        except RegistryError:
+            self.close()
+            raise
 
     def query(self, sql: str, parameters: Sequence[Any] = ()) -> list[Row]:
         try:
-            return self._execute(sql, parameters).fetchall()
+            return self._execute(sql, _named(parameters)).fetchall()
         except sqlite3.Error as error:
             raise RegistryError(str(error)) from error
 
     def insert(self, table: str, rows: Sequence[Row]) -> None:
         if rows:
-            self.execute_many(f"INSERT INTO {table} VALUES ({placeholders(len(rows[0]))})", rows)
+            self._many(f"INSERT INTO {table} VALUES ({','.join('?' * len(rows[0]))})", rows)
 
     def execute_many(self, sql: str, rows: Sequence[Row]) -> None:
+        if rows:
+            self._many(sql, map(_named, rows))
+
+    def scan(self, table: str) -> Iterator[list[Row]]:
+        try:
+            cursor = self._execute(f"SELECT * FROM {table}")
+            while rows := cursor.fetchmany(BATCH):
+                yield rows
+        except sqlite3.Error as error:
+            raise RegistryError(str(error)) from error
+
+    def tables(self) -> set[str]:
+        rows = self.query("SELECT name FROM sqlite_master WHERE type = 'table'")
+        return {name for (name,) in rows if not name.startswith("sqlite_")}
+
+    def damage(self) -> list[str]:
+        return [text for (text,) in self.query("PRAGMA integrity_check(3)") if text != "ok"]
+
+    @staticmethod
+    def is_damage(error: RegistryError) -> bool:
+        """Whether an error is of the file's content, and not of its permissions or a lock."""
+        code = getattr(error.__cause__, "sqlite_errorcode", 0) & 0xFF
+        return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+
+    def begin_reading(self) -> None:
+        self.query("BEGIN")
+
+    def begin_writing(self, waiting: Callable[[], None]) -> None:
+        self._wait_for(_TURN)
+        has_waited = False
+        while not self._try_writing():
+            if not has_waited:
+                waiting()
+            has_waited = True
+        self._wait_for(self._timeout)
+
+    def tidy(self) -> None:
+        """Empty the log. It may fill the disk, and would be applied to a file put in our place."""
+        with suppress(RegistryError):  # what was committed is safe in the log
+            self._wait_for(_CHECKPOINT_WAIT)
+            self.query("PRAGMA wal_checkpoint(TRUNCATE)")
+            self._wait_for(self._timeout)
+
+    def close(self) -> None:
+        self.connection.close()
+
+    def _try_writing(self) -> bool:
+        try:
+            # With a write-ahead log the server reads on while a change is written.
+            self._execute(f"PRAGMA journal_mode = {'WAL' if self._logged else 'MEMORY'}")
+            self._execute("BEGIN IMMEDIATE")
+        except sqlite3.Error as error:
+            if error.sqlite_errorcode & 0xFF == sqlite3.SQLITE_BUSY:
+                return False
+            raise RegistryError(str(error)) from error
+        return True
+
+    def _wait_for(self, seconds: float) -> None:
+        self.query(f"PRAGMA busy_timeout = {int(seconds * 1000)}")
+
+    def _many(self, sql: str, rows: Any) -> None:
         try:
             self.connection.executemany(sql, rows)
         except sqlite3.Error as error:
             raise RegistryError(str(error)) from error
 
-    def tables(self) -> set[str]:
-        return {row[0] for row in self.query("SELECT name FROM sqlite_master WHERE type = 'table'")}
 
-    def begin(self, writing: bool) -> None:
-        if writing:
-            # With a write-ahead log the server reads on while an import writes.
-            self.query("PRAGMA journal_mode = WAL")
-            self.query("PRAGMA journal_size_limit = 16777216")
-        self.query("BEGIN IMMEDIATE" if writing else "BEGIN")
-
-    def close(self) -> None:
-        self.connection.close()
+def _named(parameters: Sequence[Any]) -> dict[str, Any]:
+    while len(_NAMES) < len(parameters):
+        _NAMES.append(str(len(_NAMES) + 1))
+    return dict(zip(_NAMES, parameters, strict=False))

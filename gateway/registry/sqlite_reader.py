@@ -1,12 +1,14 @@
 """A registry in a SQLite file, read on the reactor: a lookup costs less than a thread hop."""
 
 import os
+import threading
+import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from twisted.internet.defer import Deferred, fail, succeed
-from twisted.internet.interfaces import IDelayedCall, IReactorTime
+from twisted.internet.interfaces import IDelayedCall
 from twisted.internet.task import LoopingCall
 from twisted.logger import Logger
 from zope.interface import implementer
@@ -14,10 +16,9 @@ from zope.interface import implementer
 from gateway.core.interfaces import IRegistry, Snapshot
 from gateway.core.values import Fault, ResolutionError
 from gateway.registry.database import Database, RegistryError
-from gateway.registry.location import connect
-from gateway.registry.schema import generation, migrate
+from gateway.registry.schema import FORMAT, create, format_of, generation
 from gateway.registry.snapshot import SqlSnapshot
-from gateway.registry.sqlite import IN_MEMORY
+from gateway.registry.sqlite import IN_MEMORY, Sqlite
 
 T = TypeVar("T")
 
@@ -25,6 +26,7 @@ POLL_INTERVAL = 0.5
 
 # Readers of a write-ahead log meet a lock only during recovery from a crash.
 _LOCK_TIMEOUT = 0.1
+_UPGRADE_RETRY = 30
 
 _log = Logger()
 
@@ -34,27 +36,48 @@ def unavailable() -> ResolutionError:
     return ResolutionError(Fault.UNAVAILABLE, "the registry is unavailable; try again later")
 
 
+class _Stamp(NamedTuple):
+    """What tells that a file has been replaced or written."""
+
+    inode: int
+    modified: int
+    size: int
+
+
 @implementer(IRegistry)
 class SqliteReader:
-    """Until the file exists, `fill` supplies what is served in its place."""
+    """A server's access to a registry in a SQLite file. It writes only in order to upgrade one.
+
+    Until the file exists, `fill` supplies what is served in its place.
+    """
 
     def __init__(
-        self, clock: IReactorTime, path: str, fill: Callable[[Database], None] | None = None
+        self,
+        reactor: Any,
+        path: str,
+        upgrade: Callable[[], None],
+        fill: Callable[[Database], None] | None = None,
     ) -> None:
-        self._clock = clock
+        self._clock = reactor
         self._release: IDelayedCall | None = None
         self._path = path
+        self._upgrade = upgrade
+        self._upgrading = False
         self._fill = fill
         self._open: tuple[Database, SqlSnapshot] | None = None
-        self._inode: int | None = None
+        self._stamp: _Stamp | None = None
         self._generation: str | None = None
         self._error: str | None = None
         self._changed: Callable[[], Any] = lambda: None
         self._watch = LoopingCall(self._poll)
-        self._watch.clock = clock
+        self._watch.clock = reactor
 
     def start(self, changed: Callable[[], Any]) -> None:
         self._changed = changed
+        # Nothing is served yet, so this may take its time. The first poll reports any failure.
+        with suppress(RegistryError, OSError):
+            if os.path.exists(self._path):
+                self._upgrade()
         self._watch.start(POLL_INTERVAL)
 
     def stop(self) -> None:
@@ -97,9 +120,9 @@ class SqliteReader:
     def _poll(self) -> None:
         self._let_go()
         try:
-            inode = self._find_file()
-            if self._open is None or inode != self._inode:
-                self._reopen(inode)
+            stamp = self._find_file()
+            if self._open is None or stamp != self._stamp:
+                self._reopen(stamp)
             assert self._open is not None
             self._hold(*self._open)
         except (RegistryError, OSError) as error:
@@ -110,29 +133,54 @@ class SqliteReader:
             _log.info("The registry can be read again.")
         self._error = None
 
-    def _find_file(self) -> int | None:
+    def _find_file(self) -> _Stamp | None:
         try:
-            return os.stat(self._path).st_ino
-        except PermissionError:
-            # After a change of user the path may be closed to us, while the open file is not.
-            if self._open is None:
-                raise
-            return self._inode
+            status = os.stat(self._path)
         except FileNotFoundError:
-            if self._inode is not None:
+            if self._stamp is not None:
                 raise
             return None
+        except PermissionError:
+            if self._open is None:
+                raise
+            return self._stamp
+        # After a change of user the path may be closed to us, while the open file is not.
+        if self._stamp and self._open and self._stamp.inode == status.st_ino:
+            if not os.access(self._path, os.R_OK | os.W_OK):
+                return self._stamp
+        return _Stamp(status.st_ino, status.st_ctime_ns, status.st_size)
 
-    def _reopen(self, inode: int | None) -> None:
+    def _reopen(self, stamp: _Stamp | None) -> None:
+        """Also after a write: SQLite would not notice that another file was copied over ours."""
         self._close()
-        database = connect(IN_MEMORY if inode is None else self._path, timeout=_LOCK_TIMEOUT)
+        database = Sqlite(IN_MEMORY if stamp is None else self._path, timeout=_LOCK_TIMEOUT)
         self._open = database, SqlSnapshot(database)
-        migrate(database)
-        if inode is None and self._fill is not None:
-            self._fill(database)
-        if inode is not None and self._inode is None and self._generation is not None:
+        if stamp is None:
+            with database.writing():
+                create(database)
+                if self._fill is not None:
+                    self._fill(database)
+            return
+        if self._stamp is None and self._generation is not None:
             _log.info("Now serving {path}.", path=self._path)
-        self._inode = inode
+        self._stamp = stamp
+        if format_of(database) < FORMAT:
+            self._upgrade_aside()
+            raise RegistryError("it is being upgraded")
+
+    def _upgrade_aside(self) -> None:
+        def work() -> None:
+            try:
+                self._upgrade()
+            except (RegistryError, OSError) as error:
+                _log.error("Cannot upgrade {path}: {why}", path=self._path, why=str(error))
+                time.sleep(_UPGRADE_RETRY)
+            finally:
+                self._upgrading = False
+
+        if not self._upgrading:
+            self._upgrading = True
+            threading.Thread(target=work, name="upgrade", daemon=True).start()
 
     def _fail(self, error: Exception) -> None:
         self._close()

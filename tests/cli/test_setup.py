@@ -8,7 +8,7 @@ import trustme
 
 from gateway.signing.keys import SigningKey
 from tests.support import needs
-from tests.support.clients import fields_of
+from tests.support.clients import fields_of, wait_until
 from tests.support.processes import BIN, run
 from tests.support.sites import Site, write_certificate
 
@@ -102,3 +102,27 @@ def test_check_notes_a_missing_registry_and_tries_patterns_as_they_are_used(tmp_
     assert "registry.db yet" in site.command("check").stderr
     site.configure("whois.backend = {addresses = 'a', throttle = '(?u)wait'}")
     assert "throttle" in site.command("check").stderr
+
+
+def test_the_configuration_comes_from_the_option_or_the_variable_and_never_silently(tmp_path):
+    site = Site(tmp_path, 'registry.database = "named.db"')
+    (tmp_path / "r.toml").write_text('["oid:2.1"]')
+
+    def load(*options, **variables):
+        environment = {**os.environ, **variables}
+        return run(BIN / "gateway", "import", "r.toml", *options, cwd=tmp_path, env=environment)
+
+    unused = load().stderr
+    assert ("gateway.toml is not being used" in unused, "registry.db." in unused) == (True, True)
+    named = load(GATEWAY_CONFIG=str(site.config)).stderr
+    assert named == f"Wrote change 1 to {tmp_path}/named.db.\n"
+    assert "named.db" in load("--config", site.config, GATEWAY_CONFIG="absent.toml").stderr
+    assert "absent.toml" in load(GATEWAY_CONFIG="absent.toml").stderr
+
+
+def test_a_server_takes_its_configuration_from_the_variable(processes):
+    site = processes.site('["oid:2.1"]')
+    log, environment = site.folder / "log", {**os.environ, "GATEWAY_CONFIG": str(site.config)}
+    processes.start(BIN / "twistd", "-n", "--pidfile=", "gateway", log=log, env=environment)
+    wait_until(lambda: "Try:" in log.read_text())
+    assert ":4343" not in log.read_text()

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from gateway import InvalidIdentifier
 from gateway.importing.files import Import
-from gateway.importing.source import Report
 from gateway.parsing.xml import serialise
 from gateway.protocols.oidip import formats
 from gateway.protocols.oidip.describe import error_document
@@ -25,6 +24,7 @@ from gateway.protocols.xri.server.proxy_request import read_target
 from gateway.protocols.xri.syntax.equivalence import authority_of, canonical, steps_of
 from gateway.protocols.xri.syntax.normal_forms import from_uri, to_uri
 from gateway.protocols.xri.syntax.parser import parse
+from gateway.registry.report import Report
 from gateway.server.lines import decode_line
 from gateway.service import load_config, load_importers, load_namespaces
 from gateway.signing.keys import BadSignature, generate_key

@@ -17,7 +17,7 @@ NODE = {
     "idPhoto": PHOTO,
     "introduction": "Hello",
     "legalPerson": [{"name": "Legal", "idNumber": "SECRET-2", "idPhoto": PHOTO}],
-    "contact": [{"name": "RequestPipeline", "phone": "+86 100", "email": "desk@example.org"}],
+    "contact": [{"name": "Desk", "phone": "+86 100", "email": "desk@example.org"}],
 }
 OBJECT = {
     "iiidapConformance": ["iiidap_level_0"],

@@ -45,7 +45,7 @@ def test_enterprise_numbers(site):
         "oid:1.3.6.1.4.1.7": {
             "name": "R&D Ltd",
             "ra": "R&D Ltd",
-            "ra-contact-name": ["RequestPipeline"],
+            "ra-contact-name": ["Desk"],
             "ra-email": ["r&d@example.org"],
         },
     }

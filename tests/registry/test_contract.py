@@ -3,50 +3,16 @@
 import csv
 import io
 import tomllib
-from contextlib import closing
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from gateway.importing.examples import EXAMPLES
-from gateway.registry.database import RegistryError
 from gateway.registry.keys import branch_end, decode_steps, encode_key
-from gateway.registry.location import connect
-from gateway.registry.schema import MIGRATIONS, migrate
-from gateway.service import load_config
-from tests.support.clients import wait_until
-from tests.support.sites import STAFF, TOKEN
+from tests.support.registries import BASE, rows_of, serves, settled
+from tests.support.sites import TOKEN
 from tests.support.xri import AS_XRDS
-
-BASE = 'base_url = "http://id.example"\n' + STAFF
-
-
-@pytest.fixture(params=["sqlite", "postgres"])
-def gateway(request, lab):
-    database = (
-        request.getfixturevalue("postgres").new_database()
-        if request.param == "postgres"
-        else "r.db"
-    )
-    gateway = lab.gateway(None, f'{BASE}registry.database = "{database}"')
-    wait_until(lambda: gateway.admin("/readyz").status == 200)
-    return gateway
-
-
-def settled(gateway, condition):
-    """A change is served within two seconds."""
-    for _ in range(4):
-        gateway.lab.advance(0.5)
-        try:
-            return wait_until(condition, patience=0.5)
-        except AssertionError:
-            continue
-    return False
-
-
-def serves(gateway, line, field, expected):
-    return settled(gateway, lambda: gateway.fields(line).get(field) == expected)
 
 
 def test_an_import_replaces_its_dataset_and_later_datasets_win(gateway):
@@ -78,7 +44,7 @@ def test_the_tree_and_its_protection_span_datasets(gateway):
     staff = {"Authorization": f"Bearer {TOKEN}"}
     assert settled(gateway, lambda: gateway.get("/lookup?q=deep", **staff).text.count("<bdi>") == 2)
     assert gateway.get("/lookup?q=deep").status == 404
-    gateway.command("remove", "top.toml")
+    gateway.run("remove", "top.toml", "--force")
     assert settled(gateway, lambda: gateway.get("/lookup?q=deep").text.count("<bdi>") == 2)
 
 
@@ -147,11 +113,6 @@ def test_a_frozen_oid_gets_no_new_branch_by_way_of_a_grandchild(gateway):
 )
 def test_protection_that_would_not_protect_is_a_fault(gateway, slip):
     assert "protects nothing" in gateway.try_import(f'["oid:2.1"]\n{slip}').stderr
-
-
-def test_a_dataset_that_overrides_protection_says_so(gateway):
-    gateway.load('["oid:2.1"]\naccess = "hidden"')
-    assert "makes it PUBLIC" in gateway.load('["oid:2.1"]', name="later.toml").stderr
 
 
 def test_what_is_given_out_once_stays(gateway):
@@ -226,22 +187,6 @@ def test_an_export_imports_back_with_the_same_answers(lab, gateway, form):
             ]
 
 
-def test_migrations_are_applied_once_and_all_or_nothing(gateway):
-    gateway.load('["oid:2.1"]')
-
-    def adds(database):
-        database.query("CREATE TABLE added (x INTEGER)")
-
-    with closing(connect(load_config(gateway.config).database)) as database:
-        with pytest.raises(RegistryError):
-            migrate(database, [*MIGRATIONS, adds, lambda db: db.query("nonsense")])
-        assert "added" not in database.tables()
-        for _ in range(2):
-            migrate(database, [*MIGRATIONS, adds])
-        assert database.query("SELECT count(*) FROM records") == [(1,)]
-    assert "has format 2; this release reads up to 1" in gateway.command("datasets").output
-
-
 paths = st.lists(st.integers(0, 10**300).map(str) | st.text("aé*1", max_size=3), max_size=4).map(
     tuple
 )
@@ -252,3 +197,15 @@ def test_keys_read_back_and_a_branch_is_a_range(one, other):
     key, other_key = encode_key("x", one), encode_key("x", other)
     assert decode_steps(key) == one
     assert (key <= other_key < branch_end(key)) == (other[: len(one)] == one)
+
+
+def test_a_dataset_whose_plugin_is_gone_can_be_listed_removed_and_put_back(site, monkeypatch):
+    site.load('["isbn:9780306406157"]\nname = "A book"\n["oid:2.1"]')
+    before = rows_of(site, "records", "children", "names")
+    monkeypatch.setattr("gateway.plugins.entry_points", lambda group: [])
+    assert site.try_import('["isbn:9780306406157"]', name="more.toml").exit_code == 1
+    assert "isbn:" in site.run("datasets").stdout
+    site.run("remove", "records.toml")
+    assert rows_of(site, *before) == {table: [] for table in before}
+    site.run("undo")
+    assert rows_of(site, *before) == before

@@ -1,9 +1,14 @@
 import resource
+import signal
 import sqlite3
 from contextlib import closing
 
+import pytest
+
 from tests.support.clients import wait_until
 from tests.support.processes import BIN, run
+from tests.support.registries import opened, rows_of
+from tests.support.sites import Site
 
 OLD = '["oid:2.1"]\nname = "old"'
 
@@ -44,6 +49,7 @@ def test_a_full_disk_leaves_the_old_data(lab):
     )
     assert (result.returncode, "Traceback" in result.stderr) == (1, False)
     assert "nothing was changed" in result.stderr
+    assert (gateway.folder / "registry.db-wal").stat().st_size == 0
     assert gateway.records() == {"oid:2.1": {"name": "old"}}
 
 
@@ -83,3 +89,105 @@ def test_a_lost_registry_is_a_service_error_and_not_an_empty_one(lab):
     (gateway.folder / "aside").rename(gateway.folder / "registry.db")
     lab.advance(1)
     assert (gateway.fields("oid:2.1")["name"], gateway.admin("/readyz").status) == (["old"], 200)
+
+
+def test_a_new_registry_has_nothing_of_the_one_that_was_deleted(processes):
+    gateway = processes.gateway(OLD)
+    gateway.load("".join(f'["oid:2.1.{n}"]\n' for n in range(2000)), name="more.toml")
+    gateway.wait_for("oid:2.1.7", "result", ["Found"])
+    (gateway.folder / "registry.db").unlink()
+    gateway.load('["oid:2.2"]\nname = "fresh"')
+    gateway.wait_for("oid:", "subordinate", ["oid:2.2 (fresh)"])
+    gateway.load('["oid:2.3"]', name="more.toml")
+    gateway.wait_for("oid:", "subordinate", ["oid:2.2 (fresh)", "oid:2.3"])
+    gateway.process.terminate()
+    gateway.process.wait()
+    gateway.run("check")
+    assert list(gateway.records()) == ["oid:2.2", "oid:2.3"]
+
+
+def test_a_log_that_a_crash_left_is_not_applied_to_a_new_registry(tmp_path):
+    site, log = Site(tmp_path), tmp_path / "registry.db-wal"
+    site.load(OLD)
+    with opened(site) as database:
+        database.query("UPDATE records SET body = $1", (b'{"name":"stale"}',))
+        left = log.read_bytes()
+    log.write_bytes(left)
+    (tmp_path / "registry.db").unlink()
+    site.load('["oid:2.2"]')
+    assert site.records() == {"oid:2.2": {}}
+
+
+@pytest.mark.parametrize("at_start", [True, False])
+def test_a_file_of_zero_length_is_unavailable_and_stays_as_it_is(lab, tmp_path, at_start):
+    path = tmp_path / "r.db"
+    path.touch()
+    gateway = lab.gateway(None if at_start else OLD, f'registry.database = "{path}"')
+    path.write_bytes(b"")
+    lab.advance(1)
+    assert gateway.fields("oid:2.1")["result"] == ["Service error"]
+    assert gateway.admin("/readyz").status == 503
+    assert "it has no tables" in gateway.command("check").stderr
+    assert path.stat().st_size == 0
+    gateway.publish(OLD)
+    assert gateway.fields("oid:2.1")["name"] == ["old"]
+
+
+def test_check_writes_nothing_and_finds_lost_records(tmp_path):
+    def files():
+        return {path: (path.stat().st_mtime_ns, path.read_bytes()) for path in tmp_path.iterdir()}
+
+    site = Site(tmp_path)
+    site.load(OLD)
+    before = files()
+    site.run("check")
+    assert files() == before
+    with opened(site) as database:
+        database.query("DELETE FROM records")
+    assert "records.toml has 0 of its 1 records" in site.command("check").stderr
+
+
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_a_killed_first_import_leaves_no_file(processes, ending):
+    site = processes.site()
+    importing = processes.start(*large_table(site), preexec_fn=heed_ctrl_c)
+    wait_until(lambda: list(site.folder.glob("registry.db*")), patience=60)
+    importing.send_signal(ending)
+    assert importing.wait() != 0
+    if ending != signal.SIGKILL:
+        assert list(site.folder.glob("registry.db*")) == []
+    site.load(OLD)
+    assert [path.name for path in site.folder.glob("registry.db*")] == ["registry.db"]
+
+
+def heed_ctrl_c():
+    """A test run in the background has inherited SIG_IGN."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
+@pytest.mark.parametrize("gives_up", [True, False])
+def test_an_import_says_that_it_waits_and_heeds_ctrl_c(site, processes, gives_up):
+    site.load(OLD)
+    path, log = site.folder / "more.toml", site.folder / "log"
+    path.write_text('["oid:2.2"]')
+    before = rows_of(site)
+    with opened(site) as database, database.writing():
+        command = (BIN / "gateway", "import", "--config", site.config, path)
+        importing = processes.start(*command, log=log, preexec_fn=heed_ctrl_c)
+        wait_until(lambda: "Waiting for another change" in log.read_text())
+        if gives_up:
+            importing.send_signal(signal.SIGINT)
+            assert importing.wait(3) == 1
+    assert importing.wait() == gives_up
+    assert (rows_of(site) == before) == gives_up
+    assert "Traceback" not in log.read_text()
+
+
+def test_imports_at_once_into_a_new_registry_all_arrive(site, processes):
+    started = []
+    for number in range(4):
+        path = site.folder / f"{number}.toml"
+        path.write_text(f'["oid:2.{number}"]')
+        started.append(processes.start(BIN / "gateway", "import", "--config", site.config, path))
+    assert [process.wait() for process in started] == [0] * 4
+    assert len(site.records()) == len(rows_of(site)["changes"]) == 4

@@ -1,4 +1,4 @@
-"""PostgreSQL, Redis and HAProxy, started on free loopback ports."""
+"""PostgreSQL, PgBouncer, Redis and HAProxy, started on free loopback ports."""
 
 import os
 import shutil
@@ -34,7 +34,7 @@ def open_folder():
 class Postgres:
     def __init__(self, folder):
         initdb = needs.program("initdb", *sorted(Path("/usr/lib/postgresql").glob("*/bin"))[::-1])
-        self._server = Path(initdb).resolve().with_name("postgres")
+        self.program = Path(initdb).resolve().with_name
         self._processes = Processes(folder)
         self._data = folder / "data"
         self._databases = 0
@@ -47,7 +47,7 @@ class Postgres:
     def start(self):
         options = ("-h", "127.0.0.1", "-p", self.port, "-k", "", "-F")
         self.process = self._processes.start(
-            self._server, "-D", self._data, *options, **UNPRIVILEGED
+            self.program("postgres"), "-D", self._data, *options, **UNPRIVILEGED
         )
         wait_until(self._accepts, "PostgreSQL")
 
@@ -55,10 +55,10 @@ class Postgres:
         self.process.send_signal(signal.SIGINT)
         self.process.wait()
 
-    def new_database(self):
+    def new_database(self, options=""):
         self._databases += 1
         with psycopg.connect(self._url("postgres"), autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE registry{self._databases}")
+            connection.execute(f"CREATE DATABASE registry{self._databases} {options}")
         return self._url(f"registry{self._databases}")
 
     def _url(self, name):
@@ -98,6 +98,19 @@ class Redis:
     def kill(self):
         self.process.kill()
         self.process.wait()
+
+
+def start_pgbouncer(processes, postgres, folder):
+    """In transaction mode, with one connection that all its clients share. Returns its port."""
+    port, path = free_port(), folder / "pgbouncer.ini"
+    path.write_text(
+        f"[databases]\n* = host=127.0.0.1 port={postgres.port} user=gateway\n"
+        f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n"
+        "auth_type = any\npool_mode = transaction\ndefault_pool_size = 1\n"
+    )
+    processes.start(needs.program("pgbouncer"), path, cwd=folder, **UNPRIVILEGED)
+    wait_until(lambda: is_listening(port), "PgBouncer")
+    return port
 
 
 def start_haproxy(processes, configuration, port):

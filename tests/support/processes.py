@@ -60,6 +60,9 @@ class GatewayProcess(Site, Asks):
     def log(self):
         return self.log_file.read_text()
 
+    def wait_for(self, line, field, expected):
+        wait_until(lambda: self.fields(line).get(field) == expected, f"{field} {expected}")
+
     def wait_for_log(self, text, count=1):
         wait_until(lambda: self.log.count(text) >= count, f"{text!r} in the log")
 

@@ -44,8 +44,14 @@ class Site:
         arguments = [name, "--config", self.config, *arguments]
         return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
 
+    def run(self, name, *arguments):
+        result = self.command(name, *arguments)
+        assert result.exit_code == 0, result.output
+        return result
+
     def try_import(self, content, *arguments, name="records.toml"):
         path = self.folder / name
+        path.parent.mkdir(exist_ok=True)
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         return self.command("import", path, *arguments)
 
@@ -55,9 +61,7 @@ class Site:
         return result
 
     def records(self, *arguments):
-        result = self.command("export", *arguments)
-        assert result.exit_code == 0, result.output
-        return tomllib.loads(result.stdout)
+        return tomllib.loads(self.run("export", *arguments).stdout)
 
 
 def write_certificate(folder, certificate, name="tls"):

@@ -108,6 +108,13 @@ class IiidapNamespace(Namespace):
             return own
         return (*own, Barrier("hidden", (*fields.get("readers", ()), _ANY_NODES_READER)))
 
+    def cover(self, own: Fields, beneath: Fields, merges: bool) -> Fields:
+        """A private status is protection, so it shows through like `access`."""
+        fields = super().cover(own, beneath, merges)
+        if is_private(beneath) and "status" not in own and "access" not in own:
+            return {**{n: beneath[n] for n in ("status", "readers") if n in beneath}, **fields}
+        return fields
+
     def groups(self, readers: Readers) -> Readers:
         return readers if self._readers.isdisjoint(readers) else readers | {_ANY_NODES_READER}
 

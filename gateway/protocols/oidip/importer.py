@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from zope.interface import implementer
 
-from gateway.core.view import PROTECTION_FIELDS
+from gateway.core.namespace import PROTECTION_FIELDS
 from gateway.importing.source import Entry, IImporter, Source
 from gateway.protocols.oidip import formats
 from gateway.protocols.oidip import vocabulary as v

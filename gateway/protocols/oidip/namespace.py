@@ -4,13 +4,14 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from msgspec.structs import replace
+from zope.interface import implementer
 
 from gateway.config.settings import Limits
 from gateway.core.display import Block, Card
 from gateway.core.interfaces import INamespace, RecordView
 from gateway.core.messages import Delegation
 from gateway.core.namespace import Branching, Diagnostics, Namespace, limit_steps
-from gateway.core.values import Fields, Query, Reach, Readers, Record, Steps
+from gateway.core.values import Fields, InvalidIdentifier, Query, Reach, Readers, Record, Steps
 from gateway.protocols.oidip import vocabulary as v
 from gateway.protocols.oidip.describe import referring, sections_of, title_of
 from gateway.protocols.oidip.guessing import bare_oid, bare_uuid
@@ -24,6 +25,20 @@ _SEARCHED = ("name", "identifier", "standardized-id", "unicode-label")
 _TREE_FIELDS = ("object", "parent", "subordinate", v.NEXT_PAGE)
 _NOTATIONS = {"oid": bare_oid, "uuid": bare_uuid}
 _RA_ATTRIBUTE = "-attribute"
+
+
+@implementer(INamespace)
+class MissingSyntax:
+    """Stands for a plugin that is no longer installed, well enough to name its records."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def parse(self, text: str) -> Steps:
+        raise InvalidIdentifier(f"the plugin for {self.name} is not installed")
+
+    def format(self, steps: Steps) -> str:
+        return "/".join(steps)
 
 
 class ObjectNamespace(Namespace):
@@ -82,6 +97,16 @@ class ObjectNamespace(Namespace):
             if value := fields.get(field):
                 yield from [value] if isinstance(value, str) else _texts(value)
 
+    def lacking(self, own: Fields, beneath: Fields) -> Fields:
+        """Fields that make sense only together are taken together, or not at all."""
+        groups = set(map(_group_of, own))
+        if not groups.isdisjoint(("name", "description", "information")):
+            groups.update(("lang", "status"))  # they speak of the text beneath
+        return {name: value for name, value in beneath.items() if _group_of(name) not in groups}
+
+    def is_retired(self, fields: Fields) -> bool:
+        return "retired" in fields.get("attribute", ())
+
     def branching(self, fields: Fields) -> Branching:
         attributes = fields.get("attribute", ())
         if "leaf" in attributes:
@@ -133,6 +158,12 @@ class ObjectNamespace(Namespace):
         )
         addresses = tuple(source.fields["oidip-service"])
         return Delegation(addresses, source.raw is None, parameters, start=len(source.steps))
+
+
+def _group_of(field: str) -> str:
+    """Each RA's fields are one group, and a service and its key are another."""
+    ra = v.RA_FIELD.fullmatch(field)
+    return ra[1] if ra else "oidip-service" if field == "oidip-pubkey" else field
 
 
 def _caption(section: str) -> str:

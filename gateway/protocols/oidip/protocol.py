@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from gateway.core.interfaces import INamespace, IUpstream
 from gateway.core.namespace import Namespace
-from gateway.core.values import Query, Resolution
+from gateway.core.values import Query, Reach, Resolution
 from gateway.importing.source import IImporter
 from gateway.parsing.hosts import service_url
 from gateway.plugins import load_plugins
@@ -14,7 +14,7 @@ from gateway.protocol import Backing, Clients, LookupOptions, Protocol, Site, re
 from gateway.protocols.oidip import formats
 from gateway.protocols.oidip.describe import respond
 from gateway.protocols.oidip.importer import AnswerImporter
-from gateway.protocols.oidip.namespace import ObjectNamespace
+from gateway.protocols.oidip.namespace import MissingSyntax, ObjectNamespace
 from gateway.protocols.oidip.oids import OidSyntax
 from gateway.protocols.oidip.request import Request
 from gateway.protocols.oidip.route import OidipRoute
@@ -43,6 +43,9 @@ class OidipProtocol(Protocol[OidipSettings]):
     @classmethod
     def importers(cls) -> Sequence[IImporter]:
         return [AnswerImporter()]
+
+    def stand_in(self, name: str) -> Namespace:
+        return ObjectNamespace(MissingSyntax(name), self.site.settings.limits, Reach.LOCAL)
 
     def upstream(self, namespace: Namespace, clients: Clients) -> IUpstream:
         return OidipUpstream(namespace, clients.dialer, clients.http, self.site.settings)

@@ -6,9 +6,8 @@ from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import Any
 
-from gateway.core.namespace import Diagnostics
+from gateway.core.namespace import PROTECTION_FIELDS, Diagnostics
 from gateway.core.values import Fields
-from gateway.core.view import PROTECTION_FIELDS
 from gateway.parsing.hosts import check_server
 from gateway.parsing.languages import is_language_tag
 from gateway.parsing.validation import suggestion

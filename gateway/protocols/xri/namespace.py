@@ -1,6 +1,6 @@
 """How XRIs are stored and resolved."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 from urllib.parse import quote
 
@@ -112,9 +112,20 @@ class XriNamespace(Namespace):
         return check_record(steps, fields, diagnostics)
 
     def assign(
-        self, steps: Steps, fields: Fields, ledger: Ledger, diagnostics: Diagnostics
+        self,
+        steps: Steps,
+        fields: Fields,
+        earlier: Fields,
+        ledger: Ledger,
+        diagnostics: Diagnostics,
     ) -> Fields | None:
-        return identifiers.assign(steps, fields, ledger, diagnostics)
+        return identifiers.assign(steps, fields, earlier, ledger, diagnostics)
+
+    def passed_down(self, fields: Fields) -> object:
+        return bool(fields), fields.get("persistent"), fields.get("authority")
+
+    def revert(self, steps: Steps, earlier: Mapping[str, str], ledger: Ledger) -> None:
+        identifiers.revert(steps, earlier, ledger)
 
     def remember(self, path: Sequence[Served], ledger: Ledger, upgrading: bool) -> None:
         hosted = self._hosting

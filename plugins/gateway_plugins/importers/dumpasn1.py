@@ -18,6 +18,7 @@ class Dumpasn1:
     """Reads dumpasn1.cfg."""
 
     name = "dumpasn1"
+    merges = True
 
     def recognises(self, source: Source) -> bool:
         return bool(_OID_LINE.search(source.head))

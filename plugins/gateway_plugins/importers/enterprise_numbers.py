@@ -22,6 +22,7 @@ class EnterpriseNumbers:
     """Reads IANA's list of private enterprise numbers."""
 
     name = "iana-pen"
+    merges = True
 
     def recognises(self, source: Source) -> bool:
         titled = source.head.lstrip().upper().startswith("PRIVATE ENTERPRISE NUMBERS")

@@ -34,6 +34,7 @@ class LdapSchema:
     """Reads the definitions in an LDAP schema."""
 
     name = "ldap"
+    merges = True
 
     def recognises(self, source: Source) -> bool:
         return bool(_SCHEMA.search(source.head) or _LDIF.search(source.head))

@@ -44,6 +44,7 @@ class Mib:
     """Reads the OID assignments of a MIB."""
 
     name = "mib"
+    merges = True
 
     def recognises(self, source: Source) -> bool:
         return bool(_MODULE.search(_masked(source.head)))

@@ -35,8 +35,13 @@ def derived_id(parent_id: str, text: str) -> str:
     return uuid.uuid5(uuid.NAMESPACE_URL, f"{parent_id} {text}").urn
 
 
-def assign(steps: Steps, given: Fields, ledger: Ledger, diagnostics: Diagnostics) -> Fields | None:
-    """Give a record its persistent sub-segment and, if it is a root that is hosted here, its id."""
+def assign(
+    steps: Steps, given: Fields, earlier: Fields, ledger: Ledger, diagnostics: Diagnostics
+) -> Fields | None:
+    """Give a record its persistent sub-segment and, if it is a root that is hosted here, its id.
+
+    Its dataset's own earlier values come first: the ledger's may be another dataset's.
+    """
     fields = dict(given)
     for former in fields.pop("former", ()):
         _claim(steps, former, ledger, diagnostics)
@@ -47,10 +52,9 @@ def assign(steps: Steps, given: Fields, ledger: Ledger, diagnostics: Diagnostics
     for depth in range(2, len(steps)):
         _claim(steps[:depth], default_persistent(steps[:depth]), ledger, diagnostics)
     if len(steps) > 1:
-        persistent = fields.get(PERSISTENT) or kept.get(PERSISTENT) or default_persistent(steps)
-        if sub_segment_key(kept.get(PERSISTENT, persistent)) != sub_segment_key(persistent):
-            ledger.keep(steps, AUTHORITY, None)
-        ledger.keep(steps, PERSISTENT, persistent)
+        known = (each.get(PERSISTENT) for each in (fields, earlier, kept))
+        persistent = next(filter(None, known), None) or default_persistent(steps)
+        _offer(steps, PERSISTENT, persistent, ledger)
         fields[PERSISTENT] = persistent
         _claim(steps, persistent, ledger, diagnostics)
     _offer(steps, AUTHORITY, fields.pop("assigned-id", None), ledger)
@@ -58,8 +62,10 @@ def assign(steps: Steps, given: Fields, ledger: Ledger, diagnostics: Diagnostics
     if authority is None and not ({"external", "redirect"} & fields.keys()):
         authority = {}
     if len(steps) == 1 and authority is not None and "uri" not in authority:
-        identity = authority.get("id") or ledger.values(steps).get(AUTHORITY) or uuid.uuid4().urn
-        ledger.keep(steps, AUTHORITY, identity)
+        own = earlier.get(AUTHORITY, {})
+        identity = authority.get("id") or ("uri" not in own and own.get("id"))
+        identity = identity or ledger.values(steps).get(AUTHORITY) or uuid.uuid4().urn
+        _offer(steps, AUTHORITY, identity, ledger)
         fields[AUTHORITY] = {**authority, "id": identity}
     return fields
 
@@ -68,6 +74,11 @@ def remember(path: Sequence[Served], ledger: Ledger, base_url: str | None, upgra
     """Settle the AuthorityID of each name down to a record, so that nothing else can change it."""
     steps, records = path[-1].steps, {len(served.steps): served.fields for served in path}
     ledger.keep(steps, _HIDDEN, "yes" if path[-1].hidden else None)
+    if persistent := path[-1].fields.get(PERSISTENT):
+        kept_key = sub_segment_key(ledger.values(steps).get(PERSISTENT, persistent))
+        if kept_key != sub_segment_key(persistent):
+            ledger.keep(steps, AUTHORITY, None)  # it was the last holder's
+        ledger.keep(steps, PERSISTENT, persistent)
     canonical, parent_id = steps[0], base_url
     for depth in range(1, len(steps) + 1):
         name, fields = steps[:depth], records.get(depth)
@@ -90,6 +101,14 @@ def remember(path: Sequence[Served], ledger: Ledger, base_url: str | None, upgra
             ledger.keep(name, holder, identity)
             ledger.keep(name, AUTHORITY, identity)
         parent_id = identity
+
+
+def revert(steps: Steps, earlier: Mapping[str, str], ledger: Ledger) -> None:
+    """Serve a name that has no record as before. What its holders were given stays theirs."""
+    for name in (PERSISTENT, _HIDDEN):
+        ledger.keep(steps, name, earlier.get(name))
+    for name, value in earlier.items():
+        ledger.keep(steps, name, value)
 
 
 def exported(steps: Steps, fields: Fields, ledger: Ledger) -> Fields:

@@ -106,7 +106,7 @@ def check_record(steps: Steps, fields: Fields, diagnostics: Diagnostics) -> dict
         except ValueError as error:
             diagnostics.errors.append(f"{place}: {error}")
     diagnostics.errors += _contradictions(steps, hosted)
-    diagnostics.notices += _doubtful_uris(hosted)
+    diagnostics.warnings += _doubtful_uris(hosted)
     stored: dict[str, Any] = msgspec.to_builtins(hosted)
     return stored
 

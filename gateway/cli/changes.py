@@ -1,0 +1,156 @@
+"""Carrying out a change, and telling the user what it did."""
+
+import getpass
+import json
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+from msgspec import Struct
+
+from gateway.cli.common import count_of, note, registry_errors, say, tell
+from gateway.config.loading import Config
+from gateway.core.namespace import Namespaces
+from gateway.registry.change import Change, DatasetPlan, Progress
+from gateway.registry.history import FieldChange
+from gateway.registry.location import display_name
+from gateway.registry.report import Report
+from gateway.registry.review import Rules
+from gateway.registry.writing import Abandon, transaction
+
+_SIGNS = {"added": "+", "changed": "~", "removed": "-"}
+_LONGEST_VALUE = 200
+
+dry_run_option = click.option(
+    "--dry-run", is_flag=True, help="Show what would change, and change nothing."
+)
+force_option = click.option(
+    "--force", is_flag=True, help="Go ahead with what is refused as a likely accident."
+)
+note_option = click.option("--note", "reason", metavar="TEXT", help="Why, for the history.")
+
+
+class Request(Struct, frozen=True):
+    """How the user wants a change made."""
+
+    action: str
+    rules: Rules
+    dry_run: bool
+    reason: str | None
+
+
+class Outcome(Struct, frozen=True):
+    """What became of a change."""
+
+    plans: list[DatasetPlan]
+    number: int | None  # None if nothing was written
+
+
+def carry_out(
+    config: Config,
+    namespaces: Namespaces,
+    report: Report,
+    request: Request,
+    plan: Callable[[Change], str],
+    progress: Progress = lambda _phase, _count: None,
+) -> Outcome:
+    """`plan` fills the change in, and returns what to call it in the history."""
+    is_change = False
+    with (
+        interruptible(),
+        registry_errors(config, "; nothing was changed"),
+        transaction(config.database, namespaces, tell, request.dry_run) as database,
+    ):
+        change = Change(database, namespaces, report, request.rules, progress)
+        summary = plan(change)
+        keep = config.settings.registry.history
+        is_change = change.finish(request.action, _author(), request.reason or summary, keep)
+        if report.errors:
+            raise Abandon
+    return Outcome(list(change.plans.values()), change.number if is_change else None)
+
+
+def show_outcome(
+    config: Config,
+    report: Report,
+    request: Request,
+    outcome: Outcome,
+    headline: Callable[[DatasetPlan], str] | None = None,
+) -> None:
+    """The plan on standard output, and all else on standard error. Raises if it was refused."""
+    for plan in outcome.plans if not report.errors else ():
+        say(headline(plan) if headline and not request.dry_run else _headline(plan))
+        for line in _details(plan) if request.dry_run else ():
+            say(line)
+    show_report(report)
+    name = display_name(config.database)
+    if report.errors:
+        raise click.ClickException(f"{count_of(report.errors, 'fault')}; nothing was changed")
+    if request.dry_run:
+        say("Dry run: nothing was changed.")
+        tell(f"The registry is {name}.")
+    elif outcome.number is None:
+        tell(f"No record has changed in {name}.")
+    else:
+        tell(f"Wrote change {outcome.number} to {name}.")
+
+
+def show_report(report: Report) -> None:
+    for warning in report.warnings:
+        tell(f"Warning: {warning}")
+    for notice in report.notices:
+        note(notice)
+
+
+def field_lines(changes: Iterable[FieldChange]) -> Iterator[str]:
+    for name, before, after in changes:
+        yield f"{name}: {_value(before)} -> {_value(after)}"
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Let SIGTERM and SIGHUP unwind like Ctrl-C, so that no half-made file is left."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    ending = [n for n in (signal.SIGTERM, signal.SIGHUP) if signal.getsignal(n) is signal.SIG_DFL]
+    for number in ending:
+        signal.signal(number, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        for number in ending:
+            signal.signal(number, signal.SIG_DFL)
+
+
+def _headline(plan: DatasetPlan) -> str:
+    counts = ", ".join(f"{tally.count:,} {verb}" for verb, tally in plan.tallies.items())
+    state = count_of(plan.records, "record") if plan.remains else "the dataset goes"
+    return f"{plan.dataset.name}: {state} ({counts})"
+
+
+def _details(plan: DatasetPlan) -> Iterator[str]:
+    for verb, tally in plan.tallies.items():
+        yield from (f"  {_SIGNS[verb]} {identifier}" for identifier, _ in tally.examples)
+        if more := tally.count - len(tally.examples):
+            yield f"  {_SIGNS[verb]} and {more:,} more"
+    for identifier, fields in plan.tallies["changed"].examples:
+        yield f"  In {identifier}:"
+        lines = list(field_lines(fields)) or ["only the order of its fields, or whether it merges"]
+        yield from (f"    {line}" for line in lines)
+
+
+def _value(value: Any) -> str:
+    text = "(none)" if value is None else json.dumps(value, ensure_ascii=False)
+    return text if len(text) <= _LONGEST_VALUE else text[:_LONGEST_VALUE] + "..."
+
+
+def _author() -> str:
+    try:
+        return os.environ.get("SUDO_USER") or getpass.getuser()
+    except (KeyError, OSError):  # a user without a name, as in a container
+        return f"uid {os.getuid()}"

@@ -1,0 +1,142 @@
+"""gateway history and undo."""
+
+import json
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from operator import attrgetter
+from typing import Any
+
+import click
+
+from gateway.cli.changes import (
+    Request,
+    carry_out,
+    dry_run_option,
+    field_lines,
+    force_option,
+    note_option,
+    show_outcome,
+)
+from gateway.cli.common import (
+    config_option,
+    open_config,
+    reading_registry,
+    require_registry,
+    say,
+    tell,
+)
+from gateway.core.values import InvalidIdentifier
+from gateway.registry import undo as undoing
+from gateway.registry.change import Change
+from gateway.registry.database import Database
+from gateway.registry.history import (
+    Entry,
+    RecordChange,
+    changed_datasets,
+    entries,
+    find_entry,
+    record_changes,
+)
+from gateway.registry.keys import encode_key
+from gateway.registry.report import Report
+from gateway.registry.review import Rules
+from gateway.service import load_namespaces
+
+
+@click.command()
+@click.argument("identifier", required=False)
+@config_option
+@click.option("--format", "form", type=click.Choice(["text", "json"]), default="text")
+def history(identifier: str | None, config_path: str | None, form: str) -> None:
+    """List the changes, newest first: all of them, or those to one identifier with its fields."""
+    config = open_config(config_path)
+    key = None
+    if identifier is not None:
+        try:
+            namespace, text = load_namespaces(config).split(identifier, guess=True)
+            key = encode_key(namespace.name, namespace.parse(text))
+        except InvalidIdentifier as error:
+            raise click.BadParameter(str(error), param_hint="IDENTIFIER") from None
+    with reading_registry(config) as database:
+        shown = 0
+        for shown, (entry, records) in enumerate(_changes(database, key), 1):  # noqa: B007
+            if form == "json":
+                click.echo(json.dumps(_as_json(database, entry, records)))
+            else:
+                for line in _as_text(database, entry, records):
+                    say(line)
+    if not shown:
+        tell("There is no change on record" + (f" for {identifier}." if identifier else "."))
+
+
+@click.command()
+@click.argument("number", metavar="[CHANGE]", type=int, required=False)
+@config_option
+@force_option
+@dry_run_option
+@note_option
+def undo(
+    number: int | None, config_path: str | None, force: bool, dry_run: bool, reason: str | None
+) -> None:
+    """Take back a change, by default the latest. That is a change too, and can be undone."""
+    config = open_config(config_path)
+    require_registry(config)
+
+    def plan(change: Change) -> str:
+        entry = undoing.undo(change, number)
+        tell(f"Undoing change {entry.id} of {entry.time} by {entry.author}: {entry.note}")
+        return f"undo change {entry.id}"
+
+    report, request = Report(tell), Request("undo", Rules(force), dry_run, reason)
+    outcome = carry_out(config, load_namespaces(config), report, request, plan)
+    show_outcome(config, report, request, outcome)
+
+
+def _changes(database: Database, key: bytes | None) -> Iterator[tuple[Entry, list[RecordChange]]]:
+    if key is None:
+        yield from ((entry, []) for entry in entries(database))
+        return
+    for number, records in groupby(record_changes(database, key), attrgetter("change")):
+        if entry := find_entry(database, number):
+            yield entry, list(records)
+
+
+def _as_text(database: Database, entry: Entry, records: Sequence[RecordChange]) -> Iterator[str]:
+    yield f"{entry.id}  {entry.time}  {entry.author}  {entry.note}"
+    for record in records:
+        yield f"    {record.verb} in {record.dataset}"
+        yield from (f"      {line}" for line in field_lines(record.fields))
+    for each in () if records else changed_datasets(database, entry.id):
+        counts = f"{each.added:,} added, {each.changed:,} changed, {each.removed:,} removed"
+        yield f"    {each.name}: {counts}" + "; can no longer be undone" * (not each.kept)
+
+
+def _as_json(database: Database, entry: Entry, records: Sequence[RecordChange]) -> dict[str, Any]:
+    datasets = changed_datasets(database, entry.id)
+    described: dict[str, Any] = {
+        "change": entry.id,
+        "time": entry.time.replace(" +0000", "Z").replace(" ", "T"),
+        "author": entry.author,
+        "note": entry.note,
+        "action": entry.action,
+        "kept": bool(datasets) and all(each.kept for each in datasets),
+        "datasets": [
+            {
+                "name": each.name,
+                "added": each.added,
+                "changed": each.changed,
+                "removed": each.removed,
+            }
+            for each in datasets
+        ],
+    }
+    if records:
+        described["records"] = [
+            {
+                "dataset": record.dataset,
+                "result": record.verb,
+                "fields": {name: {"before": old, "after": new} for name, old, new in record.fields},
+            }
+            for record in records
+        ]
+    return described

@@ -1,0 +1,170 @@
+"""A whole registry as one SQLite file, whichever engine it comes from or goes to."""
+
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from pathlib import Path
+
+from gateway.config.checks import is_postgres
+from gateway.core.namespace import Namespaces
+from gateway.registry import history, schema
+from gateway.registry.database import Database, RegistryError
+from gateway.registry.location import connect, display_name, is_missing
+from gateway.registry.report import Report
+from gateway.registry.review import lost_barriers, widening
+from gateway.registry.sqlite import TEMPORARY, Sqlite
+from gateway.registry.upgrade import Say, upgrade_within
+from gateway.registry.walk import Walk
+from gateway.registry.writing import folder_lock, new_file, waiting_notice
+
+
+class BadBackup(Exception):
+    """The file cannot be written or read as a back-up."""
+
+
+def back_up(location: str, path: Path, say: Say) -> int:
+    """Copy one snapshot, in the format that it has. Return its number of records."""
+    if _is_same_file(location, path):
+        raise BadBackup(f"{path} is the registry itself")
+    if path.exists() and (not path.is_file() or path.stat().st_size):
+        try:
+            with _opened_backup(path, thorough=False):
+                pass
+        except BadBackup:
+            raise BadBackup(f"{path} exists and is no back-up, so it is not overwritten") from None
+    with closing(connect(location, read_only=True)) as source, source.reading():
+        version = schema.format_of(source)
+        if damage := source.damage():
+            raise RegistryError(f"it is damaged: {damage[0]}")
+        # It holds the hidden records too.
+        with (
+            folder_lock(str(path), waiting_notice(str(path), say)),
+            new_file(str(path), 0o600, logged=False) as target,
+            target.writing(),
+        ):
+            schema.create(target, version)
+            _copy(source, target, version)
+            return _count(target)
+
+
+def restore(location: str, path: Path, namespaces: Namespaces, report: Report, say: Say) -> int:
+    """Replace all that a registry holds, in one transaction. Return the number of records."""
+    if _is_same_file(location, path):
+        raise BadBackup(f"{path} is the registry itself")
+    with ExitStack() as stack:
+        source = stack.enter_context(_opened_backup(path, thorough=True))
+        if schema.format_of(source) < schema.FORMAT:
+            source = stack.enter_context(_upgraded_copy(source, namespaces, say))
+        target = stack.enter_context(_emptied(location, source, namespaces, report, say))
+        _copy(source, target, schema.FORMAT)
+        schema.announce_change(target)
+        return _count(target)
+
+
+@contextmanager
+def _opened_backup(path: Path, thorough: bool) -> Iterator[Database]:
+    if not path.is_file():
+        raise BadBackup(f"there is no file {path}")
+    with ExitStack() as stack:
+        try:
+            backup = stack.enter_context(closing(Sqlite(str(path), read_only=True)))
+            backup.begin_reading()
+            schema.format_of(backup)
+            if thorough and (damage := backup.damage()):
+                raise RegistryError(f"it is damaged: {damage[0]}")
+        except schema.NoTables:
+            raise BadBackup(f"{path} is no usable back-up: it is empty") from None
+        except RegistryError as error:
+            raise BadBackup(f"{path} is no usable back-up: {error}") from None
+        yield backup
+
+
+@contextmanager
+def _upgraded_copy(source: Database, namespaces: Namespaces, say: Say) -> Iterator[Database]:
+    version = schema.format_of(source)
+    with closing(Sqlite(TEMPORARY, create=True)) as copy:
+        with copy.writing():
+            schema.create(copy, version)
+            _copy(source, copy, version)
+            for message in upgrade_within(copy, namespaces):
+                say(message)
+        yield copy
+
+
+@contextmanager
+def _emptied(
+    location: str, backup: Database, namespaces: Namespaces, report: Report, say: Say
+) -> Iterator[Database]:
+    """A writer's transaction on the registry, which has its tables and is about to be refilled."""
+    waiting = waiting_notice(display_name(location), say)
+    if not is_postgres(location) and (is_missing(location) or _is_damaged(location)):
+        with folder_lock(location, waiting), new_file(location) as target:
+            with target.writing():
+                schema.create(target)
+                yield target
+            _set_aside(location, say)
+        return
+    with closing(connect(location)) as target, target.writing(waiting):
+        ours, present = set(schema.TABLES[schema.FORMAT]), target.tables()
+        version = None
+        # A registry that has lost tables is what a restore is for.
+        with suppress(schema.NoTables, schema.Incomplete):
+            version = schema.format_of(target)
+        if version == schema.FORMAT:
+            _compare(target, backup, namespaces, report)
+        else:
+            for table in ours & present:
+                target.query(f"DROP TABLE {table}")
+            schema.create(target)
+        yield target
+
+
+def _compare(live: Database, backup: Database, namespaces: Namespaces, report: Report) -> None:
+    """Warn of what the restore takes back."""
+    lost = sum(
+        1 for entry in history.entries(live) if history.find_entry(backup, entry.id) != entry
+    )
+    if lost:
+        report.warning("", f"changes that the back-up does not have are lost: {lost:,}")
+    if not live.query("SELECT 1 FROM guards LIMIT 1"):
+        return
+    restored = iter(Walk(backup, namespaces, None))
+    theirs = next(restored, None)
+    for ours in Walk(live, namespaces, None):
+        while theirs is not None and theirs.key < ours.key:
+            theirs = next(restored, None)
+        if theirs is not None and theirs.key == ours.key:
+            if lost_barriers(ours.barriers_after, theirs.barriers_after):
+                report.warning("", widening(ours.identifier, theirs.barriers_after), "widened")
+
+
+def _copy(source: Database, target: Database, version: int) -> None:
+    for table in schema.TABLES[version]:
+        target.query(f"DELETE FROM {table}")
+        for rows in source.scan(table):
+            target.insert(table, rows)
+
+
+def _count(database: Database) -> int:
+    return int(database.query("SELECT sum(records) FROM datasets")[0][0] or 0)
+
+
+def _is_damaged(path: str) -> bool:
+    try:
+        with closing(Sqlite(path, read_only=True)) as database:
+            return bool(database.damage())
+    except RegistryError as error:
+        if Sqlite.is_damage(error):
+            return True
+        raise
+
+
+def _set_aside(path: str, say: Say) -> None:
+    """A damaged file may hold changes that the back-up lacks."""
+    if os.path.exists(path):
+        os.replace(os.path.realpath(path), f"{path}.damaged")
+        say(f"{path} was damaged, and is kept as {path}.damaged.")
+
+
+def _is_same_file(location: str, path: Path) -> bool:
+    return not is_postgres(location) and os.path.realpath(location) == os.path.realpath(path)
