@@ -109,6 +109,18 @@ def latency(ask: Callable[[int], str], expected: str) -> float:
     return statistics.median(times) * 1000
 
 
+def change_notes(site: GatewayProcess, engine: str) -> list[str]:
+    """Commands in this process, so without Python's start, on records at both ends of the tree."""
+
+    def load(number: int) -> str:
+        arcs = (f"{ARC}.0.1", f"{ARC}.500", f"{WIDE_ARC}.{WIDE}")
+        return str(site.load("".join(f'["oid:{a}"]\nname = "{number}"\n' for a in arcs)).output)
+
+    importing = latency(load, "Wrote change")
+    undoing = latency(lambda _: site.run("undo").output, "Wrote change")
+    return [f"three records, {engine}: import {importing:.0f} ms, undo {undoing:.0f} ms"]
+
+
 def report(samples: dict[str, list[Sample]]) -> None:
     rates = {name: statistics.median(s.rate for s in runs) for name, runs in samples.items()}
     print("| Work | Answers/s | p99 ms | Busy | Ratio (target) |\n|---|--:|--:|--:|---|")
@@ -145,7 +157,8 @@ def main() -> None:
                 ("OID-IP, random over all records", large, options.records),
             ]
             if postgres:
-                remote, _ = start_large(processes, options.records, postgres.new_database())
+                remote, more = start_large(processes, options.records, postgres.new_database())
+                notes.append(f"PostgreSQL, {more[0]}")
                 randoms.append(("OID-IP, random over all, PostgreSQL", remote, options.records))
             for name, site, among in randoms:
                 works[name] = partial(
@@ -167,6 +180,9 @@ def main() -> None:
                 f"peak resident memory of the server: {resident:.0f} MB",
                 f"a page of 1,000 near the end of {WIDE:,} children: {page:.1f} ms",
                 f"a name search with 100 results, as a web page: {search:.1f} ms",
+                f"registry.db: {(large.folder / 'registry.db').stat().st_size / 1e6:.0f} MB",
+                *change_notes(large, "SQLite"),
+                *(change_notes(remote, "PostgreSQL") if postgres else ()),
             ]
         print("", *(f"- {note}" for note in notes), sep="\n")
 

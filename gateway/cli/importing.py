@@ -1,6 +1,7 @@
 """gateway import."""
 
 import codecs
+import gc
 import io
 import sys
 from collections.abc import Iterator
@@ -76,6 +77,7 @@ def import_files(
     request = Request("import", Rules(force, strict), dry_run, reason)
     groups = frozenset(config.settings.readers)
     with (
+        _rare_collections(),
         registry_errors(config, "; nothing was changed"),
         _progress() as progress,
         closing(Import(namespaces, importers, report, options, groups, progress)) as work,
@@ -88,6 +90,17 @@ def import_files(
         work.read(files, dataset)
         outcome = carry_out(config, namespaces, report, request, plan, progress)
     show_outcome(config, report, request, outcome)
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """Batches of rows hold no cycles, and searching them for some takes a tenth of the time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(100_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 @contextmanager

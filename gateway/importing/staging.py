@@ -2,8 +2,7 @@
 
 import sqlite3
 from collections.abc import Iterator
-from itertools import groupby
-from operator import itemgetter
+from itertools import chain
 from typing import NamedTuple
 
 import msgspec
@@ -54,11 +53,14 @@ class Staging:
         self._flush()
         try:
             rows = self._scratch.connection.execute("SELECT * FROM staged ORDER BY key, rowid")
-            for key, (first, *repeats) in groupby(rows, itemgetter(0)):
-                kept = _Staged(*first)
-                for repeat in repeats:
-                    kept = self._choose(kept, _Staged(*repeat))
-                yield key, Layer(kept.body, kept.merges)
+            end: Row = (None,)
+            kept = next(rows, end)
+            for row in chain(rows, [end]) if kept is not end else ():
+                if row[0] == kept[0]:
+                    kept = self._choose(_Staged(*kept), _Staged(*row))
+                else:
+                    yield kept[0], Layer(kept[1], kept[2])
+                    kept = row
         except sqlite3.Error as error:
             raise RegistryError(f"{error} (while sorting in the temporary folder)") from error
 

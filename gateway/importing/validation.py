@@ -55,6 +55,8 @@ def check_entry(
 def _stray_protection(fields: dict[str, Any], place: str = "") -> Iterator[str]:
     """Taken for a custom field, a slip in these would publish what it was meant to protect."""
     for name, given in fields.items():
+        if type(given) is str and given.lower() not in _PROTECTS:
+            continue
         for value in given if isinstance(given, list) else (given,):
             if isinstance(value, dict):
                 yield from _stray_protection(value, f"{place}{name}.")

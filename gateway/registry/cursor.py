@@ -39,6 +39,8 @@ class Cursor:
         return ahead[0] if ahead else (END, [])
 
     def rows_at(self, key: bytes) -> list[Row]:
+        if self._exhausted and not self._ahead:
+            return []
         found, rows = self.seek(key)
         return rows if found == key else []
 

@@ -3,7 +3,8 @@
 import os
 import sqlite3
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ _NAMES = [str(number) for number in range(1, 1025)]
 # Python sees no Ctrl-C while SQLite waits, so a writer waits in short turns.
 _TURN = 0.2
 _CHECKPOINT_WAIT = 5
+_MOST_PARAMETERS = 999  # before SQLite 3.32
 
 
 class Sqlite(Database):
@@ -33,10 +35,8 @@ class Sqlite(Database):
         mode = "ro" if read_only and os.path.exists(f"{path}-wal") else "rwc" if create else "rw"
         own = path in (IN_MEMORY, TEMPORARY)
         target = path if own else f"{Path(path).absolute().as_uri()}?mode={mode}"
-        try:
+        with _translated():
             self.connection = sqlite3.connect(target, timeout, isolation_level=None, uri=True)
-        except sqlite3.Error as error:
-            raise RegistryError(str(error)) from error
         self._execute = self.connection.execute
         self._timeout = timeout
         # A new file is nobody's until it is complete, and is written fastest without a log.
@@ -56,20 +56,26 @@ class Sqlite(Database):
             raise RegistryError(str(error)) from error
 
     def insert(self, table: str, rows: Sequence[Row]) -> None:
-        if rows:
-            self._many(f"INSERT INTO {table} VALUES ({','.join('?' * len(rows[0]))})", rows)
+        """Many rows to a statement take half the time. OR FAIL spares each a journal of its own."""
+        if not rows:
+            return
+        marks, size = f"({','.join('?' * len(rows[0]))})", _MOST_PARAMETERS // len(rows[0])
+        with _translated():
+            for start in range(0, len(rows), size):
+                part = rows[start : start + size]
+                sql = f"INSERT OR FAIL INTO {table} VALUES {','.join([marks] * len(part))}"
+                self._execute(sql, list(chain.from_iterable(part)))
 
     def execute_many(self, sql: str, rows: Sequence[Row]) -> None:
         if rows:
-            self._many(sql, map(_named, rows))
+            with _translated():
+                self.connection.executemany(sql, map(_named, rows))
 
     def scan(self, table: str) -> Iterator[list[Row]]:
-        try:
+        with _translated():
             cursor = self._execute(f"SELECT * FROM {table}")
             while rows := cursor.fetchmany(BATCH):
                 yield rows
-        except sqlite3.Error as error:
-            raise RegistryError(str(error)) from error
 
     def tables(self) -> set[str]:
         rows = self.query("SELECT name FROM sqlite_master WHERE type = 'table'")
@@ -120,11 +126,13 @@ class Sqlite(Database):
     def _wait_for(self, seconds: float) -> None:
         self.query(f"PRAGMA busy_timeout = {int(seconds * 1000)}")
 
-    def _many(self, sql: str, rows: Any) -> None:
-        try:
-            self.connection.executemany(sql, rows)
-        except sqlite3.Error as error:
-            raise RegistryError(str(error)) from error
+
+@contextmanager
+def _translated() -> Iterator[None]:
+    try:
+        yield
+    except sqlite3.Error as error:
+        raise RegistryError(str(error)) from error
 
 
 def _named(parameters: Sequence[Any]) -> dict[str, Any]:

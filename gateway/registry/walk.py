@@ -56,15 +56,19 @@ class Walk:
     def __iter__(self) -> Iterator[Node]:
         position = b""
         whole_until = END if self._everything else b""  # every record before this is visited
-        next_record, next_written = self._records.seek(b"")[0], self._earlier.seek(b"")[0]
+        next_record, rows = self._records.seek(b"")
+        next_written, earlier = self._earlier.seek(b"")
         while (key := min(next_written, next_record if next_record < whole_until else END)) != END:
             self._climb(key)
             if next_record < key:
                 self._load_ancestors(key, position)
-            node = self._node(key, self._earlier.rows_at(key))
+                next_record, rows = self._records.seek(key)
+            node = self._node(
+                key, rows if next_record == key else [], earlier if next_written == key else []
+            )
             position = after(key)
-            next_record = self._records.seek(position)[0]
-            next_written = self._earlier.seek(position)[0]
+            next_record, rows = self._records.seek(position)
+            next_written, earlier = self._earlier.seek(position)
             node.has_below = next_record.startswith(key) or next_written.startswith(key)
             if node.has_below and _affects_branch(node):
                 whole_until = max(whole_until, branch_end(key))
@@ -81,16 +85,14 @@ class Walk:
     def _load_ancestors(self, key: bytes, position: bytes) -> None:
         """Those before `position` are on the stack already."""
         for ancestor in path_keys(namespace_of(key), decode_steps(key))[:-1]:
-            if ancestor >= position and self._records.rows_at(ancestor):
-                self._node(ancestor, [])
+            if ancestor >= position and (rows := self._records.rows_at(ancestor)):
+                self._node(ancestor, rows, [])
 
-    def _node(self, key: bytes, earlier: list[Row]) -> Node:
+    def _node(self, key: bytes, rows: list[Row], earlier: list[Row]) -> Node:
         top = self._stack[-1]
         namespace = top.namespace
         layers = {
-            dataset: Layer(body, merges)
-            for _, dataset, body, merges in self._records.rows_at(key)
-            if dataset != COMBINED
+            dataset: Layer(body, merges) for _, dataset, body, merges in rows if dataset != COMBINED
         }
         now = combine(namespace, layers)
         written = {row[1]: layers.get(row[1]) for row in earlier}

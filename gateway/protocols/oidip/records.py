@@ -18,6 +18,7 @@ from gateway.signing.keys import read_public_key
 _ASN1_IDENTIFIER = re.compile(r"[a-z](-?[A-Za-z0-9])*")
 _ISO_DATE_TIME = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}T.+")
 _RESERVED = {"query", "result", "distance", "message", "object", v.NEXT_PAGE, "ra-ra"}
+_EMPTY: tuple[Any, ...] = ("", [], {})
 
 Check = Callable[[Any], Any]
 
@@ -30,7 +31,7 @@ def check_fields(fields: Fields, is_oid: bool, diagnostics: Diagnostics) -> dict
             check, notice = _rule(name, is_oid)
             if notice:
                 diagnostics.notices.append(notice)
-            if check is not None and value not in ("", [], {}):
+            if check is not None and value not in _EMPTY:
                 checked[name] = check(value)
         except ValueError as error:
             diagnostics.errors.append(f"{name}: {error}")
@@ -40,9 +41,11 @@ def check_fields(fields: Fields, is_oid: bool, diagnostics: Diagnostics) -> dict
         diagnostics.errors.append('its RA is retired, so it needs attribute = "frozen"')
     if "oidip-pubkey" in checked and "oidip-service" not in checked:
         diagnostics.errors.append("oidip-pubkey is the key of an oidip-service, but there is none")
-    for name in (name for table in checked.get("section", ()) for name in table):
-        if (shown := custom_name(name)) != name:
-            diagnostics.notices.append(f"a custom section's {name} is served as {shown}")
+    for table in checked.get("section", ()):
+        for name in (name for name in table if custom_name(name) != name):
+            diagnostics.notices.append(
+                f"a custom section's {name} is served as {custom_name(name)}"
+            )
     if "confidential" in checked.get("attribute", ()):
         diagnostics.notices.append('the attribute "confidential" is a label; only access protects')
     return checked
@@ -91,6 +94,8 @@ def _each(check: Check, value: Any) -> list[Any]:
 
 
 def _prose(value: Any) -> str | dict[str, str]:
+    if isinstance(value, str):
+        return value
     if isinstance(value, dict):
         return {_language(tag): _text(text) for tag, text in value.items()}
     if isinstance(value, list):
@@ -115,6 +120,10 @@ def _language(value: Any) -> str:
 
 
 def _date(value: Any) -> str:
+    return _recent_date(value) if isinstance(value, str) and len(value) < 40 else _read_date(value)
+
+
+def _read_date(value: Any) -> str:
     if isinstance(value, str) and _ISO_DATE_TIME.fullmatch(value):
         value = datetime.datetime.fromisoformat(value)
     if isinstance(value, datetime.datetime):
@@ -125,6 +134,9 @@ def _date(value: Any) -> str:
     if len(text) >= 10:
         datetime.date.fromisoformat(text[:10])
     return text
+
+
+_recent_date = lru_cache(maxsize=16384)(_read_date)
 
 
 def _identifier(value: Any) -> str:
@@ -158,7 +170,7 @@ def _section(table: Any) -> dict[str, Any]:
     if not isinstance(table, dict) or not table:
         raise ValueError("expected tables of fields")
     for name, value in table.items():
-        if not v.FIELD_NAME.fullmatch(name) or name.endswith("-list") or value in ("", [], {}):
+        if not v.FIELD_NAME.fullmatch(name) or name.endswith("-list") or value in _EMPTY:
             raise ValueError(f"{name!r} is not a usable field name, or has no value")
     if kind_of(next(iter(table))) != "custom":
         raise ValueError(f"{next(iter(table))} starts a standard section")
