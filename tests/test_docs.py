@@ -20,7 +20,7 @@ from gateway.protocols.whois.settings import BackendSettings
 from gateway.service import load_config, shown_settings
 from tests.support import needs
 from tests.support.clients import wait_until
-from tests.support.processes import BIN, run
+from tests.support.processes import BIN, install_beside, run
 from tests.support.sites import SIGNED, Site
 
 PAGES = [needs.ROOT / "README.md", *sorted((needs.ROOT / "docs").glob("*.md"))]
@@ -41,21 +41,6 @@ def site(tmp_path):
     certificate.private_key_pem.write_to_path(tmp_path / "privkey.pem")
     ca.cert_pem.write_to_path(tmp_path / "ca.pem")
     return site
-
-
-def install_beside(folder):
-    """What pip would do, without changing the environment that the tests run in."""
-    project = tomllib.loads((folder / "pyproject.toml").read_text())["project"]
-    metadata = folder / f"{project['name'].replace('-', '_')}-{project['version']}.dist-info"
-    metadata.mkdir()
-    (metadata / "METADATA").write_text(f"Name: {project['name']}\nVersion: {project['version']}\n")
-    (metadata / "entry_points.txt").write_text(
-        "".join(
-            f"[{group}]\n{name} = {target}\n"
-            for group, points in project["entry-points"].items()
-            for name, target in points.items()
-        )
-    )
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "console")], ids=lambda p: p.name)

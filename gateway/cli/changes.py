@@ -48,6 +48,7 @@ class Outcome(Struct, frozen=True):
 
     plans: list[DatasetPlan]
     number: int | None  # None if nothing was written
+    overridden: list[tuple[str, list[FieldChange]]]
 
 
 def carry_out(
@@ -71,7 +72,9 @@ def carry_out(
         is_change = change.finish(request.action, _author(), request.reason or summary, keep)
         if report.errors:
             raise Abandon
-    return Outcome(list(change.plans.values()), change.number if is_change else None)
+    return Outcome(
+        list(change.plans.values()), change.number if is_change else None, change.overridden
+    )
 
 
 def show_outcome(
@@ -86,10 +89,19 @@ def show_outcome(
         say(headline(plan) if headline and not request.dry_run else _headline(plan))
         for line in _details(plan) if request.dry_run else ():
             say(line)
+    for identifier, fields in outcome.overridden if request.dry_run and not report.errors else ():
+        say(f"  As served for {identifier}:")
+        for line in field_lines(fields):
+            say(f"    {line}")
     show_report(report)
     name = display_name(config.database)
     if report.errors:
-        raise click.ClickException(f"{count_of(report.errors, 'fault')}; nothing was changed")
+        advice = "; --skip-bad imports the rest" * bool(report.skippable)
+        raise click.ClickException(
+            f"{count_of(report.errors, 'fault')}; nothing was changed{advice}"
+        )
+    if report.left_out:
+        tell(f"Warning: {count_of(report.left_out, 'faulty part')} left out, as listed above.")
     if request.dry_run:
         say("Dry run: nothing was changed.")
         tell(f"The registry is {name}.")

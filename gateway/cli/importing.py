@@ -3,6 +3,7 @@
 import codecs
 import gc
 import io
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -27,6 +28,9 @@ from gateway.registry.report import Report
 from gateway.registry.review import Rules
 from gateway.service import load_importers, load_namespaces
 
+_ARC = re.compile(r"(?:(?:urn:)?oid:|\.)?([012](?:\.(?:0|[1-9][0-9]*))*)\.?")
+_COLUMN = re.compile(r"[A-Za-z][A-Za-z0-9-]*=.*\S.*")
+
 
 def _text_encoding(_context: click.Context, _option: click.Parameter, name: str | None) -> Any:
     try:
@@ -35,6 +39,21 @@ def _text_encoding(_context: click.Context, _option: click.Parameter, name: str 
     except LookupError:
         raise click.BadParameter(f"{name} is not a text encoding that Python knows") from None
     return name
+
+
+def _arc(_context: click.Context, _option: click.Parameter, text: str | None) -> str | None:
+    arc = text and _ARC.fullmatch(text.strip())
+    if text is not None and not arc:
+        raise click.BadParameter("expected an OID, such as 1.3.6.1.4.1.32473")
+    return arc[1] if arc else None
+
+
+def _columns(_context: click.Context, _option: click.Parameter, pairs: tuple[str, ...]) -> str:
+    """Importers get them as one option, a pair to a line."""
+    for pair in pairs:
+        if not _COLUMN.fullmatch(pair):
+            raise click.BadParameter(f"{pair!r} is not like oid=Number or ra-email=Contact")
+    return "\n".join(pairs)
 
 
 @click.command("import")
@@ -51,6 +70,15 @@ def _text_encoding(_context: click.Context, _option: click.Parameter, name: str 
 @force_option
 @dry_run_option
 @note_option
+@click.option("--skip-bad", is_flag=True, help="Leave out what has faults, and list it.")
+@click.option("--under", metavar="OID", callback=_arc, help="The arc that numbers are relative to.")
+@click.option(
+    "--column",
+    metavar="FIELD=HEADER",
+    multiple=True,
+    callback=_columns,
+    help="Which column holds a field, or the oid. HEADER may be its number.",
+)
 @click.option("--allow-empty", is_flag=True, help="Go ahead though a dataset gets no records.")
 @click.option("--encoding", metavar="NAME", callback=_text_encoding, help="Such as cp1250.")
 @click.option("--date-order", type=click.Choice(["dmy", "mdy"]), help="How to read 03/04/2020.")

@@ -1,6 +1,5 @@
 """Reading the configuration file and the files that it names."""
 
-import tomllib
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, Protocol
@@ -13,6 +12,7 @@ from msgspec import Struct, defstruct, field, structs, to_builtins
 from gateway.config.checks import contradictions, is_postgres
 from gateway.config.settings import DEFAULT_DATABASE, HTTP_PORTS, Settings
 from gateway.parsing.decoding import Unreadable, read_text
+from gateway.parsing.toml import parse_toml
 from gateway.parsing.validation import build
 from gateway.signing.keys import SigningKey
 
@@ -134,12 +134,12 @@ def _build_settings(
 
 def _parse(file: Path) -> dict[str, object]:
     try:
-        return tomllib.loads(read_text(file))
+        return parse_toml(read_text(file))
     except OSError as error:
         raise ConfigError([f"{file}: {error.strerror}"]) from None
     except Unreadable as error:
         raise ConfigError([f"{file}:{error.line}: the text is not valid UTF-8"]) from None
-    except tomllib.TOMLDecodeError as error:
+    except ValueError as error:
         raise ConfigError([f"{file}: not valid TOML: {error}"]) from None
 
 

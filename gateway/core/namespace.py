@@ -71,6 +71,7 @@ class Namespace(ABC):
     """One kind of identifier: how it is written, stored, resolved and shown."""
 
     name: str  # what stands before the colon
+    aliases: Sequence[str] = ()  # what else may stand there
     caption: str  # what a page calls a list of them
     reach = Reach.PROXY  # how far a server goes for its clients
     stored = True  # whether the registry can hold its records
@@ -138,6 +139,14 @@ class Namespace(ABC):
         elif beneath.get("access", "public") != "public":
             taken |= {name: beneath[name] for name in PROTECTION_FIELDS if name in beneath}
         return {**own, **{name: value for name, value in taken.items() if name not in own}}
+
+    def unite(self, own: Fields, other: Fields) -> Fields:
+        """One record from two definitions in one dataset, of which `own` is the better."""
+        return self.cover(own, other, merges=True)
+
+    def labels(self, fields: Fields) -> Sequence[str]:
+        """Those of its `names` that no sibling may have."""
+        return ()
 
     def lacking(self, own: Fields, beneath: Fields) -> Fields:
         """The fields that a record which merges takes from the one beneath it."""
@@ -226,6 +235,10 @@ class Namespaces(dict[str, Namespace]):
             raise KeyError(name)
         return namespace
 
+    def named(self, name: str) -> Namespace | None:
+        """By its name, or else by another that people use for it."""
+        return self.get(name) or next((n for n in self.values() if name in n.aliases), None)
+
     def find(self, text: str, guess: bool = False) -> tuple[Namespace, str] | None:
         """The namespace of an identifier, prefixed or not, and the text that it parses."""
         text = text.strip()
@@ -234,7 +247,7 @@ class Namespaces(dict[str, Namespace]):
         elif found := self._unprefixed(text, guess):
             return found
         name, colon, rest = text.partition(":")
-        namespace = self.get(name.lower()) if colon else None
+        namespace = self.named(name.lower()) if colon else None
         return None if namespace is None else (namespace, rest)
 
     def split(self, text: str, guess: bool = False) -> tuple[Namespace, str]:

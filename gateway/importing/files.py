@@ -3,8 +3,10 @@
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from gateway.core.namespace import Namespaces
+from gateway.importing.recognition import Recognition
 from gateway.importing.source import IImporter, Source
 from gateway.importing.staging import Staging
 from gateway.importing.validation import check_entry
@@ -28,7 +30,7 @@ class Import:
         progress: Progress = lambda _phase, _count: None,
     ) -> None:
         self._namespaces = namespaces
-        self._importers = importers
+        self._recognition = Recognition(importers, options.get("format"))
         self._report = report
         self._options = options
         self._groups = groups
@@ -42,22 +44,26 @@ class Import:
         self._named = dataset is not None
         files = {path: _files_of(path) for path in paths}
         everything = [file for group in files.values() for file in group]
+        memo: dict[str, Any] = {}
         for path, group in files.items():
             name = dataset or os.path.basename(os.path.abspath(path))
             if not name.isprintable() or not name.strip():
                 self._report.error(repr(name), "not a dataset name; give one with --dataset")
                 continue
             if name not in self._datasets:
-                self._datasets[name] = Staging(self._options.get("duplicates", "refuse"))
+                self._datasets[name] = Staging(
+                    self._namespaces, self._options.get("duplicates", "refuse")
+                )
             self._paths.setdefault(name, []).append(os.path.abspath(path))
-            for file in group:
-                source = Source(file, self._report, self._options, self._namespaces, everything)
-                try:
-                    self._stage(source, self._datasets[name], in_folder=file != path)
-                except OSError as error:
-                    source.fault(error.strerror or str(error))
-                except Unreadable as error:
-                    source.fault(str(error), error.line)
+            sources = [
+                Source(file, self._report, self._options, self._namespaces, everything, memo)
+                for file in group
+            ]
+            if path.is_dir():
+                for source, importer in self._recognition.of_folder(sources):
+                    self._stage(source, importer, self._datasets[name])
+            elif found := self._recognition.of_file(sources[0]):
+                self._stage(sources[0], found, self._datasets[name])
 
     def plan(self, change: Change) -> None:
         """Add what was read to a change. It is planned despite errors, to find the rest of them."""
@@ -71,37 +77,26 @@ class Import:
         for staging in self._datasets.values():
             staging.close()
 
-    def _stage(self, source: Source, staging: Staging, in_folder: bool) -> None:
-        complain = source.notice if in_folder else source.fault
-        if source.path.exists() and not source.path.is_file():
-            complain("not read: a pipe or a linked folder; name a file, or the folder itself")
-            return
-        if not source.head.strip():
-            source.notice("the file is empty")
-            return
-        importer = self._importer(source)
-        if importer is None:
-            complain(self._unrecognised(source) + ("; skipped" if in_folder else ""))
-            return
-        count, merges = 0, int("merge" in self._options or getattr(importer, "merges", False))
-        for count, entry in enumerate(importer.read(source), 1):
-            if checked := check_entry(entry, source, self._namespaces, self._groups):
-                key, body = checked
-                staging.add(key, Layer(body, merges), source, entry.line)
-            if count % BATCH == 0:
-                self._progress("reading", BATCH)
+    def _stage(self, source: Source, importer: IImporter, staging: Staging) -> None:
+        source.describes = getattr(importer, "merges", False)
+        count, merges = 0, int("merge" in self._options or source.describes)
+        try:
+            for count, entry in enumerate(importer.read(source), 1):
+                if checked := check_entry(entry, source, self._namespaces, self._groups):
+                    key, body = checked
+                    staging.add(key, Layer(body, merges), source, entry)
+                if count % BATCH == 0:
+                    self._progress("reading", BATCH)
+        except OSError as error:
+            source.fault(error.strerror or str(error))
+        except Unreadable as error:
+            source.fault(str(error), error.line)
+        except RecursionError:
+            source.fault("its contents are nested too deeply")
+        except MemoryError:
+            source.fault("there is not enough memory to read it")
+        source.forget()
         self._progress("reading", count % BATCH)
-
-    def _importer(self, source: Source) -> IImporter | None:
-        if chosen := self._options.get("format"):
-            return next(importer for importer in self._importers if importer.name == chosen)
-        return next((importer for importer in self._importers if importer.recognises(source)), None)
-
-    def _unrecognised(self, source: Source) -> str:
-        if source.head.lstrip().lower().startswith(("<!doctype html", "<html")):
-            return "this is an HTML page, as a failed download leaves behind"
-        names = ", ".join(sorted(importer.name for importer in self._importers))
-        return f"the format is not recognised; --format names one of {names}"
 
 
 def _files_of(path: Path) -> list[Path]:

@@ -1,7 +1,6 @@
 """Our own record files: TOML and JSON Lines."""
 
 import re
-import tomllib
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -9,11 +8,15 @@ from zope.interface import implementer
 
 from gateway.importing.json_values import json_values
 from gateway.importing.source import Entry, IImporter, Source
+from gateway.parsing.toml import parse_toml
 
 _QUOTED = r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*')"""
-_TABLE = re.compile(rf"^[ \t]*\[\[?[ \t]*{_QUOTED}", re.MULTILINE)
+_TABLE = re.compile(rf"^[ \t]*+\[\[?[ \t]*+{_QUOTED}", re.MULTILINE)
+# The first thing in it is an identifier in quotes, which no INI file has.
 _OPENING = re.compile(
-    rf"(?:[ \t]*(?:#.*)?\n)*[ \t]*(?:\[[^{{\n]*\][ \t]*(?:#.*)?$|{_QUOTED} *=)", re.M
+    r"(?:[ \t]*+(?:#.*+)?\n)*+[ \t]*+"
+    rf"(?:\[\[?[ \t]*{_QUOTED}[^{{\n,]*\][ \t]*(?:#.*)?$|{_QUOTED} *=)",
+    re.MULTILINE,
 )
 _ERROR_PLACE = re.compile(r" \(at line (\d+), (column \d+)\)$")
 
@@ -23,16 +26,19 @@ class TomlImporter:
     """Reads native records: one table for each identifier."""
 
     name = "toml"
+    suffixes = (".toml",)
 
     def recognises(self, source: Source) -> bool:
-        return bool(_OPENING.match(source.head)) or source.path.suffix.lower() == ".toml"
+        return bool(_OPENING.match(source.head)) or (
+            source.path.suffix.lower() == ".toml" and bool(_TABLE.search(source.head))
+        )
 
     def read(self, source: Source) -> Iterable[Entry]:
         text = source.text()
         tables = _table_starts(text)
         try:
-            document = tomllib.loads(text)
-        except tomllib.TOMLDecodeError as error:
+            document = parse_toml(text)
+        except ValueError as error:
             yield from _salvage(source, text, tables, error)
         else:
             lines = {name: line for name, _offset, line in reversed(tables)}
@@ -79,15 +85,15 @@ def _table_starts(text: str) -> list[tuple[str, int, int]]:
 
 
 def _salvage(
-    source: Source, text: str, tables: list[tuple[str, int, int]], first: tomllib.TOMLDecodeError
+    source: Source, text: str, tables: list[tuple[str, int, int]], first: ValueError
 ) -> Iterator[Entry]:
     """tomllib stops at one error, so parse record by record to report them all."""
     starts = [("", 0, 1), *tables]
     reported = set()
     for (name, offset, line), end in zip(starts, [*(s[1] for s in tables), None], strict=True):
         try:
-            document = tomllib.loads(text[offset:end])
-        except tomllib.TOMLDecodeError as error:
+            document = parse_toml(text[offset:end])
+        except ValueError as error:
             message, place = _locate(error, line)
             source.fault(message, place)
             reported.add(place)
@@ -98,7 +104,7 @@ def _salvage(
         source.fault(message, place)
 
 
-def _locate(error: tomllib.TOMLDecodeError, first_line: int) -> tuple[str, int]:
+def _locate(error: ValueError, first_line: int) -> tuple[str, int]:
     place = _ERROR_PLACE.search(str(error))
     if place is None:
         return f"not valid TOML: {error}", first_line

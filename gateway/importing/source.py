@@ -10,18 +10,31 @@ from zope.interface import Attribute, Interface
 
 from gateway.core.namespace import Namespaces
 from gateway.core.values import InvalidIdentifier
-from gateway.parsing.decoding import LEGACY, detect_encoding, marked_encoding, read_lines
+from gateway.importing.protection import mentions_protection
+from gateway.parsing.decoding import (
+    LEGACY,
+    Unreadable,
+    detect_encoding,
+    marked_encoding,
+    read_lines,
+)
 from gateway.registry.report import Report
 
 _HEAD = 1 << 16
+_LONGEST = 512 << 20  # of a file that is read whole
 
 
 class Entry(Struct):
-    """One record: an identifier in any form that people write, and its native fields."""
+    """One record: an identifier in any form that people write, and its native fields.
+
+    Where a format may define an identifier more than once, each entry has a `rank`. The highest
+    wins, and keeps what only the others say.
+    """
 
     identifier: str
     fields: dict[str, Any]
     line: int | None = None
+    rank: int | None = None
 
 
 class Source:
@@ -34,18 +47,25 @@ class Source:
         options: Mapping[str, str],
         namespaces: Namespaces,
         companions: Sequence[Path] = (),
+        memo: dict[str, Any] | None = None,
     ) -> None:
         self.path = path
         self.options = options
         self._report = report
         self._namespaces = namespaces
-        self._companions = companions
+        self.companions = companions
+        # Shared by all the files of one import, for what an importer need work out only once.
+        self.memo = {} if memo is None else memo
+        self.describes = False  # whether its format only describes, and so protects nothing
 
     @cached_property
     def head(self) -> str:
         """The start of the file, decoded leniently: enough to recognise it by."""
         with self.path.open("rb") as file:
             data = file.read(_HEAD)
+            # Blank lines say nothing of the format.
+            while len(data) >= _HEAD and not data[: _HEAD // 2].strip():
+                data = data[_HEAD // 2 :] + file.read(_HEAD // 2)
         encoding = self.options.get("encoding") or marked_encoding(data[:4096]) or "utf-8"
         text = data.decode(encoding, "replace").removeprefix("\ufeff")
         return text.replace("\r\n", "\n").replace("\r", "\n")
@@ -55,20 +75,41 @@ class Source:
         with self.path.open("rb") as file:
             yield from read_lines(file, self._encoding)
 
-    def text(self) -> str:
-        return "".join(self.lines())
+    def text(self, tolerant: bool = False) -> str:
+        """If `tolerant`, bytes that cannot be decoded are a warning, and become U+FFFD."""
+        if self.path.stat().st_size > _LONGEST:
+            raise Unreadable(f"a file of this format may have at most {_LONGEST >> 20} MiB")
+        data = self.path.read_bytes()
+        if not data.isascii() or b"\0" in data or "encoding" in self.options:
+            try:
+                return "".join(self.lines())
+            except Unreadable as error:
+                if not tolerant or marked_encoding(data[:4096]) not in (None, "utf-8"):
+                    raise
+                message = "bytes that are not UTF-8 are replaced; --encoding names the encoding"
+                self.warning(message, error.line)
+        text = data.decode("utf-8-sig", "replace").rstrip("\x1a")
+        return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
     def neighbours(self) -> Iterator["Source"]:
         """The other files of this import, then those beside this one. Their faults are muted."""
-        muted = Report(lambda _message: None)
-        for path in dict.fromkeys([*self._companions, *sorted(self.path.parent.iterdir())]):
+        for path in dict.fromkeys([*self.companions, *sorted(self.path.parent.iterdir())]):
             if path != self.path and path.is_file():
-                source = Source(path, muted, self.options, self._namespaces)
+                source = self.other(path)
                 try:
                     _ = source.head
                 except OSError:
                     continue
                 yield source
+
+    def other(self, path: Path) -> "Source":
+        """Another file that this one refers to. Its faults are muted."""
+        muted = Report(lambda _message: None)
+        return Source(path, muted, self.options, self._namespaces, self.companions, self.memo)
+
+    def forget(self) -> None:
+        """Free what has been read. An import keeps each of its sources to the end."""
+        self.__dict__.pop("head", None)
 
     def accepts(self, identifier: str) -> bool:
         """Whether this is a valid identifier in one of the gateway's namespaces."""
@@ -80,8 +121,18 @@ class Source:
         return True
 
     def fault(self, message: str, line: int | None = None) -> None:
-        """Something is wrong. Carry on to find the rest; the import will change nothing."""
-        self._report.error(self.place(line), message)
+        """Something is wrong. Carry on to find the rest, without the record that it spoils."""
+        self.reject(message, line, protects=None)
+
+    def reject(self, message: str, line: int | None, protects: bool | None) -> None:
+        """`fault`, where it may be known whether the record protects anything."""
+        if "skip-bad" not in self.options:
+            self._report.error(self.place(line), message, skippable=not protects)
+        elif self._mentions_protection if protects is None else protects:
+            why = "not left out, since that might publish what it protects"
+            self._report.error(self.place(line), f"{message} ({why})")
+        else:
+            self._report.leave_out(self.place(line), message)
 
     def warning(self, message: str, line: int | None = None) -> None:
         """The import goes ahead, but its result may not be what the user meant."""
@@ -93,6 +144,10 @@ class Source:
 
     def place(self, line: int | None) -> str:
         return str(self.path) if line is None else f"{self.path}:{line}"
+
+    @cached_property
+    def _mentions_protection(self) -> bool:
+        return not self.describes and mentions_protection(self.path)
 
     @cached_property
     def _encoding(self) -> str:
@@ -109,6 +164,9 @@ class IImporter(Interface):
 
     One whose files only describe identifiers, as MIBs do, may have an attribute `merges = True`.
     Its records then take the fields that they lack from the datasets beneath them.
+
+    One whose files have no sure mark may have a method `resembles(source)`, which is asked only
+    if no importer recognises the file. After that, a named file goes by their `suffixes`.
     """
 
     name: str = Attribute("What --format calls it.")

@@ -7,9 +7,12 @@ from typing import NamedTuple
 
 import msgspec
 
-from gateway.importing.source import Source
+from gateway.core.namespace import Namespaces
+from gateway.importing.source import Entry, Source
+from gateway.importing.validation import protects
 from gateway.registry.database import BATCH, RegistryError, Row
-from gateway.registry.layers import Layer
+from gateway.registry.keys import decode_steps, namespace_of
+from gateway.registry.layers import Layer, decode
 from gateway.registry.sqlite import TEMPORARY, Sqlite
 
 DUPLICATE_RULES = ("refuse", "first", "last")
@@ -23,27 +26,29 @@ class _Staged(NamedTuple):
     merges: int
     source: int
     line: int | None
+    rank: int | None
 
 
 class Staging:
     """One dataset's new content."""
 
-    def __init__(self, duplicates: str) -> None:
+    def __init__(self, namespaces: Namespaces, duplicates: str) -> None:
+        self._namespaces = namespaces
         self._duplicates = duplicates
-        self._sources: dict[Source, int] = {}
+        self._sources: list[Source] = []
         self._waiting: list[Row] = []
         self.size = 0
         self._scratch = Sqlite(TEMPORARY, create=True)
         self._scratch.query("PRAGMA journal_mode = OFF")
         self._scratch.query(
-            "CREATE TABLE staged (key BLOB, body BLOB, merges INT, source INT, line INT)"
+            "CREATE TABLE staged (key BLOB, body BLOB, merges INT, source INT, line INT, rank INT)"
         )
         self._scratch.query("BEGIN")
 
-    def add(self, key: bytes, layer: Layer, source: Source, line: int | None) -> None:
-        self._waiting.append(
-            (key, *layer, self._sources.setdefault(source, len(self._sources)), line)
-        )
+    def add(self, key: bytes, layer: Layer, source: Source, entry: Entry) -> None:
+        if source not in self._sources[-1:]:
+            self._sources.append(source)
+        self._waiting.append((key, *layer, len(self._sources) - 1, entry.line, entry.rank))
         self.size += 1
         if len(self._waiting) >= BATCH:
             self._flush()
@@ -74,20 +79,47 @@ class Staging:
 
     def _choose(self, kept: _Staged, repeat: _Staged) -> _Staged:
         source, line = self._source(repeat), repeat.line
-        if msgspec.json.decode(kept.body) == msgspec.json.decode(repeat.body):
-            source.notice("repeats an earlier record exactly; kept once", line)
+        if decode(kept.body) == decode(repeat.body):
+            if repeat.rank is None:
+                source.notice("repeats an earlier record exactly; kept once", line)
+        elif self._duplicates == "refuse" and self._may_unite(kept, repeat):
+            is_better = (repeat.rank or 0) > (kept.rank or 0)
+            return self._unite(*((repeat, kept) if is_better else (kept, repeat)))
         elif self._duplicates == "refuse":
-            source.fault(
+            source.reject(
                 f"the same identifier is at {self._source(kept).place(kept.line)} with other data; "
                 "mend it, or choose with --duplicates first or --duplicates last",
                 line,
+                protects(decode(repeat.body)),
             )
         else:
             source.notice(f"a duplicate identifier; the {self._duplicates} is kept", line)
         return repeat if self._duplicates == "last" else kept
 
+    def _may_unite(self, one: _Staged, other: _Staged) -> bool:
+        """Files that only describe identifiers are bound to overlap."""
+        if one.rank is not None and other.rank is not None:
+            return True
+        return (
+            one.source != other.source
+            and self._source(one).describes
+            and self._source(other).describes
+        )
+
+    def _unite(self, winner: _Staged, loser: _Staged) -> _Staged:
+        namespace = self._namespaces[namespace_of(winner.key)]
+        own, other = decode(winner.body), decode(loser.body)
+        if own.get("name") and other.get("name", own["name"]) != own["name"]:
+            identifier = namespace.format(decode_steps(winner.key))
+            self._source(loser).notice(
+                f"{identifier} is {other['name']!r} here and {own['name']!r} elsewhere;"
+                " the fuller definition is kept, and both names are found",
+                loser.line,
+            )
+        return winner._replace(body=msgspec.json.encode(namespace.unite(own, other)))
+
     def _source(self, row: _Staged) -> Source:
-        return list(self._sources)[row.source]
+        return self._sources[row.source]
 
     def _flush(self) -> None:
         try:

@@ -8,6 +8,7 @@ import msgspec
 from gateway.config.checks import READER_NAME
 from gateway.core.namespace import ACCESS_LEVELS, PROTECTION_FIELDS, Diagnostics, Namespaces
 from gateway.core.values import InvalidIdentifier
+from gateway.importing.protection import PROTECTIVE
 from gateway.importing.source import Entry, Source
 from gateway.parsing.validation import suggestion
 from gateway.registry.keys import MAX_KEY, encode_key
@@ -25,7 +26,8 @@ def check_entry(
         namespace, text = namespaces.split(entry.identifier)
         steps = namespace.parse(text)
     except InvalidIdentifier as error:
-        source.fault(f"{entry.identifier[:200]!r} is not an identifier: {error}", entry.line)
+        message = f"{entry.identifier[:200]!r} is not an identifier: {error}"
+        source.reject(message, entry.line, protects(entry.fields))
         return None
     diagnostics = Diagnostics()
     own, protection = entry.fields, {}
@@ -48,8 +50,18 @@ def check_entry(
     for notice in diagnostics.notices:
         source.notice(notice, entry.line)
     for message in diagnostics.errors:
-        source.fault(f"{namespace.format(steps)}: {message}", entry.line)
+        source.reject(f"{namespace.format(steps)}: {message}", entry.line, protects(entry.fields))
     return None if diagnostics.errors else (key, body)
+
+
+def protects(value: Any) -> bool:
+    """Whether a record's fields say, rightly or not, that it is not for everyone."""
+    if isinstance(value, dict):
+        is_meant = value.get("access", "public") != "public" or "readers" in value
+        return is_meant or any(map(protects, value.values()))
+    if isinstance(value, list):
+        return any(map(protects, value))
+    return isinstance(value, str) and bool(PROTECTIVE.fullmatch(value))
 
 
 def _stray_protection(fields: dict[str, Any], place: str = "") -> Iterator[str]:

@@ -54,6 +54,8 @@ def registry_errors(
         if not is_missing(location):
             with closing(connect(location, read_only=True)) as database, database.reading():
                 _inspect(database, thorough, note)
+        elif thorough and Path(f"{location}-wal").exists():
+            yield f"registry.database: {location} is gone, though its log is there; restore it"
         elif (
             "://" not in (config.settings.registry.database or "")
             and not Path(location).parent.is_dir()

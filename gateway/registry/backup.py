@@ -9,9 +9,9 @@ from gateway.config.checks import is_postgres
 from gateway.core.namespace import Namespaces
 from gateway.registry import history, schema
 from gateway.registry.database import Database, RegistryError
+from gateway.registry.exposure import disclosure, lost_barriers, widening
 from gateway.registry.location import connect, display_name, is_missing
 from gateway.registry.report import Report
-from gateway.registry.review import lost_barriers, widening
 from gateway.registry.sqlite import TEMPORARY, Sqlite
 from gateway.registry.upgrade import Say, upgrade_within
 from gateway.registry.walk import Walk
@@ -28,10 +28,12 @@ def back_up(location: str, path: Path, say: Say) -> int:
         raise BadBackup(f"{path} is the registry itself")
     if path.exists() and (not path.is_file() or path.stat().st_size):
         try:
-            with _opened_backup(path, thorough=False):
-                pass
+            with _opened_backup(path, thorough=False) as earlier:
+                is_live = earlier.query("PRAGMA journal_mode") == [("wal",)]
         except BadBackup:
             raise BadBackup(f"{path} exists and is no back-up, so it is not overwritten") from None
+        if is_live:
+            raise BadBackup(f"{path} is a registry and not a back-up, so it is not overwritten")
     with closing(connect(location, read_only=True)) as source, source.reading():
         version = schema.format_of(source)
         if damage := source.damage():
@@ -126,22 +128,26 @@ def _compare(live: Database, backup: Database, namespaces: Namespaces, report: R
     )
     if lost:
         report.warning("", f"changes that the back-up does not have are lost: {lost:,}")
-    if not live.query("SELECT 1 FROM guards LIMIT 1"):
-        return
     restored = iter(Walk(backup, namespaces, None))
     theirs = next(restored, None)
     for ours in Walk(live, namespaces, None):
         while theirs is not None and theirs.key < ours.key:
             theirs = next(restored, None)
-        if theirs is not None and theirs.key == ours.key:
+        if theirs is not None and theirs.key == ours.key and ours.after and theirs.after:
             if lost_barriers(ours.barriers_after, theirs.barriers_after):
                 report.warning("", widening(ours.identifier, theirs.barriers_after), "widened")
+            elif text := disclosure(ours, ours.after, theirs.after):
+                report.warning("", text, "disclosed")
 
 
 def _copy(source: Database, target: Database, version: int) -> None:
+    """The target keeps its further aliases: what was given out since must not be given again."""
     for table in schema.TABLES[version]:
-        target.query(f"DELETE FROM {table}")
+        if table != "aliases":
+            target.query(f"DELETE FROM {table}")
         for rows in source.scan(table):
+            if table == "aliases":
+                target.execute_many("DELETE FROM aliases WHERE key = $1", [row[:1] for row in rows])
             target.insert(table, rows)
 
 

@@ -84,6 +84,7 @@ class Change:
         self.number = history.next_change(database)
         self.ledgers = Ledgers(database, self.number)
         self.plans: dict[int, DatasetPlan] = {}
+        self.overridden: list[tuple[str, list[history.FieldChange]]] = []
         self._progress = progress
         self._inserts: list[Row] = []
         self._deletes: list[Row] = []
@@ -109,8 +110,8 @@ class Change:
             if count % BATCH == 0:
                 self._progress("writing", BATCH)
         is_other_file = not named and set(paths).isdisjoint(dataset.paths)
-        if is_other_file and dataset.records and plan.tallies["removed"].count == dataset.records:
-            self._refuse_replacement(dataset)
+        if is_other_file and (removed := plan.tallies["removed"].count):
+            self._question_replacement(dataset, removed)
 
     def remove(self, dataset: Dataset) -> None:
         plan = self.plans[dataset.id] = DatasetPlan(dataset, True, dataset.source, remains=False)
@@ -122,7 +123,7 @@ class Change:
         tally, dataset = plan.tallies[history.verb_for(old, new)], plan.dataset.id
         tally.count += 1
         if len(tally.examples) < _EXAMPLES:
-            fields = history.field_changes(old.body if old else None, new.body if new else None)
+            fields = history.body_changes(old.body if old else None, new.body if new else None)
             tally.examples.append((self.identifier(key), fields))
         self._earlier.append((self.number, key, dataset, *(old or (None, 0))))
         if old is not None:
@@ -177,6 +178,7 @@ class Change:
                 self._progress("indexing", BATCH)
         indexes.flush()
         review.finish()
+        self.overridden = review.overridden
 
     def _place(self, node: Node) -> str:
         for dataset, layer in node.written.items():
@@ -223,15 +225,19 @@ class Change:
                 )
                 self.report.error(contents.place(key), message)
 
-    def _refuse_replacement(self, dataset: Dataset) -> None:
+    def _question_replacement(self, dataset: Dataset, removed: int) -> None:
+        """Two teams' files of one name may well share a record, such as their common root."""
         origin = ", ".join(dataset.paths) or "a path that was not recorded"
-        message = (
-            f"the dataset {dataset.name} came from {origin}, and has no record in common with this"
-        )
-        if self.rules.force:
-            self.report.warning("", message)
+        message = f"the dataset {dataset.name} came from {origin}, and "
+        if removed < dataset.records:
+            if dataset.paths:
+                message += f"this file lacks {removed:,} of its records"
+                self.report.warning("", f"{message}; to keep both, undo and use --dataset NAME")
+        elif self.rules.force:
+            self.report.warning("", f"{message}has no record in common with this")
         else:
-            self.report.error("", f"{message}; --dataset NAME keeps both, and --force replaces it")
+            advice = "--dataset NAME keeps both, and --force replaces it"
+            self.report.error("", f"{message}has no record in common with this; {advice}")
 
     def _history_of(self, plan: DatasetPlan) -> history.ChangedDataset:
         return history.ChangedDataset(

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from gateway.core.values import Fields
 from gateway.registry.database import BATCH, Database
 from gateway.registry.layers import COMBINED, LEDGER, decode
 
@@ -89,7 +90,7 @@ def record_changes(database: Database, key: bytes) -> Iterator[RecordChange]:
         (key,),
     ):
         left = bodies.get(dataset)
-        yield RecordChange(change, name, verb_for(body, left), field_changes(body, left))
+        yield RecordChange(change, name, verb_for(body, left), body_changes(body, left))
         bodies[dataset] = body
 
 
@@ -97,8 +98,11 @@ def verb_for(before: object, after: object) -> str:
     return "added" if before is None else "removed" if after is None else "changed"
 
 
-def field_changes(before: bytes | None, after: bytes | None) -> list[FieldChange]:
-    old, new = decode(before or b"{}"), decode(after or b"{}")
+def body_changes(before: bytes | None, after: bytes | None) -> list[FieldChange]:
+    return field_changes(decode(before or b"{}"), decode(after or b"{}"))
+
+
+def field_changes(old: Fields, new: Fields) -> list[FieldChange]:
     changes = (FieldChange(name, old.get(name), new.get(name)) for name in {**old, **new})
     return [change for change in changes if change.before != change.after]
 

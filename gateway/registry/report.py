@@ -44,12 +44,20 @@ class Report:
 
     def __init__(self, show_error: Callable[[str], None], examples: int = 20) -> None:
         self.errors = 0
+        self.skippable = 0  # those of the errors that --skip-bad might get past
+        self.left_out = 0
         self.warnings = _Messages(examples)
         self.notices = _Messages(examples)
         self._show_error = show_error
 
-    def error(self, place: str, message: str) -> None:
+    def leave_out(self, place: str, message: str) -> None:
+        """An error that the user has chosen to go past. Each is shown, however many there are."""
+        self.left_out += 1
+        self._show_error(f"Left out: {place}: {message}")
+
+    def error(self, place: str, message: str, skippable: bool = False) -> None:
         self.errors += 1
+        self.skippable += skippable
         self._show_error(f"{place}: {message}" if place else message)
 
     def warning(self, place: str, message: str, kind: str | None = None) -> None:

@@ -5,19 +5,23 @@ from functools import partial
 
 from msgspec import Struct
 
-from gateway.core.namespace import Barrier, Branching, Namespace, Namespaces
+from gateway.core.namespace import Branching, Namespace, Namespaces
 from gateway.core.text import fold, one_line
-from gateway.core.values import Fields, Record
+from gateway.core.values import Record
 from gateway.registry.cursor import Cursor
 from gateway.registry.database import BATCH, Database, Row
 from gateway.registry.datasets import Dataset, overlaps, shared_keys
+from gateway.registry.exposure import disclosure, lost_barriers, widening
+from gateway.registry.history import FieldChange, field_changes
 from gateway.registry.keys import branch_end, decode_steps, namespace_of
+from gateway.registry.labels import check_labels
 from gateway.registry.layers import COMBINED, Combined, decode
 from gateway.registry.report import Report
-from gateway.registry.walk import Barriers, Node
+from gateway.registry.walk import Node
 
 _EXAMPLES = 20
 _SHARED_EXAMPLES = 5
+_MOST_LABELS = 100_000  # that one change has checked against their siblings
 # A record below a key, other than those that a change adds: they are reported where they stand.
 _KEPT_BELOW = (
     "SELECT key FROM records WHERE key > $1 AND key < $2 AND NOT EXISTS (SELECT 1 FROM earlier"
@@ -31,19 +35,6 @@ class Rules(Struct, frozen=True):
 
     force: bool = False  # go ahead with what is refused as a likely accident
     strict: bool = False  # refuse to overlap another dataset
-
-
-def lost_barriers(before: Barriers, after: Barriers) -> Barriers:
-    """Those that kept out someone whom nothing keeps out as much now."""
-    return tuple(old for old in before if not any(_is_as_strong(new, old[0]) for new, _ in after))
-
-
-def _is_as_strong(new: Barrier, old: Barrier) -> bool:
-    return new.access in ("hidden", old.access) and set(new.readers) <= set(old.readers)
-
-
-def widening(identifier: str, after: Barriers) -> str:
-    return f"{identifier} becomes " + ("visible to more readers" if after else "PUBLIC")
 
 
 class Review:
@@ -69,6 +60,9 @@ class Review:
         self._drops: list[Row] = []
         self._returns: list[Row] = []
         self._refused = 0
+        # The first few records that another dataset now speaks for, with what that changes.
+        self.overridden: list[tuple[str, list[FieldChange]]] = []
+        self._labelled: list[tuple[Namespace, bytes, str]] = []
 
     def check(self, node: Node) -> None:
         before, now = node.before, node.after
@@ -88,11 +82,19 @@ class Review:
                 self._returns.append((node.key,))
         if now and node.written:
             self._check_leaves(node, now)
+            if before:
+                self._check_layers(node, before, now)
+            for label in node.namespace.labels(now.fields):
+                if len(self._labelled) < _MOST_LABELS:
+                    self._labelled.append((node.namespace, node.key, label))
         if len(self._drops) + len(self._returns) >= BATCH:
             self._flush()
 
     def finish(self) -> None:
+        """Call it once the indexes are written."""
         self._flush()
+        if self._labelled:
+            check_labels(self._database, self._labelled, self._report)
         if self._refused > _EXAMPLES:
             self._report.error("", f"and {self._refused - _EXAMPLES:,} more like those")
 
@@ -123,16 +125,25 @@ class Review:
 
     def _check_disclosure(self, node: Node, before: Combined, now: Combined) -> None:
         """Parts of a record can be confidential, where the record itself is not."""
-        namespace = node.namespace
-        for group in ("", *now.fields.get("readers", ())):
-            withheld = _withheld(namespace, before.fields, group)
-            if withheld and (
-                shown := (withheld & now.fields.keys()) - _withheld(namespace, now.fields, group)
-            ):
-                whom = f"the readers {group}" if group else "everyone who sees it"
-                text = f"{node.identifier} now shows {', '.join(sorted(shown))} to {whom}"
-                self._widen(partial(str, text), is_meant=any(node.written.values()))
-                return
+        if text := disclosure(node, before, now):
+            self._widen(partial(str, text), is_meant=any(node.written.values()))
+
+    def _check_layers(self, node: Node, before: Combined, now: Combined) -> None:
+        """What an author would not learn from the counts of their own dataset."""
+        namespace, layers = node.namespace, [each for each in node.written.values() if each]
+        if before.merged and layers and not now.merged and now.dataset in node.written:
+            message = "no longer takes fields from the record beneath it, as --merge made it"
+            self._report.warn_lazily("unmerged", lambda: f"{node.identifier} {message}")
+        for layer in layers if now.dataset not in node.written else ():
+            own = tuple((barrier, node) for barrier in namespace.barriers(decode(layer.body)))
+            if lost_barriers(own, node.barriers_after):
+                message = "is not protected as this file says, since a later dataset overrides that"
+                self._report.warn_lazily(
+                    "overridden", partial("{} {}".format, node.identifier, message)
+                )
+        if before.dataset != now.dataset and len(self.overridden) < _EXAMPLES:
+            if changes := field_changes(before.fields, now.fields):
+                self.overridden.append((node.identifier, changes))
 
     def _widen(self, message: Callable[[], str], is_meant: bool) -> None:
         if is_meant or self._rules.force:
@@ -186,11 +197,6 @@ def check_overlaps(
             report.error("", f"{message}; --strict refuses that")
         else:
             report.warning("", message, "overlap")
-
-
-def _withheld(namespace: Namespace, fields: Fields, group: str) -> set[str]:
-    shown = namespace.disclose(fields, frozenset([group]), group in fields.get("readers", ()))
-    return set() if shown is fields else {n for n in fields if shown.get(n) != fields[n]}
 
 
 def _title(node: Node, record: Combined) -> str:

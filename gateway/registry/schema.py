@@ -1,7 +1,7 @@
 """The tables of each stored format. Never edit a released one: add another, and an upgrade.
 
-Format 2 only adds to format 1, and keeps the meaning of what servers read. So a server of the
-earlier release that is running when the registry is upgraded goes on giving right answers.
+Format 2 only adds to format 1, and keeps the meaning of what servers read. So a connection of the
+earlier release that is open when the registry is upgraded gives no wrong answers.
 """
 
 import uuid

@@ -58,7 +58,7 @@ def _restore_rows(change: Change, number: int) -> None:
     }
     for key, rows in Cursor(database, _COLUMNS, "earlier", f"change = {number}"):
         present = _layers(records.rows_at(key))
-        replaced = [_layers(cursor.rows_at(key)) for cursor in since.values()]
+        replaced = {other: _layers(cursor.rows_at(key)) for other, cursor in since.items()}
         for dataset, earlier in _layers(rows).items():
             if dataset == LEDGER:
                 if earlier is not None and number == change.number - 1:
@@ -66,9 +66,9 @@ def _restore_rows(change: Change, number: int) -> None:
                 continue
             now = present.get(dataset)
             # What the change left is what the next one replaced. Later ones may have been undone.
-            left = next((layers[dataset] for layers in replaced if dataset in layers), now)
-            if left != now:
-                raise _changed_since(number, change.identifier(key))
+            writers = [other for other, layers in replaced.items() if dataset in layers]
+            if writers and replaced[writers[0]][dataset] != now:
+                raise _changed_since(number, change.identifier(key), f"change {writers[-1]}")
             change.write(change.plans[dataset], key, now, earlier)
 
 
@@ -81,5 +81,5 @@ def _layers(rows: list[Row]) -> dict[int, Layer | None]:
     return {dataset: body and Layer(body, merges) for _, dataset, body, merges in rows}
 
 
-def _changed_since(number: int, what: str) -> RegistryError:
-    return RegistryError(f"{what} has changed since change {number}; undo the later change first")
+def _changed_since(number: int, what: str, later: str = "the later change") -> RegistryError:
+    return RegistryError(f"{what} has changed since change {number}; undo {later} first")

@@ -87,7 +87,7 @@ def test_a_mib_finds_its_imports_beside_it_and_keeps_its_definitions(site):
     (site.folder / "anything.txt").write_text(SMI)
     site.load(MIB, name="acme.mib")
     records = site.records()
-    assert list(records) == ["oid:1.3.6.1.4.1.32473.1.2", "oid:1.3.6.1.4.1.32473.1.2.0.3"]
+    assert list(records) == ["oid:1.3.6.1.4.1.32473.1", "oid:1.3.6.1.4.1.32473.1.2", "oid:1.3.6.1.4.1.32473.1.2.0.3"]
     trap = records["oid:1.3.6.1.4.1.32473.1.2.0.3"]
     assert (trap["description"], trap["information"]) == (
         "Too hot.",
@@ -233,7 +233,10 @@ def test_modules_in_one_file_may_use_the_same_name_but_one_module_may_not(site):
 def test_ldap_keywords_in_any_case_and_an_unescaped_apostrophe(site):
     site.load("attributetype ( 2.1 name 'a' desc 'b' )", name="a.schema")
     assert site.records()["oid:2.1"]["name"] == "a"
-    refused = site.try_import("attributetype ( 2.1 NAME 'a' DESC 'it's' )", name="a.schema")
+    for text in ("it's", "Either 'on' or 'off' for users' hosts", "a user's NAME (if any)"):
+        site.load(f"attributetype ( 2.1 NAME 'a' DESC '{text}' SUP name )", name="a.schema")
+        assert site.records()["oid:2.1"]["description"] == text
+    refused = site.try_import("attributetype ( 2.1 NAME 'a' DESC 'open SUP b )", name="a.schema")
     assert (refused.exit_code, "a.schema:1" in refused.stderr) == (1, True)
 
 

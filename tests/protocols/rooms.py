@@ -41,7 +41,7 @@ class Rooms(Namespace):
         return Delegation((self._directory,), configured=True)
 
     def display(self, chain, languages=()):
-        return [[("occupant", chain[-1].fields["occupant"])]]
+        return [[("occupant", chain[-1].fields.get("occupant", "(withheld)"))]]
 
     def links(self, record):
         return [("Door sign", "sign/" + "-".join(record.steps))]

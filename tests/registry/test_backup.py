@@ -81,7 +81,9 @@ def test_a_bad_backup_restores_nothing(site, tmp_path, harm):
 def test_a_backup_overwrites_only_a_backup(tmp_path):
     site = Site(tmp_path)
     site.load(OLD)
-    for path in (site.config, tmp_path / "registry.db", tmp_path):
+    other = Site(tmp_path / "other")
+    other.load(NEW)
+    for path in (site.config, tmp_path / "registry.db", tmp_path, other.folder / "registry.db"):
         assert "no back-up was made" in site.command("backup", path).stderr
     site.run("backup", tmp_path / "saved")
     site.load(NEW)
@@ -160,3 +162,12 @@ def test_pg_restore_works_under_a_running_server(lab, postgres, tmp_path, option
     restored = run(postgres.program("pg_restore"), "--exit-on-error", *options, "-d", url, dump)
     assert restored.returncode == 0, restored.stderr
     assert serves(gateway, "oid:2.1", "name", ["old"])
+
+
+def test_a_restore_says_what_it_discloses_and_frees_no_identifier(site, tmp_path):
+    owner = '["oid:2.1"]\nra = "O"\nra-email = "o@example.org"\n'
+    site.load(owner)
+    site.run("backup", tmp_path / "saved")
+    site.load(owner + 'ra-attribute = "confidential"\n["@carol"]\npersistent = "!7"')
+    assert "oid:2.1 now shows ra-email" in site.run("restore", tmp_path / "saved").stderr
+    assert "!7 was given to" in site.try_import(owner + '["@dave"]\npersistent = "!7"').stderr

@@ -96,6 +96,7 @@ def test_a_new_registry_has_nothing_of_the_one_that_was_deleted(processes):
     gateway.load("".join(f'["oid:2.1.{n}"]\n' for n in range(2000)), name="more.toml")
     gateway.wait_for("oid:2.1.7", "result", ["Found"])
     (gateway.folder / "registry.db").unlink()
+    assert "registry.db is gone" in gateway.command("check").stderr
     gateway.load('["oid:2.2"]\nname = "fresh"')
     gateway.wait_for("oid:", "subordinate", ["oid:2.2 (fresh)"])
     gateway.load('["oid:2.3"]', name="more.toml")

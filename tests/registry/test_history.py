@@ -78,7 +78,7 @@ def test_an_earlier_change_is_undone_alone_unless_its_records_have_changed_since
     before = rows_of(site)
     refused = site.command("undo", 3)
     assert (refused.exit_code, rows_of(site)) == (1, before)
-    assert "oid:2.2 has changed since change 3" in refused.stderr
+    assert "oid:2.2 has changed since change 3; undo change 5 first" in refused.stderr
 
 
 def test_undoing_protection_that_a_later_record_relies_on_needs_force(site):

@@ -239,3 +239,23 @@ def test_a_dry_run_shows_the_fields_that_change(site):
     assert "- oid:2.1" in site.run("remove", "records.toml", "--dry-run").stdout
     assert "- oid:2.1" in site.run("undo", "--dry-run").stdout
     assert rows_of(site) == before
+
+
+def test_a_file_from_elsewhere_that_shares_only_the_root_names_the_earlier_path(site):
+    site.load("OID,Name\n2.999,root\n2.999.1,pki\n", name="pki/oids.csv")
+    stderr = site.load("OID,Name\n2.999,root\n2.999.2,net\n", name="net/oids.csv").stderr
+    assert f"came from {site.folder}/pki/oids.csv, and this file lacks 1 of its records" in stderr
+
+
+def test_protection_that_a_later_dataset_overrides_is_a_warning(site):
+    site.load('["oid:2.1"]')
+    site.load('["oid:2.1"]\naccess = "public"', name="later.toml")
+    assert "Warning: oid:2.1 is not protected as this file says" in site.load(HIDDEN).stderr
+
+
+def test_forgetting_to_merge_is_a_warning_and_a_dry_run_shows_what_is_covered(site):
+    site.load('["oid:2.1"]\nra = "Owner"')
+    plan = site.load('["oid:2.1"]', "--dry-run", name="later.toml").stdout
+    assert 'As served for oid:2.1:\n    ra: "Owner" -> (none)' in plan
+    site.load('["oid:2.1"]', "--merge", name="later.toml")
+    assert "no longer takes fields" in site.load('["oid:2.1"]', name="later.toml").stderr

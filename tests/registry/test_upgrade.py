@@ -15,7 +15,7 @@ import pytest
 
 from tests.support import needs
 from tests.support.clients import wait_until
-from tests.support.processes import BIN, run
+from tests.support.processes import BIN, install_beside, run
 from tests.support.registries import location_of, opened, rows_of, settings_for
 from tests.support.sites import TOKEN
 
@@ -32,6 +32,7 @@ DATASETS = {
 
 class Release:
     def __init__(self, folder):
+        install_beside(folder)  # so that it has its own list of plugins
         self.environment = {**os.environ, "PYTHONPATH": f"{folder}:{folder}/plugins"}
 
     def command(self, site, name, *arguments):
@@ -115,11 +116,18 @@ def test_a_server_upgrades_and_answers_as_before_but_for_what_is_protected_again
     assert identifiers(newer) == given
     assert [newer.get(f"/lookup?q={name}").status for name in ("Quiet", "Child")] == [404, 404]
     assert newer.fields(f"oid:2.1$auth={TOKEN}")["name"] == ["Repeated"]
-    # A node of the earlier release goes on serving while the others are replaced.
-    earlier.wait_for("oid:2.1.1", "result", ["Not found"])
-    newer.load('["oid:2.2"]\nname = "Merged"', "--merge", name="more.toml")
-    for server in (earlier, newer):
-        server.wait_for("oid:2.2", "name", ["Merged"])
+
+
+def test_a_site_is_upgraded_beside_its_old_database(processes, release, postgres, tmp_path):
+    old, new = (processes.site(None, settings_for(postgres.new_database())) for _ in range(2))
+    release.load(old, DATASETS)
+    old.start(processes, env=release.environment)
+    old.run("backup", tmp_path / "saved")
+    assert "oid:2.1 is protected again" in new.run("restore", tmp_path / "saved").stderr
+    new.start(processes)
+    for server in (old, new):
+        server.wait_for("oid:2.2", "name", ["High"])
+    assert (version_of(old), version_of(new)) == (1, 2)
 
 
 def test_check_a_dry_run_and_a_backup_do_not_upgrade_and_that_backup_restores(old, tmp_path):

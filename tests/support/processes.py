@@ -5,6 +5,7 @@ import re
 import socket
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 from tests.support.clients import PATIENCE, Asks, wait_until
@@ -19,6 +20,21 @@ def run(*command, **options):
         capture_output=True,
         timeout=3 * PATIENCE,
         **{"text": True, **options},
+    )
+
+
+def install_beside(folder):
+    """What pip would do, without changing the environment that the tests run in."""
+    project = tomllib.loads((folder / "pyproject.toml").read_text())["project"]
+    metadata = folder / f"{project['name'].replace('-', '_')}-{project['version']}.dist-info"
+    metadata.mkdir()
+    (metadata / "METADATA").write_text(f"Name: {project['name']}\nVersion: {project['version']}\n")
+    (metadata / "entry_points.txt").write_text(
+        "".join(
+            f"[{group}]\n{name} = {target}\n"
+            for group, points in project["entry-points"].items()
+            for name, target in points.items()
+        )
     )
 
 

@@ -11,9 +11,9 @@ from gateway.protocols.oidip import formats
 from gateway.protocols.oidip import vocabulary as v
 from gateway.protocols.oidip.document import BadDocument, Document
 
-_TEXT = re.compile(r"(?:\s*%.*\n)*\s*query:")
-_JSON = re.compile(r'\s*\{.*"oidip"\s*:\s*\{', re.DOTALL)
-_XML = re.compile(r"\s*<.*<(\w+:)?querySection\b", re.DOTALL)
+_TEXT = re.compile(r"(?:\s*+%.*+\n)*+\s*+query:")
+_JSON = re.compile(r'\s*+\{.*"oidip"\s*:\s*\{', re.DOTALL)
+_XML = re.compile(r"\s*+<.*<(\w++:)?querySection\b", re.DOTALL)
 # The file is decoded already, whatever it declares.
 _DECLARATION = re.compile(r"\A\s*<\?xml[^>]*>")
 _NEXT_ANSWER = {

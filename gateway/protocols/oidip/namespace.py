@@ -15,16 +15,17 @@ from gateway.core.values import Fields, InvalidIdentifier, Query, Reach, Readers
 from gateway.protocols.oidip import vocabulary as v
 from gateway.protocols.oidip.describe import referring, sections_of, title_of
 from gateway.protocols.oidip.guessing import bare_oid, bare_uuid
-from gateway.protocols.oidip.oids import OidSyntax
-from gateway.protocols.oidip.records import check_fields
+from gateway.protocols.oidip.oids import OidSyntax, x660_objections
+from gateway.protocols.oidip.records import OTHER_NAME, check_fields
 from gateway.protocols.oidip.request import path_of
 from gateway.protocols.oidip.values import Page, Parameters, options_of
 
-_SEARCHED = ("name", "identifier", "standardized-id", "unicode-label")
+_SEARCHED = ("name", "identifier", "standardized-id", "unicode-label", OTHER_NAME)
 # A page shows these in its own way.
 _TREE_FIELDS = ("object", "parent", "subordinate", v.NEXT_PAGE)
 _NOTATIONS = {"oid": bare_oid, "uuid": bare_uuid}
 _RA_ATTRIBUTE = "-attribute"
+_MOST_OTHER_NAMES = 100
 
 
 @implementer(INamespace)
@@ -48,6 +49,7 @@ class ObjectNamespace(Namespace):
         self.name = syntax.name
         self.is_plugin = not isinstance(syntax, OidSyntax)
         self.caption = self.name.upper() if self.is_plugin else "Object identifiers"
+        self.aliases = ("guid",) if self.name == "uuid" else ()  # as OIDplus calls them
         self.reach = reach
         self._syntax = syntax
         self._limits = limits
@@ -89,8 +91,24 @@ class ObjectNamespace(Namespace):
 
     def check(self, steps: Steps, fields: Fields, diagnostics: Diagnostics) -> dict[str, Any]:
         if self.name == "oid" and steps and steps[0] not in ("0", "1", "2"):
-            diagnostics.errors.append("an OID starts with 0, 1 or 2; is this a date or a number?")
-        return check_fields(fields, self.name == "oid", diagnostics)
+            diagnostics.errors.append(
+                "an OID starts with 0, 1 or 2; is this a date, or a number that needs --under OID?"
+            )
+        checked = check_fields(fields, self.name == "oid", diagnostics)
+        if self.name == "oid":
+            diagnostics.warnings += x660_objections(steps, checked)
+        return checked
+
+    def unite(self, own: Fields, other: Fields) -> Fields:
+        united = dict(super().unite(own, other))
+        known = set(self.names(united))
+        if more := [name for name in dict.fromkeys(self.names(other)) if name not in known]:
+            united[OTHER_NAME] = [*united.get(OTHER_NAME, ()), *more][:_MOST_OTHER_NAMES]
+        return united
+
+    def labels(self, fields: Fields) -> Sequence[str]:
+        labels: Sequence[str] = fields.get("unicode-label", ())
+        return labels
 
     def names(self, fields: Fields) -> Iterable[str]:
         for field in _SEARCHED:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from urllib.parse import quote
 
 from zope.interface import implementer
 
@@ -15,6 +16,10 @@ _TOP_ARCS: dict[str, Fields] = {
     "1": {"identifier": ["iso"], "unicode-label": ["ISO"]},
     "2": {"identifier": ["joint-iso-itu-t"], "unicode-label": ["Joint-ISO-ITU-T"]},
 }
+# All but RFC 3987's iunreserved.
+_NOT_IN_IRI = re.compile(
+    "[^A-Za-z0-9._~\xa1-\ud7ff\uf900-\ufdcf\ufdf0-\uffef\U00010000-\U000efffd-]"
+)
 
 
 @implementer(INamespace)
@@ -51,18 +56,36 @@ def notations(chain: Sequence[Record]) -> tuple[str, str]:
         if "identifier" in fields or "standardized-id" in fields:
             name = (fields.get("identifier") or fields["standardized-id"])[0]
             asn1[depth - 1] = f"{name}({steps[depth - 1]})"
-        if "long-arc" in fields and (label := _label(fields, "long-arc")):
-            iri[depth - 1], iri_start = label, depth - 1
-        elif "unicode-label" in fields and (label := _label(fields, "unicode-label")):
-            iri[depth - 1] = label
+        if fields.get("long-arc"):
+            iri[depth - 1], iri_start = _label(fields, "long-arc"), depth - 1
+        elif fields.get("unicode-label"):
+            iri[depth - 1] = _label(fields, "unicode-label")
     return "{" + " ".join(asn1) + "}", "/" + "/".join(iri[iri_start:])
 
 
-def _label(fields: Fields, kind: str) -> str | None:
-    """Of several labels, the one that spells the identifier, else the first."""
-    labels: list[str] = [label for label in fields[kind] if " " not in label]
+def x660_objections(steps: Steps, fields: Fields) -> list[str]:
+    """What ITU-T X.660 forbids. Registries have such OIDs all the same, so they are served."""
+    found = []
+    if len(steps) > 1 and steps[0] in ("0", "1") and (len(steps[1]) > 2 or int(steps[1]) > 39):
+        found.append(f"X.660 ends the arcs under {steps[0]} at 39, so this cannot be encoded")
+    if "unicode-label" in fields or "long-arc" in fields:
+        for label in {*fields.get("unicode-label", ()), *fields.get("long-arc", ())}:
+            if not _is_valid_label(label):
+                found.append(f"X.660 allows no label such as {label!r} in an IRI")
+        if "long-arc" in fields and (len(steps) < 2 or steps[0] != "2"):
+            found.append("X.660 allows a long arc only under 2")
+    return [f"oid:{'.'.join(steps)}: {text}" for text in found] if found else found
+
+
+def _is_valid_label(label: str) -> bool:
+    return not (_NOT_IN_IRI.search(label) or "-" in (label[0], label[-1]) or label[2:4] == "--")
+
+
+def _label(fields: Fields, kind: str) -> str:
+    """Of several labels, a valid one that spells the identifier, else the first."""
     identifiers = {name.lower() for name in fields.get("identifier", ())}
-    return min(labels, key=lambda label: label.lower() not in identifiers, default=None)
+    best = min(fields[kind], key=lambda x: (not _is_valid_label(x), x.lower() not in identifiers))
+    return _NOT_IN_IRI.sub(lambda found: quote(found[0], safe=""), best)
 
 
 def _diagnose(arcs: Steps) -> str:

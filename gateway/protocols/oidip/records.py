@@ -20,6 +20,9 @@ _ISO_DATE_TIME = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}T.+")
 _RESERVED = {"query", "result", "distance", "message", "object", v.NEXT_PAGE, "ra-ra"}
 _EMPTY: tuple[Any, ...] = ("", [], {})
 
+# A custom field that a search reads.
+OTHER_NAME = "other-name"
+
 Check = Callable[[Any], Any]
 
 
@@ -59,6 +62,8 @@ def _rule(name: str, is_oid: bool) -> tuple[Check | None, str | None]:
         raise ValueError(f"a field's name has lower-case letters, digits and single hyphens{hint}")
     if name in v.DERIVED:
         return None, f"{name} is derived from the tree; the given value is left out"
+    if name == OTHER_NAME:
+        return _custom, None
     if name == "section":
         return _sections, None
     if name in v.OID_ONLY and not is_oid:

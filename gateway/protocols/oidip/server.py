@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from gateway.core.access import RateLimited
 from gateway.core.budget import Budget
-from gateway.core.namespace import Namespace
+from gateway.core.namespace import Namespace, Namespaces
 from gateway.core.resolver import Resolver
 from gateway.core.responses import Response
 from gateway.core.values import InvalidIdentifier, Outcome, Query, Readers
@@ -33,13 +33,13 @@ class OidipResponder:
         self, resolver: Resolver, namespaces: Sequence[Namespace], key: SigningKey | None
     ) -> None:
         self._resolver = resolver
-        self._namespaces = {namespace.name: namespace for namespace in namespaces}
+        self._namespaces = Namespaces({namespace.name: namespace for namespace in namespaces})
         self._key = key
 
     async def respond(
         self, request: Request, readers: Readers, budget: Budget
     ) -> tuple[Document, Response]:
-        namespace = self._namespaces.get(request.namespace)
+        namespace = self._namespaces.named(request.namespace)
         if namespace is None:
             served = ", ".join(sorted(self._namespaces))
             document = not_found(request.echo, f"The namespaces here are: {served}")
@@ -51,7 +51,7 @@ class OidipResponder:
             return document, self._render(document, request.format, "invalid")
         options = Options(request.languages, request.offset)
         resolution = await self._resolver.walk(
-            Query(request.namespace, steps, namespace.reach, readers, options=options), budget
+            Query(namespace.name, steps, namespace.reach, readers, options=options), budget
         )
         # Over HTTP, the mark and the report are headers.
         usage = budget.usage(resolution.outcome is Outcome.FOUND) if request.via else None

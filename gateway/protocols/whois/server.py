@@ -6,7 +6,7 @@ from typing import Any
 
 from gateway.core.credentials import has_token
 from gateway.core.display import display_lines, summary
-from gateway.core.namespace import Namespace
+from gateway.core.namespace import Namespace, Namespaces
 from gateway.core.responses import Response
 from gateway.core.values import InvalidIdentifier, Readers
 from gateway.protocol import Backing
@@ -33,7 +33,9 @@ class WhoisLines:
         self.pipeline = backing.pipeline
         self._resolver = backing.resolver
         self._handlers = backing.line_handlers
-        self._namespaces = {n.name: n for n in backing.resolver.namespaces.values() if n.stored}
+        self._namespaces = Namespaces(
+            {n.name: n for n in backing.resolver.namespaces.values() if n.stored}
+        )
         self._backends = backends
         self._relay = Relay(backing.resolver, backing.pipeline.limits)
 
@@ -58,15 +60,11 @@ class WhoisLines:
     def _namespace(self, line: bytes) -> Namespace | None:
         """The namespace of a query that is answered here."""
         start = _NAMESPACE.match(line.lower())
-        namespace = self._namespaces.get(start[2].decode()) if start else None
-        if (
-            start
-            and namespace
-            and start[1].startswith(namespace.prefix.encode())
-            and _is_utf8(line)
-        ):
-            return namespace
-        return None
+        namespace = self._namespaces.named(start[2].decode()) if start else None
+        if start is None or namespace is None or not _is_utf8(line):
+            return None
+        is_alias = start[2].decode() != namespace.name
+        return namespace if is_alias or start[1].startswith(namespace.prefix.encode()) else None
 
     def _handler(self, line: bytes, namespace: Namespace | None) -> LineHandler | None:
         """Whatever else a line holds, a token goes only to a handler that knows what it is."""

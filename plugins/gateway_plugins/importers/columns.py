@@ -46,6 +46,23 @@ _BY_SPELLING = {
     for field, synonyms in _FIELDS.items()
     for spelling in (field.replace("-", ""), *synonyms)
 }
+_HINTS = {
+    "ra-email": ("email", "mail"),
+    "ra-phone": ("phone", "telephone"),
+    "ra-contact-name": ("contact",),
+    "ra": (
+        "owner",
+        "resp",
+        "responsible",
+        "organization",
+        "organisation",
+        "registrant",
+        "assignee",
+    ),
+    "description": ("description", "desc", "purpose", "meaning", "usage", "use", "beschreibung"),
+    "status": ("status", "state"),
+    "name": ("name", "title", "label", "symbol", "identifier", "descriptor", "nom", "nombre"),
+}
 # Answers or records use these names themselves.
 _TAKEN = ("query", "result", "distance", "message", "object", "section", "subordinate-next")
 
@@ -68,6 +85,16 @@ def id_column(row: Sequence[object]) -> tuple[int, bool] | None:
         if header in spellings:
             return spellings.index(header), header in _OID_HEADERS
     return None
+
+
+def words(header: object) -> list[str]:
+    return hyphenated(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(header or ""))).split("-")
+
+
+def likely_fields(header: object) -> list[str]:
+    """The fields that a header suggests by one of its words, the likeliest first."""
+    said = set(words(header))
+    return [field for field, hints in _HINTS.items() if said.intersection(hints)]
 
 
 def field_of(header: object) -> str | None:

@@ -4,15 +4,22 @@ import csv
 import re
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
+from typing import NamedTuple
 
 from zope.interface import implementer
 
 from gateway import Entry, IImporter, Source
-from gateway_plugins.importers.columns import id_column
-from gateway_plugins.importers.table import PREAMBLE, Row, Table
+from gateway_plugins.importers.markup import MARKUP_SUFFIXES, has_markup
+from gateway_plugins.importers.table import NO_OID_COLUMN, Row, Table
+from gateway_plugins.importers.table_layout import SAMPLE, cell_at, find_layout
 
 _SEPARATORS = ",;\t|"
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
+_SUFFIXES = (".csv", ".tsv")
+_OTHER = re.compile(
+    r"\A\s*+[{\[<]|::=|^[ \t]*+(dn:|OID\s*+=|(attributetype|objectclass)\s*+\()|\x00", re.M | re.I
+)
+_HAS_DIGIT = re.compile(r"[0-9=@]")
 _LONGEST_CELL = 8 << 20
 
 
@@ -21,36 +28,76 @@ class Delimited:
     """Reads a table that is saved as text."""
 
     name = "csv"
+    suffixes = _SUFFIXES
 
     def recognises(self, source: Source) -> bool:
-        if source.path.suffix.lower() in (".csv", ".tsv"):
-            return not source.head.lstrip().startswith(("<", "PK\x03\x04"))
-        # A header could be mistaken for a line of a MIB, a schema or JSON.
-        other = re.search(r"\A\s*[{\[<]|::=|^\s*(dn:|OID\s*=)|\x00", source.head, re.MULTILINE)
-        return _separator(source.head) is not None and not other
+        if source.path.suffix.lower() in _SUFFIXES:
+            is_text = not source.head.lstrip().startswith(("<", "PK\x03\x04"))
+            return is_text and _find(source) is not None
+        return _is_plain(source) and (found := _find(source)) is not None and found.is_labelled
+
+    def resembles(self, source: Source) -> bool:
+        return _is_plain(source) and _find(source) is not None
 
     def read(self, source: Source) -> Iterator[Entry]:
         csv.field_size_limit(_LONGEST_CELL)
-        table = Table(source, _rows(source, _separator(source.head) or ","))
+        table = Table(source, _rows(source, _separator(source)))
         if table.find_header():
             yield from table.entries()
         else:
-            source.fault("no header row with a column named OID was found")
+            source.fault(NO_OID_COLUMN)
 
 
-def _separator(head: str) -> str | None:
-    """The one that Excel's sep= line names, else the one that gives the widest header."""
-    if declared := _SEP_LINE.match(head):
-        return declared[1]
-    for line in islice(head.split("\n"), PREAMBLE):
-        widths = {}
-        for separator in _SEPARATORS:
-            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-            if id_column(cells) is not None:
-                widths[separator] = len(cells)
-        if widths:
-            return max(widths, key=widths.__getitem__)
-    return None
+class _Found(NamedTuple):
+    """A separator that makes a table of a file."""
+
+    is_labelled: bool
+    width: int
+    separator: str
+
+
+def _is_plain(source: Source) -> bool:
+    """A header could be mistaken for a line of a MIB, a schema, JSON or a document."""
+    suffixes = (*MARKUP_SUFFIXES, ".yaml", ".yml", ".ini", ".cnf")
+    return not (
+        source.path.suffix.lower() in suffixes
+        or _OTHER.search(source.head)
+        or has_markup(source.head)
+    )
+
+
+def _separator(source: Source) -> str:
+    """The one that Excel's sep= line names, else the one that gives the widest table."""
+    declared = _SEP_LINE.match(source.head)
+    found = None if declared else _find(source)
+    return declared[1] if declared else found.separator if found else ","
+
+
+def _find(source: Source) -> _Found | None:
+    lines = list(islice(filter(str.strip, source.head.split("\n")), SAMPLE))
+    declared = _SEP_LINE.match(source.head)
+    is_table = source.path.suffix.lower() in _SUFFIXES
+    found = []
+    for separator in declared[1] if declared else _SEPARATORS:
+        reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+        try:
+            rows = [[cell.strip() for cell in row] for row in reader]
+        except csv.Error:
+            continue
+        layout = find_layout(rows, source.options)
+        if layout is None:
+            continue
+        first = rows[layout.header or 0]
+        below = rows if layout.header is None else rows[layout.header + 1 :]
+        if layout.is_labelled:
+            # One word, such as "object" at the end of a comment, is too little to go by.
+            named = any(_HAS_DIGIT.search(cell_at(row, layout.column)) for row in below)
+            is_one = is_table or (not first[0].startswith("#") and (len(first) > 1 or named))
+        else:
+            is_one = is_table or (len(first) > 1 and "=" not in rows[-1][0] and "=" not in first[0])
+        if is_one:
+            found.append(_Found(layout.is_labelled, len(first), separator))
+    return max(found, key=lambda each: (each.width, each.is_labelled), default=None)
 
 
 def _rows(source: Source, separator: str) -> Iterator[Row]:
@@ -75,7 +122,7 @@ def _rows(source: Source, separator: str) -> Iterator[Row]:
 
 def _tidied(lines: Iterable[str], separator: str) -> Iterator[str]:
     """Blanks after a closing quote are harmless, but the strict reader would refuse them."""
-    stray = re.compile(rf'(?<!")((?:"")*") +(?={re.escape(separator)}|$)')
+    stray = re.compile(rf'(?<!")((?:"")*+") ++(?={re.escape(separator)}|$)')
     for line in lines:
         yield stray.sub(r"\1", line) if '" ' in line else line
 

@@ -8,7 +8,9 @@ from zope.interface import implementer
 from gateway import Entry, IImporter, Source
 from gateway_plugins.importers.naming import identifiers
 
-_OID_LINE = re.compile(r"^\s*OID\s*=\s*[0-9]+[ \t]+[0-9]", re.MULTILINE | re.IGNORECASE)
+_OID_LINE = re.compile(
+    r"^[ \t]*+OID[ \t]*+=[ \t]*+[0-9]++[ \t]+[0-9]", re.MULTILINE | re.IGNORECASE
+)
 _FIELDS = {"comment": "description", "description": "name"}
 _WARNING = "dumpasn1 warns that this OID should not be used."
 

@@ -8,11 +8,12 @@ from zope.interface import implementer
 
 from gateway import Entry, IImporter, Source
 
-_PARENT = "oid:1.3.6.1.4.1"
+_PARENT = "1.3.6.1.4.1"
+_PREFIX = re.compile(r"^[ \t]*+Prefix:.*?([0-9]++(?:\.[0-9]++)++)", re.MULTILINE | re.IGNORECASE)
 _TRAILER = "End of Document"
 _NOTHING = "---none---"
 _NUMBER = re.compile(r"[0-9]+")
-_FIRST_RECORD = re.compile(r"\s*[0-9]+ *\n  \S.*\n    .*\n      ")
+_FIRST_RECORD = re.compile(r"\s*+[0-9]++ *\n  \S.*\n    .*\n      ")
 # The list writes & for @. In "r&d&example.org" only the last of a word is one.
 _AT_SIGN = re.compile(r"&(?=[^&\s,;]+\.[^&\s,;]+(?:[\s,;]|$))")
 
@@ -29,6 +30,10 @@ class EnterpriseNumbers:
         return titled or bool(_FIRST_RECORD.match(source.head))
 
     def read(self, source: Source) -> Iterator[Entry]:
+        # Others keep the list of their own arc in the same layout.
+        preamble = re.split(r"^[0-9]+ *$", source.head, maxsplit=1, flags=re.MULTILINE)[0]
+        prefix = _PREFIX.search(preamble)
+        parent = source.options.get("under") or (prefix[1] if prefix else _PARENT)
         for line, number, details in _stanzas(source):
             while len(details) > 3 and not details[-1].strip():
                 details.pop()
@@ -40,7 +45,7 @@ class EnterpriseNumbers:
                 )
                 source.fault(message, line)
             else:
-                yield Entry(f"{_PARENT}.{number}", _fields(*map(str.strip, details)), line)
+                yield Entry(f"oid:{parent}.{number}", _fields(*map(str.strip, details)), line)
 
 
 def _stanzas(source: Source) -> Iterator[tuple[int, str, list[str]]]:

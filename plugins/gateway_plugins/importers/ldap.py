@@ -1,13 +1,15 @@
 """LDAP schemas: OpenLDAP's .schema files, and LDIF (RFC 2849) of cn=config or a subschema."""
 
-import base64
 import re
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 from zope.interface import implementer
 
 from gateway import Entry, IImporter, Source
+from gateway_plugins.importers.ldif import directory_entries, ldif_entries
+from gateway_plugins.importers.markup import MARKUP_SUFFIXES
 from gateway_plugins.importers.naming import identifiers
 
 _MACRO = "objectidentifier"
@@ -15,14 +17,24 @@ _KINDS = ("attributetype", "objectclass", "ldapsyntax", "matchingrule", "namefor
 # They reuse the OID of the class or rule that they are about.
 _ABOUT_ANOTHER = ("ditcontentrule", "matchingruleuse", "ditstructurerule")
 
-_SCHEMA = re.compile(rf"^(?:(?:{'|'.join(_KINDS)})\s*\(|{_MACRO}\s+\w+\s+\S)", re.M | re.I)
+_SCHEMA = re.compile(rf"^(?:(?:{'|'.join(_KINDS)})\s*+\(|{_MACRO}\s++[\w-]++\s++\S)", re.M | re.I)
 _LDIF = re.compile(
-    r"^(olc)?(attributeTypes|objectClasses|ldapSyntaxes|objectIdentifier):", re.M | re.I
+    r"^(olc)?(attributeTypes|objectClasses|ldapSyntaxes|matchingRules|objectIdentifier):",
+    re.M | re.I,
 )
+_KEYWORDS = (
+    "(?i:NAME|DESC|OBSOLETE|EQUALITY|ORDERING|SUBSTR|SYNTAX|SINGLE-VALUE|COLLECTIVE|USAGE|X-[\\w-]++"
+    "|NO-USER-MODIFICATION|STRUCTURAL|AUXILIARY|ABSTRACT|SUP)|MUST|MAY|OC|APPLIES|FORM|AUX|NOT"
+)
+_DIRECTORY = re.compile(r"^(attributeID|governsID):", re.MULTILINE | re.IGNORECASE)
 _DEFINITION = re.compile(r"\(\s*'?([^\s()']+)'?(.*)\)", re.DOTALL)
-_QUOTED = r"'[^']*'"
+# A quote ends a text only where the grammar can go on, since people do not escape apostrophes.
+_QUOTED = (
+    r"'(?:[^']++|'(?!\s*+(?:\)[\s)]*+(?:$|[A-Z]{3})|'|$)"
+    rf"|\s*+(?:{_KEYWORDS})(?:[\s()']|$)))*+'"
+)
 _CLAUSE = re.compile(
-    rf"\b(NAME|DESC)\s*({_QUOTED}|\((?:\s*{_QUOTED})*\s*\))|{_QUOTED}", re.IGNORECASE
+    rf"\b(NAME|DESC)\s*({_QUOTED}|\((?:\s*+'[^']*+')*+\s*+\))|{_QUOTED}", re.IGNORECASE
 )
 _NUMERIC = re.compile(r"[0-9]+(\.[0-9]+)*")
 
@@ -35,11 +47,17 @@ class LdapSchema:
 
     name = "ldap"
     merges = True
+    suffixes = (".schema", ".ldif", ".ldf")
 
     def recognises(self, source: Source) -> bool:
-        return bool(_SCHEMA.search(source.head) or _LDIF.search(source.head))
+        if source.path.suffix.lower() in MARKUP_SUFFIXES:
+            return False
+        return any(mark.search(source.head) for mark in (_SCHEMA, _LDIF, _DIRECTORY))
 
     def read(self, source: Source) -> Iterator[Entry]:
+        if _DIRECTORY.search(source.head) and not _LDIF.search(source.head):
+            yield from directory_entries(source)
+            return
         statements = list(_statements(source))
         macros = _macros(statements)
         borrowed: dict[str, str] | None = None
@@ -55,18 +73,21 @@ class LdapSchema:
             if definition is None or _is_open(text):
                 source.fault(f"{keyword} is not followed by one definition in parentheses", line)
                 continue
-            if text.count("'") % 2:
+            if "'" in re.sub(_QUOTED, "", definition[2] + ")"):
                 source.fault("its quotes do not pair up; write an apostrophe as \\27", line)
+                continue
             if keyword not in _KINDS:
                 source.notice(f"the keyword {keyword} is unknown; read as a definition", line)
             oid = _expand(definition[1], macros)
             if oid is None:
                 borrowed = self._borrow(source) if borrowed is None else borrowed
                 oid = _expand(definition[1], borrowed | macros)
-            if oid is None:
+            if oid is None and definition[1].lower().endswith("-oid"):
+                source.notice(f"{definition[1]!r} stands in for a number; left out", line)
+            elif oid is None:
                 source.fault(f"no objectidentifier here or beside defines {definition[1]}", line)
             else:
-                yield Entry(f"oid:{oid}", _fields(keyword, definition[2], text), line)
+                yield Entry(f"oid:{oid}", _fields(keyword, definition[2], text), line, len(text))
 
     def _borrow(self, source: Source) -> dict[str, str]:
         """A schema may use the macros of one that is loaded before it."""
@@ -106,31 +127,11 @@ def _split(line: int, text: str) -> Iterator[Statement]:
 
 
 def _ldif_statements(source: Source) -> Iterator[Statement]:
-    for line, text in _unfolded(source):
-        name, _, value = text.partition(":")
-        keyword = re.sub(r"^olc|(?<=[sx])es$|s$", "", name.strip().lower())
-        is_schema = name.strip().lower() != "objectclass"  # the entry's own class
-        if not is_schema or keyword not in (_MACRO, *_KINDS, *_ABOUT_ANOTHER):
-            continue
-        if value.startswith(":"):
-            try:
-                value = base64.b64decode(value[1:].strip(), validate=True).decode()
-            except ValueError:
-                source.fault("the value is not base64 of UTF-8", line)
-                continue
-        yield line, keyword, re.sub(r"^\{[0-9]+\}", "", value.strip())
-
-
-def _unfolded(source: Source) -> Iterator[tuple[int, str]]:
-    start, text = 0, ""
-    for number, line in enumerate(source.lines(), 1):
-        line = line.removesuffix("\n")
-        if line.startswith((" ", "\t")):
-            text += line.removeprefix(" ")
-        else:
-            yield start, text
-            start, text = number, line
-    yield start, text
+    for line, name, value in chain.from_iterable(ldif_entries(source)):
+        keyword = re.sub(r"^olc|(?<=[sx])es$|s$", "", name)
+        # In the singular, it is the entry's own class.
+        if name != "objectclass" and keyword in (_MACRO, *_KINDS, *_ABOUT_ANOTHER):
+            yield line, keyword, re.sub(r"^\{[0-9]+\}", "", value)
 
 
 def _is_open(text: str) -> bool:
@@ -158,7 +159,8 @@ def _expand(oid: str, macros: dict[str, str]) -> str | None:
 def _fields(keyword: str, clauses: str, definition: str) -> dict[str, Any]:
     found: dict[str, list[str]] = {}
     for name, value in _CLAUSE.findall(clauses):
-        texts = (" ".join(text[1:-1].split()) for text in re.findall(_QUOTED, value))
+        quoted = re.findall("'[^']*'", value) if value.startswith("(") else [value]
+        texts = (" ".join(text[1:-1].split()) for text in quoted)
         found.setdefault(name.upper(), [re.sub(r"\\(27|5[cC])", _unescape, text) for text in texts])
     names = found.get("NAME", [])
     return {

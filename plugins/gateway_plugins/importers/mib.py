@@ -1,202 +1,162 @@
-"""SNMP MIBs, SMIv1 and SMIv2. Only pysmi's parser is used, so nothing is fetched from anywhere."""
+"""SNMP MIBs (SMIv1 and SMIv2) and ASN.1 modules. Nothing is fetched from anywhere."""
 
 import re
-from collections.abc import Iterator
-from functools import cache, lru_cache
-from importlib.util import find_spec
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
 
 from zope.interface import implementer
 
 from gateway import Entry, IImporter, Source
-from gateway_plugins.importers.mib_anchors import ANCHORS
+from gateway_plugins.importers.markup import MARKUP_SUFFIXES
+from gateway_plugins.importers.mib_library import Arcs, Library, Symbols, Unresolved, named_arcs
+from gateway_plugins.importers.mib_scanner import PLAIN, TYPED, Assignment, Scan, find_header
 from gateway_plugins.importers.naming import identifiers
 
-_COMMENT_OR_STRING = re.compile(r'--[^\n]*|"[^"]*"')
-_MODULE = re.compile(r"([A-Za-z][\w-]*)\s+(?:\{[^}]*\}\s*)?DEFINITIONS\s*::=\s*BEGIN")
-_MACROS = (
-    "OBJECT\\s+IDENTIFIER(?=\\s*::=)|OBJECT-TYPE|OBJECT-IDENTITY|OBJECT-GROUP|MODULE-IDENTITY"
-    "|MODULE-COMPLIANCE|NOTIFICATION-TYPE|NOTIFICATION-GROUP|TRAP-TYPE|AGENT-CAPABILITIES"
+ASSIGNMENT = re.compile(
+    r"^[ \t]*+[A-Za-z][\w-]*+[ \t]++OBJECT[ _]IDENTIFIER\s*+::=\s*+\{", re.MULTILINE
 )
-_DEFINITION = re.compile(
-    rf"(?<![\w-])(?!IMPORTS\b)([A-Za-z][\w-]*+)\s+(?:{_MACROS})(?!\s*(?:,|FROM\b|MACRO\b))"
-    r".*?::=\s*(?:\{[^}]*\}|[0-9]+)",
-    re.DOTALL,
-)
-_AFTER_CLOSED_COMMENT = re.compile(r"\s*--\s*\w[^-]*--\s*\w.*::=")
+
 _FIRST_SENTENCE = re.compile(r".*?[.!?](?=\s+[A-Z]|$)|.*")
+_CLAUSES = {
+    name: re.compile(rf'{name}\s*+("\s*+")')
+    for name in ("DESCRIPTION", "ORGANIZATION", "LAST-UPDATED")
+}
+_COMMENT = re.compile(r"^[ \t]*+--", re.MULTILINE)
+_SNMP = ("1", "3", "6", "1", "2", "1", "11", "0")
+_SNMP_TRAPS = ("1", "3", "6", "1", "6", "3", "1", "1", "5")
 
-
-class _Module(NamedTuple):
-    """The definitions and imports of one MIB module."""
-
-    name: str
-    imported: dict[str, str]  # symbol to module
-    clauses: dict[str, tuple[Any, ...]]
-
-
-class _Unresolved(Exception):
-    """A name leads to no OID."""
+Complain = Callable[[str, int], None]
 
 
 @implementer(IImporter)
 class Mib:
-    """Reads the OID assignments of a MIB."""
+    """Reads the OID assignments of modules."""
 
     name = "mib"
     merges = True
+    suffixes = (".mib", ".my", ".asn", ".asn1")
 
     def recognises(self, source: Source) -> bool:
-        return bool(_MODULE.search(_masked(source.head)))
+        head = source.head
+        if source.path.suffix.lower() in (*MARKUP_SUFFIXES, ".csv", ".tsv", ".json"):
+            return False
+        if find_header(head) is not None:
+            return True
+        # A licence or a history may be longer than the head.
+        is_comment = len(_COMMENT.findall(head)) > head.count("\n") // 3 > 100
+        return is_comment and find_header(source.other(source.path).text(tolerant=True)) is not None
+
+    def resembles(self, source: Source) -> bool:
+        return bool(ASSIGNMENT.search(source.head))
 
     def read(self, source: Source) -> Iterator[Entry]:
-        if find_spec("pysmi") is None:
-            source.fault("MIBs need pysmi; install the gateway with its [import] extra")
-            return
-        modules = _modules(source)
-        library = _Library(source, modules)
-        written = _definitions(source)
-        complaints = set()
-        for module in modules:
-            for name, clause in module.clauses.items():
-                line, definition = written.get((module.name, name), (None, ""))
-                try:
-                    oid = ".".join(map(str, library.resolve(module, name)))
-                except _Unresolved as error:
-                    if str(error) not in complaints:
-                        source.fault(f"{name}: {error}", line)
-                    complaints.add(str(error))
-                else:
-                    yield Entry(f"oid:{oid}", _fields(module, name, clause, definition), line)
+        scan = Scan(source.text(tolerant=True).replace("\xa0", " "))
+        if len(scan.modules) == 1 and not scan.modules[0].assignments:
+            source.fault("not a valid MIB: it has no module and no OBJECT IDENTIFIER")
+        return _read(source, source.path, scan, source.fault)
 
 
-class _Library:
-    """The modules that a file can refer to: its own, and those of its neighbours."""
-
-    def __init__(self, source: Source, own: list[_Module]) -> None:
-        self._source = source
-        self._modules: dict[str, _Module | None] = {module.name: module for module in own}
-
-    def resolve(self, module: _Module, name: str, depth: int = 0) -> tuple[int, ...]:
-        if depth > 200:
-            raise _Unresolved(f"{name} is defined in terms of itself")
-        if name in module.clauses:
-            first, *rest = _components(module.clauses[name])
-            start = (
-                self.resolve(module, first, depth + 1) if isinstance(first, str) else _arcs([first])
-            )
-            return start + _arcs(rest)
-        origin = module.imported.get(name)
-        if name in ANCHORS and (origin is None or origin.startswith(("SNMP", "RFC"))):
-            return ANCHORS[name]
-        if origin is None:
-            raise _Unresolved(f"{name} is neither defined nor imported")
-        if (other := self._find(origin)) is not None:
-            return self.resolve(other, name, depth + 1)
-        if name in ANCHORS:
-            return ANCHORS[name]
-        raise _Unresolved(f"{name} comes from {origin}; put a valid copy of that beside this file")
-
-    def _find(self, name: str) -> _Module | None:
-        if name not in self._modules:
-            holders = (s for s in self._source.neighbours() if name in s.head)
-            holders = (s for s in holders if name in _MODULE.findall(_masked(s.head)))
-            found = (module for s in holders for module in _modules(s) if module.name == name)
-            self._modules[name] = next(found, None)
-        return self._modules[name]
+def read_quoted_modules(source: Source, blocks: list[tuple[int, str]]) -> Iterator[Entry]:
+    """From a document's blocks of code, each with its line. They may well be incomplete."""
+    lines: list[str] = []
+    for line, code in blocks:
+        lines += [""] * (line - 1 - len(lines)) + code.split("\n")
+    # Another name than the file's, which a neighbour may have read as it stands.
+    path = source.path.with_name(source.path.name + "#")
+    return _read(source, path, Scan("\n".join(lines)), source.warning)
 
 
-def _modules(source: Source) -> list[_Module]:
-    from pysmi.error import PySmiError
-
-    try:
-        return _parse(source.text())
-    except PySmiError as error:
-        _parser().reset()
-        line = getattr(error, "lineno", None)
-        why = re.sub(r" near offset \d+", "", str(getattr(error, "msg", error)))
-        source.fault(f"not a valid MIB: {why}", line if isinstance(line, int) else None)
-        return []
+def _read(source: Source, path: Path, scan: Scan, complain: Complain) -> Iterator[Entry]:
+    lines = _Lines(scan.text)
+    for offset, message in sorted(scan.errors):
+        complain(f"not a valid MIB: {message}", lines.at(offset))
+    for symbols in Library.of(source).add(path, scan):
+        if not symbols.module.has_end:
+            source.warning(f"{symbols.module.name} has no END; is the file cut short?")
+        yield from _entries(source, scan, symbols, lines, complain)
 
 
-@cache
-def _parser() -> Any:
-    from pysmi.parser.dialect import smi_v1_relaxed
-    from pysmi.parser.smi import parserFactory
+class _Lines:
+    """Line numbers, which are cheap while the offsets rise."""
 
-    return parserFactory(**smi_v1_relaxed)()
+    def __init__(self, text: str) -> None:
+        self._text = text
+        self._offset, self._line = 0, 1
 
-
-@lru_cache(maxsize=32)
-def _parse(text: str) -> list[_Module]:
-    # Text pasted from a web page has no-break spaces, which the lexer refuses.
-    trees = _parser().parse(text.replace("\xa0", " ") + "\n")
-    return [
-        _Module(
-            name,
-            {symbol: module for module, symbols in (imports or {}).items() for symbol in symbols},
-            {
-                clause[1]: clause
-                for clause in clauses or ()
-                if clause and _part(clause, "objectIdentifier")
-            },
-        )
-        for name, _oid, imports, clauses in trees
-    ]
+    def at(self, offset: int) -> int:
+        self._line += self._text.count("\n", self._offset, offset)
+        self._line -= self._text.count("\n", offset, self._offset)
+        self._offset = offset
+        return self._line
 
 
-def _part(clause: tuple[Any, ...], tag: str) -> Any:
-    return next((p[1] for p in clause[2:] if isinstance(p, tuple) and p[0] == tag), None)
+def _entries(
+    source: Source, scan: Scan, symbols: Symbols, lines: _Lines, complain: Complain
+) -> Iterator[Entry]:
+    library, module, complaints = Library.of(source), symbols.module, set()
+    identity = next((each for each in module.assignments if each.kind == "MODULE-IDENTITY"), None)
+    date = _date(_clause(scan, identity, "LAST-UPDATED")) if identity else 0
+    for assignment in module.assignments:
+        name, line = assignment.name, lines.at(assignment.start)
+        warn = partial(source.warning, line=line)
+        try:
+            arcs = library.arcs(symbols, assignment, warn)
+        except Unresolved as error:
+            if assignment.kind == TYPED:
+                source.notice(f"{name} is left out, if it is an OID: {error}", line)
+            elif str(error) not in complaints or "skip-bad" in source.options:
+                complain(f"{name}: {error}", line)
+                complaints.add(str(error))
+            continue
+        if symbols.by_name[name][0] is not assignment:
+            source.notice(f"{name} is defined twice in its module; both are kept", line)
+        yield _entry(scan, module.name, assignment, _oid(assignment, arcs), line, date)
+        # An ASN.1 module spells out the arcs of others on the way to its own.
+        if module.is_smi or len(arcs) > len(assignment.components):
+            for arc in named_arcs(assignment):
+                fields = {"name": arc.name, "identifier": identifiers([arc.name])}
+                yield Entry("oid:" + ".".join(library.arcs(symbols, arc, warn)), fields, line, 0)
 
 
-def _components(clause: tuple[Any, ...]) -> list[Any]:
-    components = list(_part(clause, "objectIdentifier"))
-    # RFC 3584 section 3.1: an SMIv1 trap is <enterprise>.0.<number>.
-    return [*components, 0, clause[-1]] if clause[0] == "trapTypeClause" else components
+def _oid(assignment: Assignment, arcs: Arcs) -> str:
+    """RFC 3584 section 3.1: an SMIv1 trap is <enterprise>.0.<number>, but for SNMP's own six."""
+    if assignment.kind == "TRAP-TYPE" and arcs[:-1] == _SNMP and arcs[-1] in tuple("012345"):
+        arcs = (*_SNMP_TRAPS, str(int(arcs[-1]) + 1))
+    return "oid:" + ".".join(arcs)
 
 
-def _arcs(components: list[Any]) -> tuple[int, ...]:
-    for component in components:
-        if isinstance(component, str):
-            raise _Unresolved(f"the arc {component} has no number")
-    return tuple(c[1] if isinstance(c, tuple) else c for c in components)
-
-
-def _masked(text: str) -> str:
-    """The text with its comments and strings blanked out, and all else where it was."""
-    return _COMMENT_OR_STRING.sub(lambda found: re.sub(r"[^\n]", " ", found[0]), text)
-
-
-def _definitions(source: Source) -> dict[tuple[str, str], tuple[int, str]]:
-    """By module and name, each definition's line and text, which pysmi does not keep."""
-    text = source.text()
-    for number, row in enumerate(text.split("\n"), 1):
-        if _AFTER_CLOSED_COMMENT.match(row):
-            source.notice("a comment runs to the end of its line here, over a definition", number)
-    masked = _masked(text)
-    modules = list(_MODULE.finditer(masked))
-    definitions: dict[tuple[str, str], tuple[int, str]] = {}
-    line, position = 1, 0
-    for found in _DEFINITION.finditer(masked):
-        line += text.count("\n", position, found.start())
-        position = found.start()
-        module = next((m[1] for m in reversed(modules) if m.start() < position), "")
-        if (module, found[1]) in definitions:
-            source.fault(f"{found[1]} is defined twice", line)
-        rows = text[position : found.end()].split("\n")
-        definitions[module, found[1]] = line, "\n".join(row.rstrip() for row in rows)
-    return definitions
-
-
-def _fields(module: _Module, name: str, clause: tuple[Any, ...], definition: str) -> dict[str, Any]:
-    sentence = _FIRST_SENTENCE.match(" ".join((_part(clause, "DESCRIPTION") or "").split()))
-    return {
-        "name": name,
-        "identifier": identifiers([name]),
-        "description": sentence[0] if sentence else "",
-        "information": f"-- {module.name}\n{definition}",
-        "ra": " ".join((_part(clause, "ORGANIZATION") or "").split()),
+def _entry(
+    scan: Scan, module: str, assignment: Assignment, oid: str, line: int, date: int
+) -> Entry:
+    definition = scan.text[assignment.start : assignment.end]
+    if " \n" in definition or "\t\n" in definition:
+        definition = "\n".join(map(str.rstrip, definition.split("\n")))
+    fields: dict[str, object] = {
+        "name": assignment.name,
+        "identifier": identifiers([assignment.name]),
     }
+    fullness = 1 if len(assignment.components) == 1 else 2
+    if assignment.kind not in (PLAIN, TYPED):
+        sentence = _FIRST_SENTENCE.match(_clause(scan, assignment, "DESCRIPTION"))
+        fields["description"] = sentence[0] if sentence else ""
+        fullness = 4 if fields["description"] else 3
+    fields["information"] = f"-- {module}\n{definition}" if module else definition
+    if assignment.kind == "MODULE-IDENTITY":
+        fields["ra"], fullness = _clause(scan, assignment, "ORGANIZATION"), 5
+    return Entry(oid, fields, line, (fullness * 10**8 + date) * 10**8 + len(definition))
+
+
+def _clause(scan: Scan, assignment: Assignment, name: str) -> str:
+    found = _CLAUSES[name].search(scan.masked, assignment.start, assignment.end)
+    return " ".join(scan.text[found.start(1) + 1 : found.end(1) - 1].split()) if found else ""
+
+
+def _date(text: str) -> int:
+    """The day of an ExtUTCTime (RFC 2578), whose year may have two digits."""
+    digits = re.match(r"[0-9]{10}(?:[0-9]{2})?|", text)
+    written = digits[0] if digits else ""
+    return int(("19" + written if len(written) == 10 else written)[:8] or 0)
 
 
 importer = Mib()

@@ -12,6 +12,8 @@ from gateway_plugins.importers.html_text import html_to_text
 from gateway_plugins.importers.naming import identifiers
 
 _TELLTALES = ('"oidplus_backup"', '"asn1ids"', '"ra_email"')
+_NAMESPACES = {"guid": "uuid", "gs1": "gtin"}
+_INCOMPLETE = {"guid": "that are folders, not UUIDs", "gs1": "that are prefixes, not whole GTINs"}
 _NO_DATE = "0000-00-00"
 
 
@@ -85,13 +87,9 @@ class OidplusBackup:
         objects = {item.id: item for item in backup.objects}
         for item in backup.objects:
             namespace, _, rest = item.id.partition(":")
-            identifier = f"uuid:{rest}" if namespace == "guid" else item.id
+            identifier = f"{_NAMESPACES.get(namespace, namespace)}:{rest}"
             if namespace != "oid" and not source.accepts(identifier):
-                what = (
-                    "that are folders, not UUIDs"
-                    if namespace == "guid"
-                    else "(no such namespace here)"
-                )
+                what = _INCOMPLETE.get(namespace, "(no such namespace here)")
                 source.notice(f"{namespace}: objects {what} are left out")
                 continue
             fields = _object_fields(item, namespace == "oid")
@@ -138,7 +136,8 @@ def _object_fields(item: _Object, is_oid: bool) -> dict[str, Any]:
 def _authority_fields(ra: _Authority) -> dict[str, Any]:
     address = (ra.organization, ra.office, ra.street, ra.zip_town, ra.country)
     return {
-        "ra": ra.ra_name or ra.organization,
+        # A private RA's name is public, and its address is not.
+        "ra": ra.ra_name or ra.organization or (None if ra.privacy else ra.email),
         "ra-contact-name": ra.personal_name,
         "ra-address": "\n".join(filter(None, address)),
         "ra-phone": ra.phone,

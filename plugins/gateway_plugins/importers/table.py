@@ -5,17 +5,28 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from datetime import date, datetime, time
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 from gateway import Entry, Source
-from gateway_plugins.importers.columns import EXPORTED, field_of, hyphenated, id_column
+from gateway_plugins.importers.columns import EXPORTED, id_column
 from gateway_plugins.importers.dates import has_short_year, read_date
+from gateway_plugins.importers.oid_lines import leading_oid
+from gateway_plugins.importers.oid_text import absolute, is_sure, is_valid, mentions, oid_in
+from gateway_plugins.importers.table_fields import name_columns
+from gateway_plugins.importers.table_layout import (
+    SAMPLE,
+    Layout,
+    cell_at,
+    chosen_columns,
+    find_layout,
+    plain_header,
+    rival_columns,
+)
 
-Row = tuple[int, Sequence[Any]]  # its line, and its cells
+Row = tuple[int | None, Sequence[Any]]  # its line if it has one, and its cells
 
-# How far down the header may be.
-PREAMBLE = 50
+NO_OID_COLUMN = "no column is named OID or holds OIDs; --column oid=HEADER names it"
 
 _PADDING = " \t\r\n\xa0\u200b\u202f\u3000\ufeff"
 _PROTECTED_TEXT = re.compile(r"""="(.*)"|'(.*)""")
@@ -30,74 +41,139 @@ _LISTS = re.compile(
     r"|oidip-service"
 )
 _LINE_LISTS = re.compile(r"ra\d*-(contact-name|phone|mobile|fax)")
-_SINGLE = re.compile(r"name|description|information|lang|created|updated|ra|ra-address")
+_RETIRED = re.compile(r"retired|deprecated|obsoleted?", re.IGNORECASE)
+_SPACED = re.compile(r"[0-9][0-9.]*\s[0-9.\s]*")
 _DATES = re.compile(r"(ra\d*-)?(created|updated)")
 _STATUSES = ("Information available", "Information partially available", "Information unavailable")
 
 
 class Table:
-    """`sheet` goes before each message where a file has several tables."""
+    """`sheet` goes before each message where a file has several tables.
 
-    def __init__(self, source: Source, rows: Iterator[Row], sheet: str = "") -> None:
+    A table `in_prose` was written for people. Its rows need not all be records, and may repeat.
+    """
+
+    def __init__(
+        self, source: Source, rows: Iterator[Row], sheet: str = "", in_prose: bool = False
+    ) -> None:
         self._source = source
         self._rows = rows
         self._sheet = sheet
+        self._in_prose = in_prose
         self._header: Sequence[Any] = ()
         self._columns: list[tuple[int, str, Callable[[Any], Any]]] = []
         self._id = 0
+        self._sample: list[Row] = []
+        self._layout: Layout | None = None
         self.holds_oids = False
-        self._line = 0
+        self.is_labelled = False
+        self._line: int | None = None
+        self._is_spoilt = False
+
+    def take_first_column(self) -> None:
+        """In place of `find_header`, where the first row is known to be one."""
+        self._read_sample()
+        self._layout = Layout(0, 0, True, True)
 
     def find_header(self) -> bool:
-        titles: list[int] = []
-        for line, cells in islice(self._rows, PREAMBLE):
-            self._line = line
-            if (found := id_column(cells)) is not None:
-                self._take_header(cells, found)
-                for title in titles:
-                    self._source.notice(f"{self._sheet}taken for a title above the header", title)
-                return True
-            if any(map(_trimmed, cells)):
-                titles.append(line)
-        return False
+        """Whether it has a column that identifies its rows."""
+        cells = self._read_sample()
+        # A title such as "OIDs" can pass for a header.
+        is_title = len(cells) > 1 and sum(map(bool, cells[0])) == 1 and id_column(cells[1])
+        layout = find_layout([[], *cells[1:]] if is_title else cells, self._source.options)
+        if layout is not None:
+            self._layout, self._id = layout, layout.column
+            self.holds_oids, self.is_labelled = layout.holds_oids, layout.is_labelled
+        return layout is not None
 
     def entries(self) -> Iterator[Entry]:
-        width, is_first = len(self._header), True
-        for line, raw in self._rows:
-            self._line = line
+        body = self._take_header()
+        width, skips = len(self._header), "skip-bad" in self._source.options
+        for line, raw in chain(body, self._rows):
+            self._line, self._is_spoilt = line, False
             cells = [cell.strip(_PADDING) if type(cell) is str else _trimmed(cell) for cell in raw]
             cells += [""] * (width - len(cells))
             if cells.count("") == len(cells):
                 continue
-            if is_first and sum(map(bool, self._header)) == 1 and (found := id_column(cells)):
-                self._notice("the row above this header is taken for a title")
-                self._take_header(cells, found)
-                width = len(cells)
-            elif cells[:width] == self._header:
+            if cells[:width] == self._header:
                 self._notice("the header is repeated here; skipped")
+            elif self._in_prose:
+                for oid in self._oids_in_prose(cells):
+                    fields = self._fields(cells)
+                    yield Entry(f"oid:{oid}", fields, line, len(fields))
             elif len(cells) > width and cells[width:].count("") < len(cells) - width:
                 self._fault("the row has more cells than the header; is a separator unquoted?")
             elif (identifier := self._identifier(cells[self._id])) is not None:
-                yield Entry(identifier, self._fields(cells), self._line)
-            is_first = False
+                fields = self._fields(cells)
+                if not (skips and self._is_spoilt):
+                    yield Entry(identifier, fields, line)
 
-    def _take_header(self, cells: Sequence[Any], identifying: tuple[int, bool]) -> None:
-        self._id, self.holds_oids = identifying
-        self._header = list(map(_trimmed, cells))
-        self._columns = []
-        exported = self._header[self._id] == EXPORTED
-        for index, header in enumerate(self._header):
-            if index == self._id:
-                continue
-            if exported:
-                self._columns.append((index, str(header), _exported_value))
-                continue
-            field = field_of(header) or f"column-{index + 1}"
-            taken = _SINGLE.fullmatch(field) and any(field == c[1] for c in self._columns)
-            field = f"x-{hyphenated(header)}" if taken else field
-            if taken or (header and field.startswith("column-")):
-                self._notice(f"the column {header!r} becomes the field {field}")
-            self._columns.append((index, field, self._reader(field)))
+    def _read_sample(self) -> list[Sequence[Any]]:
+        rows = ((line, list(map(_trimmed, cells))) for line, cells in self._rows)
+        self._sample = list(islice((row for row in rows if any(c != "" for c in row[1])), SAMPLE))
+        return [cells for _, cells in self._sample]
+
+    def _take_header(self) -> list[Row]:
+        """Returns the rows that were read beyond it."""
+        layout, sample, options = self._layout, self._sample, self._source.options
+        assert layout is not None
+        start = 0 if layout.header is None else layout.header + 1
+        body = [cells for _, cells in sample[start:]]
+        for line, _ in sample[: layout.header or 0]:
+            self._source.notice(f"{self._sheet}taken for a title above the header", line)
+        self._line, self._header = sample[max(start - 1, 0)]
+        if layout.header is None:
+            self._header = [""] * max(map(len, body))
+        if cell_at(self._header, self._id) == EXPORTED:
+            names = ((n, str(name)) for n, name in enumerate(self._header) if n != self._id)
+            self._columns = [(index, name, _exported_value) for index, name in names]
+            return sample[start:]
+        guess = self._in_prose or not layout.is_labelled
+        fields = name_columns(self._header, body, layout, options, guess)
+        self._columns = [(index, field, self._reader(field)) for index, field in fields.items()]
+        self._explain(layout, fields, body)
+        return sample[start:]
+
+    def _explain(self, layout: Layout, fields: dict[int, str], body: list[Sequence[Any]]) -> None:
+        def title(index: int) -> str:
+            header = cell_at(self._header, index)
+            return repr(_text(header)) if header != "" else f"column {index + 1}"
+
+        options = self._source.options
+        named = sorted({self._id: "oid", **fields}.items())
+        self._notice("columns: " + ", ".join(f"{title(n)} is {field}" for n, field in named))
+        headers = {*map(plain_header, self._header), *(str(n + 1) for n, _ in named)}
+        for header in (
+            h for h, f in chosen_columns(options).items() if h not in headers and f != "oid"
+        ):
+            complain = self._notice if self._in_prose or self._sheet else self._fault
+            complain(f"there is no column {header!r}, which --column names")
+        if not layout.is_labelled and "column" not in options:
+            for rival in rival_columns([cells for _, cells in self._sample], layout):
+                self._warn(f"{title(rival)} has OIDs too; --column oid=HEADER chooses which counts")
+        numbers = [oid_in(cell_at(cells, self._id)) for cells in body]
+        if numbers and all(numbers) and not ("under" in options or self._in_prose):
+            if not any(map(is_sure, numbers)) and max(str(n).count(".") for n in numbers) < 3:
+                self._warn("these OIDs are very short; if they are relative, give --under OID")
+
+    def _oids_in_prose(self, cells: list[Any]) -> list[str]:
+        cell = _text(cells[self._id])
+        found = [oid_in(cell)] if oid_in(cell) else list(map(oid_in, re.split(r"[\s,;]+", cell)))
+        if not all(found) and (lead := leading_oid(cell)) and len(list(mentions(cell))) == 1:
+            found = [lead.numbers]  # as in "2.999.1 (draft)"
+        if not all(found):
+            if len(set(cells) - {""}) > 1:  # else it is a heading within the table
+                self._warn(f"the row is left out, since {cell[:60]!r} is not an OID")
+            return []
+        oids = [absolute(self._source, str(numbers)) for numbers in found]
+        known = (oid_in(cell_at(row, self._id)) or "" for _, row in self._sample)
+        for oid in oids:
+            if not is_sure(oid) and "under" not in self._source.options:
+                is_whole = is_valid(oid) and oid.count(".") >= 3 and not cell.startswith(".")
+                if not is_whole and not any(is_sure(k) and k.startswith(f"{oid}.") for k in known):
+                    self._warn(f"{oid} is left out; if it is relative, give --under OID")
+                    return []
+        return oids
 
     def _reader(self, field: str) -> Callable[[Any], Any]:
         if _DATES.fullmatch(field):
@@ -118,14 +194,17 @@ class Table:
 
     def _identifier(self, cell: Any) -> str | None:
         if isinstance(cell, str):
-            if _PLAIN_OID.fullmatch(cell):
+            if "under" not in self._source.options and _PLAIN_OID.fullmatch(cell):
                 return f"oid:{cell}"
             if protected := _PROTECTED_TEXT.fullmatch(cell):
                 cell = protected[1] or protected[2] or ""
+        is_relative = "under" in self._source.options
         if cell == "":
             self._fault("the row has no OID")
+        elif is_relative and (numbers := oid_in(str(cell) if type(cell) is int else cell)):
+            return f"oid:{absolute(self._source, numbers)}"
         elif isinstance(cell, int | float) and "numeric-oids" in self._source.options:
-            return f"oid:{_text(cell)}"
+            return f"oid:{absolute(self._source, _text(cell))}"
         elif isinstance(cell, int | float):
             self._fault(
                 f"the spreadsheet made this OID the number {_text(cell)}, which may have lost "
@@ -136,10 +215,12 @@ class Table:
                 f"the OID cell holds the date or number {_text(cell)!r}; a spreadsheet does that "
                 "to an OID such as 1.3.6, so retype it in a cell formatted as text"
             )
+        elif _SPACED.fullmatch(cell):
+            self._fault(f"the OID {cell!r} has a blank in it; write it with dots alone")
         elif self.holds_oids and _BARE_UUID.fullmatch(cell):
             self._fault(f"{cell} is a UUID, not an OID; to keep it as one, put uuid: before it")
         else:
-            return cell
+            return f"oid:{numbers}" if self.holds_oids and (numbers := oid_in(cell)) else cell
         return None
 
     def _fields(self, cells: list[Any]) -> dict[str, Any]:
@@ -150,13 +231,18 @@ class Table:
             try:
                 value = read(cells[index])
             except ValueError as error:
-                self._fault(f"{field}: {error}")
-                continue
+                if not self._in_prose:
+                    self._fault(f"{field}: {error}")
+                    continue
+                self._notice(f"{field}: {error}; kept as x-{field}")
+                field, value = f"x-{field}", _text(cells[index])
             if field == "status" and read is _text and value not in _STATUSES:
                 field = "x-status"  # "active" and the like are not what the protocol means
             if field in fields:
                 value = [*_as_list(fields[field]), *_as_list(value)]
             fields[field] = value
+        if "x-status" in fields and _RETIRED.fullmatch(str(fields["x-status"])):
+            retire(fields)
         return fields
 
     def _date(self, cell: Any) -> str:
@@ -166,11 +252,20 @@ class Table:
             self._notice("a year of two digits is taken to be within 50 years of today")
         return result
 
+    def _warn(self, message: str) -> None:
+        self._source.warning(self._sheet + message, self._line)
+
     def _fault(self, message: str) -> None:
+        self._is_spoilt = True
         self._source.fault(self._sheet + message, self._line)
 
     def _notice(self, message: str) -> None:
         self._source.notice(self._sheet + message, self._line)
+
+
+def retire(fields: dict[str, Any]) -> None:
+    attributes = _as_list(fields.get("attribute", []))
+    fields["attribute"] = attributes + ["retired"] * ("retired" not in attributes)
 
 
 def _trimmed(cell: Any) -> Any:

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import cache
@@ -13,10 +14,13 @@ from zope.interface import implementer
 
 from gateway import Entry, IImporter, Source
 from gateway_plugins.importers.sheet_layout import layout_of
-from gateway_plugins.importers.table import Row, Table
+from gateway_plugins.importers.table import NO_OID_COLUMN, Row, Table
 
 _ESCAPE = re.compile(r"_x(00[01][0-9A-F])_")  # how a workbook holds a control character
 _DECIMALS = re.compile(r"0\.0+")
+_ALWAYS_UNPACKED = 32 << 20
+_MOST_COMPRESSION = 100
+_LAST_ROW = 1 << 20
 _ZIP = b"PK\x03\x04"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
@@ -26,11 +30,12 @@ class Workbook:
     """Reads the sheets of an Excel workbook."""
 
     name = "xlsx"
+    suffixes = (".xlsx", ".xlsm", ".xls", ".ods")
 
     def recognises(self, source: Source) -> bool:
         if _magic(source) == _ZIP:
-            return source.path.suffix.lower() != ".zip"
-        return _magic(source) == _OLD_EXCEL
+            return source.path.suffix.lower() in self.suffixes or _has_workbook(source)
+        return _magic(source) == _OLD_EXCEL and source.path.suffix.lower() not in (".doc", ".db")
 
     def read(self, source: Source) -> Iterator[Entry]:
         if _magic(source) == _OLD_EXCEL:
@@ -43,6 +48,14 @@ class Workbook:
                     yield from _entries(source, files)
             except Exception as error:  # openpyxl has no error of its own for a damaged file
                 source.fault(f"not a readable .xlsx workbook ({error})")
+
+
+def _has_workbook(source: Source) -> bool:
+    try:
+        with zipfile.ZipFile(source.path) as archive:
+            return "xl/workbook.xml" in archive.namelist()
+    except (zipfile.BadZipFile, ValueError, NotImplementedError):
+        return False
 
 
 def _magic(source: Source) -> bytes:
@@ -59,6 +72,7 @@ def _entries(source: Source, files: ExitStack) -> Iterator[Entry]:
         file = files.enter_context(source.path.open("rb"))
         return load_workbook(file, read_only=True, data_only=results)
 
+    _check_size(source)
     sheets = opened(False).worksheets
     tables: dict[str, Table] = {}
     for sheet in sheets:
@@ -71,12 +85,22 @@ def _entries(source: Source, files: ExitStack) -> Iterator[Entry]:
         elif prefix:
             source.notice(f"{prefix}it has no column named OID; skipped")
     if not tables:
-        source.fault("no sheet has a header row with a column named OID")
+        source.fault(NO_OID_COLUMN)
+    best = max(((table.holds_oids, table.is_labelled) for table in tables.values()), default=None)
     for prefix, table in tables.items():
-        if table.holds_oids or not any(other.holds_oids for other in tables.values()):
+        # A sheet that names its OIDs outranks one whose cells only look like some.
+        if (table.holds_oids, table.is_labelled) == best:
             yield from table.entries()
         else:
             source.notice(f"{prefix}it has no column named OID; skipped")
+
+
+def _check_size(source: Source) -> None:
+    """openpyxl reads the shared strings and the styles whole."""
+    with zipfile.ZipFile(source.path) as archive:
+        unpacked = sum(part.file_size for part in archive.infolist())
+    if unpacked > max(_ALWAYS_UNPACKED, _MOST_COMPRESSION * source.path.stat().st_size):
+        raise ValueError(f"it unpacks to {unpacked >> 20:,} MiB, out of all proportion to its size")
 
 
 def _rows(source: Source, opened: Callable[[bool], Any], name: str, prefix: str) -> Iterator[Row]:
@@ -94,6 +118,15 @@ def _rows(source: Source, opened: Callable[[bool], Any], name: str, prefix: str)
     spanning: dict[int, tuple[int, Any]] = {}  # by column: a merged cell's last row and value
     computed: Iterator[Any] | None = None
     for line, row in enumerate(cells(False), 1):
+        if line > _LAST_ROW:
+            raise ValueError(f"{prefix}a row's number is over {_LAST_ROW:,}, which is Excel's last")
+        if (
+            not row
+            and computed is None
+            and line > max((n for n, _ in spanning.values()), default=0)
+        ):
+            continue
+        is_spoilt = False
         if computed is None and any(cell.data_type == "f" for cell in row):
             computed = islice(cells(True), line - 1, None)
         results = row if computed is None else next(computed)
@@ -104,6 +137,7 @@ def _rows(source: Source, opened: Callable[[bool], Any], name: str, prefix: str)
                     "a formula without a saved result" if unsaved else f"the error {result.value}"
                 )
                 source.fault(f"{prefix}{cell.coordinate} holds {what}", line)
+                is_spoilt = "skip-bad" in source.options
         values = [_value(result, as_shown) for result in results]
         for column, (last, value) in spanning.items():
             if line <= last:
@@ -111,7 +145,8 @@ def _rows(source: Source, opened: Callable[[bool], Any], name: str, prefix: str)
                 values[column] = value
         for column, last in layout.merged.get(line, ()):
             spanning[column] = last, values[column] if column < len(values) else None
-        yield line, values
+        if not is_spoilt:
+            yield line, values
 
 
 def _value(cell: Any, as_shown: bool) -> Any:

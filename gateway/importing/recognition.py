@@ -1,0 +1,91 @@
+"""Which importer reads a file, and which of a folder's files are read at all."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from gateway.importing.source import IImporter, Source
+
+_ABOUT_THE_FOLDER = re.compile(r"read_?me.*|change(s|log)|licen[cs]e|copying|news", re.IGNORECASE)
+_LEFT_BY_TOOLS = re.compile(r"(\.(patch|diff|rej|orig)|~)$|^~\$", re.IGNORECASE)
+_PATCH = re.compile(r"^(?:--- .*\n\+\+\+ .*\n@@ |\*\*\* .*\n--- .*\n\*{15})", re.MULTILINE)
+_HTML = re.compile(r"\s*+(<\?xml[^>]*+>\s*+)?(<!--.*?-->\s*+)?<(!doctype html|html)", re.I | re.S)
+
+
+class Recognition:
+    """Asks for a sure mark of a format first, then for a likeness, and last goes by the name."""
+
+    def __init__(self, importers: Sequence[IImporter], chosen: str | None) -> None:
+        self._importers = importers
+        self._chosen = next((each for each in importers if each.name == chosen), None)
+
+    def of_file(self, source: Source) -> IImporter | None:
+        """For a file that the user has named. None, after saying why, if it is not read."""
+        if not _is_readable(source, in_folder=False):
+            return None
+        suffix = source.path.suffix.lower()
+        by_name = (each for each in self._importers if suffix in getattr(each, "suffixes", ()))
+        importer = self._chosen or self._sure(source) or self._likely(source)
+        if importer is None and not _HTML.match(source.head):
+            importer = next(by_name, None)
+        if importer is None:
+            source.fault(self._unrecognised(source))
+        return importer
+
+    def of_folder(self, sources: Sequence[Source]) -> Iterator[tuple[Source, IImporter]]:
+        """Files that only resemble a format are read if the folder has nothing surer."""
+        found, unsure = False, []
+        for source in sources:
+            if not _is_readable(source, in_folder=True):
+                continue
+            if _LEFT_BY_TOOLS.search(source.path.name) or _PATCH.search(source.head):
+                source.notice("a patch or an editor's copy; skipped")
+            elif importer := self._sure_in_folder(source):
+                found = True
+                yield source, importer
+            else:
+                unsure.append(source)
+                source.forget()
+        for source in unsure:
+            if found and self._likely(source):
+                source.notice("skipped, beside files of a surer format; name it to import it")
+            elif importer := (None if found else self._likely(source)):
+                yield source, importer
+            else:
+                source.notice("the format is not recognised; skipped")
+                source.forget()
+
+    def _sure_in_folder(self, source: Source) -> IImporter | None:
+        importer = self._chosen or self._sure(source)
+        # A README may quote a module or a schema.
+        if _ABOUT_THE_FOLDER.fullmatch(source.path.stem):
+            return None if self._chosen or getattr(importer, "merges", False) else importer
+        return importer
+
+    def _sure(self, source: Source) -> IImporter | None:
+        return next((each for each in self._importers if each.recognises(source)), None)
+
+    def _likely(self, source: Source) -> IImporter | None:
+        for importer in self._importers:
+            if hasattr(importer, "resembles") and importer.resembles(source):
+                return importer
+        return None
+
+    def _unrecognised(self, source: Source) -> str:
+        if _HTML.match(source.head):
+            return "this is an HTML page that lists no OIDs, as a failed download leaves behind"
+        names = ", ".join(sorted(importer.name for importer in self._importers))
+        return f"the format is not recognised; --format names one of {names}"
+
+
+def _is_readable(source: Source, in_folder: bool) -> bool:
+    try:
+        if source.path.exists() and not source.path.is_file():
+            complain = source.notice if in_folder else source.fault
+            complain("not read: a pipe or a linked folder; name a file, or the folder itself")
+        elif source.head.strip():
+            return True
+        else:
+            source.notice("the file is empty")
+    except OSError as error:
+        source.fault(error.strerror or str(error))
+    return False
