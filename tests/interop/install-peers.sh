@@ -9,7 +9,7 @@ export DEBIAN_FRONTEND=noninteractive
 apt-get update -qq
 apt-get install -y -qq --no-install-recommends \
   bgpq4 chromium chromium-driver curl gcc git haproxy make openssl pgbouncer postgresql \
-  python3-dev python3-venv redis-server ruby ruby-openid systemd whois wrk xmlsec1 >/dev/null
+  python3-dev python3-venv redis-server ruby ruby-openid snmp systemd whois wrk xmlsec1 >/dev/null
 
 if [ ! -d "$peers/files" ]; then
   downloads=$(mktemp -d)

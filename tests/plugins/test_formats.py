@@ -23,13 +23,6 @@ Decimal
 
 
 End of Document"""
-MIB = """-- a comment with "one quote
-ACME-MIB DEFINITIONS ::= BEGIN
-IMPORTS TRAP-TYPE FROM RFC-1215 acme FROM ACME-SMI;
-box OBJECT IDENTIFIER ::= { acme things(1) 2 }
-hot TRAP-TYPE ENTERPRISE box DESCRIPTION "Too hot. Cool it -- now." ::= 3
-END"""
-SMI = "ACME-SMI DEFINITIONS ::= BEGIN IMPORTS enterprises FROM RFC1155-SMI; acme OBJECT IDENTIFIER ::= { enterprises 32473 } END"
 
 
 def imported(site, *paths):
@@ -78,36 +71,6 @@ def test_the_real_dumpasn1_configuration(site):
     }
     assert sum("information" in r for r in records.values()) == path.read_text().count("\nWarning")
     assert records["oid:2.5.4.3"]["identifier"] == ["commonName"]
-
-
-def test_a_mib_finds_its_imports_beside_it_and_keeps_its_definitions(site):
-    assert (
-        "acme.mib:4: box: acme comes from ACME-SMI" in site.try_import(MIB, name="acme.mib").stderr
-    )
-    (site.folder / "anything.txt").write_text(SMI)
-    site.load(MIB, name="acme.mib")
-    records = site.records()
-    assert list(records) == ["oid:1.3.6.1.4.1.32473.1", "oid:1.3.6.1.4.1.32473.1.2", "oid:1.3.6.1.4.1.32473.1.2.0.3"]
-    trap = records["oid:1.3.6.1.4.1.32473.1.2.0.3"]
-    assert (trap["description"], trap["information"]) == (
-        "Too hot.",
-        f"-- ACME-MIB\n{MIB.splitlines()[4]}",
-    )
-    for _ in range(2):
-        assert (
-            "acme.mib:5: not a valid MIB"
-            in site.try_import(MIB.replace("::= 3", "3"), name="acme.mib").stderr
-        )
-
-
-def test_the_real_mibs(site):
-    folder = needs.peer("files/usr/share/snmp/mibs")
-    text = re.sub(r'--.*|"[^"]*"', "", "".join(path.read_text() for path in folder.iterdir()))
-    records = imported(site, folder)
-    assert len(records) == len(re.findall(r"::=\s*\{", text)) > 400
-    assert all(f"\n{record['name']}" in record["information"] for record in records.values())
-    assert records["oid:1.3.6.1.4.1.2021.10.1.3"]["name"] == "laLoad"
-    assert records["oid:1.3.6.1.4.1.8072"]["ra"] == "www.net-snmp.org"
 
 
 def test_ldap_macros_comments_and_base64(site):
@@ -222,14 +185,6 @@ def test_native_records_as_a_json_array(site):
     assert site.records() == {"oid:2.1": {"name": "a"}}
 
 
-def test_modules_in_one_file_may_use_the_same_name_but_one_module_may_not(site):
-    module = "{} DEFINITIONS ::= BEGIN\n{}END\n".format
-    node = "a OBJECT IDENTIFIER ::= {{ iso {} }}\n".format
-    site.load(module("A", node(3)) + module("B", node(4)), name="two.mib")
-    assert "iso 3" in site.records()["oid:1.3"]["information"]
-    assert "defined twice" in site.try_import(module("A", node(3) + node(4)), name="two.mib").stderr
-
-
 def test_ldap_keywords_in_any_case_and_an_unescaped_apostrophe(site):
     site.load("attributetype ( 2.1 name 'a' desc 'b' )", name="a.schema")
     assert site.records()["oid:2.1"]["name"] == "a"
@@ -244,3 +199,52 @@ def test_a_truncated_iiidap_answer_is_reported(site):
     remark = {"type": "object truncated due to authorization", "description": ["Withheld."]}
     saved = {"identifier": "86.1", "remarks": [remark]}
     assert "incomplete" in site.load(json.dumps(saved), "--format", "iiidap").stderr
+
+
+def test_oidplus_guids_gs1_numbers_and_nameless_authorities(lab):
+    uuid = "b4bfcc3a-db2c-424c-b029-7fe99a87c641"
+    objects = [
+        {"id": f"guid:{uuid}", "ra_email": "a@x"},
+        {"id": "gs1:4006381333931"},
+        {"id": "gs1:400"},
+    ]
+    gateway = lab.gateway(json.dumps({"oidplus_backup": {}, "objects": objects}))
+    assert list(gateway.records()) == ["gtin:4006381333931", f"uuid:{uuid}"]
+    for port in ("oidip", "whois"):
+        assert "a@x" in gateway.ask(f"guid:{uuid}", port)
+    assert gateway.fields(f"guid:{uuid}")["ra"] == ["a@x"]
+    assert "a@x" in gateway.get(f"/oidip/guid/{uuid}/text").text
+    assert "a@x" in gateway.get(f"/lookup?q=guid:{uuid}").text
+
+
+def test_ianas_xml(site):
+    records = "".join(
+        f"<record><value>{value}</value><name>{name}</name><xref data='rfc1'/></record>"
+        for value, name in (("1", "one"), ("2-9", "Reserved"), ("10", "Unassigned"))
+    )
+    result = site.load(
+        '<?xml version="1.0"?>\n<registry xmlns="http://www.iana.org/assignments"><registry>'
+        f"<title>Codes</title><description>iso.example (2.999.)</description>{records}"
+        "</registry></registry>",
+        name="numbers",
+    )
+    assert {k: v["name"] for k, v in site.records().items()} == {
+        "oid:2.999": "example",
+        "oid:2.999.1": "one",
+    }
+    assert "'2-9' is not one number" in result.stderr
+
+
+def test_what_x660_forbids_is_a_warning_and_an_iri_is_percent_encoded(lab):
+    gateway = lab.gateway(
+        '["oid:2.999.2"]\nunicode-label = "Twin"\n["oid:2.999.3.1"]\nunicode-label = "Twin"'
+    )
+    stderr = gateway.load(
+        '["oid:1.40"]\n["oid:1.39"]\nlong-arc = "Far"\n["oid:2.40"]\nlong-arc = "Größe"\n'
+        '["oid:2.999.1"]\nunicode-label = "R&D 1"\n["oid:2.999.4"]\nunicode-label = "Twin"',
+        name="more.toml",
+    ).stderr
+    assert re.findall(r"(oid:\S+): X.660", stderr) == ["oid:1.40", "oid:1.39", "oid:2.999.1"]
+    assert re.findall("siblings (.*) both", stderr) == ["oid:2.999.2 and oid:2.999.4"]
+    lab.advance(1)
+    assert gateway.fields("oid:2.999.1")["iri-notation"][0].endswith("/999/R%26D%201")

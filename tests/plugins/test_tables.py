@@ -229,3 +229,57 @@ def test_headers_and_cells_that_could_be_misread(site, content, expected):
 
 def test_ditto_marks_that_swallow_a_row_are_reported(site):
     assert "looks like the next row" in site.load('OID,Name\n2.1,"\n2.2,"\n', name="t.csv").stderr
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "expected"),
+    [
+        ("ID,Policy OID,Name\n1,2.999.1,Lab", (), {"id": ["1"], "name": "Lab"}),
+        ("OID,Code\n7,2.999.1", (), {"oid": ["7"]}),
+        (
+            "Parent,Arc OID,Symbolic_name,Resp_body_name\n2.999,2.999.1,lab,Co",
+            (),
+            {"name": "lab", "ra": "Co"},
+        ),
+        ("2.999.1;Object;All the rooms", (), {"name": "Object", "description": "All the rooms"}),
+        (
+            "Attribute,Value,Access\ncn,2.999.1,read-only",
+            (),
+            {"name": "cn", "x-access": ["read-only"]},
+        ),
+        (
+            "Old,New,Who\n2.999.7,2.999.1,Co",
+            ("--column", "oid=new", "--column", "ra=3"),
+            {"old": ["2.999.7"], "ra": "Co"},
+        ),
+        (
+            "OID,Status\n2.999.1,Deprecated",
+            (),
+            {"x-status": ["Deprecated"], "attribute": ["retired"]},
+        ),
+        (
+            workbook([["No", "Name"], [1, "Lab"]]),
+            ("--under", "2.999", "--column", "oid=No"),
+            {"name": "Lab"},
+        ),
+    ],
+    ids=lambda _: "",
+)
+def test_columns_are_found_by_their_values_or_named(site, content, options, expected):
+    result = site.load(content, *options, name="t.csv")
+    assert site.records() == {"oid:2.999.1": expected}
+    assert " is oid" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "said"),
+    [
+        ("OID,Name\n1,Lab\n2.5,Tools", (), "give --under OID"),
+        ("A,B\n2.999.1,2.999.2", (), "'B' has OIDs too; --column"),
+        ("OID,Name\n2.999.1. 5,Lab", (), "has a blank in it"),
+        ("OID,Name\n2.999.1,Lab", ("--column", "ra=Team"), "no column 'team'"),
+        ("Version,Host\n1.2.3,1.2.3.4", (), "--column oid=HEADER"),
+    ],
+)
+def test_a_doubtful_column_is_reported(site, content, options, said):
+    assert said in site.try_import(content, *options, name="t.csv").stderr

@@ -259,3 +259,10 @@ def test_forgetting_to_merge_is_a_warning_and_a_dry_run_shows_what_is_covered(si
     assert 'As served for oid:2.1:\n    ra: "Owner" -> (none)' in plan
     site.load('["oid:2.1"]', "--merge", name="later.toml")
     assert "no longer takes fields" in site.load('["oid:2.1"]', name="later.toml").stderr
+
+
+def test_a_private_node_stays_private_under_a_later_record(gateway):
+    gateway.load('["iiidap:86.7"]\nstatus = "private"\n["oid:2.1"]')
+    gateway.load('["iiidap:86.7"]\nnode.name = "Quiet"\n["oid:2.2"]', name="later.toml")
+    assert serves(gateway, "oid:2.2", "result", ["Found"])
+    assert gateway.get("/identifier/86.7").status == 404
