@@ -7,7 +7,7 @@ from gateway.importing.source import IImporter, Source
 
 _ABOUT_THE_FOLDER = re.compile(r"read_?me.*|change(s|log)|licen[cs]e|copying|news", re.IGNORECASE)
 _LEFT_BY_TOOLS = re.compile(r"(\.(patch|diff|rej|orig)|~)$|^~\$", re.IGNORECASE)
-_PATCH = re.compile(r"^(?:--- .*\n\+\+\+ .*\n@@ |\*\*\* .*\n--- .*\n\*{15})", re.MULTILINE)
+_PATCH = re.compile(r"\n(?:\+\+\+ .*+\n@@ |--- .*+\n\*{15}\n\*\*\* )")
 _HTML = re.compile(r"\s*+(<\?xml[^>]*+>\s*+)?(<!--.*?-->\s*+)?<(!doctype html|html)", re.I | re.S)
 
 

@@ -15,7 +15,7 @@ from gateway.protocols.oidip import vocabulary as v
 from gateway.protocols.oidip.document import custom_name, kind_of
 from gateway.signing.keys import read_public_key
 
-_ASN1_IDENTIFIER = re.compile(r"[a-z](-?[A-Za-z0-9])*")
+_ASN1_IDENTIFIER = re.compile(r"[a-z][A-Za-z0-9]*+(?:-[A-Za-z0-9]++)*+")
 _ISO_DATE_TIME = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}T.+")
 _RESERVED = {"query", "result", "distance", "message", "object", v.NEXT_PAGE, "ra-ra"}
 _EMPTY: tuple[Any, ...] = ("", [], {})

@@ -8,9 +8,7 @@ from zope.interface import implementer
 from gateway import Entry, IImporter, Source
 from gateway_plugins.importers.naming import identifiers
 
-_OID_LINE = re.compile(
-    r"^[ \t]*+OID[ \t]*+=[ \t]*+[0-9]++[ \t]+[0-9]", re.MULTILINE | re.IGNORECASE
-)
+_OID_LINE = re.compile(r"\n[ \t]*+OID[ \t]*+=[ \t]*+[0-9]++[ \t]+[0-9]", re.IGNORECASE)
 _FIELDS = {"comment": "description", "description": "name"}
 _WARNING = "dumpasn1 warns that this OID should not be used."
 
@@ -23,7 +21,7 @@ class Dumpasn1:
     merges = True
 
     def recognises(self, source: Source) -> bool:
-        return bool(_OID_LINE.search(source.head))
+        return bool(_OID_LINE.search("\n" + source.head))
 
     def read(self, source: Source) -> Iterator[Entry]:
         entry: Entry | None = None

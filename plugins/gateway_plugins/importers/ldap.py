@@ -52,6 +52,10 @@ class LdapSchema:
     def recognises(self, source: Source) -> bool:
         if source.path.suffix.lower() in MARKUP_SUFFIXES:
             return False
+        # Looking for the words first is ten times as fast, and most files have none.
+        lower = source.head.lower()
+        if not any(word in lower for word in (*_KINDS, _MACRO, "attributeid", "governsid")):
+            return False
         return any(mark.search(source.head) for mark in (_SCHEMA, _LDIF, _DIRECTORY))
 
     def read(self, source: Source) -> Iterator[Entry]:

@@ -51,7 +51,7 @@ class Mib:
         return bool(ASSIGNMENT.search(source.head))
 
     def read(self, source: Source) -> Iterator[Entry]:
-        scan = Scan(source.text(tolerant=True).replace("\xa0", " "))
+        scan = Library.of(source).scan(source.path, source.text(tolerant=True).replace("\xa0", " "))
         if len(scan.modules) == 1 and not scan.modules[0].assignments:
             source.fault("not a valid MIB: it has no module and no OBJECT IDENTIFIER")
         return _read(source, source.path, scan, source.fault)

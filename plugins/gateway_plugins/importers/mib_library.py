@@ -21,6 +21,7 @@ _SYSTEM_FOLDERS = (
 _HEADER = re.compile(r"DEFINITIONS\b")
 _ROOT = re.compile(r"iso|itu|ccitt|joint", re.IGNORECASE)
 _LARGEST = 64 << 20
+_MOST_HELD = 32 << 20
 _DEEPEST = 150
 
 
@@ -66,6 +67,8 @@ class Library:
         self._source = source
         self._files: dict[Path, list[Symbols]] = {}
         self._found: dict[tuple[Path, str], list[Symbols]] = {}
+        self._scans: dict[Path, Scan] = {}  # of files that are about to be imported themselves
+        self._held = 0
         self._folders: dict[Path, list[Path]] = {}
         self._definers: dict[Path | None, dict[str, list[Symbols]]] = {}
 
@@ -75,6 +78,11 @@ class Library:
             source.memo["mibs"] = cls(source)
         library: Library = source.memo["mibs"]
         return library
+
+    def scan(self, path: Path, text: str) -> Scan:
+        held = self._scans.pop(path, None)
+        self._held -= len(held.text) if held else 0
+        return held if held and held.text == text else Scan(text)
 
     def add(self, path: Path, scan: Scan) -> list[Symbols]:
         if not self._files.get(path):
@@ -215,7 +223,11 @@ class Library:
             except Exception:  # a neighbour may be anything
                 text = ""
             if _HEADER.search(text):
-                self._files[path] = [Symbols(module, path) for module in Scan(text).modules]
+                scan = Scan(text)
+                self._files[path] = [Symbols(module, path) for module in scan.modules]
+                if self._held + len(text) < _MOST_HELD and path in self._source.companions:
+                    self._scans[path] = scan
+                    self._held += len(text)
         return self._files[path]
 
     def _listed(self, folder: Path) -> list[Path]:

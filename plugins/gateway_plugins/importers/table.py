@@ -1,14 +1,19 @@
 """From the rows of any spreadsheet to records, one row at a time."""
 
-import json
 import re
 from collections.abc import Callable, Iterator, Sequence
-from datetime import date, datetime, time
-from functools import partial
 from itertools import chain, islice
 from typing import Any
 
 from gateway import Entry, Source
+from gateway_plugins.importers.cells import (
+    PADDING,
+    as_list,
+    cell_text,
+    exported_value,
+    reader_of,
+    trimmed,
+)
 from gateway_plugins.importers.columns import EXPORTED, id_column
 from gateway_plugins.importers.dates import has_short_year, read_date
 from gateway_plugins.importers.oid_lines import leading_oid
@@ -28,7 +33,6 @@ Row = tuple[int | None, Sequence[Any]]  # its line if it has one, and its cells
 
 NO_OID_COLUMN = "no column is named OID or holds OIDs; --column oid=HEADER names it"
 
-_PADDING = " \t\r\n\xa0\u200b\u202f\u3000\ufeff"
 _PROTECTED_TEXT = re.compile(r"""="(.*)"|'(.*)""")
 _PLAIN_OID = re.compile(r"[012](\.(0|[1-9][0-9]*))*")
 _MANGLED = re.compile(
@@ -36,11 +40,6 @@ _MANGLED = re.compile(
     r"|[A-Za-z]{3}[ -]\d+|\d+,\d+|[\d.,]+E\+\d+"
 )
 _BARE_UUID = re.compile(r"\{?[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}\}?")
-_LISTS = re.compile(
-    r"(ra\d*-)?attribute|identifier|standardized-id|unicode-label|long-arc|readers"
-    r"|oidip-service"
-)
-_LINE_LISTS = re.compile(r"ra\d*-(contact-name|phone|mobile|fax)")
 _RETIRED = re.compile(r"retired|deprecated|obsoleted?", re.IGNORECASE)
 _SPACED = re.compile(r"[0-9][0-9.]*\s[0-9.\s]*")
 _DATES = re.compile(r"(ra\d*-)?(created|updated)")
@@ -91,7 +90,7 @@ class Table:
         width, skips = len(self._header), "skip-bad" in self._source.options
         for line, raw in chain(body, self._rows):
             self._line, self._is_spoilt = line, False
-            cells = [cell.strip(_PADDING) if type(cell) is str else _trimmed(cell) for cell in raw]
+            cells = [cell.strip(PADDING) if type(cell) is str else trimmed(cell) for cell in raw]
             cells += [""] * (width - len(cells))
             if cells.count("") == len(cells):
                 continue
@@ -109,7 +108,7 @@ class Table:
                     yield Entry(identifier, fields, line)
 
     def _read_sample(self) -> list[Sequence[Any]]:
-        rows = ((line, list(map(_trimmed, cells))) for line, cells in self._rows)
+        rows = ((line, list(map(trimmed, cells))) for line, cells in self._rows)
         self._sample = list(islice((row for row in rows if any(c != "" for c in row[1])), SAMPLE))
         return [cells for _, cells in self._sample]
 
@@ -126,18 +125,21 @@ class Table:
             self._header = [""] * max(map(len, body))
         if cell_at(self._header, self._id) == EXPORTED:
             names = ((n, str(name)) for n, name in enumerate(self._header) if n != self._id)
-            self._columns = [(index, name, _exported_value) for index, name in names]
+            self._columns = [(index, name, exported_value) for index, name in names]
             return sample[start:]
         guess = self._in_prose or not layout.is_labelled
         fields = name_columns(self._header, body, layout, options, guess)
-        self._columns = [(index, field, self._reader(field)) for index, field in fields.items()]
+        self._columns = [
+            (index, field, self._date if _DATES.fullmatch(field) else reader_of(field))
+            for index, field in fields.items()
+        ]
         self._explain(layout, fields, body)
         return sample[start:]
 
     def _explain(self, layout: Layout, fields: dict[int, str], body: list[Sequence[Any]]) -> None:
         def title(index: int) -> str:
             header = cell_at(self._header, index)
-            return repr(_text(header)) if header != "" else f"column {index + 1}"
+            return repr(cell_text(header)) if header != "" else f"column {index + 1}"
 
         options = self._source.options
         named = sorted({self._id: "oid", **fields}.items())
@@ -157,7 +159,7 @@ class Table:
                 self._warn("these OIDs are very short; if they are relative, give --under OID")
 
     def _oids_in_prose(self, cells: list[Any]) -> list[str]:
-        cell = _text(cells[self._id])
+        cell = cell_text(cells[self._id])
         found = [oid_in(cell)] if oid_in(cell) else list(map(oid_in, re.split(r"[\s,;]+", cell)))
         if not all(found) and (lead := leading_oid(cell)) and len(list(mentions(cell))) == 1:
             found = [lead.numbers]  # as in "2.999.1 (draft)"
@@ -175,23 +177,6 @@ class Table:
                     return []
         return oids
 
-    def _reader(self, field: str) -> Callable[[Any], Any]:
-        if _DATES.fullmatch(field):
-            return self._date
-        if field == "access":
-            return lambda cell: str(cell).lower()
-        if field in ("attribute", "ra-attribute"):
-            return lambda cell: _items(r"[;,|\n]", str(cell).lower())
-        if field.endswith("-email"):
-            return lambda cell: _items(r"[;|\n]|(?<=>),|,(?![^<]*<)", cell)  # Doe, John <j@...>
-        if _LISTS.fullmatch(field):
-            return partial(_items, r"[;,|\n]")
-        if _LINE_LISTS.fullmatch(field):
-            return partial(_items, r"[;|\n]")
-        if field in ("url", "ra-url"):
-            return partial(_items, r"\n|[;,| ]\s*(?=https?://)")
-        return _text
-
     def _identifier(self, cell: Any) -> str | None:
         if isinstance(cell, str):
             if "under" not in self._source.options and _PLAIN_OID.fullmatch(cell):
@@ -204,16 +189,16 @@ class Table:
         elif is_relative and (numbers := oid_in(str(cell) if type(cell) is int else cell)):
             return f"oid:{absolute(self._source, numbers)}"
         elif isinstance(cell, int | float) and "numeric-oids" in self._source.options:
-            return f"oid:{absolute(self._source, _text(cell))}"
+            return f"oid:{absolute(self._source, cell_text(cell))}"
         elif isinstance(cell, int | float):
             self._fault(
-                f"the spreadsheet made this OID the number {_text(cell)}, which may have lost "
+                f"the spreadsheet made this OID the number {cell_text(cell)}, which may have lost "
                 "zeros; retype it in a cell formatted as text, or take it with --numeric-oids"
             )
         elif not isinstance(cell, str) or _MANGLED.fullmatch(cell):
             self._fault(
-                f"the OID cell holds the date or number {_text(cell)!r}; a spreadsheet does that "
-                "to an OID such as 1.3.6, so retype it in a cell formatted as text"
+                f"the OID cell holds the date or number {cell_text(cell)!r}; a spreadsheet does "
+                "that to an OID such as 1.3.6, so retype it in a cell formatted as text"
             )
         elif _SPACED.fullmatch(cell):
             self._fault(f"the OID {cell!r} has a blank in it; write it with dots alone")
@@ -235,18 +220,18 @@ class Table:
                     self._fault(f"{field}: {error}")
                     continue
                 self._notice(f"{field}: {error}; kept as x-{field}")
-                field, value = f"x-{field}", _text(cells[index])
-            if field == "status" and read is _text and value not in _STATUSES:
+                field, value = f"x-{field}", cell_text(cells[index])
+            if field == "status" and read is cell_text and value not in _STATUSES:
                 field = "x-status"  # "active" and the like are not what the protocol means
             if field in fields:
-                value = [*_as_list(fields[field]), *_as_list(value)]
+                value = [*as_list(fields[field]), *as_list(value)]
             fields[field] = value
         if "x-status" in fields and _RETIRED.fullmatch(str(fields["x-status"])):
             retire(fields)
         return fields
 
     def _date(self, cell: Any) -> str:
-        text = _text(cell)
+        text = cell_text(cell)
         result = read_date(text, self._source.options.get("date-order"))
         if text != result and has_short_year(text):
             self._notice("a year of two digits is taken to be within 50 years of today")
@@ -264,32 +249,5 @@ class Table:
 
 
 def retire(fields: dict[str, Any]) -> None:
-    attributes = _as_list(fields.get("attribute", []))
+    attributes = as_list(fields.get("attribute", []))
     fields["attribute"] = attributes + ["retired"] * ("retired" not in attributes)
-
-
-def _trimmed(cell: Any) -> Any:
-    return "" if cell is None else cell.strip(_PADDING) if isinstance(cell, str) else cell
-
-
-def _text(cell: Any) -> str:
-    if isinstance(cell, str):
-        return cell
-    if isinstance(cell, datetime):
-        return str(cell.date() if cell.time() == time() else cell.replace(microsecond=0))
-    if isinstance(cell, float) and cell.is_integer():
-        return str(int(cell))
-    return cell.isoformat() if isinstance(cell, date) else str(cell)
-
-
-def _items(separator: str, cell: Any) -> list[str]:
-    return list(filter(None, map(str.strip, re.split(separator, _text(cell)))))
-
-
-def _as_list(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [value]
-
-
-def _exported_value(cell: Any) -> Any:
-    text = _text(cell)
-    return json.loads(text[5:]) if text.startswith("json:") else text
