@@ -96,7 +96,8 @@ def show_outcome(
     show_report(report)
     name = display_name(config.database)
     if report.errors:
-        advice = "; --skip-bad imports the rest" * bool(report.skippable)
+        has_rest = any(plan.records for plan in outcome.plans)
+        advice = "; --skip-bad imports the rest" * (bool(report.skippable) and has_rest)
         raise click.ClickException(
             f"{count_of(report.errors, 'fault')}; nothing was changed{advice}"
         )

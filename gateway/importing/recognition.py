@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from gateway.importing.source import IImporter, Source
+from gateway.parsing.decoding import Unreadable
 
 _ABOUT_THE_FOLDER = re.compile(r"read_?me.*|change(s|log)|licen[cs]e|copying|news", re.IGNORECASE)
 _LEFT_BY_TOOLS = re.compile(r"(\.(patch|diff|rej|orig)|~)$|^~\$", re.IGNORECASE)
@@ -46,9 +47,9 @@ class Recognition:
                 unsure.append(source)
                 source.forget()
         for source in unsure:
-            if found and self._likely(source):
-                source.notice("skipped, beside files of a surer format; name it to import it")
-            elif importer := (None if found else self._likely(source)):
+            if found:
+                source.notice("it has no sure mark of a format; skipped, unless you name it")
+            elif importer := self._likely(source):
                 yield source, importer
             else:
                 source.notice("the format is not recognised; skipped")
@@ -66,8 +67,11 @@ class Recognition:
 
     def _likely(self, source: Source) -> IImporter | None:
         for importer in self._importers:
-            if hasattr(importer, "resembles") and importer.resembles(source):
-                return importer
+            try:
+                if hasattr(importer, "resembles") and importer.resembles(source):
+                    return importer
+            except Unreadable:
+                return importer  # which will say why
         return None
 
     def _unrecognised(self, source: Source) -> str:

@@ -116,6 +116,7 @@ SEEDS = {
         b"dn: cn=a\nolcAttributeTypes: {0}( 1.2 NAME\n  'a' )\nolcObjectClasses:: KCAxLjMgKQ==",
         b"| OID | Name |\n|--|--|\n| ~~2.999.1~~ | a |\n\n- 2.999.2: b\n\n```\nc OBJECT IDENTIFIER ::= {2 9}\n```",
         b"<html><h1>a (2.999.1)</h1><table><tr><td rowspan=2>2.999.2<td>b<tr><td>c</table><dl><dt>2.999.3",
+        b'- oid:\n{iso 3};"a";3\nb;c;OID\n',
         b"oid_section = a\nb = 2.999\n[a]\nc = d, ${b}.1",
         b'[{"oid": "2.999", "a": ["b"], "children": [{"oid": 1}]}, {"2.999.2": "c"}]',
         b"- oid: 2.999\n  a: &b {c: d}\n- <<: *b\n  oid: 2.999.1",

@@ -63,6 +63,21 @@ def names(site):
             "arc = P\noid_section = new\n[ new ]\nLab = ${arc}.1\nBuild system = Long, $arc.10 # x\n[ext]\npolicy = P.3\nP.4 = ASN1:NULL",
         ),
         ("a.ini", "[Lab]\noid = P.1\nsyntax = P.7\n[P.10]\nname = Build system"),
+        (
+            "a.md",
+            "- P.1 Lab\n- P.10 Build system\n\n```yaml\n- P.3  # Same as x\n- P.4  # Or y\n```",
+        ),
+        (
+            "a.md",
+            "| OID | Description | Use |\n|-|-|-|\n| P.1 | Lab | test |\n| P.10 | Build system | live |",
+        ),
+        (
+            "a.md",
+            "| OID | Test OID | Policy |\n|-|-|-|\n| P.1 | N/A | Lab |\n| P.10 | N/A | Build system |",
+        ),
+        ("a.rst", "* P.1 :ref:`Lab <lab>`\n* P.10 :doc:`Build system`\n"),
+        ("a.txt", "Lab:\t\tP.1\n o Build system\tP.10"),
+        ("a.txt", "# tab-separated\n# values\nx\tLab\tP.1\n\n# more\nx\tBuild system\tP.10"),
         ("a.tsv", "Lab\tP.1\nBuild system\tP.10"),
         (
             "a.json",
@@ -173,3 +188,21 @@ def test_versions_and_addresses_are_no_oids_but_for_a_few_known_arcs(numbers):
 )
 def test_a_line_gives_back_its_parts(before, gap, name):
     assert leading_oid(f"{before}{P}.1{gap}{name} - More")[:3] == (f"{P}.1", name, "More")
+
+
+def test_short_numbers_lie_under_the_oid_in_their_tables_heading(site):
+    table = "| OID | Name |\n|-|-|\n| 1 | {} |\n\n".format
+    text = f"## Lab / {P}.1\n\n{table('Rooms')}## Kit / {P}.2\n\n{table('Tools')}"
+    assert f"taken to lie under {P}.2" in site.load(text, name="a.md").stderr
+    assert [(oid.removeprefix(f"oid:{P}"), name) for oid, name in names(site).items()] == [
+        (".1", "Lab"),
+        (".1.1", "Rooms"),
+        (".2", "Kit"),
+        (".2.1", "Tools"),
+    ]
+
+
+@pytest.mark.parametrize("keyword", ["", "objectidentifier "])
+def test_a_file_of_macros_names_its_arcs(site, keyword):
+    site.load(f"{keyword}Ex {P}\n{keyword}ExLab Ex:1\n{keyword}ExRooms ExLab:2.3", name="arcs")
+    assert names(site) == {f"oid:{P}": "Ex", f"oid:{P}.1": "ExLab", f"oid:{P}.1.2.3": "ExRooms"}

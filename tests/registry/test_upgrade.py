@@ -17,7 +17,7 @@ from tests.support import needs
 from tests.support.clients import wait_until
 from tests.support.processes import BIN, install_beside, run
 from tests.support.registries import location_of, opened, rows_of, settings_for
-from tests.support.sites import TOKEN
+from tests.support.sites import STAFF, TOKEN
 
 FORMAT_1 = "4ce5ac5"
 DATASETS = {
@@ -66,7 +66,8 @@ def release(tmp_path_factory):
 
 @pytest.fixture
 def old(processes, release, location):
-    site = processes.site(None, settings_for(location))
+    # Without a base_url, the first release derived AuthorityIDs that this one would not.
+    site = processes.site(None, f'{STAFF}registry.database = "{location}"')
     release.load(site, DATASETS)
     release.load(site, {"names.toml": DATASETS["names.toml"].removesuffix('["@org*gone"]')})
     assert version_of(site) == 1
@@ -110,7 +111,9 @@ def test_a_server_upgrades_and_answers_as_before_but_for_what_is_protected_again
     given = identifiers(earlier)
     assert all(given), given
     assert earlier.get("/lookup?q=Quiet").status == 200
-    newer = processes.site(None, settings_for(location_of(old))).start(processes)
+    newer = processes.site(None, f'{STAFF}registry.database = "{location_of(old)}"').start(
+        processes
+    )
     newer.wait_for_log("oid:2.1 is protected again")
     newer.wait_for("oid:2.2", "name", ["High"])
     assert identifiers(newer) == given

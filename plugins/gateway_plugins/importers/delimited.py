@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from itertools import chain, filterfalse
 from typing import NamedTuple
 
 from zope.interface import implementer
@@ -41,7 +41,12 @@ class Delimited:
 
     def read(self, source: Source) -> Iterator[Entry]:
         csv.field_size_limit(_LONGEST_CELL)
-        table = Table(source, _rows(source, _separator(source)))
+        # The separator that Excel's sep= line names, else the one that gives the widest table.
+        found, declared = _find(source), _SEP_LINE.match(source.head)
+        rows = _rows(source, declared[1] if declared else found.separator if found else ",")
+        if found and found.has_comments:
+            rows = (row for row in rows if not (row[1] and _is_comment(row[1][0])))
+        table = Table(source, rows)
         if table.find_header():
             yield from table.entries()
         else:
@@ -54,6 +59,8 @@ class _Found(NamedTuple):
     is_labelled: bool
     width: int
     separator: str
+    has_header: bool
+    has_comments: bool  # lines that start with #, and are no rows
 
 
 def _is_plain(source: Source) -> bool:
@@ -66,38 +73,50 @@ def _is_plain(source: Source) -> bool:
     )
 
 
-def _separator(source: Source) -> str:
-    """The one that Excel's sep= line names, else the one that gives the widest table."""
-    declared = _SEP_LINE.match(source.head)
-    found = None if declared else _find(source)
-    return declared[1] if declared else found.separator if found else ","
-
-
 def _find(source: Source) -> _Found | None:
-    lines = list(islice(filter(str.strip, source.head.split("\n")), SAMPLE))
+    lines = list(filter(str.strip, source.head.split("\n")))
     declared = _SEP_LINE.match(source.head)
-    is_table = source.path.suffix.lower() in _SUFFIXES
-    found = []
-    for separator in declared[1] if declared else _SEPARATORS:
-        reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-        try:
-            rows = [[cell.strip() for cell in row] for row in reader]
-        except csv.Error:
-            continue
-        layout = find_layout(rows, source.options)
-        if layout is None:
-            continue
-        first = rows[layout.header or 0]
-        below = rows if layout.header is None else rows[layout.header + 1 :]
-        if layout.is_labelled:
-            # One word, such as "object" at the end of a comment, is too little to go by.
-            named = any(_HAS_DIGIT.search(cell_at(row, layout.column)) for row in below)
-            is_one = is_table or (not first[0].startswith("#") and (len(first) > 1 or named))
-        else:
-            is_one = is_table or (len(first) > 1 and "=" not in rows[-1][0] and "=" not in first[0])
-        if is_one:
-            found.append(_Found(layout.is_labelled, len(first), separator))
-    return max(found, key=lambda each: (each.width, each.is_labelled), default=None)
+    separators = declared[1] if declared else _SEPARATORS
+    found = [_try(source, lines, separator, False) for separator in separators]
+    if not any(each and each.is_labelled for each in found) and any(map(_is_comment, lines)):
+        lines = list(filterfalse(_is_comment, lines))
+        bare = [_try(source, lines, separator, True) for separator in separators]
+        # A header may itself start with #.
+        found = found if any(each and each.has_header for each in found) else bare
+    return max(filter(None, found), key=lambda each: (each.width, each.is_labelled), default=None)
+
+
+def _try(source: Source, lines: list[str], separator: str, has_comments: bool) -> _Found | None:
+    try:
+        reader = csv.reader(lines[:SAMPLE], delimiter=separator, skipinitialspace=True)
+        rows = [[cell.strip() for cell in row] for row in reader]
+    except csv.Error:
+        return None
+    layout = find_layout(rows, source.options)
+    if layout is None:
+        return None
+    first = rows[layout.header or 0]
+    below = rows if layout.header is None else rows[layout.header + 1 :]
+    fitting = sum(len(row) == len(first) and not _is_comment(row[0]) for row in below if row)
+    is_regular = 10 * fitting >= 9 * len(below) - 10 and fitting > 0
+    if source.path.suffix.lower() in _SUFFIXES or source.options.get("format") == "csv":
+        is_table = True
+    elif layout.is_labelled:
+        # One word, such as "object" at the end of a comment, is too little to go by.
+        named = any(_HAS_DIGIT.search(cell_at(row, layout.column)) for row in below)
+        fits = sum(len(row) > len(first) for row in below) <= max(2, len(below) // 2)
+        is_table = (
+            fits and not _is_comment(first[0]) and (named or (len(first) > 1 and len(below) < 3))
+        )
+    else:
+        is_table = is_regular and len(first) > 1 and "=" not in "".join(rows[-1][:1] + first[:1])
+    has_header = layout.header is not None and is_regular
+    found = _Found(layout.is_labelled, len(first), separator, has_header, has_comments)
+    return found if is_table else None
+
+
+def _is_comment(line: str) -> bool:
+    return line.startswith("#")
 
 
 def _rows(source: Source, separator: str) -> Iterator[Row]:

@@ -17,6 +17,9 @@ from gateway_plugins.importers.oid_text import DOTTED, is_sure, mentions, oid_in
 from gateway_plugins.importers.table import Table, retire
 
 _SECTION_NUMBER = re.compile(r"(?:v|version )?[0-9]{1,2}(?:\.[0-9]{1,2}){1,2}\.?(?:\s|$)", re.I)
+_LANGUAGE = re.compile(
+    r"\b(ya?ml|json|xml|toml|(ba|z)?sh|shell|console|powershell|python|java|go|rust|c|cpp|js|ruby)\b"
+)
 _SHOWN = 5
 _NEARBY = 200_000
 
@@ -70,6 +73,7 @@ class _Reader:
         self._root = root
         self._position, self._line = 0, 1
         self._heading = ""
+        self._arc: str | None = None  # the OID in that heading
         self._in_tables: set[Any] = set()
         starts = (text_of(each) for each in root.iter(*HEADINGS, "li"))
         self._has_sections = any(
@@ -88,13 +92,21 @@ class _Reader:
             elif element.tag == "pre" and ASSIGNMENT.search(code := "".join(element.itertext())):
                 modules.append((self._line_of(code.strip().partition("\n")[0]), code.strip()))
             elif element.tag == "pre":
-                yield from self._items("".join(element.itertext()).split("\n"), in_code=True)
+                yield from self._code(element)
             elif element.tag != "p":
                 yield from self._list(element)
             elif next(element.iterancestors("li", "dt"), None) is None:
                 yield from self._paragraph(element)
         if modules:
             yield from read_quoted_modules(self._source, modules)
+
+    def _code(self, element: Any) -> Iterator[Entry]:
+        """A block that is a list, and not an example in some language."""
+        texts = list(filter(str.strip, "".join(element.itertext()).split("\n")))
+        classes = " ".join(each.get("class", "") for each in element.iter("pre", "code")).lower()
+        items = sum(bool(leading_oid(text) or trailing_oid(text)) for text in texts)
+        if not _LANGUAGE.search(classes) and 2 * items >= len(texts):
+            yield from self._items(texts, in_code=True)
 
     def _table(self, element: Any) -> Iterator[Entry]:
         if element.find(".//table") is not None:
@@ -113,7 +125,7 @@ class _Reader:
             (self._line_of(oid if "." in oid else ""), row)
             for oid, row in zip(oids, rows, strict=True)
         )
-        table = Table(self._source, lined, in_prose=True)
+        table = Table(self._source, lined, in_prose=True, arc=self._arc)
         has_oids = table.find_header() and (
             table.holds_oids or any(is_sure(oid_in(c)) for r in rows for c in r)
         )
@@ -141,6 +153,7 @@ class _Reader:
         if self._has_sections and (number := re.match(rf"{DOTTED}\.?\s+", text)):
             text = text if is_sure(number[0].strip(". "), True) else text[number.end() :]
         line = leading_oid(text) or trailing_oid(text)
+        self._arc = line.numbers if line and is_sure(line.numbers, True) else None
         if line is not None and is_record(
             self._source, line, self._has_sections or "under" in self._source.options
         ):

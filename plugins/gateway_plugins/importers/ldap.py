@@ -65,10 +65,14 @@ class LdapSchema:
         statements = list(_statements(source))
         macros = _macros(statements)
         borrowed: dict[str, str] | None = None
+        # A file of macros alone is how a project lays out its arc.
+        names_arcs = all(keyword == _MACRO for _, keyword, _ in statements)
         for line, keyword, text in statements:
             if keyword == _MACRO:
                 if len(text.split()) != 2:
                     source.fault("objectidentifier takes a name and an OID", line)
+                elif names_arcs and (oid := _expand(name := text.split()[0], macros)):
+                    yield Entry(f"oid:{oid}", {"name": name}, line, 0)
                 continue
             if keyword in (*_ABOUT_ANOTHER, "include"):
                 source.notice(f"{keyword} defines no OID of its own; left out", line)

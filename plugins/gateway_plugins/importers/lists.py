@@ -18,6 +18,9 @@ _COMMENT = ("#", ";", "//", "--")
 _SECTION = re.compile(r"\[\s*+([^\[\]]++)\]\s*+(?:[#;].*)?")
 _SETTING = re.compile(r"([^=\s][^=]{0,200}?)\s*+=\s*+(.*)")
 _VARIABLE = re.compile(r"\$(?:\{([\w:]++)\}|\(([\w:]++)\)|(\w++))")
+# As OpenLDAP writes them: a name, then an OID or an earlier name with more arcs.
+_MACRO = re.compile(r"([A-Za-z][\w-]*+)\s++([\w.-]++)(?::([0-9.]++))?")
+_LARGEST_SEARCHED = 2 << 20
 _LONGEST_VALUE = 2000
 # Settings of OpenSSL that use an OID, and do not name one.
 _USES = re.compile(
@@ -53,7 +56,9 @@ class OidList:
             return False
         if is_yaml(source) or ASSIGNMENT.search(head) or markup_of(source):
             return False
-        rows = list(_rows(head))
+        # A manual may have its list far down.
+        is_small = source.path.stat().st_size < _LARGEST_SEARCHED
+        rows = list(_rows(source.other(source.path).text(tolerant=True) if is_small else head))
         if _oid_sections(rows):
             return True
         count = sum(1 for _ in _entries(source.other(source.path), rows))
@@ -84,6 +89,11 @@ def _rows(text: str) -> Iterator[_Row]:
             values[setting[1]] = value
             yield _Row(number, section, line, setting[1], value)
         else:
+            if macro := _MACRO.fullmatch(line):
+                base = oid_in(macro[2]) or values.get(macro[2], "")[:_LONGEST_VALUE]
+                if is_sure(base):
+                    values[macro[1]] = f"{base}.{macro[3]}" if macro[3] else base
+                    line = f"{macro[1]} {values[macro[1]]}"
             yield _Row(number, section, line, "", "")
 
 

@@ -25,6 +25,8 @@ _MARKS = {
 }
 # The parsers hold many times a document's size in memory.
 _LARGEST = {MARKDOWN: 16 << 20, RST: 4 << 20, HTML: 64 << 20}
+_ROLE = re.compile(r":[a-z][\w:-]{1,30}+(?<=:)`([^`<\n]{1,300}+)(?:<[^`<>\n]*+>)?`")
+_SPHINX_OPTION = re.compile(r"\n ++:(?:caption|linenos|emphasize-lines|dedent):.*+")
 _RST_SETTINGS = {
     "_disable_config": True,
     "file_insertion_enabled": False,
@@ -61,6 +63,8 @@ def parse_markup(text: str, kind: str) -> Any:
         if error.level == etree.ErrorLevels.FATAL:
             raise ValueError(f"the document cannot be read to its end: {error.message.strip()}")
     etree.strip_elements(root, "script", "style", "nav", "head", "sup", with_tail=False)
+    for complaint in root.xpath("//*[@class='system-message']/p"):  # docutils' own words
+        complaint.clear(keep_tail=True)
     return root
 
 
@@ -76,6 +80,9 @@ def _from_rst(text: str) -> str:
         raise ValueError(f"{RST} needs docutils; install the gateway with its [import] extra")
     from docutils.core import publish_parts
 
+    # docutils knows neither Sphinx's roles, of which only the text matters, nor its options.
+    text = _ROLE.sub(lambda role: role[1].strip().ljust(len(role[0])), text)
+    text = _SPHINX_OPTION.sub("", text)
     try:
         return str(publish_parts(text, writer="html5", settings_overrides=_RST_SETTINGS)["body"])
     except Exception as error:  # docutils has no one error for what it cannot read

@@ -7,7 +7,7 @@ from gateway import Entry, Source
 from gateway_plugins.importers.oid_text import DOTTED, NUMBER, PREFIX, absolute, is_sure, is_valid
 
 # Bullets, quotes, and the lines of a tree that is drawn in text.
-_MARGIN = r"[\s*+•·|`'\"\\>\u2500-\u257f-]*+"
+_MARGIN = r"(?:\s*+o\s)?[\s*+•·|`'\"\\>\u2500-\u257f-]*+"
 _LEADING = re.compile(
     rf"{_MARGIN}({PREFIX})?(\.)?({NUMBER})(?![\w-]|\.[\w*<\[{{]|\.\.)\.?[`'\"*†‡]*+(.*)",
     re.I | re.S,
@@ -25,9 +25,10 @@ _NO_DEFINITION = re.compile(
     rf"\s*+(?:(?:through|to|and|or|[-\u2013,]|\.\.)\s*+{DOTTED}(?:\s|$)"
     r"|=\s*+(?:[A-Z][\w-]*+: |ASN1:|DER:|critical,))"
 )
-_VERB = re.compile(r"(?:is|are|was|has|means|identifies|indicates|contains)\s")
+_VERB = re.compile(r"(?:is|are|was|has|to|for|or|used|means|identifies|indicates|contains)\s")
 _PROSE = re.compile(r"\b(?:is|are|see|under|use|uses|the|from|e\.g|example)\b", re.IGNORECASE)
 _RETIRED = re.compile(r"[(\[](?:retired|deprecated|obsoleted?)[)\]]", re.IGNORECASE)
+_QUOTED = re.compile(r"""\A([`'"]?)([^`'"]*+)[`'"]\Z""")
 _LONGEST_NAME = 100
 
 
@@ -53,7 +54,7 @@ def trailing_oid(text: str) -> Line | None:
     found = _TRAILING.fullmatch(text.strip()) if len(text) < 1000 else None
     if found is None or len(found[1].split()) > 8 or _PROSE.search(found[1].replace("-", "_")):
         return None
-    name = found[1].strip()
+    name = found[1].strip().rpartition("\t")[2].rstrip(" /")
     if name.lower() in ("oid", "object identifier"):
         return Line(found[2], "", found[3] or "", is_labelled=True)
     return Line(found[2], name, found[3] or "")
@@ -78,9 +79,11 @@ def _name_and_rest(text: str) -> tuple[str, str]:
     if (bracketed := _IN_BRACKETS.fullmatch(text)) and not _RETIRED.match(text):
         return bracketed[1], _without_gap(bracketed[2])
     name, *rest = _AFTER_NAME.split(text, maxsplit=1)
+    if name.count("(") > name.count(")"):
+        name, rest = text, []
     if len(name) > _LONGEST_NAME or _VERB.match(name):
         return "", text
-    return name.strip("`'\" ").removesuffix(":"), _without_gap("".join(rest))
+    return _QUOTED.sub(r"\2", name.strip()).removesuffix(":"), _without_gap("".join(rest))
 
 
 def _without_gap(text: str) -> str:

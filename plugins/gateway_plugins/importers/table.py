@@ -41,6 +41,8 @@ _MANGLED = re.compile(
 )
 _BARE_UUID = re.compile(r"\{?[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}\}?")
 _RETIRED = re.compile(r"retired|deprecated|obsoleted?", re.IGNORECASE)
+_NOTHING = re.compile(r"n/a|[-\u2013\u2014]", re.IGNORECASE)
+_LONGEST_NAME = 100
 _SPACED = re.compile(r"[0-9][0-9.]*\s[0-9.\s]*")
 _DATES = re.compile(r"(ra\d*-)?(created|updated)")
 _STATUSES = ("Information available", "Information partially available", "Information unavailable")
@@ -50,15 +52,22 @@ class Table:
     """`sheet` goes before each message where a file has several tables.
 
     A table `in_prose` was written for people. Its rows need not all be records, and may repeat.
+    Its relative numbers lie under `arc`, if its heading names one.
     """
 
     def __init__(
-        self, source: Source, rows: Iterator[Row], sheet: str = "", in_prose: bool = False
+        self,
+        source: Source,
+        rows: Iterator[Row],
+        sheet: str = "",
+        in_prose: bool = False,
+        arc: str | None = None,
     ) -> None:
         self._source = source
         self._rows = rows
         self._sheet = sheet
         self._in_prose = in_prose
+        self._arc = arc
         self._header: Sequence[Any] = ()
         self._columns: list[tuple[int, str, Callable[[Any], Any]]] = []
         self._id = 0
@@ -91,15 +100,14 @@ class Table:
         for line, raw in chain(body, self._rows):
             self._line, self._is_spoilt = line, False
             cells = [cell.strip(PADDING) if type(cell) is str else trimmed(cell) for cell in raw]
-            cells += [""] * (width - len(cells))
+            cells += [""] * (max(width, self._id + 1) - len(cells))
             if cells.count("") == len(cells):
                 continue
             if cells[:width] == self._header:
                 self._notice("the header is repeated here; skipped")
             elif self._in_prose:
                 for oid in self._oids_in_prose(cells):
-                    fields = self._fields(cells)
-                    yield Entry(f"oid:{oid}", fields, line, len(fields))
+                    yield self._entry_in_prose(oid, cells)
             elif len(cells) > width and cells[width:].count("") < len(cells) - width:
                 self._fault("the row has more cells than the header; is a separator unquoted?")
             elif (identifier := self._identifier(cells[self._id])) is not None:
@@ -158,6 +166,13 @@ class Table:
             if not any(map(is_sure, numbers)) and max(str(n).count(".") for n in numbers) < 3:
                 self._warn("these OIDs are very short; if they are relative, give --under OID")
 
+    def _entry_in_prose(self, oid: str, cells: list[Any]) -> Entry:
+        fields = self._fields(["" if _NOTHING.fullmatch(str(cell)) else cell for cell in cells])
+        rank = len(fields)
+        if "name" not in fields and 0 < len(str(fields.get("description", ""))) <= _LONGEST_NAME:
+            fields["name"] = fields["description"]
+        return Entry(f"oid:{oid}", fields, self._line, rank)
+
     def _oids_in_prose(self, cells: list[Any]) -> list[str]:
         cell = cell_text(cells[self._id])
         found = [oid_in(cell)] if oid_in(cell) else list(map(oid_in, re.split(r"[\s,;]+", cell)))
@@ -167,6 +182,9 @@ class Table:
             if len(set(cells) - {""}) > 1:  # else it is a heading within the table
                 self._warn(f"the row is left out, since {cell[:60]!r} is not an OID")
             return []
+        if self._arc and len(found) == 1 and str(found[0]).count(".") < 3 and not is_sure(found[0]):
+            self._warn(f"short numbers are taken to lie under {self._arc}, as its heading suggests")
+            return [f"{self._arc}.{found[0]}"]
         oids = [absolute(self._source, str(numbers)) for numbers in found]
         known = (oid_in(cell_at(row, self._id)) or "" for _, row in self._sample)
         for oid in oids:

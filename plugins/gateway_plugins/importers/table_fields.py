@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from gateway_plugins.importers.columns import field_of, hyphenated, likely_fields
+from gateway_plugins.importers.columns import field_of, hyphenated, likely_fields, words
 from gateway_plugins.importers.naming import identifiers
 from gateway_plugins.importers.oid_text import oid_in
 from gateway_plugins.importers.table_layout import (
@@ -68,6 +68,12 @@ def _own_field(header: object, values: list[str], guess: bool) -> str | None:
     return f"x-{hyphenated(header)}" if values and is_other and is_other() else field
 
 
+def _are_names(header: object, cells: list[str]) -> bool:
+    """Short, and mostly different from each other."""
+    is_short = sum(map(len, cells)) <= 80 * len(cells)
+    return is_short and 2 * len(set(cells)) > len(cells) and "oid" not in words(header)
+
+
 def _guess(
     header: Cells, values: dict[int, list[str]], fields: dict[int, str], by_place: bool
 ) -> None:
@@ -76,11 +82,17 @@ def _guess(
         likely = likely_fields(header[index])[:1]
         if likely and likely[0] not in fields.values():
             fields[index] = likely[0]
+    # A name stands early in a row, and never after the description.
+    last = next((index for index, field in fields.items() if field == "description"), 4)
     for field in ("name", "description") if by_place else ("name",):
         for index, cells in texts.items():
-            fits = field != "name" or sum(map(len, cells)) <= 80 * len(cells)
-            is_open = index not in fields and not likely_fields(header[index])
-            if fits and is_open and field not in fields.values() and (by_place or index < 3):
+            fits = field != "name" or _are_names(header[index], cells)
+            is_open = (
+                index not in fields
+                and (field == "name" or len(set(cells)) == len(cells))
+                and not likely_fields(header[index])
+            )
+            if fits and is_open and field not in fields.values() and (by_place or index < last):
                 fields[index] = field
     if "name" not in fields.values() and (
         ours := [n for n, f in fields.items() if f == "identifier"]

@@ -40,7 +40,7 @@ def find_layout(rows: Sequence[Cells], options: Mapping[str, str]) -> Layout | N
     by_value = _by_value(rows, "under" in options)
     for index, row in enumerate(rows[:PREAMBLE]):
         found = id_column(row)
-        if found is None or (by_value and is_sure(oid_in(cell_at(row, by_value.column)))):
+        if found is None or any(is_sure(oid_in(cell)) for cell in row):
             continue
         values = [str(cell_at(below, found[0])) for below in rows[index + 1 :]]
         is_number = by_value and not found[1] and all(oid_in(v) and not is_sure(v) for v in values)
@@ -77,7 +77,7 @@ def _by_value(rows: Sequence[Cells], relative: bool) -> Layout | None:
         header = _header_above(rows, column)
         said = set() if header is None else set(words(cell_at(rows[header], column)))
         below = rows if header is None else rows[header + 1 :]
-        cells = [cell for row in below if (cell := cell_at(row, column)) != ""]
+        cells = [cell for row in below if (cell := cell_at(row, column)) not in ("", "N/A")]
         values = list(filter(None, map(oid_in, cells)))
         sure = {value for value in values if is_sure(value)}
         is_said = not said.isdisjoint(("oid", "oids", "arc"))
