@@ -8,6 +8,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
+from urllib.parse import quote
 
 from benchmarks import setting
 from benchmarks.load import Generators, Sample
@@ -109,6 +110,20 @@ def latency(ask: Callable[[int], str], expected: str) -> float:
     return statistics.median(times) * 1000
 
 
+def search_notes(site: GatewayProcess, engine: str) -> list[str]:
+    def median(text: str, expected: str) -> str:
+        def ask(number: int) -> str:
+            return str(site.get(f"/api/search?q={quote(text)}&fresh={number}").text)
+
+        return f"{text!r} {latency(ask, expected):.0f} ms"
+
+    searches = {"item": "Item", "numbered the": "Item", "own ite": "Item", "item 777": "Item 777."}
+    searches |= {"oid99": "Item", "wide": "Wide", "nubmered": '"numbered"', "wide item": "[]"}
+    home = latency(lambda number: site.get(f"/?fresh={number}").text, "records")
+    times = ", ".join(median(*search) for search in searches.items())
+    return [f"searches, {engine}: {times}; the home page {home:.0f} ms"]
+
+
 def change_notes(site: GatewayProcess, engine: str) -> list[str]:
     """Commands in this process, so without Python's start, on records at both ends of the tree."""
 
@@ -172,14 +187,14 @@ def main() -> None:
         report(samples)
         if options.records:
             page = latency(lambda n: large.ask(f"oid:{WIDE_ARC}$offset={60_000 + n}"), "next")
-            search = latency(lambda n: large.get(f"/lookup?q=item+{n + 1}").text, "first 100")
             resident = int(status_of(large.process.pid, "VmHWM")[0]) / 1000
             notes += [
                 f"random answers that were in the cache: {kept_share(large):.0%} over all records,"
                 f" {kept_share(smaller):.0%} over a tenth",
                 f"peak resident memory of the server: {resident:.0f} MB",
                 f"a page of 1,000 near the end of {WIDE:,} children: {page:.1f} ms",
-                f"a name search with 100 results, as a web page: {search:.1f} ms",
+                *search_notes(large, "SQLite"),
+                *(search_notes(remote, "PostgreSQL") if postgres else ()),
                 f"registry.db: {(large.folder / 'registry.db').stat().st_size / 1e6:.0f} MB",
                 *change_notes(large, "SQLite"),
                 *(change_notes(remote, "PostgreSQL") if postgres else ()),

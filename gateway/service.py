@@ -2,14 +2,17 @@
 
 import re
 import socket
+import time
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import msgspec
 from twisted.logger import Logger
 
+from gateway.api.route import ApiRoute
 from gateway.client.dialer import Dialer
 from gateway.client.http import HttpClient
 from gateway.client.tls import ClientTrust
@@ -33,6 +36,7 @@ from gateway.parsing.hosts import join_host
 from gateway.plugins import load_plugins
 from gateway.protocol import Backing, Clients, Protocol, Site
 from gateway.protocols import PROTOCOLS
+from gateway.registry.database import Database
 from gateway.registry.location import is_missing
 from gateway.registry.postgres_reader import PostgresReader
 from gateway.registry.sqlite_reader import SqliteReader
@@ -66,8 +70,9 @@ def load_resolver(reactor: Any, config: str | Path | None = None) -> Resolver:
 
 
 def load_namespaces(config: Config) -> Namespaces:
-    """For work on the registry alone, which needs no clock. Raises ConfigError."""
-    return _namespaces(_protocols(_site(None, config, None, {}), config))
+    """For work on the registry alone, which needs no reactor. Raises ConfigError."""
+    clock = SimpleNamespace(seconds=time.time)
+    return _namespaces(_protocols(_site(clock, config, None, {}), config))
 
 
 def load_importers() -> list[IImporter]:
@@ -90,6 +95,13 @@ def serves_examples(config: Config) -> bool:
     return config.settings.registry.database is None and is_missing(config.database)
 
 
+def stand_in(config: Config) -> Callable[[Database], None] | None:
+    """What fills the registry that is served until the real one exists."""
+    if not serves_examples(config):
+        return None
+    return partial(import_examples, namespaces=load_namespaces(load_config(None)))
+
+
 class SharedState:
     """What a process keeps through reloads: the registry, the caches, counts and limits."""
 
@@ -107,11 +119,9 @@ class SharedState:
         upgrade = partial(self._upgrade, config.database)
         if is_postgres(config.database):
             self.registry = PostgresReader(reactor, config.database, upgrade)
-        elif serves_examples(config):
-            fill = partial(import_examples, namespaces=load_namespaces(load_config(None)))
-            self.registry = SqliteReader(reactor, config.database, upgrade, fill)
         else:
-            self.registry = SqliteReader(reactor, config.database, upgrade)
+            self.registry = SqliteReader(reactor, config.database, upgrade, stand_in(config))
+        self._is_started = False
         self._sharing: list[Any] = []
         if settings.cache.redis:
             from gateway.client import redis  # txredisapi is an extra
@@ -124,6 +134,9 @@ class SharedState:
         upgrade_at(location, self.namespaces, lambda text: _log.warn("{text}", text=text))
 
     def start(self) -> None:
+        if self._is_started:
+            return
+        self._is_started = True
         self.registry.start(self.responses.drop_all)
         for part in self._sharing:
             part.start()
@@ -189,7 +202,9 @@ class Application:
                 self.line_handlers[protocol.name] = handler
                 backing.line_handlers.update({n.name: handler for n in protocol.namespaces})
         routes = [route for protocol in protocols for route in protocol.routes(backing)]
-        self.http = Router(self.pipeline, [*routes, WebRoute(reactor, resolver, settings.limits)])
+        routes.append(ApiRoute(reactor, resolver, settings.limits))
+        routes.append(WebRoute(reactor, resolver, settings, site.base_url))
+        self.http = Router(self.pipeline, routes)
 
 
 def _site(clock: Any, config: Config, bound_url: str | None, kept: dict[object, object]) -> Site:

@@ -4,9 +4,12 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.support.clients import wait_until
 from tests.support.engines import postgres_server
 from tests.support.lab import Lab, ReactorThread
 from tests.support.processes import Processes
+from tests.support.registries import ENGINES, new_location, settings_for
+from tests.support.sites import Site
 
 os.environ.pop("GATEWAY_CONFIG", None)
 
@@ -50,3 +53,21 @@ def processes(tmp_path):
 def postgres():
     with postgres_server() as server:
         yield server
+
+
+@pytest.fixture(params=ENGINES)
+def location(request):
+    return new_location(request, request.param)
+
+
+@pytest.fixture
+def site(tmp_path, location):
+    """A registry without a server."""
+    return Site(tmp_path / "site", settings_for(location))
+
+
+@pytest.fixture
+def gateway(lab, location):
+    gateway = lab.gateway(None, settings_for(location))
+    wait_until(lambda: gateway.admin("/readyz").status == 200)
+    return gateway

@@ -1,17 +1,24 @@
 """What the subcommands share."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 
 import click
 
+from gateway.config.checks import is_postgres
 from gateway.config.loading import VARIABLE, Config, unused_file_notice
+from gateway.core.namespace import Namespaces
 from gateway.core.text import for_terminal, one_line
+from gateway.core.values import Readers
+from gateway.core.views import Views
 from gateway.registry.database import Database, RegistryError
 from gateway.registry.datasets import Dataset, find_dataset
 from gateway.registry.location import connect, display_name, is_missing
-from gateway.registry.upgrade import upgrade
-from gateway.service import load_config, load_namespaces
+from gateway.registry.schema import NoTables
+from gateway.registry.snapshot import SqlSnapshot
+from gateway.registry.sqlite_reader import in_memory
+from gateway.registry.upgrade import upgrade, upgrade_at
+from gateway.service import load_config, load_namespaces, stand_in
 
 config_option = click.option(
     "--config",
@@ -19,6 +26,9 @@ config_option = click.option(
     metavar="FILE",
     envvar=VARIABLE,
     help=f"The configuration file. Default: ${VARIABLE}.",
+)
+reader_option = click.option(
+    "--reader", "readers", metavar="NAME", multiple=True, help="See as this group does."
 )
 
 
@@ -72,6 +82,41 @@ def reading_registry(config: Config) -> Iterator[Database]:
         upgrade(database, load_namespaces(config), display_name(config.database), tell)
         with database.reading():
             yield database
+
+
+@contextmanager
+def viewing(
+    config: Config, readers: Readers
+) -> Iterator[Callable[[], AbstractContextManager[Views]]]:
+    """Gives a way to take snapshots of what a server would serve to these readers."""
+    namespaces = load_namespaces(config)
+    note_missing_registry(config)
+    with registry_errors(config), closing(_served(config, namespaces)) as database:
+
+        @contextmanager
+        def snapshot() -> Iterator[Views]:
+            with database.reading():
+                yield Views(SqlSnapshot(database), namespaces, readers)
+
+        yield snapshot
+
+
+def _served(config: Config, namespaces: Namespaces) -> Database:
+    if is_missing(config.database):
+        return in_memory(stand_in(config))
+    try:
+        upgrade_at(config.database, namespaces, tell)
+    except NoTables:
+        if not is_postgres(config.database):
+            raise
+        return in_memory()
+    return connect(config.database)
+
+
+def known_readers(config: Config, names: Iterable[str]) -> Readers:
+    if unknown := set(names) - config.settings.groups:
+        raise click.UsageError(f"the configuration has no [readers.{unknown.pop()}]")
+    return frozenset(names)
 
 
 def named_dataset(database: Database, name: str) -> Dataset:

@@ -3,9 +3,8 @@
 import codecs
 import gc
 import io
-import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -22,14 +21,12 @@ from gateway.cli.changes import (
 )
 from gateway.cli.common import config_option, open_config, registry_errors, tell
 from gateway.importing.files import Import
+from gateway.importing.options import read_arc, read_columns
 from gateway.importing.staging import DUPLICATE_RULES
 from gateway.registry.change import Change, Progress
 from gateway.registry.report import Report
 from gateway.registry.review import Rules
 from gateway.service import load_importers, load_namespaces
-
-_ARC = re.compile(r"(?:(?:urn:)?oid:|\.)?([012](?:\.(?:0|[1-9][0-9]*))*)\.?")
-_COLUMN = re.compile(r"[A-Za-z][A-Za-z0-9-]*=.*\S.*")
 
 
 def _text_encoding(_context: click.Context, _option: click.Parameter, name: str | None) -> Any:
@@ -41,19 +38,14 @@ def _text_encoding(_context: click.Context, _option: click.Parameter, name: str 
     return name
 
 
-def _arc(_context: click.Context, _option: click.Parameter, text: str | None) -> str | None:
-    arc = text and _ARC.fullmatch(text.strip())
-    if text is not None and not arc:
-        raise click.BadParameter("expected an OID, such as 1.3.6.1.4.1.32473")
-    return arc[1] if arc else None
+def _checked(read: Callable[[Any], str]) -> Callable[[click.Context, click.Parameter, Any], Any]:
+    def callback(_context: click.Context, _option: click.Parameter, given: Any) -> str | None:
+        try:
+            return None if given is None else read(given)
+        except ValueError as error:
+            raise click.BadParameter(str(error)) from None
 
-
-def _columns(_context: click.Context, _option: click.Parameter, pairs: tuple[str, ...]) -> str:
-    """Importers get them as one option, a pair to a line."""
-    for pair in pairs:
-        if not _COLUMN.fullmatch(pair):
-            raise click.BadParameter(f"{pair!r} is not like oid=Number or ra-email=Contact")
-    return "\n".join(pairs)
+    return callback
 
 
 @click.command("import")
@@ -71,13 +63,18 @@ def _columns(_context: click.Context, _option: click.Parameter, pairs: tuple[str
 @dry_run_option
 @note_option
 @click.option("--skip-bad", is_flag=True, help="Leave out what has faults, and list it.")
-@click.option("--under", metavar="OID", callback=_arc, help="The arc that numbers are relative to.")
+@click.option(
+    "--under",
+    metavar="OID",
+    callback=_checked(read_arc),
+    help="The arc that numbers are relative to.",
+)
 @click.option(
     "--column",
     metavar="FIELD=HEADER",
     multiple=True,
-    callback=_columns,
-    help="Which column holds a field, or the oid. HEADER may be its number.",
+    callback=_checked(read_columns),
+    help="Which column holds a field, or the OID. HEADER may be its number.",
 )
 @click.option("--allow-empty", is_flag=True, help="Go ahead though a dataset gets no records.")
 @click.option("--encoding", metavar="NAME", callback=_text_encoding, help="Such as cp1250.")
@@ -103,7 +100,7 @@ def import_files(
     options = {name.replace("_", "-"): str(value) for name, value in chosen.items() if value}
     report, namespaces = Report(tell), load_namespaces(config)
     request = Request("import", Rules(force, strict), dry_run, reason)
-    groups = frozenset(config.settings.readers)
+    groups = config.settings.groups
     with (
         _rare_collections(),
         registry_errors(config, "; nothing was changed"),

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from gateway.cli import backups, datasets, history, importing, query, setup
+from gateway.cli import annotate, backups, datasets, history, importing, query, search, setup
 from gateway.cli.common import say
 from gateway.config.loading import ConfigError
 
@@ -38,6 +38,8 @@ class _Gateway(click.Group):
         backups.backup,
         backups.restore,
         query.query,
+        search.search,
+        annotate.annotate,
         setup.check,
         setup.keygen,
         setup.token,

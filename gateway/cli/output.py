@@ -25,8 +25,17 @@ def show_blocks(blocks: Sequence[Block]) -> None:
 
 
 def show_text(asked: str, resolution: Resolution, namespace: Namespace) -> None:
-    blocks = namespace.display(resolution.chain) if resolution.chain else []
-    show_blocks([summary(asked, resolution), *blocks])
+    chain, head = resolution.chain, summary(asked, resolution)
+    if instance := _instance(resolution, namespace):
+        head.append(("instance", instance))
+    blocks = [*namespace.display(chain), namespace.inherited(chain)] if chain else []
+    show_blocks([head, *filter(None, blocks)])
+
+
+def _instance(resolution: Resolution, namespace: Namespace) -> str | None:
+    return (
+        namespace.instance(resolution.chain, resolution.query.steps) if resolution.chain else None
+    )
 
 
 def show_trace(resolution: Resolution, error: bool) -> None:
@@ -50,6 +59,8 @@ def show_json(asked: str, resolution: Resolution, namespace: Namespace) -> None:
             "redirects": [followed.target for followed in resolution.redirects],
             "chain": [record.identifier for record in chain],
             "sections": list(map(_grouped, namespace.display(chain) if chain else [])),
+            "inherited": _grouped(namespace.inherited(chain) if chain else []) or None,
+            "instance": _instance(resolution, namespace),
             "hops": list(map(_hop_object, resolution.hops)),
         }
     )

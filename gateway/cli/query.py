@@ -12,15 +12,26 @@ from twisted.internet.defer import Deferred
 from twisted.logger import Logger, LogLevel, formatEvent, globalLogBeginner
 
 from gateway.cli import output
-from gateway.cli.common import config_option, note_missing_registry, open_config, say
+from gateway.cli.common import (
+    config_option,
+    known_readers,
+    note_missing_registry,
+    open_config,
+    reader_option,
+    say,
+)
 from gateway.client.lines import ask_line, dial
 from gateway.core.deferreds import within
+from gateway.core.lookup import UnknownName, parse_query
+from gateway.core.search import search
 from gateway.core.values import (
+    AmbiguousName,
     Fault,
     InvalidIdentifier,
     Outcome,
     Problem,
     Query,
+    Reach,
     Resolution,
     ResolutionError,
 )
@@ -72,7 +83,9 @@ def _key(_context: click.Context, _option: click.Parameter, name: str | None) ->
         raise click.BadParameter(f"{name}: {getattr(error, 'strerror', error)}") from None
 
 
-@click.command(epilog="Exit codes: 0 found, 1 not found, 2 bad usage or identifier, 3 failure.")
+@click.command(
+    epilog="Exit codes: 0 found, 1 not found, 2 bad usage, identifier or name, 3 failure."
+)
 @click.argument("identifiers", metavar="[IDENTIFIER]...", nargs=-1)
 @config_option
 @click.option("--server", metavar="HOST:PORT|URL", callback=_server, help="Start at this server.")
@@ -81,9 +94,12 @@ def _key(_context: click.Context, _option: click.Parameter, name: str | None) ->
 @click.option("--verify", "key", metavar="KEY.pem", callback=_key, help="The server's public key.")
 @click.option("--trusted", is_flag=True, help="Insist on signatures from the root down.")
 @click.option("--fetch", is_flag=True, help="Print the resource that the identifier names.")
-@click.option("--reader", "readers", metavar="NAME", multiple=True, help="See as this group does.")
+@reader_option
 def query(identifiers: tuple[str, ...], config_path: str | None, **chosen: Any) -> None:
-    """Resolve identifiers, following referrals. Without any, or with -, read standard input."""
+    """Resolve identifiers or names, following referrals.
+
+    Without any, or with -, read standard input.
+    """
     options = _Options(**chosen)
     if options.server is None and options.key:
         raise click.UsageError("--verify checks a server's signature, so it needs --server")
@@ -94,8 +110,7 @@ def query(identifiers: tuple[str, ...], config_path: str | None, **chosen: Any) 
     if not identifiers and sys.stdin.isatty():
         raise click.UsageError("give an identifier, such as 2.5.4.3")
     config = open_config(config_path, secrets=options.trusted and not options.server)
-    if unknown := set(options.readers) - config.settings.readers.keys():
-        raise click.UsageError(f"the configuration has no [readers.{unknown.pop()}]")
+    known_readers(config, options.readers)
     if not options.server:
         note_missing_registry(config)
     observer: Any = _show_errors
@@ -103,7 +118,7 @@ def query(identifiers: tuple[str, ...], config_path: str | None, **chosen: Any) 
 
     async def run(reactor: Any) -> None:
         state = SharedState(reactor, config)
-        lookups = _Lookups(reactor, Application(state, config), options)
+        lookups = _Lookups(state, Application(state, config), options)
         if options.server is None:
             state.start()
         worst = FOUND
@@ -128,8 +143,9 @@ def query(identifiers: tuple[str, ...], config_path: str | None, **chosen: Any) 
 class _Lookups:
     """Resolves and prints one identifier after another."""
 
-    def __init__(self, reactor: Any, application: Application, options: _Options) -> None:
-        self._reactor = reactor
+    def __init__(self, state: SharedState, application: Application, options: _Options) -> None:
+        self._state = state
+        self._reactor = state.reactor
         self._application = application
         self._resolver = application.resolver
         self._options = options
@@ -137,7 +153,7 @@ class _Lookups:
     async def one(self, text: str) -> int:
         options = self._options
         try:
-            asked = self._query(text)
+            asked = await self._query(text)
             protocol = self._application.protocol_of[asked.namespace]
             if options.server and "://" not in options.server and protocol.line_port is None:
                 return await self._as_text(asked, options.server)
@@ -146,6 +162,10 @@ class _Lookups:
                 output.show_trace(resolution, error=options.form != "text" or options.fetch)
             if options.fetch and resolution.outcome is Outcome.FOUND:
                 return await self._fetch(resolution)
+        except AmbiguousName as error:
+            return self._list(text, error)
+        except UnknownName as error:
+            return self._complain(text, "invalid", await self._with_advice(text, error), INVALID)
         except InvalidIdentifier as error:
             return self._complain(text, "invalid", str(error), INVALID)
         except ResolutionError as error:
@@ -153,9 +173,11 @@ class _Lookups:
         self._show(text, resolution)
         return _EXIT_CODES.get(resolution.outcome.value, FAILED)
 
-    def _query(self, text: str) -> Query:
+    async def _query(self, text: str) -> Query:
         options = self._options
-        asked = self._resolver.query(text, readers=frozenset(options.readers))
+        if options.server and parse_query(self._resolver.namespaces, text).name is not None:
+            self._state.start()  # names are looked up here, and only numbers at the server
+        asked = await self._resolver.find(text, Reach.PROXY, frozenset(options.readers))
         protocol = self._application.protocol_of[asked.namespace]
         lookup = LookupOptions(
             options.server, options.key, options.trusted, options.fetch, options.form == "xml"
@@ -220,6 +242,28 @@ class _Lookups:
             say(text)
         results = [text[7:].strip() for text in lines if text.startswith("result:")]
         return _EXIT_CODES.get(results[0], FAILED) if results else FAILED
+
+    async def _with_advice(self, text: str, error: UnknownName) -> str:
+        try:
+            readers = frozenset(self._options.readers)
+            found = await self._resolver.survey(readers, lambda views: search(views, text, 1))
+        except ResolutionError:
+            return str(error)
+        if found.hits:
+            return f"{error}; gateway search finds records with those words"
+        return str(error) + f"; did you mean {found.suggestion}?" * bool(found.suggestion)
+
+    def _list(self, text: str, error: AmbiguousName) -> int:
+        namespaces = self._resolver.namespaces
+        names = {r.identifier: namespaces.split(r.identifier)[0].title(r) for r in error.candidates}
+        head = {"query": text, "result": "ambiguous", "message": str(error)}
+        if self._options.form == "json":
+            listed = [{"id": identifier, "name": name} for identifier, name in names.items()]
+            output.show_object({**head, "candidates": listed})
+        else:
+            lines = [("candidate", f"{i} ({name})" if name else i) for i, name in names.items()]
+            output.show_blocks([[*head.items(), *lines]])
+        return INVALID
 
     def _complain(self, text: str, result: str, message: str, code: int) -> int:
         if self._options.form == "json":

@@ -29,6 +29,18 @@ class Registry(Struct, frozen=True):
 
     database: str | None = None
     history: Annotated[int, Meta(ge=0, le=10**6)] = 10
+    well_known: bool | None = None
+
+    @property
+    def serves_well_known(self) -> bool:
+        return self.database is None if self.well_known is None else self.well_known
+
+
+class SiteSettings(Struct, frozen=True):
+    """The [site] table: what the web pages say of themselves."""
+
+    name: str = "Identifier gateway"
+    introduction: str = ""
 
 
 class Cache(Struct, frozen=True):
@@ -111,6 +123,7 @@ class Settings(Struct, frozen=True):
     workers: Annotated[int, Meta(ge=1, le=256)] = 1
     trusted_proxies: tuple[str, ...] = ()
     listener: tuple[Listener, ...] = ()
+    site: SiteSettings = field(default_factory=SiteSettings)
     registry: Registry = field(default_factory=Registry)
     cache: Cache = field(default_factory=Cache)
     tls: Tls = field(default_factory=Tls)
@@ -119,3 +132,7 @@ class Settings(Struct, frozen=True):
     limits: Limits = field(default_factory=Limits)
     log: Log = field(default_factory=Log)
     readers: dict[str, ReaderSettings] = {}
+
+    @property
+    def groups(self) -> frozenset[str]:
+        return frozenset(self.readers)

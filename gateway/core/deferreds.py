@@ -49,6 +49,15 @@ def before(
     return pending.addBoth(finish)
 
 
+def result_now(fired: Deferred[T]) -> T:
+    """The result of a Deferred that has one, or its exception."""
+    outcomes: list[T | Failure] = []
+    fired.addBoth(outcomes.append)
+    if isinstance(outcomes[0], Failure):
+        outcomes[0].raiseException()
+    return outcomes[0]
+
+
 def eagerly(work: Coroutine[Any, Any, T]) -> T | Deferred[T]:
     """Run a coroutine as far as it goes now. A result that is at hand costs no Deferred."""
     try:

@@ -17,6 +17,13 @@ class Card(NamedTuple):
     block: Block
 
 
+class Label(NamedTuple):
+    """What a page calls a field, and whether its value is set in a fixed-width font."""
+
+    text: str
+    is_code: bool = False
+
+
 def summary(asked: str, resolution: Resolution) -> Block:
     block = [("query", asked), ("result", resolution.outcome.value)]
     block += (("redirected-to", followed.target) for followed in resolution.redirects)

@@ -1,7 +1,7 @@
 """What the core expects of the parts around it."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, Protocol, TypeVar
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from twisted.internet.defer import Deferred
 from zope.interface import Attribute, Interface
@@ -9,6 +9,7 @@ from zope.interface import Attribute, Interface
 from gateway.core.budget import Budget
 from gateway.core.messages import Answer, CacheEntry, Question, Reply
 from gateway.core.values import Fields, Readers, Record, Steps
+from gateway.core.words import Term
 
 T = TypeVar("T")
 Stored = tuple[Steps, Fields]
@@ -54,21 +55,71 @@ class ICache(Interface):
         """Keep an entry until the given time at the latest."""
 
 
+class Span(NamedTuple):
+    """A stretch of the tree: what lies below a path, past one branch and short of another."""
+
+    under: Steps
+    after: Steps | None = None
+    before: Steps | None = None
+
+
+class Match(NamedTuple):
+    """A record that has the words of a search."""
+
+    namespace: str
+    steps: Steps
+    name_words: Collection[str]
+
+
+class Index(Protocol):
+    """The words and the places of the records that some readers see in full.
+
+    A record is the site's `own` unless it comes only from files that describe identifiers.
+    """
+
+    def matches(self, terms: Sequence[Term], limit: int) -> list[Match]:
+        """At least the `limit` highest in the tree by their names, and as many by any text."""
+
+    def frequencies(self, words: Collection[str], start: str) -> Mapping[str, int]:
+        """How many records have each of these words, and some of those with that start."""
+
+    def total(self, namespace: str, own: bool) -> int:
+        """With `own`, of the site's own records; else of all."""
+
+    def count(self, namespace: str, steps: Steps, own: bool, most: int) -> int:
+        """The records at and below a path, up to `most`."""
+
+    def edge(self, namespace: str, span: Span, own: bool, last: bool = False) -> Steps | None:
+        """The first or the last record of a span."""
+
+    def listed(self, namespace: str, offset: int, limit: int) -> list[Steps]:
+        """A page of the public records, in a fixed order."""
+
+
 class Snapshot(Protocol):
-    """The registry at one moment. Only `View` reads it, so that access rules always apply."""
+    """The registry at one moment. Only views read it, so that access rules always apply."""
 
     def path(self, namespace: str, steps: Steps) -> list[Stored]:
         """The records on a path, root first."""
 
+    def prefetch(self, namespace: str, paths: Iterable[Steps]) -> None:
+        """Read in one go what `path` is about to be asked for."""
+
     def children(
-        self, namespace: str, parent: Steps, under: Steps, readers: Readers, offset: int, limit: int
+        self, namespace: str, parent: Steps, span: Span, readers: Readers, offset: int, limit: int
     ) -> list[Stored]:
-        """Unhidden records below `under` whose nearest recorded ancestor is `parent`."""
+        """The unhidden records of a span whose nearest recorded ancestor is `parent`."""
+
+    def count_children(
+        self, namespace: str, parent: Steps, span: Span, readers: Readers
+    ) -> int: ...
 
     def search(
-        self, namespace: str, name: str, prefix: bool, readers: Readers, limit: int
+        self, namespace: str, name: str, prefix: bool, under: Steps, readers: Readers, limit: int
     ) -> list[Stored]:
-        """Records of that name that these readers see in full."""
+        """Records that these readers see in full, by the `name_key` of one of their names."""
+
+    def index(self, readers: Readers) -> Index: ...
 
     def assigned(self, namespace: str, steps: Steps) -> Mapping[str, str]:
         """The values that the ledger keeps for a path, which need no longer have a record."""
@@ -86,6 +137,8 @@ class RecordView(Protocol):
         self, parent: Record | None, offset: int, limit: int, under: Steps | None = None
     ) -> list[Record]: ...
 
+    def search(self, name: str, prefix: bool, limit: int, under: Steps = ()) -> list[Record]: ...
+
     def assigned(self, steps: Steps) -> Mapping[str, str]: ...
 
     def alias(self, steps: Steps) -> str | None: ...
@@ -94,8 +147,13 @@ class RecordView(Protocol):
 class IRegistry(Interface):
     """The records that this gateway holds."""
 
+    is_immediate: bool = Attribute("Whether `read` has its result at once.")
+
     def read(reading: Callable[[Snapshot], T]) -> Deferred[T]:
         """Run a function on a snapshot, perhaps in a thread. Fails with ResolutionError."""
+
+    def read_aside(reading: Callable[[Snapshot], T]) -> Deferred[T]:
+        """`read` for work that may take long, which must hold up no lookup."""
 
     def start(changed: Callable[[], Any]) -> None:
         """Begin to watch; `changed` is called when earlier readings may no longer hold."""

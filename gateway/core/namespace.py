@@ -5,10 +5,12 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from enum import Enum
 from typing import Any, NamedTuple, Protocol
 
-from gateway.core.display import Block, Card
+from gateway.core.display import Block, Card, Label
 from gateway.core.interfaces import RecordView
 from gateway.core.messages import Delegation, Redirect
+from gateway.core.text import fold
 from gateway.core.values import Fields, InvalidIdentifier, Query, Reach, Readers, Record, Steps
+from gateway.core.well_known import WellKnown
 
 PROTECTION_FIELDS = ("access", "readers")
 ACCESS_LEVELS = ("public", "redacted", "hidden")
@@ -48,6 +50,14 @@ class Served(NamedTuple):
     hidden: bool  # from anyone, by its own barrier or an ancestor's
 
 
+class Mention(NamedTuple):
+    """An identifier in a line of text: where it ends, and the named records on its path."""
+
+    end: int
+    steps: Steps
+    path: Sequence[Record]
+
+
 class Ledger(Protocol):
     """The registry's memory for values that must outlive any one import."""
 
@@ -78,6 +88,9 @@ class Namespace(ABC):
     assigns = False  # whether `assign` and `remember` have work to do
     shows_chain = False  # whether a page shows every record of the chain, and not only the last
     is_plugin = False
+    has_short_links = False  # whether its pages are at /<name>/<the text after the colon>
+    well_known: WellKnown | None = None  # whose names are always understood
+    serves_well_known = False
 
     @property
     def prefix(self) -> str:
@@ -90,6 +103,22 @@ class Namespace(ABC):
 
     def guess(self, text: str) -> str | None:
         """`recognise` for what someone looks up, where a likely reading is better than none."""
+        return None
+
+    def spelt(self, text: str, view: RecordView) -> Sequence[Steps] | None:
+        """What a notation with names in it may stand for. None if it is at most a plain name."""
+        return None
+
+    def mentions(self, line: str, view: RecordView) -> Iterable[Mention]:
+        """Its identifiers in running text."""
+        return ()
+
+    def encoded(self, der: bytes) -> Iterable[Steps]:
+        """Its identifiers in a certificate or the like. Raises ValueError."""
+        return ()
+
+    def equivalent(self, steps: Steps) -> str | None:
+        """The same identifier in another namespace, for people who find no record in this one."""
         return None
 
     @abstractmethod
@@ -186,6 +215,22 @@ class Namespace(ABC):
         """What a search finds the record by. These must be public."""
         return ()
 
+    def name_key(self, name: str) -> str:
+        """The form in which two names are the same. This is a stored format."""
+        return fold(name)
+
+    def texts(self, steps: Steps, fields: Fields) -> Iterable[str]:
+        """What else a word search finds the record by. These must be public too."""
+        return ()
+
+    def closes(self, record: Record) -> bool:
+        """Whether no well-known record may stand below this one."""
+        return record.redacted
+
+    def is_current(self, record: Record) -> bool:
+        """False once it has expired, which takes it and all below it out of lists."""
+        return True
+
     def branching(self, fields: Fields) -> Branching:
         return Branching.OPEN
 
@@ -208,6 +253,26 @@ class Namespace(ABC):
     def cards(self, chain: Sequence[Record], languages: Sequence[str]) -> list[Card]:
         """`display`, as a page shows it."""
         return [Card("Record", block) for block in self.display(chain, languages)]
+
+    def label(self, field: str, value: str) -> Label:
+        """How a page presents a line of a card."""
+        return Label(field.replace("-", " ").capitalize())
+
+    def inherited(self, chain: Sequence[Record], languages: Sequence[str] = ()) -> Block:
+        """Who is responsible for the last record, if only an ancestor says so."""
+        return []
+
+    def owner(self, chain: Sequence[Record], steps: Steps) -> str:
+        """Who is responsible for a path, in a few words."""
+        return ""
+
+    def instance(self, chain: Sequence[Record], steps: Steps) -> str | None:
+        """What a path that goes past the last record stands for, if that can be told."""
+        return None
+
+    def describe(self, record: Record, languages: Sequence[str] = ()) -> str:
+        """A sentence on the record, to go with its title in a list."""
+        return ""
 
     def links(self, record: Record) -> list[tuple[str, str]]:
         """The name and the relative URL of each form in which a protocol serves the record."""
@@ -254,9 +319,12 @@ class Namespaces(dict[str, Namespace]):
         """Like `find`, but raises InvalidIdentifier."""
         found = self.find(text, guess)
         if found is None:
-            known = ", ".join(f"{name}:" for name in sorted(self) if self[name].stored)
-            raise InvalidIdentifier(f"it does not start with a known namespace ({known})")
+            raise InvalidIdentifier(self.unknown_prefix())
         return found
+
+    def unknown_prefix(self) -> str:
+        known = ", ".join(f"{name}:" for name in sorted(self) if self[name].stored)
+        return f"it does not start with a known namespace ({known})"
 
     def _unprefixed(self, text: str, guess: bool) -> tuple[Namespace, str] | None:
         if text.partition(":")[0] in self and ":" in text:

@@ -1,6 +1,7 @@
 """The one loop behind every protocol."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import TypeVar
 
 from msgspec.structs import astuple, replace
@@ -8,15 +9,18 @@ from twisted.internet.defer import Deferred
 from twisted.internet.interfaces import IReactorTime
 
 from gateway.core.budget import Budget, Via
-from gateway.core.deferreds import within
+from gateway.core.deferreds import result_now, within
 from gateway.core.exchange import Exchange
 from gateway.core.interfaces import IRegistry
+from gateway.core.lookup import look_up, parse_query
 from gateway.core.messages import Delegation, Question, Redirect
 from gateway.core.namespace import Namespaces
 from gateway.core.values import (
     NEVER,
+    AmbiguousName,
     Fault,
     FollowedRedirect,
+    InvalidIdentifier,
     Outcome,
     Problem,
     Query,
@@ -27,6 +31,7 @@ from gateway.core.values import (
     ResolutionError,
 )
 from gateway.core.view import View
+from gateway.core.views import Views, view_of
 
 T = TypeVar("T")
 
@@ -60,13 +65,24 @@ class Resolver:
     def query(
         self, identifier: str, reach: Reach = Reach.PROXY, readers: Readers = frozenset()
     ) -> Query:
-        """Parse an identifier, in any form that people paste. Raises InvalidIdentifier."""
-        namespace, text = self.namespaces.split(identifier, guess=True)
-        return replace(namespace.query(text), reach=reach, readers=frozenset(readers))
+        """Parse an identifier, in any form that people paste. Raises InvalidIdentifier.
+
+        A name that is ambiguous, or that takes waiting for the registry, is left to `resolve`.
+        """
+        query = self._parse(identifier, reach, readers)
+        if query.name is not None and self._registry.is_immediate:
+            with suppress(AmbiguousName, ResolutionError):
+                return result_now(self._look_up(query))
+        return query
+
+    async def find(self, text: str, reach: Reach, readers: Readers) -> Query:
+        """`query`, which waits for the registry. Raises InvalidIdentifier or ResolutionError."""
+        query = self._parse(text, reach, readers)
+        return query if query.name is None else await self._look_up(query)
 
     def resolve(self, query: Query, budget: Budget | None = None) -> Deferred[Resolution]:
         """Resolve a query. Not finding it and failing are outcomes, not errors."""
-        return Deferred.fromCoroutine(self.walk(query, budget))
+        return Deferred.fromCoroutine(self._resolve(query, budget or self.budget()))
 
     def close(self) -> None:
         """Release the registry and stop all timers."""
@@ -79,13 +95,49 @@ class Resolver:
     def browse(self, name: str, readers: Readers, reading: Callable[[View], T]) -> Deferred[T]:
         """List or search the registry as these readers see it. Fails with ResolutionError."""
         namespace = self.namespaces[name]
-        read = self._registry.read(lambda snapshot: reading(View(snapshot, namespace, readers)))
+        return self._in_time(
+            self._registry.read(lambda snapshot: reading(view_of(snapshot, namespace, readers)))
+        )
+
+    def survey(self, readers: Readers, reading: Callable[[Views], T]) -> Deferred[T]:
+        """`browse` for work that spans the namespaces, or may take long."""
+        return self._in_time(
+            self._registry.read_aside(lambda held: reading(Views(held, self.namespaces, readers)))
+        )
+
+    def _in_time(self, read: Deferred[T]) -> Deferred[T]:
         if read.called:
             return read
         return within(read, self._timeout, self._clock, self.budget().timed_out)
 
+    def _parse(self, text: str, reach: Reach, readers: Readers) -> Query:
+        return replace(parse_query(self.namespaces, text), reach=reach, readers=frozenset(readers))
+
+    def _look_up(self, query: Query) -> Deferred[Query]:
+        return self._in_time(
+            self._registry.read(
+                lambda snapshot: look_up(Views(snapshot, self.namespaces, query.readers), query)
+            )
+        )
+
+    async def _resolve(self, query: Query, budget: Budget) -> Resolution:
+        try:
+            query = query if query.name is None else await self._look_up(query)
+        except AmbiguousName as error:
+            return Resolution(query, Outcome.NOT_FOUND, candidates=error.candidates)
+        except InvalidIdentifier:
+            return Resolution(query, Outcome.NOT_FOUND)
+        except ResolutionError as error:
+            return Resolution(query, Outcome.FAILED, expires=0, problem=error.problem)
+        resolution = await self.walk(query, budget)
+        if query.fallback and resolution.outcome is Outcome.NOT_FOUND and not query.remote:
+            same = replace(query.fallback, reach=query.reach, readers=query.readers)
+            if (other := await self.walk(same, budget)).outcome is Outcome.FOUND:
+                return other
+        return resolution
+
     async def walk(self, query: Query, budget: Budget | None = None) -> Resolution:
-        """`resolve` for callers that are coroutines themselves."""
+        """`resolve` for the protocols, whose queries have their steps and mean only those."""
         budget = budget or self.budget()
         if query.reach is Reach.LOOKAHEAD:
             nesting = _LOOKAHEAD_NESTING ** len(budget.via.path if budget.via else ())

@@ -1,7 +1,7 @@
 """The immutable values that go into and come out of a resolution."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from enum import Enum
 from typing import Any, TypeVar
 
@@ -20,6 +20,14 @@ NEVER = math.inf
 
 class InvalidIdentifier(ValueError):
     """The text is not an identifier; the message says why."""
+
+
+class AmbiguousName(InvalidIdentifier):
+    """Several identifiers have the name."""
+
+    def __init__(self, candidates: Sequence["Record"]) -> None:
+        super().__init__("it is the name of several identifiers")
+        self.candidates = tuple(candidates)
 
 
 class Reach(Enum):
@@ -100,6 +108,8 @@ class Query(Struct, frozen=True):
     written_steps: Steps | None = None  # the steps as the asker wrote them, where that can differ
     remote: bool = False  # put to a server that the options name, not to the registry
     options: QueryOptions | None = None
+    name: str | None = None  # what was written, if only the registry can tell its steps
+    fallback: "Query | None" = None  # the same identifier in another namespace
 
 
 class Record(Struct, frozen=True):
@@ -142,6 +152,7 @@ class Resolution(Struct, frozen=True):
     hops: tuple[Hop, ...] = ()
     problem: Problem | None = None
     redirects: tuple[FollowedRedirect, ...] = ()
+    candidates: tuple[Record, ...] = ()  # if the query was a name that several have
 
     @property
     def record(self) -> Record | None:
@@ -152,3 +163,8 @@ class Resolution(Struct, frozen=True):
     def remaining(self) -> Steps:
         """The steps that no record accounts for."""
         return self.query.steps[len(self.chain[-1].steps) if self.chain else 0 :]
+
+
+def tree_order(steps: Steps) -> list[tuple[bool, int, str]]:
+    """A sort key by which numbers come first, and sort as numbers."""
+    return [(False, len(step), step) if step.isdigit() else (True, 0, step) for step in steps]

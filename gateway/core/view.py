@@ -1,8 +1,8 @@
 """The registry as one reader sees it: the only place where access rules apply to records."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
-from gateway.core.interfaces import Snapshot
+from gateway.core.interfaces import Snapshot, Span
 from gateway.core.namespace import PROTECTION_FIELDS, Namespace
 from gateway.core.values import Fields, Readers, Record, Steps
 
@@ -29,26 +29,29 @@ class View:
             records.append(self._record(found, fields, redacted))
         return records
 
+    def paths(self, paths: Sequence[Steps]) -> list[list[Record]]:
+        self._snapshot.prefetch(self._namespace.name, paths)
+        return list(map(self.path, paths))
+
+    def record(self, steps: Steps) -> Record | None:
+        path = self.path(steps)
+        return path[-1] if path and path[-1].steps == steps else None
+
     def children(
         self, parent: Record | None, offset: int, limit: int, under: Steps | None = None
     ) -> list[Record]:
         """The nearest records below a record (None: the top), perhaps of one branch only."""
-        steps = parent.steps if parent else ()
-        inherited = parent is not None and parent.redacted
-        if not steps:  # the top itself may have a record, and protect all below it
-            barriers = [self._barrier(f) for _, f in self._snapshot.path(self._namespace.name, ())]
-            if "hidden" in barriers:
-                return []
-            inherited = "redacted" in barriers
-        return [
-            self._record(found, fields, inherited or self._barrier(fields) == "redacted")
-            for found, fields in self._snapshot.children(
-                self._namespace.name, steps, under or steps, self._readers, offset, limit
-            )
-        ]
+        return self._children(parent, Span(under or _steps(parent)), offset, limit)
 
-    def search(self, name: str, prefix: bool, limit: int) -> list[Record]:
-        found = self._snapshot.search(self._namespace.name, name, prefix, self._readers, limit)
+    def count(self, parent: Record | None, under: Steps, before: Steps | None = None) -> int:
+        """How many `children` gives, or how many of them come before a path."""
+        return self._count(parent, Span(under, None, before))
+
+    def search(self, name: str, prefix: bool, limit: int, under: Steps = ()) -> list[Record]:
+        """By a name, or the start of one."""
+        namespace = self._namespace
+        key = namespace.name_key(name) + " " * (prefix and name.endswith(" "))
+        found = self._snapshot.search(namespace.name, key, prefix, under, self._readers, limit)
         return [self._record(steps, fields, False) for steps, fields in found]
 
     def assigned(self, steps: Steps) -> Mapping[str, str]:
@@ -58,6 +61,30 @@ class View:
     def alias(self, steps: Steps) -> str | None:
         """The name that a permanent alias was assigned to. It may be hidden: look it up."""
         return self._snapshot.alias(self._namespace.name, steps)
+
+    def _children(self, parent: Record | None, span: Span, offset: int, limit: int) -> list[Record]:
+        inherited = self._passed_down(parent)
+        if inherited == "hidden":
+            return []
+        return [
+            self._record(found, fields, "redacted" in (inherited, self._barrier(fields)))
+            for found, fields in self._snapshot.children(
+                self._namespace.name, _steps(parent), span, self._readers, offset, limit
+            )
+        ]
+
+    def _count(self, parent: Record | None, span: Span) -> int:
+        if self._passed_down(parent) == "hidden":
+            return 0
+        name = self._namespace.name
+        return self._snapshot.count_children(name, _steps(parent), span, self._readers)
+
+    def _passed_down(self, parent: Record | None) -> str | None:
+        if parent is not None and parent.steps:
+            return "redacted" if parent.redacted else None
+        # The top itself may have a record, and protect all below it.
+        top = self._snapshot.path(self._namespace.name, ())
+        return self._barrier(top[0][1]) if top else None
 
     def _barrier(self, fields: Fields) -> str | None:
         """The strongest of a record's own protections that this reader does not pass."""
@@ -78,3 +105,7 @@ class View:
         return Record(
             namespace.format(steps), steps, namespace.disclose(fields, self._readers, privileged)
         )
+
+
+def _steps(record: Record | None) -> Steps:
+    return record.steps if record else ()

@@ -10,6 +10,7 @@ from gateway.core.namespace import Namespaces
 from gateway.registry import history, schema
 from gateway.registry.database import Database, RegistryError
 from gateway.registry.exposure import disclosure, lost_barriers, widening
+from gateway.registry.full_text import full_text
 from gateway.registry.location import connect, display_name, is_missing
 from gateway.registry.report import Report
 from gateway.registry.sqlite import TEMPORARY, Sqlite
@@ -115,6 +116,7 @@ def _emptied(
         if version == schema.FORMAT:
             _compare(target, backup, namespaces, report)
         else:
+            full_text(target).drop()
             for table in ours & present:
                 target.query(f"DROP TABLE {table}")
             schema.create(target)
@@ -149,6 +151,8 @@ def _copy(source: Database, target: Database, version: int) -> None:
             if table == "aliases":
                 target.execute_many("DELETE FROM aliases WHERE key = $1", [row[:1] for row in rows])
             target.insert(table, rows)
+    if version > 1:
+        full_text(target).rebuild()
 
 
 def _count(database: Database) -> int:

@@ -176,7 +176,7 @@ class Change:
             indexes.update(node)
             if count % BATCH == 0:
                 self._progress("indexing", BATCH)
-        indexes.flush()
+        indexes.finish()
         review.finish()
         self.overridden = review.overridden
 

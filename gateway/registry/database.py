@@ -17,7 +17,9 @@ class RegistryError(Exception):
 class Database(ABC):
     """A connection. Parameters are $1, $2 and so on; driver errors come out as RegistryError."""
 
-    # What the engines spell differently: the type of bytes, and a table stored in key order.
+    ENGINE: str
+    # What the engines spell differently: two types, and a table stored in key order.
+    INT64: str
     BYTES: str
     CLUSTERED: str
 

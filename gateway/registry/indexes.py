@@ -8,13 +8,13 @@ their guard, so a search never reads, or takes time over, what it must not show.
 from collections.abc import Sequence
 
 from gateway.core.namespace import Served
-from gateway.core.text import fold
 from gateway.core.values import Readers
 from gateway.registry.database import BATCH, Database, Row
-from gateway.registry.keys import branch_end, decode_steps
+from gateway.registry.documents import DocumentWriter
+from gateway.registry.keys import branch_end
 from gateway.registry.layers import COMBINED, Combined
 from gateway.registry.ledger import Ledgers
-from gateway.registry.walk import Node
+from gateway.registry.walk import Barriers, Node
 
 PUBLIC = ""
 
@@ -28,11 +28,16 @@ _ADD_GUARD = "INSERT INTO guards VALUES ($1) ON CONFLICT DO NOTHING"
 _COMBINED_ROWS = "records (key, dataset, body)"
 
 
-def name_key(name: str) -> bytes:
-    return fold(name).encode(errors="replace")[:_MAX_NAME]
+def stored_name(name_key: str) -> bytes:
+    return name_key.encode(errors="replace")[:_MAX_NAME]
 
 
-def passes(guard: str, readers: Readers) -> bool:
+def guards_passed(database: Database, readers: Readers) -> list[str]:
+    known = database.query("SELECT guard FROM guards") if readers else ()
+    return [PUBLIC, *sorted(guard for (guard,) in known if _passes(guard, readers))]
+
+
+def _passes(guard: str, readers: Readers) -> bool:
     return all(not readers.isdisjoint(clause.split(",")) for clause in guard.split(";"))
 
 
@@ -47,6 +52,7 @@ class IndexWriter:
             sql: [] for sql in (_MOVE, _DELETE_CHILD, _DELETE_NAMES, _DELETE_COMBINED, _ADD_GUARD)
         }
         self._inserts: dict[str, list[Row]] = {_COMBINED_ROWS: [], "children": [], "names": []}
+        self._documents = DocumentWriter(database)
         self._guards = {PUBLIC}
         self._pending = 0
 
@@ -54,6 +60,7 @@ class IndexWriter:
         """Prepare for a walk of every record."""
         for table in ("children", "names", "guards", f"records WHERE dataset = {COMBINED}"):
             self._database.query(f"DELETE FROM {table}")
+        self._documents.clear()
 
     def update(self, node: Node) -> None:
         key, before, now, statements = node.key, node.before, node.after, self._statements
@@ -62,6 +69,7 @@ class IndexWriter:
             statements[_MOVE].append((*parents, key, branch_end(key)))
         if before is not None:
             statements[_DELETE_NAMES].append((key,))
+            self._documents.remove(key, _guard(node.barriers_before))
             if node.above is not None:
                 statements[_DELETE_CHILD].append((node.above.key, key))
             if before.body is not None:
@@ -70,9 +78,14 @@ class IndexWriter:
             self._add(node, now)
         self._pending += 1
         if self._pending >= BATCH:
-            self.flush()
+            self._flush()
 
-    def flush(self) -> None:
+    def finish(self) -> None:
+        self._flush()
+        self._documents.finish()
+
+    def _flush(self) -> None:
+        self._documents.flush()
         for sql, rows in self._statements.items():
             self._database.execute_many(sql, rows)
             rows.clear()
@@ -85,7 +98,7 @@ class IndexWriter:
         key, namespace, dataset = node.key, node.namespace, record.dataset
         guard, hidden = PUBLIC, None
         if node.barriers_after:
-            guard = ";".join(sorted({_clause(each.readers) for each, _ in node.barriers_after}))
+            guard = _guard(node.barriers_after)
             own = (
                 b for b, holder in node.barriers_after if holder is node and b.access == "hidden"
             )
@@ -99,17 +112,24 @@ class IndexWriter:
             self._inserts[_COMBINED_ROWS].append((key, dataset, record.body))
         if node.above is not None:
             self._inserts["children"].append((node.above.key, key, dataset, hidden))
-        names = {
-            name_key(n) for each in (record.fields, *record.merged) for n in namespace.names(each)
-        }
-        self._inserts["names"] += ((namespace.name, guard, name, key) for name in names)
+        names = [n for each in (record.fields, *record.merged) for n in namespace.names(each)]
+        for name in {stored_name(namespace.name_key(name)) for name in names}:
+            self._inserts["names"].append((namespace.name, guard, name, key))
+        # A name such as IF-MIB::ifIndex is for looking up; its module is no word of the record's.
+        words = " ".join([name for name in names if "::" not in name or " " in name])
+        texts = namespace.texts(node.steps, record.fields)
+        self._documents.add(key, len(node.steps), guard, record.is_own, words, texts)
         if namespace.assigns:
             path = [
-                Served(decode_steps(each.key), each.after.fields, _is_hidden(each))
+                Served(each.steps, each.after.fields, _is_hidden(each))
                 for each in node.path()
                 if each.after is not None
             ]
             namespace.remember(path, self._ledgers[namespace.name], self._upgrading)
+
+
+def _guard(barriers: Barriers) -> str:
+    return ";".join(sorted({_clause(barrier.readers) for barrier, _ in barriers}))
 
 
 def _clause(readers: Sequence[str]) -> str:

@@ -6,6 +6,7 @@ sort as numbers. Other text is 0xFF, its UTF-8 and NUL. This is a stored format.
 
 from functools import lru_cache
 
+from gateway.core.interfaces import Span
 from gateway.core.values import Steps
 
 # PostgreSQL indexes about 2,700 bytes a row, and some of our indexes hold two keys.
@@ -42,6 +43,16 @@ def path_keys(namespace: str, steps: Steps) -> list[bytes]:
 def branch_end(key: bytes) -> bytes:
     """A bound above every key that starts with this one."""
     return key + b"\xff\xff"
+
+
+def span_keys(namespace: str, span: Span) -> tuple[bytes, bytes]:
+    """The least key of a span, and a bound above them all."""
+    under, after, before = span
+    key = encode_key(namespace, under)
+    return (
+        key + b"\0" if after is None else branch_end(encode_key(namespace, after)),
+        branch_end(key) if before is None else encode_key(namespace, before),
+    )
 
 
 def namespace_of(key: bytes) -> str:

@@ -2,7 +2,7 @@
 
 from gateway.core.namespace import Namespace
 from gateway.registry.database import Database
-from gateway.registry.indexes import PUBLIC, name_key
+from gateway.registry.indexes import PUBLIC, stored_name
 from gateway.registry.keys import branch_end, decode_steps, encode_key
 from gateway.registry.layers import decode
 from gateway.registry.report import Report
@@ -24,7 +24,8 @@ def check_labels(
         steps = decode_steps(key)
         parent = encode_key(namespace.name, steps[:-1])
         for guard in guards:
-            asked = (namespace.name, guard, name_key(label), parent, branch_end(parent), key)
+            name = stored_name(namespace.name_key(label))
+            asked = (namespace.name, guard, name, parent, branch_end(parent), key)
             for (other,) in database.query(_NAMED, asked):
                 theirs = decode_steps(other)
                 if len(theirs) == len(steps) and _has(database, namespace, other, label):

@@ -32,6 +32,7 @@ class Combined(Struct, frozen=True, gc=False):
 
     fields: Fields
     dataset: int  # the top one
+    is_own: bool  # whether a dataset assigns it, and does not only describe it
     body: bytes | None = None  # if it is not simply that dataset's row
     merged: Sequence[Fields] = ()  # the records beneath that it takes fields from
 
@@ -42,13 +43,13 @@ def combine(namespace: Namespace, layers: dict[int, Layer]) -> Combined | None:
     lowest, *higher = sorted(layers)
     fields = own = decode(layers[lowest].body)
     if not higher:
-        return Combined(fields, lowest)
+        return Combined(fields, lowest, not layers[lowest].merges)
     merged: list[Fields] = []
     for dataset in higher:
         body, merges = layers[dataset]
         merged = [*merged, own] if merges else []
         own = decode(body)
         fields = dict(namespace.cover(own, fields, bool(merges)))
-    return Combined(
-        fields, higher[-1], None if fields == own else msgspec.json.encode(fields), merged
-    )
+    is_own = not all(layer.merges for layer in layers.values())
+    combined = None if fields == own else msgspec.json.encode(fields)
+    return Combined(fields, higher[-1], is_own, combined, merged)

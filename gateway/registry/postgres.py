@@ -30,6 +30,8 @@ _TABLES = "SELECT tablename FROM pg_tables WHERE schemaname = current_schema()"
 class Postgres(Database):
     """A connection to PostgreSQL. `timeout` is how long a reader's statement may take; 0 is any."""
 
+    ENGINE = "PostgreSQL"
+    INT64 = "BIGINT"
     BYTES = "BYTEA"
     CLUSTERED = ""
 

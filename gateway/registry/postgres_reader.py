@@ -1,9 +1,8 @@
 """A registry in PostgreSQL, read by a few threads so that the reactor never waits."""
 
-import threading
 from collections.abc import Callable, Iterable
+from contextlib import closing
 from functools import partial
-from queue import SimpleQueue
 from typing import Any, TypeVar
 
 from twisted.internet.defer import Deferred, fail
@@ -14,90 +13,37 @@ from zope.interface import implementer
 
 from gateway.core.deferreds import within
 from gateway.core.interfaces import IRegistry, Snapshot
+from gateway.registry.connections import ASIDE, Connections, hide_cause, unavailable
 from gateway.registry.database import Database, RegistryError
 from gateway.registry.location import connect
 from gateway.registry.schema import FORMAT, NoTables, format_of, generation
-from gateway.registry.snapshot import EmptySnapshot, SqlSnapshot
-from gateway.registry.sqlite_reader import POLL_INTERVAL, unavailable
+from gateway.registry.snapshot import SqlSnapshot
+from gateway.registry.sqlite_reader import POLL_INTERVAL, in_memory
 
 T = TypeVar("T")
 
 _READERS = 4
-_WAITING = 2000
 _TIMEOUT = 5
 _UNWRITTEN = ""  # the generation of a database that has never had tables
 
 _log = Logger()
 
 
-class _Connections:
-    """Threads that each own a connection.
-
-    They are daemons, unlike those of Twisted's pool, so a hung server cannot hold up shutdown.
-    """
-
-    def __init__(self, reactor: Any, url: str, count: int) -> None:
-        self._reactor = reactor
-        self._url = url
-        self._count = count
-        self._jobs: SimpleQueue[tuple[Callable[[Database], Any], Deferred[Any]] | None]
-        self._jobs = SimpleQueue()
-
-    def start(self) -> None:
-        for _ in range(self._count):
-            threading.Thread(target=self._work, name="registry", daemon=True).start()
-
-    def stop(self) -> None:
-        for _ in range(self._count):
-            self._jobs.put(None)
-
-    def run(self, job: Callable[[Database], T]) -> Deferred[T]:
-        if self._jobs.qsize() >= _WAITING:
-            return fail(RegistryError("too many queries are waiting"))
-        result: Deferred[T] = Deferred()
-        self._jobs.put((job, result))
-        return result
-
-    def _work(self) -> None:
-        held: list[Database] = []
-        while (item := self._jobs.get()) is not None:
-            job, result = item
-            if result.called:
-                continue
-            try:
-                outcome = self._attempt(job, held)
-            except Exception:
-                outcome = Failure()
-            self._reactor.callFromThread(result.callback, outcome)
-        for database in held:
-            database.close()
-
-    def _attempt(self, job: Callable[[Database], Any], held: list[Database]) -> Any:
-        """A connection may have died while idle, so an old one's failure earns a fresh one."""
-        while True:
-            fresh = not held
-            try:
-                if fresh:
-                    held.append(connect(self._url, timeout=_TIMEOUT))
-                return job(held[0])
-            except RegistryError:
-                if held:
-                    held.pop().close()
-                if fresh:
-                    raise
-
-
 @implementer(IRegistry)
 class PostgresReader:
     """A server's access to a registry in PostgreSQL. It writes only in order to upgrade one."""
+
+    is_immediate = False
 
     def __init__(self, reactor: Any, url: str, upgrade: Callable[[], None]) -> None:
         self._reactor = reactor
         self._upgrade = upgrade
         self._has_had_tables = False
-        self._readers = _Connections(reactor, url, _READERS)
+        opener = partial(connect, url, timeout=_TIMEOUT)
+        self._readers = Connections(reactor, opener, _READERS)
+        self._aside = Connections(reactor, opener, ASIDE)
         # A connection of its own, so that load cannot delay the news of an import.
-        self._watcher = _Connections(reactor, url, 1)
+        self._watcher = Connections(reactor, opener, 1)
         self._generation: str | None = None
         self._error: str | None = None
         self._changed: Callable[[], Any] = lambda: None
@@ -107,8 +53,6 @@ class PostgresReader:
 
     def start(self, changed: Callable[[], Any]) -> None:
         self._changed = changed
-        self._readers.start()
-        self._watcher.start()
         self._watch.start(POLL_INTERVAL)
 
     def stop(self) -> None:
@@ -116,8 +60,8 @@ class PostgresReader:
             self._watch.stop()
             if self._polling is not None:
                 self._polling.cancel()
-            self._readers.stop()
-            self._watcher.stop()
+            for connections in (self._readers, self._aside, self._watcher):
+                connections.stop()
 
     def errors(self) -> Iterable[str]:
         if self._generation is None:
@@ -125,14 +69,21 @@ class PostgresReader:
         return []
 
     def read(self, reading: Callable[[Snapshot], T]) -> Deferred[T]:
+        return self._run(self._readers, reading)
+
+    def read_aside(self, reading: Callable[[Snapshot], T]) -> Deferred[T]:
+        return self._run(self._aside, reading)
+
+    def _run(self, connections: Connections, reading: Callable[[Snapshot], T]) -> Deferred[T]:
         if self._error:
             return fail(unavailable())
-        return self._readers.run(partial(self._read, reading)).addErrback(_hide_cause)
+        return connections.run(partial(self._read, reading)).addErrback(hide_cause)
 
     def _read(self, reading: Callable[[Snapshot], T], database: Database) -> T:
         """Runs in a thread."""
         if not self._has_had_tables and self._inspect(database) == _UNWRITTEN:
-            return reading(EmptySnapshot())
+            with closing(in_memory()) as empty:
+                return reading(SqlSnapshot(empty))
         with database.reading():
             return reading(SqlSnapshot(database))
 
@@ -172,9 +123,3 @@ class PostgresReader:
             _log.error("Cannot read the PostgreSQL registry: {why}", why=failure.getErrorMessage())
         self._error, self._generation = "cannot read the PostgreSQL registry", None
         self._changed()
-
-
-def _hide_cause(failure: Failure) -> Any:
-    failure.trap(RegistryError)
-    _log.warn("A registry query failed: {why}", why=failure.getErrorMessage())
-    raise unavailable()

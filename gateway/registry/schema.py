@@ -1,12 +1,13 @@
 """The tables of each stored format. Never edit a released one: add another, and an upgrade.
 
-Format 2 only adds to format 1, and keeps the meaning of what servers read. So a connection of the
-earlier release that is open when the registry is upgraded gives no wrong answers.
+Format 2 only adds to format 1, and keeps the meaning of what the protocols read. So a connection
+of the earlier release that is open when the registry is upgraded gives no wrong answers.
 """
 
 import uuid
 
 from gateway.registry.database import Database, RegistryError
+from gateway.registry.full_text import full_text
 
 FORMAT = 2
 
@@ -20,7 +21,8 @@ _FORMAT_1 = (
     "names",
     "guards",
 )
-TABLES = {1: _FORMAT_1, 2: (*_FORMAT_1, "changes", "changed_datasets", "earlier", "dropped")}
+_FORMAT_2 = ("changes", "changed_datasets", "earlier", "dropped", "documents", "vocabulary")
+TABLES = {1: _FORMAT_1, 2: (*_FORMAT_1, *_FORMAT_2)}
 
 
 class NoTables(RegistryError):
@@ -87,8 +89,15 @@ def add_format_2_tables(database: Database) -> None:
             merges INTEGER NOT NULL, PRIMARY KEY (change, key, dataset)) {clustered}""",
         # Identifiers that once had a record, with its name in UTF-8.
         f"dropped (key {key} PRIMARY KEY, name {key}) {clustered}",
+        # The word index, derived from the served records; see documents.py.
+        f"""documents (
+            id {database.INT64} PRIMARY KEY, key {key}, guard TEXT NOT NULL, own INTEGER NOT NULL,
+            terms TEXT NOT NULL)""",
+        f"vocabulary (term {key} PRIMARY KEY, documents INTEGER NOT NULL) {clustered}",
     ):
         database.query(f"CREATE TABLE {table}")
+    full_text(database).create()
+    database.query("CREATE INDEX documents_by_key ON documents (guard, own, key)")
     # With these, a change costs what it touches.
     database.query("CREATE INDEX records_by_dataset ON records (dataset, key)")
     database.query("CREATE INDEX names_by_key ON names (key)")

@@ -1,14 +1,22 @@
 """The queries behind every answer."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from gateway.core.interfaces import Stored
+from gateway.core.interfaces import Index, Span, Stored
 from gateway.core.values import Fields, Readers, Steps
 from gateway.registry.database import Database, Row, placeholders
-from gateway.registry.indexes import PUBLIC, name_key, passes
-from gateway.registry.keys import branch_end, decode_steps, encode_key, encode_step, path_keys
+from gateway.registry.index_reader import IndexReader
+from gateway.registry.indexes import guards_passed, stored_name
+from gateway.registry.keys import (
+    branch_end,
+    decode_steps,
+    encode_key,
+    encode_step,
+    path_keys,
+    span_keys,
+)
 from gateway.registry.layers import decode
 from gateway.registry.ledger import SqlLedger
 
@@ -22,6 +30,7 @@ _LEAF_SQL = (
 # Only ancestors this small are kept, and only so many.
 _BRANCH_BYTES = 8192
 _BRANCHES = 1024
+_KEYS_AT_ONCE = 900
 
 
 class _Branch(NamedTuple):
@@ -39,12 +48,24 @@ class SqlSnapshot:
         self._query = database.query
         self._branches: dict[tuple[str, Steps], _Branch] = {}
         self._childless: tuple[str, Steps] | None = None
+        self._fetched: dict[tuple[str, Steps], list[Stored]] = {}
 
     def forget(self) -> None:
         self._branches.clear()
         self._childless = None
+        self._fetched = {}
+
+    def prefetch(self, namespace: str, paths: Iterable[Steps]) -> None:
+        keys = {steps: path_keys(namespace, steps) for steps in paths}
+        found = self._records(list({key for path in keys.values() for key in path}))
+        self._fetched = {
+            (namespace, steps): [(steps[:n], found[k]) for n, k in enumerate(path) if k in found]
+            for steps, path in keys.items()
+        }
 
     def path(self, namespace: str, steps: Steps) -> list[Stored]:
+        if self._fetched and (fetched := self._fetched.get((namespace, steps))) is not None:
+            return fetched
         branch = self._branches.get((namespace, steps[:-1])) if steps else None
         if branch is None:
             return self._whole_path(namespace, steps)
@@ -71,34 +92,37 @@ class SqlSnapshot:
         return path
 
     def children(
-        self, namespace: str, parent: Steps, under: Steps, readers: Readers, offset: int, limit: int
+        self, namespace: str, parent: Steps, span: Span, readers: Readers, offset: int, limit: int
     ) -> list[Stored]:
         if self._childless == (namespace, parent):
             return []
-        parent_key = encode_key(namespace, parent)
-        branch = parent_key if under == parent else encode_key(namespace, under)
-        clauses = [f",{name}," for name in readers]
-        rows = self._query(
-            _children_sql(len(clauses)),
-            (parent_key, branch, branch_end(branch), limit, offset, *clauses),
-        )
-        return [(parent + decode_steps(key, len(parent_key)), decode(body)) for key, body in rows]
+        asked = _children_parameters(namespace, parent, span, readers)
+        rows = self._query(_children_sql(len(readers)), (*asked, limit, offset))
+        return [(parent + decode_steps(key, len(asked[0])), decode(body)) for key, body in rows]
+
+    def count_children(self, namespace: str, parent: Steps, span: Span, readers: Readers) -> int:
+        asked = _children_parameters(namespace, parent, span, readers)
+        return int(self._query(f"SELECT count(*) {_unhidden(len(readers))}", asked)[0][0])
 
     def search(
-        self, namespace: str, name: str, prefix: bool, readers: Readers, limit: int
+        self, namespace: str, name: str, prefix: bool, under: Steps, readers: Readers, limit: int
     ) -> list[Stored]:
-        guards = [PUBLIC]
-        if readers:
-            guards += (g for (g,) in self._query("SELECT guard FROM guards") if passes(g, readers))
-        first = name_key(name) + b" " * (prefix and name.endswith(" "))
+        first, branch = stored_name(name), encode_key(namespace, under)
         # 0xFF is in no UTF-8.
-        last = first + b"\xff" if prefix else first
+        bounds = (
+            (first, branch if under else b""),
+            (first + b"\xff" if prefix else first, branch_end(branch)),
+        )
+        guards = guards_passed(self._database, readers)
         hits = sorted(
-            hit for guard in guards for hit in self._named(namespace, guard, first, last, limit)
+            hit for each in guards for hit in self._named(namespace, each, *bounds, limit)
         )
         keys = [key for _name, key in hits[:limit]]
-        found = self._records(keys) if keys else {}
+        found = self._records(keys)
         return [(decode_steps(key), found[key]) for key in keys]
+
+    def index(self, readers: Readers) -> Index:
+        return IndexReader(self._database, guards_passed(self._database, readers))
 
     def assigned(self, namespace: str, steps: Steps) -> Mapping[str, str]:
         return SqlLedger(self._database, namespace).values(steps)
@@ -106,17 +130,15 @@ class SqlSnapshot:
     def alias(self, namespace: str, steps: Steps) -> str | None:
         return SqlLedger(self._database, namespace).holder(steps)
 
-    def _named(
-        self, namespace: str, guard: str, first: bytes, last: bytes, limit: int
-    ) -> list[Row]:
+    def _named(self, namespace: str, guard: str, position: Row, end: Row, limit: int) -> list[Row]:
         """(name, key) of the first records that match; one with two such names counts once."""
         hits: dict[bytes, Row] = {}
-        position = (first, b"")
         while len(hits) < limit:
             rows = self._query(
                 "SELECT name, key FROM names WHERE namespace = $1 AND guard = $2"
-                " AND (name, key) > ($3, $4) AND name <= $5 ORDER BY name, key LIMIT $6",
-                (namespace, guard, *position, last, limit),
+                " AND (name, key) > ($3, $4) AND name <= $5 AND key < $6"
+                " ORDER BY name, key LIMIT $7",
+                (namespace, guard, *position, *end, limit),
             )
             for name, key in rows:
                 hits.setdefault(key, (name, key))
@@ -126,7 +148,11 @@ class SqlSnapshot:
         return list(hits.values())
 
     def _records(self, keys: Sequence[bytes]) -> dict[bytes, Fields]:
-        return {key: decode(body) for key, body in self._query(_records_sql(len(keys)), keys)}
+        bodies: dict[bytes, bytes] = {}
+        for start in range(0, len(keys), _KEYS_AT_ONCE):
+            part = keys[start : start + _KEYS_AT_ONCE]
+            bodies.update(self._query(_records_sql(len(part)), part))
+        return {key: decode(body) for key, body in bodies.items()}
 
 
 @lru_cache(maxsize=256)
@@ -136,37 +162,25 @@ def _records_sql(count: int) -> str:
     )
 
 
-@lru_cache(maxsize=64)
-def _children_sql(groups: int) -> str:
+def _children_parameters(namespace: str, parent: Steps, span: Span, readers: Readers) -> Row:
+    clauses = (f",{name}," for name in readers)
+    return (encode_key(namespace, parent), *span_keys(namespace, span), *clauses)
+
+
+def _unhidden(groups: int) -> str:
     # replace() is the substring test that both engines spell alike.
-    tests = (f" OR replace(hidden, ${number}, '') <> hidden" for number in range(6, 6 + groups))
+    tests = (f" OR replace(hidden, ${number}, '') <> hidden" for number in range(4, 4 + groups))
     return (
-        "SELECT page.key, (SELECT body FROM records"
-        " WHERE records.key = page.key AND records.dataset = page.dataset) FROM"
-        " (SELECT key, dataset FROM children WHERE parent = $1 AND key > $2 AND key < $3"
-        f" AND (hidden IS NULL{''.join(tests)}) ORDER BY key LIMIT $4 OFFSET $5)"
-        " AS page ORDER BY page.key"
+        "FROM children WHERE parent = $1 AND key >= $2 AND key < $3"
+        f" AND (hidden IS NULL{''.join(tests)})"
     )
 
 
-class EmptySnapshot:
-    """The registry before anything has been written to it."""
-
-    def path(self, namespace: str, steps: Steps) -> list[Stored]:
-        return []
-
-    def children(
-        self, namespace: str, parent: Steps, under: Steps, readers: Readers, offset: int, limit: int
-    ) -> list[Stored]:
-        return []
-
-    def search(
-        self, namespace: str, name: str, prefix: bool, readers: Readers, limit: int
-    ) -> list[Stored]:
-        return []
-
-    def assigned(self, namespace: str, steps: Steps) -> Mapping[str, str]:
-        return {}
-
-    def alias(self, namespace: str, steps: Steps) -> str | None:
-        return None
+@lru_cache(maxsize=64)
+def _children_sql(groups: int) -> str:
+    return (
+        "SELECT page.key, (SELECT body FROM records"
+        " WHERE records.key = page.key AND records.dataset = page.dataset) FROM"
+        f" (SELECT key, dataset {_unhidden(groups)}"
+        f" ORDER BY key LIMIT ${groups + 4} OFFSET ${groups + 5}) AS page ORDER BY page.key"
+    )

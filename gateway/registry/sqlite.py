@@ -25,6 +25,8 @@ _MOST_PARAMETERS = 999  # before SQLite 3.32
 class Sqlite(Database):
     """A connection to a SQLite file. `timeout` is how long a reader waits for a lock."""
 
+    ENGINE = "SQLite"
+    INT64 = "INTEGER"
     BYTES = "BLOB"
     CLUSTERED = "WITHOUT ROWID"
 
@@ -79,7 +81,7 @@ class Sqlite(Database):
 
     def tables(self) -> set[str]:
         rows = self.query("SELECT name FROM sqlite_master WHERE type = 'table'")
-        return {name for (name,) in rows if not name.startswith("sqlite_")}
+        return {name for (name,) in rows if not name.startswith(("sqlite_", "full_text"))}
 
     def damage(self) -> list[str]:
         return [text for (text,) in self.query("PRAGMA integrity_check(3)") if text != "ok"]

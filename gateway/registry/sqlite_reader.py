@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 from twisted.internet.defer import Deferred, fail, succeed
@@ -14,7 +15,7 @@ from twisted.logger import Logger
 from zope.interface import implementer
 
 from gateway.core.interfaces import IRegistry, Snapshot
-from gateway.core.values import Fault, ResolutionError
+from gateway.registry.connections import ASIDE, Connections, hide_cause, unavailable
 from gateway.registry.database import Database, RegistryError
 from gateway.registry.schema import FORMAT, create, format_of, generation
 from gateway.registry.snapshot import SqlSnapshot
@@ -31,9 +32,14 @@ _UPGRADE_RETRY = 30
 _log = Logger()
 
 
-def unavailable() -> ResolutionError:
-    """The cause is for the log; it would tell clients about our files and hosts."""
-    return ResolutionError(Fault.UNAVAILABLE, "the registry is unavailable; try again later")
+def in_memory(fill: Callable[[Database], None] | None = None) -> Database:
+    """A registry that stands in for one that does not exist yet."""
+    database = Sqlite(IN_MEMORY)
+    with database.writing():
+        create(database)
+        if fill is not None:
+            fill(database)
+    return database
 
 
 class _Stamp(NamedTuple):
@@ -50,6 +56,8 @@ class SqliteReader:
 
     Until the file exists, `fill` supplies what is served in its place.
     """
+
+    is_immediate = True
 
     def __init__(
         self,
@@ -71,6 +79,8 @@ class SqliteReader:
         self._changed: Callable[[], Any] = lambda: None
         self._watch = LoopingCall(self._poll)
         self._watch.clock = reactor
+        # A connection that was kept would not notice that the file has been replaced.
+        self._aside = Connections(reactor, partial(Sqlite, path), ASIDE, reuse=False)
 
     def start(self, changed: Callable[[], Any]) -> None:
         self._changed = changed
@@ -83,6 +93,7 @@ class SqliteReader:
     def stop(self) -> None:
         if self._watch.running:
             self._watch.stop()
+        self._aside.stop()
         self._close()
 
     def errors(self) -> Iterable[str]:
@@ -98,6 +109,22 @@ class SqliteReader:
         except RegistryError as error:
             self._fail(error)
             return fail(unavailable())
+        except Exception:
+            return fail()
+
+    def read_aside(self, reading: Callable[[Snapshot], T]) -> Deferred[T]:
+        if (
+            self._open is None
+            or self._stamp is None
+            or not os.access(self._path, os.R_OK | os.W_OK)
+        ):
+            return self.read(reading)
+
+        def job(database: Database) -> T:
+            with database.reading():
+                return reading(SqlSnapshot(database))
+
+        return self._aside.run(job).addErrback(hide_cause)
 
     def _hold(self, database: Database, snapshot: SqlSnapshot) -> None:
         """One transaction serves a whole turn of the reactor; its locks cost more than a lookup."""
@@ -153,13 +180,9 @@ class SqliteReader:
     def _reopen(self, stamp: _Stamp | None) -> None:
         """Also after a write: SQLite would not notice that another file was copied over ours."""
         self._close()
-        database = Sqlite(IN_MEMORY if stamp is None else self._path, timeout=_LOCK_TIMEOUT)
+        database = Sqlite(self._path, timeout=_LOCK_TIMEOUT) if stamp else in_memory(self._fill)
         self._open = database, SqlSnapshot(database)
         if stamp is None:
-            with database.writing():
-                create(database)
-                if self._fill is not None:
-                    self._fill(database)
             return
         if self._stamp is None and self._generation is not None:
             _log.info("Now serving {path}.", path=self._path)

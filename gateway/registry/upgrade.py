@@ -68,5 +68,5 @@ def _rebuild(database: Database, namespaces: Namespaces) -> tuple[int, list[str]
             count += 1
             if count <= _SHOWN:
                 protected.append(node.identifier)
-    indexes.flush()
+    indexes.finish()
     return count, protected

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from msgspec import Struct
 
 from gateway.core.namespace import Barrier, Namespace, Namespaces
+from gateway.core.values import Steps
 from gateway.registry.cursor import END, Cursor, after
 from gateway.registry.database import Database, Row
 from gateway.registry.keys import branch_end, decode_steps, encode_key, namespace_of, path_keys
@@ -19,6 +20,7 @@ class Node(Struct):
 
     key: bytes
     namespace: Namespace
+    steps: Steps = ()
     above: "Node | None" = None  # the nearest that has a record now, else the namespace's root
     before: Combined | None = None
     after: Combined | None = None
@@ -29,7 +31,7 @@ class Node(Struct):
 
     @property
     def identifier(self) -> str:
-        return self.namespace.format(decode_steps(self.key))
+        return self.namespace.format(self.steps)
 
     def path(self) -> list["Node"]:
         """The nodes that have a record now, from the root down to this one."""
@@ -104,7 +106,8 @@ class Walk:
         before = None if self._everything else combine(namespace, layers) if earlier else now
         # The top of a namespace is its records' parent whether or not it has a record itself.
         above = None if key == top.key else top if top.after or top.above is None else top.above
-        node = Node(key, namespace, above, before, now, written)
+        steps = top.steps + decode_steps(key, len(top.key))
+        node = Node(key, namespace, steps, above, before, now, written)
         node.barriers_before = _with_own(top.barriers_before, before, node)
         node.barriers_after = _with_own(top.barriers_after, now, node)
         self._stack.append(node)

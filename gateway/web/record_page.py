@@ -1,4 +1,4 @@
-"""The body of the page for one resolution. No I/O."""
+"""The page of one identifier."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -6,11 +6,36 @@ from typing import Any
 from twisted.web.template import Tag, tags
 
 from gateway.core.namespace import Namespace
-from gateway.core.values import Outcome, Record, Resolution
+from gateway.core.values import Outcome, Query, Record, Resolution
+from gateway.server.http.messages import fault_status
 from gateway.web import layout
+from gateway.web.listing import children_card
+from gateway.web.pages import Page, Visit
 
 
-def describe(
+async def record_page(visit: Visit, query: Query) -> Page:
+    resolution = await visit.resolver.resolve(query, visit.budget)
+    namespace = visit.resolver.namespaces[resolution.query.namespace]
+    content = list(_describe(resolution, namespace, visit.languages))
+    record, problem = resolution.record, resolution.problem
+    title = namespace.format(resolution.query.steps)
+    if problem is not None and resolution.outcome is Outcome.FAILED:
+        return Page(fault_status(problem.fault), title, content)
+    steps = resolution.query.steps
+    if record is not None and not resolution.remaining:
+        title, steps = f"{title} {namespace.title(record, visit.languages)}".strip(), record.steps
+    if record is None or (record.raw is None and not record.redacted):
+        content.append(await children_card(visit, namespace, steps, "Below it"))
+    return Page(404 if resolution.outcome is Outcome.NOT_FOUND else 200, title, content)
+
+
+async def top_page(visit: Visit, namespace: Namespace) -> Page:
+    listing = await children_card(visit, namespace, (), "At the top")
+    content = [layout.heading(namespace.caption), listing or layout.note("There are none.")]
+    return Page(200, namespace.caption, content)
+
+
+def _describe(
     resolution: Resolution, namespace: Namespace, languages: Sequence[str]
 ) -> Iterator[Any]:
     chain, record = resolution.chain, resolution.record
@@ -19,6 +44,8 @@ def describe(
         yield layout.note(f"{followed.chain[-1].identifier} redirects to {followed.target}.")
     if resolution.outcome is Outcome.FAILED and resolution.problem is not None:
         yield layout.note(f"{asked} could not be resolved: {resolution.problem.message}.")
+    elif chain and (instance := namespace.instance(chain, resolution.query.steps)):
+        yield layout.note(f"{asked} is {instance}.")
     elif resolution.remaining or record is None:
         where = (
             "Another server is responsible for"
@@ -30,7 +57,7 @@ def describe(
         yield layout.heading(asked)
         return
     cards = [
-        layout.card(caption, layout.field_list(block))
+        layout.card(caption, layout.field_list(namespace, block))
         for caption, block in namespace.cards(chain, languages)
     ]
     if namespace.shows_chain:
@@ -46,6 +73,6 @@ def describe(
 
 def _path(ancestors: Sequence[Record], namespace: Namespace, languages: Sequence[str]) -> Tag | str:
     steps = [
-        tags.li(layout.lookup_link(r.identifier, namespace.title(r, languages))) for r in ancestors
+        tags.li(layout.record_link(namespace, r, namespace.title(r, languages))) for r in ancestors
     ]
     return tags.nav(tags.ol(steps, class_="path"), **{"aria-label": "Path"}) if steps else ""

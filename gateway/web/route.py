@@ -1,143 +1,98 @@
-"""/ and /lookup?q=."""
+"""Which page a path leads to."""
 
 from collections.abc import Sequence
-from functools import partial
-from typing import Any
+from urllib.parse import unquote
 
 from twisted.internet.interfaces import IReactorTime
-from twisted.web.template import tags
 
-from gateway.config.settings import Limits
+from gateway.config.settings import Settings
 from gateway.core.budget import Budget
 from gateway.core.credentials import has_token, token_position
-from gateway.core.namespace import Namespace
 from gateway.core.resolver import Resolver
 from gateway.core.responses import Response
-from gateway.core.text import fold
-from gateway.core.values import InvalidIdentifier, Outcome, Record, ResolutionError, Steps
-from gateway.core.view import View
+from gateway.core.values import InvalidIdentifier, ResolutionError
 from gateway.parsing.headers import accepted_languages
-from gateway.server.http.messages import HttpRequest, PlainRoute, fault_status, http_response
-from gateway.web import layout
-from gateway.web.record_page import describe
+from gateway.server.http.messages import TEXT, HttpRequest, PlainRoute, fault_status, http_response
+from gateway.web import crawling, layout
+from gateway.web.home_page import home_page
+from gateway.web.pages import Page, Visit
+from gateway.web.search_page import lookup_page
 
 _HTML = "text/html; charset=utf-8"
-_PAGE = 100
-_PREVIEW = 8
 # Briefly, because some records have lifetimes of their own.
 _KEPT_FOR = 1.0
-
-Page = tuple[int, str, list[Any]]  # status, title, content
+_SITEMAP_KEPT_FOR = 600.0  # or until the registry changes
 
 
 class WebRoute(PlainRoute):
-    """The pages for people. It claims every path that no protocol does."""
+    """The pages for people. It claims every path that no other route does."""
 
     name = "web"
     vary: Sequence[str] = ("Accept", "Accept-Language")
 
-    def __init__(self, clock: IReactorTime, resolver: Resolver, limits: Limits) -> None:
+    def __init__(
+        self, clock: IReactorTime, resolver: Resolver, settings: Settings, base_url: str
+    ) -> None:
         self._clock = clock
         self._resolver = resolver
-        self._limits = limits
-        self._namespaces = {name: s for name, s in resolver.namespaces.items() if s.stored}
+        self._settings = settings
+        self._base_url = base_url
 
     def claims(self, request: HttpRequest) -> bool:
         return True
 
     async def respond(self, request: HttpRequest, budget: Budget) -> Response:
-        if request.path not in ("/", "/lookup"):
-            return self.refusal(request, 404, "there is nothing at this path; the lookup page is /")
-        parameters = request.parameters()
-        asked, offset = parameters.get("q", "").strip(), parameters.get("offset", "0")
+        parameters, languages = request.parameters(), accepted_languages(request.language)
+        visit = Visit(
+            self._resolver, self._settings, budget, request.readers, languages, parameters
+        )
+        asked = self._asked(request.path, parameters)
         try:
-            if has_token(asked):
+            if response := await self._file(request.path, parameters):
+                return response
+            if asked and has_token(asked):
                 asked = asked[: token_position(asked) or 0]
                 raise InvalidIdentifier("a token goes in the Authorization header")
-            if not (offset.isascii() and offset.isdigit() and len(offset) <= 12):
-                raise InvalidIdentifier("offset is not a number")
-            status, title, content = await self._page(request, asked, int(offset), budget)
+            page = await self._page(visit, asked)
         except InvalidIdentifier as error:
-            status, title = 400, "Not an identifier"
-            content = [layout.heading(title), layout.note(f"{asked} cannot be read: {error}.")]
+            page = _message(400, "Not an identifier", f"{asked} cannot be read: {error}.")
         except ResolutionError as error:
-            status, title = fault_status(error.problem.fault), "No answer"
-            content = [layout.heading(title), layout.note(error.problem.message)]
-        body = await layout.document(title, asked, content)
-        expires = self._clock.seconds() + _KEPT_FOR if status < 500 else 0
-        return http_response(status, _HTML, body, expires, layout.HEADERS)
+            page = _message(fault_status(error.problem.fault), "No answer", error.problem.message)
+        body = await layout.document(page, self._settings.site.name, request.path, asked or "")
+        expires = self._clock.seconds() + _KEPT_FOR if page.status < 500 else 0
+        return http_response(page.status, _HTML, body, expires, layout.HEADERS)
 
-    async def _page(self, request: HttpRequest, asked: str, offset: int, budget: Budget) -> Page:
-        if not asked:
-            return 200, "", await self._overview(request)
-        found = self._resolver.namespaces.find(asked, guess=True)
-        if found is None or not found[0].stored:
-            return await self._search(request, asked)
-        namespace, rest = found
-        if not rest:
-            title = namespace.caption
-            listing = await self._children(request, namespace, (), offset, "Hosted here")
-            return 200, title, [layout.heading(title), listing or layout.note("There are none.")]
-        query = self._resolver.query(asked, namespace.reach, request.readers)
-        resolution = await self._resolver.walk(query, budget)
-        content = list(describe(resolution, namespace, accepted_languages(request.language)))
-        record, problem = resolution.record, resolution.problem
-        if problem is not None and resolution.outcome is Outcome.FAILED:
-            return fault_status(problem.fault), asked, content
-        if record is None or (record.raw is None and not record.redacted):
-            steps = record.steps if record and not resolution.remaining else resolution.query.steps
-            content.append(await self._children(request, namespace, steps, offset, "Below it"))
-        return 404 if resolution.outcome is Outcome.NOT_FOUND else 200, asked, content
+    def _asked(self, path: str, parameters: dict[str, str]) -> str | None:
+        """What the box holds; None if the path is no lookup."""
+        if path in ("/", "/lookup"):
+            return parameters.get("q", "").strip()
+        name, _, rest = path[1:].partition("/")
+        namespace = self._resolver.namespaces.get(name)
+        if namespace is None or not namespace.has_short_links:
+            return None
+        return f"{name}:{unquote(rest.removesuffix('/'))}"
 
-    async def _overview(self, request: HttpRequest) -> list[Any]:
-        cards = []
-        for name, namespace in self._namespaces.items():
-            tops = await self._resolver.browse(
-                name, request.readers, lambda view: view.children(None, 0, _PREVIEW + 1)
-            )
-            if tops:
-                more = [layout.lookup_link(f"{name}:", "All of them")] * (len(tops) > _PREVIEW)
-                listing = self._listing(request, namespace, tops[:_PREVIEW])
-                cards.append(layout.card(namespace.caption, listing, layout.links(more)))
-        return [layout.heading("Hosted here"), cards or layout.note("There are no records yet.")]
+    async def _page(self, visit: Visit, asked: str | None) -> Page:
+        if asked is None:
+            advice = "There is nothing at this address. Try the box above."
+            return _message(404, "No such page", advice)
+        return await (lookup_page(visit, asked) if asked else home_page(visit))
 
-    async def _search(self, request: HttpRequest, asked: str) -> Page:
-        name, most = fold(asked).removesuffix("*"), self._limits.search_results
-        cards = []
-        for namespace in self._namespaces.values() if name else ():
-            found = await self._resolver.browse(
-                namespace.name, request.readers, lambda view: view.search(name, True, most + 1)
-            )
-            if found:
-                cut = tags.p(f"These are the first {most}.") if len(found) > most else ""
-                listing = self._listing(request, namespace, found[:most])
-                cards.append(layout.card(namespace.caption, listing, cut))
-        title = f"Names that start with “{asked}”"
-        return 200 if cards else 404, asked, [layout.heading(title), cards or layout.note("None.")]
-
-    async def _children(
-        self, request: HttpRequest, namespace: Namespace, steps: Steps, offset: int, caption: str
-    ) -> Any:
-        size = min(_PAGE, self._limits.subordinates)
-        reading = partial(_below, steps=steps, offset=offset, limit=size + 1)
-        found = await self._resolver.browse(namespace.name, request.readers, reading)
-        if not found and not offset:
-            return ""
-        identifier = namespace.format(steps) if steps else f"{namespace.name}:"
-        pages = [layout.lookup_link(identifier, "Previous", max(offset - size, 0))] * bool(offset)
-        pages += [layout.lookup_link(identifier, "Next", offset + size)] * (len(found) > size)
-        return layout.card(
-            caption, self._listing(request, namespace, found[:size]), layout.links(pages)
+    async def _file(self, path: str, parameters: dict[str, str]) -> Response | None:
+        if path == "/favicon.ico":
+            return http_response(200, "image/x-icon", layout.ICON)
+        if path == "/robots.txt":
+            return http_response(200, TEXT, crawling.robots(self._base_url))
+        if path != "/sitemap.xml":
+            return None
+        text = parameters.get("page")
+        page = None if text is None else int(text) if text.isdecimal() and len(text) < 9 else 0
+        body = await self._resolver.survey(
+            frozenset(), lambda views: crawling.sitemap(views, self._base_url, page)
         )
-
-    def _listing(
-        self, request: HttpRequest, namespace: Namespace, records: Sequence[Record]
-    ) -> Any:
-        languages = accepted_languages(request.language)
-        return layout.record_list((r.identifier, namespace.title(r, languages)) for r in records)
+        expires = self._clock.seconds() + _SITEMAP_KEPT_FOR
+        return None if body is None else http_response(200, "application/xml", body, expires)
 
 
-def _below(view: View, steps: Steps, offset: int, limit: int) -> list[Record]:
-    """What lies below a path, whether or not the path has a record of its own."""
-    path = view.path(steps)
-    return view.children(path[-1] if path else None, offset, limit, steps)
+def _message(status: int, title: str, text: str) -> Page:
+    return Page(status, title, [layout.heading(title), layout.note(text)])

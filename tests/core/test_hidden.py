@@ -1,5 +1,7 @@
 """For anyone but its readers, a hidden record gives exactly the answers of its absence."""
 
+import pytest
+
 from tests.support.sites import STAFF, TOKEN
 
 PUBLIC = """
@@ -38,12 +40,14 @@ iiidap-service = "http://127.0.0.1:1/"
 {HIDE}
 """
 SETTINGS = STAFF + 'base_url = "http://id.example"\nlimits = {subordinates = 2, search_results = 2}'
-LINES = """oid: oid:1.2 oid:2.999 oid:2.999$offset=1 oid:2.999.5 oid:2.999.5.1.1 oid:2.999.5$auth=bad
+LINES = """oid: oid:1 oid:1.2 oid:1.2.840.9 oid:2.999 oid:2.999$offset=1 oid:2.999.5 oid:2.999.5.1.1 oid:2.999.5$auth=bad
     uuid:b4bfcc3a-db2c-424c-b029-7fe99a87c641 xri://=open xri://=open*secret iiidap:86.2"""
 PATHS = """/ /lookup?q=s /lookup?q=2.999 /lookup?q=oid: /lookup?q=2.999.5 /lookup?q=%3D
     /oidip/oid/2.999/json /oidip/oid/2.999.5.1/xml /xri-proxy/=open /xri-proxy/=open!7
     /xri-proxy/=implied /xri-proxy/=open*secret?_xrd_r=application/xrds+xml /xri-resolve/=open/*secret
-    /xri-resolve/=implied/ /identifier/86.2 /identifier/86.2.1 /names?name=shown*"""
+    /xri-resolve/=implied/ /identifier/86.2 /identifier/86.2.1 /names?name=shown*
+    /oid/2.999 /oid/1.2 /lookup?q=2.999&at=6 /lookup?q=Secret /lookup?q=shown /api/search?q=shown
+    /api/search?q=secret /api/search?q=secrte /api/search?q=readers /sitemap.xml"""
 
 
 def everything(gateway):
@@ -53,8 +57,10 @@ def everything(gateway):
     ]
 
 
-def test_every_protocol_list_and_search(lab):
-    absent, hidden = lab.gateway(PUBLIC, SETTINGS), lab.gateway(PUBLIC + HIDDEN, SETTINGS)
+@pytest.mark.parametrize("well_known", ["true", "false"])
+def test_every_protocol_list_and_search(lab, well_known):
+    settings = f"{SETTINGS}\nregistry = {{database = 'r.db', well_known = {well_known}}}"
+    absent, hidden = lab.gateway(PUBLIC, settings), lab.gateway(PUBLIC + HIDDEN, settings)
     # A reader goes first, so that a cache would have something to give away.
     seen = [hidden.get(path, Authorization=f"Bearer {TOKEN}") for path in PATHS.split()]
     assert "Secret" in hidden.ask(f"oid:2.999.5$auth={TOKEN}")

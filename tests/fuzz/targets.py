@@ -2,11 +2,16 @@
 
 import tempfile
 from contextlib import closing, suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 from gateway import InvalidIdentifier
+from gateway.core.lookup import look_up, parse_query
+from gateway.core.search import search
+from gateway.core.views import Views
+from gateway.importing.examples import import_examples
 from gateway.importing.files import Import
+from gateway.parsing.der import BadDer
 from gateway.parsing.xml import serialise
 from gateway.protocols.oidip import formats
 from gateway.protocols.oidip.describe import error_document
@@ -25,6 +30,8 @@ from gateway.protocols.xri.syntax.equivalence import authority_of, canonical, st
 from gateway.protocols.xri.syntax.normal_forms import from_uri, to_uri
 from gateway.protocols.xri.syntax.parser import parse
 from gateway.registry.report import Report
+from gateway.registry.snapshot import SqlSnapshot
+from gateway.registry.sqlite_reader import in_memory
 from gateway.server.lines import decode_line
 from gateway.service import load_config, load_importers, load_namespaces
 from gateway.signing.keys import BadSignature, generate_key
@@ -87,6 +94,26 @@ def files(data):
         work.read([path])
 
 
+@cache
+def _views():
+    config = load_config(None)
+    examples = in_memory(partial(import_examples, namespaces=load_namespaces(config)))
+    return Views(SqlSnapshot(examples), load_namespaces(config), frozenset())
+
+
+def spelling(data):
+    text, views = data.decode(errors="replace"), _views()
+    with suppress(InvalidIdentifier):
+        look_up(views, parse_query(views.namespaces, text))
+    search(views, text, 5)
+    list(views.namespaces["oid"].mentions(text, views["oid"]))
+
+
+def certificate(data):
+    with suppress(BadDer):
+        list(_views().namespaces["oid"].encoded(data))
+
+
 _ANSWER = formats.read(
     b"query: oid:2\nresult: Found\n\nobject: oid:2\nname: a\nurl: b\n\nra: c\nra-x: d"
 )
@@ -96,6 +123,16 @@ _SERVICE = (
 )
 SEEDS = {
     query: [b"oid:.2.999$format=json$auth=a,b$lang=en-US$offset=1"],
+    spelling: [
+        b"IF-MIB::ifInOctets[3]",
+        b"{iso org(3) 6}",
+        b"/Example/%31",
+        b"06 03 55 04 03",
+        b"2.25.1",
+        "ecdsa-with-SHA265 示例".encode(),
+        b"from OID.2.5.4.3 = iso.3.6.1.2",
+    ],
+    certificate: [bytes.fromhex("3081110603551d110101ff040730058803550403")],
     answer: _ANSWERS,
     identifier: [b"=a*(http:%2F%2Fe/x)!(+b/%C3%A9)/p*($-c)/../q?x&_xrd_r=a#f", b"u@[::1]:80/a"],
     descriptors: [

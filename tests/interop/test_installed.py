@@ -37,7 +37,7 @@ def test_relaying_and_a_missing_extra(lab, processes, tools):
         site.start(processes, [tools / "twistd", "-n", "--pidfile="]).whois(b"a.example\r\n")
         == backend.script
     )
-    mibs = needs.peer("files/usr/share/snmp/mibs")
-    assert (
-        "[import] extra" in run(tools / "gateway", "import", "--config", site.config, mibs).stderr
-    )
+    importing = (tools / "gateway", "import", "--config", site.config)
+    assert run(*importing, needs.peer("files/usr/share/snmp/mibs")).returncode == 0
+    (listing := site.folder / "oids.yaml").write_text('- {oid: "2.999.1", name: One}\n')
+    assert "[import] extra" in run(*importing, listing).stderr

@@ -60,9 +60,10 @@ def test_its_settings_are_checked_and_shown_like_any_others(lab, directory):
         assert error in said
 
 
-@pytest.mark.parametrize("folder", ["core", "config", "web", "cli"])
+@pytest.mark.parametrize("folder", ["core", "config", "web", "api", "cli"])
 def test_the_shared_parts_name_no_protocol(folder):
-    names = re.compile(r"\b(oid|oid-?ip|xri|xrid|xrds|iiidap|whois)s?\b", re.IGNORECASE)
+    # The namespace `oid` is OID-IP's, but help texts may speak of OIDs.
+    names = re.compile(r"\b(oid|(?i:oid-?ip|xri|xrid|xrds|iiidap|whois))s?\b")
     found = [
         f"{path.name}: {line}"
         for path in (needs.ROOT / "gateway" / folder).rglob("*.py")

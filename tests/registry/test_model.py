@@ -8,7 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gateway.core.view import View
+from gateway.core.words import terms_of
 from gateway.registry import schema
+from gateway.registry.full_text import full_text
 from gateway.registry.indexes import IndexWriter
 from gateway.registry.ledger import Ledgers
 from gateway.registry.snapshot import SqlSnapshot
@@ -140,13 +142,16 @@ def answers(database, namespace, readers):
             )
     for name in NAMES:
         found[name] = {".".join(hit.steps) for hit in view.search(name, False, 99)}
+        matches = SqlSnapshot(database).index(readers).matches(terms_of(name), 99)
+        assert found[name] == {".".join(m.steps) for m in matches if name in m.name_words}
     return found
 
 
 def derived(database):
+    whole = (f"* FROM {table}" for table in ("records", "children", "names", "vocabulary"))
     return [
-        sorted(database.query(f"SELECT * FROM {table}"), key=repr)
-        for table in ("records", "children", "names")
+        sorted(database.query(f"SELECT {what}"), key=repr)
+        for what in (*whole, "key, guard, own, terms FROM documents")
     ]
 
 
@@ -157,7 +162,7 @@ def assert_equal_to_a_rebuild(database, namespaces):
     indexes.clear()
     for node in Walk(database, namespaces, None):
         indexes.update(node)
-    indexes.flush()
+    indexes.finish()
     rebuilt, needed = derived(database), database.query("SELECT guard FROM guards")
     database.query("ROLLBACK")
     assert kept == rebuilt
@@ -194,6 +199,7 @@ def test_indexes_answers_undo_and_warnings_follow_the_model(site, monkeypatch):
             with database.writing():
                 for table in set(schema.TABLES[schema.FORMAT]) - {"registry"}:
                     database.query(f"DELETE FROM {table}")
+                full_text(database).rebuild()
             for step, force in sequence:
                 result, state = carry_out(site, model, step, ["--force"] * force)
                 widened = state is not None and {

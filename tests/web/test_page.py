@@ -1,13 +1,9 @@
-import os
-from urllib.parse import quote
+from urllib.parse import quote, urljoin
 
-import pytest
 from lxml import html
-from selenium import webdriver
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.common.by import By
 
-from tests.support import needs
 from tests.support.clients import wait_until
 
 EXAMPLES = "[registry]"
@@ -39,22 +35,26 @@ def test_text_stays_text_and_only_safe_urls_are_links(lab):
     assert tree.findtext(".//h1") == "<script>alert(1)</script>"
 
 
-def test_every_link_of_the_examples_leads_somewhere(lab):
-    gateway = lab.gateway(None, EXAMPLES)
-    waiting, seen = ["./"], set()
+def test_every_link_of_the_examples_leads_somewhere_under_a_path_prefix(lab):
+    gateway, base = lab.gateway(None, "registry.well_known = false"), "http://site.example/ids"
+    waiting, seen = [f"{base}/"], set()
     while waiting:
-        link = waiting.pop()
-        if link not in seen and not link.startswith(("http", "mailto")):
-            seen.add(link)
-            reply = gateway.get("/" + link.removeprefix("./"))
-            assert reply.status == 200, link
+        url = waiting.pop()
+        if url not in seen and url.startswith("http://site.example"):
+            seen.add(url)
+            assert url.startswith(f"{base}/")
+            reply = gateway.get(url.removeprefix(base))
+            assert reply.status == 200, url
             if "html" in reply.headers["Content-Type"]:
-                waiting += html.fromstring(reply.body).xpath("//a/@href")
+                tree = html.fromstring(reply.body)
+                waiting += [urljoin(url, link) for link in tree.xpath("//a/@href")]
+                assert urljoin(url, tree.xpath("//form/@action")[0]) == f"{base}/lookup"
     assert {
-        "oidip/oid/2.5.4.3/xml",
-        "./identifier/86.100.2",
-        "lookup?q=xri%3A%2F%2F%3Dexample%2Ahome",
-    } < seen
+        "/oid/2.5.4.3",
+        "/oidip/oid/2.5.4.3/xml",
+        "/identifier/86.100.2",
+        "/lookup?q=xri%3A%2F%2F%3Dexample%2Ahome",
+    } < {url.removeprefix(base) for url in seen}
 
 
 def test_children_come_in_pages_even_below_an_oid_without_a_record(lab):
@@ -79,28 +79,6 @@ def test_statuses(lab):
     }
     assert {asked: page(gateway, asked)[0].status for asked in expected} == expected
     assert page(gateway, "2.999", Accept_Language="de")[1].findtext(".//h1") == "Beispiel"
-
-
-@pytest.fixture
-def browser(tmp_path):
-    options = webdriver.ChromeOptions()
-    options.binary_location = needs.program("chromium")
-    flags = ["headless", "disable-gpu", "disable-quic", "no-first-run", "disable-sync"]
-    flags += [
-        "disable-background-networking",
-        "disable-component-update",
-        f"user-data-dir={tmp_path}/p",
-    ]
-    flags += ["host-resolver-rules=MAP * ~NOTFOUND , EXCLUDE 127.0.0.1"] + ["no-sandbox"] * (
-        os.geteuid() == 0
-    )
-    for flag in flags:
-        options.add_argument(f"--{flag}")
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    with webdriver.Chrome(
-        options, webdriver.ChromeService(needs.program("chromedriver"))
-    ) as driver:
-        yield driver
 
 
 def test_by_keyboard_on_a_phone_and_in_the_dark(lab, browser):

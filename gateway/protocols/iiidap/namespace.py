@@ -7,7 +7,7 @@ from urllib.parse import quote
 
 from gateway.config.settings import Limits
 from gateway.core.credentials import token_position
-from gateway.core.display import Block
+from gateway.core.display import Block, Label
 from gateway.core.messages import Delegation
 from gateway.core.namespace import Barrier, Diagnostics, Namespace, limit_steps
 from gateway.core.values import (
@@ -31,6 +31,8 @@ _ANY_NODES_READER = "iiidap:readers"
 _LIKELY = re.compile(
     r"(?:(?![012](?:[./]|$))[0-9]+(?:\.[0-9]+)*\.?|[A-Z]{2}\.[0-9]+(?:\.[A-Za-z0-9]+)+)(?:/\S*)?"
 )
+_LABELS = {"regTime": "registered", "lang": "language"}
+_WORD_START = re.compile(r"[._]|(?<=[a-z])(?=[A-Z])")
 
 
 def node_steps(steps: Steps) -> Steps:
@@ -142,6 +144,10 @@ class IiidapNamespace(Namespace):
         return Delegation(
             tuple(source.fields[SERVICE]), True, start=len(source.steps), end=len(node)
         )
+
+    def label(self, field: str, value: str) -> Label:
+        path = _LABELS.get(field) or field.removeprefix("node.")
+        return Label(_WORD_START.sub(" ", path).capitalize())
 
     def display(self, chain: Sequence[Record], languages: Sequence[str] = ()) -> list[Block]:
         record = chain[-1]

@@ -1,12 +1,21 @@
 """OIDs and UUIDs as people write them without a prefix."""
 
 import re
+from uuid import UUID
 
 from gateway.core.values import InvalidIdentifier
+from gateway.parsing.der import OID, BadDer, decode_oid, elements
 
 _DOTTED = re.compile(r"\.?[0-9]+(\.[0-9]+)*\.?")
 _UUID = re.compile(r"\{?([0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12})\}?", re.IGNORECASE)
 _COMPONENT = re.compile(r"\s*(?:([0-9]+)|[\w-]+\s*\(\s*([0-9]+)\s*\)|([\w-]+))\s*")
+_SPACED = re.compile(r"[012](?:[ \t]++(?:0|[1-9][0-9]*+))++")
+_RFC_1779 = re.compile(r"OID\.([0-9]++(?:\.[0-9]++)++)", re.IGNORECASE)
+_HEX_MARKS = re.compile(r"0x|\\x|[\s,:{}\"]", re.IGNORECASE)
+_OCTETS = re.compile(r"(?:[0-9a-f]{2}){2,}", re.IGNORECASE)
+# The first octets of the OIDs that people meet: 0.4, 0.9, 1.0, 1.2, 1.3, 2.5, 2.16, 2.23, 2.25.
+_USUAL_STARTS = bytes.fromhex("04 09 28 2a 2b 55 60 67 69")
+_LONGEST_HEX = 8192
 
 # The names that ASN.1 lets stand without their number (ITU-T X.660), by parent.
 NAMED_ARCS: dict[tuple[str, ...], dict[str, str]] = {
@@ -39,6 +48,40 @@ def bare_oid(text: str) -> str | None:
     if text.startswith("{") and text.endswith("}") and not bare_uuid(text):
         return ".".join(_asn1_arcs(text[1:-1].strip()))
     return None
+
+
+def likely_oid(text: str) -> str | None:
+    """The dotted form of arcs with blanks between them, of `OID.2.5.4.3`, and of DER in hex."""
+    if _SPACED.fullmatch(text):
+        return ".".join(text.split())
+    named = _RFC_1779.fullmatch(text)
+    return named[1] if named else _from_hex(text)
+
+
+def _from_hex(text: str) -> str | None:
+    digits = _HEX_MARKS.sub("", text) if len(text) <= _LONGEST_HEX else ""
+    if not _OCTETS.fullmatch(digits):
+        return None
+    data = bytes.fromhex(digits)
+    try:
+        if data[0] == OID:
+            (_, contents), *more = elements(data)
+            return None if more else ".".join(decode_oid(contents))
+        # Without its tag, nearly anything decodes: a number, a word, a UUID, an address.
+        is_marked = "x" in text.lower() or (digits != text and text[0] != "{")
+        is_other = len(data) == 16 or (len(data) == 6 and text.count(":") == 5)
+        if data[0] in _USUAL_STARTS and len(data) > 2 and not is_other:
+            return ".".join(decode_oid(data)) if is_marked or not digits.isdigit() else None
+    except BadDer:
+        pass
+    return None
+
+
+def uuid_of(arcs: tuple[str, ...]) -> str | None:
+    """The UUID that an arc of 2.25 stands for (ITU-T X.667)."""
+    if len(arcs) != 3 or arcs[:2] != ("2", "25") or len(arcs[2]) > 39 or int(arcs[2]) >> 128:
+        return None
+    return str(UUID(int=int(arcs[2])))
 
 
 def _asn1_arcs(notation: str) -> list[str]:

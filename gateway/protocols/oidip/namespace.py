@@ -7,23 +7,25 @@ from msgspec.structs import replace
 from zope.interface import implementer
 
 from gateway.config.settings import Limits
-from gateway.core.display import Block, Card
+from gateway.core.display import Block, Card, Label
 from gateway.core.interfaces import INamespace, RecordView
 from gateway.core.messages import Delegation
 from gateway.core.namespace import Branching, Diagnostics, Namespace, limit_steps
+from gateway.core.text import fold
 from gateway.core.values import Fields, InvalidIdentifier, Query, Reach, Readers, Record, Steps
+from gateway.core.words import squash
+from gateway.parsing.languages import translation
+from gateway.protocols.oidip import presentation
 from gateway.protocols.oidip import vocabulary as v
-from gateway.protocols.oidip.describe import referring, sections_of, title_of
-from gateway.protocols.oidip.guessing import bare_oid, bare_uuid
-from gateway.protocols.oidip.oids import OidSyntax, x660_objections
+from gateway.protocols.oidip.describe import referring, title_of
+from gateway.protocols.oidip.guessing import bare_uuid
 from gateway.protocols.oidip.records import OTHER_NAME, check_fields
 from gateway.protocols.oidip.request import path_of
 from gateway.protocols.oidip.values import Page, Parameters, options_of
 
-_SEARCHED = ("name", "identifier", "standardized-id", "unicode-label", OTHER_NAME)
-# A page shows these in its own way.
-_TREE_FIELDS = ("object", "parent", "subordinate", v.NEXT_PAGE)
-_NOTATIONS = {"oid": bare_oid, "uuid": bare_uuid}
+_SEARCHED = ("name", "identifier", "standardized-id", "unicode-label", "long-arc", OTHER_NAME)
+_TEXTS = ("description", "information", "ra")
+_CONTACTS = ("ra-contact-name", "ra-email")
 _RA_ATTRIBUTE = "-attribute"
 _MOST_OTHER_NAMES = 100
 
@@ -47,8 +49,8 @@ class ObjectNamespace(Namespace):
 
     def __init__(self, syntax: INamespace, limits: Limits, reach: Reach) -> None:
         self.name = syntax.name
-        self.is_plugin = not isinstance(syntax, OidSyntax)
-        self.caption = self.name.upper() if self.is_plugin else "Object identifiers"
+        self.is_plugin = True
+        self.caption = self.name.upper()
         self.aliases = ("guid",) if self.name == "uuid" else ()  # as OIDplus calls them
         self.reach = reach
         self._syntax = syntax
@@ -61,43 +63,33 @@ class ObjectNamespace(Namespace):
         return f"{self.name}:{self._syntax.format(steps)}"
 
     def recognise(self, text: str) -> str | None:
-        return _NOTATIONS[self.name](text) if self.name in _NOTATIONS else None
+        return bare_uuid(text) if self.name == "uuid" else None
 
     def links(self, record: Record) -> list[tuple[str, str]]:
         names = ("Text", "JSON", "XML")
         return [(name, f"oidip/{path_of(record.identifier, name.lower())}") for name in names]
 
     def cards(self, chain: Sequence[Record], languages: Sequence[str]) -> list[Card]:
-        described, *others = self.display(chain, languages)
-        if chain[-1].raw is None:
-            # The status speaks of the protocol's own paging too, which the page does not use.
-            paged = any(name == v.NEXT_PAGE for name, _ in described)
-            left_out = (*_TREE_FIELDS, "status") if paged else _TREE_FIELDS
-            described = [field for field in described if field[0] not in left_out]
-        return [Card("Record", described), *(Card(_caption(b[0][0]), b) for b in others)]
+        return presentation.cards(chain, languages)
+
+    def label(self, field: str, value: str) -> Label:
+        return presentation.label(field, value)
 
     def display(self, chain: Sequence[Record], languages: Sequence[str] = ()) -> list[Block]:
-        return [
-            [
-                (section.text_name(field), value)
-                for field, values in section.fields.items()
-                for value in values
-            ]
-            for section in sections_of(chain, languages)
-        ]
+        return presentation.display(chain, languages)
+
+    def inherited(self, chain: Sequence[Record], languages: Sequence[str] = ()) -> Block:
+        return presentation.inherited(chain, languages)
+
+    def describe(self, record: Record, languages: Sequence[str] = ()) -> str:
+        text = record.fields.get("description", "")
+        return translation(text, languages)[1] if isinstance(text, dict) else str(text)
 
     def title(self, record: Record, languages: Sequence[str] = ()) -> str:
         return title_of(record, languages)
 
     def check(self, steps: Steps, fields: Fields, diagnostics: Diagnostics) -> dict[str, Any]:
-        if self.name == "oid" and steps and steps[0] not in ("0", "1", "2"):
-            diagnostics.errors.append(
-                "an OID starts with 0, 1 or 2; is this a date, or a number that needs --under OID?"
-            )
-        checked = check_fields(fields, self.name == "oid", diagnostics)
-        if self.name == "oid":
-            diagnostics.warnings += x660_objections(steps, checked)
-        return checked
+        return check_fields(fields, False, diagnostics)
 
     def unite(self, own: Fields, other: Fields) -> Fields:
         united = dict(super().unite(own, other))
@@ -111,9 +103,18 @@ class ObjectNamespace(Namespace):
         return labels
 
     def names(self, fields: Fields) -> Iterable[str]:
-        for field in _SEARCHED:
-            if value := fields.get(field):
-                yield from [value] if isinstance(value, str) else _texts(value)
+        return _values(fields, _SEARCHED)
+
+    def name_key(self, name: str) -> str:
+        return squash(name) or fold(name)
+
+    def texts(self, steps: Steps, fields: Fields) -> Iterable[str]:
+        is_confidential = "confidential" in fields.get("ra-attribute", ())
+        return _values(fields, _TEXTS if is_confidential else _TEXTS + _CONTACTS)
+
+    def closes(self, record: Record) -> bool:
+        is_leaf = self.branching(record.fields) is Branching.LEAF
+        return record.redacted or is_leaf or "oidip-service" in record.fields
 
     def lacking(self, own: Fields, beneath: Fields) -> Fields:
         """Fields that make sense only together are taken together, or not at all."""
@@ -184,11 +185,12 @@ def _group_of(field: str) -> str:
     return ra[1] if ra else "oidip-service" if field == "oidip-pubkey" else field
 
 
-def _caption(section: str) -> str:
-    if not v.RA_SECTION.fullmatch(section):
-        return section
-    return "Registration authority" if section == "ra" else "Earlier registration authority"
-
-
-def _texts(value: list[str] | dict[str, str]) -> Iterable[str]:
-    return value.values() if isinstance(value, dict) else value
+def _values(fields: Fields, names: Sequence[str]) -> list[str]:
+    """In every language."""
+    found: list[str] = []
+    for name in names:
+        if type(value := fields.get(name)) is str:
+            found.append(value)
+        elif value:
+            found += value.values() if isinstance(value, dict) else value
+    return found

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from urllib.parse import quote
 
 from zope.interface import implementer
 
 from gateway.core.interfaces import INamespace
 from gateway.core.values import Fields, InvalidIdentifier, Record, Steps
+from gateway.protocols.oidip.well_known import well_known_oids
 
 _OID = re.compile(r"(?:0|[1-9][0-9]*)(?:\.(?:0|[1-9][0-9]*))*")
 # ITU-T X.660 fixes these, so they hold whether or not the registry has the records.
@@ -49,7 +51,7 @@ class OidSyntax:
 def notations(chain: Sequence[Record]) -> tuple[str, str]:
     """The ASN.1 and OID-IRI notations of the last record."""
     steps = chain[-1].steps
-    asn1, iri = list(steps), list(steps)
+    asn1, iri = [*_known_arcs(steps[:-1]), _known_arc(steps)], list(steps)
     named = [(len(record.steps), record.fields) for record in chain if record.steps]
     iri_start = 0
     for depth, fields in [(1, _TOP_ARCS.get(steps[0], {})), *named]:
@@ -61,6 +63,17 @@ def notations(chain: Sequence[Record]) -> tuple[str, str]:
         elif fields.get("unicode-label"):
             iri[depth - 1] = _label(fields, "unicode-label")
     return "{" + " ".join(asn1) + "}", "/" + "/".join(iri[iri_start:])
+
+
+@lru_cache(maxsize=1024)
+def _known_arcs(steps: Steps) -> tuple[str, ...]:
+    return tuple(_known_arc(steps[:depth]) for depth in range(1, len(steps) + 1))
+
+
+def _known_arc(steps: Steps) -> str:
+    known = well_known_oids().records.get(steps)
+    names = known.fields.get("identifier") if known else None
+    return f"{names[0]}({steps[-1]})" if names else steps[-1]
 
 
 def x660_objections(steps: Steps, fields: Fields) -> list[str]:

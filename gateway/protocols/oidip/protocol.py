@@ -15,7 +15,7 @@ from gateway.protocols.oidip import formats
 from gateway.protocols.oidip.describe import respond
 from gateway.protocols.oidip.importer import AnswerImporter
 from gateway.protocols.oidip.namespace import MissingSyntax, ObjectNamespace
-from gateway.protocols.oidip.oids import OidSyntax
+from gateway.protocols.oidip.oid_namespace import OidNamespace
 from gateway.protocols.oidip.request import Request
 from gateway.protocols.oidip.route import OidipRoute
 from gateway.protocols.oidip.server import OidipLines, OidipResponder
@@ -37,8 +37,11 @@ class OidipProtocol(Protocol[OidipSettings]):
     def __init__(self, site: Site, settings: OidipSettings) -> None:
         super().__init__(site, settings)
         limits, reach = site.settings.limits, reach_of(settings.follow_referrals)
-        syntaxes = [OidSyntax(limits.arc_digits), *load_plugins("gateway.namespaces", INamespace)]
-        self.namespaces = [ObjectNamespace(syntax, limits, reach) for syntax in syntaxes]
+        plugins = load_plugins("gateway.namespaces", INamespace)
+        self.namespaces = [
+            OidNamespace(limits, reach, site.settings.registry.serves_well_known),
+            *(ObjectNamespace(syntax, limits, reach) for syntax in plugins),
+        ]
 
     @classmethod
     def importers(cls) -> Sequence[IImporter]:

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from typing import Any
-from urllib.parse import quote
+from urllib.parse import quote, unquote
 
 from msgspec.structs import replace
 from twisted.internet.interfaces import IReactorTime
 
 from gateway.config.settings import Limits
-from gateway.core.display import Block, Card
+from gateway.core.display import Block, Card, Label
 from gateway.core.interfaces import RecordView
 from gateway.core.messages import Delegation, Redirect
 from gateway.core.namespace import Diagnostics, Ledger, Namespace, Served, limit_steps
@@ -29,6 +29,7 @@ from gateway.protocols.xri.formats.descriptor import (
     authorities_first,
     descriptor_of,
     in_priority_order,
+    read_time,
     write_time,
 )
 from gateway.protocols.xri.hosting import descriptors, identifiers
@@ -141,6 +142,16 @@ class XriNamespace(Namespace):
 
     def redact(self, fields: Fields) -> Fields:
         return {name: fields[name] for name in ("persistent", "expires") if name in fields}
+
+    def texts(self, steps: Steps, fields: Fields) -> Sequence[str]:
+        return [unquote(steps[-1])]
+
+    def is_current(self, record: Record) -> bool:
+        expires = record.fields.get("expires")
+        return not expires or read_time(expires) > self._clock.seconds()
+
+    def label(self, field: str, value: str) -> Label:
+        return Label("CanonicalID") if field == "canonical-id" else super().label(field, value)
 
     def local(self, view: RecordView, query: Query) -> Sequence[Record]:
         return self._hosting.chain(view, query, options_of(query).trusted, self._clock.seconds())

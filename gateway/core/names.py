@@ -1,0 +1,56 @@
+"""From a name to the identifiers that have it."""
+
+from collections.abc import Iterable
+
+from gateway.core.interfaces import RecordView
+from gateway.core.namespace import Namespace
+from gateway.core.text import fold
+from gateway.core.values import Steps, tree_order
+
+MOST_CANDIDATES = 100
+
+
+class Bearers:
+    """The identifiers of one namespace that have a name, by how well they have it."""
+
+    def __init__(
+        self, namespace: Namespace, view: RecordView, name: str, parent: Steps | None = None
+    ) -> None:
+        """With a `parent`, only its own children count."""
+        known = namespace.well_known
+        stored = {
+            record.steps: list(namespace.names(record.fields))
+            for record in view.search(name, False, MOST_CANDIDATES, parent or ())
+        }
+        fixed = {steps: list(known.names[steps]) for steps in known.named(name)} if known else {}
+        self.stored, self.known = (
+            {steps: names for steps, names in each.items() if parent in (None, steps[:-1])}
+            for each in (stored, fixed)
+        )
+        self._name = name
+
+    def exact(self) -> list[Steps]:
+        """Those that spell it just so. The registry's outrank the well-known."""
+        return self._exact(self.stored) or self._exact(self.known)
+
+    def best(self) -> list[Steps]:
+        """`exact`, unless that would pass over a record of the registry; else all."""
+        if stored := self._exact(self.stored):
+            return stored
+        loose = {*self._exact(self.known), *self.stored} or self.known
+        return in_order(loose)
+
+    def alike(self) -> list[Steps]:
+        """Those that differ in case at most."""
+        both = (*self.stored.items(), *self.known.items())
+        return in_order(steps for steps, names in both if fold(self._name) in map(fold, names))
+
+    def all(self) -> list[Steps]:
+        return in_order({*self.stored, *self.known})
+
+    def _exact(self, bearers: dict[Steps, list[str]]) -> list[Steps]:
+        return [steps for steps, names in bearers.items() if self._name in names]
+
+
+def in_order(paths: Iterable[Steps]) -> list[Steps]:
+    return sorted(set(paths), key=tree_order)

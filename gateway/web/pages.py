@@ -1,0 +1,30 @@
+"""What the code of every page takes and gives."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from msgspec import Struct
+
+from gateway.config.settings import Settings
+from gateway.core.budget import Budget
+from gateway.core.resolver import Resolver
+from gateway.core.values import Readers
+
+
+class Visit(Struct, frozen=True):
+    """One request for a page."""
+
+    resolver: Resolver
+    settings: Settings
+    budget: Budget
+    readers: Readers
+    languages: Sequence[str]
+    parameters: dict[str, str]
+
+
+class Page(Struct):
+    """What goes into the frame that all pages share. Its links are relative to the site's root."""
+
+    status: int
+    title: str
+    content: list[Any]
