@@ -21,8 +21,8 @@ _SAID_TO_BE_OID = re.compile(
 )
 _SAID_TO_BE_OTHER = re.compile(
     r"(?:\b(?:v|ver|version|release|build|firmware|from|to|via|at|inet|host|client|server|peer"
-    r"|src|dst|source|destination|gateway|remote|local|nameserver|ip|ipv4)|addr|address|_ip|version)"
-    r"\W{0,4}$|//$|@$|\w/$|\w\[$",
+    r"|instance|src|dst|source|destination|gateway|remote|local|nameserver|ip|ipv4)"
+    r"|addr|address|_ip|version)\W{0,4}$|//$|@$|\w/$|\w\[$",
     re.IGNORECASE,
 )
 _FOLLOWED_AS_ADDRESS = re.compile(r"[:/#][0-9]| port\b| - - |\]:[0-9]")
