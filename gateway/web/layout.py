@@ -142,7 +142,9 @@ def field_list(namespace: Namespace, block: Block) -> Tag:
     for name, value in block:
         label, shown = namespace.label(name, value), _linked(name, for_terminal(value))
         items += [tags.dt(for_terminal(label.text))] * (name != previous)
-        items.append(tags.dd(tags.code(shown) if label.is_code else shown))
+        if label.is_code:
+            shown = tags.pre(tags.code(shown), tabindex="0") if "\n" in value else tags.code(shown)
+        items.append(tags.dd(shown))
         previous = name
     return tags.dl(items)
 

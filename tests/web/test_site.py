@@ -40,7 +40,7 @@ def test_a_record_has_plain_labels_and_its_other_forms(lab):
     values = {dt.text: dt.getnext() for dt in tree.iter("dt")}
     assert values["DER"].findtext("code") == "06 07 2B 06 01 04 01 09 01"
     assert values["URN"].findtext("code") == "urn:oid:1.3.6.1.4.1.9.1"
-    assert "OBJECT-TYPE" in values["Definition"].findtext("code")
+    assert "OBJECT-TYPE" in values["Definition"].findtext("pre/code")
     assert values["E-mail"].findtext("a") == "a@example.org"
     assert not [label for label in values if label.startswith("ra") or "status" in label.lower()]
 
