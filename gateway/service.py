@@ -19,7 +19,7 @@ from gateway.client.tls import ClientTrust
 from gateway.config.checks import is_postgres
 from gateway.config.loading import Config, ConfigError, read_config
 from gateway.config.settings import Settings
-from gateway.core.access import Access, ReaderGroup
+from gateway.core.access import Access, ReaderGroup, user_group
 from gateway.core.addresses import Networks
 from gateway.core.cache import MemoryCache, ScopedCache
 from gateway.core.exchange import Exchange
@@ -29,6 +29,8 @@ from gateway.core.namespace import Namespaces
 from gateway.core.rate import RateLimit
 from gateway.core.resolver import Resolver
 from gateway.core.responses import ResponseCache
+from gateway.core.values import ADMIN
+from gateway.editing.service import Editing, WriteQueue
 from gateway.importing.examples import import_examples
 from gateway.importing.native import JsonLinesImporter, TomlImporter
 from gateway.importing.source import IImporter
@@ -121,6 +123,7 @@ class SharedState:
             self.registry = PostgresReader(reactor, config.database, upgrade)
         else:
             self.registry = SqliteReader(reactor, config.database, upgrade, stand_in(config))
+        self.writes = WriteQueue(reactor)
         self._is_started = False
         self._sharing: list[Any] = []
         if settings.cache.redis:
@@ -143,6 +146,7 @@ class SharedState:
 
     def stop(self) -> None:
         self.registry.stop()
+        self.writes.stop()
         for part in reversed(self._sharing):
             part.stop()
 
@@ -202,8 +206,9 @@ class Application:
                 self.line_handlers[protocol.name] = handler
                 backing.line_handlers.update({n.name: handler for n in protocol.namespaces})
         routes = [route for protocol in protocols for route in protocol.routes(backing)]
-        routes.append(ApiRoute(reactor, resolver, settings.limits))
-        routes.append(WebRoute(reactor, resolver, settings, site.base_url))
+        editing = Editing(config, namespaces, state.registry, state.writes)
+        routes.append(ApiRoute(reactor, resolver, editing))
+        routes.append(WebRoute(reactor, resolver, editing, site.base_url))
         self.http = Router(self.pipeline, routes)
 
 
@@ -251,6 +256,11 @@ def _access(state: SharedState, settings: Settings) -> Access:
         name: ReaderGroup(tuple(map(str.lower, group.tokens)), Networks(group.networks))
         for name, group in settings.readers.items()
     }
+    for name, user in settings.users.items():
+        implied = frozenset([*user.groups, *[ADMIN] * user.admin])
+        groups[user_group(name)] = ReaderGroup(
+            tuple(map(str.lower, user.tokens)), Networks(()), implied
+        )
     rates = state.rate_limits
     return Access(groups, Networks(settings.limits.exempt), rates["rate"], rates["tokens"])
 

@@ -18,6 +18,7 @@ from pathlib import Path
 from gateway.core.values import Record, Steps, tree_order
 from gateway.importing.source import Source
 from gateway.parsing.der import decode_oid, elements
+from gateway.protocols.oidip.guessing import NAMED_ARCS
 from gateway.protocols.oidip.mib_records import instance_of
 from gateway.protocols.oidip.well_known import TABLE, Row
 from gateway.registry.report import Report
@@ -79,7 +80,7 @@ def gather(mibs: Path, schemas: Path) -> dict[Steps, Entry]:
             entry.document = entry.document or document
             entry.has_instances |= has_instances
     for steps, names in from_openssl():
-        table[steps].names += names
+        table[steps].names += (n for n in names if n != FACTS["misleading"].get(".".join(steps)))
     for schema in FACTS["schemas"]:
         for steps, names in from_schema(schemas / f"{schema}.schema"):
             table[steps].names += names
@@ -91,7 +92,8 @@ def gather(mibs: Path, schemas: Path) -> dict[Steps, Entry]:
 
 def row_of(steps: Steps, entry: Entry) -> Row:
     names = list(dict.fromkeys(entry.names))
-    identifier = next(iter(identifiers(names)), "")
+    fixed = (name for name, arc in NAMED_ARCS.get(steps[:-1], {}).items() if arc == steps[-1])
+    identifier = next(fixed, None) or next(iter(identifiers(names)), "")
     others = [name for name in names[1:] if name != identifier]
     arcs = [".".join(steps[:depth]) for depth in range(len(steps), 0, -1)]
     documents = FACTS["documents"]

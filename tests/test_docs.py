@@ -2,7 +2,8 @@
 
 A `console` block is run against a gateway that serves the example records; the lines after each
 command must be in its output. A `toml` block must be a valid configuration or valid records. A
-block that opens with `# file: NAME` is saved under that name first.
+block that opens with `# file: NAME` is saved under that name first. A page that runs
+`gateway serve &` gets that server instead.
 """
 
 import os
@@ -20,7 +21,8 @@ from gateway.protocols.whois.settings import BackendSettings
 from gateway.service import load_config, shown_settings
 from tests.support import needs
 from tests.support.clients import wait_until
-from tests.support.processes import BIN, install_beside, run
+from tests.support.peers import free_port
+from tests.support.processes import BIN, install_beside, is_listening, run
 from tests.support.sites import SIGNED, Site
 
 PAGES = [needs.ROOT / "README.md", *sorted((needs.ROOT / "docs").glob("*.md"))]
@@ -45,32 +47,47 @@ def site(tmp_path):
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "console")], ids=lambda p: p.name)
 def test_commands_print_what_the_page_shows(processes, page):
-    server = processes.gateway(None, SIGNED + "[registry]")
+    session, server = "".join(blocks(page, "console")), None
+    folder = processes.folder
+    if "$ gateway serve" in session:
+        ports = {name: free_port() for name in DEFAULT_PORTS.values()}
+    else:
+        server = processes.gateway(None, SIGNED + "[registry]")
+        folder, ports = server.folder, server.ports
     for text in blocks(page, "toml", "python"):
         if named := re.match(r"# file: (\S+)", text):
-            (server.folder / named[1]).write_text(text)
-    session = "".join(blocks(page, "console"))
-    session = re.sub(
-        "|".join(DEFAULT_PORTS), lambda port: str(server.ports[DEFAULT_PORTS[port[0]]]), session
-    )
+            (folder / named[1]).write_text(text)
+    session = re.sub("|".join(DEFAULT_PORTS), lambda n: str(ports[DEFAULT_PORTS[n[0]]]), session)
     for tool in {"whois", "curl", "openssl", "xmlsec1"} & set(session.split()):
         needs.program(tool)
-    environment = {
-        **os.environ,
-        "PATH": f"{BIN}:{os.environ['PATH']}",
-        "PYTHONPATH": str(server.folder),
-    }
+    environment = {**os.environ, "PATH": f"{BIN}:{os.environ['PATH']}", "PYTHONPATH": str(folder)}
     for step in re.split(r"^\$ ", session, flags=re.M)[1:]:
         command, *expected = step.splitlines()
         if command.startswith("pip install"):
-            install_beside(server.folder)
-            continue
-        result = run("bash", "-c", command, cwd=server.folder, env=environment)
-        output = result.stdout + result.stderr
-        assert [line for line in expected if line not in output] == [], f"{command}\n{output}"
-        assert result.returncode == ("nearest:" in output), f"{command}\n{output}"
-        if (server.folder / "registry.db").exists():
+            install_beside(folder)
+        elif command == "gateway serve &":
+            serve(processes, ports, environment)
+        elif exported := re.match(r"export (\w+)=", command):
+            shown = f'{command}; printf %s "${exported[1]}"'
+            environment[exported[1]] = run("bash", "-c", shown, cwd=folder, env=environment).stdout
+        else:
+            result = run("bash", "-c", command, cwd=folder, env=environment)
+            output = result.stdout + result.stderr
+            assert [line for line in expected if line not in output] == [], f"{command}\n{output}"
+            assert result.returncode == ("nearest:" in output), f"{command}\n{output}"
+        if server and (folder / "registry.db").exists():
             wait_until(lambda: "Now serving" in server.log)
+
+
+def serve(processes, ports, environment):
+    """On free ports, in place of the default ones."""
+    with open(environment["GATEWAY_CONFIG"], "a") as config:
+        for name, port in ports.items():
+            config.write(
+                f'[[listener]]\nprotocol = "{name}"\nendpoint = "tcp:{port}:interface=127.0.0.1"\n'
+            )
+    processes.start(BIN / "gateway", "serve", env=environment)
+    wait_until(lambda: all(map(is_listening, ports.values())))
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "toml")], ids=lambda p: p.name)

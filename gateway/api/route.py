@@ -1,21 +1,29 @@
-"""/api/."""
+"""Which operation a request to /api/ leads to."""
 
-import json
+import re
 from collections.abc import Sequence
 from http import HTTPStatus
-from typing import Any
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
 
 from twisted.internet.interfaces import IReactorTime
 
-from gateway.config.settings import Limits
+from gateway.api.messages import JSON, bad_request, json_response, problem
+from gateway.api.records import OPERATIONS, Call
 from gateway.core.budget import Budget
 from gateway.core.resolver import Resolver
 from gateway.core.responses import Response
 from gateway.core.search import search
 from gateway.core.values import ResolutionError
+from gateway.editing.editors import Refusal, editor_among, target_of
+from gateway.editing.service import Editing
 from gateway.parsing.headers import accepted_languages
 from gateway.server.http.messages import HttpRequest, PlainRoute, fault_status, http_response
 
+_DESCRIPTION = Path(__file__).with_name("openapi.json").read_bytes()
+_RECORD = re.compile(
+    r"/api/records/(.+?)(?:(/editors/)([^/]+)|(/children|/retire|/history|/editors))?"
+)
 _KEPT_FOR = 1.0
 
 
@@ -23,36 +31,72 @@ class ApiRoute(PlainRoute):
     """The JSON API."""
 
     name = "api"
+    methods: Sequence[str] = ("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE")
     cross_origin = True
     vary: Sequence[str] = ("Accept-Language",)
+    headers: Sequence[str] = ("Authorization", "If-Match", "If-None-Match")
 
-    def __init__(self, clock: IReactorTime, resolver: Resolver, limits: Limits) -> None:
+    def __init__(self, clock: IReactorTime, resolver: Resolver, editing: Editing) -> None:
         self._clock = clock
         self._resolver = resolver
-        self._limits = limits
+        self._editing = editing
 
     def claims(self, request: HttpRequest) -> bool:
         return request.path.startswith("/api/")
 
     async def respond(self, request: HttpRequest, budget: Budget) -> Response:
-        if request.path != "/api/search":
-            return self.refusal(request, 404, "there is nothing at this path")
-        if not (text := request.parameters().get("q", "").strip()):
-            return self.refusal(request, 400, "give the words to search for as q")
-        most = self._limits.search_results
         try:
-            found = await self._resolver.survey(request.readers, lambda v: search(v, text, most))
+            if found := _RECORD.fullmatch(request.path):
+                return await self._record(request, found[1], found[2] or found[4] or "", found[3])
+            if request.path not in ("/api/search", "/api/openapi.json"):
+                raise Refusal(HTTPStatus.NOT_FOUND, "there is no such route; see openapi.json")
+            if request.method != "GET":
+                return _not_allowed(["GET"])
+            if request.path == "/api/search":
+                return await self._search(request)
+            return http_response(200, JSON, _DESCRIPTION)
+        except Refusal as refusal:
+            return problem(refusal)
         except ResolutionError as error:
             return self.refusal(request, fault_status(error.problem.fault), error.problem.message)
-        languages = accepted_languages(request.language)
-        hits = [hit.summary(languages) for hit in found.hits]
-        body = _encode({"results": hits, "more": found.more, "suggestion": found.suggestion})
-        return http_response(200, "application/json", body, self._clock.seconds() + _KEPT_FOR)
 
     def refusal(self, request: HttpRequest, status: int, message: str) -> Response:
-        problem = {"title": HTTPStatus(status).phrase, "status": status, "detail": message}
-        return http_response(status, "application/problem+json", _encode(problem))
+        refusal = problem(Refusal(HTTPStatus(status), message))
+        # The router knows better when to try again.
+        refusal.headers = tuple(each for each in refusal.headers if each[0] != b"Retry-After")
+        return refusal
+
+    async def _search(self, request: HttpRequest) -> Response:
+        if not (text := request.parameters().get("q", "").strip()):
+            raise bad_request("give the words to search for as q")
+        most = self._editing.settings.limits.search_results
+        found = await self._resolver.survey(request.readers, lambda v: search(v, text, most))
+        hits = [hit.summary(accepted_languages(request.language)) for hit in found.hits]
+        results = {"results": hits, "more": found.more, "suggestion": found.suggestion}
+        return json_response(200, results, expires=self._clock.seconds() + _KEPT_FOR)
+
+    async def _record(
+        self, request: HttpRequest, name: str, part: str, group: str | None
+    ) -> Response:
+        editing, settings = self._editing, self._editing.settings
+        if request.method not in OPERATIONS[part]:
+            return _not_allowed(list(OPERATIONS[part]))
+        editor = editor_among(request.readers, settings)
+        # A browser repeats Basic credentials by itself, even for another site's form.
+        is_bearer = request.header("Authorization").lower().startswith("bearer ")
+        if (part or request.method != "GET") and not (editor.name and is_bearer):
+            if is_bearer and not request.wrong_credentials:
+                raise Refusal(HTTPStatus.FORBIDDEN, "that token is a reader's, and not a user's")
+            why = "a user's Bearer token" if settings.users else "a user, and this server has none"
+            raise Refusal(HTTPStatus.UNAUTHORIZED, f"that needs {why}")
+        if request.wrong_credentials and is_bearer:
+            raise Refusal(HTTPStatus.UNAUTHORIZED, "that token is not known here")
+        target = target_of(editing.namespaces, unquote(name))
+        prefix = urlsplit(settings.base_url or "").path.removesuffix("/")
+        call = Call(editing, editor, request, target, unquote(group or ""), prefix)
+        return await OPERATIONS[part][request.method](call)
 
 
-def _encode(value: Any) -> bytes:
-    return json.dumps(value).encode() + b"\n"
+def _not_allowed(methods: list[str]) -> Response:
+    refusal = Refusal(HTTPStatus.METHOD_NOT_ALLOWED, f"use {' or '.join(methods)}")
+    return problem(refusal, {"Allow": ", ".join(methods)})

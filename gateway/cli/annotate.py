@@ -34,6 +34,7 @@ _LARGEST_DER = 256 << 20
 _DER = re.compile(rb"\x30(?:\x81.|\x82..|\x83...|\x84....)\x30|\x30.\x30.{1,6}\x06", re.DOTALL)
 _BEGIN = re.compile(r"\s*-----BEGIN ([A-Z0-9 ]+)-----")
 _LISTED = re.compile(r"CERTIFICATE|CRL|PKCS7|CMS|PUBLIC KEY")
+_SECRET = "PRIVATE KEY"
 
 Snapshots = Callable[[], AbstractContextManager[Views]]
 
@@ -75,18 +76,20 @@ class _Copier:
                 for line in lines:
                     self._line(views, line)
             self._out.flush()
-        if self._block is not None and not self._is_text:
+        if self._block is not None and (not self._is_text or _SECRET in self._block[0]):
             raise click.ClickException(f"the {self._block[0]} has no END line; is it cut short?")
 
     def _line(self, views: Views, line: str) -> None:
         begin = _BEGIN.match(line.removeprefix("\ufeff"))
         if self._is_text is None and line.strip():
             self._is_text = begin is None
-        if self._is_text is not False:
-            self._write(line if self._block else _annotated(views, line))
         if begin:
             self._block = begin[1], io.StringIO()
-        elif self._block and line.lstrip().startswith("-----END"):
+        if self._is_text is not False and not (self._block and _SECRET in self._block[0]):
+            self._write(line if self._block else _annotated(views, line))
+        if begin:
+            return
+        if self._block and line.lstrip().startswith("-----END"):
             (kind, text), self._block = self._block, None
             self._finish_block(views, kind, text.getvalue())
         elif self._block and self._block[1].tell() < _LARGEST_DER:
@@ -97,7 +100,7 @@ class _Copier:
         try:
             if _LISTED.search(kind):
                 _list(views, _decoded(kind, text), f"the {kind}", heading=f"# {kind}")
-            elif not self._is_text:
+            elif not self._is_text or _SECRET in kind:
                 note(f"a {kind} is left out.")
         except click.ClickException as error:
             if not self._is_text:
@@ -142,7 +145,9 @@ def _annotated(views: Views, line: str) -> str:
 
 def _name(namespace: Namespace, path: Sequence[Record], steps: Steps) -> str:
     """The nearest name, with the arcs that follow it."""
-    named = ".".join((namespace.title(path[-1]), *steps[len(path[-1].steps) :]))
+    record, rest = path[-1], steps[len(path[-1].steps) :]
+    short = record.fields.get("identifier") if rest else None
+    named = ".".join((short[0] if short else namespace.title(record), *rest))
     return for_terminal(one_line(namespace.instance(path, steps) or named))
 
 

@@ -69,7 +69,7 @@ def carry_out(
         change = Change(database, namespaces, report, request.rules, progress)
         summary = plan(change)
         keep = config.settings.registry.history
-        is_change = change.finish(request.action, _author(), request.reason or summary, keep)
+        is_change = change.finish(request.action, author(), request.reason or summary, keep)
         if report.errors:
             raise Abandon
     return Outcome(
@@ -83,13 +83,15 @@ def show_outcome(
     request: Request,
     outcome: Outcome,
     headline: Callable[[DatasetPlan], str] | None = None,
+    is_quiet: bool = False,
 ) -> None:
     """The plan on standard output, and all else on standard error. Raises if it was refused."""
-    for plan in outcome.plans if not report.errors else ():
+    shows_plan = not (report.errors or is_quiet)
+    for plan in outcome.plans if shows_plan else ():
         say(headline(plan) if headline and not request.dry_run else _headline(plan))
         for line in _details(plan) if request.dry_run else ():
             say(line)
-    for identifier, fields in outcome.overridden if request.dry_run and not report.errors else ():
+    for identifier, fields in outcome.overridden if request.dry_run and shows_plan else ():
         say(f"  As served for {identifier}:")
         for line in field_lines(fields):
             say(f"    {line}")
@@ -104,7 +106,7 @@ def show_outcome(
     if report.left_out:
         tell(f"Warning: {count_of(report.left_out, 'faulty part')} left out, as listed above.")
     if request.dry_run:
-        say("Dry run: nothing was changed.")
+        say("Dry run: nothing was changed.", error=is_quiet)
         tell(f"The registry is {name}.")
     elif outcome.number is None:
         tell(f"No record has changed in {name}.")
@@ -162,7 +164,7 @@ def _value(value: Any) -> str:
     return text if len(text) <= _LONGEST_VALUE else text[:_LONGEST_VALUE] + "..."
 
 
-def _author() -> str:
+def author() -> str:
     try:
         return os.environ.get("SUDO_USER") or getpass.getuser()
     except (KeyError, OSError):  # a user without a name, as in a container

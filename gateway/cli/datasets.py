@@ -30,6 +30,7 @@ from gateway.registry.change import Change
 from gateway.registry.database import Database
 from gateway.registry.datasets import Dataset, all_datasets, branches, overlaps
 from gateway.registry.keys import decode_steps, namespace_of
+from gateway.registry.layers import EDITS
 from gateway.registry.report import Report
 from gateway.registry.review import Rules
 from gateway.service import load_namespaces
@@ -62,9 +63,12 @@ def datasets(config_path: str | None) -> None:
         ]
     width = max((len(dataset.name) for dataset, _ in listed), default=0)
     for dataset, particulars in listed:
-        size = count_of(dataset.records, "record")
+        size, verb = (
+            count_of(dataset.records, "record"),
+            "changed" if dataset.id == EDITS else "imported",
+        )
         say(
-            f"{dataset.name:{width}}  {size:>17}  imported {dataset.imported} "
+            f"{dataset.name:{width}}  {size:>17}  {verb} {dataset.imported} "
             + "; ".join(particulars)
         )
 
@@ -92,7 +96,8 @@ def remove(
 
 
 def _particulars(database: Database, namespaces: Namespaces, dataset: Dataset) -> Iterator[str]:
-    yield f"from {', '.join(dataset.paths) or 'a path that was not recorded'}"
+    if dataset.id != EDITS:
+        yield f"from {', '.join(dataset.paths) or 'a path that was not recorded'}"
     names = []
     for key in branches(database, dataset):
         namespace, steps = namespaces.for_stored(namespace_of(key)), decode_steps(key)

@@ -26,6 +26,7 @@ from gateway.cli.common import (
     tell,
 )
 from gateway.core.values import InvalidIdentifier
+from gateway.editing.reporting import entry_data
 from gateway.registry import undo as undoing
 from gateway.registry.change import Change
 from gateway.registry.database import Database
@@ -104,7 +105,7 @@ def _changes(database: Database, key: bytes | None) -> Iterator[tuple[Entry, lis
 def _as_text(database: Database, entry: Entry, records: Sequence[RecordChange]) -> Iterator[str]:
     yield f"{entry.id}  {entry.time}  {entry.author}  {entry.note}"
     for record in records:
-        yield f"    {record.verb} in {record.dataset}"
+        yield f"    {record.verb} in {record.dataset}" if record.dataset else "    its grants"
         yield from (f"      {line}" for line in field_lines(record.fields))
     for each in () if records else changed_datasets(database, entry.id):
         counts = f"{each.added:,} added, {each.changed:,} changed, {each.removed:,} removed"
@@ -113,30 +114,9 @@ def _as_text(database: Database, entry: Entry, records: Sequence[RecordChange]) 
 
 def _as_json(database: Database, entry: Entry, records: Sequence[RecordChange]) -> dict[str, Any]:
     datasets = changed_datasets(database, entry.id)
-    described: dict[str, Any] = {
-        "change": entry.id,
-        "time": entry.time.replace(" +0000", "Z").replace(" ", "T"),
-        "author": entry.author,
-        "note": entry.note,
-        "action": entry.action,
-        "kept": bool(datasets) and all(each.kept for each in datasets),
-        "datasets": [
-            {
-                "name": each.name,
-                "added": each.added,
-                "changed": each.changed,
-                "removed": each.removed,
-            }
-            for each in datasets
-        ],
-    }
-    if records:
-        described["records"] = [
-            {
-                "dataset": record.dataset,
-                "result": record.verb,
-                "fields": {name: {"before": old, "after": new} for name, old, new in record.fields},
-            }
-            for record in records
-        ]
-    return described
+    counts = [
+        {"name": each.name, "added": each.added, "changed": each.changed, "removed": each.removed}
+        for each in datasets
+    ]
+    is_kept = entry.action != "upgrade" and all(each.kept for each in datasets)
+    return {**entry_data(entry, records), "kept": is_kept, "datasets": counts}

@@ -4,7 +4,18 @@ from typing import Any
 
 import click
 
-from gateway.cli import annotate, backups, datasets, history, importing, query, search, setup
+from gateway.cli import (
+    annotate,
+    backups,
+    datasets,
+    editing,
+    history,
+    importing,
+    query,
+    search,
+    setup,
+    starting,
+)
 from gateway.cli.common import say
 from gateway.config.loading import ConfigError
 
@@ -29,6 +40,14 @@ class _Gateway(click.Group):
 @click.group(
     cls=_Gateway,
     commands=[
+        starting.init,
+        starting.serve,
+        editing.add,
+        editing.set_fields,
+        editing.retire,
+        editing.grant,
+        editing.revoke,
+        editing.grants,
         importing.import_files,
         datasets.export,
         datasets.datasets,
@@ -48,4 +67,4 @@ class _Gateway(click.Group):
 )
 @click.version_option(package_name="identifier-gateway")
 def main() -> None:
-    """Look up identifiers and manage the registry. To serve: twistd -n gateway"""
+    """Look up identifiers, keep a registry of them, and serve it."""

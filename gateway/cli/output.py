@@ -12,6 +12,7 @@ from gateway.core.namespace import Namespace
 from gateway.core.text import for_terminal, one_line
 from gateway.core.values import Hop, Resolution
 
+_MOST_SIBLINGS = 20
 _RESULT_COLOURS = {"found": "green", "not found": "yellow", "referred": "yellow"}
 
 
@@ -29,6 +30,11 @@ def show_text(asked: str, resolution: Resolution, namespace: Namespace) -> None:
     if instance := _instance(resolution, namespace):
         head.append(("instance", instance))
     blocks = [*namespace.display(chain), namespace.inherited(chain)] if chain else []
+    if blocks and resolution.remaining:
+        # The nearest record's many other children are not what was asked for.
+        listed = [line for line in blocks[0] if line[0].startswith("subordinate")]
+        if len(listed) > _MOST_SIBLINGS:
+            blocks[0] = [line for line in blocks[0] if not line[0].startswith("subordinate")]
     show_blocks([head, *filter(None, blocks)])
 
 

@@ -55,11 +55,14 @@ def keygen(file: Path, key_type: str) -> None:
 
 @click.command()
 def token() -> None:
-    """Make a reader's token, and the hash of it that goes into the configuration."""
+    """Make a token, and its hash for the configuration."""
     secret = new_token()
     say(f"token: {secret}")
     say(f"hash:  {hash_token(secret)}")
-    say("Give the token to the reader; list the hash in tokens under [readers.NAME].", error=True)
+    say(
+        "Hand the token over; list the hash in tokens under [users.NAME] or [readers.NAME].",
+        error=True,
+    )
 
 
 def _presentable(value: Any) -> Any:

@@ -11,6 +11,7 @@ from gateway.parsing.hosts import origin_of
 
 READER_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
 
+_USER_NAME = re.compile(r"\w[\w.@-]{0,63}")
 _TOKEN_HASH = re.compile(r"sha256:[0-9a-fA-F]{64}")
 # Endpoints that are a bare socket, which is all that can be handed to a worker.
 _BARE_ENDPOINTS = ("tcp:", "tcp6:", "unix:", "systemd:")
@@ -31,6 +32,7 @@ def contradictions(settings: Settings, listener_kinds: Sequence[str]) -> Iterato
     )
     yield from _listeners(settings, listener_kinds)
     yield from _readers(settings)
+    yield from _users(settings)
 
 
 def _listeners(settings: Settings, kinds: Sequence[str]) -> Iterator[str]:
@@ -52,13 +54,33 @@ def _listeners(settings: Settings, kinds: Sequence[str]) -> Iterator[str]:
 
 def _readers(settings: Settings) -> Iterator[str]:
     for name, group in settings.readers.items():
-        if not READER_NAME.fullmatch(name):
-            yield f"readers.{name}: a name has up to 64 letters, digits, '_', '.' and '-'"
+        yield from _names(f"readers.{name}", [name])
         yield from check_each(f"readers.{name}.networks", group.networks, ip_network)
-        for number, token in enumerate(group.tokens, 1):
-            if not _TOKEN_HASH.fullmatch(token):
-                # Not shown, since it is most likely the token itself.
-                yield f"readers.{name}.tokens[{number}]: not a sha256:<hex> hash; see gateway token"
+        yield from _token_hashes(f"readers.{name}", group.tokens)
+
+
+def _users(settings: Settings) -> Iterator[str]:
+    holders: dict[str, str] = {}
+    for name, user in settings.users.items():
+        if not _USER_NAME.fullmatch(name):
+            yield f"users.{name}: a name has up to 64 letters, digits, '_', '.', '@' and '-'"
+        yield from _names(f"users.{name}.groups", user.groups)
+        yield from _token_hashes(f"users.{name}", user.tokens)
+        for token in user.tokens:
+            if (holder := holders.setdefault(token.lower(), name)) != name:
+                yield f"users.{name}.tokens: {holder} has the same token; give each user their own"
+
+
+def _names(place: str, names: Iterable[str]) -> Iterator[str]:
+    if not all(map(READER_NAME.fullmatch, names)):
+        yield f"{place}: a name has up to 64 letters, digits, '_', '.' and '-'"
+
+
+def _token_hashes(place: str, tokens: Iterable[str]) -> Iterator[str]:
+    for number, token in enumerate(tokens, 1):
+        if not _TOKEN_HASH.fullmatch(token):
+            # Not shown, since it is most likely the token itself.
+            yield f"{place}.tokens[{number}]: not a sha256:<hex> hash; see gateway token"
 
 
 def check_each(place: str, values: Iterable[str], check: Callable[[str], object]) -> Iterator[str]:

@@ -116,6 +116,14 @@ class ReaderSettings(Struct, frozen=True):
     networks: tuple[str, ...] = ()
 
 
+class User(Struct, frozen=True):
+    """One [users.NAME]: someone who may write."""
+
+    tokens: tuple[str, ...] = ()
+    groups: tuple[str, ...] = ()
+    admin: bool = False
+
+
 class Settings(Struct, frozen=True):
     """The configuration file, less the protocols' tables."""
 
@@ -132,7 +140,8 @@ class Settings(Struct, frozen=True):
     limits: Limits = field(default_factory=Limits)
     log: Log = field(default_factory=Log)
     readers: dict[str, ReaderSettings] = {}
+    users: dict[str, User] = {}
 
     @property
     def groups(self) -> frozenset[str]:
-        return frozenset(self.readers)
+        return frozenset(self.readers).union(*(user.groups for user in self.users.values()))

@@ -15,6 +15,7 @@ from gateway.core.values import Readers
 
 # Each token in a request is a guess, so one request gets only a few.
 _TOKENS_PER_REQUEST = 8
+_USER = "user:"
 
 
 class Client(Struct, frozen=True):
@@ -32,6 +33,7 @@ class ReaderGroup(Struct, frozen=True):
 
     token_hashes: tuple[str, ...]
     networks: Networks
+    implies: Readers = frozenset()  # the further groups that its tokens bring
 
 
 class RateLimited(Exception):
@@ -40,6 +42,17 @@ class RateLimited(Exception):
     def __init__(self, message: str, retry_after: float) -> None:
         super().__init__(message)
         self.retry_after = retry_after
+
+
+def user_group(name: str) -> str:
+    """The group whose one member is this user. No record can name it."""
+    return _USER + name
+
+
+def user_among(readers: Readers) -> str | None:
+    """Only a user's token brings a user's own group."""
+    users = [group.removeprefix(_USER) for group in readers if group.startswith(_USER)]
+    return users[0] if len(users) == 1 else None
 
 
 def new_token() -> str:
@@ -92,7 +105,7 @@ class Access:
             ]
             if not matches and not client.exempt:
                 self._wrong_tokens.take(client.key, now)
-            readers.update(matches)
+            readers.update(matches, *(self._groups[name].implies for name in matches))
         return frozenset(readers)
 
     def _classify(self, host: str) -> Client:

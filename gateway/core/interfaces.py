@@ -158,6 +158,9 @@ class IRegistry(Interface):
     def start(changed: Callable[[], Any]) -> None:
         """Begin to watch; `changed` is called when earlier readings may no longer hold."""
 
+    def refresh() -> None:
+        """This process has written to the registry, and must serve that at once."""
+
     def stop() -> None:
         """Stop watching and close."""
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from enum import Enum
 from typing import Any, NamedTuple, Protocol
 
-from gateway.core.display import Block, Card, Label
+from gateway.core.display import Block, Card, FormField, Label
 from gateway.core.interfaces import RecordView
 from gateway.core.messages import Delegation, Redirect
 from gateway.core.text import fold
@@ -13,6 +13,8 @@ from gateway.core.values import Fields, InvalidIdentifier, Query, Reach, Readers
 from gateway.core.well_known import WellKnown
 
 PROTECTION_FIELDS = ("access", "readers")
+# True in a record whose addresses an editor wrote.
+LEARNT = "learnt-addresses"
 ACCESS_LEVELS = ("public", "redacted", "hidden")
 
 
@@ -91,6 +93,7 @@ class Namespace(ABC):
     has_short_links = False  # whether its pages are at /<name>/<the text after the colon>
     well_known: WellKnown | None = None  # whose names are always understood
     serves_well_known = False
+    form: Sequence[FormField] = ()
 
     @property
     def prefix(self) -> str:
@@ -181,6 +184,14 @@ class Namespace(ABC):
         """The fields that a record which merges takes from the one beneath it."""
         return {name: value for name, value in beneath.items() if name not in own}
 
+    def addresses(self, fields: Fields) -> object:
+        """The part of a record that names servers for the gateway to ask; None if it has none."""
+        return None
+
+    def retired(self, fields: Fields, successor: str | None) -> Fields | None:
+        """The record once it is retired; None if it cannot be."""
+        return None
+
     def is_retired(self, fields: Fields) -> bool:
         return False
 
@@ -269,6 +280,10 @@ class Namespace(ABC):
     def instance(self, chain: Sequence[Record], steps: Steps) -> str | None:
         """What a path that goes past the last record stands for, if that can be told."""
         return None
+
+    def remark(self, record: Record) -> str:
+        """A word on the record's state, where a reader of a list should know it."""
+        return ""
 
     def describe(self, record: Record, languages: Sequence[str] = ()) -> str:
         """A sentence on the record, to go with its title in a list."""

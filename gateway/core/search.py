@@ -20,7 +20,7 @@ from gateway.core.views import Views
 from gateway.core.words import Term, has_terms, squash, terms_of
 
 _LONGEST_TEXT = 500
-_NUMBERS = re.compile(r"[a-z:]*+\.?[0-9]++(?:\.[0-9]++){2,}")
+_NUMBERS = re.compile(r"[0-9]++(?:\.[0-9]++){2}")
 
 Place = tuple[str, Steps]
 
@@ -83,7 +83,7 @@ def _hits(views: Views, text: str, limit: int) -> list[Hit]:
     ranks: dict[Place, _Rank] = {}
     terms = terms_of(text)
     named = list(_named(views, text))
-    if _NUMBERS.fullmatch(text) and (exact := _visible(views, [place for place, _ in named])):
+    if _NUMBERS.search(text) and (exact := _visible(views, [place for place, _ in named])):
         return exact[:limit]  # as words, its arcs would match anything that has such numbers
     for place, rank in chain(named, _matching(views, terms, limit) if terms else ()):
         fit, is_well_known = ranks.get(place, rank)

@@ -16,6 +16,8 @@ Readers = frozenset[str]
 T = TypeVar("T")
 
 NEVER = math.inf
+# Among a client's groups, this one passes every barrier. No group can be given its name.
+ADMIN = "*"
 
 
 class InvalidIdentifier(ValueError):
@@ -121,6 +123,12 @@ class Record(Struct, frozen=True):
     raw: bytes | None = None  # an upstream's own bytes; None for a record of the registry
     redacted: bool = False
     detail: RecordDetail | None = None
+    learnt: bool = False  # an editor wrote its addresses
+
+    @property
+    def is_configured(self) -> bool:
+        """Whether the operator wrote its addresses, which exempts them from the address rule."""
+        return self.raw is None and not self.learnt
 
 
 class Hop(Struct, frozen=True):

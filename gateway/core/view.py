@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 
 from gateway.core.interfaces import Snapshot, Span
-from gateway.core.namespace import PROTECTION_FIELDS, Namespace
-from gateway.core.values import Fields, Readers, Record, Steps
+from gateway.core.namespace import LEARNT, PROTECTION_FIELDS, Namespace
+from gateway.core.values import ADMIN, Fields, Readers, Record, Steps
 
 
 class View:
@@ -54,6 +54,10 @@ class View:
         found = self._snapshot.search(namespace.name, key, prefix, under, self._readers, limit)
         return [self._record(steps, fields, False) for steps, fields in found]
 
+    def passes(self, fields: Fields) -> bool:
+        """Whether a record's own protection lets this reader see it in full."""
+        return self._barrier(fields) is None
+
     def assigned(self, steps: Steps) -> Mapping[str, str]:
         """What the ledger keeps for a path that this reader is known to see."""
         return self._snapshot.assigned(self._namespace.name, steps)
@@ -89,6 +93,8 @@ class View:
     def _barrier(self, fields: Fields) -> str | None:
         """The strongest of a record's own protections that this reader does not pass."""
         found = None
+        if ADMIN in self._readers:
+            return None
         for access, readers in self._namespace.barriers(fields):
             if found != "hidden" and self._readers.isdisjoint(readers):
                 found = access
@@ -98,13 +104,12 @@ class View:
         namespace = self._namespace
         if redacted:
             return Record(namespace.format(steps), steps, namespace.redact(fields), redacted=True)
-        privileged = False
-        if "readers" in fields or "access" in fields:
-            privileged = not self._readers.isdisjoint(fields.get("readers", ()))
-            fields = {k: v for k, v in fields.items() if k not in PROTECTION_FIELDS}
-        return Record(
-            namespace.format(steps), steps, namespace.disclose(fields, self._readers, privileged)
-        )
+        privileged, learnt = ADMIN in self._readers, fields.get(LEARNT) is True
+        if "readers" in fields or "access" in fields or learnt:
+            privileged |= not self._readers.isdisjoint(fields.get("readers", ()))
+            fields = {k: v for k, v in fields.items() if k not in (*PROTECTION_FIELDS, LEARNT)}
+        shown = namespace.disclose(fields, self._readers, privileged)
+        return Record(namespace.format(steps), steps, shown, learnt=learnt)
 
 
 def _steps(record: Record | None) -> Steps:

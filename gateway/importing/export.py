@@ -62,18 +62,18 @@ def write_records(
 def _toml(records: Records, out: TextIO) -> None:
     for identifier, fields in records():
         out.write(f"[{_toml_value(identifier)}]\n")
-        out.writelines(f"{_toml_pair(name, value)}\n" for name, value in fields.items())
+        out.writelines(f"{toml_pair(name, value)}\n" for name, value in fields.items())
         out.write("\n")
 
 
-def _toml_pair(name: str, value: Any) -> str:
+def toml_pair(name: str, value: Any) -> str:
     return f"{name if _BARE_KEY.fullmatch(name) else _toml_value(name)} = {_toml_value(value)}"
 
 
 def _toml_value(value: Any) -> str:
     """All inline. tomli-w moves nested tables to the end, and the order of fields has meaning."""
     if isinstance(value, dict):
-        return f"{{ {', '.join(_toml_pair(*pair) for pair in value.items())} }}"
+        return f"{{ {', '.join(toml_pair(*pair) for pair in value.items())} }}"
     if isinstance(value, list):
         return f"[{', '.join(map(_toml_value, value))}]"
     # JSON's scalars are TOML's too, but for DEL.

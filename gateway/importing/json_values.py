@@ -19,7 +19,7 @@ def json_values(source: Source) -> Iterator[tuple[int, Any]]:
             line = "".join(chain([line], lines))
         first = False
         try:
-            value = json.loads(line, object_pairs_hook=_unique_members)
+            value = json.loads(line, object_pairs_hook=unique_members)
         except json.JSONDecodeError as error:
             place = number + min(error.lineno - 1, line.rstrip().count("\n"))
             source.fault(f"not valid JSON: {error.msg}", place)
@@ -29,7 +29,7 @@ def json_values(source: Source) -> Iterator[tuple[int, Any]]:
             yield from ((number, item) for item in (value if isinstance(value, list) else [value]))
 
 
-def _unique_members(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def unique_members(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     """`json` would silently keep the last of two members of one name."""
     members: dict[str, Any] = {}
     for name, value in pairs:

@@ -6,8 +6,15 @@ from typing import Any
 import msgspec
 
 from gateway.config.checks import READER_NAME
-from gateway.core.namespace import ACCESS_LEVELS, PROTECTION_FIELDS, Diagnostics, Namespaces
-from gateway.core.values import InvalidIdentifier
+from gateway.core.namespace import (
+    ACCESS_LEVELS,
+    LEARNT,
+    PROTECTION_FIELDS,
+    Diagnostics,
+    Namespace,
+    Namespaces,
+)
+from gateway.core.values import InvalidIdentifier, Steps
 from gateway.importing.protection import PROTECTIVE
 from gateway.importing.source import Entry, Source
 from gateway.parsing.validation import suggestion
@@ -30,12 +37,36 @@ def check_entry(
         source.reject(message, entry.line, protects(entry.fields))
         return None
     diagnostics = Diagnostics()
-    own, protection = entry.fields, {}
+    key, body = check_record(namespace, steps, entry.fields, groups, diagnostics)
+    for warning in diagnostics.warnings:
+        source.warning(warning, entry.line)
+    for notice in diagnostics.notices:
+        source.notice(notice, entry.line)
+    for message in diagnostics.errors:
+        source.reject(f"{namespace.format(steps)}: {message}", entry.line, protects(entry.fields))
+    return None if diagnostics.errors else (key, body)
+
+
+def check_record(
+    namespace: Namespace,
+    steps: Steps,
+    own: dict[str, Any],
+    groups: frozenset[str],
+    diagnostics: Diagnostics,
+) -> tuple[bytes, bytes]:
+    """The key and the body, which may be stored unless the diagnostics have an error."""
+    common = {}
     if "access" in own or "readers" in own:
-        protection = _protection(own, groups, diagnostics)
+        common = _protection(own, groups, diagnostics)
         own = {name: value for name, value in own.items() if name not in PROTECTION_FIELDS}
+    if LEARNT in own:
+        if own[LEARNT] in (True, "true"):
+            common[LEARNT] = True
+        elif own[LEARNT] not in (False, "false"):
+            diagnostics.errors.append(f"{LEARNT}: expected true or false")
+        own = {name: value for name, value in own.items() if name != LEARNT}
     diagnostics.errors += _stray_protection(own)
-    fields = namespace.check(steps, own, diagnostics) | protection
+    fields = namespace.check(steps, own, diagnostics) | common
     key, body = encode_key(namespace.name, steps), b""
     try:
         body = msgspec.json.encode(fields)
@@ -45,13 +76,7 @@ def check_entry(
         diagnostics.errors.append(f"the identifier is too long to store (about {MAX_KEY} bytes)")
     if len(body) > _MAX_RECORD:
         diagnostics.errors.append(f"the record is larger than {_MAX_RECORD >> 20} MiB")
-    for warning in diagnostics.warnings:
-        source.warning(warning, entry.line)
-    for notice in diagnostics.notices:
-        source.notice(notice, entry.line)
-    for message in diagnostics.errors:
-        source.reject(f"{namespace.format(steps)}: {message}", entry.line, protects(entry.fields))
-    return None if diagnostics.errors else (key, body)
+    return key, body
 
 
 def protects(value: Any) -> bool:

@@ -32,7 +32,7 @@ def reloaded(running: Config) -> Config:
         settings,
         listener=old.listener,
         workers=old.workers,
-        registry=old.registry,
+        registry=replace(settings.registry, database=old.registry.database),
         cache=replace(settings.cache, redis=old.cache.redis),
     )
     return replace(new, settings=settings, database=running.database)

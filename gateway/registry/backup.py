@@ -18,6 +18,15 @@ from gateway.registry.upgrade import Say, upgrade_within
 from gateway.registry.walk import Walk
 from gateway.registry.writing import folder_lock, new_file, waiting_notice
 
+# The WHERE is for SQLite's parser.
+_NOTE_AS_DROPPED = (
+    "INSERT INTO dropped SELECT key, substr(key, 1, 0) FROM records WHERE true"
+    " ON CONFLICT DO NOTHING"
+)
+_FORGET_RETURNED = (
+    "DELETE FROM dropped WHERE EXISTS (SELECT 1 FROM records WHERE key = dropped.key)"
+)
+
 
 class BadBackup(Exception):
     """The file cannot be written or read as a back-up."""
@@ -143,15 +152,21 @@ def _compare(live: Database, backup: Database, namespaces: Namespaces, report: R
 
 
 def _copy(source: Database, target: Database, version: int) -> None:
-    """The target keeps its further aliases: what was given out since must not be given again."""
+    """What the target has given out since must not be given again, so it keeps a note of that."""
+    if version > 1:
+        target.query(_NOTE_AS_DROPPED)
     for table in schema.TABLES[version]:
-        if table != "aliases":
+        is_kept = table in ("aliases", "dropped")
+        if not is_kept:
             target.query(f"DELETE FROM {table}")
         for rows in source.scan(table):
-            if table == "aliases":
-                target.execute_many("DELETE FROM aliases WHERE key = $1", [row[:1] for row in rows])
+            if is_kept:
+                target.execute_many(
+                    f"DELETE FROM {table} WHERE key = $1", [row[:1] for row in rows]
+                )
             target.insert(table, rows)
     if version > 1:
+        target.query(_FORGET_RETURNED)
         full_text(target).rebuild()
 
 

@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Protocol
 
 import msgspec
@@ -10,12 +10,13 @@ from msgspec import Struct
 
 from gateway.core.namespace import Branching, Diagnostics, Namespace, Namespaces
 from gateway.core.text import one_line
-from gateway.registry import history
+from gateway.registry import history, rights
+from gateway.registry.allocation import has_records
 from gateway.registry.database import BATCH, Database, Row
 from gateway.registry.datasets import Dataset, dataset_rows, find_dataset
 from gateway.registry.indexes import IndexWriter
-from gateway.registry.keys import branch_end, decode_steps, encode_step, namespace_of
-from gateway.registry.layers import Layer, decode
+from gateway.registry.keys import decode_steps, encode_step, namespace_of
+from gateway.registry.layers import EDITS, EDITS_NAME, Layer, decode
 from gateway.registry.ledger import Ledgers
 from gateway.registry.report import Report
 from gateway.registry.review import Review, Rules, check_overlaps
@@ -85,6 +86,7 @@ class Change:
         self.ledgers = Ledgers(database, self.number)
         self.plans: dict[int, DatasetPlan] = {}
         self.overridden: list[tuple[str, list[history.FieldChange]]] = []
+        self.edited: list[history.Edited] = []
         self._progress = progress
         self._inserts: list[Row] = []
         self._deletes: list[Row] = []
@@ -92,6 +94,9 @@ class Change:
 
     def replace(self, name: str, contents: Contents, paths: Sequence[str], named: bool) -> None:
         """Give a dataset new records. It is `named` if the author chose it, and not the file."""
+        if name == EDITS_NAME:
+            self.report.error(name, "that is the dataset of the edits; name another with --dataset")
+            return
         found = find_dataset(self.database, name)
         dataset = found or Dataset(self._next_dataset(), name, "", 0, "[]")
         plan = DatasetPlan(dataset, found is not None, json.dumps(list(paths)), contents=contents)
@@ -102,7 +107,7 @@ class Change:
             if new is not None:
                 namespace = self.namespaces[namespace_of(key)]
                 if namespace.assigns:
-                    new = self._assign(namespace, key, old, new, contents)
+                    new = self._assign(namespace, key, old, new, contents.place)
                 if new is not None and (old is not None or frozen):
                     self._check_frozen(namespace, key, old, new, frozen, contents)
             if old != new:
@@ -113,7 +118,38 @@ class Change:
         if is_other_file and (removed := plan.tallies["removed"].count):
             self._question_replacement(dataset, removed)
 
+    def edit(self, key: bytes, body: bytes) -> None:
+        """Put a record above those of all datasets."""
+        namespace, sql = self.namespaces[namespace_of(key)], "SELECT body FROM records"
+        rows = self.database.query(f"{sql} WHERE key = $1 AND dataset = {EDITS}", (key,))
+        old, new = Layer(rows[0][0]) if rows else None, Layer(body)
+        assigned = (
+            self._assign(namespace, key, old, new, lambda _: "") if namespace.assigns else new
+        )
+        if assigned is None:
+            self.report.error("", f"{self.identifier(key)}: only an import can reserve a name")
+        elif assigned != old:
+            self.write(self.edits_plan(), key, old, assigned)
+
+    def edits_plan(self) -> DatasetPlan:
+        """That dataset counts as being there always, though it is listed only with records."""
+        if EDITS not in self.plans:
+            dataset = find_dataset(self.database, EDITS_NAME) or Dataset(
+                EDITS, EDITS_NAME, "", 0, "[]"
+            )
+            self.plans[EDITS] = DatasetPlan(dataset, True, dataset.source)
+        return self.plans[EDITS]
+
+    def set_editors(self, key: bytes, groups: Collection[str]) -> None:
+        old, new = rights.editors_of(self.database, key), sorted(groups)
+        if old != new:
+            rights.set_editors(self.database, key, new)
+            bodies = (msgspec.json.encode({"editors": each}) for each in (old, new))
+            self.edited.append(history.Edited(key, self.number, history.GRANTS, *bodies))
+
     def remove(self, dataset: Dataset) -> None:
+        if dataset.id == EDITS and not self.rules.force:
+            self.report.error("", "that would take back every edit; --force allows that")
         plan = self.plans[dataset.id] = DatasetPlan(dataset, True, dataset.source, remains=False)
         for key, old in dataset_rows(self.database, dataset.id):
             self.write(plan, key, old, None)
@@ -136,13 +172,13 @@ class Change:
     def finish(self, action: str, author: str, note: str, keep: int) -> bool:
         """Check the change, update all that is derived, and record it. False if it is none.
 
-        Each dataset's history keeps what its latest `keep` changes replaced.
+        Each imported dataset's history keeps what its latest `keep` changes replaced.
         """
         self._flush()
         now = timestamp()
         for plan in self.plans.values():
             self.database.query("DELETE FROM datasets WHERE id = $1", (plan.dataset.id,))
-            if plan.remains:
+            if plan.remains and (plan.records or plan.dataset.id != EDITS):
                 row = plan.dataset._replace(imported=now, records=plan.records, source=plan.source)
                 self.database.insert("datasets", [row])
         self._walk()
@@ -152,15 +188,17 @@ class Change:
                 check_overlaps(self.database, self.namespaces, dataset, self.report, self.rules)
         announce_change(self.database)
         changed = [plan for plan in self.plans.values() if plan.is_change]
-        if not changed:
+        if not changed and not self.edited:
             # An import that repeats itself every hour must not push the history out.
             self.database.query("DELETE FROM earlier WHERE change = $1", (self.number,))
             return False
         entry = history.Entry(self.number, now, one_line(author), action, one_line(note))
         self.database.insert("changes", [entry])
         self.database.insert("changed_datasets", [self._history_of(plan) for plan in changed])
+        self.database.insert("edits", self.edited)
         for plan in changed:
-            history.prune(self.database, plan.dataset.name, keep)
+            if plan.dataset.id != EDITS:
+                history.prune(self.database, plan.dataset.name, keep)
         return True
 
     def identifier(self, key: bytes) -> str:
@@ -174,6 +212,11 @@ class Change:
         for count, node in enumerate(Walk(self.database, self.namespaces, self.number), 1):
             review.check(node)
             indexes.update(node)
+            if EDITS in node.written:
+                old, new = (
+                    msgspec.json.encode(x.fields) if x else None for x in (node.before, node.after)
+                )
+                self.edited.append(history.Edited(node.key, self.number, history.RECORD, old, new))
             if count % BATCH == 0:
                 self._progress("indexing", BATCH)
         indexes.finish()
@@ -188,17 +231,25 @@ class Change:
 
     def _next_dataset(self) -> int:
         """A removed dataset's id stays its own, so that an undo puts it back in its place."""
-        used = ("SELECT max(id) FROM datasets", "SELECT max(dataset) FROM changed_datasets")
+        used = (
+            f"SELECT max(id) FROM datasets WHERE id < {EDITS}",
+            f"SELECT max(dataset) FROM changed_datasets WHERE dataset < {EDITS}",
+        )
         return max([*(int(self.database.query(sql)[0][0] or 0) for sql in used), *self.plans]) + 1
 
     def _assign(
-        self, namespace: Namespace, key: bytes, old: Layer | None, new: Layer, contents: Contents
+        self,
+        namespace: Namespace,
+        key: bytes,
+        old: Layer | None,
+        new: Layer,
+        place: Callable[[bytes], str],
     ) -> Layer | None:
         diagnostics, earlier = Diagnostics(), decode(old.body) if old else {}
         ledger = self.ledgers[namespace.name]
         fields = namespace.assign(decode_steps(key), decode(new.body), earlier, ledger, diagnostics)
         for error in diagnostics.errors:
-            self.report.error(contents.place(key), f"{self.identifier(key)}: {error}")
+            self.report.error(place(key), f"{self.identifier(key)}: {error}")
         return None if fields is None else Layer(msgspec.json.encode(fields), new.merges)
 
     def _check_frozen(
@@ -218,8 +269,7 @@ class Change:
                 frozen.append(key)
         elif frozen:
             child = frozen[-1] + encode_step(decode_steps(key, len(frozen[-1]))[0])
-            sql = "SELECT 1 FROM records WHERE key >= $1 AND key < $2 LIMIT 1"
-            if not self.database.query(sql, (child, branch_end(child))):
+            if not has_records(self.database, child):
                 message = (
                     f"{self.identifier(key)} is new, but {self.identifier(frozen[-1])} is frozen"
                 )

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from math import inf
 from typing import Any
 
 Row = tuple[Any, ...]
@@ -12,6 +13,13 @@ BATCH = 5000
 
 class RegistryError(Exception):
     """The registry cannot be opened, read or written."""
+
+
+class Busy(RegistryError):
+    """Another writer has held the registry for as long as this one would wait."""
+
+    def __init__(self) -> None:
+        super().__init__("another change is still being written")
 
 
 class Database(ABC):
@@ -45,8 +53,11 @@ class Database(ABC):
         """Start a transaction that sees one snapshot."""
 
     @abstractmethod
-    def begin_writing(self, waiting: Callable[[], None]) -> None:
-        """Start a transaction once no other writer has one. `waiting` is called if one has."""
+    def begin_writing(self, waiting: Callable[[], None], until: float = inf) -> None:
+        """Start a transaction once no other writer has one. `waiting` is called if one has.
+
+        Raises Busy once `time.monotonic` has passed `until`.
+        """
 
     @abstractmethod
     def close(self) -> None: ...
@@ -70,8 +81,10 @@ class Database(ABC):
             yield
 
     @contextmanager
-    def writing(self, waiting: Callable[[], None] = lambda: None) -> Iterator[None]:
-        self.begin_writing(waiting)
+    def writing(
+        self, waiting: Callable[[], None] = lambda: None, until: float = inf
+    ) -> Iterator[None]:
+        self.begin_writing(waiting, until)
         try:
             with self._transaction():
                 yield

@@ -5,11 +5,15 @@ from typing import Any, NamedTuple
 
 from gateway.core.values import Fields
 from gateway.registry.database import BATCH, Database
-from gateway.registry.layers import COMBINED, LEDGER, decode
+from gateway.registry.layers import COMBINED, EDITS, EDITS_NAME, LEDGER, decode
+
+# The kinds of row in `edits`.
+RECORD, GRANTS = "record", "grants"
 
 _DATASET_COLUMNS = (
     "change, dataset, name, existed, remains, earlier_source, added, changed, removed, kept"
 )
+_EDITS = "SELECT key, change, kind, old, new FROM edits"
 
 
 class Entry(NamedTuple):
@@ -18,7 +22,7 @@ class Entry(NamedTuple):
     id: int
     time: str
     author: str
-    action: str  # import, remove, undo or upgrade
+    action: str  # import, remove, add, set, retire, grant, revoke, undo or upgrade
     note: str
 
 
@@ -46,12 +50,30 @@ class FieldChange(NamedTuple):
 
 
 class RecordChange(NamedTuple):
-    """What one change did to one dataset's record."""
+    """What one change did to one dataset's record, or to an identifier's grants."""
 
     change: int
-    dataset: str
-    verb: str  # added, changed or removed
-    fields: list[FieldChange]
+    dataset: str | None  # None for grants
+    before: Fields | None
+    after: Fields | None
+
+    @property
+    def verb(self) -> str:
+        return verb_for(self.before, self.after)
+
+    @property
+    def fields(self) -> list[FieldChange]:
+        return field_changes(self.before or {}, self.after or {})
+
+
+class Edited(NamedTuple):
+    """A row of `edits`."""
+
+    key: bytes
+    change: int
+    kind: str
+    old: bytes | None
+    new: bytes | None
 
 
 def next_change(database: Database) -> int:
@@ -78,20 +100,36 @@ def changed_datasets(database: Database, change: int) -> list[ChangedDataset]:
     return [ChangedDataset(*row) for row in database.query(sql, (change,))]
 
 
-def record_changes(database: Database, key: bytes) -> Iterator[RecordChange]:
-    """Newest first. What a change left is what the next one replaced, or else what is there."""
+def edited_by(database: Database, change: int) -> list[Edited]:
+    return [Edited(*row) for row in database.query(f"{_EDITS} WHERE change = $1", (change,))]
+
+
+def record_changes(database: Database, key: bytes) -> list[RecordChange]:
+    """Newest first."""
+    edits = (Edited(*row) for row in database.query(f"{_EDITS} WHERE key = $1", (key,)))
+    found = [
+        RecordChange(change, EDITS_NAME if kind == RECORD else None, _fields(old), _fields(new))
+        for _, change, kind, old, new in edits
+    ]
+    return sorted([*found, *_imported_changes(database, key)], key=lambda each: -each.change)
+
+
+def _imported_changes(database: Database, key: bytes) -> Iterator[RecordChange]:
+    """What a change left is what the next one replaced, or else what is there."""
     bodies: dict[int, bytes | None]
     bodies = dict(database.query("SELECT dataset, body FROM records WHERE key = $1", (key,)))
-    for change, dataset, name, body in database.query(
-        "SELECT listed.change, listed.dataset, listed.name, earlier.body"
-        " FROM changed_datasets AS listed CROSS JOIN earlier WHERE earlier.change = listed.change"
-        " AND earlier.key = $1 AND earlier.dataset = listed.dataset"
-        " ORDER BY listed.change DESC, listed.dataset",
-        (key,),
+    for change, dataset, name in database.query(
+        f"SELECT change, dataset, name FROM changed_datasets WHERE kept = 1 AND dataset <> {EDITS}"
+        " ORDER BY change DESC, dataset"
     ):
-        left = bodies.get(dataset)
-        yield RecordChange(change, name, verb_for(body, left), body_changes(body, left))
-        bodies[dataset] = body
+        sql = "SELECT body FROM earlier WHERE change = $1 AND key = $2 AND dataset = $3"
+        for (body,) in database.query(sql, (change, key, dataset)):
+            yield RecordChange(change, name, _fields(body), _fields(bodies.get(dataset)))
+            bodies[dataset] = body
+
+
+def _fields(body: bytes | None) -> Fields | None:
+    return None if body is None else decode(body)
 
 
 def verb_for(before: object, after: object) -> str:

@@ -8,7 +8,7 @@ their guard, so a search never reads, or takes time over, what it must not show.
 from collections.abc import Sequence
 
 from gateway.core.namespace import Served
-from gateway.core.values import Readers
+from gateway.core.values import ADMIN, Readers
 from gateway.registry.database import BATCH, Database, Row
 from gateway.registry.documents import DocumentWriter
 from gateway.registry.keys import branch_end
@@ -34,7 +34,10 @@ def stored_name(name_key: str) -> bytes:
 
 def guards_passed(database: Database, readers: Readers) -> list[str]:
     known = database.query("SELECT guard FROM guards") if readers else ()
-    return [PUBLIC, *sorted(guard for (guard,) in known if _passes(guard, readers))]
+    return [
+        PUBLIC,
+        *sorted(guard for (guard,) in known if ADMIN in readers or _passes(guard, readers)),
+    ]
 
 
 def _passes(guard: str, readers: Readers) -> bool:

@@ -16,6 +16,8 @@ from gateway.core.values import Fields
 # In place of a dataset's id: the row that combines several, and the ledger's part of the history.
 COMBINED = 2**31 - 1
 LEDGER = 0
+# The dataset of the edits, which lies above all others.
+EDITS, EDITS_NAME = COMBINED - 1, "(edits)"
 
 decode = msgspec.json.Decoder(dict).decode
 

@@ -4,14 +4,16 @@ Nothing outlasts a transaction, neither a setting nor a prepared statement nor a
 pooler may give each transaction another connection.
 """
 
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from math import inf
 from typing import Any
 
 import psycopg
 from psycopg.conninfo import conninfo_to_dict
 
-from gateway.registry.database import BATCH, Database, RegistryError, Row
+from gateway.registry.database import BATCH, Busy, Database, RegistryError, Row
 
 _WRITER_LOCK = 0x6761746577617900  # "gateway"
 # So that a server which has vanished is noticed in seconds. The URL can override them.
@@ -24,6 +26,10 @@ _CONNECTION_DEFAULTS = {
 # Every read is by key, whatever the statistics say just after an import.
 _BY_KEY = "SET LOCAL enable_seqscan = off; SET LOCAL enable_bitmapscan = off; SET LOCAL jit = off"
 _UNLIMITED = "SET LOCAL lock_timeout = 0; SET LOCAL idle_in_transaction_session_timeout = 0"
+_DURABLE = (
+    "SELECT set_config('synchronous_commit', 'on', true)"
+    " WHERE current_setting('synchronous_commit') = 'off'"
+)
 _TABLES = "SELECT tablename FROM pg_tables WHERE schemaname = current_schema()"
 
 
@@ -80,13 +86,23 @@ class Postgres(Database):
         begin = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"
         self.query(f"{begin}; {self._reader_limits}; {_BY_KEY}")
 
-    def begin_writing(self, waiting: Callable[[], None]) -> None:
+    def begin_writing(self, waiting: Callable[[], None], until: float = inf) -> None:
         # Whatever the server's default, it must see what the writer before it has committed.
         begin = "BEGIN ISOLATION LEVEL READ COMMITTED"
-        self.query(f"{begin}; SET LOCAL statement_timeout = 0; {_UNLIMITED}; {_BY_KEY}")
+        self.query(f"{begin}; SET LOCAL statement_timeout = 0; {_UNLIMITED}; {_BY_KEY}; {_DURABLE}")
         if self.query(f"SELECT pg_try_advisory_xact_lock({_WRITER_LOCK})") != [(True,)]:
             waiting()
-            self.query(f"SELECT pg_advisory_xact_lock({_WRITER_LOCK})")
+            self._wait_for_lock(until)
+
+    def _wait_for_lock(self, until: float) -> None:
+        most = 0 if until == inf else min(max(int((until - time.monotonic()) * 1000), 1), 2**30)
+        try:
+            self.query(f"SET LOCAL lock_timeout = {most}")
+            self.query(f"SELECT pg_advisory_xact_lock({_WRITER_LOCK}); {_UNLIMITED}")
+        except RegistryError as error:
+            if isinstance(error.__cause__, psycopg.errors.LockNotAvailable):
+                raise Busy from None
+            raise
 
     def close(self) -> None:
         self._connection.close()

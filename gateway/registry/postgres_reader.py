@@ -63,6 +63,9 @@ class PostgresReader:
             for connections in (self._readers, self._aside, self._watcher):
                 connections.stop()
 
+    def refresh(self) -> None:
+        self._changed()
+
     def errors(self) -> Iterable[str]:
         if self._generation is None:
             return [self._error or "PostgreSQL has not answered yet"]

@@ -15,7 +15,7 @@ from gateway.registry.exposure import disclosure, lost_barriers, widening
 from gateway.registry.history import FieldChange, field_changes
 from gateway.registry.keys import branch_end, decode_steps, namespace_of
 from gateway.registry.labels import check_labels
-from gateway.registry.layers import COMBINED, Combined, decode
+from gateway.registry.layers import COMBINED, EDITS, Combined, decode
 from gateway.registry.report import Report
 from gateway.registry.walk import Node
 
@@ -131,7 +131,8 @@ class Review:
     def _check_layers(self, node: Node, before: Combined, now: Combined) -> None:
         """What an author would not learn from the counts of their own dataset."""
         namespace, layers = node.namespace, [each for each in node.written.values() if each]
-        if before.merged and layers and not now.merged and now.dataset in node.written:
+        is_unmerged = before.merged and layers and not now.merged and now.dataset != EDITS
+        if is_unmerged and now.dataset in node.written:
             message = "no longer takes fields from the record beneath it, as --merge made it"
             self._report.warn_lazily("unmerged", lambda: f"{node.identifier} {message}")
         for layer in layers if now.dataset not in node.written else ():
@@ -193,6 +194,8 @@ def check_overlaps(
         lower, upper = sorted((dataset, other))
         effect = "adds to and overrides" if merging == size else "covers"
         message = f"{upper.name} {effect} what {lower.name} says of {listed}"
+        if upper.id == EDITS:
+            message = f"{listed} had been edited; the edits stay above what {lower.name} says"
         if rules.strict:
             report.error("", f"{message}; --strict refuses that")
         else:

@@ -21,7 +21,15 @@ _FORMAT_1 = (
     "names",
     "guards",
 )
-_FORMAT_2 = ("changes", "changed_datasets", "earlier", "dropped", "documents", "vocabulary")
+_FORMAT_2: tuple[str, ...] = (
+    "changes",
+    "changed_datasets",
+    "earlier",
+    "dropped",
+    "documents",
+    "vocabulary",
+)
+_FORMAT_2 += ("grants", "edits")
 TABLES = {1: _FORMAT_1, 2: (*_FORMAT_1, *_FORMAT_2)}
 
 
@@ -89,6 +97,12 @@ def add_format_2_tables(database: Database) -> None:
             merges INTEGER NOT NULL, PRIMARY KEY (change, key, dataset)) {clustered}""",
         # Identifiers that once had a record, with its name in UTF-8.
         f"dropped (key {key} PRIMARY KEY, name {key}) {clustered}",
+        # The groups that may edit a branch; see rights.py.
+        f"grants (key {key}, name TEXT NOT NULL, PRIMARY KEY (key, name)) {clustered}",
+        # What each edit made of a record as it was served, or of its grants, as JSON.
+        f"""edits (
+            key {key}, change INTEGER NOT NULL, kind TEXT NOT NULL, old {database.BYTES},
+            new {database.BYTES}, PRIMARY KEY (key, change, kind)) {clustered}""",
         # The word index, derived from the served records; see documents.py.
         f"""documents (
             id {database.INT64} PRIMARY KEY, key {key}, guard TEXT NOT NULL, own INTEGER NOT NULL,
@@ -100,6 +114,8 @@ def add_format_2_tables(database: Database) -> None:
     database.query("CREATE INDEX documents_by_key ON documents (guard, own, key)")
     # With these, a change costs what it touches.
     database.query("CREATE INDEX records_by_dataset ON records (dataset, key)")
+    database.query("CREATE INDEX grants_by_name ON grants (name, key)")
+    database.query("CREATE INDEX edits_by_change ON edits (change)")
     database.query("CREATE INDEX names_by_key ON names (key)")
     database.query("CREATE INDEX changed_datasets_by_name ON changed_datasets (name, change)")
 

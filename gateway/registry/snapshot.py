@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from gateway.core.interfaces import Index, Span, Stored
-from gateway.core.values import Fields, Readers, Steps
+from gateway.core.values import ADMIN, Fields, Readers, Steps
 from gateway.registry.database import Database, Row, placeholders
 from gateway.registry.index_reader import IndexReader
 from gateway.registry.indexes import guards_passed, stored_name
@@ -44,7 +44,7 @@ class SqlSnapshot:
     """Keeps the ancestors of recent lookups; `forget` them when the registry has changed."""
 
     def __init__(self, database: Database) -> None:
-        self._database = database
+        self.database = database
         self._query = database.query
         self._branches: dict[tuple[str, Steps], _Branch] = {}
         self._childless: tuple[str, Steps] | None = None
@@ -113,7 +113,7 @@ class SqlSnapshot:
             (first, branch if under else b""),
             (first + b"\xff" if prefix else first, branch_end(branch)),
         )
-        guards = guards_passed(self._database, readers)
+        guards = guards_passed(self.database, readers)
         hits = sorted(
             hit for each in guards for hit in self._named(namespace, each, *bounds, limit)
         )
@@ -122,13 +122,13 @@ class SqlSnapshot:
         return [(decode_steps(key), found[key]) for key in keys]
 
     def index(self, readers: Readers) -> Index:
-        return IndexReader(self._database, guards_passed(self._database, readers))
+        return IndexReader(self.database, guards_passed(self.database, readers))
 
     def assigned(self, namespace: str, steps: Steps) -> Mapping[str, str]:
-        return SqlLedger(self._database, namespace).values(steps)
+        return SqlLedger(self.database, namespace).values(steps)
 
     def alias(self, namespace: str, steps: Steps) -> str | None:
-        return SqlLedger(self._database, namespace).holder(steps)
+        return SqlLedger(self.database, namespace).holder(steps)
 
     def _named(self, namespace: str, guard: str, position: Row, end: Row, limit: int) -> list[Row]:
         """(name, key) of the first records that match; one with two such names counts once."""
@@ -163,7 +163,8 @@ def _records_sql(count: int) -> str:
 
 
 def _children_parameters(namespace: str, parent: Steps, span: Span, readers: Readers) -> Row:
-    clauses = (f",{name}," for name in readers)
+    # Every list of groups has a comma in it.
+    clauses = ("," if name == ADMIN else f",{name}," for name in readers)
     return (encode_key(namespace, parent), *span_keys(namespace, span), *clauses)
 
 

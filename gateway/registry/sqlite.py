@@ -2,13 +2,15 @@
 
 import os
 import sqlite3
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from itertools import chain
+from math import inf
 from pathlib import Path
 from typing import Any
 
-from gateway.registry.database import BATCH, Database, RegistryError, Row
+from gateway.registry.database import BATCH, Busy, Database, RegistryError, Row
 
 IN_MEMORY = ":memory:"
 # A file that vanishes with the process, however that ends.
@@ -19,6 +21,7 @@ _NAMES = [str(number) for number in range(1, 1025)]
 # Python sees no Ctrl-C while SQLite waits, so a writer waits in short turns.
 _TURN = 0.2
 _CHECKPOINT_WAIT = 5
+_SMALL_LOG = 1000  # pages
 _MOST_PARAMETERS = 999  # before SQLite 3.32
 
 
@@ -95,10 +98,12 @@ class Sqlite(Database):
     def begin_reading(self) -> None:
         self.query("BEGIN")
 
-    def begin_writing(self, waiting: Callable[[], None]) -> None:
+    def begin_writing(self, waiting: Callable[[], None], until: float = inf) -> None:
         self._wait_for(_TURN)
         has_waited = False
         while not self._try_writing():
+            if time.monotonic() >= until:
+                raise Busy
             if not has_waited:
                 waiting()
             has_waited = True
@@ -107,7 +112,9 @@ class Sqlite(Database):
     def tidy(self) -> None:
         """Empty the log. It may fill the disk, and would be applied to a file put in our place."""
         with suppress(RegistryError):  # what was committed is safe in the log
-            self._wait_for(_CHECKPOINT_WAIT)
+            # A small log is not worth keeping an editor waiting for, while a back-up is read.
+            pages = self.query("PRAGMA wal_checkpoint(PASSIVE)")[0][1]
+            self._wait_for(_CHECKPOINT_WAIT if pages > _SMALL_LOG else _TURN)
             self.query("PRAGMA wal_checkpoint(TRUNCATE)")
             self._wait_for(self._timeout)
 
@@ -118,6 +125,7 @@ class Sqlite(Database):
         try:
             # With a write-ahead log the server reads on while a change is written.
             self._execute(f"PRAGMA journal_mode = {'WAL' if self._logged else 'MEMORY'}")
+            self._execute("PRAGMA synchronous = FULL")  # some builds have a weaker default
             self._execute("BEGIN IMMEDIATE")
         except sqlite3.Error as error:
             if error.sqlite_errorcode & 0xFF == sqlite3.SQLITE_BUSY:

@@ -96,6 +96,10 @@ class SqliteReader:
         self._aside.stop()
         self._close()
 
+    def refresh(self) -> None:
+        if self._watch.running:
+            self._poll()
+
     def errors(self) -> Iterable[str]:
         return [self._error] if self._error else []
 

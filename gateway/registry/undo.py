@@ -8,7 +8,8 @@ from gateway.registry.cursor import Cursor
 from gateway.registry.database import Database, RegistryError, Row
 from gateway.registry.datasets import Dataset, find_dataset
 from gateway.registry.keys import decode_steps, namespace_of
-from gateway.registry.layers import LEDGER, Layer, decode
+from gateway.registry.layers import EDITS, LEDGER, Layer, decode
+from gateway.registry.rights import editors_of
 
 _COLUMNS = "dataset, body, merges"
 
@@ -21,7 +22,10 @@ def undo(change: Change, number: int | None) -> history.Entry:
         what = "to undo" if number is None else number
         raise RegistryError(f"there is no change {what}; gateway history lists them")
     listed = history.changed_datasets(database, entry.id)
-    if not listed:
+    granted = [
+        each for each in history.edited_by(database, entry.id) if each.kind == history.GRANTS
+    ]
+    if not listed and not granted:
         raise RegistryError(f"change {entry.id} is an {entry.action}, which cannot be undone")
     if not all(each.kept for each in listed):
         raise RegistryError(f"what change {entry.id} replaced is no longer kept (registry.history)")
@@ -29,7 +33,13 @@ def undo(change: Change, number: int | None) -> history.Entry:
         # It leads back to what was served a moment ago, so nothing that it shows is a surprise.
         change.rules = replace(change.rules, force=True)
     for each in listed:
-        change.plans[each.dataset] = _plan(database, each)
+        is_edits = each.dataset == EDITS
+        change.plans[each.dataset] = change.edits_plan() if is_edits else _plan(database, each)
+    for key, _, _, old, new in granted:
+        # Only what it changed: other groups may have come and gone since.
+        before, after = (set(decode(body or b"{}")["editors"]) for body in (old, new))
+        present = set(editors_of(database, key))
+        change.set_editors(key, present - (after - before) | (before - after))
     _restore_rows(change, entry.id)
     for plan in change.plans.values():
         if not plan.remains and plan.records:

@@ -3,18 +3,21 @@
 import fcntl
 import glob
 import os
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
+from math import inf
 from pathlib import Path
 
 from gateway.core.namespace import Namespaces
 from gateway.registry import schema
-from gateway.registry.database import Database
+from gateway.registry.database import Busy, Database
 from gateway.registry.location import connect, display_name, is_missing
 from gateway.registry.sqlite import TEMPORARY, Sqlite
 from gateway.registry.upgrade import Say, upgrade, upgrade_within
 
 _LOGS = ("-wal", "-shm", "-journal")
+_RETRY = 0.02
 
 
 class Abandon(Exception):
@@ -23,17 +26,17 @@ class Abandon(Exception):
 
 @contextmanager
 def transaction(
-    location: str, namespaces: Namespaces, say: Say, dry_run: bool = False
+    location: str, namespaces: Namespaces, say: Say, dry_run: bool = False, until: float = inf
 ) -> Iterator[Database]:
     """A writer's transaction on a registry of the current format, which is made if need be."""
     name = display_name(location)
     with suppress(Abandon), ExitStack() as stack:
         waiting = waiting_notice(name, say)
-        database = stack.enter_context(_opened(location, waiting, dry_run))
+        database = stack.enter_context(_opened(location, waiting, dry_run, until))
         if not dry_run:
             with suppress(schema.NoTables):
                 upgrade(database, namespaces, name, say)
-        stack.enter_context(database.writing(waiting))
+        stack.enter_context(database.writing(waiting, until))
         try:
             for message in upgrade_within(database, namespaces):
                 say(message)
@@ -49,10 +52,12 @@ def waiting_notice(name: str, say: Say) -> Callable[[], None]:
 
 
 @contextmanager
-def _opened(location: str, waiting: Callable[[], None], dry_run: bool) -> Iterator[Database]:
+def _opened(
+    location: str, waiting: Callable[[], None], dry_run: bool, until: float
+) -> Iterator[Database]:
     with ExitStack() as stack:
         if is_missing(location) and not dry_run:
-            stack.enter_context(folder_lock(location, waiting))
+            stack.enter_context(folder_lock(location, waiting, until))
         if not is_missing(location):
             stack.close()  # another writer was first
             yield stack.enter_context(closing(connect(location)))
@@ -63,19 +68,28 @@ def _opened(location: str, waiting: Callable[[], None], dry_run: bool) -> Iterat
 
 
 @contextmanager
-def folder_lock(path: str, waiting: Callable[[], None]) -> Iterator[None]:
+def folder_lock(path: str, waiting: Callable[[], None], until: float = inf) -> Iterator[None]:
     """Those who make a file take turns. A lock on its folder leaves nothing behind."""
     folder = os.open(os.path.dirname(os.path.realpath(path)), os.O_RDONLY)
     try:
-        try:
-            fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+        if not _try_lock(folder):
             waiting()
-            fcntl.flock(folder, fcntl.LOCK_EX)
+            while not _try_lock(folder):
+                if time.monotonic() >= until:
+                    raise Busy
+                time.sleep(_RETRY)
         yield
         os.fsync(folder)
     finally:
         os.close(folder)
+
+
+def _try_lock(descriptor: int) -> bool:
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
 
 
 @contextmanager

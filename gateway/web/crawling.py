@@ -15,7 +15,7 @@ _PAGE = 10_000
 def robots(base_url: str) -> bytes:
     """Searches are endless and dear, so robots get the records' short links only."""
     prefix = urlsplit(base_url).path
-    rules = (f"Disallow: {prefix}/lookup", f"Disallow: {prefix}/api/")
+    rules = (f"Disallow: {prefix}/{path}" for path in ("lookup", "api/"))
     return "\n".join(("User-agent: *", *rules, f"Sitemap: {base_url}/sitemap.xml", "")).encode()
 
 

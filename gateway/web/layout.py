@@ -24,18 +24,18 @@ _STYLE = Path(__file__).with_name("style.css").read_bytes()
 _STYLE_HASH = base64.b64encode(hashlib.sha256(_STYLE).digest()).decode()
 _EMAIL = re.compile(r"[^\s@<>,;]+@[\w.-]+")
 _ABSOLUTE = re.compile(r"[A-Za-z]+:")
-_IDENTIFIER_FIELDS = ("parent", "subordinate", "redirected-to", "inherited")
+_IDENTIFIER_FIELDS = ("parent", "subordinate", "redirected-to", "inherited", "successor")
 _LONGEST_SUMMARY = 200
 _LONGEST_TRAIL = 4
 
 HEADERS = {
     "Content-Security-Policy": f"default-src 'none'; style-src 'sha256-{_STYLE_HASH}'; "
     "img-src data:; form-action 'self'; base-uri 'none'; frame-ancestors 'none'",
-    "Referrer-Policy": "no-referrer",
+    "Referrer-Policy": "same-origin",
 }
 
 
-async def document(page: Page, site: str, path: str, asked: str) -> bytes:
+async def document(page: Page, site: str, path: str, asked: str, account: Tag | str) -> bytes:
     """Links are relative to `path`, so the page works under any host name and path prefix."""
     box = tags.input(id="q", name="q", type="search", value=for_terminal(asked), required="")
     box(autocapitalize="none", spellcheck="false", **({} if page.title else {"autofocus": ""}))
@@ -48,6 +48,7 @@ async def document(page: Page, site: str, path: str, asked: str) -> bytes:
     body = tags.body(
         tags.header(
             tags.a(for_terminal(site), href="./"),
+            account,
             tags.form(action="lookup", role="search")(
                 tags.label("An identifier, a name, or some words", **{"for": "q"}),
                 box,
@@ -119,7 +120,7 @@ def record_item(
 ) -> Tag:
     """The last record of a path, for a `record_list`."""
     *above, record = path
-    title = namespace.title(record, languages)
+    title, remark = namespace.title(record, languages), remark or namespace.remark(record)
     about = " ".join(namespace.describe(record, languages).split())
     about = about if len(about) <= _LONGEST_SUMMARY else about[:_LONGEST_SUMMARY] + "…"
     trail = [name for name in (namespace.title(each, languages) for each in above) if name]

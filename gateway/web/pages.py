@@ -9,6 +9,8 @@ from gateway.config.settings import Settings
 from gateway.core.budget import Budget
 from gateway.core.resolver import Resolver
 from gateway.core.values import Readers
+from gateway.editing.editors import Editor
+from gateway.editing.service import Editing
 
 
 class Visit(Struct, frozen=True):
@@ -20,6 +22,11 @@ class Visit(Struct, frozen=True):
     readers: Readers
     languages: Sequence[str]
     parameters: dict[str, str]
+    editing: Editing
+    editor: Editor  # without a name, unless they have signed in
+    csrf: str = ""
+    is_post: bool = False
+    is_genuine: bool = False  # whether it has sent back its session's `csrf`
 
 
 class Page(Struct):
@@ -28,3 +35,8 @@ class Page(Struct):
     status: int
     title: str
     content: list[Any]
+    headers: dict[str, str] = {}
+
+
+def see_other(url: str) -> Page:
+    return Page(303, "", [], {"Location": url})

@@ -7,8 +7,10 @@ from twisted.web.template import Tag, tags
 
 from gateway.core.namespace import Namespace
 from gateway.core.values import Outcome, Query, Record, Resolution
+from gateway.editing.editors import Target
 from gateway.server.http.messages import fault_status
 from gateway.web import layout
+from gateway.web.edit_pages import toolbar
 from gateway.web.listing import children_card
 from gateway.web.pages import Page, Visit
 
@@ -16,7 +18,10 @@ from gateway.web.pages import Page, Visit
 async def record_page(visit: Visit, query: Query) -> Page:
     resolution = await visit.resolver.resolve(query, visit.budget)
     namespace = visit.resolver.namespaces[resolution.query.namespace]
-    content = list(_describe(resolution, namespace, visit.languages))
+    # After a redirect, it is the record that was asked for that can be edited.
+    asked = query if resolution.redirects else resolution.query
+    tools = await toolbar(visit, Target(namespace, asked.steps))
+    content = list(_describe(resolution, namespace, visit.languages, tools))
     record, problem = resolution.record, resolution.problem
     title = namespace.format(resolution.query.steps)
     if problem is not None and resolution.outcome is Outcome.FAILED:
@@ -36,7 +41,7 @@ async def top_page(visit: Visit, namespace: Namespace) -> Page:
 
 
 def _describe(
-    resolution: Resolution, namespace: Namespace, languages: Sequence[str]
+    resolution: Resolution, namespace: Namespace, languages: Sequence[str], tools: Tag | str
 ) -> Iterator[Any]:
     chain, record = resolution.chain, resolution.record
     asked = namespace.format(resolution.query.steps)
@@ -54,20 +59,25 @@ def _describe(
         )
         yield layout.note(f"{where} {asked}." + " This is its nearest ancestor here." * bool(chain))
     if record is None:
-        yield layout.heading(asked)
+        yield from (layout.heading(asked), tools)
         return
+    if resolution.remaining:
+        yield tools
+        tools = ""
+    if remark := namespace.remark(record):
+        yield layout.note(f"{record.identifier} is {remark}.")
     cards = [
         layout.card(caption, layout.field_list(namespace, block))
         for caption, block in namespace.cards(chain, languages)
     ]
     if namespace.shows_chain:
-        yield layout.heading(record.identifier)
+        yield from (layout.heading(record.identifier), tools)
         hops = list(map(tags.li, cards))
         yield tags.ol(hops, class_="hops", **{"aria-label": "The chain, from the root"})
     else:
         yield _path(chain[:-1], namespace, languages)
         yield layout.heading(namespace.title(record, languages), record.identifier)
-        yield from cards
+        yield from (tools, *cards)
     yield layout.links([tags.a(name, href=url) for name, url in namespace.links(record)])
 
 

@@ -5,18 +5,20 @@ from urllib.parse import unquote
 
 from twisted.internet.interfaces import IReactorTime
 
-from gateway.config.settings import Settings
 from gateway.core.budget import Budget
 from gateway.core.credentials import has_token, token_position
 from gateway.core.resolver import Resolver
 from gateway.core.responses import Response
 from gateway.core.values import InvalidIdentifier, ResolutionError
+from gateway.editing.editors import Editor, Refusal, editor_among
+from gateway.editing.service import Editing
 from gateway.parsing.headers import accepted_languages
 from gateway.server.http.messages import TEXT, HttpRequest, PlainRoute, fault_status, http_response
-from gateway.web import crawling, layout
+from gateway.web import accounts, crawling, forms, layout
 from gateway.web.home_page import home_page
 from gateway.web.pages import Page, Visit
 from gateway.web.search_page import lookup_page
+from gateway.web.sessions import Sessions
 
 _HTML = "text/html; charset=utf-8"
 # Briefly, because some records have lifetimes of their own.
@@ -31,36 +33,76 @@ class WebRoute(PlainRoute):
     vary: Sequence[str] = ("Accept", "Accept-Language")
 
     def __init__(
-        self, clock: IReactorTime, resolver: Resolver, settings: Settings, base_url: str
+        self, clock: IReactorTime, resolver: Resolver, editing: Editing, base_url: str
     ) -> None:
         self._clock = clock
         self._resolver = resolver
-        self._settings = settings
+        self._editing = editing
+        self._settings = editing.settings
         self._base_url = base_url
+        users = self._settings.users.values()
+        self._sessions = Sessions(token for user in users for token in user.tokens)
+        if users:
+            self.methods, self.vary = (*self.methods, "POST"), (*self.vary, "Cookie")
+            self.headers = ("Cookie", "Origin", "Sec-Fetch-Site")
 
     def claims(self, request: HttpRequest) -> bool:
         return True
 
+    def tokens(self, request: HttpRequest) -> Sequence[str]:
+        if token := accounts.offered_token(request):
+            return [token]
+        session = self._sessions.read(request.header("Cookie"), self._clock.seconds())
+        return [session.token] if session else []
+
     async def respond(self, request: HttpRequest, budget: Budget) -> Response:
-        parameters, languages = request.parameters(), accepted_languages(request.language)
-        visit = Visit(
-            self._resolver, self._settings, budget, request.readers, languages, parameters
-        )
-        asked = self._asked(request.path, parameters)
+        visit, now = self._visit(request, budget), self._clock.seconds()
+        asked = self._asked(request.path, visit.parameters)
+        has_users = bool(self._settings.users)
         try:
-            if response := await self._file(request.path, parameters):
+            if has_users and request.path in accounts.PATHS:
+                page = await accounts.account_page(visit, request, self._sessions, now)
+            elif visit.is_post:
+                page = _message(405, "Not allowed", "This page takes no form.")
+                page.headers["Allow"] = "GET, HEAD"
+            elif response := await self._file(request.path, visit.parameters):
                 return response
-            if asked and has_token(asked):
+            elif asked and has_token(asked):
                 asked = asked[: token_position(asked) or 0]
                 raise InvalidIdentifier("a token goes in the Authorization header")
-            page = await self._page(visit, asked)
+            else:
+                page = await self._page(visit, asked)
         except InvalidIdentifier as error:
             page = _message(400, "Not an identifier", f"{asked} cannot be read: {error}.")
         except ResolutionError as error:
             page = _message(fault_status(error.problem.fault), "No answer", error.problem.message)
-        body = await layout.document(page, self._settings.site.name, request.path, asked or "")
-        expires = self._clock.seconds() + _KEPT_FOR if page.status < 500 else 0
-        return http_response(page.status, _HTML, body, expires, layout.HEADERS)
+        except Refusal as refusal:
+            title = refusal.status.phrase.capitalize()
+            page = Page(refusal.status, title, [layout.heading(title), forms.alert(f"{refusal}.")])
+        account = accounts.account_links(visit) if has_users else ""
+        site = self._settings.site.name
+        body = await layout.document(page, site, request.path, asked or "", account)
+        expires = now + _KEPT_FOR if page.status < 500 and not visit.is_post else 0
+        return http_response(int(page.status), _HTML, body, expires, layout.HEADERS | page.headers)
+
+    def _visit(self, request: HttpRequest, budget: Budget) -> Visit:
+        parameters, is_post = request.parameters(), request.method == "POST"
+        session = self._sessions.read(request.header("Cookie"), self._clock.seconds())
+        # Without a session there is nothing to tell a user's forms from another site's.
+        editor = editor_among(request.readers, self._settings) if session else None
+        return Visit(
+            self._resolver,
+            self._settings,
+            budget,
+            request.readers,
+            accepted_languages(request.language),
+            parameters,
+            self._editing,
+            editor or Editor(None, request.readers),
+            session.csrf if session else "",
+            is_post,
+            is_genuine=bool(is_post and session and session.accepts(parameters.get("csrf", ""))),
+        )
 
     def _asked(self, path: str, parameters: dict[str, str]) -> str | None:
         """What the box holds; None if the path is no lookup."""

@@ -33,6 +33,8 @@ subject=2.5.4.3«commonName»=x, OID.2.5.4.10«organizationName»=y; see 2.5.29.
 Accepted key from 2.5.4.3 port 22; 2.5.4.10:443 2.5.4.3/32 http://2.5.4.3/ me@2.5.4.3 src=2.5.4.3
 2.5.4.3 - - [21/Dec/2026] 192.0.2.1 10.1.3.6.1.2.1 1.3.6.1 1.2.3.4 1.0.0.1 2.16.5.5 1.3.6.1.443
 version 2.5.4, v1.3.6, nginx/1.3.6 pkg-2.5.4.3 2.5.4.3-1 2.5.4 1.3 0.9 1.2.3.4.5 2.5.4.3a
+status installed foo:amd64 2.5.4.3; foo==2.5.4.3 rhost=2.5.4.3 closed by 2.5.4.3 IN A 2.5.4.3
+ifSpecific.1 = OID: .0.0«zeroDotZero»
 Zürich \udcff no newline at the end"""
 POLICY, PRIVATE, REGISTERED = (x509.ObjectIdentifier(f"1.3.6.1.4.1.32473.{n}") for n in (1, 7, 8))
 
@@ -122,6 +124,11 @@ def test_a_key_is_not_printed_and_damage_is_named(site):
         "BEGIN" in both.stdout,
         "KEY is left out" in both.stderr,
     ) == (2, False, True)
+    bag = annotate(site, b"Bag Attributes\n" + site.key.pem + pem)
+    assert ("PRIVATE" in bag.stdout, bag.stdout.startswith(f"Bag Attributes\n{pem.decode()}")) == (
+        False,
+        True,
+    )
     dump = annotate(site, b"Policy: 2.23.140.1.2.1\n" + pem).stdout
     assert dump.startswith(
         "Policy: 2.23.140.1.2.1 (domain-validated)\n" + pem.decode() + "# CERTIFICATE"

@@ -55,6 +55,8 @@ END"""
 SPELLINGS = {
     "oid:2.5.4.3": "commonName|CN|common name|oid:commonName|id-at-commonName|OID.2.5.4.3|2 5 4 3"
     r"|06 03 55 04 03|0603550403|06:03:55:04:03|55 04 03|\x55\x04\x03|{0x06, 0x03, 0x55, 0x04, 0x03}",
+    "oid:2.5.4.4": '"2.5.4.4"|(2.5.4.4)|OID: 2.5.4.4|oid 2.5.4.4|surname (2 5 4 4)|{2, 5, 4, 4}|550404'
+    "|::= { id-at 4 }",
     "oid:2.5.29.37": "extKeyUsage|extendedKeyUsage|{ id-ce 37 }",
     "oid:1.2.840.113549": "1 2 840 113549|2a864886f70d|iso(1) member-body(2) us(840) 113549"
     "|/ISO/Member-Body/US/113549",
@@ -145,6 +147,7 @@ def test_instances_lie_below_scalars_and_columns_only(loaded):
         "IF-MIB::ifInOctets.3": "ifInOctets, instance 3",
         "ifInOctets[3]": "ifInOctets, instance 3",
         "acmeHeat.10.0.0.1": "acmeHeat, instance 10.0.0.1",
+        "IP-MIB::ipForwarding.\"ab\".'c'": "ipForwarding, instance 2.97.98.99",
         "acmeHeat": None,
         "acmeEntry.7": None,
         "acmeTable.7": None,

@@ -61,7 +61,7 @@ def test_all_that_openssl_names_is_there_and_valid():
     lacking = [
         name for name, oid in pairs if name not in known.names.get(tuple(oid.split(".")), ())
     ]
-    assert len(lacking) <= (0 if " 3.0." in version else len(pairs) // 3)
+    assert len(set(lacking) - {"uid"}) <= (0 if " 3.0." in version else len(pairs) // 3)
     for record in known.records.values():
         diagnostics = Diagnostics()
         assert check_fields(record.fields, True, diagnostics) == record.fields

@@ -7,7 +7,7 @@ from urllib.parse import quote
 
 from gateway.config.settings import Limits
 from gateway.core.credentials import token_position
-from gateway.core.display import Block, Label
+from gateway.core.display import Block, FormField, Label
 from gateway.core.messages import Delegation
 from gateway.core.namespace import Barrier, Diagnostics, Namespace, limit_steps
 from gateway.core.values import (
@@ -65,6 +65,15 @@ class IiidapNamespace(Namespace):
 
     name = "iiidap"
     caption = "Industrial identifiers"
+    form = (
+        FormField("node.name", "Name"),
+        FormField("node.type", "Type"),
+        FormField("node.introduction", "Introduction", is_long=True),
+        FormField("node.address", "Address"),
+        FormField("status", "Status", "Such as ok or hold."),
+        FormField("country", "Country", "Two capital letters, such as CN."),
+        FormField(SERVICE, "Delegated to", "The server for all below.", is_list=True),
+    )
 
     def __init__(self, settings: IiidapSettings, limits: Limits, reach: Reach) -> None:
         self.reach = reach
@@ -117,6 +126,18 @@ class IiidapNamespace(Namespace):
             return {**{n: beneath[n] for n in ("status", "readers") if n in beneath}, **fields}
         return fields
 
+    def addresses(self, fields: Fields) -> object:
+        return fields.get(SERVICE)
+
+    def retired(self, fields: Fields, successor: str | None) -> Fields:
+        remark = {"title": "Successor", "description": [successor]}
+        remarks = [*fields.get("remarks", ()), *[remark] * bool(successor)]
+        status = "inactive, private" if is_private(fields) else "inactive"
+        return {**fields, "status": status, "remarks": remarks}
+
+    def is_retired(self, fields: Fields) -> bool:
+        return str(fields.get("status")).startswith("inactive")
+
     def groups(self, readers: Readers) -> Readers:
         return readers if self._readers.isdisjoint(readers) else readers | {_ANY_NODES_READER}
 
@@ -142,7 +163,10 @@ class IiidapNamespace(Namespace):
         if source is None or (last.steps == node and last.fields.keys() != {SERVICE}):
             return None
         return Delegation(
-            tuple(source.fields[SERVICE]), True, start=len(source.steps), end=len(node)
+            tuple(source.fields[SERVICE]),
+            source.is_configured,
+            start=len(source.steps),
+            end=len(node),
         )
 
     def label(self, field: str, value: str) -> Label:

@@ -10,11 +10,18 @@ _DOTTED = re.compile(r"\.?[0-9]+(\.[0-9]+)*\.?")
 _UUID = re.compile(r"\{?([0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12})\}?", re.IGNORECASE)
 _COMPONENT = re.compile(r"\s*(?:([0-9]+)|[\w-]+\s*\(\s*([0-9]+)\s*\)|([\w-]+))\s*")
 _SPACED = re.compile(r"[012](?:[ \t]++(?:0|[1-9][0-9]*+))++")
-_RFC_1779 = re.compile(r"OID\.([0-9]++(?:\.[0-9]++)++)", re.IGNORECASE)
+_COMMAS = re.compile(r"[{\[(]?\s*+[012](?:\s*+,\s*+(?:0|[1-9][0-9]*+)){2,}+\s*+[}\])]?")
+_NUMBERS = r"\.?[012](?:\.[0-9]++)++|[012](?: [0-9]++)++"
+# With a label, a name, quotes or brackets around it, as in dumps and source code.
+_WRAPPED = re.compile(
+    rf"""(?:OID(?:\.|\s*+[:=]\s++|\s++)|["'<(]|[A-Za-z][\w-]*+\s++\()({_NUMBERS})["'>)]?[,;]?""",
+    re.IGNORECASE,
+)
 _HEX_MARKS = re.compile(r"0x|\\x|[\s,:{}\"]", re.IGNORECASE)
 _OCTETS = re.compile(r"(?:[0-9a-f]{2}){2,}", re.IGNORECASE)
 # The first octets of the OIDs that people meet: 0.4, 0.9, 1.0, 1.2, 1.3, 2.5, 2.16, 2.23, 2.25.
 _USUAL_STARTS = bytes.fromhex("04 09 28 2a 2b 55 60 67 69")
+_SURE_STARTS = ("5504", "60864801", "0992268993")  # though they may have only digits
 _LONGEST_HEX = 8192
 
 # The names that ASN.1 lets stand without their number (ITU-T X.660), by parent.
@@ -51,11 +58,12 @@ def bare_oid(text: str) -> str | None:
 
 
 def likely_oid(text: str) -> str | None:
-    """The dotted form of arcs with blanks between them, of `OID.2.5.4.3`, and of DER in hex."""
-    if _SPACED.fullmatch(text):
-        return ".".join(text.split())
-    named = _RFC_1779.fullmatch(text)
-    return named[1] if named else _from_hex(text)
+    """The dotted form of arcs with blanks or commas, of `OID.2.5.4.3` and its like, and of DER."""
+    if wrapped := _WRAPPED.fullmatch(text):
+        return wrapped[1].replace(" ", ".")
+    if _SPACED.fullmatch(text) or _COMMAS.fullmatch(text):
+        return ".".join(re.findall("[0-9]+", text))
+    return _from_hex(text)
 
 
 def _from_hex(text: str) -> str | None:
@@ -71,7 +79,8 @@ def _from_hex(text: str) -> str | None:
         is_marked = "x" in text.lower() or (digits != text and text[0] != "{")
         is_other = len(data) == 16 or (len(data) == 6 and text.count(":") == 5)
         if data[0] in _USUAL_STARTS and len(data) > 2 and not is_other:
-            return ".".join(decode_oid(data)) if is_marked or not digits.isdigit() else None
+            is_sure = is_marked or not digits.isdigit() or digits.startswith(_SURE_STARTS)
+            return ".".join(decode_oid(data)) if is_sure else None
     except BadDer:
         pass
     return None
@@ -94,7 +103,7 @@ def _asn1_arcs(notation: str) -> list[str]:
         number, named_number, name = component.groups()
         arc = number or named_number or NAMED_ARCS.get(tuple(arcs), {}).get(name)
         if arc is None:
-            raise InvalidIdentifier(f"the arc {name!r} needs its number, as in {name}(1)")
+            raise InvalidIdentifier(f"the arc {name!r} is not known; write it as {name}(NUMBER)")
         arcs.append(arc)
         position = component.end()
     return arcs

@@ -17,12 +17,13 @@ _OID = re.compile(
     re.VERBOSE | re.ASCII,
 )
 _SAID_TO_BE_OID = re.compile(
-    r"(?:oid|object|identifier|policy|algorithm|attribute|extension)\W{0,20}$", re.IGNORECASE
+    r"(?:oid|object|identifier|policy|algorithm|attr|attribute|extension)s?\W{0,20}$", re.IGNORECASE
 )
 _SAID_TO_BE_OTHER = re.compile(
-    r"(?:\b(?:v|ver|version|release|build|firmware|from|to|via|at|inet|host|client|server|peer"
+    r"(?:\b(?:v|ver|release|build|firmware|from|to|by|via|at|inet|client|server|peer|ban|unban|in a"
     r"|instance|src|dst|source|destination|gateway|remote|local|nameserver|ip|ipv4)"
-    r"|addr|address|_ip|version)\W{0,4}$|//$|@$|\w/$|\w\[$",
+    r"|host|addr|address|_ip|version)\W{0,4}$|//$|@$|\w/$|\w\[$|[=<>~]=\s?$"
+    r"|\b(?:install|upgrad|unpack|setting up|remov|configure|package)|:(?:amd64|arm64|all)\b",
     re.IGNORECASE,
 )
 _FOLLOWED_AS_ADDRESS = re.compile(r"[:/#][0-9]| port\b| - - |\]:[0-9]")
@@ -30,7 +31,7 @@ _FOLLOWED_AS_ADDRESS = re.compile(r"[:/#][0-9]| port\b| - - |\]:[0-9]")
 _ANCHORS = ("iso", "ccitt", "joint-iso-ccitt", "enterprises", "mib-2", "experimental", "private")
 # Above this, too many addresses with a port and long version numbers have a known ancestor.
 _SURE_DEPTH = 5
-_CONTEXT = 40
+_CONTEXT = 80
 _DEEPEST = 32
 _ALTERNATIVE_NAMES = (("2", "5", "29", "17"), ("2", "5", "29", "18"))
 _REGISTERED_ID = 0x88

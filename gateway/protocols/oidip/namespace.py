@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from zope.interface import implementer
 
 from gateway.config.settings import Limits
-from gateway.core.display import Block, Card, Label
+from gateway.core.display import Block, Card, FormField, Label
 from gateway.core.interfaces import INamespace, RecordView
 from gateway.core.messages import Delegation
 from gateway.core.namespace import Branching, Diagnostics, Namespace, limit_steps
@@ -19,7 +19,7 @@ from gateway.protocols.oidip import presentation
 from gateway.protocols.oidip import vocabulary as v
 from gateway.protocols.oidip.describe import referring, title_of
 from gateway.protocols.oidip.guessing import bare_uuid
-from gateway.protocols.oidip.records import OTHER_NAME, check_fields
+from gateway.protocols.oidip.records import OTHER_NAME, SUCCESSOR, check_fields
 from gateway.protocols.oidip.request import path_of
 from gateway.protocols.oidip.values import Page, Parameters, options_of
 
@@ -46,6 +46,8 @@ class MissingSyntax:
 
 class ObjectNamespace(Namespace):
     """A namespace whose records are OID-IP objects: `oid`, or one that a plugin adds."""
+
+    form: Sequence[FormField] = presentation.FORM
 
     def __init__(self, syntax: INamespace, limits: Limits, reach: Reach) -> None:
         self.name = syntax.name
@@ -80,6 +82,9 @@ class ObjectNamespace(Namespace):
 
     def inherited(self, chain: Sequence[Record], languages: Sequence[str] = ()) -> Block:
         return presentation.inherited(chain, languages)
+
+    def remark(self, record: Record) -> str:
+        return "retired" if self.is_retired(record.fields) else ""
 
     def describe(self, record: Record, languages: Sequence[str] = ()) -> str:
         text = record.fields.get("description", "")
@@ -122,6 +127,17 @@ class ObjectNamespace(Namespace):
         if not groups.isdisjoint(("name", "description", "information")):
             groups.update(("lang", "status"))  # they speak of the text beneath
         return {name: value for name, value in beneath.items() if _group_of(name) not in groups}
+
+    def addresses(self, fields: Fields) -> object:
+        return fields.get("oidip-service")
+
+    def retired(self, fields: Fields, successor: str | None) -> Fields:
+        attributes = list(dict.fromkeys([*fields.get("attribute", ()), "retired"]))
+        return {
+            **fields,
+            "attribute": attributes,
+            **({SUCCESSOR: [successor]} if successor else {}),
+        }
 
     def is_retired(self, fields: Fields) -> bool:
         return "retired" in fields.get("attribute", ())
@@ -176,7 +192,7 @@ class ObjectNamespace(Namespace):
             tuple(source.fields.get("oidip-pubkey", ())), options.languages, options.offset
         )
         addresses = tuple(source.fields["oidip-service"])
-        return Delegation(addresses, source.raw is None, parameters, start=len(source.steps))
+        return Delegation(addresses, source.is_configured, parameters, start=len(source.steps))
 
 
 def _group_of(field: str) -> str:

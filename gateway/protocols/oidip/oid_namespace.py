@@ -12,6 +12,7 @@ from gateway.protocols.oidip.guessing import bare_oid, likely_oid, uuid_of
 from gateway.protocols.oidip.mib_records import instance_of, prose_of, qualified_name
 from gateway.protocols.oidip.namespace import ObjectNamespace
 from gateway.protocols.oidip.oids import OidSyntax, x660_objections
+from gateway.protocols.oidip.presentation import FORM, IDENTIFIER
 from gateway.protocols.oidip.records import check_fields
 from gateway.protocols.oidip.well_known import DEFINED_IN, well_known_oids
 
@@ -20,6 +21,7 @@ class OidNamespace(ObjectNamespace):
     """Object identifiers."""
 
     has_short_links = True
+    form = (*FORM[:2], IDENTIFIER, *FORM[2:])
 
     def __init__(self, limits: Limits, reach: Reach, serves_well_known: bool) -> None:
         super().__init__(OidSyntax(limits.arc_digits), limits, reach)

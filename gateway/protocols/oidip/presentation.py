@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from gateway.core.display import Block, Card, Label
+from gateway.core.display import Block, Card, FormField, Label
 from gateway.core.values import Record
 from gateway.parsing.der import encode_oid
 from gateway.protocols.oidip import vocabulary as v
@@ -28,10 +28,22 @@ _LABELS = {
     "iri-notation": Label("IRI notation", True),
     "identifier": Label("ASN.1 name", True),
     "standardized-id": Label("Standardised name", True),
+    "successor": Label("Replaced by"),
     "urn": Label("URN", True),
     "der": Label("DER", True),
     _INHERITED: Label("Inherited from"),
 }
+FORM = (
+    FormField("name", "Name"),
+    FormField("description", "Description", is_long=True),
+    FormField("url", "Websites", is_list=True),
+    FormField("ra", "Responsible team or organisation"),
+    FormField("ra-contact-name", "Its contacts", is_list=True),
+    FormField("ra-email", "Its e-mail addresses", is_list=True),
+    FormField("attribute", "Marked as", "Such as draft, frozen, leaf or retired.", is_list=True),
+    FormField("oidip-service", "Delegated to", "The OID-IP server for all below.", is_list=True),
+)
+IDENTIFIER = FormField("identifier", "ASN.1 names", "Such as buildSystem.", is_list=True)
 
 
 def display(chain: Sequence[Record], languages: Sequence[str]) -> list[Block]:

@@ -22,6 +22,8 @@ _EMPTY: tuple[Any, ...] = ("", [], {})
 
 # A custom field that a search reads.
 OTHER_NAME = "other-name"
+# One that names what replaces a retired identifier.
+SUCCESSOR = "successor"
 
 Check = Callable[[Any], Any]
 
@@ -62,7 +64,7 @@ def _rule(name: str, is_oid: bool) -> tuple[Check | None, str | None]:
         raise ValueError(f"a field's name has lower-case letters, digits and single hyphens{hint}")
     if name in v.DERIVED:
         return None, f"{name} is derived from the tree; the given value is left out"
-    if name == OTHER_NAME:
+    if name in (OTHER_NAME, SUCCESSOR):
         return _custom, None
     if name == "section":
         return _sections, None

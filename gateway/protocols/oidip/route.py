@@ -28,6 +28,7 @@ class OidipRoute:
     name = "oidip"
     methods: Sequence[str] = ("GET", "HEAD", "POST")
     cross_origin = True
+    headers: Sequence[str] = ()
     vary: Sequence[str] = ("Accept-Language",)
 
     def __init__(self, responder: OidipResponder) -> None:
@@ -37,7 +38,7 @@ class OidipRoute:
         return request.path.startswith(PREFIX)
 
     def tokens(self, request: HttpRequest) -> Sequence[str]:
-        if not request.query and not request.form:
+        if not request.query and not request.body:
             return ()
         return [token for token in request.parameters().get("auth", "").split(",") if token]
 

@@ -17,6 +17,7 @@ _ARC = rf"(?:[0-9]++|{_NAME}(?:\s*+\(\s*+[0-9]++\s*+\))?)"
 _DOTTED = re.compile(rf"\.?{_ARC}(?:\.{_ARC})*+\.?")
 _SPACED = re.compile(rf"{_ARC}(?:\s++{_ARC})*+")
 _INDEX = re.compile(r"\[([0-9]++)\]")
+_STRING_INDEX = re.compile(r"""\.(?:"([^"]*+)"|'([^']*+)')""")
 _TOP = NAMED_ARCS[()]
 # What an IRI may start with whatever the registry holds: the top arcs, and some long arcs.
 _FIRST_LABELS: dict[str, Steps] = {
@@ -34,7 +35,8 @@ def spelt(text: str, namespace: Namespace, view: RecordView) -> Sequence[Steps] 
     reader = _Reader(namespace, view)
     if text.startswith("/"):
         return reader.iri([unquote(label) for label in text[1:].removesuffix("/").split("/")])
-    dotted = _INDEX.sub(r".\1", text)
+    text = text.removeprefix("::=").lstrip()
+    dotted = _STRING_INDEX.sub(_string_arcs, _INDEX.sub(r".\1", text))
     is_braced = text.startswith("{") and text.endswith("}")
     inner = text[1:-1].strip() if is_braced else text
     if _DOTTED.fullmatch(dotted):
@@ -95,6 +97,12 @@ class _Reader:
                 bearers = Bearers(self._namespace, self._view, arc, parent)
                 found += bearers.exact() or bearers.best()
         return in_order(found)
+
+
+def _string_arcs(index: re.Match[str]) -> str:
+    """Net-SNMP's notation: "text" has its length before it, and 'text' has not."""
+    octets = (index[1] or index[2] or "").encode(errors="replace")
+    return "".join(f".{arc}" for arc in [*[len(octets)] * (index[1] is not None), *octets])
 
 
 def _number(arc: str) -> str | None:

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from twisted.internet.interfaces import IReactorTime
 
 from gateway.config.settings import Limits
-from gateway.core.display import Block, Card, Label
+from gateway.core.display import Block, Card, FormField, Label
 from gateway.core.interfaces import RecordView
 from gateway.core.messages import Delegation, Redirect
 from gateway.core.namespace import Diagnostics, Ledger, Namespace, Served, limit_steps
@@ -57,6 +57,11 @@ class XriNamespace(Namespace):
     caption = "XRIs"
     assigns = True
     shows_chain = True
+    form = (
+        FormField("service.uri", "Service URIs", is_list=True),
+        FormField("external", "Redirects to", "Other XRIs.", is_list=True),
+        FormField("authority.uri", "Delegated to", "The authority for all below.", is_list=True),
+    )
 
     def __init__(self, clock: IReactorTime, hosted: descriptors.Hosting, limits: Limits) -> None:
         self._clock = clock
@@ -142,6 +147,21 @@ class XriNamespace(Namespace):
 
     def redact(self, fields: Fields) -> Fields:
         return {name: fields[name] for name in ("persistent", "expires") if name in fields}
+
+    def addresses(self, fields: Fields) -> object:
+        found = [
+            fields.get("authority", {}).get("uri"),
+            fields.get("redirect"),
+            fields.get("service"),
+        ]
+        return found if any(found) else None
+
+    def retired(self, fields: Fields, successor: str | None) -> Fields:
+        """An XRI has no such state, so it loses its services, and redirects to its successor."""
+        kept = {
+            name: value for name, value in fields.items() if name not in ("service", "redirect")
+        }
+        return {**kept, "external": [successor]} if successor else kept
 
     def texts(self, steps: Steps, fields: Fields) -> Sequence[str]:
         return [unquote(steps[-1])]

@@ -6,6 +6,7 @@ from typing import Any
 from msgspec.structs import replace
 from twisted.internet import protocol
 from twisted.internet.defer import Deferred
+from twisted.internet.interfaces import ISSLTransport
 from twisted.internet.protocol import connectionDone
 from twisted.python.failure import Failure
 from twisted.web import http
@@ -47,7 +48,9 @@ class _Request(http.Request):
         client = router.client(router.pipeline.access.client(self.channel.host), self.header)
         request = parse_request(self.method, self.uri, self.header)
         if self._body_size and self.content is not None:
-            request = replace(request, form=self.content.read().decode(errors="replace"))
+            request = replace(request, body=self.content.read())
+        if self.channel.is_tls:
+            request = replace(request, is_tls=True)
         name, response = router.respond(request, client, self.header, now)
 
         def send(response: Response) -> None:
@@ -80,6 +83,7 @@ class HttpConnection(http.HTTPChannel):
     deadline = NEVER
     timeOut = None  # Twisted's restarts with every byte, so a dripping client would stay
 
+    is_tls = False
     _target = b"/"
     _refusal: tuple[int, str] | None = None
     _closed = False
@@ -106,6 +110,7 @@ class HttpConnection(http.HTTPChannel):
     def connectionMade(self) -> None:
         super().connectionMade()
         router = self.router()
+        self.is_tls = ISSLTransport.providedBy(self.transport)
         self._allow(self._limits.request_time)
         peer = router.pipeline.access.client(self.host)
         counted = router.limited and peer.address not in router.pipeline.trusted_proxies

@@ -25,13 +25,18 @@ class HttpRequest(Struct, frozen=True):
     accept: str = ""
     language: str = ""
     host: str = ""
-    form: str = ""
+    body: bytes = b""
     readers: Readers = frozenset()
     wrong_credentials: bool = False
+    is_tls: bool = False
+    headers: tuple[tuple[str, str], ...] = ()  # those that its route asks for
+
+    def header(self, name: str) -> str:
+        return dict(self.headers).get(name, "")
 
     def parameters(self) -> dict[str, str]:
         """Form fields and query parameters; the query wins."""
-        return _decode_form(self.form) | _decode_form(self.query)
+        return _decode_form(self.body.decode(errors="replace")) | _decode_form(self.query)
 
 
 class Route(Protocol):
@@ -41,6 +46,7 @@ class Route(Protocol):
     methods: Sequence[str]
     cross_origin: bool  # whether pages of other sites may read its answers
     vary: Sequence[str]  # the request headers that its answers depend on, besides Authorization
+    headers: Sequence[str]  # the further request headers that it reads
 
     def claims(self, request: HttpRequest) -> bool: ...
 
@@ -59,6 +65,7 @@ class PlainRoute:
     methods: Sequence[str] = ("GET", "HEAD")
     cross_origin = False
     vary: Sequence[str] = ()
+    headers: Sequence[str] = ()
 
     def tokens(self, request: HttpRequest) -> Sequence[str]:
         return ()
@@ -76,6 +83,11 @@ def http_response(
     result: str | None = None,
 ) -> Response:
     fields = {"Content-Type": media_type, "X-Content-Type-Options": "nosniff", **(headers or {})}
+    if "xml" in media_type:
+        # An editor's or an upstream's XML may hold XHTML, which a browser would run as our page.
+        fields["Content-Security-Policy"] = (
+            "script-src 'none'; form-action 'none'; object-src 'none'"
+        )
     encoded = tuple((name.encode(), value.encode()) for name, value in fields.items())
     return Response(body, result or _result(status), expires, status, encoded)
 

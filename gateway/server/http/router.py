@@ -29,7 +29,8 @@ _CROSS_ORIGIN = (
 _PREFLIGHT = (
     (
         b"Access-Control-Allow-Headers",
-        b"Accept, Accept-Language, Authorization, Cache-Control, Content-Type, If-None-Match",
+        b"Accept, Accept-Language, Authorization, Cache-Control, Content-Type, If-Match,"
+        b" If-None-Match",
     ),
     (b"Access-Control-Max-Age", b"86400"),
 )
@@ -63,6 +64,9 @@ class Router:
         route = self.route(request)
         if request.method not in route.methods:
             return route.name, _shared_headers(route, _other_method(route, request))
+        if route.headers:
+            given = ((name, header(name.encode())) for name in route.headers)
+            request = replace(request, headers=tuple(pair for pair in given if pair[1]))
         try:
             if self.limited:
                 pipeline.access.count_query(client, now)
@@ -79,14 +83,14 @@ class Router:
             readers = request.readers | granted
             request = replace(request, readers=readers, wrong_credentials=not granted)
         # A request may spell out its tokens, which must not lie about in memory as a key.
-        key = request if self.limited and not in_request else None
+        is_plain = self.limited and not in_request and not (tokens and request.headers)
+        key = request if is_plain else None
         if key is not None and (kept := pipeline.cached(key, now)):
             return route.name, kept
         return route.name, pipeline.produce(
             _labelled(route, request, pipeline.budget(via=via), bool(tokens or request.readers)),
             key,
-            len(request.path + request.query + request.accept + request.language + request.form)
-            + len(request.host),
+            _size(request),
             lambda: replace(self.refusal(request, 500, INTERNAL_ERROR), result="error"),
         )
 
@@ -110,6 +114,11 @@ async def _labelled(route: Route, request: HttpRequest, budget: Budget, private:
     if response.status == 200 and response.fresh_since:
         response.etag = b'"%s"' % hashlib.sha256(response.body).hexdigest()[:32].encode()
     return response
+
+
+def _size(request: HttpRequest) -> int:
+    text = request.path + request.query + request.accept + request.language + request.host
+    return len(text) + len(request.body) + sum(len(value) for _, value in request.headers)
 
 
 def _shared_headers(route: Route, response: Response) -> Response:

@@ -27,7 +27,7 @@ async def fetch_resource(
     for url in filter(is_http_url, uris_of(service, options.uri) if service else ()):
         budget.spend()
         try:
-            return await http.get(url, accept, record.raw is None, budget)
+            return await http.get(url, accept, record.is_configured, budget)
         except ResolutionError as error:
             failure = error
     raise failure

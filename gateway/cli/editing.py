@@ -1,0 +1,136 @@
+"""gateway add, set, retire, grant, revoke and grants."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import click
+
+from gateway.cli.changes import (
+    Request,
+    author,
+    carry_out,
+    dry_run_option,
+    field_lines,
+    force_option,
+    note_option,
+    show_outcome,
+)
+from gateway.cli.common import config_option, open_config, reading_registry, say, tell
+from gateway.config.loading import Config
+from gateway.core.text import for_terminal, one_line
+from gateway.core.values import Fields
+from gateway.editing.edit import Edit
+from gateway.editing.editors import Refusal, Target, operator, target_of
+from gateway.editing.fields import patch_of
+from gateway.editing.records import Records
+from gateway.registry.change import Change
+from gateway.registry.history import body_changes
+from gateway.registry.report import Report
+from gateway.registry.review import Rules
+from gateway.service import load_namespaces
+
+_FIELDS_HELP = """A repeated FIELD makes a list, and FIELD= removes one. A dot leads into a field,
+as in description.de=Text. A VALUE that starts with json: is JSON."""
+
+
+def _write_options(command: Callable[..., None]) -> Callable[..., None]:
+    return config_option(note_option(dry_run_option(force_option(command))))
+
+
+def _patch(_context: click.Context, _option: click.Parameter, given: Sequence[str]) -> Fields:
+    try:
+        return patch_of(given)
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None
+
+
+_fields_argument = click.argument("fields", metavar="[FIELD=VALUE]...", nargs=-1, callback=_patch)
+
+
+@click.command(epilog=_FIELDS_HELP)
+@click.argument("parent")
+@_fields_argument
+@_write_options
+def add(parent: str, fields: Fields, **options: Any) -> None:
+    """Take the next free number below PARENT, and print it."""
+    say(_run("add", parent, lambda edit, target: edit.add(target, fields), options).identifier)
+
+
+@click.command("set", epilog=_FIELDS_HELP)
+@click.argument("identifier")
+@_fields_argument
+@_write_options
+def set_fields(identifier: str, fields: Fields, **options: Any) -> None:
+    """Create a record, or change some of its fields."""
+    _run("set", identifier, lambda edit, target: edit.patch(target, fields, create=True), options)
+
+
+@click.command()
+@click.argument("identifier")
+@click.option("--successor", metavar="IDENTIFIER", help="What takes its place.")
+@_write_options
+def retire(identifier: str, successor: str | None, **options: Any) -> None:
+    """Mark an identifier as no longer in use. It stays resolvable."""
+    _run("retire", identifier, lambda edit, target: edit.retire(target, successor), options)
+
+
+@click.command()
+@click.argument("identifier")
+@click.argument("group")
+@_write_options
+def grant(identifier: str, group: str, **options: Any) -> None:
+    """Let a group edit an identifier and all below it."""
+    _run("grant", identifier, lambda edit, target: edit.grant(target, group), options)
+
+
+@click.command()
+@click.argument("identifier")
+@click.argument("group")
+@_write_options
+def revoke(identifier: str, group: str, **options: Any) -> None:
+    """Take back a grant."""
+    _run("revoke", identifier, lambda edit, target: edit.revoke(target, group), options)
+
+
+@click.command()
+@config_option
+def grants(config_path: str | None) -> None:
+    """List the identifiers that have been granted, with their groups."""
+    config = open_config(config_path)
+    with reading_registry(config) as database:
+        for state, groups in Records(database, load_namespaces(config), operator("")).branches():
+            say(f"{state.target.identifier}  {', '.join(groups)}")
+
+
+def _run(
+    action: str, text: str, operation: Callable[[Edit, Target], Target], options: dict[str, Any]
+) -> Target:
+    request = Request(action, Rules(options["force"]), options["dry_run"], options["reason"])
+    return make_edit(open_config(options["config_path"]), request, text, operation)
+
+
+def make_edit(
+    config: Config, request: Request, text: str, operation: Callable[[Edit, Target], Target]
+) -> Target:
+    """All that it says goes to standard error."""
+    namespaces, report = load_namespaces(config), Report(tell)
+    done: list[tuple[Change, Target]] = []
+
+    def plan(change: Change) -> str:
+        edit = Edit(change, operator(author()), config.settings.groups)
+        done.append((change, operation(edit, target_of(namespaces, text))))
+        return f"{request.action} {done[0][1].identifier}"
+
+    try:
+        outcome = carry_out(config, namespaces, report, request, plan)
+    except Refusal as refusal:
+        raise click.ClickException(
+            for_terminal(one_line(f"{refusal}; nothing was changed"))
+        ) from None
+    ((change, target),) = done
+    for edited in change.edited if not report.errors else ():
+        tell(f"{target.identifier}:")
+        for line in field_lines(body_changes(edited.old, edited.new)):
+            tell(f"  {line}")
+    show_outcome(config, report, request, outcome, is_quiet=True)
+    return target

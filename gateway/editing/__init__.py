@@ -1,0 +1,1 @@
+"""Changing single records: the one path behind the command, the API and the page."""

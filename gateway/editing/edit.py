@@ -1,0 +1,228 @@
+"""The edits that there are. Each plans one change, if the editor may make it."""
+
+import re
+from collections.abc import Callable, Collection
+from contextlib import suppress
+from http import HTTPStatus
+
+import msgspec
+
+from gateway.config.checks import READER_NAME
+from gateway.core.namespace import LEARNT, PROTECTION_FIELDS, Branching, Diagnostics
+from gateway.core.values import Fields
+from gateway.editing.editors import Editor, Refusal, Target, target_of
+from gateway.editing.fields import is_shallow, merged
+from gateway.editing.records import Records, State, absent, without_mark
+from gateway.importing.validation import check_record
+from gateway.registry import history, rights, undo
+from gateway.registry.allocation import has_records, highest_number
+from gateway.registry.change import Change
+from gateway.registry.database import RegistryError
+from gateway.registry.layers import decode
+from gateway.registry.snapshot import SqlSnapshot
+
+# Whether a record's version, which is empty if there is none, is one that the editor has seen.
+Condition = Callable[[str], bool]
+
+_IDENTIFIER = re.compile(r"\b[a-z0-9]+:\S*[^\s.,:;]")
+
+
+def always(_version: str) -> bool:
+    return True
+
+
+class Edit:
+    """One editor's change. Each method returns the identifier written to, or raises Refusal."""
+
+    def __init__(self, change: Change, editor: Editor, groups: frozenset[str]) -> None:
+        """`groups` are those that the configuration knows."""
+        self.records = Records(change.database, change.namespaces, editor)
+        self._change = change
+        self._editor = editor
+        self._groups = groups
+
+    def put(
+        self,
+        target: Target,
+        fields: Fields,
+        condition: Condition = always,
+        keeps_access: bool = True,
+    ) -> Target:
+        """Create or replace a record. Its protection stays unless the fields speak of `access`."""
+        state = self._unchanged(self.records.editable(target), condition)
+        old = state.stored or {} if keeps_access and "access" not in fields else {}
+        kept = {name: old[name] for name in PROTECTION_FIELDS if name in old and name not in fields}
+        return self._write(state, {**fields, **kept})
+
+    def patch(
+        self, target: Target, patch: Fields, condition: Condition = always, create: bool = False
+    ) -> Target:
+        state = self.records.editable(target) if create else self.records.existing(target)
+        self._check_depth(patch)
+        fields = merged(dict(self._unchanged(state, condition).fields or {}), patch)
+        return self._write(state, fields, keeps_mark=LEARNT not in patch)
+
+    def add(self, parent: Target, fields: Fields) -> Target:
+        """Take one more than the highest number that has ever been used below the parent."""
+        state, (namespace, steps) = self.records.editable(parent), parent
+        if state.record is None and not self._is_in_use(state):
+            raise absent(parent)
+        self._child(parent, 1)
+        for above, held in self._path(parent):
+            if namespace.is_retired(held):
+                raise Refusal(HTTPStatus.CONFLICT, f"{above.identifier} is retired")
+            if namespace.addresses(held):
+                message = f"{above.identifier} is delegated, so another server allocates below it"
+                raise Refusal(HTTPStatus.CONFLICT, message)
+        known = namespace.well_known.below(steps) if namespace.well_known else ()
+        highest = highest_number(self._change.database, parent.key)
+        number = max([highest, *(int(record.steps[len(steps)]) for record in known)]) + 1
+        self._check_depth(fields)
+        return self._write(self.records.editable(self._child(parent, number)), merged({}, fields))
+
+    def retire(
+        self, target: Target, successor: str | None, condition: Condition = always
+    ) -> Target:
+        state = self._unchanged(self.records.existing(target), condition)
+        try:
+            following = target_of(self._change.namespaces, successor) if successor else None
+        except Refusal as refusal:
+            raise _invalid([f"successor: {refusal}"]) from None
+        if following == target:
+            raise _invalid(["successor: it is the identifier itself"])
+        if following and self.records.state(following).record is None:
+            self._change.report.warning("", f"there is no record of {following.identifier} here")
+        fields = target.namespace.retired(state.fields or {}, following and following.identifier)
+        if fields is None:
+            raise Refusal(HTTPStatus.CONFLICT, f"{target.identifier} cannot be retired")
+        return self._write(state, fields)
+
+    def grant(self, target: Target, group: str) -> Target:
+        editors = self._editors(target, group)
+        if group not in self._groups:
+            self._change.report.warning("", f"no user is in the group {group} yet")
+        self._change.set_editors(target.key, {*editors, group})
+        return target
+
+    def revoke(self, target: Target, group: str) -> Target:
+        editors = self._editors(target, group)
+        if group not in editors:
+            message = f"{group} has not been granted {target.identifier} itself"
+            raise Refusal(HTTPStatus.NOT_FOUND, message)
+        self._change.set_editors(target.key, set(editors) - {group})
+        if kept := [t.identifier for t, name in self.records.state(target).grants if name == group]:
+            self._change.report.warning("", f"{group} may still edit it, as part of {kept[0]}")
+        return target
+
+    def undo(self, target: Target, number: int) -> Target:
+        """Take back an edit of this one identifier."""
+        database, state = self._change.database, self.records.editable(target)
+        shown = next((r for r in self.records.history(target) if r.entry.id == number), None)
+        edited = history.edited_by(database, number) if shown and shown.is_edit else []
+        if {each.key for each in edited} != {target.key}:
+            message = f"change {number} is not an edit of {target.identifier} alone"
+            raise Refusal(HTTPStatus.NOT_FOUND, message)
+        if any(each.kind == history.GRANTS for each in edited):
+            self._check_granting(state)
+        elif state.stored is None:
+            self._check_frozen(target)
+        try:
+            undo.undo(self._change, number)
+        except RegistryError as error:
+            if error.__cause__ is not None:
+                raise
+            raise Refusal(HTTPStatus.CONFLICT, str(error)) from None
+        return target
+
+    def names_hidden(self, message: str) -> bool:
+        """Whether a message speaks of a record that the editor must not learn of."""
+        for text in _IDENTIFIER.findall(message):
+            with suppress(Refusal):
+                state = self.records.state(target_of(self._change.namespaces, text))
+                if state.barrier is not None:
+                    return True
+        return False
+
+    def _write(self, state: State, fields: Fields, keeps_mark: bool = True) -> Target:
+        target, report, diagnostics = state.target, self._change.report, Diagnostics()
+        self._check_depth(fields)
+        if state.stored is None:
+            self._check_frozen(target)
+        own = dict(fields if self._editor.is_operator else without_mark(fields))
+        key, body = check_record(*target, own, self._groups, diagnostics)
+        if diagnostics.errors:
+            raise _invalid(diagnostics.errors)
+        for message in (*diagnostics.warnings, *diagnostics.notices):
+            report.warning("", message)
+        checked = decode(body)
+        if self._has_learnt_addresses(state, checked, keeps_mark):
+            checked[LEARNT] = True
+        if checked != state.stored:
+            self._change.edit(key, msgspec.json.encode(checked))
+        return target
+
+    def _has_learnt_addresses(self, state: State, fields: Fields, keeps_mark: bool) -> bool:
+        """Once an editor has written an address, only the operator's word makes it trusted."""
+        namespace, old = state.target.namespace, state.stored or {}
+        addresses, had_mark = namespace.addresses(fields), old.get(LEARNT) is True
+        if not addresses:
+            return False
+        if self._editor.is_operator:
+            return had_mark and keeps_mark
+        return had_mark or addresses != namespace.addresses(old)
+
+    def _child(self, parent: Target, number: int) -> Target:
+        if child := parent.child(number):
+            return child
+        message = f"there is no next number below {parent.identifier}; name the new identifier"
+        raise Refusal(HTTPStatus.CONFLICT, message)
+
+    def _is_in_use(self, state: State) -> bool:
+        """Whether an identifier without a record is more than a slip of the finger."""
+        if any(granted == state.target for granted, _ in state.grants):
+            return True
+        return self._editor.is_admin and has_records(self._change.database, state.target.key)
+
+    def _path(self, target: Target) -> list[tuple[Target, Fields]]:
+        stored = SqlSnapshot(self._change.database).path(target.namespace.name, target.steps)
+        return [(Target(target.namespace, steps), fields) for steps, fields in stored]
+
+    def _check_frozen(self, target: Target) -> None:
+        for above, fields in self._path(target):
+            child = Target(target.namespace, target.steps[: len(above.steps) + 1])
+            if target.namespace.branching(fields) is Branching.FROZEN:
+                if not has_records(self._change.database, child.key):
+                    message = f"{above.identifier} is frozen, so it gets no new children"
+                    raise Refusal(HTTPStatus.CONFLICT, message)
+
+    def _editors(self, target: Target, group: str) -> Collection[str]:
+        state = self.records.editable(target)
+        self._check_granting(state)
+        if not READER_NAME.fullmatch(group):
+            raise _invalid(["group: a name has up to 64 letters, digits, '_', '.' and '-'"])
+        if state.record is None and not self._is_in_use(state):
+            if not self._editor.is_admin:
+                raise absent(target)
+            self._change.report.warning("", f"there is no record of {target.identifier} yet")
+        return rights.editors_of(self._change.database, target.key)
+
+    def _check_granting(self, state: State) -> None:
+        if not state.may_grant:
+            message = (
+                f"a group may grant only below its branch, not {state.target.identifier} itself"
+            )
+            raise Refusal(HTTPStatus.FORBIDDEN, message)
+
+    def _unchanged(self, state: State, condition: Condition) -> State:
+        if not condition(state.version):
+            message = f"{state.target.identifier} has been changed since you read it"
+            raise Refusal(HTTPStatus.PRECONDITION_FAILED, message)
+        return state
+
+    def _check_depth(self, fields: Fields) -> None:
+        if not is_shallow(fields):
+            raise _invalid(["the fields are nested too deeply"])
+
+
+def _invalid(errors: list[str]) -> Refusal:
+    return Refusal(HTTPStatus.UNPROCESSABLE_ENTITY, "; ".join(errors), errors)

@@ -1,0 +1,91 @@
+"""Who is writing, what they write to, and how they are refused."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from http import HTTPStatus
+from typing import NamedTuple
+
+from msgspec import Struct
+
+from gateway.config.settings import Settings
+from gateway.core.access import user_among
+from gateway.core.namespace import Namespace, Namespaces
+from gateway.core.values import ADMIN, InvalidIdentifier, Readers, Steps
+from gateway.registry.keys import MAX_KEY, encode_key
+
+_FIELD = re.compile(r"([^\s:]+): (.*)", re.DOTALL)
+
+
+class Editor(Struct, frozen=True):
+    """Someone who reads records in order to edit them. Without a name, they only read."""
+
+    name: str | None
+    readers: Readers
+    groups: frozenset[str] = frozenset()  # for grants, so never by network
+    is_operator: bool = False  # runs the local command, and so could edit the configuration
+
+    @property
+    def is_admin(self) -> bool:
+        return ADMIN in self.readers
+
+
+def operator(name: str) -> Editor:
+    return Editor(name, frozenset([ADMIN]), is_operator=True)
+
+
+def editor_among(readers: Readers, settings: Settings) -> Editor:
+    name = user_among(readers)
+    return Editor(name, readers, frozenset(settings.users[name].groups if name else ()))
+
+
+class Target(NamedTuple):
+    """An identifier that can have a record."""
+
+    namespace: Namespace
+    steps: Steps
+
+    @property
+    def identifier(self) -> str:
+        return self.namespace.format(self.steps)
+
+    @property
+    def key(self) -> bytes:
+        return encode_key(self.namespace.name, self.steps)
+
+    def child(self, number: int) -> "Target | None":
+        """None if the namespace has no such identifier, as where children have names."""
+        child = Target(self.namespace, (*self.steps, str(number)))
+        with suppress(TypeError, ValueError):
+            if self.namespace.parse(child.identifier.partition(":")[2]) == child.steps:
+                return child
+        return None
+
+
+class Refusal(Exception):
+    """Nothing was changed. Each of the `errors` starts with its field, if it has one."""
+
+    def __init__(self, status: HTTPStatus, message: str, errors: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.status = status
+        self.errors = list(errors)
+
+    def by_field(self) -> list[tuple[str | None, str]]:
+        found = ((_FIELD.fullmatch(error), error) for error in self.errors)
+        return [(named[1], named[2]) if named else (None, error) for named, error in found]
+
+
+def target_of(namespaces: Namespaces, text: str) -> Target:
+    """Names are not looked up: a write must not land on a guess. Raises Refusal."""
+    try:
+        namespace, rest = namespaces.split(text, guess=True)
+        if not namespace.stored:
+            raise InvalidIdentifier(namespaces.unknown_prefix())
+        target = Target(namespace, namespace.parse(rest))
+        if len(target.key) > MAX_KEY:
+            raise InvalidIdentifier("it is too long to store")
+    except InvalidIdentifier as error:
+        raise Refusal(
+            HTTPStatus.BAD_REQUEST, f"{text[:200]!r} is not an identifier: {error}"
+        ) from None
+    return target

@@ -1,0 +1,160 @@
+"""The registry as one editor sees it: each record's state, their rights to it, and its history."""
+
+import hashlib
+from collections.abc import Iterator
+from http import HTTPStatus
+from itertools import groupby
+from operator import attrgetter
+from typing import NamedTuple
+
+import msgspec
+from msgspec import Struct
+
+from gateway.core.namespace import LEARNT, Namespaces
+from gateway.core.values import Fields, Record
+from gateway.core.view import View
+from gateway.core.views import view_of
+from gateway.editing.editors import Editor, Refusal, Target
+from gateway.registry import history, rights
+from gateway.registry.database import Database
+from gateway.registry.keys import decode_steps, namespace_of, path_keys
+from gateway.registry.layers import EDITS_NAME
+from gateway.registry.snapshot import SqlSnapshot
+
+_MOST_BRANCHES = 1000
+
+
+class State(Struct, frozen=True):
+    """One identifier at one moment, for one editor."""
+
+    target: Target
+    record: Record | None  # as they would get it from a lookup
+    stored: Fields | None  # all of it, if they pass its barriers
+    barrier: str | None  # what keeps them from it, on its path
+    grants: list[tuple[Target, str]]  # of it and of its ancestors, each with the group
+    may_edit: bool  # by their rights alone
+    may_grant: bool
+
+    @property
+    def is_editable(self) -> bool:
+        return self.may_edit and self.barrier is None
+
+    @property
+    def fields(self) -> Fields | None:
+        """Whoever may edit a record gets all of it, or they would erase what they do not see."""
+        if self.is_editable and self.stored is not None:
+            return without_mark(self.stored)
+        return None if self.record is None else self.record.fields
+
+    @property
+    def version(self) -> str:
+        """Empty if there is no record."""
+        if self.fields is None:
+            return ""
+        return hashlib.sha256(msgspec.json.encode(self.fields, order="sorted")).hexdigest()[:32]
+
+
+class Revision(NamedTuple):
+    """One change, with what it did to one identifier."""
+
+    entry: history.Entry
+    records: list[history.RecordChange]
+
+    @property
+    def is_edit(self) -> bool:
+        return self.entry.action not in ("import", "remove") and all(
+            each.dataset in (None, EDITS_NAME) for each in self.records
+        )
+
+
+class Records:
+    """Reads within the caller's transaction."""
+
+    def __init__(self, database: Database, namespaces: Namespaces, editor: Editor) -> None:
+        self.editor = editor
+        self.namespaces = namespaces
+        self._database = database
+
+    def state(self, target: Target) -> State:
+        (namespace, steps), editor = target, self.editor
+        snapshot = SqlSnapshot(self._database)
+        stored = snapshot.path(namespace.name, steps)
+        visible = View(snapshot, namespace, editor.readers).path(steps)
+        barrier = "redacted" if visible and visible[-1].redacted else None
+        barrier = barrier or ("hidden" if len(visible) < len(stored) else None)
+        grants = [
+            (Target(namespace, decode_steps(key)), group)
+            for key, group in rights.grants_on(self._database, path_keys(namespace.name, steps))
+        ]
+        held = [granted for granted, group in grants if group in editor.groups]
+        return State(
+            target,
+            view_of(snapshot, namespace, editor.readers).record(steps),
+            stored[-1][1] if stored and stored[-1][0] == steps and barrier is None else None,
+            barrier,
+            grants,
+            may_edit=editor.is_admin or bool(held),
+            may_grant=editor.is_admin or any(granted != target for granted in held),
+        )
+
+    def editable(self, target: Target) -> State:
+        """Raises Refusal. Rights come first, so that those without learn nothing."""
+        state, identifier = self.state(target), target.identifier
+        if self.editor.name is None:
+            raise Refusal(HTTPStatus.UNAUTHORIZED, "that needs a user's token")
+        if not state.may_edit:
+            message = f"none of the groups of {self.editor.name} has been granted {identifier}"
+            raise Refusal(HTTPStatus.FORBIDDEN, message)
+        if state.barrier == "redacted":
+            raise Refusal(HTTPStatus.FORBIDDEN, f"{identifier} is only for its readers to edit")
+        if state.barrier is not None:
+            raise absent(target)
+        return state
+
+    def existing(self, target: Target) -> State:
+        """`editable`, for what needs a record to start from."""
+        state = self.editable(target)
+        if state.record is None:
+            raise absent(target)
+        return state
+
+    def branches(self) -> Iterator[tuple[State, list[str]]]:
+        """What has been granted to the editor's groups or, for an admin, to any group."""
+        groups = None if self.editor.is_admin else self.editor.groups
+        granted = rights.grants_to(self._database, groups, _MOST_BRANCHES)
+        for key, same in groupby(granted, lambda grant: grant[0]):
+            if namespace := self.namespaces.get(namespace_of(key)):
+                state = self.state(Target(namespace, decode_steps(key)))
+                if state.barrier is None:
+                    yield state, [group for _, group in same]
+
+    def history(self, target: Target) -> list[Revision]:
+        """Newest first. A version that was protected from the editor counts as absent."""
+        state = self.editable(target)
+        view = View(SqlSnapshot(self._database), target.namespace, self.editor.readers)
+
+        def shown(fields: Fields | None) -> Fields | None:
+            if fields is None or not view.passes(fields):
+                return None
+            return fields if self.editor.is_operator else without_mark(fields)
+
+        changes = [
+            each._replace(before=shown(each.before), after=shown(each.after))
+            for each in history.record_changes(self._database, target.key)
+        ]
+        changes = [each for each in changes if (each.before, each.after) != (None, None)]
+        if not changes and state.record is None:
+            raise absent(target)
+        return [
+            Revision(entry, list(records))
+            for number, records in groupby(changes, attrgetter("change"))
+            if (entry := history.find_entry(self._database, number))
+        ]
+
+
+def absent(target: Target) -> Refusal:
+    return Refusal(HTTPStatus.NOT_FOUND, f"there is no record of {target.identifier}")
+
+
+def without_mark(fields: Fields) -> Fields:
+    return {name: value for name, value in fields.items() if name != LEARNT}

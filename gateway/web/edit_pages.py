@@ -1,0 +1,175 @@
+"""The pages that add, edit and retire a record."""
+
+from collections.abc import Callable, Mapping
+from http import HTTPStatus
+from typing import Any
+
+from twisted.web.template import Tag, tags
+
+from gateway.core.text import for_terminal
+from gateway.editing.edit import Edit
+from gateway.editing.editors import Refusal, Target
+from gateway.editing.records import State
+from gateway.web import forms, layout, record_form
+from gateway.web.pages import Page, Visit, see_other
+
+
+class SessionEnded(Refusal):
+    """The form does not come from the session that is in force, if there is one."""
+
+    def __init__(self) -> None:
+        super().__init__(HTTPStatus.FORBIDDEN, "nothing was saved, since your session had ended")
+
+
+async def save(
+    visit: Visit, action: str, plan: Callable[[Edit], Target], then: str | None = None
+) -> Page:
+    """Make the change, and lead on to its record, or to another of its pages. Raises Refusal."""
+    if not visit.is_genuine:
+        raise SessionEnded
+    written = await visit.editing.write(
+        visit.editor, action, visit.parameters.get("note", ""), plan
+    )
+    target = written.state.target
+    url = forms.action_url(then, target) if then else layout.record_url(*target)
+    if written.state.fields is None and not then:
+        url = forms.action_url("history", target)
+    if not written.warnings:
+        return see_other(url)
+    warnings = [layout.note(f"Note: {warning}.") for warning in written.warnings]
+    heading = layout.heading("Saved", target.identifier)
+    return Page(200, "Saved", [heading, warnings, layout.links([tags.a("Continue", href=url)])])
+
+
+def failure(visit: Visit, refusal: Refusal) -> Tag:
+    if isinstance(refusal, SessionEnded):
+        sign_in = tags.a("Sign in", href="sign-in", target="_blank")
+        advice = [sign_in, " in another tab, and then save again."]
+        return forms.alert(f"{refusal}. ", "Save again." if visit.csrf else advice)
+    if refusal.errors and all(name for name, _ in refusal.by_field()):
+        return forms.alert("nothing was saved. Mend the marked fields.")
+    return forms.alert(f"nothing was saved: {refusal}.")
+
+
+async def toolbar(visit: Visit, target: Target) -> Tag | str:
+    """What the visitor may do to an identifier."""
+    if visit.editor.name is None:
+        return ""
+    state = await visit.editing.read(visit.editor, lambda records: records.state(target))
+    # Where a record is hidden from them, they get what they would get if there were none.
+    if not state.may_edit or state.barrier == "redacted":
+        return ""
+    actions = {"edit": "Create this record"}
+    if state.record is not None:
+        actions = {"add": "Add a child"} if target.child(1) else {}
+        actions |= {"edit": "Edit", "retire": "Retire", "editors": "Editors", "history": "History"}
+    links = [tags.a(text, href=forms.action_url(name, target)) for name, text in actions.items()]
+    return tags.nav(links, class_="tools", **{"aria-label": "Editing"})
+
+
+async def add_page(visit: Visit, parent: Target) -> Page:
+    def plan(edit: Edit) -> Target:
+        return edit.add(parent, record_form.fields_of(parent.namespace, visit.parameters))
+
+    refusal = None
+    if visit.is_post:
+        try:
+            return await save(visit, "add", plan)
+        except Refusal as refused:
+            refusal = refused
+    else:
+        await _state(visit, parent)
+    remark = tags.p("It gets the next free number when you save.")
+    return _form_page(visit, "add", "Add a child", parent, visit.parameters, refusal, remark)
+
+
+async def edit_page(visit: Visit, target: Target) -> Page:
+    namespace, version = target.namespace, visit.parameters.get("version", "")
+    if not visit.is_post:
+        state = await _state(visit, target)
+        texts = {**record_form.texts_of(namespace, state.fields or {}), "version": state.version}
+        return _form_page(visit, "edit", "Edit" if state.version else "Create", target, texts)
+
+    def plan(edit: Edit) -> Target:
+        fields = record_form.fields_of(namespace, visit.parameters)
+        return edit.put(target, fields, lambda present: present == version, keeps_access=False)
+
+    try:
+        return await save(visit, "set", plan)
+    except Refusal as refusal:
+        if refusal.status is not HTTPStatus.PRECONDITION_FAILED:
+            return _form_page(visit, "edit", "Edit", target, visit.parameters, refusal)
+        state = await _state(visit, target)
+        texts = {**visit.parameters, "version": state.version}
+        return _form_page(visit, "edit", "Edit", target, texts, refusal, _differences(state, texts))
+
+
+async def retire_page(visit: Visit, target: Target) -> Page:
+    successor, refusal = visit.parameters.get("successor", "").strip(), None
+    if visit.is_post:
+        try:
+            return await save(visit, "retire", lambda edit: edit.retire(target, successor))
+        except Refusal as refused:
+            refusal = refused
+    else:
+        await visit.editing.read(visit.editor, lambda records: records.existing(target))
+    errors = [error for name, error in refusal.by_field() if name] if refusal else []
+    hint = "The identifier that takes its place, if there is one."
+    content = [
+        layout.heading("Retire", target.identifier),
+        failure(visit, refusal) if refusal else "",
+        tags.p("It will be marked as no longer in use. It stays resolvable, and keeps its number."),
+        forms.form(
+            visit,
+            forms.action_url("retire", target),
+            forms.field("successor", "Successor", forms.text_box(successor), hint, errors),
+            forms.note_field(visit),
+            _buttons("Retire", target),
+        ),
+    ]
+    return Page(refusal.status if refusal else 200, f"Retire {target.identifier}", content)
+
+
+async def _state(visit: Visit, target: Target) -> State:
+    return await visit.editing.read(visit.editor, lambda records: records.editable(target))
+
+
+def _form_page(
+    visit: Visit,
+    action: str,
+    title: str,
+    target: Target,
+    texts: Mapping[str, str],
+    refusal: Refusal | None = None,
+    remark: Any = "",
+) -> Page:
+    form = forms.form(
+        visit,
+        forms.action_url(action, target),
+        forms.hidden("version", texts.get("version", "")),
+        record_form.boxes_for(target.namespace, texts, refusal.by_field() if refusal else []),
+        forms.note_field(visit),
+        _buttons("Save", target),
+    )
+    alert = failure(visit, refusal) if refusal else ""
+    content = [layout.heading(title, target.identifier), alert, remark, form]
+    return Page(refusal.status if refusal else 200, f"{title}: {target.identifier}", content)
+
+
+def _buttons(text: str, target: Target) -> Tag | str:
+    return layout.links([forms.button(text), tags.a("Cancel", href=layout.record_url(*target))])
+
+
+def _differences(state: State, typed: Mapping[str, str]) -> Tag:
+    namespace = state.target.namespace
+    present, labels = (
+        record_form.texts_of(namespace, state.fields or {}),
+        record_form.labels(namespace),
+    )
+    rows = [
+        [tags.dt(label), tags.dd(for_terminal(present.get(name) or "(empty)"))]
+        for name, label in labels.items()
+        if present.get(name, "").split() != typed.get(name, "").split()
+    ]
+    advice = "The form below has what you typed. Saving it again replaces these values."
+    return layout.card("What the record says now", tags.dl(rows), tags.p(advice))

@@ -1,0 +1,73 @@
+"""The pieces that forms are made of."""
+
+from collections.abc import Sequence
+from typing import Any
+from urllib.parse import urlencode
+
+from twisted.web.template import Tag, tags
+
+from gateway.core.text import for_terminal, plain
+from gateway.editing.editors import Target
+from gateway.web.pages import Visit
+
+_MOST_ROWS = 16
+
+
+def action_url(action: str, target: Target, **more: object) -> str:
+    return f"{action}?" + urlencode({"id": target.identifier, **more})
+
+
+def form(visit: Visit, url: str, *content: Any, class_: str = "edit") -> Tag:
+    return tags.form(method="post", action=url, class_=class_)(hidden("csrf", visit.csrf), content)
+
+
+def hidden(name: str, value: str) -> Tag:
+    return tags.input(type="hidden", name=name, value=plain(value))
+
+
+def button(text: str, class_: str = "") -> Tag:
+    return tags.button(text, type="submit", **({"class_": class_} if class_ else {}))
+
+
+def text_box(value: str, rows: int = 0) -> Tag:
+    """With `rows`, it takes several lines."""
+    if not rows:
+        return tags.input(type="text", value=plain(value))
+    # A browser drops a line break that comes first.
+    rows = min(max(rows, value.count("\n") + 1), _MOST_ROWS)
+    return tags.textarea("\n" * value.startswith("\n") + plain(value), rows=str(rows))
+
+
+def choice(value: str, options: Sequence[tuple[str, str]]) -> Tag:
+    return tags.select(
+        [
+            tags.option(text, value=option, **({"selected": ""} if option == value else {}))
+            for option, text in options
+        ]
+    )
+
+
+def field(name: str, label: str, box: Tag, hint: str = "", errors: Sequence[str] = ()) -> Tag:
+    """A labelled box, with its errors beside it."""
+    identity = f"field-{name}"
+    remarks = [tags.span(for_terminal(error), class_="error") for error in errors]
+    remarks += [tags.span(hint)] * bool(hint)
+    box(id=identity, name=name, **({"aria-invalid": "true"} if errors else {}))
+    if remarks:
+        box(**{"aria-describedby": f"{identity}-remarks"})
+    return tags.div(class_="field")(
+        tags.label(label, **{"for": identity}),
+        box,
+        tags.small(remarks, id=f"{identity}-remarks") if remarks else "",
+    )
+
+
+def note_field(visit: Visit) -> Tag:
+    typed = visit.parameters.get("note", "")
+    return field("note", "Why", text_box(typed), "For the history.")
+
+
+def alert(text: str, *more: Any) -> Tag:
+    return tags.p(
+        for_terminal(text[:1].upper() + text[1:]), more, class_="note error", role="alert"
+    )

@@ -1,0 +1,100 @@
+"""The pages that show who may edit what, and change that."""
+
+from typing import Any
+
+from twisted.web.template import Tag, tags
+
+from gateway.core.outline import outline
+from gateway.core.values import Record
+from gateway.core.views import Views
+from gateway.editing.edit import Edit
+from gateway.editing.editors import Refusal, Target
+from gateway.editing.records import State
+from gateway.web import forms, layout
+from gateway.web.edit_pages import failure, save
+from gateway.web.pages import Page, Visit
+
+
+async def branches_page(visit: Visit) -> Page:
+    def own_arcs(views: Views) -> list[Tag]:
+        return [
+            layout.record_item(namespace, [branch.record], visit.languages)
+            for namespace, view in views
+            for branch in outline(views.index, namespace, view).branches
+        ]
+
+    items = [
+        layout.record_item(
+            state.target.namespace, [_record(state)], visit.languages, ", ".join(groups)
+        )
+        for state, groups in await visit.editing.read(visit.editor, lambda r: list(r.branches()))
+    ]
+    content: list[Any] = [layout.heading("Your branches")]
+    if visit.editor.is_admin:
+        arcs = await visit.resolver.survey(visit.readers, own_arcs)
+        content.append(layout.card("As an admin, you may edit anything", layout.record_list(arcs)))
+    elif not items:
+        content.append(layout.note("Nothing has been granted to your groups yet."))
+    if items:
+        caption = "Granted to groups" if visit.editor.is_admin else "Granted to your groups"
+        content.append(layout.card(caption, layout.record_list(items)))
+    box = forms.text_box("")(required="")
+    create = tags.form(action="edit", class_="edit")(
+        forms.field("id", "Identifier", box, "For a record whose number or name you choose."),
+        forms.button("Create or edit"),
+    )
+    return Page(200, "Your branches", [*content, layout.card("Any other record", create)])
+
+
+async def editors_page(visit: Visit, target: Target) -> Page:
+    parameters, refusal = visit.parameters, None
+    action = "revoke" if "revoke" in parameters else "grant"
+    group = parameters.get("revoke", parameters.get("group", "")).strip()
+    if visit.is_post:
+        method = Edit.revoke if action == "revoke" else Edit.grant
+        try:
+            return await save(visit, action, lambda edit: method(edit, target, group), "editors")
+        except Refusal as refused:
+            if visit.editor.name is None:
+                raise
+            refusal = refused
+    state = await visit.editing.read(visit.editor, lambda records: records.editable(target))
+    grants = [_grant(visit, state, *grant) for grant in state.grants]
+    content = [
+        layout.heading("Editors", target.identifier),
+        failure(visit, refusal) if refusal else "",
+        layout.card(
+            "Besides the admins", layout.record_list(grants) if grants else tags.p("Nobody.")
+        ),
+        _grant_form(visit, target, refusal) if state.may_grant else "",
+        layout.links([tags.a("Back to the record", href=layout.record_url(*target))]),
+    ]
+    return Page(refusal.status if refusal else 200, f"Editors of {target.identifier}", content)
+
+
+def _record(state: State) -> Record:
+    return state.record or Record(state.target.identifier, state.target.steps, {})
+
+
+def _grant(visit: Visit, state: State, granted: Target, group: str) -> Tag:
+    item = tags.li(tags.strong(group))
+    if granted != state.target:
+        return item(tags.small(f"as part of {granted.identifier}"))
+    url, button = forms.action_url("editors", granted), forms.button("Revoke", "quiet")
+    revoke = forms.form(visit, url, forms.hidden("revoke", group), button, class_="inline")
+    return item(revoke if state.may_grant else "")
+
+
+def _grant_form(visit: Visit, target: Target, refusal: Refusal | None) -> Tag:
+    errors = [error for name, error in refusal.by_field() if name] if refusal else []
+    box = forms.text_box(visit.parameters.get("group", ""))(required="", list="groups")
+    known = sorted({group for user in visit.settings.users.values() for group in user.groups})
+    hint = "It may then edit this record and all below it, and grant below it."
+    return forms.form(
+        visit,
+        forms.action_url("editors", target),
+        forms.field("group", "Group", box, hint, errors),
+        tags.datalist([tags.option(value=group) for group in known], id="groups"),
+        forms.note_field(visit),
+        forms.button("Grant"),
+    )

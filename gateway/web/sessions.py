@@ -1,0 +1,78 @@
+"""Session cookies that any worker or node can read, with nothing stored or shared.
+
+A cookie is the user's token with an expiry, encrypted under a key from the token's hash. So it
+takes the token to make one, the configuration to read one, and it ends when the hash is withdrawn.
+"""
+
+import base64
+import hashlib
+import hmac
+import secrets
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from cryptography.exceptions import InvalidTag
+from cryptography.hazmat.primitives.ciphers.aead import AESGCM
+
+from gateway.core.access import hash_token
+
+LIFETIME = 12 * 3600
+
+_NAME = "gateway-session"
+_HINT, _NONCE, _TIME = 8, 12, 8  # bytes
+
+
+class Session(NamedTuple):
+    """A cookie that is in force."""
+
+    token: str
+    csrf: str  # what its forms must send back
+
+    def accepts(self, csrf: str) -> bool:
+        return hmac.compare_digest(self.csrf.encode(), csrf.encode(errors="replace"))
+
+
+class Sessions:
+    """Makes and reads the cookies of the users that one configuration has."""
+
+    def __init__(self, token_hashes: Iterable[str]) -> None:
+        hashes = map(str.lower, token_hashes)
+        self._hashes = {_derive("hint", each)[:_HINT]: each for each in hashes}
+
+    def begin(self, token: str, now: float, is_secure: bool) -> str:
+        """The value of Set-Cookie."""
+        known, nonce = hash_token(token), secrets.token_bytes(_NONCE)
+        content = int(now + LIFETIME).to_bytes(_TIME) + token.encode(errors="replace")
+        sealed = AESGCM(_derive("key", known)).encrypt(nonce, content, None)
+        value = base64.urlsafe_b64encode(_derive("hint", known)[:_HINT] + nonce + sealed)
+        return _cookie(value.decode().rstrip("="), LIFETIME, is_secure)
+
+    def end(self, is_secure: bool) -> str:
+        return _cookie("", 0, is_secure)
+
+    def read(self, header: str, now: float) -> Session | None:
+        """Another gateway on the same host may have set a cookie of the same name."""
+        pairs = (pair.strip().partition("=") for pair in header.split(";"))
+        sessions = (self._open(value, now) for name, _, value in pairs if name == _NAME)
+        return next(filter(None, sessions), None)
+
+    def _open(self, value: str, now: float) -> Session | None:
+        try:
+            data = base64.urlsafe_b64decode(value + "==")
+            known, rest = self._hashes[data[:_HINT]], data[_HINT:]
+            content = AESGCM(_derive("key", known)).decrypt(rest[:_NONCE], rest[_NONCE:], None)
+            token = content[_TIME:].decode()
+        except (ValueError, KeyError, InvalidTag):
+            return None
+        if now >= int.from_bytes(content[:_TIME]) or hash_token(token) != known:
+            return None
+        return Session(token, hmac.new(token.encode(), rest[:_NONCE], "sha256").hexdigest())
+
+
+def _derive(purpose: str, token_hash: str) -> bytes:
+    return hashlib.sha256(f"session {purpose} {token_hash}".encode()).digest()
+
+
+def _cookie(value: str, seconds: int, is_secure: bool) -> str:
+    """Without Path, a browser takes the site's own folder, whatever prefix that has."""
+    return f"{_NAME}={value}; Max-Age={seconds}; HttpOnly; SameSite=Lax" + "; Secure" * is_secure
