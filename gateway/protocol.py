@@ -8,6 +8,7 @@ from twisted.internet.interfaces import IReactorTime
 
 from gateway.client.dialer import Dialer
 from gateway.client.http import Fetched, HttpClient
+from gateway.config.loading import NamedFile
 from gateway.config.settings import Settings
 from gateway.core.budget import Budget
 from gateway.core.interfaces import IUpstream
@@ -15,6 +16,7 @@ from gateway.core.namespace import Namespace
 from gateway.core.resolver import Resolver
 from gateway.core.values import InvalidIdentifier, Query, Reach, Resolution, expect
 from gateway.importing.source import IImporter
+from gateway.routing.services import Crossing
 from gateway.server.http.messages import Route
 from gateway.server.lines import LineHandler
 from gateway.server.pipeline import RequestPipeline
@@ -32,6 +34,8 @@ class Site(Struct, frozen=True):
     base_url: str
     key: SigningKey | None
     kept: dict[object, object]
+    folder: str = ""  # that the configuration's paths are relative to
+    files: dict[str, str] = {}  # the text of each of the protocols' `files`
 
     def lasting(self, kind: type[T], make: Callable[[], T]) -> T:
         """The process's one object of this kind, which outlives reloads."""
@@ -54,6 +58,8 @@ class Backing(Struct, frozen=True):
     pipeline: RequestPipeline
     # By the namespace that each answers for. It is complete by the time of the first query.
     line_handlers: dict[str, LineHandler]
+    clients: Clients
+    crossing: Crossing
 
 
 class LookupOptions(Struct, frozen=True):
@@ -86,6 +92,11 @@ class Protocol(Generic[S]):
     @classmethod
     def check(cls, table: S, settings: Settings) -> Iterable[str]:
         """What is wrong with its settings, beyond what their types can say."""
+        return ()
+
+    @classmethod
+    def files(cls, table: S) -> Iterable[NamedFile]:
+        """The files that its settings name, to be read and checked with the configuration."""
         return ()
 
     @classmethod

@@ -43,6 +43,7 @@ from gateway.registry.location import is_missing
 from gateway.registry.postgres_reader import PostgresReader
 from gateway.registry.sqlite_reader import SqliteReader
 from gateway.registry.upgrade import upgrade_at
+from gateway.routing.services import Crossing
 from gateway.server.binding import ANY_ADDRESS
 from gateway.server.http.router import Router
 from gateway.server.lines import LineHandler
@@ -199,7 +200,7 @@ class Application:
         self.pipeline = RequestPipeline(
             reactor, settings, _access(state, settings), state.responses, state.metrics, resolver
         )
-        self.backing = backing = Backing(resolver, self.pipeline, {})
+        self.backing = backing = Backing(resolver, self.pipeline, {}, self.clients, Crossing())
         self.line_handlers: dict[str, LineHandler] = {}  # by the name of their listener
         for protocol in protocols:
             if (handler := protocol.line_handler(backing)) is not None:
@@ -216,7 +217,7 @@ def _site(clock: Any, config: Config, bound_url: str | None, kept: dict[object, 
     settings = config.settings
     base_url = (settings.base_url or bound_url or _likely_base_url(settings)).removesuffix("/")
     key = SigningKey(config.signing_key) if config.signing_key else None
-    return Site(clock, settings, base_url, key, kept)
+    return Site(clock, settings, base_url, key, kept, config.folder, config.files)
 
 
 def _protocols(site: Site, config: Config) -> list[Protocol[Any]]:

@@ -66,8 +66,8 @@ async def _update(call: Call, method: Callable[..., Target]) -> Response:
 
 async def _add(call: Call) -> Response:
     body = call.body("fields")
-    fields = body.get("fields", {})
-    return call.answer(await call.write("add", body, lambda edit: edit.add(call.target, fields)))
+    arguments = (call.target, body.get("fields", {}), condition_of(call.request))
+    return call.answer(await call.write("add", body, lambda edit: edit.add(*arguments)))
 
 
 async def _retire(call: Call) -> Response:

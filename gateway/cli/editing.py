@@ -1,4 +1,4 @@
-"""gateway add, set, retire, grant, revoke and grants."""
+"""gateway add, set, retire, reset, grant, revoke and grants."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -72,6 +72,14 @@ def set_fields(identifier: str, fields: Fields, **options: Any) -> None:
 def retire(identifier: str, successor: str | None, **options: Any) -> None:
     """Mark an identifier as no longer in use. It stays resolvable."""
     _run("retire", identifier, lambda edit, target: edit.retire(target, successor), options)
+
+
+@click.command()
+@click.argument("identifier")
+@_write_options
+def reset(identifier: str, **options: Any) -> None:
+    """Drop a record's edits, and serve its imported version."""
+    _run("reset", identifier, Edit.reset, options)
 
 
 @click.command()

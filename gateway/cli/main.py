@@ -45,6 +45,7 @@ class _Gateway(click.Group):
         editing.add,
         editing.set_fields,
         editing.retire,
+        editing.reset,
         editing.grant,
         editing.revoke,
         editing.grants,

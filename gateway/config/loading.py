@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from cryptography import x509
 from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives.serialization import load_pem_private_key
-from msgspec import Struct, defstruct, field, structs, to_builtins
+from msgspec import Struct, convert, defstruct, field, structs, to_builtins
 
 from gateway.config.checks import contradictions, is_postgres
 from gateway.config.settings import DEFAULT_DATABASE, HTTP_PORTS, Settings
@@ -28,6 +28,14 @@ class ConfigError(Exception):
         self.faults = list(errors)
 
 
+class NamedFile(NamedTuple):
+    """A text file that a setting names. `check` raises ValueError."""
+
+    place: str
+    name: str
+    check: Callable[[str], object]
+
+
 class Configurable(Protocol):
     """A protocol, as far as the configuration file is concerned."""
 
@@ -41,6 +49,8 @@ class Configurable(Protocol):
     def line_port(self) -> int | None: ...
 
     def check(self, table: Any, settings: Settings) -> Iterable[str]: ...
+
+    def files(self, table: Any) -> Iterable[NamedFile]: ...
 
 
 class KeyPair(Struct, frozen=True):
@@ -61,6 +71,7 @@ class Config(Struct, frozen=True):
     certificates: tuple[KeyPair, ...] = ()
     signing_key: bytes | None = None
     trusted_cas: bytes | None = None
+    files: dict[str, str] = {}
 
 
 def unused_file_notice(path: str | Path | None) -> str | None:
@@ -91,6 +102,7 @@ def read_config(
         load_certificates(settings, folder, errors) if secrets else (),
         _read(folder, "signing.key", settings.signing.key, SigningKey, errors) if secrets else None,
         _read(folder, "upstream.ca_file", settings.upstream.ca_file, _certificates, errors),
+        _read_files(folder, protocols, tables, errors),
     )
     errors += more_checks(config)
     if errors:
@@ -130,6 +142,23 @@ def _build_settings(
     for each in protocols:
         errors += each.check(getattr(whole, each.name), settings)
     return settings, {each.name: to_builtins(getattr(whole, each.name)) for each in protocols}
+
+
+def _read_files(
+    folder: Path, protocols: Sequence[Configurable], tables: dict[str, Any], errors: list[str]
+) -> dict[str, str]:
+    texts = {}
+    for protocol in protocols:
+        for place, name, check in protocol.files(convert(tables[protocol.name], protocol.table)):
+            try:
+                check(text := read_text(folder / name))
+            except OSError as error:
+                errors.append(f"{place}: cannot read {folder / name}: {error.strerror}")
+            except (Unreadable, ValueError) as error:
+                errors += (f"{place}: {name}: {line}" for line in str(error).splitlines())
+            else:
+                texts[name] = text
+    return texts
 
 
 def _parse(file: Path) -> dict[str, object]:

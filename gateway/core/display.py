@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from gateway.core.text import plain
+from gateway.core.text import one_line, plain
 from gateway.core.values import Resolution
 
 # Labelled values that belong together, such as those of one record. A label may repeat.
@@ -53,3 +53,8 @@ def display_lines(blocks: Sequence[Block]) -> Iterator[tuple[str, str]]:
         for name, value in block:
             for line in plain(value).split("\n"):
                 yield f"{name}:".ljust(column), line
+
+
+def remark(text: str) -> bytes:
+    """A comment on a line port."""
+    return f"% {one_line(text)}\r\n".encode()

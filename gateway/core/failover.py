@@ -1,7 +1,9 @@
 """Trying an authority's addresses in turn."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from functools import partial
+from typing import NamedTuple
 
 from msgspec.structs import replace
 from twisted.internet.defer import CancelledError
@@ -11,13 +13,24 @@ from gateway.core.budget import Budget
 from gateway.core.cache import BoundedStore
 from gateway.core.deferreds import before
 from gateway.core.interfaces import IUpstream
-from gateway.core.messages import Question, Reply
+from gateway.core.messages import Delegation, Question, Reply
 from gateway.core.metrics import Metrics
-from gateway.core.values import Fault, Hop, Problem, ResolutionError
+from gateway.core.values import Fault, Hop, Paused, Problem, Refused, ResolutionError
 
 _RESTING_BYTES = 1 << 20
 _SUSPECT_SHARE = 0.1
 _DEAD = (Fault.NETWORK, Fault.TIMEOUT)
+# One refusal may be about one query, so only a second in a row starts a pause. Each doubles it.
+_FIRST_PAUSE = 5
+_LONGEST_PAUSE = 300
+_LONGEST_ASKED_PAUSE = 3600
+
+
+class _Refusals(NamedTuple):
+    """How many times in a row an address has refused, and until when it is left alone."""
+
+    number: int = 0
+    until: float = 0
 
 
 class Failover:
@@ -28,6 +41,7 @@ class Failover:
         self._metrics = metrics
         self._rest = rest
         self._resting: BoundedStore[bool] = BoundedStore(_RESTING_BYTES)
+        self._refusals: BoundedStore[_Refusals] = BoundedStore(_RESTING_BYTES)
 
     async def ask(
         self,
@@ -42,10 +56,16 @@ class Failover:
         An error that an address only passes on ends the search: its mirrors would meet it too,
         and with mirrors at each level the requests would double at each.
         """
-        addresses = self._in_order(question.delegation.addresses)
+        delegation = question.delegation
+        addresses = self._in_order(delegation)
         refusal: Reply | None = None
         failures: list[ResolutionError] = []
         for index, address in enumerate(addresses):
+            if delegation.pace is not None:
+                await delegation.pace.wait(budget.deadline)
+                if paused := self._pause_of(address, delegation):
+                    failures.append(_paused(paused))
+                    continue
             budget.spend()
             budget.forget_report()
             started = self._clock.seconds()
@@ -63,7 +83,9 @@ class Failover:
                 self._note(question, budget, address, started, error.problem)
                 if error.problem.fault is Fault.LIMIT or _fault_further_on(budget):
                     raise
-                if error.problem.fault in _DEAD:
+                if isinstance(error, Refused):
+                    self._back_off(address, delegation, error.seconds, started)
+                elif error.problem.fault in _DEAD:
                     self._put_to_rest(address)
                 failures.append(error)
                 continue
@@ -77,6 +99,8 @@ class Failover:
             self._note(question, budget, address, started, problem, answer.verified)
             if problem is None or answer.records or answer.gave_up:
                 self._resting.discard(address)
+                if self._refusals.size and not self._pause_of(address, delegation):
+                    self._refusals.discard((address, delegation.client))
                 return reply
             refusal = reply
         if refusal is None:
@@ -87,8 +111,32 @@ class Failover:
     def _put_to_rest(self, address: str) -> None:
         self._resting.put(address, True, self._clock.seconds() + self._rest, len(address))
 
-    def _in_order(self, addresses: tuple[str, ...]) -> list[str]:
+    def _back_off(self, address: str, delegation: Delegation, asked: float, started: float) -> None:
+        key, now = (address, delegation.client), self._clock.seconds()
+        number, until = self._refusals.get(key, now) or _Refusals()
+        if until <= started:  # else it was asked before the pause, and says nothing new
+            number += 1
+            pause = min(_FIRST_PAUSE * 2 ** min(number - 2, 10), _LONGEST_PAUSE) * (number > 1)
+            until = now + pause * (not asked)
+        until = max(until, now + min(asked, _LONGEST_ASKED_PAUSE))
+        self._refusals.put(key, _Refusals(number, until), until + _LONGEST_PAUSE, len(address))
+        if not delegation.client:
+            self._put_to_rest(address)
+
+    def _pause_of(self, address: str, delegation: Delegation) -> float:
+        now = self._clock.seconds()
+        refusals = self._refusals.get((address, delegation.client), now)
+        return max(refusals.until - now, 0) if refusals else 0
+
+    def _in_order(self, delegation: Delegation) -> Sequence[str]:
         """Resting addresses go last rather than away: they may be all there is."""
+        addresses: Sequence[str] = delegation.addresses
+        if self._refusals.size:
+            pauses = {address: self._pause_of(address, delegation) for address in addresses}
+            if not (addresses := [address for address in addresses if not pauses[address]]):
+                raise _paused(min(pauses.values()))
+        if not self._resting.size:
+            return addresses
         now = self._clock.seconds()
         return sorted(addresses, key=lambda address: bool(self._resting.get(address, now)))
 
@@ -123,3 +171,8 @@ def _fault_further_on(budget: Budget) -> Fault | None:
 
 def _silent(address: str) -> ResolutionError:
     return ResolutionError(Fault.TIMEOUT, f"timed out waiting for {address}")
+
+
+def _paused(seconds: float) -> ResolutionError:
+    message = f"the server is refusing queries; try again in {math.ceil(seconds)} s"
+    return ResolutionError(Fault.UPSTREAM_ERROR, message, Paused(seconds))

@@ -3,6 +3,7 @@
 import msgspec
 from msgspec import Struct
 
+from gateway.core.pace import Pace
 from gateway.core.values import NEVER, Fault, Problem, Query, QueryOptions, Record, Steps
 
 
@@ -24,6 +25,8 @@ class Delegation(Struct, frozen=True):
     refetch: bool = False  # they hold another copy of the last record, and not the next record
     start: int | None = None  # the depth of the record that delegates, if that is not the last
     end: int | None = None  # how many of the query's steps to ask about, if not all
+    pace: Pace | None = None
+    client: str = ""  # if they are told who asks, and so throttle each client by itself
 
 
 class Redirect(Struct, frozen=True):

@@ -92,6 +92,13 @@ class Resolver:
         """A budget for several resolutions that answer one request."""
         return Budget(self._clock.seconds(), timeout or self._timeout, self._requests, via)
 
+    def share(self, budget: Budget, parts: int) -> Budget:
+        """For the first of some resolutions that divide a budget's time. Copy `spent` back."""
+        now = self._clock.seconds()
+        part = Budget(now, max(budget.deadline - now, 0) / parts, budget.limit, budget.via)
+        part.spent = budget.spent
+        return part
+
     def browse(self, name: str, readers: Readers, reading: Callable[[View], T]) -> Deferred[T]:
         """List or search the registry as these readers see it. Fails with ResolutionError."""
         namespace = self.namespaces[name]

@@ -18,6 +18,7 @@ class Response(Struct):
     reason: bytes | None = None
     fresh_since: float = 0  # set if HTTP caches may keep it too
     etag: bytes | None = None
+    is_cut: bool = False  # line protocols only: it is followed by a reset
     reusable: bool = True  # false if it speaks of the one request that it was made for
 
 

@@ -99,6 +99,20 @@ class ResolutionError(Exception):
         self.problem = Problem(fault, message, code)
 
 
+class Refused(ResolutionError):
+    """An upstream says that it is asked too often, or is out of order; perhaps for how long."""
+
+    def __init__(self, message: str, code: ErrorCode | None = None, seconds: float = 0) -> None:
+        super().__init__(Fault.UPSTREAM_ERROR, message, code)
+        self.seconds = seconds
+
+
+class Paused(ErrorCode, frozen=True):
+    """The upstream was not asked, since it has been refusing."""
+
+    seconds: float
+
+
 class Query(Struct, frozen=True):
     """A path to resolve, how far, and for whom."""
 

@@ -8,10 +8,10 @@ from http import HTTPStatus
 import msgspec
 
 from gateway.config.checks import READER_NAME
-from gateway.core.namespace import LEARNT, PROTECTION_FIELDS, Branching, Diagnostics
+from gateway.core.namespace import LEARNT, Branching, Diagnostics
 from gateway.core.values import Fields
 from gateway.editing.editors import Editor, Refusal, Target, target_of
-from gateway.editing.fields import is_shallow, merged
+from gateway.editing.fields import is_shallow, merged, replaced_whole
 from gateway.editing.records import Records, State, absent, without_mark
 from gateway.importing.validation import check_record
 from gateway.registry import history, rights, undo
@@ -50,21 +50,27 @@ class Edit:
     ) -> Target:
         """Create or replace a record. Its protection stays unless the fields speak of `access`."""
         state = self._unchanged(self.records.editable(target), condition)
-        old = state.stored or {} if keeps_access and "access" not in fields else {}
-        kept = {name: old[name] for name in PROTECTION_FIELDS if name in old and name not in fields}
-        return self._write(state, {**fields, **kept})
+        self._check_depth(fields)
+        if keeps_access and state.stored is not None:
+            fields = target.namespace.cover(fields, state.stored, merges=False)
+        return self._write(state, fields)
 
     def patch(
         self, target: Target, patch: Fields, condition: Condition = always, create: bool = False
     ) -> Target:
         state = self.records.editable(target) if create else self.records.existing(target)
         self._check_depth(patch)
+        if self._editor.is_operator and (lost := replaced_whole(state.fields or {}, patch)):
+            raise _invalid([f"{lost}: a part would replace all of it; remove it first"])
         fields = merged(dict(self._unchanged(state, condition).fields or {}), patch)
         return self._write(state, fields, keeps_mark=LEARNT not in patch)
 
-    def add(self, parent: Target, fields: Fields) -> Target:
+    def add(self, parent: Target, fields: Fields, condition: Condition = always) -> Target:
         """Take one more than the highest number that has ever been used below the parent."""
-        state, (namespace, steps) = self.records.editable(parent), parent
+        state, (namespace, steps) = (
+            self._unchanged(self.records.editable(parent), condition),
+            parent,
+        )
         if state.record is None and not self._is_in_use(state):
             raise absent(parent)
         self._child(parent, 1)
@@ -96,6 +102,14 @@ class Edit:
         if fields is None:
             raise Refusal(HTTPStatus.CONFLICT, f"{target.identifier} cannot be retired")
         return self._write(state, fields)
+
+    def reset(self, target: Target) -> Target:
+        """Serve the imported record again."""
+        self.records.existing(target)
+        if not self._change.drop_edit(target.key):
+            message = f"{target.identifier} has no edit that lies on an imported record"
+            raise Refusal(HTTPStatus.CONFLICT, message)
+        return target
 
     def grant(self, target: Target, group: str) -> Target:
         editors = self._editors(target, group)
@@ -155,6 +169,10 @@ class Edit:
         for message in (*diagnostics.warnings, *diagnostics.notices):
             report.warning("", message)
         checked = decode(body)
+        if target.namespace.is_retired(state.stored or {}) and not target.namespace.is_retired(
+            checked
+        ):
+            report.warning("", f"{target.identifier} was retired, and is now in use again")
         if self._has_learnt_addresses(state, checked, keeps_mark):
             checked[LEARNT] = True
         if checked != state.stored:

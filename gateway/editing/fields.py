@@ -25,6 +25,19 @@ def merged(old: Any, patch: Any) -> Any:
     return result
 
 
+def replaced_whole(old: Fields, patch: Fields) -> str | None:
+    """A field of which the patch gives a part, though it is a text or a list."""
+    for name, value in patch.items():
+        held = old.get(name)
+        held = held[0] if isinstance(held, list) and len(held) == 1 else held
+        if isinstance(value, dict) and held:
+            if not isinstance(held, dict):
+                return name
+            if inner := replaced_whole(held, value):
+                return f"{name}.{inner}"
+    return None
+
+
 def is_shallow(value: Any, depth: int = _DEEPEST) -> bool:
     items = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
     return depth > 0 and all(is_shallow(item, depth - 1) for item in items)

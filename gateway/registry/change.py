@@ -131,6 +131,15 @@ class Change:
         elif assigned != old:
             self.write(self.edits_plan(), key, old, assigned)
 
+    def drop_edit(self, key: bytes) -> bool:
+        """Only if a dataset's record is left."""
+        sql = f"SELECT dataset, body FROM records WHERE key = $1 AND dataset <= {EDITS}"
+        bodies: dict[int, bytes] = dict(self.database.query(sql, (key,)))
+        if EDITS not in bodies or len(bodies) == 1:
+            return False
+        self.write(self.edits_plan(), key, Layer(bodies[EDITS]), None)
+        return True
+
     def edits_plan(self) -> DatasetPlan:
         """That dataset counts as being there always, though it is listed only with records."""
         if EDITS not in self.plans:

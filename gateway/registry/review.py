@@ -15,7 +15,7 @@ from gateway.registry.exposure import disclosure, lost_barriers, widening
 from gateway.registry.history import FieldChange, field_changes
 from gateway.registry.keys import branch_end, decode_steps, namespace_of
 from gateway.registry.labels import check_labels
-from gateway.registry.layers import COMBINED, EDITS, Combined, decode
+from gateway.registry.layers import COMBINED, EDITS, Combined, Layer, decode
 from gateway.registry.report import Report
 from gateway.registry.walk import Node
 
@@ -142,6 +142,8 @@ class Review:
                 self._report.warn_lazily(
                     "overridden", partial("{} {}".format, node.identifier, message)
                 )
+        if now.dataset == EDITS and EDITS not in node.written:
+            self._report.warn_lazily("edited", partial(_masked, node, now, layers))
         if before.dataset != now.dataset and len(self.overridden) < _EXAMPLES:
             if changes := field_changes(before.fields, now.fields):
                 self.overridden.append((node.identifier, changes))
@@ -195,11 +197,19 @@ def check_overlaps(
         effect = "adds to and overrides" if merging == size else "covers"
         message = f"{upper.name} {effect} what {lower.name} says of {listed}"
         if upper.id == EDITS:
-            message = f"{listed} had been edited; the edits stay above what {lower.name} says"
+            message = f"the edits stay above what {lower.name} says of {listed}"
         if rules.strict:
             report.error("", f"{message}; --strict refuses that")
         else:
             report.warning("", message, "overlap")
+
+
+def _masked(node: Node, served: Combined, layers: list[Layer]) -> str:
+    if not layers:
+        return f"{node.identifier} is gone from its file, but is still served as it was edited"
+    own = decode(layers[-1].body)
+    names = ", ".join(name for name in own if own[name] != served.fields.get(name)) or "version"
+    return f"{node.identifier}: an edit overrides this file's {names}; gateway reset drops the edit"
 
 
 def _title(node: Node, record: Combined) -> str:

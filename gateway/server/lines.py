@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 from msgspec import Struct
 from twisted.internet import protocol, tcp
-from twisted.internet.defer import Deferred
+from twisted.internet.defer import CancelledError, Deferred
 from twisted.internet.interfaces import IHalfCloseableProtocol
 from twisted.internet.protocol import connectionDone
 from twisted.python.failure import Failure
@@ -16,7 +16,14 @@ from gateway.core.responses import Response
 from gateway.core.values import NEVER, Readers
 from gateway.server.limiter import LINGER, ConnectionLimiter
 from gateway.server.pipeline import INTERNAL_ERROR, RequestPipeline
-from gateway.server.transports import can_half_close, drop, send_and_close
+from gateway.server.transports import (
+    can_half_close,
+    drop,
+    has_unsent,
+    send_and_close,
+    send_now,
+    undelivered,
+)
 
 
 def decode_line(line: bytes) -> str:
@@ -42,12 +49,19 @@ class _LineKey(Struct, frozen=True):
     readers: Readers
 
 
+# What to say to a client that waits to be spoken to first.
+Greeting = Callable[["LineConnection"], Coroutine[Any, Any, bytes]]
+# Most clients send their query at once, and are not worth a greeting of their own.
+_SILENCE = 0.25
+
+
 class LineHandler(Protocol):
     """What answers the queries of a line listener."""
 
     name: str
     reads_tokens: bool  # whether its grammar has a place for them
     pipeline: RequestPipeline
+    greeting: Greeting | None
 
     def respond(
         self, connection: "LineConnection", line: bytes, rest: bytes
@@ -69,7 +83,12 @@ class LineConnection(protocol.Protocol):
     input_handler: InputHandler | None = None
     ended = False  # the client has finished sending
 
+    greeted = b""  # what it has been sent before its query
+
     _buffer = b""
+    _greeting: Deferred[Any] | None = None
+    _query_by: float | None = None  # the real deadline, while `deadline` is that for a greeting
+    _reset_by: float | None = None
     _closing = False
     _unread = False  # the client may still be sending
     _work: Deferred[Response] | None = None
@@ -87,7 +106,10 @@ class LineConnection(protocol.Protocol):
         self.deadline = self._limiter.clock.seconds() + self._handler.pipeline.limits.request_time
         if refusal := self._limiter.admit(self, self.client):
             self._refuse(b"", refusal.message)
-        elif type(self.transport) is tcp.Server:
+            return
+        if self._handler.greeting is not None:
+            self._query_by, self.deadline = self.deadline, self._limiter.clock.seconds() + _SILENCE
+        if type(self.transport) is tcp.Server:
             # The query has often arrived already. An end of input is seen again by the reactor.
             self.transport.doRead()
 
@@ -109,6 +131,8 @@ class LineConnection(protocol.Protocol):
 
     def readConnectionLost(self) -> None:
         self.ended = True
+        if self._reset_by is not None:
+            return
         if self._closing or (self.idle and not self._buffer):
             self.transport.loseConnection()
         elif self.idle:
@@ -122,11 +146,23 @@ class LineConnection(protocol.Protocol):
     def connectionLost(self, reason: Failure = connectionDone) -> None:
         self._closing = True
         self._limiter.release(self)
-        if self._work is not None:
-            self._work.cancel()
+        for work in (self._work, self._greeting):
+            if work is not None:
+                work.cancel()
 
     def expire(self) -> None:
-        if self.idle:
+        if self._reset_by is not None:
+            self._reset()
+        elif self.idle and self._query_by is not None:
+            self.deadline, self._query_by = self._query_by, None
+            if self.deadline <= self._limiter.clock.seconds():
+                self.expire()
+            elif not self._buffer and self._handler.greeting is not None:
+                self._greeting = Deferred.fromCoroutine(self._handler.greeting(self))
+                self._greeting.addCallbacks(
+                    self._greet, lambda failure: failure.trap(CancelledError) and None
+                )
+        elif self.idle:
             seconds = self._handler.pipeline.limits.request_time
             self._refuse(self._buffer, f"no query within {seconds:g} s (limits.request_time)")
         elif self.input_handler is not None:
@@ -138,7 +174,24 @@ class LineConnection(protocol.Protocol):
         self.deadline = NEVER
         drop(self.transport)
 
+    def _greet(self, greeting: bytes) -> None:
+        self.greeted = greeting
+        self.transport.write(greeting)
+
+    def _reset(self) -> None:
+        """Once the client has all the bytes: a reset would discard those still on their way."""
+        now = self._limiter.clock.seconds()
+        if now < (self._reset_by or 0) and (
+            has_unsent(self.transport) or undelivered(self.transport)
+        ):
+            self.deadline = now
+        else:
+            self.deadline = NEVER
+            self.transport.abortConnection()
+
     def _ask(self, line: bytes, rest: bytes) -> None:
+        if self._greeting is not None:
+            self._greeting.cancel()
         handler = self._current()
         pipeline = handler.pipeline
         if handler is not self._handler:  # there has been a reload since the connection was made
@@ -151,7 +204,7 @@ class LineConnection(protocol.Protocol):
         except RateLimited as error:
             self._refuse(line, str(error))
             return
-        key = None if rest else _LineKey(handler.name, line, self.client.readers)
+        key = None if rest or self.greeted else _LineKey(handler.name, line, self.client.readers)
         response: Response | Deferred[Response] | None = (
             None if key is None else pipeline.cached(key, now)
         )
@@ -186,7 +239,11 @@ class LineConnection(protocol.Protocol):
         self._work = self.input_handler = None
         self.deadline = pipeline.clock.seconds() + pipeline.limits.request_time
         pipeline.record(self._handler.name, self.client, line, response.result, started)
-        if self._unread and not self.ended and can_half_close(transport):
+        if response.is_cut:
+            send_now(transport, response.body)
+            self._reset_by = self.deadline
+            self._reset()
+        elif self._unread and not self.ended and can_half_close(transport):
             transport.write(response.body)
             # Closing with input unread sends a reset, which can overtake the answer.
             transport.resumeProducing()

@@ -1,5 +1,6 @@
 """The pages that add, edit and retire a record."""
 
+import hashlib
 from collections.abc import Callable, Mapping
 from http import HTTPStatus
 from typing import Any
@@ -87,8 +88,9 @@ async def edit_page(visit: Visit, target: Target) -> Page:
     namespace, version = target.namespace, visit.parameters.get("version", "")
     if not visit.is_post:
         state = await _state(visit, target)
-        texts = {**record_form.texts_of(namespace, state.fields or {}), "version": state.version}
-        return _form_page(visit, "edit", "Edit" if state.version else "Create", target, texts)
+        return _form_page(
+            visit, "edit", "Edit" if state.version else "Create", target, _texts(state)
+        )
 
     def plan(edit: Edit) -> Target:
         fields = record_form.fields_of(namespace, visit.parameters)
@@ -100,7 +102,7 @@ async def edit_page(visit: Visit, target: Target) -> Page:
         if refusal.status is not HTTPStatus.PRECONDITION_FAILED:
             return _form_page(visit, "edit", "Edit", target, visit.parameters, refusal)
         state = await _state(visit, target)
-        texts = {**visit.parameters, "version": state.version}
+        texts = _rebased(visit.parameters, state)
         return _form_page(visit, "edit", "Edit", target, texts, refusal, _differences(state, texts))
 
 
@@ -134,6 +136,26 @@ async def _state(visit: Visit, target: Target) -> State:
     return await visit.editing.read(visit.editor, lambda records: records.editable(target))
 
 
+def _texts(state: State) -> dict[str, str]:
+    """The boxes, with the record's version and a digest of each as it is shown."""
+    namespace = state.target.namespace
+    texts = record_form.texts_of(namespace, state.fields or {})
+    shown = (_digest(name, texts.get(name, "")) for name in record_form.labels(namespace))
+    return {**texts, "version": state.version, "shown": " ".join(shown)}
+
+
+def _rebased(typed: Mapping[str, str], state: State) -> dict[str, str]:
+    """The present record, but for the boxes that the user has changed."""
+    shown = typed.get("shown", "").split()
+    names = record_form.labels(state.target.namespace)
+    changed = (name for name in names if _digest(name, typed.get(name, "")) not in shown)
+    return {**_texts(state), **{name: typed.get(name, "") for name in changed}}
+
+
+def _digest(name: str, text: str) -> str:
+    return hashlib.sha256(" ".join([name, *text.split()]).encode()).hexdigest()[:12]
+
+
 def _form_page(
     visit: Visit,
     action: str,
@@ -146,7 +168,7 @@ def _form_page(
     form = forms.form(
         visit,
         forms.action_url(action, target),
-        forms.hidden("version", texts.get("version", "")),
+        [forms.hidden(name, texts.get(name, "")) for name in ("version", "shown")],
         record_form.boxes_for(target.namespace, texts, refusal.by_field() if refusal else []),
         forms.note_field(visit),
         _buttons("Save", target),
@@ -171,5 +193,5 @@ def _differences(state: State, typed: Mapping[str, str]) -> Tag:
         for name, label in labels.items()
         if present.get(name, "").split() != typed.get(name, "").split()
     ]
-    advice = "The form below has what you typed. Saving it again replaces these values."
-    return layout.card("What the record says now", tags.dl(rows), tags.p(advice))
+    advice = "The form has your changes, and otherwise the new values. Check it, and save again."
+    return layout.card("Where you differ, the record now says", tags.dl(rows), tags.p(advice))

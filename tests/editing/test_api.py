@@ -4,7 +4,7 @@ import openapi_spec_validator
 import pytest
 
 from gateway.api.records import OPERATIONS
-from tests.support.clients import wait_until
+from tests.support.clients import connect, wait_until
 from tests.support.peers import http_answer
 from tests.support.registries import opened, settings_for
 from tests.support.sites import TOKEN
@@ -86,7 +86,7 @@ def test_allocate_edit_retire_and_read_the_history(team):
 def test_a_stale_edit_is_refused(team):
     old = team.api("ann", "GET", PKI).headers["ETag"]
     assert team.api("ann", "PATCH", PKI, "", NAMED, If_Match=f'"other", W/{old}').status == 200
-    for method, part, body in WRITES[:2] + WRITES[3:4]:
+    for method, part, body in WRITES[:4]:
         assert team.api("ann", method, PKI, part, body, If_Match=old).status == 412
     assert team.api("ann", "PUT", PKI, "", NAMED, If_None_Match="*").status == 412
     assert team.api("ann", "PUT", f"{PKI}.5", "", NAMED, If_Match="*").status == 412
@@ -280,3 +280,42 @@ def test_a_lost_registry_is_not_made_anew_by_an_edit(lab):
     lab.advance(1)
     assert call(gateway, "root", "PUT", "2.8", "", NAMED).status == 503
     assert not (gateway.folder / "registry.db").exists()
+
+
+def test_replacing_a_record_keeps_protection_that_no_file_has(lab):
+    gateway = lab.gateway('["oid:2.9"]', users())
+    for identifier, fields in (("2.8", {"access": "hidden"}), ("86.1", {"status": "private"})):
+        call(gateway, "root", "PUT", identifier, "", {"fields": fields})
+        assert (
+            call(gateway, "root", "PUT", identifier, "", {"fields": {"lang": "en"}}).status == 200
+        )
+        assert call(gateway, None, "GET", identifier).status == 404
+
+
+def test_warnings_do_not_count_hidden_records(team):
+    hidden = "".join(
+        f'["{PKI}.1.{n}"]\naccess = "hidden"\nreaders = ["pki", "net"]\n' for n in range(30)
+    )
+    secret = f'["{PKI}.1.99"]\naccess = "hidden"\nreaders = "net"\n'
+    team.load(f'["{PKI}.1"]\naccess = "hidden"\nreaders = "pki"\n{hidden}{secret}')
+    warnings = team.api("ann", "PATCH", f"{PKI}.1", "", {"fields": {"access": "public"}}).json[
+        "warnings"
+    ]
+    assert (len(warnings), [text for text in warnings if "more like" in text or ".99" in text]) == (
+        20,
+        [],
+    )
+
+
+def test_a_write_whose_client_has_gone_is_not_made(lab):
+    gateway = lab.gateway('["oid:2.9"]', users())
+    with opened(gateway) as database, database.writing(), connect(gateway.ports["http"]) as client:
+        head = f"POST /api/records/2.9/children HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer {TOKENS['root']}"
+        client.sendall(f"{head}\r\n\r\n".encode())
+        writes = gateway.server._listeners.state.writes
+        wait_until(lambda: writes._is_running and writes._jobs.empty())
+        client.close()
+        wait_until(
+            lambda: gateway.metric('gateway_queries_total{protocol="api",result="abandoned"')
+        )
+    assert call(gateway, "root", "POST", "2.9", "/children").json["id"] == "oid:2.9.1"

@@ -101,6 +101,7 @@ def test_fields_are_checked_like_an_imports_in_every_namespace(site):
         ("2.9", "name", "not like name=VALUE"),
         ("2.9", "name=a", "name=b", "one value"),
         ("2.9", "name=a", "name.de=b", "given twice"),
+        ("2.9", "name.de=b", "would replace all"),
         ("2.9", "name=json:{", "not valid JSON"),
         ("=b", "persistent=!7", "was given to xri://=a"),
         ("=b", "removed=json:true", "only an import"),
@@ -207,3 +208,19 @@ def test_init_and_serve(processes):
     answer = fields_of(exchange(ports["whois"], b"oid:1.3.6.1.4.1.32473\r\n").decode())
     assert (answer["ra"], answer["subordinate"]) == (['Acme "Ltd"'], ["oid:1.3.6.1.4.1.32473.1"])
     assert run(BIN / "gateway", "serve", "--config", folder / "absent.toml").returncode == 1
+
+
+def test_an_import_says_what_an_edit_overrides_and_reset_drops_the_edit(tmp_path):
+    site = Site(tmp_path)
+    site.load('["oid:2.9"]\nra = "A"\n["oid:2.8"]')
+    for identifier in ("2.9", "2.8"):
+        site.run("retire", identifier)
+    said = site.load('["oid:2.9"]\nra = "A"\nra-attribute = "confidential"').stderr
+    assert (
+        "overrides this file's ra-attribute" in said,
+        "oid:2.8 is gone from its file" in said,
+    ) == (True, True)
+    site.run("reset", "2.9")
+    assert site.records()["oid:2.9"] == {"ra": "A", "ra-attribute": ["confidential"]}
+    assert "no edit that lies on" in refused(site, "reset", "2.8")
+    assert "in use again" in site.run("set", "2.8", "attribute=").stderr

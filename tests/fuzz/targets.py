@@ -5,6 +5,8 @@ from contextlib import closing, suppress
 from functools import cache, partial
 from pathlib import Path
 
+import msgspec
+
 from gateway import InvalidIdentifier
 from gateway.core.lookup import look_up, parse_query
 from gateway.core.search import search
@@ -22,6 +24,11 @@ from gateway.protocols.oidip.request import (
     error_format,
     parse_request,
 )
+from gateway.protocols.rdap.bootstrap import read_registry
+from gateway.protocols.rdap.whois_text import as_text
+from gateway.protocols.whois import dialects
+from gateway.protocols.whois.table import read_table
+from gateway.protocols.whois.verdicts import judge
 from gateway.protocols.xri.formats import trust, xrds, xrid
 from gateway.protocols.xri.formats.descriptor import BadDescriptor, Descriptor
 from gateway.protocols.xri.formats.documents import read_descriptor, split_document
@@ -32,6 +39,7 @@ from gateway.protocols.xri.syntax.parser import parse
 from gateway.registry.report import Report
 from gateway.registry.snapshot import SqlSnapshot
 from gateway.registry.sqlite_reader import in_memory
+from gateway.routing.subjects import read_subject
 from gateway.server.lines import decode_line
 from gateway.service import load_config, load_importers, load_namespaces
 from gateway.signing.keys import BadSignature, generate_key
@@ -114,6 +122,25 @@ def certificate(data):
         list(_views().namespaces["oid"].encoded(data))
 
 
+def relayed(data):
+    judge(data, data[:20])
+    dialects.referrals(data)
+    dialects.for_referral(data)
+    with suppress(ValueError):
+        read_table(data.decode(errors="replace"))
+
+
+def rdap(data):
+    with suppress(ValueError):
+        read_registry(data)
+    try:
+        members = msgspec.json.decode(data, type=dict)
+    except (ValueError, RecursionError):
+        return
+    for asked in ("a.example", "192.0.2.1", "AS1"):
+        as_text(read_subject(asked), members)
+
+
 _ANSWER = formats.read(
     b"query: oid:2\nresult: Found\n\nobject: oid:2\nname: a\nurl: b\n\nra: c\nra-x: d"
 )
@@ -133,6 +160,16 @@ SEEDS = {
         b"from OID.2.5.4.3 = iso.3.6.1.2",
     ],
     certificate: [bytes.fromhex("3081110603551d110101ff040730058803550403")],
+    relayed: [
+        b"domain: a\nWhois Server: b.example:43\n\n% quota exceeded\n",
+        b"zone;server\nde;a.example;-T {query}\n1-9;http://a/\n10.0.0.0/8;b",
+        "domain =bücher.example".encode(),
+    ],
+    rdap: [
+        b'{"services": [[["a", "1-2", "::/0"], ["https://a/"]]]}',
+        b'{"status": ["add period"], "startAddress": "::", "endAddress": "::1", "events": [{"eventAction": "expiration", "eventDate": "2020-01-01T00:00:00+01:00"}],'
+        b' "entities": [{"roles": ["registrant"], "vcardArray": ["vcard", [["adr", {"label": "a"}, "text", ["", ["b"]]], ["tel", {"type": "fax"}, "uri", "1"]]]}]}',
+    ],
     answer: _ANSWERS,
     identifier: [b"=a*(http:%2F%2Fe/x)!(+b/%C3%A9)/p*($-c)/../q?x&_xrd_r=a#f", b"u@[::1]:80/a"],
     descriptors: [

@@ -62,7 +62,7 @@ def test_the_examples_give_way_to_the_first_good_import(lab):
     assert list(gateway.folder.glob("registry.db*")) == []
     assert gateway.fields("oid:2.5.4.3")["name"] == ["commonName"]
     gateway.publish(OLD)
-    assert gateway.fields("oid:2.5.4.3")["result"] == ["Not found"]
+    assert gateway.fields("oid:2.999.1000")["object"] != ["oid:2.999.1000"]
 
 
 def test_a_backup_can_be_restored_under_a_running_server(lab):

@@ -135,16 +135,17 @@ def test_errors_stand_beside_their_fields_and_the_form_keeps_what_was_typed(team
 def test_a_stale_form_is_refused_and_shows_what_has_changed(team):
     ann = User(team, "ann")
     form = ann.form(f"/edit?id={PKI}")
-    team.run("set", PKI, "ra=Someone else")
+    team.run("set", PKI, "name=Theirs", "ra=Someone else", "access=hidden", "readers=pki")
+    theirs = {"ra": "Someone else", "access": "hidden", "readers": ["pki"]}
     stale = ann.submit(form, name="Mine")
-    assert (stale.status, form_in(stale).fields["name"], "Someone else" in stale.text) == (
+    assert (stale.status, form_in(stale).fields["name"], "<dd>Theirs" in stale.text) == (
         412,
         "Mine",
         True,
     )
-    assert team.records()[PKI] == {"name": "pki", "ra": "Someone else"}
+    assert team.records()[PKI] == {"name": "Theirs", **theirs}
     assert ann.submit(form_in(stale)).status == 303
-    assert team.records()[PKI] == {"name": "Mine"}
+    assert team.records()[PKI] == {"name": "Mine", **theirs}
 
 
 def test_saving_a_form_untouched_changes_no_record_of_any_kind(lab):
@@ -268,3 +269,20 @@ def test_without_users_there_is_none_of_this(lab):
     assert {gateway.get(path).status for path in ("/sign-in", "/branches", "/edit?id=2.9")} == {404}
     assert gateway.get("/sign-in", method="POST", body="token=a").status == 405
     assert gateway.get("/api/records/2.9/children", method="POST").status == 401
+
+
+def test_hidden_branches_are_not_listed_and_undo_keeps_to_the_rules(team):
+    ann = User(team, "ann")
+    team.run("grant", f"{ARC}.2", "pki")
+    team.run("set", f"{ARC}.2", "access=hidden")
+    assert f"{ARC}.2" not in ann.get("/branches").text
+    ann.submit(ann.form(f"/add?id={PKI}"))
+    history = f"/history?id={PKI}.1"
+    ann.submit(ann.form(history, ""))
+    team.run("set", PKI, "attribute=frozen")
+    assert "frozen" in ann.submit(ann.form(history, "")).text
+    # Undoing this would bring back every edit, and not only hers.
+    team.run("remove", "(edits)", "--force")
+    team.run("undo")
+    reply = ann.submit(ann.form(f"/history?id={PKI}", ""))
+    assert (reply.status, "alone" in reply.text) == (404, True)

@@ -43,13 +43,15 @@ def test_without_a_backend_it_says_what_it_answers(lab):
     assert b"oid:2.999" in lines[-1]
 
 
-@pytest.mark.parametrize("cache", [0, 60])
+@pytest.mark.parametrize("cache", [0, 86400])
 def test_real_answers_pass_unchanged(lab, cache):
-    samples = {p.name.encode(): p.read_bytes() for p in needs.shared("samples/whois").iterdir()}
+    files = (path for path in needs.shared("samples/whois").iterdir() if "LICENSE" not in path.name)
+    samples = {path.name.encode(): path.read_bytes() for path in files}
     samples |= {b"latin-1": b"Z\xfcrich\n", b"iso-2022-jp": "日本\r\n".encode("iso-2022-jp")}
     peer = lab.peer(lambda line, _: samples[line.strip()])
     gateway = lab.gateway(None, backend(peer, more=f"cache = {cache}"))
     for name, content in [*samples.items()] * 2:
+        lab.advance(300)  # past any pause
         assert gateway.whois(name + b"\r\n") == content
     twice = {line.strip() for line in peer.requests if peer.requests.count(line) > 1}
     # The answer of nic.es is a notice too: not authorised, or over the limit.
@@ -129,10 +131,16 @@ def test_100_mb_to_a_slow_reader_keeps_memory_flat(lab, processes, cache):
 
 
 @pytest.mark.parametrize("cache", [0, 60])
-def test_an_answer_before_a_reset_arrives_without_failover_and_is_not_cached(lab, cache):
+def test_an_answer_before_a_reset_arrives_with_the_reset_and_is_not_cached(lab, cache):
     peer, spare = lab.peer(lambda _, c: (c.sendall(b"whole\n"), reset(c))[1]), lab.peer(b"spare")
     gateway = lab.gateway(None, backend(peer, spare, more=f"cache = {cache}"))
-    assert [gateway.whois(b"q\r\n") for _ in range(2)] == [b"whole\n"] * 2
+    for _ in range(2):
+        with connect(gateway.ports["whois"]) as client:
+            client.sendall(b"q\r\n")
+            assert read_exactly(client, 6) == b"whole\n"
+            with pytest.raises(ConnectionResetError):
+                client.recv(1)
+    assert len([line for line in lab.log if "a reset cut the answer" in line]) == 2
     assert (len(peer.requests), spare.requests) == (2, [])
 
 

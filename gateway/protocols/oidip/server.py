@@ -21,7 +21,7 @@ from gateway.protocols.oidip.request import (
     parse_request,
 )
 from gateway.protocols.oidip.values import Options
-from gateway.server.lines import LineConnection, decode_line
+from gateway.server.lines import Greeting, LineConnection, decode_line
 from gateway.server.pipeline import RequestPipeline
 from gateway.signing.keys import SigningKey
 
@@ -78,6 +78,7 @@ class OidipLines:
 
     name = "oidip"
     reads_tokens = True
+    greeting: Greeting | None = None
 
     def __init__(self, pipeline: RequestPipeline, responder: OidipResponder) -> None:
         self.pipeline = pipeline

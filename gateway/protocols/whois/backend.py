@@ -1,11 +1,11 @@
 """A configured WHOIS server, and a query on its way to one."""
 
-import re
 from collections.abc import Sequence
 
 from gateway.core.messages import Delegation, RequestParameters
 from gateway.core.namespace import Namespace
 from gateway.core.values import (
+    ErrorCode,
     InvalidIdentifier,
     Query,
     QueryOptions,
@@ -16,10 +16,15 @@ from gateway.core.values import (
 )
 from gateway.protocols.whois.backend_side import BackendSide
 from gateway.protocols.whois.client_side import ClientSide
+from gateway.protocols.whois.patterns import Pattern
 from gateway.protocols.whois.settings import BackendSettings
 from gateway.protocols.whois.slots import Slots
+from gateway.protocols.whois.verdicts import JUDGED, Verdict, judge
 
 RELAYED = "whois"
+
+# A notice is short, or follows a banner; it is not in the middle of a long answer.
+_NOTICE_ZONE = 2048
 
 
 class Backend:
@@ -27,9 +32,20 @@ class Backend:
 
     def __init__(self, configured: BackendSettings, slots: Slots) -> None:
         self.settings = configured
-        self.pattern = re.compile(configured.match, re.IGNORECASE)
-        self.throttle = [re.compile(text.encode(), re.IGNORECASE) for text in configured.throttle]
         self.slots = slots
+        self._notices = [Pattern(text.encode()) for text in configured.throttle]
+        self._records = [Pattern(text.encode()) for text in configured.record]
+
+    def judge(self, answer: bytes, line: bytes) -> Verdict:
+        """The operator's patterns come first."""
+        if self._notices:
+            is_short = len(answer) <= 2 * _NOTICE_ZONE
+            ends = answer if is_short else answer[:_NOTICE_ZONE] + answer[-_NOTICE_ZONE:]
+            if any(pattern.is_in(ends) for pattern in self._notices):
+                return Verdict.REFUSAL
+        if any(pattern.is_in(answer[:JUDGED]) for pattern in self._records):
+            return Verdict.RECORD
+        return judge(answer, line)
 
     @property
     def timeout(self) -> float:
@@ -45,6 +61,7 @@ class Relayed(QueryOptions, frozen=True):
     client: ClientSide
     shared: bool
     referral: str | None = None  # a server that an earlier answer named
+    wants_greeting: bool = False  # nothing is asked, and the answer is what the server says anyway
 
 
 class OpenAnswer(RecordDetail, frozen=True):
@@ -53,12 +70,26 @@ class OpenAnswer(RecordDetail, frozen=True):
     connection: BackendSide
 
 
+class CutAnswer(RecordDetail, frozen=True):
+    """An answer that ended with a reset."""
+
+    address: str
+
+
+class NoRecord(ErrorCode, frozen=True):
+    """What a server sent in place of a record. The client gets it if there is nothing better."""
+
+    body: bytes
+    is_cut: bool
+
+
 class _Parameters(RequestParameters, frozen=True):
     """What decides whether one cached answer may stand for another."""
 
     cache: float
-    throttle: tuple[str, ...]
+    patterns: tuple[str, ...]
     client: str | None = None
+    is_greeting: bool = False
 
 
 class RelayNamespace(Namespace):
@@ -79,11 +110,17 @@ class RelayNamespace(Namespace):
             return None
         relayed = expect(Relayed, query.options)
         backend = relayed.backend.settings
+        patterns = (*backend.throttle, "", *backend.record)
         if relayed.referral:
-            return Delegation(
-                (relayed.referral,), False, _Parameters(backend.cache, backend.throttle)
-            )
+            return Delegation((relayed.referral,), False, _Parameters(backend.cache, patterns))
         # An answer that may depend on the client's address is shared with that address only.
         client = None if backend.client_address == "none" else relayed.client.name
-        parameters = _Parameters(backend.cache, backend.throttle, client)
-        return Delegation(backend.addresses, True, parameters, relayed.shared, backend.stale)
+        return Delegation(
+            backend.addresses,
+            True,
+            _Parameters(backend.cache, patterns, client, relayed.wants_greeting),
+            relayed.shared,
+            backend.stale,
+            pace=relayed.backend.slots.pace,
+            client=client or "",
+        )

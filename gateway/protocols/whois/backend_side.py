@@ -40,7 +40,7 @@ class BackendSide(Protocol):
         if self.closed or len(self.received) >= size:
             waiting.callback(None)
         else:
-            self._waiting = waiting, size, self._clock.callLater(seconds, self._wake)
+            self._waiting = waiting, size, self._clock.callLater(seconds, self.wake)
         return waiting
 
     async def splice(self, client: ClientSide, settings: BackendSettings, keep: int) -> bool:
@@ -58,7 +58,7 @@ class BackendSide(Protocol):
             self._moved()
             client.commit(self.transport)
             transport.registerProducer(self, True)
-            send_now(transport, bytes(self.received))
+            send_now(transport, client.ungreeted(bytes(self.received)))
             del self.received[keep:]
             return self.closed or await self._finished
         finally:
@@ -79,7 +79,7 @@ class BackendSide(Protocol):
             if self._waiting is not None and len(self.received) >= self._waiting[1]:
                 # A short answer has usually ended already, and then there is nothing to splice.
                 close_if_ended(self.transport)
-                self._wake()
+                self.wake()
             return
         self._has_spoken = True
         self._moved()
@@ -90,7 +90,7 @@ class BackendSide(Protocol):
         self.closed = True
         self.closed_cleanly = bool(reason.check(ConnectionDone))
         self._on_close()
-        self._wake()
+        self.wake()
         self._finish(True)
 
     def pauseProducing(self) -> None:
@@ -132,7 +132,8 @@ class BackendSide(Protocol):
             self._waiting[2].cancel()
         self._waiting = None
 
-    def _wake(self) -> None:
+    def wake(self) -> None:
+        """End a `wait_for` now."""
         if self._waiting is not None:
             waiting = self._waiting[0]
             self._stop_waiting()

@@ -31,6 +31,7 @@ class ClientSide:
         self.line = line
         self.persistent = dialects.is_persistent(line)
         self.awaits_reply = not dialects.expects_no_reply(line + rest)
+        self.has_said_more = False  # than its first line
         self.on_activity: Callable[[], None] = lambda: None
         self.on_expiry: Callable[[], None] = connection.abort
         self._flagged = backend.client_address == "ripe" and connection.client.address is not None
@@ -42,11 +43,17 @@ class ClientSide:
         if version := _PROXY_VERSIONS.get(backend.client_address):
             ends = (connection.transport.getPeer(), connection.transport.getHost())
             self.opening = write_header(version, *map(peer_of, ends)) + self.opening
+        if not line:
+            return  # it is waiting for a greeting, and its query is not ours to take
         connection.input_handler = self
         if rest:
             self.feed(rest)
         if connection.ended:
             self.end()
+
+    def ungreeted(self, answer: bytes) -> bytes:
+        """Without the greeting, if the client has had that already."""
+        return answer.removeprefix(self.connection.greeted)
 
     def attach(self, backend: Any, opening: bytes = b"") -> None:
         """Say all that followed the opening to this transport, and whatever comes later."""
@@ -71,6 +78,7 @@ class ClientSide:
 
     def feed(self, data: bytes) -> None:
         self.awaits_reply = self.awaits_reply or not dialects.expects_no_reply(data)
+        self.has_said_more = self.has_said_more or bool(data.strip())
         self.on_activity()
         if self._flagged:
             *lines, self._unfinished = (self._unfinished + data).split(b"\n")

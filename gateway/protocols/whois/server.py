@@ -1,18 +1,22 @@
 """The WHOIS port: which queries are ours, and which go to a backend."""
 
 import re
-from collections.abc import Coroutine, Sequence
+from collections.abc import Coroutine
+from functools import partial
 from typing import Any
 
 from gateway.core.credentials import has_token
-from gateway.core.display import display_lines, summary
+from gateway.core.display import display_lines, remark, summary
 from gateway.core.namespace import Namespace, Namespaces
 from gateway.core.responses import Response
 from gateway.core.values import InvalidIdentifier, Readers
 from gateway.protocol import Backing
 from gateway.protocols.whois.backend import Backend
-from gateway.protocols.whois.relay import Relay, remark
-from gateway.server.lines import LineConnection, LineHandler, decode_line
+from gateway.protocols.whois.dialects import subject_of
+from gateway.protocols.whois.relay import Relay
+from gateway.protocols.whois.routes import Routes, service_of
+from gateway.routing.subjects import Subject
+from gateway.server.lines import Greeting, LineConnection, LineHandler, decode_line
 
 _NAMESPACE = re.compile(rb"(?:\xef\xbb\xbf|\s)*+(?:urn:)?(([a-z0-9]+):.*)", re.DOTALL)
 _SPACED_TOKEN = re.compile(rb"\sauth\s*=", re.IGNORECASE)
@@ -29,15 +33,18 @@ class WhoisLines:
     name = "whois"
     reads_tokens = False
 
-    def __init__(self, backing: Backing, backends: Sequence[Backend]) -> None:
+    def __init__(self, backing: Backing, routes: Routes, greets: bool) -> None:
         self.pipeline = backing.pipeline
         self._resolver = backing.resolver
         self._handlers = backing.line_handlers
         self._namespaces = Namespaces(
             {n.name: n for n in backing.resolver.namespaces.values() if n.stored}
         )
-        self._backends = backends
+        self._routes = routes
+        self._crossing = backing.crossing
         self._relay = Relay(backing.resolver, backing.pipeline.limits)
+        only = routes.only if greets else None
+        self.greeting: Greeting | None = partial(self._relay.greeting, only) if only else None
 
     def respond(
         self, connection: LineConnection, line: bytes, rest: bytes
@@ -48,10 +55,11 @@ class WhoisLines:
         if namespace is not None:
             return self._describe(decode_line(line), namespace, connection.client.readers)
         text = line.strip().decode(errors="surrogateescape")
-        for backend in self._backends:
-            if backend.pattern.search(text):
-                return self._relay.respond(connection, backend, line, rest)
-        return self._help()
+        subject = subject_of(line) if self._routes.needs_subject else None
+        backend = self._routes.backend_for(text, subject)
+        if backend is None or backend.settings.rdap:
+            return self._ask_rdap(subject or subject_of(line), backend)
+        return self._relay.respond(connection, backend, line, rest, subject)
 
     def refusal(self, line: bytes, message: str) -> bytes:
         handler = self._handler(line, self._namespace(line))
@@ -85,7 +93,12 @@ class WhoisLines:
         expires = min(resolution.expires, self.pipeline.clock.seconds() + _READABLE_FOR)
         return Response(body.encode(), resolution.outcome.value, expires)
 
-    async def _help(self) -> Response:
+    async def _ask_rdap(self, subject: Subject | None, backend: Backend | None) -> Response:
+        service = service_of(backend) if backend else None
+        answer = await self._crossing.as_text(subject, service) if subject else None
+        return answer or self._help()
+
+    def _help(self) -> Response:
         handled = sorted(self._namespaces.keys() & self._handlers.keys())
         names = [*handled, *(name for name in self._namespaces if name not in handled)]
         *first, last = (self._namespaces[name].prefix for name in names)

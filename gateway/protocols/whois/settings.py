@@ -1,24 +1,37 @@
 """The [whois] table."""
 
-import re
 from collections.abc import Iterator
-from typing import Annotated, Literal
+from functools import partial
+from typing import Annotated, Literal, TypeVar
 
 from msgspec import Meta, Struct
 
 from gateway.config.checks import check_each
-from gateway.config.settings import Count, Lifetime, Timeout
-from gateway.parsing.hosts import LINE_PORT, split_host
+from gateway.config.settings import Count, Lifetime, Rate, Timeout
+from gateway.parsing.hosts import LINE_PORT, origin_of, split_host
+from gateway.protocols.whois.patterns import Pattern
+from gateway.routing.table import RoutingTable
+
+V = TypeVar("V")
+
+QUERY = "{query}"
 
 
 class BackendSettings(Struct, frozen=True):
-    """One [[whois.backend]]: a WHOIS server, and which queries it takes."""
+    """One [[whois.backend]]: a WHOIS server or an RDAP service, and which queries it takes."""
 
-    addresses: tuple[str, ...]
+    addresses: tuple[str, ...] = ()
+    rdap: tuple[str, ...] = ()
     match: str = ""
+    zones: tuple[str, ...] = ()
+    networks: tuple[str, ...] = ()
+    asns: tuple[str | int, ...] = ()
+    query: str = ""
+    rate: Rate = 0
     cache: Lifetime = 0
     stale: Lifetime = 0
     throttle: tuple[str, ...] = ()
+    record: tuple[str, ...] = ()
     connect_timeout: Timeout = 5
     first_byte_timeout: Timeout = 90
     idle_timeout: Timeout = 90
@@ -33,17 +46,47 @@ class WhoisSettings(Struct, frozen=True):
     """The [whois] table."""
 
     backend: tuple[BackendSettings, ...] = ()
+    greeting: bool = True
+    table: str | None = None
+    # For the servers of the table.
+    cache: Lifetime = 0
+    stale: Lifetime = 0
+    rate: Rate = 0
+    follow_referrals: bool = False
+
+
+def add_selectors(table: RoutingTable[V], backend: BackendSettings, value: V) -> Iterator[str]:
+    """Enter a backend's zones, networks and AS numbers, and give what is wrong with them."""
+    yield from check_each("zones", backend.zones, partial(table.add_zone, value=value))
+    yield from check_each("networks", backend.networks, partial(table.add_network, value=value))
+    yield from check_each("asns", map(str, backend.asns), partial(table.add_as_range, value=value))
+
+
+def check_template(template: str) -> None:
+    if template and (QUERY not in template or not template.isprintable()):
+        raise ValueError(f"{template!r} must be one line with {QUERY} in it")
+
+
+def check_rdap_url(url: str) -> None:
+    origin_of(url)
+    if "?" in url or "#" in url:
+        raise ValueError(f"{url!r} is not a base URL")
 
 
 def backend_errors(backend: BackendSettings, place: str) -> Iterator[str]:
-    yield from check_each(f"{place}.match", [backend.match], re.compile)
-    yield from check_each(
-        f"{place}.throttle", backend.throttle, lambda text: re.compile(text.encode())
-    )
-    yield from check_each(
-        f"{place}.addresses", backend.addresses, lambda text: split_host(text, LINE_PORT)
-    )
-    if not backend.addresses:
-        yield f"{place}.addresses: give at least one"
-    if backend.stale and not backend.cache:
-        yield f"{place}.stale: needs cache to be set too"
+    errors = [
+        *check_each("match", [backend.match], Pattern),
+        *check_each("throttle", backend.throttle, lambda text: Pattern(text.encode())),
+        *check_each("record", backend.record, lambda text: Pattern(text.encode())),
+        *check_each("addresses", backend.addresses, lambda text: split_host(text, LINE_PORT)),
+        *check_each("rdap", backend.rdap, check_rdap_url),
+        *check_each("query", [backend.query], check_template),
+        *add_selectors(RoutingTable(), backend, 0),
+    ]
+    if bool(backend.addresses) == bool(backend.rdap):
+        errors.append("addresses: give at least one, or else rdap")
+    if backend.stale and not (backend.cache or backend.rdap):
+        errors.append("stale: needs cache to be set too")
+    if backend.rdap and (backend.query or backend.client_address != "none"):
+        errors.append("rdap: query and client_address are for WHOIS servers only")
+    return (f"{place}.{error}" for error in errors)

@@ -10,6 +10,7 @@ from twisted.internet.interfaces import IReactorTime
 
 from gateway.core.access import Client
 from gateway.core.deferreds import within
+from gateway.core.pace import Pace
 from gateway.core.values import Fault, ResolutionError
 from gateway.protocols.whois.settings import BackendSettings
 
@@ -18,11 +19,16 @@ _SESSION_SHARE = 4
 
 
 class Slots:
-    """The connections that one backend may have, and the queue for them."""
+    """The connections that one backend may have, the queue for them, and its pace."""
 
-    def __init__(self, clock: IReactorTime, connections: int) -> None:
+    def __init__(self, clock: IReactorTime, settings: BackendSettings, workers: int) -> None:
         self._clock = clock
-        self._free = DeferredSemaphore(connections)
+        self._free = DeferredSemaphore(settings.connections)
+        self.pace = None
+        if settings.rate:
+            self.pace = Pace(
+                clock, settings.rate / workers, settings.queue, settings.first_byte_timeout
+            )
         self._sessions: Counter[str] = Counter()
 
     async def take(
@@ -62,18 +68,21 @@ class _BackendKey(NamedTuple):
     match: str
     addresses: tuple[str, ...]
     connections: int
+    rate: float
 
 
 class SlotTable:
     """Every backend's slots. It outlives reloads, so that open connections go on counting."""
 
-    def __init__(self, clock: IReactorTime) -> None:
+    def __init__(self, clock: IReactorTime, workers: int) -> None:
         self._clock = clock
+        self._workers = workers
         self._slots: WeakValueDictionary[_BackendKey, Slots] = WeakValueDictionary()
 
     def slots_of(self, settings: BackendSettings) -> Slots:
-        key = _BackendKey(settings.match, settings.addresses, settings.connections)
-        return self._slots.setdefault(key, Slots(self._clock, settings.connections))
+        addresses = settings.addresses or settings.rdap
+        key = _BackendKey(settings.match, addresses, settings.connections, settings.rate)
+        return self._slots.setdefault(key, Slots(self._clock, settings, self._workers))
 
 
 def _busy() -> ResolutionError:

@@ -11,15 +11,20 @@ from gateway.client.lines import Received, ask_line, dial
 from gateway.core.budget import Budget
 from gateway.core.interfaces import IUpstream
 from gateway.core.messages import Answer, CacheEntry, Question, Reply
-from gateway.core.values import Fault, Record, ResolutionError, expect
-from gateway.protocols.whois import dialects
-from gateway.protocols.whois.backend import Backend, OpenAnswer, Relayed
+from gateway.core.values import Fault, Record, Refused, ResolutionError, expect
+from gateway.protocols.whois.backend import CutAnswer, NoRecord, OpenAnswer, Relayed
 from gateway.protocols.whois.backend_side import BackendSide
-from gateway.protocols.whois.client_side import peer_of
+from gateway.protocols.whois.client_side import ClientSide, peer_of
+from gateway.protocols.whois.verdicts import JUDGED, Verdict
 from gateway.server.transports import send_now
 
 # How long an answer that could be cached is held back in the hope that it ends.
 _GATHER = 2.0
+# How long text that is no record is held back, in case it is a greeting or a notice.
+_DOUBT = 5.0
+# How long a server gets to greet, and for how long its greeting or its silence is remembered.
+_GREETING, _GREETING_KEPT = 2.0, 300
+_ANSWERS = (Verdict.RECORD, Verdict.NO_MATCH)
 
 
 @implementer(IUpstream)
@@ -51,53 +56,116 @@ class WhoisUpstream:
         try:
             await endpoint.open(side)
             _refuse_self(address, relayed, side.transport.getPeer())
+            if relayed.wants_greeting:
+                return await self._greeting(address, question, side, client)
             if relayed.shared:
                 send_now(side.transport, client.opening)
+                client.on_activity = side.wake
             else:
                 client.attach(side.transport, client.opening)
-            await side.wait_for(1, settings.first_byte_timeout)
-            if not side.received and (
-                client.awaits_reply or (side.closed and not side.closed_cleanly)
-            ):
-                raise _no_answer(address, side)
-            if relayed.shared:
-                await side.wait_for(self._limit + 1, min(_GATHER, settings.idle_timeout))
+            verdict = await self._await_answer(address, side, relayed)
         except BaseException:
             client.detach(side.transport)
             side.hang_up()
             if side.transport is None:
                 release()
             raise
+        finally:
+            client.on_activity = lambda: None
         if side.closed:
             received = Received(bytes(side.received), side.closed_cleanly)
-            return self._whole(address, question, relayed.backend, received)
+            return self._whole(address, question, relayed, received, verdict)
         record = Record(question.steps[0], question.steps, {}, b"", detail=OpenAnswer(side))
         return Reply(Answer((record,), expires=0), live=True)
+
+    async def _greeting(
+        self, address: str, question: Question, side: BackendSide, client: ClientSide
+    ) -> Reply:
+        send_now(side.transport, client.opening)
+        await side.wait_for(1, _GREETING)
+        # What is followed by a close is no greeting, but a notice.
+        greeting = b"" if side.closed else bytes(side.received[: side.received.rfind(b"\n") + 1])
+        side.hang_up()
+        entries = (CacheEntry(address, greeting, self._clock.seconds() + _GREETING_KEPT),)
+        return Reply(self.read(question, entries), entries)
+
+    async def _await_answer(
+        self, address: str, side: BackendSide, relayed: Relayed
+    ) -> Verdict | None:
+        """Wait until this is the server that answers. A session, which is not judged, gets None."""
+        backend, client, clock = relayed.backend, relayed.client, self._clock
+        until = clock.seconds() + backend.settings.first_byte_timeout
+        verdict, judged, is_gathering = Verdict.COMMENTS, 0, False
+        while not (client.persistent or client.has_said_more):
+            size = len(side.received)
+            if judged < min(size, JUDGED):
+                verdict, judged = backend.judge(bytes(side.received), client.line), size
+            is_answer = verdict in _ANSWERS or size >= JUDGED
+            if side.closed or size > self._limit or (is_answer and not relayed.shared):
+                return verdict
+            if is_answer and not is_gathering:
+                is_gathering = True
+                until = clock.seconds() + min(_GATHER, backend.settings.idle_timeout)
+            elif verdict is not Verdict.COMMENTS:
+                until = min(until, clock.seconds() + _DOUBT)
+            if clock.seconds() >= until:
+                if verdict is Verdict.REFUSAL:
+                    raise _no_record(address, Received(bytes(side.received), True), verdict)
+                if verdict is Verdict.COMMENTS and not is_answer and client.awaits_reply:
+                    raise _no_answer(address, side)
+                return verdict
+            await side.wait_for(size + 1, until - clock.seconds())
+        client.on_activity = lambda: None
+        if relayed.shared:
+            client.attach(side.transport)
+        await side.wait_for(1, max(until - clock.seconds(), 0))
+        if not side.received and (client.awaits_reply or (side.closed and not side.closed_cleanly)):
+            raise _no_answer(address, side)
+        return None
 
     async def _ask_referred(self, address: str, question: Question, relayed: Relayed) -> Reply:
         """Never streamed: sharing it is what stops a referral back to us from going on for ever."""
         received = await ask_line(
             dial(self._dialer, address, False, relayed.backend.settings.connect_timeout),
             address,
-            relayed.client.line.strip(),
+            question.steps[0].encode("latin-1"),
             self._limit,
             partial=True,
             check_peer=partial(_refuse_self, address, relayed),
         )
-        return self._whole(address, question, relayed.backend, received)
+        verdict = relayed.backend.judge(received.data, relayed.client.line)
+        return self._whole(address, question, relayed, received, verdict)
 
     def _whole(
-        self, address: str, question: Question, backend: Backend, received: Received
+        self,
+        address: str,
+        question: Question,
+        relayed: Relayed,
+        received: Received,
+        verdict: Verdict | None,
     ) -> Reply:
-        keepable = (
-            backend.settings.cache
-            and received.complete
-            and received.data.strip(b" \t\r\n\0")
-            and not dialects.is_throttle_notice(received.data, backend.throttle)
-        )
-        expires = self._clock.seconds() + backend.settings.cache if keepable else 0
-        entries = (CacheEntry(address, received.data, expires),)
-        return Reply(self.read(question, entries), entries)
+        data, cache = received.data, relayed.backend.settings.cache
+        if verdict in _ANSWERS and relayed.backend.settings.throttle and len(data) > JUDGED:
+            verdict = relayed.backend.judge(data, relayed.client.line)  # its end counts too
+        if verdict is not None and verdict not in _ANSWERS:
+            raise _no_record(address, received, verdict)
+        if not received.complete:
+            record = Record(question.steps[0], question.steps, {}, data, detail=CutAnswer(address))
+            return Reply(Answer((record,), expires=0))
+        expires = self._clock.seconds() + cache if cache and verdict else 0
+        entries = (CacheEntry(address, data, expires),)
+        # A session's answer is that client's alone.
+        return Reply(self.read(question, entries), entries, live=verdict is None)
+
+
+def _no_record(address: str, received: Received, verdict: Verdict) -> ResolutionError:
+    code = NoRecord(received.data, not received.complete)
+    if verdict is Verdict.REFUSAL:
+        return Refused(f"{address} sent a notice in place of an answer", code)
+    if not received.data and not received.complete:
+        return ResolutionError(Fault.NETWORK, f"{address} hung up without an answer")
+    fault = Fault.BAD_ANSWER if received.data else Fault.NETWORK
+    return ResolutionError(fault, f"{address} sent no record", code)
 
 
 def _refuse_self(address: str, relayed: Relayed, peer: object) -> None:

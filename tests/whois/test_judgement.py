@@ -1,0 +1,271 @@
+"""Backends that greet, throttle, say nothing or go slowly."""
+
+import threading
+
+import pytest
+
+from gateway.protocols.whois.verdicts import Verdict, judge
+from tests.support import needs
+from tests.support.clients import connect, read_all, read_exactly, wait_until
+from tests.support.peers import hang, read_until, reset
+from tests.support.processes import run
+from tests.support.sites import ALLOW, listeners
+from tests.support.whois import backend, echo
+
+RECORD = b"domain: a.example\r\nstatus: ok\r\n"
+NOTICE = b"The WHOIS query quota for 192.0.2.1 has been exceeded\r\n"
+GREETING = b"% This is the Example Database query service.\n% See its terms and conditions.\n\n"
+TERMS = (
+    b"\nTerms of Use: Access is provided to assist persons in finding out about a registration.\n"
+    b"Queries are rate limited, and where too many queries are received from one address, the\n"
+    b"service will reject further ones until the limit that was exceeded is replenished.\n"
+    b"By submitting this query you agree to abide by this policy.\n"
+)
+CACHED = "cache = 10\nstale = 1000"
+
+
+def greeter(then):
+    def script(_, connection):
+        connection.sendall(GREETING)
+        line = read_until(connection, b"\n")
+        return then(line, connection) if callable(then) else then
+
+    return script
+
+
+@pytest.mark.parametrize(
+    ("answer", "verdict"),
+    [
+        (RECORD + TERMS, Verdict.RECORD),
+        (b"    Domain name:\n        a.example\n", Verdict.RECORD),
+        (b"a. [Domain Name]    A.EXAMPLE\n", Verdict.RECORD),
+        (b"AS    | IP        | AS Name\n64496 | 192.0.2.1 | EXAMPLE, ZZ\n", Verdict.RECORD),
+        (b"A13\n192.0.2.0/24\nC\n", Verdict.RECORD),
+        (b"Domain not found.\n" + TERMS, Verdict.NO_MATCH),
+        (GREETING + b"%ERROR:101: no entries found\n", Verdict.NO_MATCH),
+        (b'No match for "TOO MANY QUERIES".', Verdict.NO_MATCH),
+        (NOTICE, Verdict.REFUSAL),
+        (TERMS + b"\n a.example\n-3: IP address blocked\n", Verdict.REFUSAL),
+        (GREETING + b"%ERROR:100: internal software error\n", Verdict.REFUSAL),
+        (b"%% Too many requests...\n%%\n%% No entries found.\n", Verdict.REFUSAL),
+        (b"domain_name: a.example\nquery_status: 440 Request has been denied\n", Verdict.REFUSAL),
+        (GREETING, Verdict.COMMENTS),
+        (b"%rwhois V-1.5:003fff:00 rwhois.example\n", Verdict.COMMENTS),
+        (b"Zu viele Anfragen von Ihrer Adresse.\n", Verdict.UNCLEAR),
+        ("查询过于频繁".encode(), Verdict.UNCLEAR),
+        (TERMS, Verdict.UNCLEAR),
+    ],
+)
+def test_verdicts(answer, verdict):
+    assert judge(answer, b"too many queries" * (b"TOO MANY" in answer)) is verdict
+
+
+def test_the_operators_patterns_override_the_verdict(lab):
+    peer = lab.peer(lambda line, _: RECORD + b"(demo data)" if line.startswith(b"a") else NOTICE)
+    gateway = lab.gateway(
+        None, backend(peer, more="cache = 60\nthrottle = 'demo data'\nrecord = 'quota'")
+    )
+    for line in (b"a\n", b"b\n") * 2:
+        gateway.whois(line)
+    assert peer.requests == [b"a\n", b"b\n", b"a\n"]
+
+
+@pytest.mark.parametrize(
+    "failing", [greeter(b""), greeter(NOTICE), greeter(b"Sorry, no service today.\n")]
+)
+def test_what_holds_no_record_does_not_replace_the_stale_copy(lab, failing):
+    peer = lab.peer(greeter(RECORD), ending=b"")
+    gateway = lab.gateway(None, backend(peer, more=CACHED))
+    gateway.whois(b"a.example\r\n")
+    peer.script = failing
+    for _ in range(2):
+        lab.advance(11)
+        assert gateway.whois(b"a.example\r\n") == GREETING + RECORD
+    lab.advance(11)
+    assert gateway.whois(b"b.example\r\n").startswith(GREETING)
+
+
+@pytest.mark.parametrize("cache", [0, 60])
+def test_a_server_that_greets_and_then_hangs_or_throttles_is_passed_over(lab, cache):
+    peers = [
+        lab.peer(greeter(then), ending=b"") for then in (lambda _, c: hang(c), b"", NOTICE, RECORD)
+    ]
+    gateway = lab.gateway(None, backend(*peers, more=f"cache = {cache}\nfirst_byte_timeout = 10"))
+    assert lab.outwait(lab.meanwhile(gateway.whois, b"a.example\r\n"))[0] == GREETING + RECORD
+
+
+def test_a_greeting_and_a_slow_answer_are_shared_and_cached(lab):
+    go = threading.Event()
+    peer = lab.peer(greeter(lambda *_: go.wait() and RECORD), ending=b"")
+    gateway = lab.gateway(None, backend(peer, more="cache = 60"))
+    waiting = [lab.meanwhile(gateway.whois, b"a.example\r\n") for _ in range(5)]
+    wait_until(lambda: gateway.metric('gateway_cache_lookups_total{cache="upstream"') == 5)
+    for _ in range(8):
+        lab.advance(1)
+        gateway.admin("/healthz")
+    go.set()
+    assert (
+        {each.result() for each in waiting}
+        == {gateway.whois(b"a.example\r\n")}
+        == {GREETING + RECORD}
+    )
+    assert len(peer.requests) == 1
+
+
+@pytest.mark.parametrize("cache", [0, 60])
+def test_a_client_that_waits_gets_the_greeting_once(lab, cache):
+    peer = lab.peer(greeter(RECORD), ending=b"")
+    gateway = lab.gateway(None, backend(peer, more=f"cache = {cache}"))
+    for _ in range(2):
+        with connect(gateway.ports["whois"]) as client:
+            assert (
+                lab.outwait(lab.meanwhile(read_exactly, client, len(GREETING)), 0.1)[0] == GREETING
+            )
+            client.sendall(b"a.example\r\n")
+            assert read_all(client) == RECORD
+        assert gateway.whois(b"a.example\r\n") == GREETING + RECORD
+    assert len(peer.requests) == (2 if cache else 5)
+
+
+@pytest.mark.parametrize(
+    "more",
+    ["[whois]\ngreeting = false\n", "[[whois.backend]]\nmatch = 'x'\naddresses = '127.0.0.1:1'\n"],
+)
+def test_no_greeting_where_it_is_off_or_the_backend_is_not_known_yet(lab, more):
+    peer = lab.peer(greeter(RECORD), ending=b"")
+    gateway = lab.gateway(None, more + backend(peer))
+    with connect(gateway.ports["whois"]) as client:
+        answer, _ = lab.outwait(lab.meanwhile(read_all, client), 2)
+    assert (answer.startswith(b"% Error: no query"), peer.requests) == (True, [])
+
+
+def test_a_throttling_backend_is_left_alone_for_longer_each_time(lab):
+    peer = lab.peer(NOTICE)
+    gateway = lab.gateway(None, backend(peer))
+    answers = [gateway.whois(b"%d.example\r\n" % number) for number in range(10)]
+    assert (
+        answers
+        == [NOTICE] * 2 + [b"% Error: the server is refusing queries; try again in 5 s\r\n"] * 8
+    )
+    lab.advance(5)
+    assert (gateway.whois(b"q\r\n"), b"in 10 s" in gateway.whois(b"q\r\n"), len(peer.requests)) == (
+        NOTICE,
+        True,
+        3,
+    )
+    peer.script = RECORD
+    lab.advance(10)
+    assert gateway.whois(b"q\r\n") == RECORD
+    peer.script = NOTICE
+    assert [gateway.whois(b"q\r\n") for _ in range(2)] == [NOTICE] * 2
+
+
+def test_one_client_cannot_cause_a_pause_for_the_others(lab):
+    peer = lab.peer(lambda line, _: NOTICE if b"127.0.0.2" in line else b"Unknown command " + line)
+    gateway = lab.gateway(None, backend(peer, more="client_address = 'ripe'"))
+    for _ in range(4):
+        gateway.whois(b"q\r\n", source="127.0.0.2")
+        assert gateway.whois(b"too many queries, quota exceeded\r\n").startswith(b"Unknown")
+    assert len(peer.requests) == 6
+
+
+def test_a_backend_is_sent_no_more_than_its_rate(lab):
+    peer = lab.peer(RECORD)
+    gateway = lab.gateway(None, backend(peer, more="rate = 2\nqueue = 3"))
+    waiting = [lab.meanwhile(gateway.whois, b"%d\r\n" % number) for number in range(5)]
+    for answered in (2, 3, 4, 5):
+        wait_until(lambda answered=answered: sum(each.done() for each in waiting) == answered)
+        assert len(peer.requests) == answered - 1
+        lab.advance(0.5)
+    assert [b"rate is limited" in each.result() for each in waiting].count(True) == 1
+
+
+def test_whois_exits_as_it_would_after_a_reset(lab):
+    peer = lab.peer(lambda _, c: (c.sendall(RECORD), reset(c))[1])
+    ports = (peer.port, lab.gateway(None, backend(peer)).ports["whois"])
+    direct, relayed = (
+        run(needs.program("whois"), "-h", "127.0.0.1", "-p", port, "a.example") for port in ports
+    )
+    assert (relayed.returncode, relayed.stdout) == (direct.returncode, direct.stdout)
+    assert relayed.returncode == 2
+
+
+def test_a_slow_reader_gets_all_that_came_before_the_reset(lab):
+    whole, go = RECORD * 20_000, threading.Event()
+    peer = lab.peer(lambda _, c: (c.sendall(whole), go.wait(), reset(c))[2])
+    gateway = lab.gateway(None, backend(peer, more="cache = 60"))
+    with connect(gateway.ports["whois"]) as client:
+        client.sendall(b"q\r\n")
+        wait_until(lambda: peer.requests)
+        for _ in range(20):
+            gateway.admin("/healthz")  # lets the gateway read
+        go.set()
+        wait_until(lambda: gateway.metric('gateway_queries_total{protocol="whois",result="failed"'))
+        assert read_exactly(client, len(whole)) == whole
+        with pytest.raises(ConnectionResetError):
+            lab.outwait(lab.meanwhile(client.recv, 1), 0.25)
+
+
+@pytest.mark.parametrize("opening", [b"begin\n", b"start-bulk\n"])
+def test_a_bulk_query_in_separate_writes_passes_a_cache(lab, opening):
+    peer = lab.peer(lambda _, connection: read_until(connection, b"end\n"))
+    gateway = lab.gateway(None, backend(peer, more="cache = 60"))
+    for number, address in enumerate((b"192.0.2.1\n", b"192.0.2.2\n"), 1):
+        with connect(gateway.ports["whois"]) as client:
+            client.sendall(opening)
+            wait_until(lambda number=number: len(peer.requests) == number)
+            client.sendall(address)
+            client.sendall(b"end\n")
+            assert read_all(client) == address + b"end\n"
+
+
+def test_a_bare_k_gets_no_flag_and_an_empty_answer_stays_empty(lab):
+    assert (
+        lab.gateway(None, backend(lab.peer(echo), more="client_address = 'ripe'")).whois(b"-k\r\n")
+        == b"got -k\r\n"
+    )
+    assert lab.gateway(None, backend(lab.peer(b""), more="cache = 60")).whois(b"a.lk\r\n") == b""
+
+
+@pytest.mark.parametrize(
+    "label", ["Whois Server", "WHOIS Server", "Registry WHOIS Server", "refer"]
+)
+@pytest.mark.parametrize(
+    ("line", "passed_on"), [("n + 192.0.2.1", "192.0.2.1"), ("domain =a.example", "a.example")]
+)
+def test_a_referred_server_gets_the_bare_query(lab, label, line, passed_on):
+    second = lab.peer(echo)
+    first = lab.peer(f"   {label}: {second.address}\r\n".encode())
+    gateway = lab.gateway(None, ALLOW + backend(first, more="follow_referrals = true"))
+    assert gateway.ask(line, "whois").endswith(f"got {passed_on}\r\n")
+
+
+def test_a_silent_referral_leaves_time_for_the_next_and_one_to_ourselves_ends_at_once(lab):
+    silent, last, first = lab.peer(lambda _, c: hang(c)), lab.peer(RECORD), lab.peer(b"")
+    dual = listeners(whois={"endpoint": r"tcp6:0:interface=\:\:ffff\:127.0.0.1"})
+    gateway = lab.gateway(
+        None, ALLOW + backend(first, more="follow_referrals = true"), listener=dual
+    )
+    first.script = f"whois: {gateway.address('whois')}\n".encode()
+    assert gateway.whois(b"a.example\r\n") == first.script
+    first.script = f"whois: {silent.address}\nwhois: {last.address}\n".encode()
+    answer, waited = lab.outwait(lab.meanwhile(gateway.whois, b"a.example\r\n"), 0.5)
+    assert (answer.endswith(RECORD), b"not followed: timed out" in answer, waited < 10) == (
+        True,
+        True,
+        True,
+    )
+
+
+@pytest.mark.parametrize(
+    "pattern", [r"^([a-z0-9]+-?)+\.example$", r"^(a|aa|a{1,3})+(?<!b)\1\.example$"]
+)
+def test_no_pattern_can_hang_the_process(lab, pattern):
+    gateway = lab.gateway(
+        None,
+        backend(lab.peer(b"first"), more=f"match = '{pattern}'") + backend(lab.peer(b"second")),
+    )
+    assert (gateway.whois(b"a" * 63 + b".example.org\r\n"), gateway.whois(b"AAAA.example\r\n")) == (
+        b"second",
+        b"first",
+    )
