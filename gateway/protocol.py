@@ -111,6 +111,10 @@ class Protocol(Generic[S]):
         """The client that asks the servers to which this namespace delegates."""
         return None
 
+    def backends(self) -> Iterable[str]:
+        """The addresses that its settings name, whose health is to be reported."""
+        return ()
+
     def routes(self, backing: Backing) -> Sequence[Route]:
         return ()
 

@@ -4,17 +4,20 @@ import re
 import socket
 import time
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
 import msgspec
+from twisted.internet.task import LoopingCall
 from twisted.logger import Logger
 
 from gateway.api.route import ApiRoute
 from gateway.client.dialer import Dialer
 from gateway.client.http import HttpClient
+from gateway.client.proxy import Proxy
 from gateway.client.tls import ClientTrust
 from gateway.config.checks import is_postgres
 from gateway.config.loading import Config, ConfigError, read_config
@@ -22,14 +25,17 @@ from gateway.config.settings import Settings
 from gateway.core.access import Access, ReaderGroup, user_group
 from gateway.core.addresses import Networks
 from gateway.core.cache import MemoryCache, ScopedCache
+from gateway.core.clock import skew
 from gateway.core.exchange import Exchange
 from gateway.core.interfaces import ICache, IRegistry
-from gateway.core.metrics import Metrics
+from gateway.core.lookup import parse_query
+from gateway.core.metrics import BACKEND_UP, Metrics
 from gateway.core.namespace import Namespaces
+from gateway.core.purges import Purges
 from gateway.core.rate import RateLimit
 from gateway.core.resolver import Resolver
 from gateway.core.responses import ResponseCache
-from gateway.core.values import ADMIN
+from gateway.core.values import ADMIN, InvalidIdentifier, Steps
 from gateway.editing.service import Editing, WriteQueue
 from gateway.importing.examples import import_examples
 from gateway.importing.native import JsonLinesImporter, TomlImporter
@@ -44,10 +50,11 @@ from gateway.registry.postgres_reader import PostgresReader
 from gateway.registry.sqlite_reader import SqliteReader
 from gateway.registry.upgrade import upgrade_at
 from gateway.routing.services import Crossing
+from gateway.routing.subjects import read_subject
 from gateway.server.binding import ANY_ADDRESS
 from gateway.server.http.router import Router
 from gateway.server.lines import LineHandler
-from gateway.server.pipeline import RequestPipeline
+from gateway.server.pipeline import RequestPipeline, log_query
 from gateway.signing.keys import SigningKey
 from gateway.web.route import WebRoute
 
@@ -112,6 +119,8 @@ class SharedState:
         settings = config.settings
         self.reactor = reactor
         self.metrics = Metrics()
+        self.purges = Purges()
+        self.log_query: Callable[[str], None] = log_query
         self.responses = ResponseCache(settings.cache.memory // 2)
         self.memory = MemoryCache(reactor, settings.cache.memory // 2)
         self.cache: ICache = self.memory
@@ -125,14 +134,29 @@ class SharedState:
         else:
             self.registry = SqliteReader(reactor, config.database, upgrade, stand_in(config))
         self.writes = WriteQueue(reactor)
+        self._skew = skew(reactor)
+        self._clock_watch = LoopingCall(self._check_clock)
+        self._clock_watch.clock = reactor
         self._is_started = False
         self._sharing: list[Any] = []
         if settings.cache.redis:
             from gateway.client import redis  # txredisapi is an extra
 
-            connection = redis.Redis(Dialer(reactor, Networks(())), settings.cache.redis)
+            connection = redis.Redis(
+                Dialer(reactor, Networks(())),
+                settings.cache.redis,
+                ClientTrust(config.trusted_cas),
+                self.metrics,
+            )
             self.cache = redis.SharedCache(self.memory, connection)
             self._sharing = [connection, redis.SharedLimits(connection, self.rate_limits)]
+
+    def _check_clock(self) -> None:
+        """Responses hold dates, such as those of signatures."""
+        earlier, self._skew = self._skew, skew(self.reactor)
+        if abs(step := self._skew - earlier) >= 1:
+            _log.warn("The system clock was stepped by {step:+.0f} s.", step=step)
+            self.responses.drop_all()
 
     def _upgrade(self, location: str) -> None:
         upgrade_at(location, self.namespaces, lambda text: _log.warn("{text}", text=text))
@@ -142,12 +166,15 @@ class SharedState:
             return
         self._is_started = True
         self.registry.start(self.responses.drop_all)
+        self._clock_watch.start(1, now=False)
         for part in self._sharing:
             part.start()
 
     def stop(self) -> None:
         self.registry.stop()
         self.writes.stop()
+        if self._clock_watch.running:
+            self._clock_watch.stop()
         for part in reversed(self._sharing):
             part.stop()
 
@@ -169,6 +196,7 @@ class Application:
         """If it is `serving` clients, its upstream requests are marked as made for them."""
         reactor, settings = state.reactor, config.settings
         self.config = config
+        self._state = state
         site = _site(reactor, config, base_url, state.kept)
         protocols = _protocols(site, config)
         namespaces = state.namespaces = _namespaces(protocols)
@@ -177,8 +205,16 @@ class Application:
         self.trust = ClientTrust(config.trusted_cas)
         cache = ScopedCache(state.cache, _fetching_rules(config, serving))
         dialer = Dialer(reactor, Networks(settings.upstream.allow))
+        proxy = settings.upstream.proxy and Proxy(
+            dialer, settings.upstream.proxy, settings.upstream.no_proxy
+        )
         http = HttpClient(
-            dialer, self.trust, cache, settings.cache, settings.limits.upstream_document
+            dialer,
+            self.trust,
+            cache,
+            settings.cache,
+            settings.limits.upstream_document,
+            proxy or None,
         )
         self.clients = Clients(dialer, http)
         upstreams = {
@@ -191,14 +227,28 @@ class Application:
             reactor,
             namespaces,
             state.registry,
-            Exchange(reactor, upstreams, cache, state.metrics, settings.upstream.rest, identity),
+            Exchange(
+                reactor,
+                upstreams,
+                cache,
+                state.metrics,
+                settings.upstream.rest,
+                state.purges,
+                identity,
+            ),
             settings.upstream.timeout,
             settings.limits.upstream_requests,
-            state.stop,
+            self.close,
         )
 
         self.pipeline = RequestPipeline(
-            reactor, settings, _access(state, settings), state.responses, state.metrics, resolver
+            reactor,
+            settings,
+            _access(state, settings),
+            state.responses,
+            state.metrics,
+            resolver,
+            state.log_query,
         )
         self.backing = backing = Backing(resolver, self.pipeline, {}, self.clients, Crossing())
         self.line_handlers: dict[str, LineHandler] = {}  # by the name of their listener
@@ -211,6 +261,29 @@ class Application:
         routes.append(ApiRoute(reactor, resolver, editing))
         routes.append(WebRoute(reactor, resolver, editing, site.base_url))
         self.http = Router(self.pipeline, routes)
+        state.metrics.keep_watching(
+            BACKEND_UP, [a for each in protocols for a in each.backends()], 1
+        )
+        for name in {*self.line_handlers, *(route.name for route in routes)}:
+            for result in ("found", "failed", "error"):
+                state.metrics.totals["queries", name, result] += 0
+
+    def close(self) -> None:
+        """For a process that has no other application."""
+        self._state.stop()
+
+    def purge(self, text: str) -> None:
+        """Drop the upstream answers about an identifier, or to a relayed query."""
+        names: list[tuple[str, Steps] | str] = [
+            text.encode(errors="replace").decode("latin-1").lower()
+        ]
+        if subject := read_subject(text):
+            names += [subject.text, *[str(subject.number)] * (subject.kind == "autnum")]
+        with suppress(InvalidIdentifier):
+            query = parse_query(self.resolver.namespaces, text)
+            names.append((query.namespace, query.steps))
+        self._state.purges.add(names, self._state.reactor.seconds())
+        self._state.responses.drop_all()
 
 
 def _site(clock: Any, config: Config, bound_url: str | None, kept: dict[object, object]) -> Site:

@@ -8,8 +8,11 @@ from twisted.application.service import IService
 from twisted.python import usage
 
 from gateway.config.loading import VARIABLE, ConfigError
+from gateway.core.clock import make_steady
 from gateway.process.listeners import tune_garbage_collector
+from gateway.process.logs import take_over
 from gateway.process.server import Server
+from gateway.process.signals import stop_only_once
 
 
 class Options(usage.Options):
@@ -24,8 +27,11 @@ class Options(usage.Options):
 def makeService(options: Options) -> IService:
     from twisted.internet import reactor  # not before twistd has chosen one
 
+    make_steady(reactor)
+    stop_only_once(reactor)
     tune_garbage_collector()
     try:
-        return Server(reactor, options["config"] or os.environ.get(VARIABLE) or None)
+        path = options["config"] or os.environ.get(VARIABLE) or None
+        return Server(reactor, path, take_over(getattr(options, "parent", None)))
     except ConfigError as error:
         sys.exit("\n".join(f"gateway: {message}" for message in error.faults))

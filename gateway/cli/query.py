@@ -21,6 +21,7 @@ from gateway.cli.common import (
     say,
 )
 from gateway.client.lines import ask_line, dial
+from gateway.core.clock import make_steady
 from gateway.core.deferreds import within
 from gateway.core.lookup import UnknownName, parse_query
 from gateway.core.search import search
@@ -36,7 +37,7 @@ from gateway.core.values import (
     ResolutionError,
 )
 from gateway.parsing.decoding import Unreadable, read_text
-from gateway.parsing.hosts import check_server
+from gateway.parsing.hosts import LINE_PORT, check_server, split_host
 from gateway.protocol import LookupOptions
 from gateway.service import Application, SharedState
 from gateway.signing.keys import BadKey, read_public_key
@@ -59,6 +60,7 @@ class _Options(Struct):
     """The options of `gateway query`."""
 
     server: str | None
+    tls: bool
     form: str
     trace: bool
     key: str | None
@@ -89,6 +91,7 @@ def _key(_context: click.Context, _option: click.Parameter, name: str | None) ->
 @click.argument("identifiers", metavar="[IDENTIFIER]...", nargs=-1)
 @config_option
 @click.option("--server", metavar="HOST:PORT|URL", callback=_server, help="Start at this server.")
+@click.option("--tls", is_flag=True, help="That server's HOST:PORT speaks TLS.")
 @click.option("--format", "form", type=click.Choice(["text", "json", "xml", "raw"]), default="text")
 @click.option("--trace", is_flag=True, help="Show each hop.")
 @click.option("--verify", "key", metavar="KEY.pem", callback=_key, help="The server's public key.")
@@ -103,6 +106,8 @@ def query(identifiers: tuple[str, ...], config_path: str | None, **chosen: Any) 
     options = _Options(**chosen)
     if options.server is None and options.key:
         raise click.UsageError("--verify checks a server's signature, so it needs --server")
+    if options.tls and "://" in (options.server or "://"):
+        raise click.UsageError("--tls is for --server HOST:PORT; a URL says https: itself")
     if options.server and options.trusted and not options.key:
         raise click.UsageError(
             "--trusted with --server needs the root's key; give it with --verify"
@@ -117,8 +122,14 @@ def query(identifiers: tuple[str, ...], config_path: str | None, **chosen: Any) 
     globalLogBeginner.beginLoggingTo([observer], redirectStandardIO=False)
 
     async def run(reactor: Any) -> None:
+        make_steady(reactor)
         state = SharedState(reactor, config)
-        lookups = _Lookups(state, Application(state, config), options)
+        application = Application(state, config)
+        if options.tls and options.server:
+            application.clients.dialer.use_tls(
+                *split_host(options.server, LINE_PORT), application.trust
+            )
+        lookups = _Lookups(state, application, options)
         if options.server is None:
             state.start()
         worst = FOUND
@@ -134,7 +145,7 @@ def query(identifiers: tuple[str, ...], config_path: str | None, **chosen: Any) 
         except Exception:
             _log.failure("Internal error")
             worst = FAILED
-        state.stop()
+        application.close()
         raise SystemExit(worst)
 
     task.react(lambda reactor: Deferred.fromCoroutine(run(reactor)))

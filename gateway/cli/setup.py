@@ -2,6 +2,7 @@
 
 import os
 import re
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,13 @@ import tomli_w
 from gateway.cli.common import config_option, note, note_missing_registry, open_config, say
 from gateway.config.loading import Config
 from gateway.core.access import hash_token, new_token
-from gateway.process.checks import certificate_errors, registry_errors, settings_errors
+from gateway.process.checks import (
+    certificate_dates,
+    certificate_errors,
+    redis_errors,
+    registry_errors,
+    settings_errors,
+)
 from gateway.service import shown_settings
 from gateway.signing.keys import KEY_TYPES, generate_key
 
@@ -28,6 +35,12 @@ def check(config_path: str | None, show: bool) -> None:
     def errors(config: Config) -> Iterator[str]:
         yield from settings_errors(config)
         yield from certificate_errors(config)
+        for warning in certificate_dates(config, time.time()):
+            if warning.is_invalid:
+                yield warning.text
+            else:
+                note(warning.text)
+        yield from redis_errors(config, note)
         yield from registry_errors(config, note=note)
 
     config = open_config(config_path, secrets=True, more_checks=errors)

@@ -17,6 +17,7 @@ from twisted.internet.protocol import Factory
 from twisted.python.failure import Failure
 from zope.interface import implementer
 
+from gateway.client.tls import ClientTrust, Opener, TlsEndpoint
 from gateway.core.addresses import Address, Networks, may_contact, parse_address
 from gateway.core.values import Fault, ResolutionError
 from gateway.parsing.hosts import join_host
@@ -36,6 +37,17 @@ class Dialer:
         self.reactor = reactor
         self.allowed = allowed
         self._lookups: dict[object, float] = {}  # of learnt names, with when each began
+        self._secured: dict[tuple[str, int], ClientTrust] = {}
+
+    def use_tls(self, host: str, port: int, trust: ClientTrust) -> None:
+        """Whatever is spoken with this server is spoken inside TLS."""
+        self._secured[host, port] = trust
+
+    def opener(self, host: str, port: int, configured: bool, timeout: float = 30) -> Opener:
+        endpoint = self.endpoint(host, port, configured, timeout)
+        if (trust := self._secured.get((host, port))) is None:
+            return endpoint
+        return TlsEndpoint(endpoint, trust, host, join_host(host, port), self.reactor)
 
     def endpoint(self, host: str, port: int, configured: bool, timeout: float = 30) -> "Endpoint":
         """An endpoint whose `connect` fails with ResolutionError."""
@@ -113,6 +125,21 @@ class Endpoint:
         else:
             connecting = fail(net_error.ConnectError())
         return connecting.addErrback(self._explain)
+
+    async def permitted_address(self) -> str:
+        """For a connection that someone else is to make. Raises ResolutionError."""
+        found: list[str] = []
+        if (literal := parse_address(self._host)) is None:
+            receiver = _Addresses(found)
+            done = self._dialer.count_lookup()
+            names = _FilteringReactor(self._dialer.reactor, self._host, self._permits, done)
+            names.resolveHostName(receiver, self._host, self._port)
+            await receiver.complete
+        elif self._permits(literal):
+            found.append(str(literal))
+        if not found:
+            self._explain(Failure(net_error.DNSLookupError()))
+        return min(found, key=lambda address: ":" in address)
 
     def _connect_by_name(self, factory: Any) -> Deferred[Any]:
         try:
@@ -208,3 +235,21 @@ class _FilteringReceiver:
     def resolutionComplete(self) -> None:
         self._done()
         self._receiver.resolutionComplete()
+
+
+@implementer(IResolutionReceiver)
+class _Addresses:
+    """Collects a name's addresses."""
+
+    def __init__(self, found: list[str]) -> None:
+        self.complete: Deferred[None] = Deferred()
+        self._found = found
+
+    def resolutionBegan(self, resolutionInProgress: Any) -> None:
+        pass
+
+    def addressResolved(self, address: Any) -> None:
+        self._found.append(address.host)
+
+    def resolutionComplete(self) -> None:
+        self.complete.callback(None)

@@ -24,8 +24,8 @@ def storable(headers: Mapping[str, str]) -> bool:
     return "*" not in headers.get("vary", "") and not is_private(headers)
 
 
-def expiry(headers: Mapping[str, str], now: float) -> float | None:
-    """When a response received now goes stale; None if it does not say."""
+def expiry(headers: Mapping[str, str], now: float, date: float) -> float | None:
+    """When a response received now, on this date, goes stale; None if it does not say."""
     control = directives(headers)
     if "no-cache" in control or not storable(headers):
         return now
@@ -33,11 +33,11 @@ def expiry(headers: Mapping[str, str], now: float) -> float | None:
     if (lifetime := control.get("s-maxage", control.get("max-age"))) is not None:
         seconds = _seconds(lifetime)
     elif "expires" in headers:
-        seconds = (http_date(headers["expires"]) or 0) - (now if sent is None else sent)
+        seconds = (http_date(headers["expires"]) or 0) - (date if sent is None else sent)
     else:
         return None
     # Date has whole seconds, so up to one of its apparent age is rounding.
-    apparent_age = 0 if sent is None else now - sent - 1
+    apparent_age = 0 if sent is None else date - sent - 1
     return now + max(0, seconds - max(_seconds(headers.get("age", "")), apparent_age))
 
 

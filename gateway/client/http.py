@@ -9,7 +9,6 @@ from msgspec import Struct
 from msgspec.structs import replace
 from treq.client import HTTPClient
 from twisted.internet.defer import CancelledError, Deferred
-from twisted.internet.endpoints import wrapClientTLS
 from twisted.internet.interfaces import IStreamClientEndpoint
 from twisted.web.client import Agent, ResponseFailed
 from twisted.web.iweb import IAgent, IAgentEndpointFactory
@@ -18,9 +17,11 @@ from zope.interface import implementer
 from gateway.client import freshness
 from gateway.client.dialer import Dialer
 from gateway.client.http_body import BoundedBody, too_large
-from gateway.client.tls import ClientTls, ClientTrust
+from gateway.client.proxy import Proxy
+from gateway.client.tls import ClientTrust, Opener, TlsEndpoint
 from gateway.config.settings import Cache
 from gateway.core.budget import Budget
+from gateway.core.clock import skew, wall_time
 from gateway.core.interfaces import ICache
 from gateway.core.messages import CacheEntry
 from gateway.core.values import NEVER, Fault, ResolutionError
@@ -66,9 +67,16 @@ class HttpClient:
     """Fetches documents from upstreams, following redirects and revalidating."""
 
     def __init__(
-        self, dialer: Dialer, trust: ClientTrust, cache: ICache, lifetimes: Cache, limit: int
+        self,
+        dialer: Dialer,
+        trust: ClientTrust,
+        cache: ICache,
+        lifetimes: Cache,
+        limit: int,
+        proxy: Proxy | None,
     ) -> None:
         self._dialer = dialer
+        self._proxy = proxy
         self._trust = trust
         self._cache = cache
         self._lifetimes = lifetimes
@@ -124,6 +132,7 @@ class HttpClient:
 
     def _expiry(self, fetched: Fetched, negative: bool, stated: float) -> float:
         now = self._dialer.reactor.seconds()
+        stated -= skew(self._dialer.reactor)
         said = min(stated, NEVER if fetched.expires is None else fetched.expires)
         if said == NEVER and not negative:
             said = now + self._lifetimes.default_ttl
@@ -155,7 +164,7 @@ class HttpClient:
             fetched = Fetched(200, earlier | fetched.headers, kept.body)
         now = self._dialer.reactor.seconds()
         headers = fetched.headers
-        expires = freshness.expiry(headers, now)
+        expires = freshness.expiry(headers, now, wall_time(self._dialer.reactor))
         if fetched.status == 200 and freshness.storable(headers) and headers.keys() & _VALIDATORS:
             until = min(expires or now, now + self._lifetimes.max_ttl) + _REVALIDATE_FOR
             note = msgspec.json.encode(headers).decode()
@@ -165,10 +174,10 @@ class HttpClient:
     async def _request(
         self, url: str, origin: Origin, headers: dict[str, str], configured: bool
     ) -> Fetched:
-        endpoint: Any = self._dialer.endpoint(origin.host, origin.port, configured)
-        tls = ClientTls(self._trust, origin.host)
+        way = self._proxy.opener if self._proxy else self._dialer.endpoint
+        endpoint: Opener = way(origin.host, origin.port, configured)
         if origin.scheme == "https":
-            endpoint = wrapClientTLS(tls, endpoint)
+            endpoint = TlsEndpoint(endpoint, self._trust, origin.host, url, self._dialer.reactor)
         call = _Call(self._dialer.reactor, endpoint, self._limit + _FRAMING)
         sent: dict[str | bytes, str | bytes] = {"User-Agent": b"identifier-gateway"}
         sent["Host"] = origin.host_header
@@ -191,16 +200,14 @@ class HttpClient:
                 raise too_large(url, self._limit) from None
             raise
         except Exception as error:
-            raise self._explain(error, url, call, tls) from None
+            raise self._explain(error, url, call) from None
         finally:
             call.hang_up()
 
-    def _explain(self, error: Exception, url: str, call: "_Call", tls: ClientTls) -> Exception:
+    def _explain(self, error: Exception, url: str, call: "_Call") -> Exception:
         reasons = getattr(error, "reasons", ())
         if any(reason.check(CancelledError) for reason in reasons):
             return CancelledError()
-        if tls.refusal:
-            return ResolutionError(Fault.NETWORK, f"the certificate of {url} {tls.refusal}")
         if call.overflowed:
             return too_large(url, self._limit)
         if isinstance(error, ValueError):
@@ -214,7 +221,7 @@ class HttpClient:
 class _Call:
     """What treq talks to for one request: one connection, which we can always close."""
 
-    def __init__(self, reactor: Any, endpoint: Any, allowance: int) -> None:
+    def __init__(self, reactor: Any, endpoint: Opener, allowance: int) -> None:
         self._reactor = reactor
         self._endpoint = endpoint
         self._allowance = allowance
@@ -237,9 +244,8 @@ class _Call:
         return self
 
     def connect(self, protocolFactory: Any) -> Deferred[Any]:
-        protocolFactory.noisy = False
-        connecting: Deferred[Any] = self._endpoint.connect(protocolFactory)
-        return connecting.addCallback(self._meter)
+        protocol = protocolFactory.buildProtocol(None)
+        return self._endpoint.open(protocol).addCallback(lambda _: self._meter(protocol))
 
     def hang_up(self) -> None:
         if self._transport is not None:

@@ -8,8 +8,9 @@ from twisted.internet.error import ConnectionDone
 from twisted.internet.protocol import Protocol, connectionDone
 from twisted.python.failure import Failure
 
-from gateway.client.dialer import Dialer, Endpoint
+from gateway.client.dialer import Dialer
 from gateway.client.http_body import too_large
+from gateway.client.tls import Opener
 from gateway.core.values import Fault, ResolutionError
 from gateway.parsing.hosts import LINE_PORT, split_host
 
@@ -42,17 +43,17 @@ class _Collector(Protocol):
             self.received.callback(Received(bytes(self._data), bool(reason.check(ConnectionDone))))
 
 
-def dial(dialer: Dialer, address: str, configured: bool, timeout: float = 30) -> Endpoint:
+def dial(dialer: Dialer, address: str, configured: bool, timeout: float = 30) -> Opener:
     """The endpoint for `host[:port]`. Raises ResolutionError."""
     try:
         host, port = split_host(address, LINE_PORT)
     except ValueError as error:
         raise ResolutionError(Fault.BAD_ANSWER, str(error)) from None
-    return dialer.endpoint(host, port, configured, timeout)
+    return dialer.opener(host, port, configured, timeout)
 
 
 async def ask_line(
-    endpoint: Endpoint,
+    endpoint: Opener,
     address: str,
     line: bytes,
     limit: int,

@@ -4,24 +4,34 @@ import hashlib
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any
-from urllib.parse import unquote, urlsplit
+from urllib.parse import urlsplit
 
 import msgspec
 import txredisapi
+from msgspec.structs import replace
 from twisted.internet.defer import CancelledError, Deferred
 from twisted.internet.task import LoopingCall
 from twisted.logger import Logger
 from zope.interface import implementer
 
 from gateway.client.dialer import Dialer
+from gateway.client.redis_url import REDIS_PORT, opening_commands
+from gateway.client.tls import ClientTrust
 from gateway.core.cache import MemoryCache
+from gateway.core.clock import skew
 from gateway.core.deferreds import within
 from gateway.core.interfaces import ICache
 from gateway.core.messages import CacheEntry
+from gateway.core.metrics import REDIS_UP, Metrics
 from gateway.core.rate import RateLimit
+from gateway.core.text import one_line
 
 _TIMEOUT = 0.5
 _RETRY = 1.0
+_HANDSHAKE = 5.0
+_REPEAT = 300
+_CAUSES = 100
+_DOWN = "Carrying on without Redis"
 _OUTSTANDING = 1000
 _SYNC = 0.2
 _SYNC_CLIENTS = 1000
@@ -47,14 +57,21 @@ _log = Logger()
 class Redis:
     """One connection that is either ready or being remade; commands never wait for it."""
 
-    def __init__(self, dialer: Dialer, url: str) -> None:
+    def __init__(self, dialer: Dialer, url: str, trust: ClientTrust, metrics: Metrics) -> None:
         self.clock = dialer.reactor
+        self._metrics = metrics
+        metrics.keep_watching(REDIS_UP, [""], 0)
         self._dialer = dialer
         self._url = urlsplit(url)
+        self._address = (self._url.hostname or "", self._url.port or REDIS_PORT)
+        if self._url.scheme == "rediss":
+            _ = trust.context  # read the trust store now
+            dialer.use_tls(*self._address, trust)
         self._protocol: Any = None
         self._connecting: Deferred[None] | None = None
         self._outstanding = 0
-        self._complained = False
+        self._is_stopped = False
+        self._complaints: dict[str, float] = {}  # each cause, with when it was last logged
         self._keeper = LoopingCall(self._keep_connected)
         self._keeper.clock = self.clock
 
@@ -62,7 +79,7 @@ class Redis:
         self._keeper.start(_RETRY)
 
     def stop(self) -> None:
-        self._complained = True
+        self._is_stopped = True
         if self._keeper.running:
             self._keeper.stop()
         if self._connecting is not None:
@@ -78,7 +95,7 @@ class Redis:
         try:
             return await self._send(protocol, *words)
         except txredisapi.ResponseError as error:
-            self._complain(error)
+            self._complain("Redis refuses a command", error)
         except (txredisapi.RedisError, TimeoutError) as error:
             if protocol is self._protocol:
                 self._drop(error)
@@ -98,34 +115,42 @@ class Redis:
         return self._connecting
 
     async def _connect(self) -> None:
-        url = self._url
         # Without txredisapi's factory, which makes commands wait for ever while Redis is down.
         protocol = txredisapi.BaseRedisProtocol(charset=None, convertNumbers=False)
-        endpoint = self._dialer.endpoint(url.hostname or "", url.port or 6379, True, _RETRY)
+        opening = self._dialer.opener(*self._address, True, _RETRY).open(protocol)
         try:
-            await endpoint.open(protocol)
-            if url.password:
-                await self._send(protocol, b"AUTH", unquote(url.password).encode())
-            await self._send(protocol, b"SELECT", int(url.path.strip("/") or 0))
+            await within(opening, _HANDSHAKE, self.clock, lambda: TimeoutError("timed out"))
+            for words in (*opening_commands(self._url), (b"GET", b"gateway:1:check")):
+                await self._send(protocol, *words)
         except Exception as error:
             if protocol.transport is not None:
                 protocol.transport.abortConnection()
             if not isinstance(error, CancelledError):
-                self._complain(error)
+                self._complain(_DOWN, error)
             return
-        self._protocol, self._complained = protocol, False
+        self._protocol = protocol
+        self._complaints.clear()
+        self._metrics.set(REDIS_UP, "", 1, self.clock.seconds())
         _log.info("Sharing the cache and the rate limits through Redis.")
 
     def _drop(self, why: object) -> None:
         protocol, self._protocol = self._protocol, None
         if protocol is not None:
-            self._complain(why)
+            self._metrics.set(REDIS_UP, "", 0, self.clock.seconds())
+            self._complain(_DOWN, why)
             protocol.transport.abortConnection()
 
-    def _complain(self, why: object) -> None:
-        if not self._complained:
-            self._complained = True
-            _log.warn("Carrying on without Redis: {why}", why=str(why))
+    def _complain(self, what: str, why: object) -> None:
+        """Each cause is logged, and then again once in a while if it lasts."""
+        if self._is_stopped:
+            return
+        self._metrics.count("redis_errors", "", "")
+        now, cause = self.clock.seconds(), f"{what} {str(why).partition(' ')[0]}"
+        if now >= self._complaints.get(cause, -_REPEAT) + _REPEAT:
+            if len(self._complaints) >= _CAUSES:
+                self._complaints.clear()
+            self._complaints[cause] = now
+            _log.warn("{what}: {why}", what=what, why=one_line(str(why)))
 
 
 @implementer(ICache)
@@ -143,7 +168,8 @@ class SharedCache:
         self._memory.put(key, entry, until)
         milliseconds = int((until - self._redis.clock.seconds()) * 1000)
         if milliseconds > 0:
-            packed = msgspec.msgpack.encode((entry, until))
+            ahead = skew(self._redis.clock)  # other nodes understand dates only
+            packed = msgspec.msgpack.encode((_shifted(entry, ahead), until + ahead))
             Deferred.fromCoroutine(
                 self._redis.command(b"SET", _name(key), packed, b"PX", milliseconds)
             )
@@ -157,7 +183,9 @@ class SharedCache:
             entry, until = msgspec.msgpack.decode(packed or b"", type=tuple[CacheEntry, float])
         except (msgspec.MsgspecError, ValueError, TypeError):
             return local
-        self._memory.put(key, entry, until)
+        ahead = skew(self._redis.clock)
+        entry = _shifted(entry, -ahead)
+        self._memory.put(key, entry, until - ahead)
         return entry
 
 
@@ -194,6 +222,10 @@ class SharedLimits:
         now = self._redis.clock.seconds()
         for client, level in zip(used, levels or (), strict=False):
             limit.lower(client, now, float(level))
+
+
+def _shifted(entry: CacheEntry, seconds: float) -> CacheEntry:
+    return replace(entry, expires=entry.expires + seconds, fetched=entry.fetched + seconds)
 
 
 def _name(key: bytes) -> bytes:

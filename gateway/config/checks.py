@@ -7,6 +7,7 @@ from ipaddress import ip_network
 from urllib.parse import urlsplit
 
 from gateway.config.settings import Settings
+from gateway.core.addresses import parse_address
 from gateway.parsing.hosts import origin_of
 
 READER_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
@@ -15,6 +16,10 @@ _USER_NAME = re.compile(r"\w[\w.@-]{0,63}")
 _TOKEN_HASH = re.compile(r"sha256:[0-9a-fA-F]{64}")
 # Endpoints that are a bare socket, which is all that can be handed to a worker.
 _BARE_ENDPOINTS = ("tcp:", "tcp6:", "unix:", "systemd:")
+_WITHOUT_TLS = {"https": "http"}
+_HOST_AND_PORT = re.compile(
+    r"(?:(?:(?:tcp|https?)://|tcp:)?(localhost|[0-9]+(?:\.[0-9]+){3}|\[[0-9a-f:]+\]):|:)?([0-9]+)/?"
+)
 
 
 def is_postgres(database: str) -> bool:
@@ -30,9 +35,15 @@ def contradictions(settings: Settings, listener_kinds: Sequence[str]) -> Iterato
     yield from check_each(
         "registry.database", filter(None, [settings.registry.database]), _database
     )
+    yield from check_each("upstream.proxy", filter(None, [settings.upstream.proxy]), _proxy_url)
+    yield from check_each("upstream.no_proxy", settings.upstream.no_proxy, _domain_or_network)
     yield from _listeners(settings, listener_kinds)
     yield from _readers(settings)
     yield from _users(settings)
+
+
+def is_bare_address(endpoint: str) -> bool:
+    return bool(_HOST_AND_PORT.fullmatch(endpoint))
 
 
 def _listeners(settings: Settings, kinds: Sequence[str]) -> Iterator[str]:
@@ -41,15 +52,27 @@ def _listeners(settings: Settings, kinds: Sequence[str]) -> Iterator[str]:
     endpoints = [listener.endpoint for listener in settings.listener]
     for number, listener in enumerate(settings.listener, 1):
         place = f"listener[{number}]"
-        if listener.protocol not in kinds:
+        if plain := _WITHOUT_TLS.get(listener.protocol):
+            yield f'{place}.protocol: write protocol = "{plain}" and tls = true'
+        elif listener.protocol not in kinds:
             yield f"{place}.protocol: {listener.protocol!r} is not one of {', '.join(kinds)}"
         if listener.tls and not settings.tls.certificate:
             yield f"{place}.tls: needs a [[tls.certificate]]"
+        if bare := _HOST_AND_PORT.fullmatch(listener.endpoint):
+            yield f"{place}.endpoint: write endpoint = '{_as_endpoint(bare[1] or '', bare[2])}'"
         any_port = re.match(r"\w+:(port=)?0(:|$)", listener.endpoint)
         if listener.endpoint in endpoints[: number - 1] and not any_port:
             yield f"{place}.endpoint: {listener.endpoint} is used twice"
         if settings.workers > 1 and not listener.endpoint.startswith(_BARE_ENDPOINTS):
             yield f"{place}.endpoint: with workers, use one of {' '.join(_BARE_ENDPOINTS)}"
+
+
+def _as_endpoint(host: str, port: str) -> str:
+    host = "127.0.0.1" if host == "localhost" else host.strip("[]")
+    interface = (
+        ":interface=" + host.replace(":", "\\:") if host not in ("", "0.0.0.0", "::") else ""
+    )
+    return f"{'tcp6' if ':' in host else 'tcp'}:{port}{interface}"
 
 
 def _readers(settings: Settings) -> Iterator[str]:
@@ -102,11 +125,36 @@ def _base_url(url: str) -> None:
 
 def _redis_url(url: str) -> None:
     parts = urlsplit(url)
-    if parts.scheme != "redis" or not parts.hostname or not re.fullmatch(r"/?[0-9]*", parts.path):
-        raise ValueError("expected redis://[:password@]host[:port][/database]")
-    if parts.port == 0 or parts.username:
-        raise ValueError("it cannot have port 0 or a user name")
+    is_valid = parts.scheme in ("redis", "rediss") and re.fullmatch(r"/?[0-9]*", parts.path)
+    if not (is_valid and parts.hostname) or _port(url) == 0:
+        raise ValueError("expected redis[s]://[[user]:password@]host[:port][/database]")
     _needs("txredisapi", "redis")
+
+
+def _proxy_url(url: str) -> None:
+    parts = urlsplit(url)
+    if (
+        parts.scheme != "http"
+        or not parts.hostname
+        or _port(url) == 0
+        or parts.path not in ("", "/")
+    ):
+        raise ValueError("expected http://[user:password@]host[:port]")
+
+
+def _port(url: str) -> int | None:
+    """0 if it is none. Python's own message would quote it, and it may be part of a password."""
+    try:
+        return urlsplit(url).port
+    except ValueError:
+        return 0
+
+
+def _domain_or_network(text: str) -> None:
+    if parse_address(text.partition("/")[0]):
+        ip_network(text)
+    elif not re.fullmatch(r"\.?[A-Za-z0-9_-]+(\.[A-Za-z0-9_-]+)*\.?", text):
+        raise ValueError(f"{text!r} is not a domain or a network")
 
 
 def _database(database: str) -> None:

@@ -10,6 +10,7 @@ from cryptography.hazmat.primitives.serialization import load_pem_private_key
 from msgspec import Struct, convert, defstruct, field, structs, to_builtins
 
 from gateway.config.checks import contradictions, is_postgres
+from gateway.config.secrets import fill_in
 from gateway.config.settings import DEFAULT_DATABASE, HTTP_PORTS, Settings
 from gateway.parsing.decoding import Unreadable, read_text
 from gateway.parsing.toml import parse_toml
@@ -91,7 +92,10 @@ def read_config(
     errors: list[str] = []
     file = None if path is None else Path(path).absolute()
     folder = Path.cwd() if file is None else file.parent
-    settings, tables = _build_settings({} if file is None else _parse(file), protocols, errors)
+    data = {} if file is None else fill_in(_parse(file), folder, errors)
+    if errors:
+        raise ConfigError([f"{path}: {message}" for message in errors])
+    settings, tables = _build_settings(data, protocols, errors)
     database = settings.registry.database or DEFAULT_DATABASE
     config = Config(
         settings,

@@ -79,6 +79,8 @@ class Upstream(Struct, frozen=True):
     allow: tuple[str, ...] = ()
     ca_file: str | None = None
     rest: Lifetime = 30
+    proxy: str | None = None
+    no_proxy: tuple[str, ...] = ()
 
 
 class Limits(Struct, frozen=True):

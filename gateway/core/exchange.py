@@ -16,6 +16,7 @@ from gateway.core.failover import Failover
 from gateway.core.interfaces import ICache, IUpstream
 from gateway.core.messages import Answer, CacheEntry, Question, Reply
 from gateway.core.metrics import Metrics
+from gateway.core.purges import Purges
 from gateway.core.values import NEVER, Fault, Hop, ResolutionError
 
 
@@ -51,8 +52,10 @@ class Exchange:
         cache: ICache,
         metrics: Metrics,
         rest: float,
+        purges: Purges,
         identity: bytes | None = None,
     ) -> None:
+        self._purges = purges
         self._identity = identity
         self._clock = clock
         self._upstreams = upstreams
@@ -97,6 +100,9 @@ class Exchange:
             entry = await self._cached(question, end)
             if entry is None or entry.expires + grace <= self._clock.seconds():
                 break
+            if self._purges.times:
+                if self._purges.covers(question.namespace, question.steps[:end], entry.fetched):
+                    break
             entries.append(entry)
             if entry.negative:
                 break
@@ -124,7 +130,9 @@ class Exchange:
         for end, given in zip(ends, reply.entries, strict=False):
             # A step must not outlive the delegation that it was reached through.
             expires = min(expires, given.expires)
-            entry = replace(given, expires=expires)
+            entry = replace(
+                given, expires=expires, fetched=self._purges.stamp(self._clock.seconds())
+            )
             if expires <= self._clock.seconds():
                 return
             steps = question.written_steps if entry.negative else question.steps

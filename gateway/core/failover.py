@@ -14,7 +14,7 @@ from gateway.core.cache import BoundedStore
 from gateway.core.deferreds import before
 from gateway.core.interfaces import IUpstream
 from gateway.core.messages import Delegation, Question, Reply
-from gateway.core.metrics import Metrics
+from gateway.core.metrics import BACKEND_UP, Metrics
 from gateway.core.values import Fault, Hop, Paused, Problem, Refused, ResolutionError
 
 _RESTING_BYTES = 1 << 20
@@ -81,6 +81,10 @@ class Failover:
                 raise
             except ResolutionError as error:
                 self._note(question, budget, address, started, error.problem)
+                if error.problem.fault is not Fault.LIMIT:
+                    # An error with a code of the protocol's own shows that the server is there.
+                    is_up = error.problem.code is not None and not isinstance(error, Refused)
+                    self._metrics.set(BACKEND_UP, address, is_up, self._clock.seconds())
                 if error.problem.fault is Fault.LIMIT or _fault_further_on(budget):
                     raise
                 if isinstance(error, Refused):
@@ -89,6 +93,7 @@ class Failover:
                     self._put_to_rest(address)
                 failures.append(error)
                 continue
+            self._metrics.set(BACKEND_UP, address, 1, self._clock.seconds())
             private = any(entry.private for entry in reply.entries)
             answer = replace(reply.answer, gave_up=_fault_further_on(budget), private=private)
             reply = replace(reply, answer=answer)

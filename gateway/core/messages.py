@@ -80,6 +80,7 @@ class CacheEntry(Struct, frozen=True, array_like=True):
     negative: bool = False
     note: str = ""  # whatever else the client needs in order to read the body
     private: bool = False  # the upstream has forbidden shared caches to keep it
+    fetched: float = 0
 
 
 class Answer(Struct, frozen=True):

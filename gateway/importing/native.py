@@ -2,13 +2,16 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
 from zope.interface import implementer
 
 from gateway.importing.json_values import json_values
 from gateway.importing.source import Entry, IImporter, Source
+from gateway.parsing.decoding import Unreadable, read_text
 from gateway.parsing.toml import parse_toml
+from gateway.signing.keys import read_public_key
 
 _QUOTED = r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*')"""
 _TABLE = re.compile(rf"^[ \t]*+\[\[?[ \t]*+{_QUOTED}", re.MULTILINE)
@@ -66,9 +69,27 @@ class JsonLinesImporter:
 def _entries(source: Source, document: dict[str, Any], lines: dict[str, int]) -> Iterator[Entry]:
     for identifier, fields in document.items():
         if isinstance(fields, dict):
-            yield Entry(identifier, fields, lines.get(identifier))
+            try:
+                yield Entry(
+                    identifier, _with_keys(fields, source.path.parent), lines.get(identifier)
+                )
+            except ValueError as error:
+                source.fault(f"{identifier}: {error}", lines.get(identifier))
         else:
             source.fault(f'{identifier} stands outside any record; start one as ["oid:2.999"]')
+
+
+def _with_keys(fields: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """A public key may be given as `{ file = "NAME" }`. Raises ValueError."""
+    for table, name in ((fields, "oidip-pubkey"), (fields.get("authority"), "public-key")):
+        match table:
+            case dict() if isinstance(given := table.get(name), dict) and list(given) == ["file"]:
+                try:
+                    table[name] = read_public_key(read_text(folder / str(given["file"]))).text
+                except (OSError, Unreadable, ValueError) as error:
+                    why = getattr(error, "strerror", error)
+                    raise ValueError(f"{name}: cannot use {given['file']}: {why}") from None
+    return fields
 
 
 def _table_starts(text: str) -> list[tuple[str, int, int]]:

@@ -1,6 +1,6 @@
-"""/healthz, /readyz and /metrics."""
+"""/healthz, /readyz, /metrics and /purge."""
 
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 
 from gateway.core.budget import Budget
 from gateway.core.responses import Response
@@ -14,14 +14,28 @@ class AdminRoute(PlainRoute):
     """The route of the admin listener."""
 
     name = "admin"
+    methods: Sequence[str] = ("GET", "HEAD", "POST")
 
-    def __init__(self, measurements: Callable[[], Awaitable[list[Measurements]]]) -> None:
+    def __init__(
+        self,
+        measurements: Callable[[], Awaitable[list[Measurements]]],
+        purge: Callable[[str], None],
+    ) -> None:
+        self._purge = purge
         self._measurements = measurements
 
     def claims(self, request: HttpRequest) -> bool:
         return True
 
     async def respond(self, request: HttpRequest, budget: Budget) -> Response:
+        if (request.path == "/purge") != (request.method == "POST"):
+            return self.refusal(request, 405, "use POST for /purge, and GET for the rest")
+        if request.path == "/purge":
+            if not (text := request.parameters().get("q", "").strip()):
+                return self.refusal(request, 400, "give the identifier or the query as q")
+            self._purge(text)
+            await self._measurements()  # by then the workers have done it too
+            return http_response(200, TEXT, b"purged\n")
         if request.path == "/healthz":
             return http_response(200, TEXT, b"ok\n")
         if request.path == "/metrics":
@@ -31,4 +45,6 @@ class AdminRoute(PlainRoute):
             if errors:
                 return self.refusal(request, 503, "\n".join(sorted(errors)))
             return http_response(200, TEXT, b"ready\n")
-        return self.refusal(request, 404, "the routes here are /healthz, /readyz and /metrics")
+        return self.refusal(
+            request, 404, "the routes here are /healthz, /readyz, /metrics and /purge"
+        )

@@ -1,10 +1,17 @@
 """Checks of a configuration that need the real parts."""
 
+import socket
+import ssl
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import urlsplit
 
-from gateway.config.checks import is_postgres
+from cryptography import x509
+
+from gateway.client.redis_url import REDIS_PORT, opening_commands
+from gateway.config.checks import is_bare_address, is_postgres
 from gateway.config.loading import Config, ConfigError
 from gateway.core.text import one_line
 from gateway.registry.database import Database, RegistryError
@@ -14,6 +21,9 @@ from gateway.registry.schema import FORMAT, NoTables, format_of
 from gateway.server.binding import parse_endpoint
 from gateway.server.tls import ServerCertificates
 from gateway.service import load_namespaces
+
+_SOON = 14 * 86400
+_REDIS_TIMEOUT = 3
 
 
 def start_up_errors(config: Config) -> Iterator[str]:
@@ -26,7 +36,7 @@ def start_up_errors(config: Config) -> Iterator[str]:
 def settings_errors(config: Config) -> Iterator[str]:
     for number, listener in enumerate(config.settings.listener, 1):
         # Such a socket exists only when systemd starts us.
-        if not listener.endpoint.startswith("systemd:"):
+        if not (listener.endpoint.startswith("systemd:") or is_bare_address(listener.endpoint)):
             try:
                 parse_endpoint(None, listener)
             except ConfigError as error:
@@ -43,6 +53,57 @@ def certificate_errors(config: Config) -> Iterator[str]:
         ServerCertificates(config.certificates)
     except ConfigError as error:
         yield from error.faults
+
+
+class DateWarning(NamedTuple):
+    """What is amiss with the dates of a certificate."""
+
+    text: str
+    is_invalid: bool  # else it soon will be
+
+
+def certificate_dates(config: Config, now: float) -> Iterator[DateWarning]:
+    for named, pair in zip(config.settings.tls.certificate, config.certificates, strict=False):
+        leaf = x509.load_pem_x509_certificates(pair.chain)[0]
+        first, last = leaf.not_valid_before_utc, leaf.not_valid_after_utc
+        place = f"tls.certificate: {named.chain}"
+        if now < first.timestamp():
+            yield DateWarning(f"{place} is not valid before {first:%F %R} UTC", True)
+        elif now > last.timestamp():
+            yield DateWarning(f"{place} expired on {last:%F %R} UTC", True)
+        elif last.timestamp() - now < min(_SOON, (last - first).total_seconds() / 4):
+            yield DateWarning(f"{place} expires on {last:%F %R} UTC", False)
+
+
+def redis_errors(config: Config, note: Callable[[str], None]) -> Iterator[str]:
+    """A gateway works without Redis, so one that cannot be reached is only noted."""
+    url = urlsplit(config.settings.cache.redis or "")
+    try:
+        if not url.hostname or url.scheme not in ("redis", "rediss"):
+            return
+        with ExitStack() as stack:
+            address = (url.hostname, url.port or REDIS_PORT)
+            connection = stack.enter_context(socket.create_connection(address, _REDIS_TIMEOUT))
+            if url.scheme == "rediss":
+                trusted = config.trusted_cas.decode() if config.trusted_cas else None
+                context = ssl.create_default_context(cadata=trusted)
+                connection = stack.enter_context(
+                    context.wrap_socket(connection, server_hostname=url.hostname)
+                )
+            replies = stack.enter_context(connection.makefile("rb"))
+            for words in (*opening_commands(url), (b"GET", b"gateway:1:check")):
+                parts = (b"$%d\r\n%b\r\n" % (len(word), word) for word in words)
+                connection.sendall(b"*%d\r\n%b" % (len(words), b"".join(parts)))
+                if not (reply := replies.readline(1000)).startswith((b"+", b"$")):
+                    said = one_line(reply.decode(errors="replace").strip("-\r\n")) or "it hung up"
+                    yield f"cache.redis: Redis refuses: {said}"
+                    return
+    except ssl.SSLError as error:
+        yield f"cache.redis: TLS fails: {getattr(error, 'verify_message', error.reason)}"
+    except OSError as error:
+        note(f"Redis cannot be reached ({error.strerror or error}); the gateway works without it.")
+    except ValueError:
+        return  # a malformed URL has been reported
 
 
 def registry_errors(

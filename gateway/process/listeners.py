@@ -9,6 +9,7 @@ from twisted.internet.defer import Deferred
 
 from gateway.config.loading import Config, KeyPair
 from gateway.config.settings import Listener
+from gateway.core.metrics import Gauge
 from gateway.process.report import Measurements
 from gateway.server.binding import layered
 from gateway.server.http.connection import HttpFactory
@@ -66,10 +67,12 @@ class Listeners:
 
     def measurements(self) -> Measurements:
         state = self.state
-        gauges = {
-            "connections": len(self.limiter),
-            "cache_bytes": state.responses.store.size + state.memory.store.size,
-        }
+        gauges = [
+            Gauge("connections", "", len(self.limiter)),
+            Gauge("cache_bytes", "", state.responses.store.size + state.memory.store.size),
+            Gauge("workers", "", 0),
+            *(gauge._replace(value=float(gauge.value)) for gauge in state.metrics.states.values()),
+        ]
         totals = list(state.metrics.totals.items())
         return Measurements(totals, gauges, list(state.registry.errors()))
 

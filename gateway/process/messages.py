@@ -25,6 +25,12 @@ class Renew(Struct, tag=True):
     certificates: tuple[KeyPair, ...]
 
 
+class Purge(Struct, tag=True):
+    """Tells a worker to drop what it has cached about this."""
+
+    text: str
+
+
 class Stop(Struct, tag=True):
     """Tells a worker to finish its answers and exit."""
 
@@ -45,7 +51,7 @@ class Logged(Struct, tag=True):
     events: list[tuple[str, str, str]]  # level, namespace, text
 
 
-Message = Configure | Renew | Stop | AskMeasurements | Report | Logged
+Message = Configure | Renew | Purge | Stop | AskMeasurements | Report | Logged
 
 _decode = msgspec.msgpack.Decoder(Message).decode
 

@@ -13,22 +13,46 @@ from prometheus_client.core import (
 )
 from prometheus_client.registry import Collector
 
-from gateway.core.metrics import BUCKET_LABELS, Series
+from gateway.core.metrics import BACKEND_UP, BUCKET_LABELS, REDIS_UP, Gauge, Series
 
 _COUNTERS = {
     "queries": ("Queries answered.", ("protocol", "result")),
     "cache_lookups": ("Lookups in the caches.", ("cache", "result")),
     "upstream_requests": ("Questions put to an upstream address.", ("namespace", "result")),
     "reloads": ("Reloads of the settings or certificates.", ("of", "result")),
+    "log_lines_dropped": ("Lines that the log could not take.", ()),
+    "redis_errors": ("Commands and connections to Redis that failed.", ()),
+    "worker_restarts": ("Workers that have ended unasked.", ()),
 }
+DROPPED: Series = ("log_lines_dropped", "", "")
+# So that an alert on their increase also sees the first.
+_FROM_THE_START: list[Series] = [
+    *((name, "", "") for name, (_, labels) in _COUNTERS.items() if not labels),
+    *(
+        ("reloads", of, result)
+        for of in ("settings", "certificates")
+        for result in ("ok", "refused")
+    ),
+    *(
+        ("cache_lookups", of, result)
+        for of in ("answers", "upstream")
+        for result in ("hit", "miss")
+    ),
+]
 _HISTOGRAMS = {
     "query_seconds": ("Time from a query to its answer.", "protocol"),
     "upstream_seconds": ("Time that an upstream address took.", "namespace"),
 }
 _GAUGES = {
-    "connections": "Open client connections.",
-    "cache_bytes": "Memory that the caches hold.",
-    "workers": "Worker processes that are running.",
+    "connections": ("Open client connections.", ()),
+    "cache_bytes": ("Memory that the caches hold.", ()),
+    "workers": ("Worker processes that are running.", ()),
+    "records": ("Records that are served, protected ones too.", ("namespace",)),
+    "last_change_timestamp_seconds": ("When the registry was last changed.", ()),
+    "registry_up": ("Whether the registry can be read.", ()),
+    BACKEND_UP: ("Whether a backend's address answered when it was last asked.", ("address",)),
+    REDIS_UP: ("Whether Redis is connected.", ()),
+    "certificate_expiry_timestamp_seconds": ("When a certificate expires.", ("certificate",)),
 }
 
 
@@ -36,7 +60,7 @@ class Measurements(Struct):
     """One process's metrics and readiness at one moment."""
 
     totals: list[tuple[Series, float]] = []
-    gauges: dict[str, int] = {}
+    gauges: list[Gauge] = []
     errors: list[str] = []  # why the process is not ready
 
 
@@ -62,12 +86,12 @@ class _Sum(Collector):
         self._measurements = measurements
 
     def collect(self) -> Iterator[Metric]:
-        totals = add_up(self._measurements)
+        totals = {**dict.fromkeys(_FROM_THE_START, 0.0), **add_up(self._measurements)}
         for name, (text, labels) in _COUNTERS.items():
             counter = CounterMetricFamily(f"gateway_{name}", text, labels=labels)
-            for (metric, *values), total in sorted(totals.items()):
+            for (metric, *given), total in sorted(totals.items()):
                 if metric == name:
-                    counter.add_metric(values, total)
+                    counter.add_metric(given[: len(labels)], total)
             yield counter
         for name, (text, label) in _HISTOGRAMS.items():
             histogram = HistogramMetricFamily(f"gateway_{name}", text, labels=[label])
@@ -78,6 +102,13 @@ class _Sum(Collector):
                     buckets.append((bound, count))
                 histogram.add_metric([subject], buckets, totals[name, subject, "sum"])
             yield histogram
-        for name, text in _GAUGES.items():
-            value = sum(each.gauges.get(name, 0) for each in self._measurements)
-            yield GaugeMetricFamily(f"gateway_{name}", text, value)
+        values: dict[tuple[str, str], float] = defaultdict(float)
+        gauges = (gauge for each in self._measurements for gauge in each.gauges)
+        for metric, subject, value, when in sorted(gauges, key=lambda gauge: gauge.when):
+            values[metric, subject] = value + values[metric, subject] * (not when)
+        for name, (text, labels) in _GAUGES.items():
+            family = GaugeMetricFamily(f"gateway_{name}", text, labels=labels)
+            for (metric, subject), value in sorted(values.items()):
+                if metric == name:
+                    family.add_metric([subject][: len(labels)], value)
+            yield family

@@ -8,18 +8,22 @@ from msgspec.structs import replace
 from twisted.application.service import Service
 from twisted.internet.defer import Deferred, maybeDeferred
 from twisted.internet.task import LoopingCall
-from twisted.logger import Logger
+from twisted.logger import ILogObserver, Logger
 from twisted.python.failure import Failure
 
 from gateway.config.loading import ConfigError, unused_file_notice
 from gateway.config.settings import Limits, Listener
+from gateway.core.clock import wall_time
 from gateway.parsing.hosts import join_host
 from gateway.process.admin import AdminRoute
-from gateway.process.checks import start_up_errors
+from gateway.process.checks import certificate_dates, start_up_errors
+from gateway.process.gauges import certificate_gauges, registry_gauges
 from gateway.process.listeners import Listeners
-from gateway.process.messages import Renew
+from gateway.process.logs import Log
+from gateway.process.messages import Purge, Renew
+from gateway.process.notify import Notifier
 from gateway.process.reloading import CertificateWatch, reloaded
-from gateway.process.report import Measurements
+from gateway.process.report import DROPPED, Measurements
 from gateway.process.workers import Workers
 from gateway.registry.location import is_missing
 from gateway.server.binding import Bound, listen
@@ -38,10 +42,17 @@ _log = Logger(namespace="gateway")
 class Server(Service):
     """Binds when it is made: twistd is then still privileged, and still has its terminal."""
 
-    def __init__(self, reactor: Any, config_path: str | None) -> None:
+    def __init__(self, reactor: Any, config_path: str | None, log: Log | None = None) -> None:
         self._reactor = reactor
+        self._log = log
+        # Before any port is open, since by default these signals kill.
+        signal.signal(signal.SIGHUP, lambda *_: reactor.callFromThread(self.reload))
+        signal.signal(signal.SIGUSR1, lambda *_: reactor.callFromThread(self._reopen_log))
+        self._notifier = Notifier(reactor)
         self._config = config = load_config(config_path, more_checks=start_up_errors)
         self._listeners = Listeners(reactor, config)
+        if log is not None and log.write_query is not None:
+            self._listeners.state.log_query = log.write_query
         self._admin_limiter = ConnectionLimiter(reactor, _ADMIN_LIMITS)
         self.bound: list[Bound] = []
         self._bind_all()
@@ -52,7 +63,9 @@ class Server(Service):
             public = [each for each in self.bound if each.listener.protocol != "admin"]
             for each in public:
                 each.port.stopReading()
-            self._workers = Workers(reactor, public, self._base_url)
+            self._workers = Workers(
+                reactor, public, self._base_url, self._listeners.state.log_query
+            )
             self._workers.configure(config)
         self._certificates = CertificateWatch(lambda: self._config)
         self._watch = LoopingCall(self._renew)
@@ -62,6 +75,11 @@ class Server(Service):
     def __getstate__(self) -> dict[str, Any]:
         """twistd would pickle the service at shutdown, keys and all."""
         return {}
+
+    def setServiceParent(self, parent: Any) -> None:
+        super().setServiceParent(parent)
+        if self._log is not None and self._log.observer is not None:
+            parent.setComponent(ILogObserver, self._log.observer)
 
     def privilegedStartService(self) -> None:
         """Open the registry after any fork, but before --uid may take the right away."""
@@ -76,10 +94,11 @@ class Server(Service):
         self._watch.start(_WATCH_CERTIFICATES, now=False)
         if self._workers is not None:
             self._workers.start()
-        self._hang_up = signal.signal(
-            signal.SIGHUP, lambda *_: self._reactor.callFromThread(self.reload)
-        )
         self._announce()
+        self._notifier.start()
+        if self._log is not None:
+            self._log.sink.start()
+            self._reactor.addSystemEventTrigger("after", "shutdown", self._log.sink.finish)
 
     def stopService(self) -> Deferred[None]:
         super().stopService()
@@ -88,6 +107,7 @@ class Server(Service):
     def reload(self) -> None:
         if not self.running:
             return
+        self._reopen_log()
         try:
             config = reloaded(self._config)
             self._listeners.configure(config, self._base_url)
@@ -99,6 +119,15 @@ class Server(Service):
             self._workers.configure(config)
         self._listeners.state.metrics.count("reloads", "settings", "ok")
         _log.info("Reloaded the settings.")
+
+    def _reopen_log(self) -> None:
+        if self._log is not None:
+            self._log.sink.reopen()
+
+    def _purge(self, text: str) -> None:
+        self._listeners.application.purge(text)
+        if self._workers is not None:
+            self._workers.configure(self._config, Purge(text))
 
     def _renew(self) -> None:
         try:
@@ -122,6 +151,7 @@ class Server(Service):
 
     async def _stop(self) -> None:
         self._watch.stop()
+        self._notifier.send("STOPPING=1")
         if self._workers is not None:
             await self._workers.stop_accepting()
         await self._close(admin=False)
@@ -130,7 +160,7 @@ class Server(Service):
         await self._listeners.stop()
         await self._close(admin=True)
         await self._admin_limiter.drain()
-        signal.signal(signal.SIGHUP, self._hang_up)
+        self._notifier.stop()
 
     async def _close(self, admin: bool) -> None:
         for each in self.bound:
@@ -160,7 +190,7 @@ class Server(Service):
     def _factory(self, listener: Listener) -> Any:
         if listener.protocol != "admin":
             return self._listeners.factory(listener)
-        routes = [AdminRoute(self._measurements)]
+        routes = [AdminRoute(self._measurements, self._purge)]
         admin = HttpFactory(
             self._admin_limiter,
             lambda: Router(self._listeners.application.pipeline, routes, limited=False),
@@ -169,6 +199,11 @@ class Server(Service):
 
     async def _measurements(self) -> list[Measurements]:
         own = self._listeners.measurements()
+        own.gauges += [
+            *certificate_gauges(self._config),
+            *await registry_gauges(self._listeners.state),
+        ]
+        own.totals.append((DROPPED, self._log.sink.dropped if self._log else 0))
         if not self.running:
             own.errors.append("shutting down")
         return [own, *(await self._workers.measurements() if self._workers else ())]
@@ -190,6 +225,8 @@ class Server(Service):
                 address=each.address,
                 layers=layers,
             )
+        for warning in certificate_dates(config, wall_time(self._reactor)):
+            _log.warn("{text}", text=warning.text)
         if notice := unused_file_notice(config.path):
             _log.warn("{notice}", notice=notice)
         if is_missing(config.database):

@@ -2,6 +2,7 @@
 
 import os
 import signal
+from functools import partial
 from typing import Any
 
 from twisted.internet import stdio
@@ -10,6 +11,7 @@ from twisted.internet.interfaces import IHalfCloseableProtocol
 from twisted.logger import LogLevel, eventAsText, globalLogBeginner
 from zope.interface import implementer
 
+from gateway.core.clock import make_steady
 from gateway.process.listeners import Listeners, tune_garbage_collector
 from gateway.process.messages import (
     AskMeasurements,
@@ -17,10 +19,14 @@ from gateway.process.messages import (
     Configure,
     Logged,
     Message,
+    Purge,
     Renew,
     Report,
     Stop,
 )
+from gateway.process.report import DROPPED
+from gateway.process.signals import stop_only_once
+from gateway.server.pipeline import QUERY_LOG
 
 _LOG_BATCH = 0.05
 _LOG_BACKLOG = 10_000
@@ -58,11 +64,16 @@ class _Worker(Channel):
         """The parent owns the log."""
         if event.get("log_level", LogLevel.debug) < LogLevel.info:
             return
+        text = eventAsText(event, includeTimestamp=False, includeSystem=False)
+        self._queue(event["log_level"].name, event.get("log_namespace", ""), text)
+
+    def _queue(self, level: str, namespace: str, text: str) -> None:
         if len(self._events) >= _LOG_BACKLOG:
             self._dropped += 1
+            if self._listeners is not None:
+                self._listeners.state.metrics.count(*DROPPED)
             return
-        text = eventAsText(event, includeTimestamp=False, includeSystem=False)
-        self._events.append((event["log_level"].name, event.get("log_namespace", ""), text))
+        self._events.append((level, namespace, text))
         if len(self._events) == 1:
             self._reactor.callFromThread(self._reactor.callLater, _LOG_BATCH, self._flush)
 
@@ -93,11 +104,14 @@ class _Worker(Channel):
                 os.kill(os.getpid(), signal.SIGTERM)
         elif self._listeners is not None and isinstance(message, Renew):
             self._listeners.renew(message.certificates)
+        elif self._listeners is not None and isinstance(message, Purge):
+            self._listeners.application.purge(message.text)
         elif self._listeners is not None and isinstance(message, AskMeasurements):
             self.send(Report(self._listeners.measurements()))
 
     def _configure(self, message: Configure) -> None:
         listeners = self._listeners or Listeners(self._reactor, message.config)
+        listeners.state.log_query = partial(self._queue, "info", QUERY_LOG)
         listeners.configure(message.config, message.base_url)
         if self._listeners is None:
             self._listeners = listeners
@@ -134,6 +148,9 @@ def main() -> None:
     # A terminal sends these to the whole group, but only the parent acts on them.
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGUSR1, signal.SIG_IGN)
+    make_steady(reactor)
+    stop_only_once(reactor)
     # Keep the link to ourselves, so that a plugin's print() cannot garble it.
     to_parent = os.dup(1)
     os.dup2(2, 1)

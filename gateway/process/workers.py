@@ -3,7 +3,7 @@
 import os
 import sys
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -15,6 +15,7 @@ from twisted.logger import Logger, LogLevel
 from twisted.python.failure import Failure
 
 from gateway.config.loading import Config
+from gateway.core.metrics import Gauge
 from gateway.core.text import one_line
 from gateway.process.messages import (
     AskMeasurements,
@@ -27,6 +28,7 @@ from gateway.process.messages import (
 )
 from gateway.process.report import Measurements, add_up
 from gateway.server.binding import Bound
+from gateway.server.pipeline import QUERY_LOG
 
 _FIRST_SOCKET = 3
 _CHECK = 1.0
@@ -34,6 +36,9 @@ _CHECK = 1.0
 _SILENCE = 3.0
 _UNANSWERED_CHECKS = 60
 _KILL_MARGIN = 2
+# Each time that a worker dies younger than this, the wait for the next one doubles.
+_SETTLED = 30
+_LONGEST_WAIT = 60
 
 _log = Logger()
 
@@ -43,9 +48,11 @@ class _Child(ProcessProtocol):
 
     transport: Any
 
-    def __init__(self, clock: Any) -> None:
+    def __init__(self, clock: Any, log_query: Callable[[str], None]) -> None:
         self._clock = clock
-        self.last_heard: float = clock.seconds()
+        self._log_query = log_query
+        self.started: float = clock.seconds()
+        self.last_heard = self.started
         self.channel = Channel(self._received)
         self.measurements: Measurements | None = None
         self.ended: Deferred[str] = Deferred()
@@ -83,13 +90,25 @@ class _Child(ProcessProtocol):
             self.asked.popleft().callback(None)
         elif isinstance(message, Logged):
             for level, namespace, text in message.events:
-                Logger(namespace).emit(LogLevel.levelWithName(level), "{text}", text=text)
+                if namespace == QUERY_LOG:
+                    self._log_query(text)
+                else:
+                    Logger(namespace).emit(LogLevel.levelWithName(level), "{text}", text=text)
 
 
 class Workers:
     """Once a second, workers that have died are replaced and the others' counts are fetched."""
 
-    def __init__(self, reactor: Any, bound: Sequence[Bound], base_url: str | None) -> None:
+    def __init__(
+        self,
+        reactor: Any,
+        bound: Sequence[Bound],
+        base_url: str | None,
+        log_query: Callable[[str], None],
+    ) -> None:
+        self._log_query = log_query
+        self._early_deaths = 0  # in a row
+        self._next_start = 0.0
         self._reactor = reactor
         self._bound = bound
         self._base_url = base_url
@@ -116,7 +135,9 @@ class Workers:
         await self._refresh()
         heard = [child for child in self._children if child.measurements is not None]
         ready = sum(1 for child in heard if self._reactor.seconds() - child.last_heard < _SILENCE)
-        own = Measurements([], {"workers": ready}, [] if ready else ["no worker is answering"])
+        own = Measurements(
+            [], [Gauge("workers", "", ready)], [] if ready else ["no worker is answering"]
+        )
         return [own, self._retired, *(child.measurements for child in heard if child.measurements)]
 
     async def stop_accepting(self) -> None:
@@ -150,7 +171,8 @@ class Workers:
                 child.kill()
             elif len(child.asked) < _UNANSWERED_CHECKS:
                 child.ask()
-        while len(self._children) < self._configuration.config.settings.workers:
+        wanted = self._configuration.config.settings.workers
+        while len(self._children) < wanted and self._reactor.seconds() >= self._next_start:
             try:
                 self._spawn(self._configuration)
             except OSError as error:
@@ -158,7 +180,7 @@ class Workers:
                 return
 
     def _spawn(self, configuration: Configure) -> None:
-        child = _Child(self._reactor)
+        child = _Child(self._reactor, self._log_query)
         sockets = dict(enumerate((each.port.fileno() for each in self._bound), _FIRST_SOCKET))
         self._reactor.spawnProcess(
             child,
@@ -174,9 +196,17 @@ class Workers:
 
     def _on_exit(self, how: str, child: _Child) -> str:
         self._children.remove(child)
-        self._retired = Measurements(
-            list(add_up([self._retired, child.measurements or Measurements()]).items())
-        )
+        totals = add_up([self._retired, child.measurements or Measurements()])
         if self._check.running:
-            _log.warn("A worker has ended and will be replaced. {how}", how=how)
+            totals["worker_restarts", "", ""] += 1
+            now = self._reactor.seconds()
+            if now - child.started >= _SETTLED:
+                self._early_deaths = 0
+            elif child.started >= self._next_start:  # those that were started together count once
+                self._early_deaths += 1
+                self._next_start = now + min(2 ** (self._early_deaths - 1) - 1, _LONGEST_WAIT)
+            wait = max(round(self._next_start - now), 0)
+            when = f" in {wait} s" * bool(wait)
+            _log.warn("A worker has ended and will be replaced{when}. {how}", when=when, how=how)
+        self._retired = Measurements(list(totals.items()))
         return how

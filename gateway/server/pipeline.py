@@ -18,11 +18,17 @@ from gateway.core.resolver import Resolver
 from gateway.core.responses import Response, ResponseCache
 
 INTERNAL_ERROR = "internal error; it has been logged"
+QUERY_LOG = "gateway.query"
 
 _LOGGED_LENGTH = 512
+_QUOTED_QUERIES = 4096
 
 _log = Logger()
-_query_log = Logger(namespace="gateway.query")
+_query_log = Logger(namespace=QUERY_LOG)
+
+
+def log_query(entry: str) -> None:
+    _query_log.info("{entry}", entry=entry)
 
 
 class RequestPipeline:
@@ -36,6 +42,7 @@ class RequestPipeline:
         responses: ResponseCache,
         metrics: Metrics,
         resolver: Resolver,
+        write_log: Callable[[str], None],
     ) -> None:
         self.budget = resolver.budget
         self.clock = clock
@@ -44,7 +51,8 @@ class RequestPipeline:
         self.responses = responses
         self.trusted_proxies = Networks(settings.trusted_proxies)
         self._metrics = metrics
-        self._logs_queries = settings.log.queries
+        self._write_log = write_log if settings.log.queries else None
+        self._quoted: dict[bytes, str] = {}
 
     def cached(self, key: Hashable, now: float) -> Response | None:
         response = self.responses.store.get(key, now)
@@ -67,17 +75,24 @@ class RequestPipeline:
         seconds = self.clock.seconds() - started
         self._metrics.totals["queries", protocol, result] += 1
         self._metrics.observe("query_seconds", protocol, seconds)
-        if self._logs_queries:
-            # Shortened afterwards, so that the start of a token is not left at the end.
-            text = query[: 2 * _LOGGED_LENGTH].strip().decode(errors="backslashreplace")
-            entry = {
-                "protocol": protocol,
-                "client": client.name,
-                "query": without_credentials(text)[:_LOGGED_LENGTH],
-                "result": result,
-                "ms": round(seconds * 1000, 2),
-            }
-            _query_log.info("{entry}", entry=json.dumps(entry))
+        if self._write_log is not None:
+            # All but the query are our own words, which JSON need not escape.
+            self._write_log(
+                f'{{"protocol": "{protocol}", "client": "{client.name}",'
+                f' "query": {self._quoted.get(query) or self._quote(query)},'
+                f' "result": "{result}", "ms": {seconds * 1000:.2f}}}'
+            )
+
+    def _quote(self, query: bytes) -> str:
+        # Shortened afterwards, so that the start of a token is not left at the end.
+        text = query[: 2 * _LOGGED_LENGTH].strip().decode(errors="backslashreplace")
+        safe = without_credentials(text)
+        quoted = json.dumps(safe[:_LOGGED_LENGTH])
+        if safe == text and len(query) <= _LOGGED_LENGTH:
+            if len(self._quoted) >= _QUOTED_QUERIES:
+                self._quoted.clear()
+            self._quoted[query] = quoted
+        return quoted
 
     async def _guarded(
         self,

@@ -1,10 +1,12 @@
 """TLS 1.2 and later, as a server."""
 
+import tempfile
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from cryptography import x509
 from cryptography.hazmat.primitives.serialization import load_pem_private_key
+from msgspec.structs import astuple
 from OpenSSL import SSL
 from twisted.internet.interfaces import (
     IOpenSSLServerConnectionCreator,
@@ -17,37 +19,78 @@ from gateway.tls import is_for, new_context
 _TLS_1_2_CIPHERS = b"ECDHE+AESGCM:ECDHE+CHACHA20"
 
 
+class _Certificate(NamedTuple):
+    """A pair, parsed."""
+
+    chain: bytes
+    leaf: x509.Certificate
+    key: Any
+
+
 class ServerCertificates:
-    """One set of certificates, chosen among by SNI. The first is the default."""
+    """One set of certificates, chosen among by SNI. The first is the default.
+
+    Where a name has an RSA and an ECDSA certificate, OpenSSL takes the one that the client can use.
+    """
 
     def __init__(self, pairs: Sequence[KeyPair]) -> None:
         self.pairs = pairs
+        self._certificates = [
+            _Certificate(
+                chain, x509.load_pem_x509_certificates(chain)[0], load_pem_private_key(key, None)
+            )
+            for chain, key in map(astuple, pairs)
+        ]
+        self._contexts: dict[tuple[bytes, ...], SSL.Context] = {}
         try:
-            self._contexts = [self._load(pair) for pair in pairs]
-        except (SSL.Error, TypeError) as error:
+            for each in self._certificates:
+                self._context([each])
+            self._default = self._context(self._like_the_first()) if pairs else None
+        except (SSL.Error, TypeError, OSError) as error:
             raise ConfigError([f"tls.certificate: OpenSSL refuses it: {error}"]) from None
 
     def connection(self) -> SSL.Connection:
-        return SSL.Connection(self._contexts[0][1])
+        assert self._default is not None
+        return SSL.Connection(self._default)
 
-    def _load(self, pair: KeyPair) -> tuple[x509.Certificate, SSL.Context]:
-        leaf, *intermediates = x509.load_pem_x509_certificates(pair.chain)
-        key: Any = load_pem_private_key(pair.key, None)
-        context = new_context()
-        context.set_cipher_list(_TLS_1_2_CIPHERS)
-        context.use_certificate(leaf)
-        context.use_privatekey(key)
-        for certificate in intermediates:
-            context.add_extra_chain_cert(certificate)
-        context.set_tlsext_servername_callback(self._choose)
-        return leaf, context
+    def _like_the_first(self) -> list[_Certificate]:
+        first, *others = self._certificates
+        return [first, *(each for each in others if _names(each.leaf) & _names(first.leaf))]
+
+    def _context(self, certificates: Sequence[_Certificate]) -> SSL.Context:
+        """With the first of each type of key."""
+        chosen = {type(each.key): each for each in reversed(certificates)}.values()
+        if (key := tuple(each.chain for each in chosen)) not in self._contexts:
+            context = new_context()
+            context.set_cipher_list(_TLS_1_2_CIPHERS)
+            for each in chosen:
+                if len(chosen) > 1:
+                    _use_chain(context, each.chain)
+                else:
+                    context.use_certificate(each.leaf)
+                    for issuer in x509.load_pem_x509_certificates(each.chain)[1:]:
+                        context.add_extra_chain_cert(issuer)
+                context.use_privatekey(each.key)
+            context.set_tlsext_servername_callback(self._choose)
+            self._contexts[key] = context
+        return self._contexts[key]
 
     def _choose(self, connection: SSL.Connection) -> None:
         name = (connection.get_servername() or b"").decode("ascii", "replace")
-        for leaf, context in self._contexts:
-            if is_for(leaf, name):
-                connection.set_context(context)
-                return
+        if fitting := [each for each in self._certificates if is_for(each.leaf, name)]:
+            connection.set_context(self._context(fitting))
+
+
+def _use_chain(context: SSL.Context, chain: bytes) -> None:
+    """Only a chain that is read from a file stays with its own certificate. A chain is public."""
+    with tempfile.NamedTemporaryFile(buffering=0) as file:
+        file.write(chain)
+        context.use_certificate_chain_file(file.name)
+
+
+def _names(leaf: x509.Certificate) -> set[x509.GeneralName]:
+    found = (each.value for each in leaf.extensions)
+    return {name for v in found if isinstance(v, x509.SubjectAlternativeName) for name in v}
 
 
 @implementer(IOpenSSLServerConnectionCreator)

@@ -6,6 +6,7 @@ from urllib.parse import unquote
 from twisted.internet.interfaces import IReactorTime
 
 from gateway.core.budget import Budget
+from gateway.core.clock import wall_time
 from gateway.core.credentials import has_token, token_position
 from gateway.core.resolver import Resolver
 from gateway.core.responses import Response
@@ -52,7 +53,7 @@ class WebRoute(PlainRoute):
     def tokens(self, request: HttpRequest) -> Sequence[str]:
         if token := accounts.offered_token(request):
             return [token]
-        session = self._sessions.read(request.header("Cookie"), self._clock.seconds())
+        session = self._sessions.read(request.header("Cookie"), wall_time(self._clock))
         return [session.token] if session else []
 
     async def respond(self, request: HttpRequest, budget: Budget) -> Response:
@@ -61,7 +62,9 @@ class WebRoute(PlainRoute):
         has_users = bool(self._settings.users)
         try:
             if has_users and request.path in accounts.PATHS:
-                page = await accounts.account_page(visit, request, self._sessions, now)
+                page = await accounts.account_page(
+                    visit, request, self._sessions, wall_time(self._clock)
+                )
             elif visit.is_post:
                 page = _message(405, "Not allowed", "This page takes no form.")
                 page.headers["Allow"] = "GET, HEAD"
@@ -87,7 +90,7 @@ class WebRoute(PlainRoute):
 
     def _visit(self, request: HttpRequest, budget: Budget) -> Visit:
         parameters, is_post = request.parameters(), request.method == "POST"
-        session = self._sessions.read(request.header("Cookie"), self._clock.seconds())
+        session = self._sessions.read(request.header("Cookie"), wall_time(self._clock))
         # Without a session there is nothing to tell a user's forms from another site's.
         editor = editor_among(request.readers, self._settings) if session else None
         return Visit(

@@ -33,7 +33,7 @@ def test_check_reports_every_fault_at_once(tmp_path):
         "'ftp' is not one of",
         "upstream.timeout",
         "65535",
-        "addresses: missing",
+        "addresses: give at least one",
         "not a database",
     )
     assert [cause for cause in (*faults.values(), *more) if cause not in result.stderr] == []

@@ -10,6 +10,7 @@ from gateway.core.exchange import Exchange
 from gateway.core.messages import Answer, CacheEntry, Delegation, Redirect, Reply
 from gateway.core.metrics import Metrics
 from gateway.core.namespace import Namespace, Namespaces
+from gateway.core.purges import Purges
 from gateway.core.values import ResolutionError
 
 
@@ -42,7 +43,7 @@ class World:
         self.clock = Clock()
         self.records, self.servers, self.asked, self.cancelled = records, servers, [], 0
         exchange = Exchange(
-            self.clock, {"toy": self}, MemoryCache(self.clock, 1 << 20), Metrics(), 30
+            self.clock, {"toy": self}, MemoryCache(self.clock, 1 << 20), Metrics(), 30, Purges()
         )
         registry = type("Registry", (), {"read": lambda _, reading: succeed(reading(self))})()
         self.resolver = Resolver(self.clock, Namespaces(toy=Toy()), registry, exchange, 10, 4)

@@ -8,7 +8,8 @@ mkdir -p "$peers"
 export DEBIAN_FRONTEND=noninteractive
 apt-get update -qq
 apt-get install -y -qq --no-install-recommends \
-  bgpq4 chromium chromium-driver curl gcc git haproxy make openssl pgbouncer postgresql \
+  bgpq4 chromium chromium-driver curl gcc git haproxy libfaketime logrotate make nginx-light \
+  openssl pgbouncer postgresql prometheus tinyproxy-bin \
   python3-dev python3-venv redis-server ruby ruby-openid snmp systemd whois wrk xmlsec1 >/dev/null
 
 if [ ! -d "$peers/files" ]; then

@@ -121,7 +121,7 @@ def endless(opening, piece):
 TOO_LARGE = "limits.upstream_document"
 MISBEHAVIOUR = {
     "resets": (cut_off, "", PARSED),
-    "closes": (b"", "without an answer", ALL),
+    "closes": (b"", "without an answer", PARSED),
     "garbage": (b"\xff\x00garbage\r\n\r\n", "", PARSED),
     "garbage in http": (http_answer(b"\xff\x00{<"), "", HTTP_CLIENTS),
     "oversized": (endless(b"HTTP/1.1 200 OK\r\n\r\n", b"x" * 4096), TOO_LARGE, PARSED),

@@ -1,5 +1,8 @@
 from twisted.application.service import ServiceMaker
 
 gateway = ServiceMaker(
-    "Identifier gateway", "gateway.tap", "Answer OID-IP, WHOIS, XRI and IIIDAP queries.", "gateway"
+    "Identifier gateway",
+    "gateway.tap",
+    "Answer OID-IP, WHOIS, RDAP, XRI and IIIDAP queries.",
+    "gateway",
 )

@@ -12,6 +12,7 @@ from zope.interface import implementer
 from gateway.client import freshness
 from gateway.client.http import Fetched, HttpClient
 from gateway.core.budget import Budget
+from gateway.core.clock import wall_time
 from gateway.core.interfaces import IUpstream
 from gateway.core.messages import Answer, CacheEntry, Delegation, Question, Reply, RequestParameters
 from gateway.core.namespace import Namespace
@@ -123,7 +124,7 @@ class RdapUpstream:
         text = fetched.header("retry-after") or ""
         if text.isdigit():
             return int(text[:9])
-        return max((freshness.http_date(text) or 0) - self._clock.seconds(), 0)
+        return max((freshness.http_date(text) or 0) - wall_time(self._clock), 0)
 
 
 def _object(body: bytes) -> dict[str, Any] | None:

@@ -41,6 +41,10 @@ class WhoisProtocol(Protocol[WhoisSettings]):
     def upstream(self, namespace: Namespace, clients: Clients) -> IUpstream:
         return WhoisUpstream(clients.dialer, self.site.settings.limits.upstream_document)
 
+    def backends(self) -> Iterable[str]:
+        for backend in self.settings.backend:
+            yield from (*backend.addresses, *(url.removesuffix("/") + "/" for url in backend.rdap))
+
     def line_handler(self, backing: Backing) -> LineHandler:
         site = self.site
         slots = site.lasting(SlotTable, lambda: SlotTable(site.clock, site.settings.workers))

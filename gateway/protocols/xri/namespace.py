@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from twisted.internet.interfaces import IReactorTime
 
 from gateway.config.settings import Limits
+from gateway.core.clock import wall_time
 from gateway.core.display import Block, Card, FormField, Label
 from gateway.core.interfaces import RecordView
 from gateway.core.messages import Delegation, Redirect
@@ -168,13 +169,13 @@ class XriNamespace(Namespace):
 
     def is_current(self, record: Record) -> bool:
         expires = record.fields.get("expires")
-        return not expires or read_time(expires) > self._clock.seconds()
+        return not expires or read_time(expires) > wall_time(self._clock)
 
     def label(self, field: str, value: str) -> Label:
         return Label("CanonicalID") if field == "canonical-id" else super().label(field, value)
 
     def local(self, view: RecordView, query: Query) -> Sequence[Record]:
-        return self._hosting.chain(view, query, options_of(query).trusted, self._clock.seconds())
+        return self._hosting.chain(view, query, options_of(query).trusted, wall_time(self._clock))
 
     def referral(self, chain: Sequence[Record], query: Query) -> Delegation | Redirect | None:
         if options_of(query).trusted and self._hosting.key is None and chain:

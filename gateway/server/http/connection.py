@@ -58,9 +58,7 @@ class _Request(http.Request):
             if router.limited:
                 router.pipeline.record(name, client, self.uri, response.result, now)
             self.channel.answering(self)
-            write_response(
-                self, response, self.header(b"If-None-Match"), router.pipeline.clock.seconds()
-            )
+            write_response(self, response, self.header(b"If-None-Match"), router.pipeline.clock)
 
         if isinstance(response, Response):
             send(response)

@@ -8,10 +8,12 @@ from typing import Any
 
 from msgspec.structs import replace
 from twisted.internet.defer import Deferred
+from twisted.internet.interfaces import IReactorTime
 from twisted.web.http import datetimeToString
 
 from gateway.core.access import Client, RateLimited
 from gateway.core.budget import Budget
+from gateway.core.clock import skew
 from gateway.core.responses import Response
 from gateway.parsing.hosts import ascii_url
 from gateway.parsing.via import read_via_header, write_status_header
@@ -161,17 +163,20 @@ def parse_request(method: bytes, target: bytes, header: Header) -> HttpRequest:
     )
 
 
-def write_response(request: Any, response: Response, if_none_match: str, now: float) -> None:
+def write_response(
+    request: Any, response: Response, if_none_match: str, clock: IReactorTime
+) -> None:
     """Send an answer on a twisted.web request."""
     add = request.responseHeaders.addRawHeader
-    add(b"Date", _date(int(now)))
+    now, ahead = clock.seconds(), skew(clock)
+    add(b"Date", _date(int(now + ahead)))
     for name, value in response.headers:
         add(name, value)
     if response.fresh_since:
         born = int(response.fresh_since)
         expires = max(int(response.expires), born)
         add(b"Cache-Control", b"max-age=%d" % (expires - born))
-        add(b"Expires", _date(expires))
+        add(b"Expires", _date(expires + round(ahead)))
         if int(now) > born:
             add(b"Age", b"%d" % (int(now) - born))
     if response.etag is not None:

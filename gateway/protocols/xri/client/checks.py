@@ -7,6 +7,7 @@ import msgspec
 from msgspec.structs import replace
 from twisted.internet.interfaces import IReactorTime
 
+from gateway.core.clock import wall_time
 from gateway.core.messages import Answer, CacheEntry, Question
 from gateway.core.values import NEVER, Fault, InvalidIdentifier, Problem, Record, ResolutionError
 from gateway.parsing.xml import Element, parse_xml
@@ -96,7 +97,7 @@ class Checker:
                 if is_root:  # its own signature, by the client's key, vouches for its id
                     signers = [replace(signers[0], id=descriptor.provider_id or "")]
                 self._verify(element, descriptor, signers)
-        if descriptor.expires <= self._clock.seconds():
+        if descriptor.expires <= wall_time(self._clock):
             raise BadDescriptor("a descriptor has expired")
         return replace(descriptor, source=step.entry.address, verified=parameters.trusted)
 
@@ -106,7 +107,7 @@ class Checker:
         refusal = BadSignature("AuthorityID is not the expected one")
         for identity, key in {(a.id, a.key) for a in signers if a.id == descriptor.provider_id}:
             try:
-                now = self._clock.seconds()
+                now = wall_time(self._clock)
                 return trust.verify(element, descriptor, identity, key, now, self._allow_sha1)
             except BadSignature as error:
                 refusal = error

@@ -11,6 +11,7 @@ from zope.interface import implementer
 
 from gateway.client.http import Fetched, HttpClient
 from gateway.core.budget import Budget
+from gateway.core.clock import wall_time
 from gateway.core.interfaces import IUpstream
 from gateway.core.messages import Answer, CacheEntry, Question, Reply
 from gateway.core.text import one_line
@@ -108,7 +109,7 @@ class XriUpstream:
             ends = [_stated_expiry(read_descriptor(each), each) for each in split_document(body)]
         except BadDescriptor:
             return True
-        return min(ends) <= self._clock.seconds()
+        return min(ends) <= wall_time(self._clock)
 
     def _steps(self, address: str, fetched: Fetched, question: Question) -> tuple[list[Step], bool]:
         """A step for each descriptor, and whether all of them could be read."""

@@ -6,6 +6,7 @@ from msgspec.structs import replace
 from twisted.internet.interfaces import IReactorTime
 
 from gateway.core.budget import Budget
+from gateway.core.clock import skew, wall_time
 from gateway.core.resolver import Resolver
 from gateway.core.responses import Response
 from gateway.core.values import Fault, Outcome, Query, Record, Resolution
@@ -120,8 +121,8 @@ class XriResponder:
                 else xrid.relabel(xrid.with_valid_uris(record.raw, descriptor))
             )
         if trusted and self._key is not None:
-            now = self._clock.seconds()
-            return trust.sign(descriptor, self._key, now, max(until, now))
+            now = wall_time(self._clock)
+            return trust.sign(descriptor, self._key, now, max(until + skew(self._clock), now))
         return serialise(xrid.build(descriptor))
 
     async def _with_signed_root(self, resolution: Resolution, budget: Budget) -> Resolution:
@@ -150,7 +151,8 @@ class XriResponder:
             moments.append(now + self._negative_ttl)
         for chain in (resolution.chain, *(followed.chain for followed in resolution.redirects)):
             for record in chain:
-                moments += descriptor_of(record).expires, now + descriptor_of(record).ttl
+                descriptor = descriptor_of(record)
+                moments += descriptor.expires - skew(self._clock), now + descriptor.ttl
         return min(moments)
 
 

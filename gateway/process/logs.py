@@ -1,0 +1,62 @@
+"""Putting a LogSink where twistd or twist has been told to log."""
+
+import sys
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from twisted.logger import eventAsText, textFileLogObserver
+
+from gateway.config.loading import ConfigError
+from gateway.process.log_sink import LogFile, LogSink
+
+
+class Log(NamedTuple):
+    """The process's log."""
+
+    sink: LogSink
+    observer: Any = None  # for twistd, which takes it from the application
+    write_query: Callable[[str], None] | None = None  # if the format allows the short way
+
+
+def take_over(options: Any) -> Log | None:
+    """From the launcher's options. None if it has a logger of the operator's own."""
+    if options is None or options.get("logger"):
+        return None
+    try:
+        return _for_twist(options) if "logFile" in options else _for_twistd(options)
+    except OSError as error:
+        raise ConfigError([f"cannot open the log {error.filename}: {error.strerror}"]) from None
+
+
+def _for_twist(options: Any) -> Log:
+    file = options["logFile"]
+    is_standard = file in (sys.stdout, sys.stderr)
+    sink = options["logFile"] = LogSink(LogFile(file.fileno() if is_standard else file.name))
+    return Log(sink)
+
+
+def _for_twistd(options: Any) -> Log | None:
+    name, is_daemon = options.get("logfile"), not options.get("nodaemon")
+    if options.get("syslog"):
+        sink = LogSink(_syslog(options["prefix"]))
+        return Log(
+            sink, lambda event: sink.write(eventAsText(event, includeTimestamp=False) + "\n")
+        )
+    if name == "-" and is_daemon:
+        return None  # twistd refuses that in its own words
+    is_standard = name == "-" or not (name or is_daemon)
+    sink = LogSink(LogFile(sys.stdout.fileno() if is_standard else name or "twistd.log"))
+    file: Any = sink
+    return Log(sink, textFileLogObserver(file), sink.write_query)
+
+
+def _syslog(prefix: str) -> Callable[[str], None]:
+    import syslog
+
+    syslog.openlog(prefix, syslog.LOG_PID)
+
+    def write(text: str) -> None:
+        for line in text.replace("\0", "").splitlines():
+            syslog.syslog(line.encode(errors="backslashreplace").decode())
+
+    return write
