@@ -4,7 +4,10 @@ import subprocess
 import sys
 from pathlib import Path
 
-TARGETS = ("query", "answer", "identifier", "descriptors", "files")
+TARGETS = (
+    *("query", "answer", "identifier", "descriptors", "files"),
+    *("spelling", "certificate", "relayed", "rdap"),
+)
 
 
 def fuzz(name, seconds):
