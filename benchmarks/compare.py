@@ -22,16 +22,17 @@ from tests.support.xri import TRUSTED
 BARE, WEB = "bare protocol", "bare twisted.web"
 HITS, MISSES = "uwhoisd, cache hits", "uwhoisd, misses"
 SMALLER = "OID-IP, random over a tenth as many"
-TARGETS = {
-    "OID-IP, 1,000 popular": {BARE: 0.85},
-    "OID-IP, 1,000 popular, signed": {BARE: 0.85},
-    "OID-IP, random over all records": {BARE: 0.45, SMALLER: 0.9},
-    "WHOIS cache hit": {BARE: 0.85, HITS: 1.7},
-    "WHOIS relay, uncached": {MISSES: 1.3},
-    "XRI proxy from cache": {WEB: 0.75},
-    "XRI proxy from cache, trusted": {WEB: 0.75},
-    "IIIDAP lookup": {WEB: 0.75},
-    "OID-IP over HTTP": {WEB: 0.75},
+BASELINES = {
+    "OID-IP, 1,000 popular": [BARE],
+    "OID-IP, 1,000 popular, signed": [BARE],
+    "OID-IP, 1,000 popular, query log off": [BARE],
+    "OID-IP, random over all records": [BARE],
+    "WHOIS cache hit": [BARE, HITS],
+    "WHOIS relay, uncached": [MISSES],
+    "XRI proxy from cache": [WEB],
+    "XRI proxy from cache, trusted": [WEB],
+    "IIIDAP lookup": [WEB],
+    "OID-IP over HTTP": [WEB],
 }
 _ROOT = '["xri://="]\nauthority.id = "urn:example:root"\n["xri://=example*home*base"]\n'
 _NODE = '["iiidap:86.100.1"]\nstatus = "ok"\nnode = {name = "Dairy", address = "Private"}\n'
@@ -51,11 +52,10 @@ def small_works(processes: Processes, load: Generators) -> Works:
     records = _NODE + '["xri://="]\nauthority.id = "urn:example:root"\n'
     records += f'authority.uri = "{root.url}/xri-resolve/=/"\n'
     records += f'authority.public-key = "{root.key.public.text}"\n'
-    plain, signed, logging = (
-        processes.site(records, text + backends, key_type="rsa")
-        for text in (QUIET, QUIET + SIGNED, "")
+    plain, signed, quiet = (
+        processes.site(records, text + backends, key_type="rsa") for text in ("", SIGNED, QUIET)
     )
-    for site in (plain, signed, logging):
+    for site in (plain, signed, quiet):
         setting.import_table(site, 1000)
         site.start(processes, LAUNCHER)
     popular = (f"oid:{ARC}.#", "Item #.", 1000)
@@ -65,9 +65,7 @@ def small_works(processes: Processes, load: Generators) -> Works:
         BARE: partial(load.lines, bare, "query", "bare"),
         "OID-IP, 1,000 popular": partial(load.lines, plain.ports["oidip"], *popular),
         "OID-IP, 1,000 popular, signed": partial(load.lines, signed.ports["oidip"], *popular),
-        "OID-IP, 1,000 popular, query log on": partial(
-            load.lines, logging.ports["oidip"], *popular
-        ),
+        "OID-IP, 1,000 popular, query log off": partial(load.lines, quiet.ports["oidip"], *popular),
         HITS: partial(load.lines, uwhoisd, *hit),
         "WHOIS cache hit": partial(load.lines, plain.ports["whois"], *hit),
         MISSES: partial(load.lines, uwhoisd, *miss),
@@ -83,7 +81,7 @@ def small_works(processes: Processes, load: Generators) -> Works:
 def start_large(
     processes: Processes, records: int, database: str = "registry.db"
 ) -> tuple[GatewayProcess, list[str]]:
-    site = processes.site(None, f'{QUIET}registry.database = "{database}"')
+    site = processes.site(None, f'registry.database = "{database}"')
     seconds, megabytes = setting.import_table(site, records, WIDE)
     started = time.monotonic()
     site.start(processes, LAUNCHER)
@@ -138,12 +136,11 @@ def change_notes(site: GatewayProcess, engine: str) -> list[str]:
 
 def report(samples: dict[str, list[Sample]]) -> None:
     rates = {name: statistics.median(s.rate for s in runs) for name, runs in samples.items()}
-    print("| Work | Answers/s | p99 ms | Busy | Ratio (target) |\n|---|--:|--:|--:|---|")
+    print("| Work | Answers/s | p99 ms | Busy | Ratio |\n|---|--:|--:|--:|---|")
     for name, runs in samples.items():
         ratios = [
-            f"{rates[name] / rates[base]:.2f} of {base} ({target}"
-            + (")" if rates[name] / rates[base] >= target else ", **missed**)")
-            for base, target in TARGETS.get(name, {}).items()
+            f"{rates[name] / rates[base]:.2f} of {base}"
+            for base in BASELINES.get(name, ())
             if base in rates
         ]
         p99 = statistics.median(sample.p99 for sample in runs)

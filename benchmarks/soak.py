@@ -1,6 +1,7 @@
-"""`make soak`: mixed traffic with idle connections, reloads and imports, for ten minutes."""
+"""`make soak`: ten minutes of mixed traffic, changes and accidents."""
 
 import argparse
+import json
 import random
 import resource
 import selectors
@@ -16,7 +17,10 @@ from pathlib import Path
 from benchmarks import setting
 from benchmarks.load import Generators
 from benchmarks.setting import ARC, QUIET
+from tests.support import teams
+from tests.support.accidents import StalledLog, SteppedClock
 from tests.support.clients import connect
+from tests.support.peers import Peer, http_answer
 from tests.support.processes import BIN, GatewayProcess, Processes, run, status_of
 from tests.support.sites import SIGNED
 from tests.support.xri import AS_XRDS, TRUSTED
@@ -27,12 +31,14 @@ _IDLE = 5000
 _CLIENTS = 4
 _CHANGE_EVERY = 10
 _GROWTH_ALLOWED = 1.05
+_EDITED = "oid:2.999.1"
+_STEP = 3600
 
 
 def ask_something(gateway: GatewayProcess) -> tuple[str, str]:
     """An answer, and what it must hold."""
     n, name = random.randrange(_RECORDS), random.randrange(_NAMES)
-    match random.randrange(9):
+    match random.randrange(11):
         case 0:
             return gateway.ask(f"oid:{ARC}.{n}$format=xml"), f"Item {n}."
         case 1:
@@ -53,6 +59,10 @@ def ask_something(gateway: GatewayProcess) -> tuple[str, str]:
             return gateway.get(f"/identifier/86.{name}").text, f"Node {name}."
         case 7:
             return gateway.get(f"/lookup?q=item+{n}").text, f"Item {n}."
+        case 8:
+            return gateway.ask(f"{name}.test", "whois"), f"Domain Name: {name}.test"
+        case 9:
+            return gateway.get(f"/rdap/domain/{name}.test").text, f'"{name}.test"'
         case _:
             return gateway.ask(f"oid:x{n}"), "Service error"
 
@@ -68,6 +78,36 @@ def keep_asking(gateway: GatewayProcess, counts: Counter[str], until: float) -> 
             print(f"expected {expected!r} in {answer[:500]!r}")
 
 
+def keep_editing(gateway: GatewayProcess, counts: Counter[str], until: float) -> None:
+    """Each allocation must be the next number, and its author must read it at once."""
+    token = f"Bearer {teams.TOKENS['root']}"
+    while time.monotonic() < until:
+        counts["edits"] += 1
+        name, identifier = f"Edit {counts['edits']}.", f"{_EDITED}.{counts['edits']}"
+        body = json.dumps({"fields": {"name": name}})
+        path = f"/api/records/{_EDITED}/children"
+        try:
+            gateway.get(path, method="POST", body=body, Authorization=token)
+            counts["right" if name in gateway.ask(identifier) else "wrong"] += 1
+        except Exception:
+            counts["wrong"] += 1
+        time.sleep(0.5)
+
+
+def keep_reading(log: StalledLog, counts: Counter[str], start: float, seconds: int) -> None:
+    """But for the third quarter of the run."""
+    while (share := (time.monotonic() - start) / seconds) < 1:
+        if 0.5 < share < 0.75:
+            time.sleep(1)
+        else:
+            counts["tracebacks"] += log.read(1).count(b"Traceback")
+
+
+def rdap_answer(request: bytes, _connection: object) -> bytes:
+    name = request.split(b" ")[1].rpartition(b"/")[2].decode()
+    return bytes(http_answer(json.dumps({"objectClassName": "domain", "ldhName": name})))
+
+
 def keep_idling(gateway: GatewayProcess, until: float) -> None:
     """The gateway drops idle connections; each is replaced."""
     with selectors.DefaultSelector() as idle:
@@ -81,7 +121,7 @@ def keep_idling(gateway: GatewayProcess, until: float) -> None:
             key.fileobj.close()
 
 
-def start(processes: Processes) -> GatewayProcess:
+def start(processes: Processes, log: StalledLog, clock: SteppedClock) -> GatewayProcess:
     backend = setting.start_backend(processes, Generators(processes.folder, 1).lines_program)
     root_record = '["xri://="]\nauthority.id = "urn:example:root"\n'
     names = (f'["xri://=n{n}"]\nservice.uri = "http://n{n}.example"\n' for n in range(_NAMES))
@@ -89,10 +129,14 @@ def start(processes: Processes) -> GatewayProcess:
     records = f'{root_record}authority.uri = "{root.url}/xri-resolve/=/"\n'
     records += f'authority.public-key = "{root.key.public.text}"\n'
     records += "".join(f'["iiidap:86.{n}"]\nnode.name = "Node {n}."\n' for n in range(_NAMES))
-    whois = f'whois.backend = {{addresses = "127.0.0.1:{backend}", cache = 5}}'
-    site = processes.site(records, SIGNED + whois)
+    records += f'["{_EDITED}"]\nname = "Edited"\n'
+    rdap = Peer(rdap_answer, ending=b"\r\n\r\n")
+    whois = f'[[whois.backend]]\nzones = "test"\nrdap = "{rdap.url}"\ncache = 5\n'
+    whois += f'[[whois.backend]]\naddresses = "127.0.0.1:{backend}"\ncache = 5\n'
+    site = processes.site(records, SIGNED + teams.users() + whois)
     setting.import_table(site, _RECORDS)
-    return site.start(processes)
+    log.start(processes, site, [BIN / "twistd", "-n", "--pidfile="], env=clock.environment)
+    return site
 
 
 def main() -> None:
@@ -101,9 +145,14 @@ def main() -> None:
     seconds = parser.parse_args().seconds
     resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
     with tempfile.TemporaryDirectory() as folder, closing(Processes(Path(folder))) as processes:
-        gateway, until = start(processes), time.monotonic() + seconds
+        log, clock = StalledLog(), SteppedClock(processes.folder)
+        gateway, until = start(processes, log, clock), time.monotonic() + seconds
         counts: Counter[str] = Counter()
-        threads = [threading.Thread(target=keep_idling, args=(gateway, until))]
+        threads = [
+            threading.Thread(target=keep_idling, args=(gateway, until)),
+            threading.Thread(target=keep_editing, args=(gateway, counts, until)),
+            threading.Thread(target=keep_reading, args=(log, counts, until - seconds, seconds)),
+        ]
         threads += [
             threading.Thread(target=keep_asking, args=(gateway, counts, until))
             for _ in range(_CLIENTS)
@@ -115,6 +164,7 @@ def main() -> None:
             time.sleep(_CHANGE_EVERY)
             memory.append(int(status_of(gateway.process.pid, "VmRSS")[0]) / 1000)
             connections.append(gateway.metric("gateway_connections"))
+            clock.step(-_STEP * (len(memory) // 5 % 2))
             if len(memory) % 2:
                 gateway.process.send_signal(signal.SIGHUP)
             else:
@@ -128,12 +178,10 @@ def main() -> None:
         print(
             f"{len(memory)} reloads and imports; {statistics.median(connections):,.0f} connections"
         )
+        dropped = gateway.metric("gateway_log_lines_dropped_total")
+        print(f"{counts['edits']:,} edits; {dropped:,.0f} log lines dropped")
         print("resident MB in each quarter:", ", ".join(f"{value:.0f}" for value in quarters))
-        if (
-            counts["wrong"]
-            or "Traceback" in gateway.log
-            or quarters[3] > quarters[1] * _GROWTH_ALLOWED
-        ):
+        if counts["wrong"] or counts["tracebacks"] or quarters[3] > quarters[1] * _GROWTH_ALLOWED:
             raise SystemExit("the soak failed")
 
 

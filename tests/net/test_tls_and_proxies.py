@@ -129,3 +129,34 @@ def test_bad_headers(header):
 def test_forwarding_headers_count_from_trusted_proxies_only(lab, source, headers, client):
     lab.gateway(None, 'trusted_proxies = "127.0.0.1"').get("/help", source=source, **headers)
     assert json.loads(lab.log[-1])["client"] == client
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_each_client_gets_the_kind_of_certificate_that_it_can_use(lab, order):
+    kinds = {"ECDSA": trustme.KeyType.ECDSA, "RSA": trustme.KeyType.RSA}
+    settings = "".join(
+        write_certificate(
+            lab.folder, CA.create_child_ca().issue_cert(name, key_type=kind), name + label
+        )
+        for name in ("a.example", "b.example")
+        for label, kind in list(kinds.items())[::order]
+    )
+    gateway = lab.gateway(RECORD, settings, listener=listeners(oidip={"tls": True}))
+    for label in kinds:
+        context = client_context()
+        context.maximum_version = ssl.TLSVersion.TLSv1_2
+        context.set_ciphers(f"ECDHE-{label}-AES128-GCM-SHA256")
+        for name in ("a.example", "b.example"):
+            assert b"Nine" in ask_securely(gateway.ports["oidip"], name, context=context)
+
+
+def test_the_command_asks_a_tls_port(lab, processes):
+    settings = write_certificate(lab.folder, CA.issue_cert("127.0.0.1"))
+    gateway = lab.gateway(RECORD, settings, listener=listeners(oidip={"tls": True}))
+    CA.cert_pem.write_to_path(lab.folder / "ca.pem")
+    asking = ("query", "2.9", "--server", gateway.address(), "--tls")
+    trusting = processes.site(None, 'upstream.ca_file = "../ca.pem"').config
+    assert "Nine" in processes.command(*asking, "--config", trusting).stdout
+    refused = processes.command(*asking)
+    assert "the certificate of" in refused.stdout + refused.stderr
+    assert (refused.returncode > 0, "Nine" in refused.stdout) == (True, False)

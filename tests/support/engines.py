@@ -83,9 +83,9 @@ def postgres_server():
 
 
 class Redis:
-    def __init__(self, processes, password=None):
+    def __init__(self, processes, password=None, options=()):
         self._processes = processes
-        self._options = ("--requirepass", password) if password else ()
+        self._options = ("--requirepass", password, *options) if password else options
         self.port = free_port()
         self.url = f"redis://{f':{password}@' if password else ''}127.0.0.1:{self.port}/0"
         self.start()

@@ -68,9 +68,12 @@ class GatewayProcess(Site, Asks):
         )
         wait_until(lambda: "Try:" in self.log or self.process.poll() is not None, "the start")
         assert self.process.poll() is None, self.log
-        found = re.findall(r"Listening for (\w+) on \S+:(\d+)", self.log)
-        self.ports = {protocol: int(port) for protocol, port in found}
+        self.read_ports(self.log)
         return self
+
+    def read_ports(self, log):
+        found = re.findall(r"Listening for (\w+) on \S+:(\d+)", log)
+        self.ports = {protocol: int(port) for protocol, port in found}
 
     @property
     def log(self):

@@ -6,11 +6,11 @@ import pytest
 from lxml import etree
 
 from gateway.protocols.xri.formats.descriptor import write_time
-from gateway.signing.keys import generate_key
+from gateway.signing.keys import generate_key, read_public_key
 from tests.support import needs
 from tests.support.peers import by_path, http_answer
 from tests.support.processes import run
-from tests.support.sites import ALLOW, SIGNED
+from tests.support.sites import ALLOW, SIGNED, Site
 from tests.support.xri import TRUSTED, XRID
 
 ROOT = "urn:uuid:498FB006-B9EF-4943-B10A-A71FC2ED1B89"
@@ -222,3 +222,16 @@ def test_a_trusted_lookahead_that_is_refused_trust_gives_the_part_reached(lab):
     gateway = lab.gateway(trusting("=a", peer.url, KEY), SIGNED)
     reply = gateway.get("/xri-resolve/=/*a*b", Accept=TRUSTED)
     assert (reply.status, reply.texts("Resolved"), len(peer.requests)) == (200, ["*a"], 1)
+
+
+def test_an_authoritys_key_from_a_file(tmp_path):
+    site = Site(tmp_path)
+    record = (
+        '["xri://="]\nauthority = {id = "urn:r", uri = "http://a.example/", public-key.file = "%s"}'
+    )
+    site.load(record % "public.pem")
+    stored = site.records()["xri://="]["authority"]["public-key"]
+    assert read_public_key(stored).pem == site.key.public.pem
+    for name in ("absent.pem", "gateway.toml", "signing.pem"):
+        refused = site.try_import(record % name)
+        assert (refused.exit_code, f"cannot use {name}" in refused.stderr) == (1, True)
