@@ -21,6 +21,8 @@ TERMS = (
     b"service will reject further ones until the limit that was exceeded is replenished.\n"
     b"By submitting this query you agree to abide by this policy.\n"
 )
+REDUCED = b"% Query rate limit exceeded. Reduced information.\n"
+UNRECOGNISED = b"Tiny whoisd 1.0\nname ns1.example\nname ns2.example\nthat is all\n"
 CACHED = "cache = 10\nstale = 1000"
 
 
@@ -54,6 +56,19 @@ def greeter(then):
         (b"Zu viele Anfragen von Ihrer Adresse.\n", Verdict.UNCLEAR),
         ("查询过于频繁".encode(), Verdict.UNCLEAR),
         (TERMS, Verdict.UNCLEAR),
+        (b"El dominio no se encuentra registrado\n", Verdict.NO_MATCH),
+        (b"Leave a 10-second gap between enquiries.\n", Verdict.REFUSAL),
+        (b"% Too may requests.\n", Verdict.REFUSAL),
+        (b"Database connection failed.\n", Verdict.REFUSAL),
+        (RECORD + REDUCED, Verdict.PARTIAL),
+        (REDUCED + b"\n" + RECORD + TERMS, Verdict.PARTIAL),
+        (RECORD + b"\n%ERROR:201: access denied for 192.0.2.1\n", Verdict.PARTIAL),
+        (RECORD + b"\nToo many queries. You may try again later.\n", Verdict.PARTIAL),
+        (RECORD + b"remarks: query limit exceeded\n", Verdict.RECORD),
+        (RECORD + b"Registrant:\n    Access Denied\n", Verdict.RECORD),
+        (RECORD + b"\n% We block you when the\n% query limit is exceeded.\n", Verdict.RECORD),
+        (RECORD + b"\n% If the limit is exceeded, we block you.\n", Verdict.RECORD),
+        (RECORD + b"\n% Too many queries lead to a ban.\n", Verdict.RECORD),
     ],
 )
 def test_verdicts(answer, verdict):
@@ -83,6 +98,40 @@ def test_what_holds_no_record_does_not_replace_the_stale_copy(lab, failing):
         assert gateway.whois(b"a.example\r\n") == GREETING + RECORD
     lab.advance(11)
     assert gateway.whois(b"b.example\r\n").startswith(GREETING)
+
+
+@pytest.mark.parametrize(
+    "answer",
+    [UNRECOGNISED, RECORD + REDUCED, RECORD * 1000 + b"\n%ERROR:201: access denied\n"],
+    ids=["unrecognised", "partial", "long and partial"],
+)
+def test_a_doubtful_answer_is_passed_on_and_leaves_the_stale_copy(lab, answer):
+    peer = lab.peer(RECORD)
+    gateway = lab.gateway(None, backend(peer, more=CACHED))
+    gateway.whois(b"a.example\r\n")
+    peer.script = answer
+    lab.advance(11)
+    assert [gateway.whois(b"a.example\r\n") for _ in range(3)] == [answer] * 3
+    peer.script = b""
+    assert (gateway.whois(b"a.example\r\n"), len(peer.requests)) == (RECORD, 5)
+
+
+def test_an_unrecognised_answer_yields_to_a_record_but_not_to_a_notice(lab):
+    second = lab.peer(RECORD)
+    gateway = lab.gateway(None, backend(lab.peer(UNRECOGNISED), second, more=CACHED))
+    assert gateway.whois(b"a.example\r\n") == RECORD
+    second.script = NOTICE
+    lab.advance(11)
+    assert gateway.whois(b"a.example\r\n") == UNRECOGNISED
+
+
+def test_a_greeting_in_plain_prose_gets_the_stale_copy(lab):
+    peer = lab.peer(TERMS + RECORD)
+    gateway = lab.gateway(None, backend(peer, more=CACHED))
+    gateway.whois(b"a.example\r\n")
+    peer.script = TERMS
+    lab.advance(11)
+    assert gateway.whois(b"a.example\r\n") == TERMS + RECORD
 
 
 @pytest.mark.parametrize("cache", [0, 60])

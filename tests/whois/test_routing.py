@@ -2,11 +2,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gateway.protocols.whois.dialects import for_referral
 from gateway.protocols.whois.table import Server, read_table
 from gateway.routing.subjects import read_subject
 from gateway.routing.table import RoutingTable
 from tests.support.sites import Site
-from tests.support.whois import backend
+from tests.support.whois import backend, echo
 
 
 def test_backends_in_order_and_then_the_tables_most_specific_row(lab):
@@ -72,12 +73,47 @@ def test_backends_in_order_and_then_the_tables_most_specific_row(lab):
         "sep=;\n.de;whois.example;-T dn,ace {query}\n64496-64511;as.example;;\n;;\n",
         "de\twhois.example\t-T dn,ace {query}\nAS64496-AS64511\tas.example",
         "de   whois.example  -T dn,ace {query}\n64496-64511 as.example\n",
+        "de whois.example\t-T dn,ace {query}\n64496 - 64511\t\tas.example\t# one, two\n",
+        "64496-64511\tas.example # a; b\nde  whois.example -T dn,ace {query}\t#c\n",
+        'Top zone\tWHOIS server\nde\twhois.example\t"-T dn,ace {query}"\n0.1-2.65535 as.example',
+        'AS0.1 - AS2.0,as.example,# c\nde,whois.example,"-T dn,ace {query}" # "d"\n',
     ],
 )
 def test_the_table_as_people_write_it(text):
     table = read_table(text)
     found = [next(table.matches(read_subject(asked))) for asked in ("a.de", "AS64500")]
     assert found == [Server("whois.example", "-T dn,ace {query}"), Server("as.example")]
+
+
+def test_rows_without_a_server_hide_wider_rows(lab):
+    path = lab.folder / "servers"
+    path.write_text(f".\t{lab.peer(echo).address}\n.al\tNONE\n.ad\tWEB https://nic.example/?q\n")
+    gateway = lab.gateway(None, f'whois.table = "{path}"')
+    answers = [gateway.ask(f"a.{zone}", "whois") for zone in ("al", "ad", "org")]
+    assert ["No WHOIS backend" in answer for answer in answers] == [True, True, False]
+
+
+@pytest.mark.parametrize("row", [".in-addr.arpa\tARPA", ".cc\tRECURSIVE whois.example"])
+def test_other_keywords_are_not_taken_for_hosts(row):
+    with pytest.raises(ValueError, match=r"line 1: [A-Z]+ is a keyword"):
+        read_table(row)
+
+
+def test_a_range_is_one_subject(lab):
+    more = "networks = ['10.0.0.0/16', '2001:db8::/32']\nasns = '2.0-2.9'\nquery = 'n + {query}'"
+    gateway = lab.gateway(None, backend(lab.peer(echo), more=more))
+    sent = {
+        "10.0.0.0 - 10.0.0.255": "10.0.0.0/24",
+        "-r 10.0.0.0-10.0.1.255": "10.0.0.0/23",
+        "10.0.0.1 - 10.0.0.255": "10.0.0.1 - 10.0.0.255",
+        "2001:DB8:: - 2001:db8::ff": "2001:db8::/120",
+        "AS131072 - AS2.5": "as131072 - as131077",
+    }
+    for line, text in sent.items():
+        assert gateway.ask(line, "whois") == f"got n + {text}\r\n"
+    for line in ("9.0.0.0 - 10.0.0.1", "10.0.0.9 - 10.0.0.1", "::1 - 10.0.0.1", "AS1 - 10.0.0.1"):
+        assert "No WHOIS backend" in gateway.ask(line, "whois")
+    assert for_referral(b"n + 10.0.0.0 - 10.0.0.9\r\n") == b"10.0.0.0 - 10.0.0.9"
 
 
 def test_faults_in_the_table_and_in_backends_are_named(tmp_path):

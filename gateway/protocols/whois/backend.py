@@ -25,6 +25,7 @@ RELAYED = "whois"
 
 # A notice is short, or follows a banner; it is not in the middle of a long answer.
 _NOTICE_ZONE = 2048
+_LONGEST_GREETING = 4096
 
 
 class Backend:
@@ -35,6 +36,14 @@ class Backend:
         self.slots = slots
         self._notices = [Pattern(text.encode()) for text in configured.throttle]
         self._records = [Pattern(text.encode()) for text in configured.record]
+        self._last_start = b""
+
+    def note_answer(self, answer: bytes) -> None:
+        self._last_start = answer[:_LONGEST_GREETING]
+
+    def is_greeting(self, text: bytes) -> bool:
+        """Text with which the last good answer began says nothing about this query."""
+        return self._last_start.startswith(text.rstrip())
 
     def judge(self, answer: bytes, line: bytes) -> Verdict:
         """The operator's patterns come first."""

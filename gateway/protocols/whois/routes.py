@@ -1,6 +1,7 @@
 """Which backend takes a query."""
 
 from collections.abc import Iterator
+from itertools import takewhile
 
 from gateway.protocols.whois.backend import Backend
 from gateway.protocols.whois.patterns import Pattern
@@ -57,7 +58,9 @@ class Routes:
             if pattern is None or pattern.is_in(text):
                 yield self._backends[number]
         yield from (self._backends[number] for number in reversed(selected))
-        yield from map(self._server, self._table.matches(subject) if subject else ())
+        rows = self._table.matches(subject) if subject else ()
+        # A row without a server hides the wider rows too.
+        yield from map(self._server, takewhile(lambda server: server.address, rows))
 
     def _server(self, server: Server) -> Backend:
         if server not in self._servers:

@@ -1,5 +1,6 @@
 """The [whois] table."""
 
+import re
 from collections.abc import Iterator
 from functools import partial
 from typing import Annotated, Literal, TypeVar
@@ -15,6 +16,8 @@ from gateway.routing.table import RoutingTable
 V = TypeVar("V")
 
 QUERY = "{query}"
+
+_BARE_ASDOT = re.compile(r"(?<![^\s-])(?=[0-9]++\.)")
 
 
 class BackendSettings(Struct, frozen=True):
@@ -59,7 +62,12 @@ def add_selectors(table: RoutingTable[V], backend: BackendSettings, value: V) ->
     """Enter a backend's zones, networks and AS numbers, and give what is wrong with them."""
     yield from check_each("zones", backend.zones, partial(table.add_zone, value=value))
     yield from check_each("networks", backend.networks, partial(table.add_network, value=value))
-    yield from check_each("asns", map(str, backend.asns), partial(table.add_as_range, value=value))
+    yield from check_each("asns", map(str, backend.asns), partial(add_as_range, table, value=value))
+
+
+def add_as_range(table: RoutingTable[V], text: str, value: V) -> V:
+    """In a query a bare `2.0` is an OID, but here it can only be an AS number with a dot."""
+    return table.add_as_range(_BARE_ASDOT.sub("AS", text), value)
 
 
 def check_template(template: str) -> None:

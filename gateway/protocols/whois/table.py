@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from gateway.parsing.hosts import LINE_PORT, split_host
-from gateway.protocols.whois.settings import check_rdap_url, check_template
+from gateway.protocols.whois.settings import add_as_range, check_rdap_url, check_template
 from gateway.routing.table import RoutingTable
 
 _HEADING = re.compile(
@@ -14,13 +14,19 @@ _HEADING = re.compile(
 )
 _DELIMITER = re.compile("[,;\t]")
 _SPACED = re.compile(r"\S++ ++\S*[.:]")  # a server before any delimiter, which is then a template's
+_WORDS = re.compile(r"(\S++(?:\s++-\s++\S++)?)\s*+(\S*+)\s*+(.*)")
+_COMMENT = re.compile(r'"[^"]*+"|(?<=[\s,;])(#)')
+_AS_RANGE = re.compile(r"\s*+-\s*+".join([r"(?:as)?[0-9]++(?:\.[0-9]++)?"] * 2), re.IGNORECASE)
+# The lists of Debian's whois have words in capitals where a zone has no plain server.
+_KEYWORD = re.compile(r"[A-Z][A-Z0-9]++")
+_NO_SERVER = ("NONE", "WEB")
 _MOST_ERRORS = 20
 
 
 class Server(NamedTuple):
     """Where a row leads."""
 
-    address: str  # host[:port], or the base URL of an RDAP service
+    address: str  # host[:port], or the base URL of an RDAP service; empty if there is none
     template: str = ""
 
 
@@ -42,7 +48,19 @@ def read_table(text: str) -> RoutingTable[Server]:
 def _add(table: RoutingTable[Server], cells: list[str]) -> None:
     if not 2 <= len(cells) <= 3:
         raise ValueError("expected a zone, prefix or AS range; a server; and perhaps a template")
-    server = Server(*cells[1:])
+    server = Server("") if cells[1] in _NO_SERVER else _server(*cells[1:])
+    is_range = _AS_RANGE.fullmatch(cells[0])
+    earlier = add_as_range(table, cells[0], server) if is_range else table.add(cells[0], server)
+    if earlier != server:
+        raise ValueError(f"an earlier row gives {cells[0]} to {earlier.address or 'no server'}")
+
+
+def _server(address: str, template: str = "") -> Server:
+    if _KEYWORD.fullmatch(address):
+        raise ValueError(
+            f"{address} is a keyword that is not supported; name a server, in lower case, or NONE"
+        )
+    server = Server(address, template)
     check_template(server.template)
     if "://" not in server.address:
         split_host(server.address, LINE_PORT)
@@ -50,25 +68,35 @@ def _add(table: RoutingTable[Server], cells: list[str]) -> None:
         raise ValueError("an RDAP service takes no template")
     else:
         check_rdap_url(server.address)
-    if (earlier := table.add(cells[0], server)) != server:
-        raise ValueError(f"an earlier row gives {cells[0]} to {earlier.address}")
+    return server
 
 
 def _rows(text: str) -> Iterator[tuple[int, list[str]]]:
-    """The first row shows whether cells are split at commas, semicolons, tabs or blanks."""
+    """The first row shows whether cells are split at commas, semicolons or white space."""
     delimiter = None
-    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
+    for number, line in enumerate(map(_uncommented, text.split("\n")), 1):
         if not line.strip(',;"') or line.lstrip('"').startswith(("#", "sep=")):
             continue
         if delimiter is None:
             found = _DELIMITER.search(line)
             is_spaced = found is None or _SPACED.match(line[: found.start()])
-            delimiter = " " if is_spaced or found is None else found[0]
+            delimiter = "\t" if is_spaced or found is None else found[0]
         try:
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
         except csv.Error as error:
             raise ValueError(f"line {number}: {error}") from None
-        cells = [cell.strip() for cell in (line.split(None, 2) if delimiter == " " else cells)]
+        cells = [cell.strip() for cell in cells]
+        if delimiter == "\t":
+            cells = [cell for cell in cells if cell]
+            # Only a spreadsheet's quotes and a heading's blanks need the tabs to be told apart.
+            is_sheet = len(cells) > 1 and ('"' in line or _HEADING.fullmatch(cells[1]))
+            if not is_sheet and (words := _WORDS.match(line)):
+                cells = list(words.groups())
         while cells and not cells[-1]:
             cells.pop()
         yield number, cells
+
+
+def _uncommented(line: str) -> str:
+    start = next((found.start() for found in _COMMENT.finditer(line) if found[1]), None)
+    return line[:start].strip()

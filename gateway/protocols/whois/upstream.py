@@ -24,7 +24,7 @@ _GATHER = 2.0
 _DOUBT = 5.0
 # How long a server gets to greet, and for how long its greeting or its silence is remembered.
 _GREETING, _GREETING_KEPT = 2.0, 300
-_ANSWERS = (Verdict.RECORD, Verdict.NO_MATCH)
+_ANSWERS = (Verdict.RECORD, Verdict.NO_MATCH, Verdict.PARTIAL)
 
 
 @implementer(IUpstream)
@@ -144,15 +144,22 @@ class WhoisUpstream:
         received: Received,
         verdict: Verdict | None,
     ) -> Reply:
-        data, cache = received.data, relayed.backend.settings.cache
-        if verdict in _ANSWERS and relayed.backend.settings.throttle and len(data) > JUDGED:
-            verdict = relayed.backend.judge(data, relayed.client.line)  # its end counts too
+        data, backend = received.data, relayed.backend
+        if verdict in _ANSWERS and len(data) > JUDGED:
+            verdict = backend.judge(data, relayed.client.line)  # its end counts too
+        if verdict is Verdict.UNCLEAR and received.complete and not backend.is_greeting(data):
+            # Returned, not raised: the next address is still tried, but no stale copy overrules it.
+            problem = _no_record(address, received, verdict).problem
+            return Reply(Answer((), problem=problem, expires=0))
         if verdict is not None and verdict not in _ANSWERS:
             raise _no_record(address, received, verdict)
         if not received.complete:
             record = Record(question.steps[0], question.steps, {}, data, detail=CutAnswer(address))
             return Reply(Answer((record,), expires=0))
-        expires = self._clock.seconds() + cache if cache and verdict else 0
+        cache = 0 if verdict in (None, Verdict.PARTIAL) else backend.settings.cache
+        if cache and not relayed.referral:
+            backend.note_answer(data)
+        expires = self._clock.seconds() + cache if cache else 0
         entries = (CacheEntry(address, data, expires),)
         # A session's answer is that client's alone.
         return Reply(self.read(question, entries), entries, live=verdict is None)

@@ -1,12 +1,13 @@
 """What a backend's bytes amount to: a record, a denial, a refusal, or none of those. No I/O.
 
-Terms of use speak of limits and errors too, so such words count only where there is no record,
-and only outside long paragraphs.
+Terms of use speak of limits and errors too, so such words make a refusal only where there is no
+record, and only outside long paragraphs.
 """
 
 import re
 from collections.abc import Iterator
 from enum import Enum
+from itertools import pairwise
 
 
 class Verdict(Enum):
@@ -14,6 +15,7 @@ class Verdict(Enum):
 
     RECORD = "record"
     NO_MATCH = "no match"
+    PARTIAL = "partial"  # a record, with a notice that some of it is withheld
     REFUSAL = "refusal"  # it is throttling us, or is out of order
     COMMENTS = "comments"  # nothing else, as in a greeting
     UNCLEAR = "unclear"
@@ -21,6 +23,7 @@ class Verdict(Enum):
 
 # A record starts within this, after any terms of use.
 JUDGED = 1 << 14
+_TAIL = 2048  # of a longer answer, where a notice would end it
 _FIELDS = 3  # different ones make a record, unless one of them names an object
 _SHORT_PARAGRAPH = 200
 _FIELD = re.compile(
@@ -44,7 +47,7 @@ _OTHER_RECORD = re.compile(
 )
 _NO_MATCH = re.compile(
     rb"no[ _]?match|not[ _]?(?:found|known)|nothing found|no (?:se )?encontr"
-    rb"|no existe|nicht gefunden"
+    rb"|no existe|no se encuentra registrad|nicht gefunden"
     rb"|\bno (?:[\w-]++ ){0,3}?(?:found|exists?|entr(?:y|ies)|information|data|such|records?)\b"
     rb"|(?:not|n't) (?:been |currently |have an?y? )?(?:registe?red|exist|find|entry|records)"
     rb"|\b(?:0|zero) (?:objects|results|records)|is (?:free|available)\b|\bavailable[.!]?\s*$"
@@ -56,14 +59,28 @@ _NO_MATCH = re.compile(
 _THROTTLED = re.compile(
     rb"exceeded|excessive querying|too (?:many|busy|fast|often)|limit (?:\w++ ){0,2}reached"
     rb"|reached (?:\w++ ){0,3}limit|\bdenied|wait [0-9]++ sec|%error:(?:100|2[0-9][0-9])"
+    rb"|too \w++ (?:requests|queries|connections)"
 )
 _REFUSAL = re.compile(
     _THROTTLED.pattern
     + rb"|\bquota\b|per (?:second|minute|hour|day)|rate.limit|try again|slow down|\bwait\b"
-    rb"|[0-9] seconds|\brefused|(?:address|ip|been|are) (?:\w++ )?(?:blocked|banned|blacklisted)"
+    rb"|[0-9](?: seconds|-second)|\brefused"
+    rb"|(?:address|ip|been|are) (?:\w++ )?(?:blocked|banned|blacklisted)"
     rb"|unavailable|currently down|maintenance|overload|\bbusy\b"
+    rb"|\b(?:no|out of) service|internal (?:\w++ )?error|connection (?:\w++ )?failed"
 )
-_CONDITIONAL = re.compile(rb"\b(?:if|may|might|can|should|subject to|reserves?)\b")
+_CONDITIONAL = re.compile(rb"\b(?:if|(?<!too )may|might|can|should|subject to|reserves?)\b")
+# Beside a record, only a line that opens by stating the refusal counts.
+_NOTICE_LINE = re.compile(
+    rb"%error:(?:100|2[0-9][0-9])"
+    rb"|(?:[%#*>]++[ \t]*+)?(?:(?:error|warning|notice):[ \t]*+)?"
+    rb"(?:(?:[\w-]++ ){0,4}(?:limit|quota) (?:\S++ ){0,4}(?:exceeded|reached)"
+    rb"|(?:you have |you've )?(?:exceeded|reached) (?:\w++ ){0,4}(?:limit|quota)"
+    rb"|(?:too \w++ (?:requests|queries|connections)|access denied)(?:\s*+$|[.,:;!]| f(?:or|rom) ))"
+)
+_RULE = re.compile(_CONDITIONAL.pattern + rb"|\b(?:when|whenever|where|once|unless|until|will)\b")
+_OPEN_SENTENCE = re.compile(rb"[a-z,]\s*+$")
+_CLAUSE_END = re.compile(rb"[.!;]\s")
 _SENTENCE = re.compile(rb"(?:(?<!\S)[a-z]++[.,:;!]?\s++){2}[a-z]|[\x80-\xff]{9}")
 _ERROR = re.compile(rb"error|invalid|fail")
 _PARAGRAPH_BREAK = re.compile(rb"\n[ \t%#*-]*+\r?(?=\n)")
@@ -77,7 +94,10 @@ def judge(answer: bytes, query: bytes = b"") -> Verdict:
         said = said.replace(word, b"_")
     if _has_record(text):
         is_refused = any(_THROTTLED.search(state) for state in _STATE.findall(said[:2048]))
-        return Verdict.REFUSAL if is_refused and _count_fields(text, 8) < 8 else Verdict.RECORD
+        if is_refused and _count_fields(text, 8) < 8:
+            return Verdict.REFUSAL
+        ends = text + answer[JUDGED:][-_TAIL:].lower()
+        return Verdict.PARTIAL if _has_notice_line(ends) else Verdict.RECORD
     lines = [line for line in _outside_terms(said) if not _CONDITIONAL.search(line)]
     words = _THROTTLED if any(map(_NO_MATCH.search, lines)) else _REFUSAL
     if any(map(words.search, lines)):
@@ -93,6 +113,20 @@ def judge(answer: bytes, query: bytes = b"") -> Verdict:
 
 def _has_record(text: bytes) -> bool:
     return _count_fields(text, _FIELDS) >= _FIELDS or bool(_OTHER_RECORD.search(text))
+
+
+def _has_notice_line(text: bytes) -> bool:
+    """Terms of use state a rule, or reach such words in the middle of a wrapped sentence."""
+    if not any(word in text for word in (b"%error:", b"exceeded", b"reached", b"too ", b"denied")):
+        return False  # spares nearly every record the walk through its lines
+    for before, line in pairwise([b"", *text.splitlines()]):
+        if _NOTICE_LINE.match(line):
+            is_field = _FIELD.match(before) and not _NO_FIELD.search(before.partition(b":")[0])
+            is_wrapped = _OPEN_SENTENCE.search(before) and not is_field
+            is_rule = _RULE.search(_CLAUSE_END.split(line, 1)[0])
+            if line.startswith(b"%error:") or not (is_wrapped or is_rule):
+                return True
+    return False
 
 
 def _count_fields(text: bytes, enough: int) -> int:
