@@ -169,6 +169,65 @@ def test_errors_on_both_front_ends(lab):
     assert "No WHOIS backend" in gateway.ask("-q version", "whois")
 
 
+def text_fields(**members):
+    return fields_of(as_text(read_subject("a.example"), members).decode())
+
+
+@pytest.mark.parametrize(
+    ("secure", "said"),
+    [
+        ({"dsData": [{"keyTag": 1}]}, "signedDelegation"),
+        ({"keyData": [{"flags": 257}]}, "signedDelegation"),
+        ({"delegationSigned": True}, "signedDelegation"),
+        ({"delegationSigned": False, "dsData": [{"keyTag": 1}]}, "unsigned"),
+        ({"dsData": []}, "unsigned"),
+    ],
+)
+def test_dnssec(secure, said):
+    assert text_fields(secureDNS=secure)["DNSSEC"] == [said]
+
+
+@pytest.mark.parametrize("types", [["voice", "fax"], "VOICE,FAX"])
+def test_a_contacts_labels(types):
+    card = ["vcard", [["tel", {"type": types}, "uri", "tel:+1.555"]]]
+    hidden = ("Technical Name", "Tech Name", "Technical Phone", "Administrative Email")
+    assert text_fields(
+        entities=[{"roles": ["technical"], "vcardArray": card}],
+        redacted=[{"name": {"type": name}} for name in hidden],
+    ) == {
+        "Domain Name": ["a.example"],
+        "Tech Phone": ["+1.555"],
+        "Tech Fax": ["+1.555"],
+        "Tech Name": ["REDACTED"],
+        "Admin Email": ["REDACTED"],
+    }
+
+
+def test_a_range_is_asked_for_by_its_covering_prefix_or_first_number(lab):
+    peer = lab.http_peer(rdap({"handle": "X"}))
+    gateway = lab.gateway(None, named(peer))
+    for line in ("10.0.0.0 - 10.0.0.255", "10.0.0.9 - 10.0.1.3"):
+        gateway.ask(line, "whois")
+    assert gateway.fields("AS5 - AS9", "whois")["aut-num"] == ["AS5"]
+    assert peer.paths == ["/ip/10.0.0.0/24", "/ip/10.0.0.0/23", "/autnum/5"]
+
+
+@pytest.mark.parametrize(("status", "said"), [(400, "rejects this query"), (403, "denies access")])
+def test_a_permanent_error_does_not_ask_for_another_try(lab, status, said):
+    gateway = lab.gateway(None, named(lab.http_peer(http_answer(status=status))))
+    expected = f"% Error: the RDAP service {said} (HTTP {status})\r\n"
+    assert gateway.ask("a.example", "whois") == expected
+
+
+def test_a_stray_byte_does_not_spoil_the_object(lab):
+    body = b'{"handle": "X", "remarks": [{"description": ["caf\xe9 Z\xc3\xbcrich"]}]}'
+    gateway = lab.gateway(None, named(lab.http_peer(http_answer(body))))
+    assert "% café Zürich" in gateway.ask("a.example", "whois")
+    assert gateway.get("/rdap/domain/a.example").json["remarks"] == [
+        {"description": ["café Zürich"]}
+    ]
+
+
 def test_retry_after_failover_and_the_stale_copy(lab):
     first, second = lab.http_peer(rdap(DOMAIN)), lab.http_peer(rdap(DOMAIN))
     gateway = lab.gateway(None, named(first, second, more="cache = 10\nstale = 1000"))
@@ -244,6 +303,10 @@ def test_a_bootstrap_file_is_checked_and_read_again(lab):
         lab.advance(60)
         assert "A.EXAMPLE" in gateway.ask(f"{name}.example", "whois")
     assert [peer.paths for peer in peers] == [["/domain/a.example"], ["/domain/b.example"]]
+    path.write_bytes(b"\n\xc3\xa9 \xe9")
+    lab.advance(5)
+    gateway.ask("c.example", "whois")
+    wait_until(lambda: any("line 2: not valid UTF-8; save" in line for line in lab.log))
 
 
 def test_nothing_is_asked_unless_it_is_configured(lab):

@@ -83,7 +83,9 @@ class Source:
             earlier, self._stamp = self._stamp, (status.st_ino, status.st_ctime_ns)
             if earlier != self._stamp:
                 self.table = read_registry(read_text(Path(self._location)))
-        except (OSError, Unreadable, ValueError) as error:
+        except Unreadable as error:
+            self._failed(ValueError(f"line {error.line}: not valid UTF-8; save the file as UTF-8"))
+        except (OSError, ValueError) as error:
             self._failed(error)
 
     async def _fetch(self, http: HttpClient, resolver: Resolver, interval: float) -> None:

@@ -60,8 +60,14 @@ class Lookups:
         self, service: RdapService, subject: Subject | None, budget: Budget
     ) -> Resolution:
         """Without a subject, the service's URL is that of the object."""
-        path = ""
-        if subject is not None:
-            path = f"{subject.kind}/{subject.number if subject.kind == 'autnum' else subject.text}"
+        path = _path(subject) if subject else ""
         query = Query(NAME, (path,), remote=True, options=Options(service))
         return await self.resolver.walk(query, budget)
+
+
+def _path(subject: Subject) -> str:
+    if subject.kind == "autnum":
+        return f"autnum/{subject.number}"
+    # RDAP cannot ask for a range, so it gets the prefix that covers it.
+    is_range = subject.kind == "ip" and "-" in subject.text
+    return f"{subject.kind}/{subject.network if is_range else subject.text}"

@@ -71,9 +71,12 @@ def contact_of(entity: Fields) -> Contact:
             item[3],
         )
         if name == "tel":
-            is_fax = "fax" in map(str.lower, texts(parameters.get("type")))
-            numbers = contact.faxes if is_fax else contact.phones
-            numbers += (number.removeprefix("tel:") for number in texts(value))
+            types = ",".join(texts(parameters.get("type"))).lower().replace(" ", "").split(",")
+            numbers = [number.removeprefix("tel:") for number in texts(value)]
+            if "fax" in types:
+                contact.faxes.extend(numbers)
+            if "fax" not in types or "voice" in types or "cell" in types:
+                contact.phones.extend(numbers)
         elif name == "adr" and not contact.address:
             contact.address.extend(_address(parameters, value))
         elif name in ("fn", "org", "email", "url", "contact-uri"):

@@ -24,6 +24,12 @@ _NOT_PROXIED = ("nameserver", "entity", "domains", "nameservers", "entities")
 _HELP = (
     "This server passes on lookups of domain/<name>, ip/<address or prefix> and autnum/<number>."
 )
+_PERMANENT = {
+    401: "denies access",
+    403: "denies access",
+    410: "no longer has this object",
+    501: "does not support this query",
+}
 
 _log = Logger()
 
@@ -88,9 +94,16 @@ def public_cause(problem: Problem) -> str:
     _log.warn("RDAP service: {why}", why=problem.message)
     if problem.fault is Fault.FORBIDDEN_ADDRESS:
         return "the RDAP service is not at a public address, and not in upstream.allow"
+    if isinstance(problem.code, Status) and _is_permanent(status := problem.code.status):
+        what = _PERMANENT.get(status, "rejects this query")
+        return f"the RDAP service {what} (HTTP {status})"
     wait = problem.code.retry_after if isinstance(problem.code, Status) else 0
     what = "timed out" if problem.fault is Fault.TIMEOUT else "is unavailable"
     return f"the RDAP service {what}; try again " + (f"in {math.ceil(wait)} s" if wait else "later")
+
+
+def _is_permanent(status: int) -> bool:
+    return status == 501 or (400 <= status < 500 and status not in (408, 425, 429))
 
 
 def _error(status: int, message: str, retry_after: float = 0) -> Response:

@@ -36,6 +36,7 @@ MEDIA_TYPE = "application/rdap+json"
 
 # An object has at least one of these, even from a server that leaves out the first.
 _NAMING = ("objectClassName", "handle", "ldhName", "unicodeName", "startAddress", "startAutnum")
+_STRAY_BYTES = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(0x80, 0x100)}
 
 
 class Options(QueryOptions, frozen=True):
@@ -108,7 +109,9 @@ class RdapUpstream:
     async def _fetch(self, address: str, question: Question, budget: Budget) -> Reply:
         accept, configured = f"{MEDIA_TYPE}, application/json", question.delegation.configured
         fetched = await self._http.get(address + question.steps[0], accept, configured, budget)
-        body = fetched.body if fetched.status == 200 or _object(fetched.body) else b""
+        body = _as_utf8(fetched.body)
+        if fetched.status != 200 and not _object(body):
+            body = b""
         if fetched.status not in (200, 404):
             message = f"{address} answered HTTP {fetched.status}"
             code = Status(fetched.status, body, self._retry_after(fetched))
@@ -125,6 +128,15 @@ class RdapUpstream:
         if text.isdigit():
             return int(text[:9])
         return max((freshness.http_date(text) or 0) - wall_time(self._clock), 0)
+
+
+def _as_utf8(body: bytes) -> bytes:
+    """JSON must be UTF-8, but registries copy old remarks into it byte for byte."""
+    try:
+        body.decode()
+    except UnicodeDecodeError:
+        return body.decode(errors="surrogateescape").translate(_STRAY_BYTES).encode()
+    return body
 
 
 def _object(body: bytes) -> dict[str, Any] | None:

@@ -72,8 +72,7 @@ def _domain(subject: Subject, found: Fields) -> Iterator[str]:
     ]
     lines.append(("Name Server", [name.removesuffix(".") for name in servers]))
     for secure in m.objects(found, "secureDNS"):
-        is_signed = secure.get("delegationSigned") is True
-        lines.append(("DNSSEC", ["signedDelegation" if is_signed else "unsigned"]))
+        lines.append(("DNSSEC", ["signedDelegation" if _is_signed(secure) else "unsigned"]))
         parts = ("keyTag", "algorithm", "digestType", "digest")
         signers = [
             " ".join(m.text(ds, part) for part in parts) for ds in m.objects(secure, "dsData")
@@ -81,12 +80,27 @@ def _domain(subject: Subject, found: Fields) -> Iterator[str]:
         lines.append(("DNSSEC DS Data", signers))
     given = {label for label, values in lines if any(values)}
     for redaction in m.objects(found, "redacted"):
-        label = _described(redaction, "name")
+        label = _redacted_label(redaction)
         if label.startswith((*_CONTACTS.values(), "Registry")) and label not in given:
+            given.add(label)
             lines.append((label, ["REDACTED"]))
     yield from (f"{label}: {value}" for label, values in lines for value in values if value)
     for date in m.dates(found, "last update of RDAP database"):
         yield f">>> Last update of WHOIS database: {date} <<<"
+
+
+def _is_signed(secure: Fields) -> bool:
+    """`delegationSigned` is optional (RFC 9083, section 5.3); without it, the keys tell."""
+    said = str(secure.get("delegationSigned")).lower()
+    if said in ("true", "false"):
+        return said == "true"
+    return bool(m.objects(secure, "dsData") or m.objects(secure, "keyData"))
+
+
+def _redacted_label(redaction: Fields) -> str:
+    """The label that the field would have had."""
+    words = _described(redaction, "name").replace("Organisation", "Organization").split()
+    return " ".join(_CONTACTS.get(word.lower(), word) for word in words)
 
 
 def _registration(subject: Subject, found: Fields) -> Iterator[Line]:
@@ -138,7 +152,7 @@ def _contact(title: str, entity: Fields) -> Iterator[Line]:
 def _resource(subject: Subject, found: Fields) -> Iterator[Line]:
     if subject.kind == "autnum":
         first, last = (m.text(found, end) for end in ("startAutnum", "endAutnum"))
-        yield "aut-num", [subject.text.upper()]
+        yield "aut-num", [f"AS{subject.number}"]
         yield "as-block", [f"AS{first} - AS{last}"] * bool(first and last and first != last)
         yield "as-name", m.texts(found.get("name"))
     else:
