@@ -5,6 +5,15 @@ set -euo pipefail
 peers=${GATEWAY_PEERS:-$(cd "$(dirname "$0")/../.." && pwd)/.peers}
 mkdir -p "$peers"
 
+# Debian starts a server as it installs it, and nginx and Prometheus would listen on every address.
+# The tests start their own, on loopback. A machine that has a policy already keeps it.
+policy=/usr/sbin/policy-rc.d
+if [ ! -e "$policy" ]; then
+  trap 'rm -f "$policy"' EXIT
+  printf '#!/bin/sh\nexit 101\n' >"$policy"
+  chmod 755 "$policy"
+fi
+
 export DEBIAN_FRONTEND=noninteractive
 apt-get update -qq
 apt-get install -y -qq --no-install-recommends \
