@@ -35,12 +35,16 @@ def blocks(page, *languages):
 
 
 @pytest.fixture
-def site(tmp_path):
-    """Has the files that the examples name."""
+def site(tmp_path, monkeypatch):
+    """Has the files and variables that the examples name."""
     site, ca = Site(tmp_path), trustme.CA()
     certificate = ca.issue_cert("id.example.org")
-    certificate.cert_chain_pems[0].write_to_path(tmp_path / "fullchain.pem")
-    certificate.private_key_pem.write_to_path(tmp_path / "privkey.pem")
+    for folder in (tmp_path, tmp_path / "tls/id.example.org", tmp_path / "tls/id.example.org-rsa"):
+        folder.mkdir(parents=True, exist_ok=True)
+        certificate.cert_chain_pems[0].write_to_path(folder / "fullchain.pem")
+        certificate.private_key_pem.write_to_path(folder / "privkey.pem")
+    (tmp_path / "database.url").write_text("postgresql://gateway:secret@127.0.0.1/registry\n")
+    monkeypatch.setenv("REDIS_URL", "redis://:secret@127.0.0.1:6379/0")
     ca.cert_pem.write_to_path(tmp_path / "ca.pem")
     return site
 
