@@ -118,6 +118,7 @@ def test_the_annotated_configuration_has_every_setting_with_its_default(site):
     path = needs.ROOT / "etc/gateway.toml"
     assert shown_settings(load_config(path)) == shown_settings(load_config(None))
     site.config.write_text(path.read_text().replace("#: ", ""))
+    (site.folder / "servers.csv").write_text("example,127.0.0.1\n")
     settings = shown_settings(load_config(site.config))
     assert settings["whois"]["backend"] == (
         msgspec.to_builtins(BackendSettings(("127.0.0.1:4300",))),

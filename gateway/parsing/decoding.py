@@ -98,9 +98,16 @@ def read_text(path: Path) -> str:
             copy.write(pipe.read(_LONGEST_PIPE))
             copy.flush()
             return read_text(Path(copy.name))
-    encoding = detect_encoding(path)
-    with path.open("rb") as file:
-        return "".join(read_lines(file, encoding))
+    try:
+        encoding = detect_encoding(path)
+        with path.open("rb") as file:
+            return "".join(read_lines(file, encoding))
+    except Unreadable as error:
+        if error.line is None:
+            raise
+        # The advice for imports would name an option that only they have.
+        message = f"line {error.line} cannot be decoded; save the file as UTF-8"
+        raise Unreadable(message, error.line) from None
 
 
 def _mark_undecodable(error: UnicodeError) -> tuple[str, int]:

@@ -18,7 +18,13 @@ class LogFile:
 
     def __init__(self, where: str | int) -> None:
         self._path = os.path.abspath(where) if isinstance(where, str) else None
+        self._is_new = self._path is not None and not os.path.lexists(self._path)
         self._descriptor = where if isinstance(where, int) else self._open()
+
+    def give_to(self, user: int, group: int) -> None:
+        """So that a file which we made as root can be reopened after a change of user."""
+        if self._is_new and os.getuid() == 0:
+            os.fchown(self._descriptor, user, group)
 
     def __call__(self, text: str) -> None:
         data = memoryview(text.encode(errors="backslashreplace"))

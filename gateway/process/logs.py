@@ -45,7 +45,10 @@ def _for_twistd(options: Any) -> Log | None:
     if name == "-" and is_daemon:
         return None  # twistd refuses that in its own words
     is_standard = name == "-" or not (name or is_daemon)
-    sink = LogSink(LogFile(sys.stdout.fileno() if is_standard else name or "twistd.log"))
+    output = LogFile(sys.stdout.fileno() if is_standard else name or "twistd.log")
+    if options.get("uid") is not None:
+        output.give_to(options["uid"], -1 if options.get("gid") is None else options["gid"])
+    sink = LogSink(output)
     file: Any = sink
     return Log(sink, textFileLogObserver(file), sink.write_query)
 

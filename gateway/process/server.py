@@ -95,7 +95,8 @@ class Server(Service):
         if self._workers is not None:
             self._workers.start()
         self._announce()
-        self._notifier.start()
+        # Not before Twisted handles TERM.
+        self._reactor.callWhenRunning(self._notifier.start)
         if self._log is not None:
             self._log.sink.start()
             self._reactor.addSystemEventTrigger("after", "shutdown", self._log.sink.finish)

@@ -69,8 +69,10 @@ def overlaps(database: Database, dataset: Dataset) -> list[Overlap]:
     rows = others and database.query(
         "SELECT theirs.dataset, count(*),"
         " sum(CASE WHEN theirs.dataset > $1 THEN theirs.merges ELSE ours.merges END)"
-        " FROM records AS ours CROSS JOIN records AS theirs"
-        " WHERE ours.dataset = $1 AND theirs.key = ours.key"
+        " FROM records AS ours CROSS JOIN records AS theirs WHERE ours.dataset = $1"
+        # Equality, in a form that can only be met by looking up each of our keys. Given a plain
+        # "=", PostgreSQL reads every record, however small the dataset.
+        " AND theirs.key BETWEEN coalesce(ours.key, NULL) AND coalesce(ours.key, NULL)"
         f" AND theirs.dataset NOT IN ($1, {COMBINED})"
         " GROUP BY theirs.dataset ORDER BY theirs.dataset",
         (dataset.id,),

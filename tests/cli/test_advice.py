@@ -74,3 +74,10 @@ def test_a_secret_that_is_amiss_is_named_and_not_shown(tmp_path, source, cause):
     result = Site(tmp_path, f"cache.redis = {source}").command("check")
     assert (result.exit_code, "hunter2" in result.output) == (1, False)
     assert f"cache.redis: {cause}" in result.stderr
+
+
+@pytest.mark.parametrize("setting", ['whois.table = "%s"', 'rdap.bootstrap = "%s"'])
+def test_a_named_file_in_a_foreign_encoding(tmp_path, setting):
+    (tmp_path / "file").write_bytes("\n# сервер для зоны\n".encode("cp1251"))
+    said = Site(tmp_path, setting % "file").command("check").stderr
+    assert "file: line 2 cannot be decoded; save the file as UTF-8" in said

@@ -28,8 +28,10 @@ def test_the_services_command_reports_as_its_type_and_watchdog_require(processes
         systemd.bind(address := str(processes.folder / "n"))
         systemd.settimeout(PATIENCE)
         asked = {"NOTIFY_SOCKET": address, "WATCHDOG_USEC": f"{unit['WatchdogSec']}000000"}
-        processes.start(*shlex.split(unit["ExecStart"]), env=os.environ | asked)
-        assert [systemd.recv(100), systemd.recv(100)] == [b"READY=1", b"WATCHDOG=1"]
+        service = processes.start(*shlex.split(unit["ExecStart"]), env=os.environ | asked)
+        assert systemd.recv(100) == b"READY=1"
+        service.terminate()
+        assert [systemd.recv(100), systemd.recv(100)] == [b"WATCHDOG=1", b"STOPPING=1"]
 
 
 def test_the_deploy_hook_renews_a_running_gateways_certificate(processes):

@@ -8,10 +8,12 @@ from email.utils import formatdate, parsedate_to_datetime
 
 import pytest
 
+from tests.support import needs
 from tests.support.accidents import StalledLog, SteppedClock
 from tests.support.clients import connect, read_all, wait_until
+from tests.support.engines import UNPRIVILEGED, open_folder
 from tests.support.peers import free_port, hang
-from tests.support.processes import BIN, children_of, is_alive, is_listening, run
+from tests.support.processes import BIN, GatewayProcess, children_of, is_alive, is_listening, run
 from tests.support.sites import STAFF, listeners
 from tests.support.xri import delegation, descriptor, xrids
 
@@ -33,7 +35,7 @@ def test_timers_go_on_after_the_clock_steps_back(lab, processes, workers):
     wait_until(lambda: date_of(gateway) < time.time() - HOUR / 2, "the step in Date")
     gateway.load(RECORD + 'access = "hidden"\nreaders = "staff"')
     wait_until(lambda: not any("Nine" in gateway.ask("oid:2.9") for _ in range(10)))
-    assert b"unavailable" in gateway.whois(b"a.example\r\n")
+    assert b"timed out" in gateway.whois(b"a.example\r\n")
     for worker in children_of(gateway.process.pid)[:1]:
         os.kill(worker, signal.SIGKILL)
         wait_until(lambda dead=worker: len({*children_of(gateway.process.pid)} - {dead}) == 2)
@@ -123,6 +125,22 @@ def test_a_signal_as_soon_as_the_port_opens_does_not_kill(processes, number):
     assert process.poll() is None
 
 
+def test_a_new_log_belongs_to_the_user_who_must_reopen_it(processes):
+    if not UNPRIVILEGED:
+        needs.missing("only root can change user")
+    with open_folder() as folder:
+        site = GatewayProcess(folder)
+        launcher = [needs.peer("installed/bin/twistd"), "-n", "--pidfile=", "--uid=65534"]
+        process = processes.start(
+            *launcher, "--gid=65534", "-l", "own", "gateway", "-c", site.config, cwd=folder
+        )
+        log = folder / "own"
+        wait_until(lambda: log.exists() and "Try:" in log.read_text())
+        assert log.stat().st_uid == 65534
+        process.terminate()
+        process.wait(20)
+
+
 def test_a_second_term_changes_nothing(lab, processes):
     backend = lab.peer(lambda _, peer: hang(peer))
     settings = f'whois.backend = {{addresses = "{backend.address}", first_byte_timeout = 2}}'
@@ -134,7 +152,7 @@ def test_a_second_term_changes_nothing(lab, processes):
         wait_until(lambda: not is_listening(gateway.ports["oidip"]))
         gateway.process.terminate()
         gateway.process.send_signal(signal.SIGINT)
-        assert b"unavailable" in read_all(asking)
+        assert b"timed out" in read_all(asking)
     gateway.process.wait(20)
     assert "Traceback" not in gateway.log
 
