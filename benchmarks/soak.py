@@ -32,10 +32,11 @@ _CLIENTS = 4
 _CHANGE_EVERY = 10
 _GROWTH_ALLOWED = 1.05
 _EDITED = "oid:2.999.1"
-_STEP = 3600
+_STEP = -3600
+_UNSETTLED = 4
 
 
-def ask_something(gateway: GatewayProcess) -> tuple[str, str]:
+def ask_something(gateway: GatewayProcess, may_trust: bool) -> tuple[str, str]:
     """An answer, and what it must hold."""
     n, name = random.randrange(_RECORDS), random.randrange(_NAMES)
     match random.randrange(11):
@@ -49,7 +50,7 @@ def ask_something(gateway: GatewayProcess) -> tuple[str, str]:
             return gateway.ask(f"{n}.example", "whois"), f"domain: {n}.example"
         case 3:
             return gateway.get(f"/oidip/oid/{ARC}.{n}/json").text, f"Item {n}."
-        case 4:
+        case 4 if may_trust:
             return gateway.get(
                 f"/xri-proxy/=n{name}", Accept=TRUSTED
             ).text, f"http://n{name}.example"
@@ -67,15 +68,16 @@ def ask_something(gateway: GatewayProcess) -> tuple[str, str]:
             return gateway.ask(f"oid:x{n}"), "Service error"
 
 
-def keep_asking(gateway: GatewayProcess, counts: Counter[str], until: float) -> None:
+def keep_asking(gateway: GatewayProcess, counts: Counter[str], until: float, step: float) -> None:
     while time.monotonic() < until:
         try:
-            answer, expected = ask_something(gateway)
+            # Signatures are rightly refused until both gateways have seen the step.
+            answer, expected = ask_something(gateway, abs(time.monotonic() - step) > _UNSETTLED)
         except Exception as error:
             answer, expected = repr(error), "an answer"
         counts["right" if expected in answer else "wrong"] += 1
         if expected not in answer and counts["wrong"] < 10:
-            print(f"expected {expected!r} in {answer[:500]!r}")
+            print(f"expected {expected!r} in {answer[-500:]!r}")
 
 
 def keep_editing(gateway: GatewayProcess, counts: Counter[str], until: float) -> None:
@@ -125,7 +127,8 @@ def start(processes: Processes, log: StalledLog, clock: SteppedClock) -> Gateway
     backend = setting.start_backend(processes, Generators(processes.folder, 1).lines_program)
     root_record = '["xri://="]\nauthority.id = "urn:example:root"\n'
     names = (f'["xri://=n{n}"]\nservice.uri = "http://n{n}.example"\n' for n in range(_NAMES))
-    root = processes.gateway(root_record + "".join(names), QUIET + SIGNED + "xri.ttl = 20")
+    root = processes.site(root_record + "".join(names), QUIET + SIGNED + "xri.ttl = 20")
+    root.start(processes, env=clock.environment)
     records = f'{root_record}authority.uri = "{root.url}/xri-resolve/=/"\n'
     records += f'authority.public-key = "{root.key.public.text}"\n'
     records += "".join(f'["iiidap:86.{n}"]\nnode.name = "Node {n}."\n' for n in range(_NAMES))
@@ -148,13 +151,15 @@ def main() -> None:
         log, clock = StalledLog(), SteppedClock(processes.folder)
         gateway, until = start(processes, log, clock), time.monotonic() + seconds
         counts: Counter[str] = Counter()
+        step = time.monotonic() + seconds / 3
         threads = [
+            threading.Timer(seconds / 3, clock.step, (_STEP,)),
             threading.Thread(target=keep_idling, args=(gateway, until)),
             threading.Thread(target=keep_editing, args=(gateway, counts, until)),
             threading.Thread(target=keep_reading, args=(log, counts, until - seconds, seconds)),
         ]
         threads += [
-            threading.Thread(target=keep_asking, args=(gateway, counts, until))
+            threading.Thread(target=keep_asking, args=(gateway, counts, until, step))
             for _ in range(_CLIENTS)
         ]
         for thread in threads:
@@ -164,7 +169,6 @@ def main() -> None:
             time.sleep(_CHANGE_EVERY)
             memory.append(int(status_of(gateway.process.pid, "VmRSS")[0]) / 1000)
             connections.append(gateway.metric("gateway_connections"))
-            clock.step(-_STEP * (len(memory) // 5 % 2))
             if len(memory) % 2:
                 gateway.process.send_signal(signal.SIGHUP)
             else:
