@@ -1,9 +1,10 @@
 """The manual's examples.
 
 A `console` block is run against a gateway that serves the example records; the lines after each
-command must be in its output. A `toml` block must be a valid configuration or valid records. A
-block that opens with `# file: NAME` is saved under that name first. A page that runs
-`gateway serve &` gets that server instead.
+command must be in its output. The README must set its own PATH, and mark all that it leaves out
+with `...`. A `toml` block must be a valid configuration or valid records. A block that opens with
+`# file: NAME` is saved under that name first. A page that runs `gateway serve &` gets that server
+instead.
 """
 
 import os
@@ -25,7 +26,8 @@ from tests.support.peers import free_port
 from tests.support.processes import BIN, install_beside, is_listening, run
 from tests.support.sites import SIGNED, Site
 
-PAGES = [needs.ROOT / "README.md", *sorted((needs.ROOT / "docs").glob("*.md"))]
+README = needs.ROOT / "README.md"
+PAGES = [README, *sorted((needs.ROOT / "docs").glob("*.md"))]
 DEFAULT_PORTS = {"4343": "whois", "4344": "oidip", "8080": "http", "9143": "admin"}
 
 
@@ -65,6 +67,9 @@ def test_commands_print_what_the_page_shows(processes, page):
     for tool in {"whois", "curl", "openssl", "xmlsec1"} & set(session.split()):
         needs.program(tool)
     environment = {**os.environ, "PATH": f"{BIN}:{os.environ['PATH']}", "PYTHONPATH": str(folder)}
+    if page == README:
+        (folder / ".venv").symlink_to(BIN.parent)
+        environment["PATH"] = os.defpath
     for step in re.split(r"^\$ ", session, flags=re.M)[1:]:
         command, *expected = step.splitlines()
         if command.startswith("pip install"):
@@ -77,10 +82,18 @@ def test_commands_print_what_the_page_shows(processes, page):
         else:
             result = run("bash", "-c", command, cwd=folder, env=environment)
             output = result.stdout + result.stderr
-            assert [line for line in expected if line not in output] == [], f"{command}\n{output}"
+            if page == README:
+                assert is_shortened_to(output, expected), f"{command}\n{output}"
+            else:
+                assert all(line in output for line in expected), f"{command}\n{output}"
             assert result.returncode == ("nearest:" in output), f"{command}\n{output}"
         if server and (folder / "registry.db").exists():
             wait_until(lambda: "Now serving" in server.log)
+
+
+def is_shortened_to(output, lines):
+    pattern = "".join(r"(.*\n)*" if line == "..." else re.escape(line) + r"\n" for line in lines)
+    return re.fullmatch(pattern, output.rstrip("\n") + "\n" if output else "") is not None
 
 
 def serve(processes, ports, environment):

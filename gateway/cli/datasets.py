@@ -41,7 +41,10 @@ from gateway.service import load_namespaces
 @click.option("--dataset", metavar="NAME", help="One dataset. Default: what all of them serve.")
 @click.option("--format", "form", type=click.Choice(list(FORMATS)), default="toml")
 def export(config_path: str | None, dataset: str | None, form: str) -> None:
-    """Write records to standard output, protected ones too, in a form that imports back."""
+    """Write records to standard output.
+
+    Protected records are included, and the output can be imported again.
+    """
     config = open_config(config_path)
     with reading_registry(config) as database:
         chosen = None if dataset is None else named_dataset(database, dataset).id
@@ -53,7 +56,7 @@ def export(config_path: str | None, dataset: str | None, form: str) -> None:
 @click.command()
 @config_option
 def datasets(config_path: str | None) -> None:
-    """List the datasets. Where two hold the same identifier, the later one lies on top."""
+    """List the datasets. Where two hold the same identifier, the later one wins."""
     config = open_config(config_path)
     namespaces = load_namespaces(config)
     with reading_registry(config) as database:
@@ -82,7 +85,7 @@ def datasets(config_path: str | None) -> None:
 def remove(
     name: str, config_path: str | None, force: bool, dry_run: bool, reason: str | None
 ) -> None:
-    """Remove a dataset, uncovering what it overrode."""
+    """Remove a dataset. The records that it overrode are served again."""
     config = open_config(config_path)
     require_registry(config)
 

@@ -49,7 +49,10 @@ from gateway.service import load_namespaces
 @config_option
 @click.option("--format", "form", type=click.Choice(["text", "json"]), default="text")
 def history(identifier: str | None, config_path: str | None, form: str) -> None:
-    """List the changes, newest first: all of them, or those to one identifier with its fields."""
+    """List the changes, newest first.
+
+    Given an identifier, show what each change did to its fields.
+    """
     config = open_config(config_path)
     key = None
     if identifier is not None:

@@ -48,7 +48,15 @@ def _checked(read: Callable[[Any], str]) -> Callable[[click.Context, click.Param
     return callback
 
 
-@click.command("import")
+class _ImportCommand(click.Command):
+    """Plugins add formats, so the list is made only when the help is shown."""
+
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Formats"):
+            formatter.write_text(", ".join(sorted(each.name for each in load_importers())))
+
+
+@click.command("import", cls=_ImportCommand)
 @click.argument(
     "files", metavar="FILE...", nargs=-1, required=True, type=click.Path(path_type=Path)
 )
@@ -56,13 +64,13 @@ def _checked(read: Callable[[Any], str]) -> Callable[[click.Context, click.Param
 @click.option(
     "--dataset", metavar="NAME", help="The dataset to replace. Default: each file's name."
 )
-@click.option("--format", metavar="NAME", help="The format, where it is not recognised.")
+@click.option("--format", metavar="NAME", help="One of the formats below. Default: detected.")
 @click.option("--merge", is_flag=True, help="Take missing fields from earlier datasets.")
 @click.option("--strict", is_flag=True, help="Refuse to overlap another dataset.")
 @force_option
 @dry_run_option
 @note_option
-@click.option("--skip-bad", is_flag=True, help="Leave out what has faults, and list it.")
+@click.option("--skip-bad", is_flag=True, help="Skip bad records and files, and list them.")
 @click.option(
     "--under",
     metavar="OID",
@@ -79,7 +87,7 @@ def _checked(read: Callable[[Any], str]) -> Callable[[click.Context, click.Param
 @click.option("--allow-empty", is_flag=True, help="Go ahead though a dataset gets no records.")
 @click.option("--encoding", metavar="NAME", callback=_text_encoding, help="Such as cp1250.")
 @click.option("--date-order", type=click.Choice(["dmy", "mdy"]), help="How to read 03/04/2020.")
-@click.option("--duplicates", type=click.Choice(DUPLICATE_RULES), help="Which record to keep.")
+@click.option("--duplicates", type=click.Choice(DUPLICATE_RULES), help="What to do with repeats.")
 @click.option("--numeric-oids", is_flag=True, help="Take number cells as the OIDs that they show.")
 def import_files(
     files: tuple[Path, ...],
@@ -91,7 +99,10 @@ def import_files(
     reason: str | None,
     **chosen: Any,
 ) -> None:
-    """Replace datasets with the records in files or folders: all of it, or nothing."""
+    """Import records from files or folders.
+
+    Each file or folder replaces the dataset of its name. If there is an error, nothing is changed.
+    """
     config = open_config(config_path)
     importers = load_importers()
     names = sorted(importer.name for importer in importers)

@@ -30,7 +30,7 @@ _PASSWORD = re.compile(r"(://[^:/@]*:).*(?=@)|(password=)[^&]*")
 @config_option
 @click.option("--show", is_flag=True, help="Print every setting in force, defaults included.")
 def check(config_path: str | None, show: bool) -> None:
-    """Check the configuration, the files that it names and the registry."""
+    """Check the configuration, its files and the registry."""
 
     def errors(config: Config) -> Iterator[str]:
         yield from settings_errors(config)
