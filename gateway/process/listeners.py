@@ -38,6 +38,9 @@ class Listeners:
         self.application = application
         self.state.apply(config.settings)
         self.limiter.configure(config.settings.limits)
+        # Earlier applications are cycles that each hold a trust store, and full collections are
+        # rare. With the caches just emptied, this one is short.
+        gc.collect()
 
     def renew(self, certificates: tuple[KeyPair, ...]) -> None:
         if certificates != self._tls.certificates.pairs:

@@ -13,7 +13,15 @@ from tests.support.accidents import StalledLog, SteppedClock
 from tests.support.clients import connect, read_all, wait_until
 from tests.support.engines import UNPRIVILEGED, open_folder
 from tests.support.peers import free_port, hang
-from tests.support.processes import BIN, GatewayProcess, children_of, is_alive, is_listening, run
+from tests.support.processes import (
+    BIN,
+    GatewayProcess,
+    children_of,
+    is_alive,
+    is_listening,
+    run,
+    status_of,
+)
 from tests.support.sites import STAFF, listeners
 from tests.support.xri import delegation, descriptor, xrids
 
@@ -139,6 +147,15 @@ def test_a_new_log_belongs_to_the_user_who_must_reopen_it(processes):
         assert log.stat().st_uid == 65534
         process.terminate()
         process.wait(20)
+
+
+def test_reloads_do_not_pile_up_in_memory(processes):
+    gateway, sizes = processes.gateway(RECORD), []
+    for count in range(1, 26):
+        gateway.process.send_signal(signal.SIGHUP)
+        gateway.wait_for_log("Reloaded the settings", count)
+        sizes.append(int(status_of(gateway.process.pid, "RssAnon")[0]))
+    assert sizes[-1] - sizes[3] < 4000
 
 
 def test_a_second_term_changes_nothing(lab, processes):
