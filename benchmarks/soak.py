@@ -97,9 +97,9 @@ def keep_editing(gateway: GatewayProcess, counts: Counter[str], until: float) ->
 
 
 def keep_reading(log: StalledLog, counts: Counter[str], start: float, seconds: int) -> None:
-    """But for the third quarter of the run."""
+    """But for most of the first quarter, so that the buffer has grown before memory is compared."""
     while (share := (time.monotonic() - start) / seconds) < 1:
-        if 0.5 < share < 0.75:
+        if 0.02 < share < 0.25:
             time.sleep(1)
         else:
             counts["tracebacks"] += log.read(1).count(b"Traceback")
