@@ -70,12 +70,14 @@ def has_unsent(transport: Any) -> bool:
 
 
 def undelivered(transport: Any) -> int:
-    """How many bytes the kernel holds that the peer has not taken."""
+    """How many bytes the peer has yet to take. Ours count too, since they refill the kernel's."""
+    beneath = _socket_transport(transport)
+    unsent: int = len(beneath.dataBuffer) - beneath.offset + beneath._tempDataLen
     try:
-        count = fcntl.ioctl(_socket_transport(transport).fileno(), termios.TIOCOUTQ, bytes(4))
+        count = fcntl.ioctl(beneath.fileno(), termios.TIOCOUTQ, bytes(4))
     except OSError:
         return 0
-    return int.from_bytes(count, sys.byteorder)
+    return unsent + int.from_bytes(count, sys.byteorder)
 
 
 def drop(transport: Any) -> None:

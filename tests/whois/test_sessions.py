@@ -1,5 +1,6 @@
 """Long-lived and slow clients of the WHOIS port."""
 
+import socket
 import threading
 
 from tests.support.clients import connect, read_all, read_exactly, wait_until
@@ -22,7 +23,11 @@ def test_a_session_read_late_still_gets_its_whole_answer(lab):
 def test_a_reader_that_moves_slowly_is_not_idle(lab):
     peer = lab.peer(bytes(30_000_000))
     gateway = lab.gateway(None, backend(peer, more="idle_timeout = 10"))
-    with connect(gateway.ports["whois"]) as client:
+    with socket.socket() as client:
+        # Smaller than each read. A read that the buffer covers may never show at the sender.
+        client.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 16384)
+        client.settimeout(20)
+        client.connect(("127.0.0.1", gateway.ports["whois"]))
         client.sendall(b"big\r\n")
         for _ in range(8):
             read_exactly(client, 70_000)

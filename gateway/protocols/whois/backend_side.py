@@ -107,6 +107,7 @@ class BackendSide(Protocol):
         client, settings = self._client, self._settings
         if client is None or settings is None:
             return
+        self._undelivered = 0  # after new data, the same count would not mean a standstill
         if client.awaits_reply and not self._has_spoken:
             self.timeout = settings.first_byte_timeout
         else:
@@ -120,8 +121,8 @@ class BackendSide(Protocol):
         left = undelivered(self._client.connection.transport) if self._client else 0
         if left in (0, self._undelivered):
             self._finish(False)
-        self._undelivered = left
         self._moved()
+        self._undelivered = left
 
     def _finish(self, complete: bool) -> None:
         if self._finished is not None and not self._finished.called:
