@@ -1,5 +1,7 @@
 """The admin listener's metrics and purges."""
 
+import os
+import signal
 import time
 from urllib.parse import quote
 
@@ -8,6 +10,7 @@ import trustme
 
 from tests.support.clients import request, wait_until
 from tests.support.peers import free_port
+from tests.support.processes import children_of, status_of
 from tests.support.sites import write_certificate
 from tests.support.xri import delegation, descriptor, xrids
 
@@ -65,14 +68,29 @@ def test_a_purge_reaches_every_worker_and_the_stale_copy(lab, processes, workers
         f'workers = {workers}\nwhois.backend = {{addresses = "{backend.address}", cache = 600, stale = 600}}',
     )
 
+    wait_until(lambda: workers == 1 or gateway.metric("gateway_workers") == 2)
+
+    def status(name):
+        return gateway.fields(name, "whois").get("status", ["none"])[0]
+
+    def status_without(worker, name):
+        os.kill(worker, signal.SIGSTOP)
+        try:
+            wait_until(lambda: status_of(worker, "State")[0] == "T")
+            return status(name)
+        finally:
+            os.kill(worker, signal.SIGCONT)
+
     def statuses(name):
-        return {gateway.fields(name, "whois").get("status", ["none"])[0] for _ in range(30)}
+        """Of each worker: left to itself, the kernel may give every query to one."""
+        children = children_of(gateway.process.pid)
+        return {status_without(child, name) for child in children} or {status(name)}
 
     assert statuses("A.example") == statuses("-T dn a.example") == statuses("b.example") == {"old"}
     state[0] = b"new"
     purge(gateway, "a.example")
     assert statuses("A.example") == statuses("-T dn a.example") == {"new"}
-    assert "old" in statuses("b.example")
+    assert statuses("b.example") == {"old"}
     backend.stop()
     purge(gateway, "b.example")
     assert statuses("b.example") == {"none"}
