@@ -238,7 +238,7 @@ class Application:
             ),
             settings.upstream.timeout,
             settings.limits.upstream_requests,
-            self.close,
+            state.stop,
         )
 
         self.pipeline = RequestPipeline(
@@ -267,10 +267,6 @@ class Application:
         for name in {*self.line_handlers, *(route.name for route in routes)}:
             for result in ("found", "failed", "error"):
                 state.metrics.totals["queries", name, result] += 0
-
-    def close(self) -> None:
-        """For a process that has no other application."""
-        self._state.stop()
 
     def purge(self, text: str) -> None:
         """Drop the upstream answers about an identifier, or to a relayed query."""

@@ -145,7 +145,7 @@ def query(identifiers: tuple[str, ...], config_path: str | None, **chosen: Any) 
         except Exception:
             _log.failure("Internal error")
             worst = FAILED
-        application.close()
+        state.stop()
         raise SystemExit(worst)
 
     task.react(lambda reactor: Deferred.fromCoroutine(run(reactor)))
