@@ -1,6 +1,7 @@
 """`make bench`: the gateway and its baselines, in turn on one core."""
 
 import argparse
+import re
 import statistics
 import tempfile
 import time
@@ -12,7 +13,7 @@ from urllib.parse import quote
 
 from benchmarks import setting
 from benchmarks.load import Generators, Sample
-from benchmarks.setting import ARC, LAUNCHER, QUIET, WIDE, WIDE_ARC
+from benchmarks.setting import ARC, FIRST_RELEASE, LAUNCHER, QUIET, WIDE, WIDE_ARC, server_of
 from tests.support.clients import wait_until
 from tests.support.engines import postgres_server
 from tests.support.processes import GatewayProcess, Processes, status_of
@@ -21,14 +22,16 @@ from tests.support.xri import TRUSTED
 
 BARE, WEB = "bare protocol", "bare twisted.web"
 HITS, MISSES = "uwhoisd, cache hits", "uwhoisd, misses"
+LOOP, HAPROXY = "C loop", "HAProxy as a TCP relay"
+FIRST = f"XRI proxy over HTTPS, uncached, commit {FIRST_RELEASE}"
 SMALLER = "OID-IP, random over a tenth as many"
 BASELINES = {
-    "OID-IP, 1,000 popular": [BARE],
+    "OID-IP, 1,000 popular": [BARE, LOOP],
     "OID-IP, 1,000 popular, signed": [BARE],
-    "OID-IP, 1,000 popular, query log off": [BARE],
     "OID-IP, random over all records": [BARE],
     "WHOIS cache hit": [BARE, HITS],
-    "WHOIS relay, uncached": [MISSES],
+    "WHOIS relay, uncached": [MISSES, HAPROXY],
+    "XRI proxy over HTTPS, uncached": [FIRST],
     "XRI proxy from cache": [WEB],
     "XRI proxy from cache, trusted": [WEB],
     "IIIDAP lookup": [WEB],
@@ -52,29 +55,36 @@ def small_works(processes: Processes, load: Generators) -> Works:
     records = _NODE + '["xri://="]\nauthority.id = "urn:example:root"\n'
     records += f'authority.uri = "{root.url}/xri-resolve/=/"\n'
     records += f'authority.public-key = "{root.key.public.text}"\n'
-    plain, signed, quiet = (
-        processes.site(records, text + backends, key_type="rsa") for text in ("", SIGNED, QUIET)
+    plain, signed = (
+        processes.site(records, text + backends, key_type="rsa") for text in ("", SIGNED)
     )
-    for site in (plain, signed, quiet):
+    for site in (plain, signed):
         setting.import_table(site, 1000)
         site.start(processes, LAUNCHER)
     popular = (f"oid:{ARC}.#", "Item #.", 1000)
     hit, miss = ("hit#.example", "hit#.example", 1000), ("miss#.example", "miss#.example", 10**9)
-    http, chain = plain.ports["http"], "/xri-proxy/=example*home*base"
+    http, chain = server_of(plain, "http"), "/xri-proxy/=example*home*base"
+    loop = setting.start_c_loop(processes, load.lines_program)
+    haproxy = setting.start_haproxy(processes, backend)
+    first, current = setting.start_xri_proxies(processes)
+    unseen = ("/xri-proxy/@n#", "https://example.org/*n#")
     return {
+        LOOP: partial(load.lines, loop, "query", "query"),
         BARE: partial(load.lines, bare, "query", "bare"),
-        "OID-IP, 1,000 popular": partial(load.lines, plain.ports["oidip"], *popular),
-        "OID-IP, 1,000 popular, signed": partial(load.lines, signed.ports["oidip"], *popular),
-        "OID-IP, 1,000 popular, query log off": partial(load.lines, quiet.ports["oidip"], *popular),
+        "OID-IP, 1,000 popular": partial(load.lines, server_of(plain, "oidip"), *popular),
+        "OID-IP, 1,000 popular, signed": partial(load.lines, server_of(signed, "oidip"), *popular),
         HITS: partial(load.lines, uwhoisd, *hit),
-        "WHOIS cache hit": partial(load.lines, plain.ports["whois"], *hit),
+        "WHOIS cache hit": partial(load.lines, server_of(plain, "whois"), *hit),
+        HAPROXY: partial(load.lines, haproxy, *miss),
         MISSES: partial(load.lines, uwhoisd, *miss),
-        "WHOIS relay, uncached": partial(load.lines, plain.ports["whois"], *miss),
+        "WHOIS relay, uncached": partial(load.lines, server_of(plain, "whois"), *miss),
         WEB: partial(load.http, web, "/", "bare"),
         "XRI proxy from cache": partial(load.http, http, chain, "*base"),
         "XRI proxy from cache, trusted": partial(load.http, http, chain, "Signature", TRUSTED),
         "IIIDAP lookup": partial(load.http, http, "/identifier/86.100.1", "Dairy"),
         "OID-IP over HTTP": partial(load.http, http, f"/oidip/oid/{ARC}.7/json", "Item 7."),
+        FIRST: partial(load.http, first, *unseen),
+        "XRI proxy over HTTPS, uncached": partial(load.http, current, *unseen),
     }
 
 
@@ -135,17 +145,18 @@ def change_notes(site: GatewayProcess, engine: str) -> list[str]:
 
 
 def report(samples: dict[str, list[Sample]]) -> None:
-    rates = {name: statistics.median(s.rate for s in runs) for name, runs in samples.items()}
-    print("| Work | Answers/s | p99 ms | Busy | Ratio |\n|---|--:|--:|--:|---|")
-    for name, runs in samples.items():
-        ratios = [
-            f"{rates[name] / rates[base]:.2f} of {base}"
+    medians = {
+        name: Sample(*map(statistics.median, zip(*runs, strict=True)))
+        for name, runs in samples.items()
+    }
+    print("| Work | Answers per CPU second | Answers/s | p99 ms | Ratio |\n|---|--:|--:|--:|---|")
+    for name, (capacity, rate, p99) in medians.items():
+        ratios = "; ".join(
+            f"{capacity / medians[base].capacity:.2f} of {base}"
             for base in BASELINES.get(name, ())
-            if base in rates
-        ]
-        p99 = statistics.median(sample.p99 for sample in runs)
-        busy = statistics.median(sample.busy for sample in runs)
-        print(f"| {name} | {rates[name]:,.0f} | {p99:.1f} | {busy:.0%} | {'; '.join(ratios)} |")
+            if base in medians
+        )
+        print(f"| {name} | {capacity:,.0f} | {rate:,.0f} | {p99:.1f} | {ratios} |")
 
 
 def main() -> None:
@@ -154,6 +165,7 @@ def main() -> None:
     parser.add_argument("--seconds", type=int, default=3)
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--postgres", action="store_true", help="also measure on PostgreSQL")
+    parser.add_argument("--only", default="", help="a regular expression for the rows to measure")
     options = parser.parse_args()
     with ExitStack() as stack:
         postgres = stack.enter_context(postgres_server()) if options.postgres else None
@@ -174,8 +186,9 @@ def main() -> None:
                 randoms.append(("OID-IP, random over all, PostgreSQL", remote, options.records))
             for name, site, among in randoms:
                 works[name] = partial(
-                    load.lines, site.ports["oidip"], f"oid:{ARC}.#", "Item #.", among
+                    load.lines, server_of(site, "oidip"), f"oid:{ARC}.#", "Item #.", among
                 )
+        works = {name: work for name, work in works.items() if re.search(options.only, name)}
         samples: dict[str, list[Sample]] = {name: [] for name in works}
         for run in range(options.runs + 1):
             for name, work in works.items():

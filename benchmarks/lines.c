@@ -2,9 +2,11 @@
  *
  *   lines ask PORT SECONDS CONNECTIONS QUERY EXPECTED RANGE
  *       In QUERY and EXPECTED, # stands for a random number below RANGE. An answer that lacks
- *       EXPECTED is wrong. Prints: answers a second, p99 in ms, wrong answers.
+ *       EXPECTED is wrong. Prints: answers, seconds, p99 in ms, wrong answers.
  *   lines serve PORT
  *       Answers each query with about a kilobyte that quotes it.
+ *   lines loop PORT
+ *       Accepts, reads, writes and closes, one connection at a time: the least a server can do.
  */
 #define _GNU_SOURCE
 #include <arpa/inet.h>
@@ -95,46 +97,59 @@ static int ask(char **argv) {
             start(c, argv);
         }
     }
-    double rate = done / (now() - began);
+    double seconds = now() - began;
     qsort(samples, done, sizeof *samples, ascending);
-    printf("%.0f %.2f %ld\n", rate, done ? samples[done * 99 / 100] * 1e3 : 0, wrong);
+    printf("%ld %f %.2f %ld\n", done, seconds, done ? samples[done * 99 / 100] * 1e3 : 0, wrong);
     return !done;
 }
 
-static int serve(void) {
+static int listening(void) {
     int on = 1, listener = socket(AF_INET, SOCK_STREAM, 0);
-    struct epoll_event events[EVENTS], event = {EPOLLIN, {.fd = listener}};
-    char answer[1024];
     setsockopt(listener, SOL_SOCKET, SO_REUSEADDR, &on, sizeof on);
     if (bind(listener, (struct sockaddr *)&address, sizeof address) || listen(listener, 4096)) {
         perror("listen");
-        return 1;
+        exit(1);
     }
+    return listener;
+}
+
+static void answer(int fd) {
+    char text[1024];
+    memset(text, '.', sizeof text);
+    memcpy(text, "domain: ", 8);
+    if (read(fd, text + 8, LINE) > 0 && write(fd, text, sizeof text) < 0) perror("write");
+    close(fd);
+}
+
+static void serve(int listener) {
+    struct epoll_event events[EVENTS], event = {EPOLLIN, {.fd = listener}};
     epoll_ctl(poller, EPOLL_CTL_ADD, listener, &event);
     for (;;) {
         for (int i = epoll_wait(poller, events, EVENTS, -1); i-- > 0;) {
-            int fd = events[i].data.fd;
-            if (fd == listener) {
-                event.data.fd = accept(listener, NULL, NULL);
-                epoll_ctl(poller, EPOLL_CTL_ADD, event.data.fd, &event);
+            if (events[i].data.fd != listener) {
+                answer(events[i].data.fd);
                 continue;
             }
-            memset(answer, '.', sizeof answer);
-            memcpy(answer, "domain: ", 8);
-            if (read(fd, answer + 8, LINE) > 0 && write(fd, answer, sizeof answer) < 0) perror("write");
-            close(fd);
+            event.data.fd = accept(listener, NULL, NULL);
+            epoll_ctl(poller, EPOLL_CTL_ADD, event.data.fd, &event);
         }
     }
 }
 
+static void loop(int listener) {
+    for (;;) answer(accept(listener, NULL, NULL));
+}
+
 int main(int argc, char **argv) {
     int asking = argc == 8 && !strcmp(argv[1], "ask");
-    if (!asking && !(argc == 3 && !strcmp(argv[1], "serve"))) {
+    int looping = argc == 3 && !strcmp(argv[1], "loop");
+    if (!asking && !looping && !(argc == 3 && !strcmp(argv[1], "serve"))) {
         fputs("usage: see the top of lines.c\n", stderr);
         return 2;
     }
     signal(SIGPIPE, SIG_IGN);
     address = (struct sockaddr_in){AF_INET, htons(atoi(argv[2])), {htonl(INADDR_LOOPBACK)}, {0}};
     poller = epoll_create1(0);
-    return asking ? ask(argv) : serve();
+    if (asking) return ask(argv);
+    (looping ? loop : serve)(listening());
 }

@@ -6,17 +6,23 @@ import sys
 import time
 from pathlib import Path
 
-from benchmarks.load import ON_LOAD_CORE, ON_SERVER_CORE
+import trustme
+
+from benchmarks.load import ON_LOAD_CORE, ON_SERVER_CORE, Server
 from tests.support import needs
 from tests.support.clients import wait_until
 from tests.support.peers import free_port
 from tests.support.processes import BIN, GatewayProcess, Processes, is_listening
+from tests.support.releases import Release
+from tests.support.sites import write_certificate
+from tests.support.xri import XRID, delegation
 
 LAUNCHER = [*ON_SERVER_CORE, BIN / "twistd", "-n", "--pidfile="]
 QUIET = "log.queries = false\n"
 ARC = "1.3.6.1.4.1.32473.1"
 WIDE_ARC = "1.3.6.1.4.1.32473.2"
 WIDE = 62_000
+FIRST_RELEASE = "4ce5ac5"
 
 _UWHOISD = """
 [uwhoisd]
@@ -40,6 +46,36 @@ keys=
 level=ERROR
 handlers=
 """
+_HAPROXY = """
+global
+    nbthread 1
+listen relay
+    mode tcp
+    timeout connect 5s
+    timeout client 30s
+    timeout server 30s
+    bind 127.0.0.1:{port}
+    server backend 127.0.0.1:{backend}
+"""
+# An XRI authority that knows every name.
+_NGINX = """
+daemon off; master_process off; pid nginx.pid; events {{}}
+http {{
+    access_log off; client_body_temp_path body; proxy_temp_path proxy;
+    fastcgi_temp_path fastcgi; scgi_temp_path scgi; uwsgi_temp_path uwsgi;
+    geo $dollar {{ default "$"; }}
+    server {{
+        listen 127.0.0.1:{port} ssl; ssl_certificate tls.crt; ssl_certificate_key tls.key;
+        default_type application/xrid+xml;
+        location ~ ^/(.+)$ {{
+            return 200 '<XRIDescriptors xmlns="{namespace}"><XRIDescriptor><Resolved>$1</Resolved>
+                <AuthorityID>urn:example:root</AuthorityID>
+                <Service><URI>https://example.org/$1</URI></Service>
+                </XRIDescriptor></XRIDescriptors>';
+        }}
+    }}
+}}
+"""
 
 
 def import_table(site: GatewayProcess, rows: int, wide: int = 0) -> tuple[float, float]:
@@ -61,26 +97,61 @@ def import_table(site: GatewayProcess, rows: int, wide: int = 0) -> tuple[float,
     return time.monotonic() - started, usage.ru_maxrss / 1000
 
 
-def start_listening(processes: Processes, port: int, *command: object) -> int:
-    processes.start(*command, cwd=needs.ROOT)
+def server_of(site: GatewayProcess, protocol: str) -> Server:
+    return Server(site.ports[protocol], site.process.pid)
+
+
+def start_listening(processes: Processes, port: int, *command: object) -> Server:
+    process = processes.start(*command, cwd=needs.ROOT)
     wait_until(lambda: is_listening(port), str(command))
-    return port
+    return Server(port, process.pid)
 
 
-def start_baselines(processes: Processes) -> tuple[int, int]:
+def start_baselines(processes: Processes) -> tuple[Server, Server]:
     lines, http = free_port(), free_port()
     module = (sys.executable, "-m", "benchmarks.baselines")
-    return lines, start_listening(processes, http, *ON_SERVER_CORE, *module, lines, http)
+    web = start_listening(processes, http, *ON_SERVER_CORE, *module, lines, http)
+    return web._replace(port=lines), web
+
+
+def start_c_loop(processes: Processes, program: Path) -> Server:
+    port = free_port()
+    return start_listening(processes, port, *ON_SERVER_CORE, program, "loop", port)
 
 
 def start_backend(processes: Processes, program: Path) -> int:
     port = free_port()
-    return start_listening(processes, port, *ON_LOAD_CORE, program, "serve", port)
+    return start_listening(processes, port, *ON_LOAD_CORE, program, "serve", port).port
 
 
-def start_uwhoisd(processes: Processes, backend: int) -> int:
+def start_uwhoisd(processes: Processes, backend: int) -> Server:
     port, path = free_port(), processes.folder / "uwhoisd.ini"
     path.write_text(_UWHOISD.format(port=port, backend=backend))
     return start_listening(
         processes, port, *ON_SERVER_CORE, needs.peer("uwhoisd/bin/uwhoisd"), path
     )
+
+
+def start_haproxy(processes: Processes, backend: int) -> Server:
+    port, path = free_port(), processes.folder / "haproxy.cfg"
+    path.write_text(_HAPROXY.format(port=port, backend=backend))
+    return start_listening(processes, port, *ON_SERVER_CORE, needs.program("haproxy"), "-f", path)
+
+
+def start_xri_proxies(processes: Processes) -> tuple[Server, Server]:
+    """The first release and this one, with `@` delegated to one nginx over HTTPS."""
+    port, folder, ca = free_port(), processes.folder / "nginx", trustme.CA()
+    write_certificate(folder, ca.issue_cert("127.0.0.1"))
+    ca.cert_pem.write_to_path(folder / "ca.pem")
+    namespace = XRID.replace("$", "${dollar}")
+    (folder / "nginx.conf").write_text(_NGINX.format(port=port, namespace=namespace))
+    nginx = (needs.program("nginx"), "-p", folder, "-e", "stderr", "-c", "nginx.conf")
+    start_listening(processes, port, *ON_LOAD_CORE, *nginx)
+    records = delegation("@", f"https://127.0.0.1:{port}/")
+    settings = f'upstream.ca_file = "{folder}/ca.pem"'
+    release = Release(processes.folder / "release", FIRST_RELEASE)
+    first = processes.site(None, settings)
+    release.load(first, {"records.toml": records})
+    first.start(processes, LAUNCHER, env=release.environment)
+    current = processes.site(records, settings).start(processes, LAUNCHER)
+    return server_of(first, "http"), server_of(current, "http")

@@ -1,12 +1,9 @@
 """Registries that the first release wrote, with that release's own code."""
 
-import io
 import json
-import os
 import re
 import signal
 import sys
-import tarfile
 import tomllib
 from concurrent.futures import ThreadPoolExecutor
 
@@ -15,8 +12,9 @@ import pytest
 
 from tests.support import needs
 from tests.support.clients import wait_until
-from tests.support.processes import BIN, install_beside, run
+from tests.support.processes import BIN, run
 from tests.support.registries import location_of, opened, rows_of, settings_for
+from tests.support.releases import Release
 from tests.support.sites import STAFF, TOKEN
 
 FORMAT_1 = "4ce5ac5"
@@ -30,38 +28,9 @@ DATASETS = {
 }
 
 
-class Release:
-    def __init__(self, folder):
-        install_beside(folder)  # so that it has its own list of plugins
-        self.environment = {**os.environ, "PYTHONPATH": f"{folder}:{folder}/plugins"}
-
-    def command(self, site, name, *arguments):
-        start = (sys.executable, "-c", "from gateway.cli.main import main; main()")
-        return run(
-            *start, name, "--config", site.config, *arguments, cwd=site.folder, env=self.environment
-        )
-
-    def run(self, site, *arguments):
-        result = self.command(site, *arguments)
-        assert result.returncode == 0, result.stderr
-        return result.stdout
-
-    def load(self, site, datasets):
-        for name, content in datasets.items():
-            (site.folder / name).write_text(content)
-        self.run(site, "import", *datasets)
-
-
 @pytest.fixture(scope="session")
 def release(tmp_path_factory):
-    archive = run(needs.program("git"), "archive", FORMAT_1, cwd=needs.ROOT, text=False)
-    if archive.returncode:
-        needs.missing(f"the checkout lacks commit {FORMAT_1}")
-    folder = tmp_path_factory.mktemp("release")
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extraction_filter = getattr(tarfile, "data_filter", None)
-        files.extractall(folder)
-    return Release(folder)
+    return Release(tmp_path_factory.mktemp("release"), FORMAT_1)
 
 
 @pytest.fixture
