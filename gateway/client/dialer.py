@@ -1,17 +1,15 @@
 """Outbound connections, each checked against the address rule at the address really used."""
 
-import socket
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from twisted.internet import error as net_error
-from twisted.internet.defer import CancelledError, Deferred, fail, succeed
-from twisted.internet.endpoints import HostnameEndpoint, TCP4ClientEndpoint, TCP6ClientEndpoint
+from twisted.internet.defer import CancelledError, Deferred, fail
+from twisted.internet.endpoints import HostnameEndpoint
 from twisted.internet.interfaces import (
     IHostnameResolver,
     IReactorPluggableNameResolver,
     IResolutionReceiver,
-    IStreamClientEndpoint,
 )
 from twisted.internet.protocol import Factory
 from twisted.python.failure import Failure
@@ -21,6 +19,7 @@ from gateway.client.tls import ClientTrust, Opener, TlsEndpoint
 from gateway.core.addresses import Address, Networks, may_contact, parse_address
 from gateway.core.values import Fault, ResolutionError
 from gateway.parsing.hosts import join_host
+from gateway.sockets.connector import connect
 
 # A name lookup holds a thread and cannot be cancelled, so slow ones would pile up.
 _LEARNT_LOOKUPS = 64
@@ -50,7 +49,7 @@ class Dialer:
         return TlsEndpoint(endpoint, trust, host, join_host(host, port), self.reactor)
 
     def endpoint(self, host: str, port: int, configured: bool, timeout: float = 30) -> "Endpoint":
-        """An endpoint whose `connect` fails with ResolutionError."""
+        """An endpoint whose `open` fails with ResolutionError."""
         return Endpoint(self, host, port, configured, timeout)
 
     def count_lookup(self) -> Callable[[], object]:
@@ -68,6 +67,8 @@ class Dialer:
 class _OneProtocol(Factory[Any]):
     """A factory for a protocol that has been made already."""
 
+    noisy = False
+
     def __init__(self, protocol: Any) -> None:
         self._protocol = protocol
 
@@ -75,23 +76,6 @@ class _OneProtocol(Factory[Any]):
         return self._protocol
 
 
-def _connect_at_once(reactor: Any, address: Any, port: int, factory: _OneProtocol) -> bool:
-    """Over loopback the handshake is done when connect() returns, unless something is amiss.
-
-    That spares two timers and two turns of the reactor. What is amiss, the usual way finds out.
-    """
-    family = socket.AF_INET if address.version == 4 else socket.AF_INET6
-    try:
-        with socket.socket(family, socket.SOCK_STREAM | socket.SOCK_NONBLOCK) as connection:
-            connection.connect_ex((str(address), port))
-            connection.getpeername()
-            reactor.adoptStreamConnection(connection.fileno(), family, factory)
-    except OSError:
-        return False
-    return True
-
-
-@implementer(IStreamClientEndpoint)
 class Endpoint:
     """A host and port to connect to, if the address rule allows it."""
 
@@ -106,22 +90,12 @@ class Endpoint:
         self._verdicts: set[bool] = set()
 
     def open(self, protocol: Any) -> Deferred[Any]:
-        """Like Twisted's connectProtocol, which builds a new class for every connection."""
-        factory, literal = _OneProtocol(protocol), parse_address(self._host)
-        nearby = literal is not None and literal.is_loopback and self._permits(literal)
-        if nearby and _connect_at_once(self._dialer.reactor, literal, self._port, factory):
-            return succeed(protocol)
-        return self.connect(factory)
-
-    def connect(self, protocolFactory: Any) -> Deferred[Any]:
-        protocolFactory.noisy = False
         literal = parse_address(self._host)
         if literal is None:
-            connecting = self._connect_by_name(protocolFactory)
+            connecting = self._connect_by_name(_OneProtocol(protocol))
         elif self._permits(literal):
-            kind: Any = TCP4ClientEndpoint if literal.version == 4 else TCP6ClientEndpoint
-            endpoint = kind(self._dialer.reactor, str(literal), self._port, self._timeout)
-            connecting = endpoint.connect(protocolFactory)
+            reactor = self._dialer.reactor
+            connecting = connect(reactor, str(literal), self._port, protocol, self._timeout)
         else:
             connecting = fail(net_error.ConnectError())
         return connecting.addErrback(self._explain)
@@ -163,15 +137,14 @@ class Endpoint:
         if self._verdicts == {False}:
             message = f"{name} is not a public address, and not in upstream.allow"
             raise ResolutionError(Fault.FORBIDDEN_ADDRESS, message)
-        if failure.check(net_error.TimeoutError, net_error.TCPTimedOutError):
+        if failure.check(TimeoutError, net_error.TimeoutError, net_error.TCPTimedOutError):
             raise ResolutionError(Fault.TIMEOUT, f"timed out connecting to {name}")
         if failure.check(net_error.DNSLookupError):
             raise ResolutionError(Fault.NETWORK, f"cannot find the address of {self._host}")
-        if failure.check(net_error.ConnectionRefusedError):
+        if failure.check(ConnectionRefusedError, net_error.ConnectionRefusedError):
             raise ResolutionError(Fault.NETWORK, f"{name} refused the connection")
-        raise ResolutionError(
-            Fault.NETWORK, f"cannot connect to {name}: {failure.getErrorMessage()}"
-        )
+        why = getattr(failure.value, "strerror", None) or failure.getErrorMessage()
+        raise ResolutionError(Fault.NETWORK, f"cannot connect to {name}: {why}")
 
 
 @implementer(IReactorPluggableNameResolver, IHostnameResolver)

@@ -16,7 +16,8 @@ class Response(Struct):
     status: int = 200  # HTTP only, like the rest
     headers: tuple[tuple[bytes, bytes], ...] = ()
     reason: bytes | None = None
-    fresh_since: float = 0  # set if HTTP caches may keep it too
+    cacheable: bool = False  # whether HTTP caches may keep it too
+    fresh_since: float = 0  # if they are to count its age
     etag: bytes | None = None
     is_cut: bool = False  # line protocols only: it is followed by a reset
     reusable: bool = True  # false if it speaks of the one request that it was made for

@@ -17,6 +17,7 @@ from gateway.server.limiter import ConnectionLimiter
 from gateway.server.lines import LineFactory
 from gateway.server.tls import ServerCertificates, ServerTls
 from gateway.service import Application, SharedState
+from gateway.sockets.acceptor import Acceptor
 
 
 class Listeners:
@@ -26,6 +27,8 @@ class Listeners:
 
     def __init__(self, reactor: Any, config: Config) -> None:
         _raise_descriptor_limit()
+        self._reactor = reactor
+        self._acceptors: dict[Acceptor, Listener] = {}
         self.state = SharedState(reactor, config)
         self.limiter = ConnectionLimiter(reactor, config.settings.limits)
         self._tls = ServerTls(ServerCertificates(config.certificates))
@@ -38,6 +41,8 @@ class Listeners:
         self.application = application
         self.state.apply(config.settings)
         self.limiter.configure(config.settings.limits)
+        for acceptor, listener in self._acceptors.items():
+            acceptor.wait_for_input(not self._greets(listener))
         # Earlier applications are cycles that each hold a trust store, and full collections are
         # rare. With the caches just emptied, this one is short.
         gc.collect()
@@ -59,6 +64,23 @@ class Listeners:
         return layered(
             factory, listener, limiter, self._tls, lambda: self.application.config.settings
         )
+
+    def accept(self, listener: Listener, descriptor: int, factory: Any) -> None:
+        """Serve a listening socket. The caller keeps its own descriptor."""
+        acceptor = Acceptor(self._reactor, descriptor, factory)
+        acceptor.wait_for_input(not self._greets(listener))
+        self._acceptors[acceptor] = listener
+
+    def stop_accepting(self, admin: bool = False) -> None:
+        for acceptor, listener in list(self._acceptors.items()):
+            if (listener.protocol == "admin") == admin:
+                del self._acceptors[acceptor]
+                acceptor.stop()
+
+    def _greets(self, listener: Listener) -> bool:
+        """With TLS or a PROXY header, the client speaks first in any case."""
+        handler = self.application.line_handlers.get(listener.protocol)
+        return bool(handler and handler.greeting) and not (listener.tls or listener.proxy_protocol)
 
     def start(self) -> None:
         self.state.start()

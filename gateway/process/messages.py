@@ -16,7 +16,7 @@ class Configure(Struct, tag=True):
 
     config: Config
     base_url: str | None
-    sockets: list[tuple[Listener, int, int]]  # with each descriptor and address family
+    sockets: list[tuple[Listener, int]]  # with each one's descriptor
 
 
 class Renew(Struct, tag=True):

@@ -59,10 +59,14 @@ class Server(Service):
         self._base_url = self._url_of("http")
         self._listeners.configure(config, self._base_url)
         self._workers: Workers | None = None
-        if config.settings.workers > 1:
-            public = [each for each in self.bound if each.listener.protocol != "admin"]
-            for each in public:
+        has_workers = config.settings.workers > 1
+        for each in self.bound:
+            if each.is_plain_socket:
                 each.port.stopReading()
+                if each.listener.protocol == "admin" or not has_workers:
+                    self._listeners.accept(each.listener, each.port.fileno(), each.port.factory)
+        if has_workers:
+            public = [each for each in self.bound if each.listener.protocol != "admin"]
             self._workers = Workers(
                 reactor, public, self._base_url, self._listeners.state.log_query
             )
@@ -164,6 +168,7 @@ class Server(Service):
         self._notifier.stop()
 
     async def _close(self, admin: bool) -> None:
+        self._listeners.stop_accepting(admin)
         for each in self.bound:
             if (each.listener.protocol == "admin") == admin:
                 await maybeDeferred(each.port.stopListening)

@@ -42,7 +42,6 @@ class _Worker(Channel):
         super().__init__(self._handle)
         self._reactor = reactor
         self._listeners: Listeners | None = None
-        self._ports: list[Any] = []
         self._events: list[tuple[str, str, str]] = []
         self._dropped = 0
         self._parent_is_behind = False
@@ -116,17 +115,13 @@ class _Worker(Channel):
         if self._listeners is None:
             self._listeners = listeners
             listeners.start()
-            for listener, descriptor, family in message.sockets:
-                factory = listeners.factory(listener)
-                self._ports.append(self._reactor.adoptStreamPort(descriptor, family, factory))
+            for listener, descriptor in message.sockets:
+                listeners.accept(listener, descriptor, listeners.factory(listener))
                 os.close(descriptor)
 
     def _stop_accepting(self) -> None:
-        """Not stopListening, which would unlink a UNIX socket that others still serve."""
-        while self._ports:
-            port = self._ports.pop()
-            port.stopReading()
-            port.socket.close()
+        if self._listeners is not None:
+            self._listeners.stop_accepting()
 
     def _finish(self) -> Deferred[None]:
         return Deferred.fromCoroutine(self._drain())

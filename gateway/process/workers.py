@@ -121,8 +121,7 @@ class Workers:
     def configure(self, config: Config, announce: Message | None = None) -> None:
         """New workers start with this; running ones are sent it, or else `announce`."""
         sockets = [
-            (each.listener, number, int(each.port.socket.family))
-            for number, each in enumerate(self._bound, _FIRST_SOCKET)
+            (each.listener, number) for number, each in enumerate(self._bound, _FIRST_SOCKET)
         ]
         self._configuration = Configure(config, self._base_url, sockets)
         for child in self._children:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from msgspec import Struct
+from twisted.internet import tcp, unix
 from twisted.internet.defer import Deferred
 from twisted.internet.endpoints import serverFromString
 from twisted.protocols.tls import TLSMemoryBIOFactory
@@ -27,6 +28,11 @@ class Bound(Struct):
 
     listener: Listener
     port: Any
+
+    @property
+    def is_plain_socket(self) -> bool:
+        """Else it is an endpoint plugin's own kind of port, which has to do its own accepting."""
+        return type(self.port) in (tcp.Port, unix.Port)
 
     @property
     def address(self) -> str:

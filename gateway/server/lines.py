@@ -4,7 +4,7 @@ from collections.abc import Callable, Coroutine
 from typing import Any, Protocol
 
 from msgspec import Struct
-from twisted.internet import protocol, tcp
+from twisted.internet import protocol
 from twisted.internet.defer import CancelledError, Deferred
 from twisted.internet.interfaces import IHalfCloseableProtocol
 from twisted.internet.protocol import connectionDone
@@ -16,14 +16,7 @@ from gateway.core.responses import Response
 from gateway.core.values import NEVER, Readers
 from gateway.server.limiter import LINGER, ConnectionLimiter
 from gateway.server.pipeline import INTERNAL_ERROR, RequestPipeline
-from gateway.server.transports import (
-    can_half_close,
-    drop,
-    has_unsent,
-    send_and_close,
-    send_now,
-    undelivered,
-)
+from gateway.sockets.layers import drop, is_tls, send_and_close, undelivered
 
 
 def decode_line(line: bytes) -> str:
@@ -109,9 +102,6 @@ class LineConnection(protocol.Protocol):
             return
         if self._handler.greeting is not None:
             self._query_by, self.deadline = self.deadline, self._limiter.clock.seconds() + _SILENCE
-        if type(self.transport) is tcp.Server:
-            # The query has often arrived already. An end of input is seen again by the reactor.
-            self.transport.doRead()
 
     def dataReceived(self, data: bytes) -> None:
         if not self.idle:
@@ -181,9 +171,7 @@ class LineConnection(protocol.Protocol):
     def _reset(self) -> None:
         """Once the client has all the bytes: a reset would discard those still on their way."""
         now = self._limiter.clock.seconds()
-        if now < (self._reset_by or 0) and (
-            has_unsent(self.transport) or undelivered(self.transport)
-        ):
+        if now < (self._reset_by or 0) and undelivered(self.transport):
             self.deadline = now
         else:
             self.deadline = NEVER
@@ -240,10 +228,11 @@ class LineConnection(protocol.Protocol):
         self.deadline = pipeline.clock.seconds() + pipeline.limits.request_time
         pipeline.record(self._handler.name, self.client, line, response.result, started)
         if response.is_cut:
-            send_now(transport, response.body)
-            self._reset_by = self.deadline
-            self._reset()
-        elif self._unread and not self.ended and can_half_close(transport):
+            transport.write(response.body)
+            self._reset_by, self.deadline = self.deadline, started
+            if not is_tls(transport):  # which holds a write back until the next turn
+                self._reset()
+        elif self._unread and not self.ended and not is_tls(transport):
             transport.write(response.body)
             # Closing with input unread sends a reset, which can overtake the answer.
             transport.resumeProducing()

@@ -47,6 +47,7 @@ class RequestPipeline:
         self.budget = resolver.budget
         self.clock = clock
         self.limits = settings.limits
+        self.lifetimes = settings.cache
         self.access = access
         self.responses = responses
         self.trusted_proxies = Networks(settings.trusted_proxies)

@@ -122,8 +122,8 @@ def test_idling_and_dripping_end_at_the_time_limit(lab, protocol, drip, expected
 
 def test_pipelined_requests_are_answered_in_order_but_not_for_a_client_that_never_reads(lab):
     gateway = lab.gateway(RECORD + f'information = "{"word " * 100_000}"')
-    request = b"GET /oidip/oid/2.9 HTTP/1.1\r\n\r\n"
-    last = b"GET /help HTTP/1.1\r\nConnection: close\r\n\r\n"
+    request = b"GET /oidip/oid/2.9 HTTP/1.1\r\nHost: h\r\n\r\n"
+    last = b"GET /help HTTP/1.1\r\nHost: h\r\nConnection: close\r\n\r\n"
     answers = exchange(gateway.ports["http"], request * 20 + last).split(b"HTTP/1.1 200 OK")[1:]
     assert [b"Nine" in answer for answer in answers] == [True] * 20 + [False]
     with connect(gateway.ports["http"]) as client:
@@ -153,7 +153,7 @@ def test_a_client_that_vanishes_takes_its_upstream_request_with_it(lab, protocol
     peer = lab.peer(lambda _, connection: hang(connection))
     gateway = lab.gateway(delegation("@", peer.url), f'whois.backend.addresses = "{peer.address}"')
     client = connect(gateway.ports[protocol])
-    client.sendall(b"GET /xri-proxy/@a HTTP/1.1\r\n\r\n")
+    client.sendall(b"GET /xri-proxy/@a HTTP/1.1\r\nHost: h\r\n\r\n")
     wait_until(lambda: peer.requests)
     reset(client)
     wait_until(lambda: not peer.open and gateway.connections == 0)

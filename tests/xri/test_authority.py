@@ -121,7 +121,7 @@ def test_caching_headers_and_validators(lab, gateway):
     first = gateway.get(path)
     assert (first.headers["Cache-Control"], first.headers["Vary"]) == (
         "max-age=20",
-        "Accept, Authorization",
+        "Accept, Accept-Encoding, Authorization",
     )
     lab.advance(5)
     again = gateway.get(path, If_None_Match=f'"other", W/{first.headers["ETag"]}')

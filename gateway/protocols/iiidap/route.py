@@ -179,4 +179,6 @@ class IiidapRoute(PlainRoute):
             document["notices"] = all_notices
         document |= {"lang": self._settings.lang, **members}
         body = msgspec.json.format(msgspec.json.encode(document), indent=2) + b"\n"
-        return http_response(status, MEDIA_TYPE, body, expires, headers)
+        response = http_response(status, MEDIA_TYPE, body, expires, headers)
+        response.cacheable = True
+        return response

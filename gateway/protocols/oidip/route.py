@@ -64,6 +64,7 @@ class OidipRoute:
             headers,
             response.result,
         )
+        made.cacheable = True
         if status == _SUPERIOR_FOUND:
             made.reason = b"Not Found - Superior Object Found"
         return made

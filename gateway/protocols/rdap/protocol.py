@@ -41,4 +41,4 @@ class RdapProtocol(Protocol[RdapSettings]):
     def routes(self, backing: Backing) -> Sequence[Route]:
         lookups = Lookups(self.site, self.settings, backing)
         backing.crossing.as_text = partial(port43.answer, lookups)
-        return [RdapRoute(self.site.clock, lookups)]
+        return [RdapRoute(lookups)]

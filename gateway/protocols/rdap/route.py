@@ -6,7 +6,6 @@ from http import HTTPStatus
 from typing import Any
 from urllib.parse import unquote
 
-from twisted.internet.interfaces import IReactorTime
 from twisted.logger import Logger
 
 from gateway.core.budget import Budget
@@ -40,8 +39,7 @@ class RdapRoute(PlainRoute):
     name = "rdap"
     cross_origin = True
 
-    def __init__(self, clock: IReactorTime, lookups: Lookups) -> None:
-        self._clock = clock
+    def __init__(self, lookups: Lookups) -> None:
         self._lookups = lookups
 
     def claims(self, request: HttpRequest) -> bool:
@@ -67,7 +65,7 @@ class RdapRoute(PlainRoute):
         else:
             response = http_response(200, MEDIA_TYPE, resolution.chain[-1].raw or b"")
         if response.status in (200, 404):
-            response.expires, response.fresh_since = resolution.expires, self._clock.seconds()
+            response.expires, response.cacheable = resolution.expires, True
         return response
 
     def refusal(self, request: HttpRequest, status: int, message: str) -> Response:

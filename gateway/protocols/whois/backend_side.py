@@ -11,7 +11,7 @@ from twisted.python.failure import Failure
 from gateway.core.values import NEVER
 from gateway.protocols.whois.client_side import ClientSide
 from gateway.protocols.whois.settings import BackendSettings
-from gateway.server.transports import close_if_ended, send_now, undelivered
+from gateway.sockets.layers import close_if_ended, undelivered
 
 
 class BackendSide(Protocol):
@@ -58,7 +58,7 @@ class BackendSide(Protocol):
             self._moved()
             client.commit(self.transport)
             transport.registerProducer(self, True)
-            send_now(transport, client.ungreeted(bytes(self.received)))
+            transport.write(client.ungreeted(bytes(self.received)))
             del self.received[keep:]
             return self.closed or await self._finished
         finally:

@@ -8,7 +8,6 @@ from gateway.protocols.whois import dialects
 from gateway.protocols.whois.settings import BackendSettings
 from gateway.server.lines import LineConnection
 from gateway.server.proxy_protocol import Peer, write_header
-from gateway.server.transports import send_now
 
 # How much is kept for saying again to the next address. Then the client has to wait.
 _REPLAY = 1 << 16
@@ -59,7 +58,7 @@ class ClientSide:
         """Say all that followed the opening to this transport, and whatever comes later."""
         self._backend = backend
         # In one write, as the client sent it: a server that reads once would leave input unread.
-        send_now(backend, opening + (self._later or b""))
+        backend.write(opening + (self._later or b""))
         if self.connection.ended:
             backend.loseWriteConnection()
 

@@ -16,7 +16,6 @@ from gateway.protocols.whois.backend import CutAnswer, NoRecord, OpenAnswer, Rel
 from gateway.protocols.whois.backend_side import BackendSide
 from gateway.protocols.whois.client_side import ClientSide, peer_of
 from gateway.protocols.whois.verdicts import JUDGED, Verdict
-from gateway.server.transports import send_now
 
 # How long an answer that could be cached is held back in the hope that it ends.
 _GATHER = 2.0
@@ -59,7 +58,7 @@ class WhoisUpstream:
             if relayed.wants_greeting:
                 return await self._greeting(address, question, side, client)
             if relayed.shared:
-                send_now(side.transport, client.opening)
+                side.transport.write(client.opening)
                 client.on_activity = side.wake
             else:
                 client.attach(side.transport, client.opening)
@@ -81,7 +80,7 @@ class WhoisUpstream:
     async def _greeting(
         self, address: str, question: Question, side: BackendSide, client: ClientSide
     ) -> Reply:
-        send_now(side.transport, client.opening)
+        side.transport.write(client.opening)
         await side.wait_for(1, _GREETING)
         # What is followed by a close is no greeting, but a notice.
         greeting = b"" if side.closed else bytes(side.received[: side.received.rfind(b"\n") + 1])

@@ -1,243 +1,234 @@
-"""HTTP/1.1 on twisted.web, with the limits that it lacks."""
+"""One client's HTTP connection: its requests in order, within the limits on time."""
 
 from collections.abc import Callable
 from typing import Any
 
-from msgspec.structs import replace
 from twisted.internet import protocol
 from twisted.internet.defer import Deferred
-from twisted.internet.interfaces import ISSLTransport
+from twisted.internet.interfaces import IDelayedCall, IHalfCloseableProtocol
 from twisted.internet.protocol import connectionDone
 from twisted.python.failure import Failure
-from twisted.web import http
+from zope.interface import implementer
 
+from gateway.core.access import Client
 from gateway.core.responses import Response
 from gateway.core.values import NEVER
-from gateway.server.http.router import Router, parse_request, write_response
+from gateway.server.http.parser import BadRequest, Received, RequestParser
+from gateway.server.http.router import Router, to_request
+from gateway.server.http.writer import CONTINUE, write_response
 from gateway.server.limiter import LINGER, ConnectionLimiter
-from gateway.server.transports import can_half_close, drop, has_unsent
+from gateway.sockets.layers import drop, has_unsent, is_tls, send_and_close
 
-_HEADERS = 16384
-
-
-class _Request(http.Request):
-    """One HTTP request, which is answered by the router."""
-
-    channel: "HttpConnection"
-    _work: Deferred[Response] | None = None
-    _body_size = 0
-
-    def header(self, name: bytes) -> str:
-        values = self.requestHeaders.getRawHeaders(name)
-        return b", ".join(values).decode("latin-1") if values else ""
-
-    def gotLength(self, length: int | None) -> None:
-        self.channel.check_body(length or 0)
-        super().gotLength(0)  # any other length would make Twisted open a temporary file
-
-    def handleContentChunk(self, data: bytes) -> None:
-        self._body_size += len(data)
-        if self.channel.check_body(self._body_size):
-            super().handleContentChunk(data)
-
-    def process(self) -> None:
-        if not self.channel.take_turn(self):
-            return
-        router = self.channel.router()
-        now = router.pipeline.clock.seconds()
-        client = router.client(router.pipeline.access.client(self.channel.host), self.header)
-        request = parse_request(self.method, self.uri, self.header)
-        if self._body_size and self.content is not None:
-            request = replace(request, body=self.content.read())
-        if self.channel.is_tls:
-            request = replace(request, is_tls=True)
-        name, response = router.respond(request, client, self.header, now)
-
-        def send(response: Response) -> None:
-            self._work = None
-            if router.limited:
-                router.pipeline.record(name, client, self.uri, response.result, now)
-            self.channel.answering(self)
-            write_response(self, response, self.header(b"If-None-Match"), router.pipeline.clock)
-
-        if isinstance(response, Response):
-            send(response)
-        else:
-            self._work = response
-            response.addCallbacks(
-                send, lambda _: router.pipeline.record(name, client, self.uri, "abandoned", now)
-            )
-
-    def connectionLost(self, reason: Failure) -> None:
-        super().connectionLost(reason)
-        if self._work is not None:
-            self._work.cancel()
+# Pipelined requests that are answered before other clients get a turn.
+_AT_ONCE = 8
 
 
-class HttpConnection(http.HTTPChannel):
-    """One client's HTTP connection, held to the limits on size and time."""
+@implementer(IHalfCloseableProtocol)
+class HttpConnection(protocol.Protocol):
+    """Answers one request at a time, and reads on only while no other is waiting."""
 
     transport: Any
     deadline = NEVER
-    timeOut = None  # Twisted's restarts with every byte, so a dripping client would stay
 
-    is_tls = False
-    _target = b"/"
-    _refusal: tuple[int, str] | None = None
+    _refusal: BadRequest | None = None  # of the connection itself
+    _work: Deferred[Response] | None = None
+    _next_turn: IDelayedCall | None = None
+    _is_tls = False
     _closed = False
-    _answering = False
-    _blocked = False
-    _held: _Request | None = None
+    _ended = False  # the client has finished sending
+    _blocked = False  # it leaves earlier answers unread
+    _paused = False
 
     def __init__(self, limiter: ConnectionLimiter, router: Callable[[], Router], host: str) -> None:
-        super().__init__()
-        self.router = router
-        self.host = host
+        self._router = router
+        self._host = host
         self._limiter = limiter
+        self._clock = limiter.clock
         self._limits = router().pipeline.limits
-        self.MAX_LENGTH = self.totalHeadersSize = self._limits.url + _HEADERS
-
-    def requestFactory(self, channel: Any, queued: Any = None) -> _Request:  # type: ignore[override]
-        # Forms are read by the routes; Twisted would also parse multipart bodies.
-        return _Request(channel, parsePOSTFormSubmission=False)
+        self._parser = RequestParser(self._limits)
 
     @property
     def idle(self) -> bool:
-        return not (self._answering or has_unsent(self.transport))
+        return not (self._work or self._parser.ready or has_unsent(self.transport))
 
     def connectionMade(self) -> None:
-        super().connectionMade()
-        router = self.router()
-        self.is_tls = ISSLTransport.providedBy(self.transport)
+        router = self._router()
+        self._is_tls = is_tls(self.transport)
+        self.transport.registerProducer(self, True)
         self._allow(self._limits.request_time)
-        peer = router.pipeline.access.client(self.host)
+        peer = router.pipeline.access.client(self._host)
         counted = router.limited and peer.address not in router.pipeline.trusted_proxies
         if refusal := self._limiter.admit(self, peer if counted else None):
-            # Sent once the request line has told us in which protocol's form.
-            self._refusal = (429 if refusal.of_client else 503), refusal.message
+            # Sent once the request has told us in which protocol's form.
+            self._refusal = BadRequest(429 if refusal.of_client else 503, refusal.message)
             self._allow(LINGER)
 
     def dataReceived(self, data: bytes) -> None:
-        if not self._closed:
-            super().dataReceived(data)
-
-    def lineReceived(self, line: bytes) -> None:
         if self._closed:
             return
-        if not self.requests and line:
-            self._target = line.partition(b" ")[2].rpartition(b" ")[0]
-            if self._refusal is not None:
-                self._refuse(*self._refusal)
-                return
-            if len(self._target) > self._limits.url:
-                self.lineLengthExceeded(line)
-                return
-        super().lineReceived(line)
+        parser = self._parser
+        parser.feed(data)
+        if self._refusal is None:
+            self._advance()
+        elif parser.ready or parser.has_head or parser.error:
+            self._refuse(self._refusal)
 
-    def headerReceived(self, line: bytes) -> bool:
-        try:
-            return bool(super().headerReceived(line))
-        except ValueError:  # a Content-Length with more digits than int() takes
-            self._refuse(400, "a header is malformed")
-            return False
-
-    def lineLengthExceeded(self, line: bytes) -> None:
-        if self.requests:
-            self._refuse(431, f"the headers are larger than {_HEADERS} bytes")
+    def readConnectionLost(self) -> None:
+        """Mostly the client has gone, but `nc` does this too, so a quick answer is still sent."""
+        self._ended = True
+        if self._closed:
+            self.transport.loseConnection()
+        elif self._work is not None:
+            self._allow(LINGER)
         else:
-            self._target = line[:200].partition(b" ")[2]
-            self._refuse(414, f"the URL is longer than {self._limits.url} bytes (limits.url)")
+            self._advance()
 
-    def check_body(self, size: int) -> bool:
-        most = self._limits.request_body
-        if size > most:
-            self._refuse(413, f"the body is larger than {most} bytes (limits.request_body)")
-        return not self._closed
-
-    def take_turn(self, request: _Request) -> bool:
-        """Pipelined requests wait while the client leaves earlier answers unread."""
-        self._answering = not self._closed
-        if self._blocked:
-            self._held = request
-        elif not self._closed:
-            self.deadline = NEVER
-            return True
-        return False
-
-    def answering(self, request: _Request) -> None:
-        self._answering = False
-        self._allow(self._limits.request_time)
-        if self._limiter.draining:
-            self.persistent = False
-            request.responseHeaders.setRawHeaders(b"Connection", [b"close"])
-
-    def pauseProducing(self) -> None:
-        super().pauseProducing()
-        self._blocked = True
-        # Twisted reads on if the pause comes in the middle of an answer.
-        self.transport.pauseProducing()
-
-    def resumeProducing(self) -> None:
-        self._blocked = False
-        super().resumeProducing()
-        self.transport.resumeProducing()
-        held, self._held = self._held, None
-        if held is not None:
-            held.process()
+    def writeConnectionLost(self) -> None:
+        """The client closes next, or else the deadline does."""
 
     def connectionLost(self, reason: Failure = connectionDone) -> None:
         self._closed = True
+        self._parser.close()
         self._limiter.release(self)
-        super().connectionLost(reason)
+        if self._next_turn is not None:
+            self._next_turn.cancel()
+        if self._work is not None:
+            self._work.cancel()
+
+    def pauseProducing(self) -> None:
+        self._blocked = True
+
+    def resumeProducing(self) -> None:
+        self._blocked = False
+        self._advance()
+
+    def stopProducing(self) -> None:
+        self._closed = True
 
     def expire(self) -> None:
         if self._closed or not self.idle:
             self.abort()
         elif self._refusal is not None:
-            self._refuse(*self._refusal)
-        elif self.requests or self._buffer:
+            self._refuse(self._refusal)
+        elif self._parser.current is not None:
             seconds = self._limits.request_time
-            self._refuse(408, f"no whole request within {seconds:g} s (limits.request_time)")
+            message = f"no whole request within {seconds:g} s (limits.request_time)"
+            self._refuse(BadRequest(408, message))
         else:
-            self._close()
+            self._close(b"", LINGER)
 
     def abort(self) -> None:
         self.deadline = NEVER
+        self._closed = True
         drop(self.transport)
 
     def _allow(self, seconds: float) -> None:
-        self.deadline = self._limiter.clock.seconds() + seconds
+        self.deadline = self._clock.seconds() + seconds
 
-    def _refuse(self, status: int, message: str) -> None:
-        """Answer a request that twisted.web has not finished reading, and close."""
-        if self._closed:
+    def _advance(self) -> None:
+        parser, turns = self._parser, _AT_ONCE
+        while not (self._closed or self._blocked or self._work or self._next_turn):
+            if not parser.ready:
+                self._await_request()
+                break
+            if turns:
+                turns -= 1
+                self._answer(parser.ready.popleft())
+            else:
+                self._next_turn = self._clock.callLater(0, self._take_turn)
+        if self._paused != bool((parser.ready or parser.error) and not self._closed):
+            self._paused = not self._paused
+            (self.transport.pauseProducing if self._paused else self.transport.resumeProducing)()
+
+    def _take_turn(self) -> None:
+        self._next_turn = None
+        self._advance()
+
+    def _await_request(self) -> None:
+        parser = self._parser
+        if parser.error is not None:
+            self._refuse(parser.error)
+        elif self._ended:
+            self._close(b"", self._limits.request_time)
+        elif parser.expects_continue:
+            parser.expects_continue = False
+            self.transport.write(CONTINUE)
+
+    def _answer(self, received: Received) -> None:
+        router, now = self._router(), self._clock.seconds()
+        client = router.client(router.pipeline.access.client(self._host), received.headers)
+        request = to_request(received, self._is_tls)
+        name, response = router.respond(request, client, received.headers, now)
+        if isinstance(response, Response):
+            self._send(response, received, router, name, client, now)
             return
-        router = self.router()
-        client = router.pipeline.access.client(self.host)
-        request = parse_request(b"GET", self._target[:200], lambda _name: "")
-        response = router.refusal(request, status, message, int(status in (429, 503)))
-        now = self._limiter.clock.seconds()
-        router.pipeline.record(
-            router.route(request).name, client, self._target, response.result, now
-        )
-        closing = ((b"Content-Length", b"%d" % len(response.body)), (b"Connection", b"close"))
-        reason = http.RESPONSES.get(status, b"Refused")
-        self.writeHeaders(b"HTTP/1.1", b"%d" % status, reason, response.headers + closing)
-        self.write(response.body)
-        self._close()
 
-    def _close(self) -> None:
-        self._closed = True
-        self._allow(LINGER)
-        if can_half_close(self.transport):
-            # Closing with input unread sends a reset, which can overtake the answer.
-            self.transport.loseWriteConnection()
+        def done(outcome: Response | Failure) -> None:
+            self._work = None
+            if isinstance(outcome, Response):
+                self._send(outcome, received, router, name, client, now)
+                self._advance()
+            elif router.limited:
+                router.pipeline.record(name, client, received.target, "abandoned", now)
+
+        self.deadline = now + LINGER if self._ended else NEVER
+        self._work = response
+        response.addBoth(done)
+
+    def _send(
+        self,
+        response: Response,
+        received: Received,
+        router: Router,
+        name: str,
+        client: Client,
+        started: float,
+    ) -> None:
+        if router.limited:
+            router.pipeline.record(name, client, received.target, response.result, started)
+        keep_alive = received.keep_alive and not self._limiter.draining
+        data = write_response(received, response, keep_alive, self._clock)
+        if keep_alive:
+            self._allow(self._limits.request_time)
+            self.transport.write(data)
         else:
-            self.loseConnection()
+            parser = self._parser
+            is_last = not (received.keep_alive or parser.ready or parser.current or parser.error)
+            self._close(data, self._limits.request_time, is_last)
+
+    def _refuse(self, error: BadRequest) -> None:
+        """Answer a request that may not be whole, and close."""
+        router, parser = self._router(), self._parser
+        begun = parser.ready[0] if parser.ready else parser.current
+        received = Received(begun.method, begun.target[:200], {}) if begun else _NO_REQUEST
+        request, status = to_request(received, self._is_tls), error.status
+        response = router.refusal(request, status, str(error), int(status in (429, 503)))
+        client, now = router.pipeline.access.client(self._host), self._clock.seconds()
+        name = router.route(request).name
+        router.pipeline.record(name, client, (begun or received).target, response.result, now)
+        seconds = self._limits.request_time if has_unsent(self.transport) else LINGER
+        self._close(write_response(received, response, False, self._clock), seconds)
+
+    def _close(self, data: bytes, seconds: float, nothing_follows: bool = False) -> None:
+        """Send the last bytes, and allow the client some seconds to read them."""
+        self._closed = True
+        self._parser.ready.clear()
+        self._allow(seconds)
+        transport = self.transport
+        transport.unregisterProducer()
+        if nothing_follows or self._ended or self._is_tls:
+            send_and_close(transport, data)
+        else:
+            transport.write(data)
+            # Closing with input unread sends a reset, which can overtake the answer.
+            transport.loseWriteConnection()
+
+
+_NO_REQUEST = Received(b"GET", b"/", {})
 
 
 class HttpFactory(protocol.ServerFactory):
-    """Not a Site, which would log each request itself and take up HTTP/2 if h2 were installed."""
+    """Makes the connections of an HTTP listener."""
 
     noisy = False
 

@@ -6,6 +6,7 @@ from typing import Any, Protocol
 from urllib.parse import unquote
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from gateway.core.budget import Budget
 from gateway.core.responses import Response
@@ -29,6 +30,7 @@ class HttpRequest(Struct, frozen=True):
     readers: Readers = frozenset()
     wrong_credentials: bool = False
     is_tls: bool = False
+    accepts_gzip: bool = False
     headers: tuple[tuple[str, str], ...] = ()  # those that its route asks for
 
     def header(self, name: str) -> str:
@@ -90,6 +92,10 @@ def http_response(
         )
     encoded = tuple((name.encode(), value.encode()) for name, value in fields.items())
     return Response(body, result or _result(status), expires, status, encoded)
+
+
+def with_headers(response: Response, *headers: tuple[bytes, bytes]) -> Response:
+    return replace(response, headers=response.headers + headers)
 
 
 def fault_status(fault: Fault) -> int:

@@ -1,29 +1,23 @@
 """From a parsed HTTP request to the answer of the route that claims it."""
 
-import hashlib
 import math
-from collections.abc import Callable, Sequence
-from functools import lru_cache
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 from msgspec.structs import replace
 from twisted.internet.defer import Deferred
-from twisted.internet.interfaces import IReactorTime
-from twisted.web.http import datetimeToString
 
 from gateway.core.access import Client, RateLimited
 from gateway.core.budget import Budget
-from gateway.core.clock import skew
 from gateway.core.responses import Response
-from gateway.parsing.hosts import ascii_url
 from gateway.parsing.via import read_via_header, write_status_header
+from gateway.server.http import caching
 from gateway.server.http.forwarded import forwarded_client
-from gateway.server.http.messages import HttpRequest, Route, authorization_tokens
+from gateway.server.http.messages import HttpRequest, Route, authorization_tokens, with_headers
+from gateway.server.http.parser import Received, split_target
 from gateway.server.pipeline import INTERNAL_ERROR, RequestPipeline
 
-Header = Callable[[bytes], str]
+Headers = Mapping[bytes, str]
 
-_PRIVATE = (b"Cache-Control", b"private, no-store")
 _CROSS_ORIGIN = (
     (b"Access-Control-Allow-Origin", b"*"),
     (b"Access-Control-Expose-Headers", b"Age, ETag, Location, Retry-After, WWW-Authenticate"),
@@ -51,15 +45,16 @@ class Router:
     def route(self, request: HttpRequest) -> Route:
         return next(r for r in self._routes if r.claims(request))
 
-    def client(self, peer: Client, header: Header) -> Client:
+    def client(self, peer: Client, headers: Headers) -> Client:
         trusted = self.pipeline.trusted_proxies
         if peer.address is not None and peer.address not in trusted:
             return peer
-        host = forwarded_client(header(b"X-Forwarded-For"), header(b"Forwarded"), trusted)
+        claims = headers.get(b"x-forwarded-for", ""), headers.get(b"forwarded", "")
+        host = forwarded_client(*claims, trusted)
         return peer if host is None else self.pipeline.access.client(host)
 
     def respond(
-        self, request: HttpRequest, client: Client, header: Header, now: float
+        self, request: HttpRequest, client: Client, headers: Headers, now: float
     ) -> tuple[str, Response | Deferred[Response]]:
         """The protocol's name, and its answer."""
         pipeline = self.pipeline
@@ -67,19 +62,19 @@ class Router:
         if request.method not in route.methods:
             return route.name, _shared_headers(route, _other_method(route, request))
         if route.headers:
-            given = ((name, header(name.encode())) for name in route.headers)
+            given = ((name, headers.get(name.lower().encode(), "")) for name in route.headers)
             request = replace(request, headers=tuple(pair for pair in given if pair[1]))
         try:
             if self.limited:
                 pipeline.access.count_query(client, now)
             in_request = route.tokens(request)
-            tokens = in_request or authorization_tokens(header(b"Authorization"))
+            tokens = in_request or authorization_tokens(headers.get(b"authorization", ""))
             granted = pipeline.access.redeem(client, tokens, now) if tokens else frozenset()
         except RateLimited as error:
             return route.name, self.refusal(request, 429, str(error), error.retry_after)
-        via = read_via_header(header(b"Via"))
+        via = read_via_header(headers[b"via"]) if b"via" in headers else None
         # Another gateway, or a browser on another site's page, asks for someone unknown.
-        if client.readers and via is None and not _is_cross_origin(request, header(b"Origin")):
+        if client.readers and via is None and not _is_cross_origin(request, headers.get(b"origin")):
             request = replace(request, readers=client.readers)
         if tokens:
             readers = request.readers | granted
@@ -90,7 +85,9 @@ class Router:
         if key is not None and (kept := pipeline.cached(key, now)):
             return route.name, kept
         return route.name, pipeline.produce(
-            _labelled(route, request, pipeline.budget(via=via), bool(tokens or request.readers)),
+            self._labelled(
+                route, request, pipeline.budget(via=via), bool(tokens or request.readers)
+            ),
             key,
             _size(request),
             lambda: replace(self.refusal(request, 500, INTERNAL_ERROR), result="error"),
@@ -105,17 +102,24 @@ class Router:
             refusal = with_headers(refusal, (b"Retry-After", b"%d" % math.ceil(retry_after)))
         return _shared_headers(route, refusal)
 
-
-async def _labelled(route: Route, request: HttpRequest, budget: Budget, private: bool) -> Response:
-    response = _shared_headers(route, await route.respond(request, budget))
-    if usage := budget.usage(response.result == "found"):
-        response = with_headers(response, (b"Proxy-Status", write_status_header(usage).encode()))
-        response.reusable = False
-    if private or budget.private:
-        return with_headers(replace(response, fresh_since=0), _PRIVATE)
-    if response.status == 200 and response.fresh_since:
-        response.etag = b'"%s"' % hashlib.sha256(response.body).hexdigest()[:32].encode()
-    return response
+    async def _labelled(
+        self, route: Route, request: HttpRequest, budget: Budget, private: bool
+    ) -> Response:
+        response = await route.respond(request, budget)
+        private = private or budget.private
+        # The size of a compressed secret would betray it to whoever can choose text beside it.
+        compressible = not private and caching.is_compressible(response)
+        response = _shared_headers(route, response, *["Accept-Encoding"] * compressible)
+        if compressible and request.accepts_gzip:
+            response = caching.compressed(response)
+        if usage := budget.usage(response.result == "found"):
+            status = write_status_header(usage).encode()
+            response = with_headers(response, (b"Proxy-Status", status))
+            response.reusable = False
+        if private:
+            return with_headers(response, caching.PRIVATE)
+        pipeline = self.pipeline
+        return caching.for_caches(request, response, pipeline.lifetimes, pipeline.clock.seconds())
 
 
 def _size(request: HttpRequest) -> int:
@@ -123,8 +127,8 @@ def _size(request: HttpRequest) -> int:
     return len(text) + len(request.body) + sum(len(value) for _, value in request.headers)
 
 
-def _shared_headers(route: Route, response: Response) -> Response:
-    vary = ", ".join((*route.vary, "Authorization")).encode()
+def _shared_headers(route: Route, response: Response, *varying: str) -> Response:
+    vary = ", ".join((*route.vary, *varying, "Authorization")).encode()
     return with_headers(response, (b"Vary", vary), *(_CROSS_ORIGIN if route.cross_origin else ()))
 
 
@@ -138,60 +142,24 @@ def _other_method(route: Route, request: HttpRequest) -> Response:
     return with_headers(refusal, (b"Allow", methods))
 
 
-def _is_cross_origin(request: HttpRequest, origin: str) -> bool:
-    return bool(origin) and origin.partition("://")[2].lower() != request.host.lower()
+def _is_cross_origin(request: HttpRequest, origin: str | None) -> bool:
+    return bool(origin and origin.partition("://")[2].lower() != request.host.lower())
 
 
-def with_headers(response: Response, *headers: tuple[bytes, bytes]) -> Response:
-    return replace(response, headers=response.headers + headers)
-
-
-def parse_request(method: bytes, target: bytes, header: Header) -> HttpRequest:
-    text = (
-        target.decode("ascii") if target.isascii() else ascii_url(target.decode(errors="replace"))
-    )
-    if not text.startswith("/") and "://" in text:
-        text = "/" + text.partition("://")[2].partition("/")[2]
-    path, _, query = text.partition("?")
+def to_request(received: Received, is_tls: bool) -> HttpRequest:
+    header = received.headers.get
+    # The host of a target in absolute form overrules the Host header (RFC 9112, section 3.2.2).
+    host, target = split_target(received.target)
+    path, _, query = target.decode().partition("?")
+    codings = header(b"accept-encoding")
     return HttpRequest(
-        "GET" if method == b"HEAD" else method.decode("latin-1"),
+        "GET" if received.method == b"HEAD" else received.method.decode(),
         path,
         query,
-        header(b"Accept"),
-        header(b"Accept-Language"),
-        header(b"Host"),
+        header(b"accept", ""),
+        header(b"accept-language", ""),
+        header(b"host", "") if host is None else host.decode(),
+        received.body,
+        is_tls=is_tls,
+        accepts_gzip=codings is not None and caching.accepts_gzip(codings),
     )
-
-
-def write_response(
-    request: Any, response: Response, if_none_match: str, clock: IReactorTime
-) -> None:
-    """Send an answer on a twisted.web request."""
-    add = request.responseHeaders.addRawHeader
-    now, ahead = clock.seconds(), skew(clock)
-    add(b"Date", _date(int(now + ahead)))
-    for name, value in response.headers:
-        add(name, value)
-    if response.fresh_since:
-        born = int(response.fresh_since)
-        expires = max(int(response.expires), born)
-        add(b"Cache-Control", b"max-age=%d" % (expires - born))
-        add(b"Expires", _date(expires + round(ahead)))
-        if int(now) > born:
-            add(b"Age", b"%d" % (int(now) - born))
-    if response.etag is not None:
-        add(b"ETag", response.etag)
-        if if_none_match == "*" or response.etag.decode() in if_none_match:
-            request.setResponseCode(304)
-            request.finish()
-            return
-    request.setResponseCode(response.status, response.reason)
-    if response.status != 204:
-        add(b"Content-Length", b"%d" % len(response.body))
-    request.write(response.body)
-    request.finish()
-
-
-@lru_cache(maxsize=512)
-def _date(second: int) -> bytes:
-    return bytes(datetimeToString(second))

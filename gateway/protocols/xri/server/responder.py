@@ -75,9 +75,9 @@ class XriResponder:
         if isinstance(passed, Status) and passed.http == status:
             headers.update(passed.headers)
         response = http_response(status, media_type, body, 0, headers, resolution.outcome.value)
-        response.fresh_since = self._clock.seconds()
+        response.cacheable = True
         if status < 400 or resolution.outcome is Outcome.NOT_FOUND:
-            response.expires = self._expiry(resolution, response.fresh_since)
+            response.expires = self._expiry(resolution, self._clock.seconds())
         return response
 
     async def xrid_chain(self, query: Query, types: Sequence[str], budget: Budget) -> Response:

@@ -1,0 +1,203 @@
+"""From bytes to HTTP/1.1 requests (RFC 9112), with the limits that llhttp lacks. No I/O."""
+
+import re
+from collections import deque
+from typing import Any, NoReturn
+
+import httptools
+from msgspec import Struct
+
+from gateway.config.settings import Limits
+
+HEADERS = 16384
+
+# A body in chunks of one byte is six times its size.
+_FRAMING = 8
+_ABSOLUTE = re.compile(rb"[A-Za-z]++://(?:[^/?#]*@)?([^/?#]*+)/?")
+_NOT_IN_HOST = re.compile(r"[ \t/\\?#@]")
+
+
+class Received(Struct):
+    """A request as it came. Header names are in lower case, and repeated headers are joined."""
+
+    method: bytes
+    target: bytes
+    headers: dict[bytes, str]
+    body: bytes = b""
+    keep_alive: bool = False
+    is_http_1_0: bool = False
+
+
+class BadRequest(Exception):
+    """After one, there is no telling where the next request starts."""
+
+    def __init__(self, status: int, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+def split_target(target: bytes) -> tuple[bytes | None, bytes]:
+    """The host that a target in absolute form names, and the path with its query."""
+    if target[:1] != b"/" and (start := _ABSOLUTE.match(target)):
+        return start[1], b"/" + target[start.end() :]
+    return None, target
+
+
+class RequestParser:
+    """Whole requests gather in `ready`. An `error` comes after those, and ends the parsing."""
+
+    def __init__(self, limits: Limits) -> None:
+        self.ready: deque[Received] = deque()
+        self.error: BadRequest | None = None
+        self.current: Received | None = None  # the request that has begun and is not whole
+        self.has_head = False  # of `current`
+        self.expects_continue = False
+        self._limits = limits
+        self._longest_head = limits.url + HEADERS
+        self._head_size = 0
+        self._fed = 0
+        self._body = bytearray()
+        self._parser: Any = httptools.HttpRequestParser(self)
+
+    def feed(self, data: bytes) -> None:
+        if self.error is not None:
+            return
+        self._fed += len(data)
+        try:
+            while data:
+                data = self._parse(data)
+            self._check_unfinished()
+        except BadRequest as error:
+            self.error = error.with_traceback(None)
+
+    def close(self) -> None:
+        """llhttp's wrapper refers back to us, which would leave both to the garbage collector."""
+        self._parser = None
+
+    def _parse(self, data: bytes) -> bytes:
+        """Return what is left to parse."""
+        try:
+            self._parser.feed_data(data)
+        except httptools.HttpParserUpgrade as upgrade:
+            return self._decline_upgrade() + data[upgrade.args[0] :]
+        except httptools.HttpParserCallbackError as error:
+            raise error.__context__ or error from None
+        except httptools.HttpParserInvalidMethodError:
+            raise BadRequest(400, "this is not HTTP, or its method is unknown") from None
+        except httptools.HttpParserInvalidURLError:
+            self._note_target(data)
+            raise BadRequest(400, "the URL is malformed; percent-encode all but ASCII") from None
+        except httptools.HttpParserError as error:
+            raise BadRequest(400, f"the request is malformed: {error}") from None
+        return b""
+
+    def _note_target(self, data: bytes) -> None:
+        """llhttp keeps a bad URL to itself, but its start says in which form to refuse."""
+        if self.current is not None and not (self.ready or self.current.target):
+            self.current.method = self._parser.get_method()
+            start = re.match(rb"\s*+[A-Z]++ ([!-~]{1,200})", data)
+            self.current.target = start[1] if start else b""
+
+    def _decline_upgrade(self) -> bytes:
+        """llhttp skips the body of a request with Upgrade, so a head without one takes its place.
+
+        Java and `curl --http2` offer h2c with their first request, even if that is a POST.
+        """
+        assert self.current is not None
+        headers = self.current.headers
+        self._parser = httptools.HttpRequestParser(self)
+        if b"transfer-encoding" in headers:
+            return b"POST / HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n"
+        return b"POST / HTTP/1.1\r\nContent-Length: %d\r\n\r\n" % _announced(headers)
+
+    def _check_unfinished(self) -> None:
+        """llhttp's wrapper collects a header in silence, however long it gets."""
+        if self.current is None or self._fed <= self._longest_head:
+            return
+        if not self.has_head:
+            self._refuse_headers()
+        if self._fed > 2 * self._longest_head + _FRAMING * self._limits.request_body:
+            self._refuse_body()
+
+    def _refuse_headers(self) -> NoReturn:
+        raise BadRequest(431, f"the headers are larger than {HEADERS} bytes")
+
+    def _refuse_body(self) -> NoReturn:
+        most = self._limits.request_body
+        raise BadRequest(413, f"the body is larger than {most} bytes (limits.request_body)")
+
+    # The rest is called by llhttp. Once `has_head`, headers are trailers or a stand-in's.
+
+    def on_message_begin(self) -> None:
+        if not self.has_head:
+            self.current = Received(b"GET", b"", {})
+            self._head_size = self._fed = 0
+
+    def on_url(self, part: bytes) -> None:
+        request = self.current
+        if request is None or self.has_head:
+            return
+        request.method = self._parser.get_method()
+        request.target += part
+        self._head_size += len(part)
+        if self._head_size > self._limits.url:
+            raise BadRequest(414, f"the URL is longer than {self._limits.url} bytes (limits.url)")
+
+    def on_header(self, name: bytes, value: bytes) -> None:
+        if self.current is None or self.has_head:
+            return
+        self._head_size += len(name) + len(value) + 4
+        if self._head_size > self._longest_head:
+            self._refuse_headers()
+        headers, name, text = self.current.headers, name.lower(), value.rstrip().decode("latin-1")
+        if name not in headers:
+            headers[name] = text
+        elif name == b"host":
+            raise BadRequest(400, "there is more than one Host header")
+        else:
+            headers[name] += f"; {text}" if name == b"cookie" else f", {text}"
+
+    def on_headers_complete(self) -> None:
+        request = self.current
+        if request is None or self.has_head:
+            return
+        self.has_head = True
+        headers, version = request.headers, self._parser.get_http_version()
+        if version != "1.1":
+            if version != "1.0":
+                raise BadRequest(505, "use HTTP/1.1")
+            request.is_http_1_0 = True
+        elif b"host" not in headers:
+            raise BadRequest(400, "the Host header is missing")
+        if _NOT_IN_HOST.search(headers.get(b"host", "")):
+            raise BadRequest(400, "the Host header is malformed")
+        if b"transfer-encoding" in headers:
+            if request.is_http_1_0:
+                raise BadRequest(400, "HTTP/1.0 has no Transfer-Encoding")
+            if headers[b"transfer-encoding"].lower() != "chunked":
+                raise BadRequest(501, "the only Transfer-Encoding here is chunked")
+        if b"content-length" in headers and _announced(headers) > self._limits.request_body:
+            self._refuse_body()
+        if b"expect" in headers and not request.is_http_1_0:
+            self.expects_continue = headers[b"expect"].lower() == "100-continue"
+        request.keep_alive = self._parser.should_keep_alive() and request.method != b"CONNECT"
+
+    def on_body(self, part: bytes) -> None:
+        self._body += part
+        if len(self._body) > self._limits.request_body:
+            self._refuse_body()
+
+    def on_message_complete(self) -> None:
+        request = self.current
+        if request is None or self._parser.should_upgrade():
+            return
+        if self._body:
+            request.body, self._body = bytes(self._body), bytearray()
+        self.ready.append(request)
+        self.current = None
+        self.has_head = self.expects_continue = False
+
+
+def _announced(headers: dict[bytes, str]) -> int:
+    """llhttp has checked that it fits 64 bits, but allows more zeros before it than int() does."""
+    return int(headers.get(b"content-length", "").lstrip("0") or 0)

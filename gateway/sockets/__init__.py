@@ -1,0 +1,1 @@
+"""Stream sockets on the reactor, through its public interfaces alone."""

@@ -1,0 +1,95 @@
+"""Accepting connections, and serving each as far as it goes in the same turn of the reactor."""
+
+import socket
+from typing import Any
+
+from twisted.internet.interfaces import IDelayedCall, IReadDescriptor
+from twisted.logger import Logger
+from twisted.python.failure import Failure
+from zope.interface import implementer
+
+from gateway.sockets.transport import SocketTransport, address_of
+
+# Then the other listeners and the open connections get their turn.
+_AT_ONCE = 32
+# How long the kernel holds a connection on which nothing has come.
+_DEFER = 1
+_PAUSE = 0.1
+
+_log = Logger(namespace="gateway")
+
+
+class _ListeningSocket(socket.socket):
+    """`accept` reads these for every connection, and socket's own make an enum member each time."""
+
+    family: Any = socket.SocketType.family
+    type: Any = socket.SocketType.type
+
+
+@implementer(IReadDescriptor)
+class Acceptor:
+    """Serves a listening socket, of which it takes a copy, with a factory's protocols."""
+
+    def __init__(self, reactor: Any, descriptor: int, factory: Any) -> None:
+        self._reactor = reactor
+        self._factory = factory
+        self._socket = _ListeningSocket(fileno=socket.dup(descriptor))
+        self._socket.setblocking(False)
+        self._is_tcp = self._socket.family != socket.AF_UNIX
+        self._is_failing = False
+        self._pause: IDelayedCall | None = None
+        if self._is_tcp:
+            # Accepted sockets inherit it. Our writes are whole answers, so none should wait.
+            self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        reactor.addReader(self)
+
+    def wait_for_input(self, waits: bool) -> None:
+        """Whether a connection is accepted only with its first bytes. Not if we may speak first."""
+        if self._is_tcp and hasattr(socket, "TCP_DEFER_ACCEPT"):
+            self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_DEFER_ACCEPT, _DEFER * waits)
+
+    def stop(self) -> None:
+        if self._pause is not None and self._pause.active():
+            self._pause.cancel()
+        self._reactor.removeReader(self)
+        self._socket.close()
+
+    def fileno(self) -> int:
+        return self._socket.fileno()
+
+    def logPrefix(self) -> str:
+        return "-"
+
+    def connectionLost(self, reason: Failure) -> None:
+        self.stop()
+
+    def doRead(self) -> None:
+        for _ in range(_AT_ONCE):
+            try:
+                connection, name = self._socket.accept()
+            except BlockingIOError:
+                self._is_failing = False
+                return
+            except ConnectionError:  # the client has gone already
+                continue
+            except OSError as error:
+                self._back_off(error)
+                return
+            try:
+                peer = address_of(name)
+                protocol = self._factory.buildProtocol(peer)
+            except Exception:
+                _log.failure("Accepting a connection failed")
+                protocol = None
+            if protocol is None:
+                connection.close()
+            else:
+                SocketTransport(self._reactor, connection, protocol, peer).start(has_input=True)
+
+    def _back_off(self, error: OSError) -> None:
+        """Mostly for want of descriptors. The socket stays readable, so trying on would spin."""
+        if not self._is_failing:
+            _log.error("Cannot accept connections: {why}", why=error.strerror)
+        self._is_failing = True
+        self._reactor.removeReader(self)
+        self._pause = self._reactor.callLater(_PAUSE, self._reactor.addReader, self)

@@ -1,0 +1,53 @@
+"""What lies beneath a protocol: perhaps TLS or a PROXY header, and then a socket.
+
+The socket's transport is Twisted's if it was connected by name, or accepted by an endpoint plugin.
+"""
+
+from typing import Any
+
+from gateway.sockets.transport import SocketTransport
+
+
+def is_tls(transport: Any) -> bool:
+    """Twisted's TLS cannot half-close, though it hands that method on to the socket beneath."""
+    return hasattr(transport, "getPeerCertificate")
+
+
+def send_and_close(transport: Any, data: bytes) -> None:
+    if type(transport) is SocketTransport:
+        transport.send_and_close(data)
+    else:
+        transport.write(data)
+        transport.loseConnection()
+
+
+def close_if_ended(transport: Any) -> None:
+    if type(transport) is SocketTransport:
+        transport.close_if_ended()
+
+
+def has_unsent(transport: Any) -> bool:
+    ours = _socket_beneath(transport)
+    return ours is not None and ours.unsent > 0
+
+
+def undelivered(transport: Any) -> int:
+    ours = _socket_beneath(transport)
+    return 0 if ours is None else ours.undelivered
+
+
+def drop(transport: Any) -> None:
+    """Close without waiting. A reset would discard what the kernel has yet to deliver, so it
+    is kept for telling the peer that an answer is incomplete.
+    """
+    ours = _socket_beneath(transport)
+    if ours is None or ours.unsent:
+        transport.abortConnection()
+    else:
+        ours.loseConnection()
+
+
+def _socket_beneath(transport: Any) -> SocketTransport | None:
+    while transport is not None and not isinstance(transport, SocketTransport):
+        transport = getattr(transport, "transport", None)
+    return transport

@@ -1,0 +1,284 @@
+"""A transport that involves the reactor only when it has to wait.
+
+Twisted's own registers every connection, leaves every write to the next turn, and does not say how
+much of it is unsent. For a query of one line that costs more than the answer does.
+"""
+
+import errno
+import fcntl
+import socket
+import struct
+import sys
+import termios
+from contextlib import suppress
+from typing import Any
+
+from twisted.internet import main
+from twisted.internet.address import IPv4Address, IPv6Address, UNIXAddress
+from twisted.internet.interfaces import (
+    IConsumer,
+    IHalfCloseableProtocol,
+    IPushProducer,
+    IReadWriteDescriptor,
+    ITransport,
+)
+from twisted.logger import Logger
+from twisted.python.failure import Failure
+from zope.interface import implementer
+
+_READ = 1 << 16
+_PAUSE_ABOVE = 1 << 16
+# Plain numbers, since combining the enumeration's members is slow. An accepted socket blocks.
+_NOW = int(socket.MSG_DONTWAIT)
+_PEEK = _NOW | int(socket.MSG_PEEK)
+_WITH_THE_CLOSE = _NOW | int(getattr(socket, "MSG_MORE", 0))
+_RESET_AT_CLOSE = struct.pack("ii", 1, 0)
+
+_DONE = Failure(main.CONNECTION_DONE)
+_LOST = Failure(main.CONNECTION_LOST)
+
+_log = Logger()
+
+
+def address_of(name: Any) -> Any:
+    """Twisted's form of a socket's address."""
+    if not isinstance(name, tuple):
+        return UNIXAddress(name or None)
+    return IPv4Address("TCP", *name) if len(name) == 2 else IPv6Address("TCP", *name)
+
+
+@implementer(ITransport, IConsumer, IPushProducer, IReadWriteDescriptor)
+class SocketTransport:
+    """One connected socket. Its producer must be a streaming one.
+
+    The protocol hears of the end in a later turn, as Twisted's protocols expect, except from
+    `send_and_close` and `close_if_ended`.
+    """
+
+    connected = True
+    disconnecting = False
+
+    _wants_input = True
+    _input_ended = False
+    _output_ended = False
+    _is_reader = False
+    _is_writer = False
+    _was_reset = False
+    _producer: Any = None
+    _producer_paused = False
+
+    def __init__(self, reactor: Any, connection: socket.socket, protocol: Any, peer: Any) -> None:
+        self._reactor = reactor
+        self._socket = connection
+        self._protocol = protocol
+        self._peer = peer
+        self._unsent = bytearray()
+
+    def start(self, has_input: bool) -> None:
+        """If input is likely to be waiting, the whole conversation may be over on return."""
+        try:
+            self._protocol.makeConnection(self)
+            if has_input and self._wants_input:
+                self.doRead()
+            if self._wants_input:
+                self.resumeProducing()
+        except Exception:
+            _log.failure("Starting a connection failed")
+            self.connectionLost(_LOST)
+
+    @property
+    def unsent(self) -> int:
+        """How many written bytes have yet to reach the kernel."""
+        return len(self._unsent)
+
+    @property
+    def undelivered(self) -> int:
+        """How many written bytes the peer has yet to take."""
+        try:
+            queued = fcntl.ioctl(self._socket, termios.TIOCOUTQ, bytes(4))
+        except (OSError, ValueError):
+            return 0
+        return len(self._unsent) + int.from_bytes(queued, sys.byteorder)
+
+    def write(self, data: bytes) -> None:
+        if not data or self._output_ended:
+            return
+        sent = 0 if self._unsent else self._send(data, _NOW)
+        if sent < len(data):
+            self._keep(data, sent)
+
+    def writeSequence(self, data: Any) -> None:
+        self.write(b"".join(data))
+
+    def send_and_close(self, data: bytes) -> None:
+        """The end of the data and the close share a packet."""
+        if self._unsent or self._output_ended:
+            self.write(data)
+        elif (sent := self._send(data, _WITH_THE_CLOSE)) < len(data):
+            self._keep(data, sent)
+        else:
+            # With input that has just come, a close alone would reset, and discard what is held.
+            self._shut_down()
+            self.connectionLost(_DONE)
+            return
+        self.loseConnection()
+
+    def close_if_ended(self) -> None:
+        """Close now if the peer has closed and all that it sent has been read."""
+        if self._unsent or self.disconnecting:
+            return
+        try:
+            if self._socket.recv(1, _PEEK):
+                return
+        except BlockingIOError:
+            return
+        except OSError:
+            self._was_reset = True
+        self.connectionLost(_LOST if self._was_reset else _DONE)
+
+    def loseWriteConnection(self) -> None:
+        if not self._output_ended:
+            self._output_ended = True
+            if not self._unsent:
+                self._shut_down()
+
+    def loseConnection(self) -> None:
+        if not self.disconnecting:
+            self.disconnecting = True
+            self.pauseProducing()
+            if self._unsent:
+                return
+            self._close()
+            self._reactor.callLater(0, self.connectionLost, _DONE)
+
+    def abortConnection(self) -> None:
+        if self.connected:
+            with suppress(OSError):
+                self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _RESET_AT_CLOSE)
+            self._close()
+            self._reactor.callLater(0, self.connectionLost, _LOST)
+
+    def getPeer(self) -> Any:
+        return self._peer
+
+    def getHost(self) -> Any:
+        return address_of(self._socket.getsockname() if self.connected else None)
+
+    def setTcpNoDelay(self, enabled: bool) -> None:
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, enabled)
+
+    def registerProducer(self, producer: Any, streaming: bool) -> None:
+        if self._protocol is None:
+            producer.stopProducing()
+        else:
+            self._producer, self._producer_paused = producer, False
+
+    def unregisterProducer(self) -> None:
+        self._producer = None
+
+    def pauseProducing(self) -> None:
+        self._wants_input = False
+        if self._is_reader:
+            self._is_reader = False
+            self._reactor.removeReader(self)
+
+    def resumeProducing(self) -> None:
+        if not (self._is_reader or self._input_ended or self.disconnecting):
+            self._wants_input = self._is_reader = True
+            self._reactor.addReader(self)
+
+    def stopProducing(self) -> None:
+        self.loseConnection()
+
+    def fileno(self) -> int:
+        return self._socket.fileno()
+
+    def logPrefix(self) -> str:
+        return "-"
+
+    def doRead(self) -> None:
+        if not self._wants_input:  # paused since the reactor polled
+            return
+        try:
+            data = self._socket.recv(_READ, _NOW)
+        except BlockingIOError:
+            return
+        except OSError:
+            data, self._was_reset = b"", True
+        if data:
+            self._protocol.dataReceived(data)
+        elif self._was_reset:
+            self.connectionLost(_LOST)
+        elif IHalfCloseableProtocol.providedBy(self._protocol):
+            self._input_ended = True
+            self.pauseProducing()
+            self._protocol.readConnectionLost()
+        else:
+            self.connectionLost(_DONE)
+
+    def doWrite(self) -> None:
+        if not self._unsent:
+            return
+        try:
+            del self._unsent[: self._socket.send(self._unsent, _NOW)]
+        except BlockingIOError:
+            return
+        except OSError:
+            self.connectionLost(_LOST)
+            return
+        if self._unsent:
+            return
+        self._is_writer = False
+        self._reactor.removeWriter(self)
+        if self.disconnecting:
+            self.connectionLost(_DONE)
+        elif self._output_ended:
+            self._shut_down()
+        elif self._producer is not None and self._producer_paused:
+            self._producer_paused = False
+            self._producer.resumeProducing()
+
+    def connectionLost(self, reason: Failure) -> None:
+        self._close()
+        protocol, self._protocol = self._protocol, None
+        if self._producer is not None:
+            producer, self._producer = self._producer, None
+            producer.stopProducing()
+        if protocol is not None:
+            protocol.connectionLost(reason)
+
+    def _send(self, data: bytes, flags: int) -> int:
+        """A failure is left to `doWrite` to meet again, so that what has arrived is read first."""
+        try:
+            return self._socket.send(data, flags)
+        except OSError as error:
+            # The kernel reports a reset once, and the next read would pass for a clean end.
+            self._was_reset |= error.errno not in (errno.EAGAIN, errno.EPIPE)
+            return 0
+
+    def _keep(self, data: bytes, sent: int) -> None:
+        self._unsent += memoryview(data)[sent:]
+        if not self._is_writer:
+            self._is_writer = True
+            self._reactor.addWriter(self)
+        if self._producer is not None and len(self._unsent) > _PAUSE_ABOVE:
+            self._producer_paused = True
+            self._producer.pauseProducing()
+
+    def _shut_down(self) -> None:
+        try:  # noqa: SIM105  every answer comes here, and suppress() is slow
+            self._socket.shutdown(socket.SHUT_WR)
+        except OSError:
+            pass
+
+    def _close(self) -> None:
+        if not self.connected:
+            return
+        self.connected = False
+        self.disconnecting = self._output_ended = True
+        self.pauseProducing()
+        if self._is_writer:
+            self._is_writer = False
+            self._reactor.removeWriter(self)
+            self._unsent.clear()
+        self._socket.close()
