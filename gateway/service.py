@@ -17,6 +17,7 @@ from twisted.logger import Logger
 from gateway.api.route import ApiRoute
 from gateway.client.dialer import Dialer
 from gateway.client.http import HttpClient
+from gateway.client.http_pool import HttpPool
 from gateway.client.proxy import Proxy
 from gateway.client.tls import ClientTrust
 from gateway.config.checks import is_postgres
@@ -133,6 +134,7 @@ class SharedState:
             self.registry = PostgresReader(reactor, config.database, upgrade)
         else:
             self.registry = SqliteReader(reactor, config.database, upgrade, stand_in(config))
+        self.http_pool = HttpPool(reactor)
         self.writes = WriteQueue(reactor)
         self._skew = skew(reactor)
         self._clock_watch = LoopingCall(self._check_clock)
@@ -173,6 +175,7 @@ class SharedState:
     def stop(self) -> None:
         self.registry.stop()
         self.writes.stop()
+        self.http_pool.stop()
         if self._clock_watch.running:
             self._clock_watch.stop()
         for part in reversed(self._sharing):
@@ -184,6 +187,7 @@ class SharedState:
         self.rate_limits["tokens"].configure(limits.wrong_tokens / 60, max(limits.wrong_tokens, 1))
         self.responses.store.capacity = self.memory.store.capacity = settings.cache.memory // 2
         self.memory.store.clear()
+        self.http_pool.clear()
         self.responses.drop_all()
 
 
@@ -215,6 +219,7 @@ class Application:
             settings.cache,
             settings.limits.upstream_document,
             proxy or None,
+            state.http_pool,
         )
         self.clients = Clients(dialer, http)
         upstreams = {

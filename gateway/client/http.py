@@ -8,15 +8,13 @@ import msgspec
 from msgspec import Struct
 from msgspec.structs import replace
 from treq.client import HTTPClient
-from twisted.internet.defer import CancelledError, Deferred
-from twisted.internet.interfaces import IStreamClientEndpoint
-from twisted.web.client import Agent, ResponseFailed
-from twisted.web.iweb import IAgent, IAgentEndpointFactory
-from zope.interface import implementer
+from twisted.internet.defer import CancelledError
+from twisted.web.client import ResponseFailed
 
 from gateway.client import freshness
 from gateway.client.dialer import Dialer
 from gateway.client.http_body import BoundedBody, too_large
+from gateway.client.http_pool import HttpConnection, HttpPool
 from gateway.client.proxy import Proxy
 from gateway.client.tls import ClientTrust, Opener, TlsEndpoint
 from gateway.config.settings import Cache
@@ -74,7 +72,9 @@ class HttpClient:
         lifetimes: Cache,
         limit: int,
         proxy: Proxy | None,
+        pool: HttpPool,
     ) -> None:
+        self._pool = pool
         self._dialer = dialer
         self._proxy = proxy
         self._trust = trust
@@ -178,100 +178,50 @@ class HttpClient:
         endpoint: Opener = way(origin.host, origin.port, configured)
         if origin.scheme == "https":
             endpoint = TlsEndpoint(endpoint, self._trust, origin.host, url, self._dialer.reactor)
-        call = _Call(self._dialer.reactor, endpoint, self._limit + _FRAMING)
         sent: dict[str | bytes, str | bytes] = {"User-Agent": b"identifier-gateway"}
         sent["Host"] = origin.host_header
         sent |= {name: value.encode("latin-1") for name, value in headers.items()}
+        # A connection to a configured address, or from before a reload, may be one that the
+        # address rule or the trust store would refuse to this request.
+        key = (origin, configured, self._trust)
+        connection = self._pool.take(key)
+        connection.begin(endpoint, self._limit + _FRAMING)
         try:
-            # A client for each request, since treq's keeps cookies.
-            response = await HTTPClient(call).get(
-                # treq cannot parse an IPv6 host, and need not: the endpoint is already chosen.
-                urlunsplit(("http", "upstream", *urlsplit(ascii_url(url))[2:4], "")),
-                headers=sent,
-                allow_redirects=False,
-                unbuffered=True,
-                reactor=self._dialer.reactor,
-            )
-            body = BoundedBody(url, call.gzipped, self._limit)
-            response.deliverBody(body)
-            return Fetched(response.code, _kept(response.headers), await body.body)
-        except (ResolutionError, CancelledError):
-            if call.overflowed:
-                raise too_large(url, self._limit) from None
-            raise
+            fetched = await self._get(connection, url, sent)
         except Exception as error:
-            raise self._explain(error, url, call) from None
-        finally:
-            call.hang_up()
+            connection.close()
+            raise self._explain(error, url, connection) from None
+        self._pool.keep(key, connection)
+        return fetched
 
-    def _explain(self, error: Exception, url: str, call: "_Call") -> Exception:
-        reasons = getattr(error, "reasons", ())
-        if any(reason.check(CancelledError) for reason in reasons):
+    async def _get(
+        self, connection: HttpConnection, url: str, headers: dict[str | bytes, str | bytes]
+    ) -> Fetched:
+        # A client for each request, since treq's keeps cookies.
+        response = await HTTPClient(connection).get(
+            # treq cannot parse an IPv6 host, and need not: the endpoint is already chosen.
+            urlunsplit(("http", "upstream", *urlsplit(ascii_url(url))[2:4], "")),
+            headers=headers,
+            allow_redirects=False,
+            unbuffered=True,
+            reactor=self._dialer.reactor,
+        )
+        body = BoundedBody(url, connection.gzipped, self._limit)
+        response.deliverBody(body)
+        return Fetched(response.code, _kept(response.headers), await body.body)
+
+    def _explain(self, error: Exception, url: str, connection: HttpConnection) -> Exception:
+        if any(reason.check(CancelledError) for reason in getattr(error, "reasons", ())):
             return CancelledError()
-        if call.overflowed:
+        if connection.overflowed:
             return too_large(url, self._limit)
+        if isinstance(error, ResolutionError | CancelledError):
+            return error
         if isinstance(error, ValueError):
             return ResolutionError(Fault.BAD_ANSWER, f"{url} cannot be requested: {error}")
-        if isinstance(error, ResponseFailed) and call.received:
+        if isinstance(error, ResponseFailed) and connection.received:
             return ResolutionError(Fault.BAD_ANSWER, f"{url} did not answer in HTTP")
         return ResolutionError(Fault.NETWORK, f"the connection to {url} ended without an answer")
-
-
-@implementer(IAgent, IAgentEndpointFactory, IStreamClientEndpoint)
-class _Call:
-    """What treq talks to for one request: one connection, which we can always close."""
-
-    def __init__(self, reactor: Any, endpoint: Opener, allowance: int) -> None:
-        self._reactor = reactor
-        self._endpoint = endpoint
-        self._allowance = allowance
-        self._transport: Any = None
-        self.received = 0
-        self.gzipped = False
-
-    @property
-    def overflowed(self) -> bool:
-        return self.received > self._allowance
-
-    def request(
-        self, method: bytes, uri: bytes, headers: Any = None, bodyProducer: Any = None
-    ) -> Deferred[Any]:
-        agent = Agent.usingEndpointFactory(self._reactor, self)
-        answer: Deferred[Any] = agent.request(method, uri, headers, bodyProducer)
-        return answer.addCallback(self._hide_encoding)
-
-    def endpointForURI(self, uri: Any) -> IStreamClientEndpoint:
-        return self
-
-    def connect(self, protocolFactory: Any) -> Deferred[Any]:
-        protocol = protocolFactory.buildProtocol(None)
-        return self._endpoint.open(protocol).addCallback(lambda _: self._meter(protocol))
-
-    def hang_up(self) -> None:
-        if self._transport is not None:
-            self._transport.abortConnection()
-
-    def _meter(self, protocol: Any) -> Any:
-        """Twisted's client would collect response headers without end."""
-        self._transport = protocol.transport
-        deliver = protocol.dataReceived
-
-        def metered(data: bytes) -> None:
-            self.received += len(data)
-            if self.overflowed:
-                self.hang_up()
-            else:
-                deliver(data)
-
-        protocol.dataReceived = metered
-        return protocol
-
-    def _hide_encoding(self, response: Any) -> Any:
-        """treq would inflate without a bound; BoundedBody does it instead."""
-        encodings = response.headers.getRawHeaders(b"content-encoding", ())
-        self.gzipped = any(b"gzip" in encoding.lower() for encoding in encodings)
-        response.headers.removeHeader(b"content-encoding")
-        return response
 
 
 def _kept(headers: Any) -> dict[str, str]:

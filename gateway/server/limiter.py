@@ -19,7 +19,7 @@ LINGER = 2.0
 
 _SWEEP = 0.25
 _REFUSED_AT_ONCE = 64
-_OWN_DESCRIPTORS = 64
+_OWN_DESCRIPTORS = 128  # half of them for idle upstream connections
 _LAST_WORD = 0.5
 
 _log = Logger()

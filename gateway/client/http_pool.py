@@ -1,0 +1,144 @@
+"""Connections to HTTP upstreams, kept open from one request to the next."""
+
+from collections.abc import Hashable
+from typing import Any
+
+from twisted.internet.defer import Deferred
+from twisted.internet.interfaces import IStreamClientEndpoint
+from twisted.web.client import Agent, HTTPConnectionPool
+from twisted.web.iweb import IAgent, IAgentEndpointFactory
+from zope.interface import implementer
+
+from gateway.client.tls import Opener
+
+MOST_IDLE = 64
+# Short, since a firewall may forget an idle connection without telling either end.
+IDLE_SECONDS = 15
+
+
+@implementer(IAgent, IAgentEndpointFactory, IStreamClientEndpoint)
+class HttpConnection:
+    """What treq talks to: one connection, whose bytes we count and which we can always close.
+
+    It has one of Twisted's pools to itself. That closes it when it has been idle for too long,
+    and repeats a request on a new connection if the server closed this one before it answered.
+    """
+
+    received = 0
+    gzipped = False
+    _endpoint: Opener | None = None  # while a request is under way
+    _allowance = 0
+    _transport: Any = None
+    _is_http_1_1 = False
+    _is_closed = False
+
+    def __init__(self, reactor: Any) -> None:
+        self._reactor = reactor
+        self._pool = HTTPConnectionPool(reactor)
+        self._pool.cachedConnectionTimeout = IDLE_SECONDS
+
+    @property
+    def overflowed(self) -> bool:
+        return self.received > self._allowance
+
+    @property
+    def is_reusable(self) -> bool:
+        transport = self._transport
+        return bool(self._is_http_1_1 and transport.connected and not transport.disconnecting)
+
+    def begin(self, endpoint: Opener, allowance: int) -> None:
+        """For one request: where to connect if need be, and how many bytes may come."""
+        self._endpoint, self._allowance, self.received = endpoint, allowance, 0
+
+    def end(self) -> None:
+        """Whatever comes from now on answers nothing, and closes the connection."""
+        self._endpoint, self._allowance = None, 0
+
+    def close(self) -> None:
+        self._is_closed = True
+        self._hang_up()
+        self._pool.closeCachedConnections()
+
+    def request(
+        self, method: bytes, uri: bytes, headers: Any = None, bodyProducer: Any = None
+    ) -> Deferred[Any]:
+        agent = Agent.usingEndpointFactory(self._reactor, self, self._pool)
+        answer: Deferred[Any] = agent.request(method, uri, headers, bodyProducer)
+        return answer.addCallback(self._inspect)
+
+    def endpointForURI(self, uri: Any) -> IStreamClientEndpoint:
+        return self
+
+    def connect(self, protocolFactory: Any) -> Deferred[Any]:
+        assert self._endpoint is not None
+        self._hang_up()
+        protocol = protocolFactory.buildProtocol(None)
+        return self._endpoint.open(protocol).addCallback(self._meter, protocol)
+
+    def _hang_up(self) -> None:
+        if self._transport is not None and self._transport.connected:
+            self._transport.abortConnection()
+
+    def _meter(self, _opened: object, protocol: Any) -> Any:
+        """Twisted's client would collect response headers without end."""
+        self._transport = protocol.transport
+        deliver = protocol.dataReceived
+
+        def metered(data: bytes) -> None:
+            self.received += len(data)
+            if self.overflowed:
+                self._hang_up()
+            else:
+                deliver(data)
+            if self._is_closed:  # meanwhile, and the rest of the data may have ended the response
+                self._pool.closeCachedConnections()
+
+        protocol.dataReceived = metered
+        return protocol
+
+    def _inspect(self, response: Any) -> Any:
+        self._is_http_1_1 = response.version == (b"HTTP", 1, 1)
+        # treq would inflate without a bound; BoundedBody does it instead.
+        encodings = response.headers.getRawHeaders(b"content-encoding", ())
+        self.gzipped = any(b"gzip" in encoding.lower() for encoding in encodings)
+        response.headers.removeHeader(b"content-encoding")
+        return response
+
+
+class HttpPool:
+    """The idle connections of a process. The one that has been idle longest makes room."""
+
+    def __init__(self, reactor: Any) -> None:
+        self._reactor = reactor
+        self._idle: dict[HttpConnection, Hashable] = {}
+        self._is_stopped = False
+
+    def take(self, key: Hashable) -> HttpConnection:
+        """The key must hold all that decides whether a connection may be made."""
+        for connection, its_key in reversed(self._idle.items()):
+            if its_key == key:
+                del self._idle[connection]
+                if connection.is_reusable:
+                    return connection
+                connection.close()
+                break
+        return HttpConnection(self._reactor)
+
+    def keep(self, key: Hashable, connection: HttpConnection) -> None:
+        """After a whole response."""
+        connection.end()
+        if self._is_stopped or not connection.is_reusable:
+            connection.close()
+            return
+        self._idle[connection] = key
+        if len(self._idle) > MOST_IDLE:
+            del self._idle[oldest := next(iter(self._idle))]
+            oldest.close()
+
+    def clear(self) -> None:
+        while self._idle:
+            self._idle.popitem()[0].close()
+
+    def stop(self) -> None:
+        self._is_stopped = True
+        self.clear()
