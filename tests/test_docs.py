@@ -1,10 +1,12 @@
 """The manual's examples.
 
-A `console` block is run against a gateway that serves the example records; the lines after each
-command must be in its output. The README must set its own PATH, and mark all that it leaves out
-with `...`. A `toml` block must be a valid configuration or valid records. A block that opens with
-`# file: NAME` is saved under that name first. A page that runs `gateway serve &` gets that server
-instead.
+A page's `console` blocks are run in order, in an empty folder with a gateway that serves the example
+records. The lines after each command must be all that it prints, on both streams. A line of `...`
+stands for any lines, and `...` within a line for any part of that line. The README must set its own
+PATH. A page that runs `gateway serve` gets that server instead.
+
+A `toml` block must be a valid configuration or valid records. A block that opens with
+`# file: NAME` is saved under that name first.
 """
 
 import os
@@ -24,11 +26,12 @@ from tests.support import needs
 from tests.support.clients import wait_until
 from tests.support.peers import free_port
 from tests.support.processes import BIN, install_beside, is_listening, run
-from tests.support.sites import SIGNED, Site
+from tests.support.sites import Site
 
 README = needs.ROOT / "README.md"
 PAGES = [README, *sorted((needs.ROOT / "docs").glob("*.md"))]
 DEFAULT_PORTS = {"4343": "whois", "4344": "oidip", "8080": "http", "9143": "admin"}
+NOT_YET_MARKED = {"changes.md"}
 
 
 def blocks(page, *languages):
@@ -53,58 +56,78 @@ def site(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "console")], ids=lambda p: p.name)
 def test_commands_print_what_the_page_shows(processes, page):
-    session, server = "".join(blocks(page, "console")), None
-    folder = processes.folder
-    if "$ gateway serve" in session:
-        ports = {name: free_port() for name in DEFAULT_PORTS.values()}
-    else:
-        server = processes.gateway(None, SIGNED + "[registry]")
-        folder, ports = server.folder, server.ports
-    for text in blocks(page, "toml", "python"):
-        if named := re.match(r"# file: (\S+)", text):
-            (folder / named[1]).write_text(text)
+    session, folder, log = "".join(blocks(page, "console")), processes.folder, None
+    ports = {name: free_port() for name in DEFAULT_PORTS.values()}
     session = re.sub("|".join(DEFAULT_PORTS), lambda n: str(ports[DEFAULT_PORTS[n[0]]]), session)
     for tool in {"whois", "curl", "openssl", "xmlsec1"} & set(session.split()):
         needs.program(tool)
+    for text in blocks(page, "toml", "python"):
+        if named := re.match(r"# file: (\S+)", text):
+            (folder / named[1]).write_text(text)
     environment = {**os.environ, "PATH": f"{BIN}:{os.environ['PATH']}", "PYTHONPATH": str(folder)}
     if page == README:
         (folder / ".venv").symlink_to(BIN.parent)
         environment["PATH"] = os.defpath
+    if "$ gateway serve" not in session:
+        log = serve(processes, ports, "ports.toml", environment)
     for step in re.split(r"^\$ ", session, flags=re.M)[1:]:
-        command, *expected = step.splitlines()
+        command, *shown = step.splitlines()
+        output = ""
         if command.startswith("pip install"):
             install_beside(folder)
-        elif command == "gateway serve &":
-            serve(processes, ports, environment)
+        elif served := re.fullmatch(r"gateway serve(?: --config (\S+))? > gateway.log &", command):
+            serve(processes, ports, served[1] or environment["GATEWAY_CONFIG"], environment)
         elif exported := re.match(r"export (\w+)=", command):
-            shown = f'{command}; printf %s "${exported[1]}"'
-            environment[exported[1]] = run("bash", "-c", shown, cwd=folder, env=environment).stdout
+            echo = f'{command}; printf %s "${exported[1]}"'
+            environment[exported[1]] = run("bash", "-c", echo, cwd=folder, env=environment).stdout
         else:
-            result = run("bash", "-c", command, cwd=folder, env=environment)
-            output = result.stdout + result.stderr
-            if page == README:
-                assert is_shortened_to(output, expected), f"{command}\n{output}"
-            else:
-                assert all(line in output for line in expected), f"{command}\n{output}"
+            result = run("bash", "-c", f"exec 2>&1; {command}", cwd=folder, env=environment)
+            output = result.stdout
             assert result.returncode == ("nearest:" in output), f"{command}\n{output}"
-        if server and (folder / "registry.db").exists():
-            wait_until(lambda: "Now serving" in server.log)
+        if page.name in NOT_YET_MARKED:
+            shown = ["...", *(part for line in shown for part in (f"...{line}...", "..."))]
+        assert is_shortened_to(output, shown), f"{command}\n{output}"
+        if log and (folder / "registry.db").exists():
+            wait_until(lambda: "Now serving" in log.read_text())
 
 
 def is_shortened_to(output, lines):
-    pattern = "".join(r"(.*\n)*" if line == "..." else re.escape(line) + r"\n" for line in lines)
+    pattern = "".join(
+        r"(?:.*\n)*" if line == "..." else ".*".join(map(re.escape, line.split("..."))) + r"\n"
+        for line in lines
+    )
     return re.fullmatch(pattern, output.rstrip("\n") + "\n" if output else "") is not None
 
 
-def serve(processes, ports, environment):
-    """On free ports, in place of the default ones."""
-    with open(environment["GATEWAY_CONFIG"], "a") as config:
+@pytest.mark.parametrize(
+    ("shown", "matches"),
+    [
+        (["one", "two words", "three"], True),
+        (["...", "two words", "..."], True),
+        (["one", "two ...", "...ee"], True),
+        ([], False),
+        (["one", "three"], False),
+        (["one", "two words"], False),
+        (["...", "two", "..."], False),
+        (["one...three"], False),
+        (["...", "three", "...", "one", "..."], False),
+    ],
+)
+def test_output_may_be_left_out_only_where_that_is_marked(shown, matches):
+    assert is_shortened_to("one\ntwo words\nthree\n", shown) == matches
+
+
+def serve(processes, ports, config, environment):
+    """On free ports, in place of the default ones. Returns the log's path."""
+    with open(processes.folder / config, "a") as file:
         for name, port in ports.items():
-            config.write(
+            file.write(
                 f'[[listener]]\nprotocol = "{name}"\nendpoint = "tcp:{port}:interface=127.0.0.1"\n'
             )
-    processes.start(BIN / "gateway", "serve", env=environment)
+    log = processes.folder / "gateway.log"
+    processes.start(BIN / "gateway", "serve", "--config", config, env=environment, log=log)
     wait_until(lambda: all(map(is_listening, ports.values())))
+    return log
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "toml")], ids=lambda p: p.name)
