@@ -31,7 +31,6 @@ from tests.support.sites import Site
 README = needs.ROOT / "README.md"
 PAGES = [README, *sorted((needs.ROOT / "docs").glob("*.md"))]
 DEFAULT_PORTS = {"4343": "whois", "4344": "oidip", "8080": "http", "9143": "admin"}
-NOT_YET_MARKED = {"changes.md"}
 
 
 def blocks(page, *languages):
@@ -84,8 +83,6 @@ def test_commands_print_what_the_page_shows(processes, page):
             result = run("bash", "-c", f"exec 2>&1; {command}", cwd=folder, env=environment)
             output = result.stdout
             assert result.returncode == ("nearest:" in output), f"{command}\n{output}"
-        if page.name in NOT_YET_MARKED:
-            shown = ["...", *(part for line in shown for part in (f"...{line}...", "..."))]
         assert is_shortened_to(output, shown), f"{command}\n{output}"
         if log and (folder / "registry.db").exists():
             wait_until(lambda: "Now serving" in log.read_text())
