@@ -1,6 +1,7 @@
 """Outbound connections, each checked against the address rule at the address really used."""
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any
 
 from twisted.internet import error as net_error
@@ -27,6 +28,7 @@ _LEARNT_LOOKUPS = 64
 _LONGEST_LOOKUP = 120
 # Twisted refuses names that IDNA does, such as those with an underscore, so it is given this one.
 _STAND_IN = "host.invalid"
+_spelt = lru_cache(maxsize=256)(str)  # ipaddress is slow at it
 
 
 class Dialer:
@@ -95,7 +97,7 @@ class Endpoint:
             connecting = self._connect_by_name(_OneProtocol(protocol))
         elif self._permits(literal):
             reactor = self._dialer.reactor
-            connecting = connect(reactor, str(literal), self._port, protocol, self._timeout)
+            connecting = connect(reactor, _spelt(literal), self._port, protocol, self._timeout)
         else:
             connecting = fail(net_error.ConnectError())
         return connecting.addErrback(self._explain)

@@ -15,11 +15,13 @@ _BARE_TOKEN = re.compile(r"(?<![0-9a-f])(?![0-9]+(?![0-9a-f]))[0-9a-f]{30,}", re
 _CERTAIN = re.compile(r"\$\s*auth\s*=|auth\s*[=:]\s*[0-9a-f]{32}", re.IGNORECASE)
 _USER_INFO = re.compile(r"(?:(?<=^http://)|(?<=^https://))[^/]*@", re.IGNORECASE)
 _DECODINGS = 3
+_HEX_AS_ZERO = bytes.maketrans(b"123456789abcdefABCDEF", b"0" * 21)
+_HEX_RUN = b"0" * 30
 
 
 def token_position(text: str) -> int | None:
     """Where an `auth=` argument starts. Such text is no identifier, and never goes upstream."""
-    found = _ARGUMENT.search(text)
+    found = _ARGUMENT.search(text) if "=" in text else None
     return None if found is None else found.start()
 
 
@@ -30,6 +32,19 @@ def has_token(text: str) -> bool:
 
 def without_credentials(text: str) -> str:
     """Cut a query off at its first token, and blank out whatever else looks like one."""
+    return _cut_credentials(text) if _may_hold_credentials(text) else text
+
+
+def _may_hold_credentials(text: str) -> bool:
+    """Every logged query is asked this, and the patterns take several times as long."""
+    folded = text.lower()
+    has_word = "auth" in folded or "token" in folded or "bearer" in folded
+    if has_word or "%" in text or "@" in text:
+        return True
+    return _HEX_RUN in text.encode(errors="replace").translate(_HEX_AS_ZERO)
+
+
+def _cut_credentials(text: str) -> str:
     decoded = text = _USER_INFO.sub("", text)
     for _ in range(_DECODINGS):
         if "%" not in decoded and "+" not in decoded:

@@ -7,7 +7,7 @@ from msgspec import Struct
 from gateway.core.cache import BoundedStore
 
 
-class Response(Struct):
+class Response(Struct, gc=False):
     """An answer as it goes on the wire."""
 
     body: bytes

@@ -34,7 +34,7 @@ class InputHandler(Protocol):
         """The connection's deadline has passed."""
 
 
-class _LineKey(Struct, frozen=True):
+class _LineKey(Struct, frozen=True, gc=False):
     """All that the response to a line may depend on, and so the key under which it is kept."""
 
     listener: str

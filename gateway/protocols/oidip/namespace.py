@@ -150,13 +150,15 @@ class ObjectNamespace(Namespace):
 
     def disclose(self, fields: Fields, readers: Readers, privileged: bool) -> Fields:
         """Of a confidential RA, others get the name and the attributes."""
+        if privileged or _RA_ATTRIBUTE not in "".join(fields):
+            return fields
         closed = [
             name.removesuffix(_RA_ATTRIBUTE) + "-"
             for name in fields
             if name.endswith(_RA_ATTRIBUTE) and "confidential" in fields[name]
             if v.RA_FIELD.fullmatch(name)
         ]
-        if privileged or not closed:
+        if not closed:
             return fields
         return {
             name: value

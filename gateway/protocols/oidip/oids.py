@@ -96,8 +96,13 @@ def _is_valid_label(label: str) -> bool:
 
 def _label(fields: Fields, kind: str) -> str:
     """Of several labels, a valid one that spells the identifier, else the first."""
-    identifiers = {name.lower() for name in fields.get("identifier", ())}
-    best = min(fields[kind], key=lambda x: (not _is_valid_label(x), x.lower() not in identifiers))
+    return _best_label(tuple(fields[kind]), tuple(fields.get("identifier", ())))
+
+
+@lru_cache(maxsize=256)
+def _best_label(labels: tuple[str, ...], identifiers: tuple[str, ...]) -> str:
+    names = {name.lower() for name in identifiers}
+    best = min(labels, key=lambda x: (not _is_valid_label(x), x.lower() not in names))
     return _NOT_IN_IRI.sub(lambda found: quote(found[0], safe=""), best)
 
 

@@ -96,7 +96,8 @@ def error_format(text: str) -> str:
 
 def echo_of(text: str, form: str) -> str:
     """The query as sent, less its tokens. The schemas insist on a lower-case namespace."""
-    echo = one_line(_AUTH_ARGUMENT.sub("", text))
+    may_have_token = "$" in text or "auth" in text.lower()
+    echo = one_line(_AUTH_ARGUMENT.sub("", text) if may_have_token else text)
     if form == "text":
         return echo
     prefix = _SCHEMA_ECHO.match(echo)

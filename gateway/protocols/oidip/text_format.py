@@ -40,9 +40,8 @@ def write(document: Document, key: SigningKey | None) -> bytes:
         for (label, wraps), values in zip(own_labels, section.fields.values(), strict=True):
             for value in values:
                 if wraps and (len(value) > room or "\n" in value):
-                    lines += (
-                        label + line if line else label.rstrip() for line in _wrap(value, column)
-                    )
+                    for line in _wrap(value, column):
+                        lines.append(label + line if line else label.rstrip())
                 else:
                     lines.append(label + value)
         lines.append("")
@@ -140,12 +139,17 @@ def _was_wrapped(line: str, following: str) -> bool:
 def _wrap(value: str, column: int) -> Iterator[str]:
     paragraphs = value.split("\n")
     for paragraph, following in zip(paragraphs, [*paragraphs[1:], ""], strict=True):
-        line, *words = _BREAK.split(paragraph)
-        for word in words:
-            # One column is kept free for the blank that marks a real line end.
-            if column + len(line) + 1 + len(word) > _WIDTH - bool(following):
-                yield line
-                line = word
-            else:
-                line += " " + word
+        # One column is kept free for the blank that marks a real line end.
+        fitting = _first_line(_WIDTH - bool(following) - column)
+        start = 0
+        while (found := fitting.match(paragraph, start)) and found.end() < len(paragraph):
+            yield found[0]
+            start = found.end() + 1
+        line = paragraph[start:]
         yield line + " " if line and _was_wrapped("-" * column + line, following) else line
+
+
+@lru_cache(maxsize=256)
+def _first_line(room: int) -> re.Pattern[str]:
+    """As many words as fit, or else the first word."""
+    return re.compile(rf"(?:.{{1,{max(room, 1)}}}|.+?)(?:\Z|(?={_BREAK.pattern}))")

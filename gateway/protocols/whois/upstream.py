@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 from twisted.internet.defer import Deferred
 from zope.interface import implementer
@@ -174,9 +175,10 @@ def _no_record(address: str, received: Received, verdict: Verdict) -> Resolution
     return ResolutionError(fault, f"{address} sent no record", code)
 
 
-def _refuse_self(address: str, relayed: Relayed, peer: object) -> None:
+def _refuse_self(address: str, relayed: Relayed, peer: Any) -> None:
     """WHOIS has no room for a mark, so only a loop of one step can be seen."""
-    if peer_of(peer) == peer_of(relayed.client.connection.transport.getHost()):
+    own = relayed.client.connection.transport.getHost()
+    if peer.port == getattr(own, "port", None) and peer_of(peer) == peer_of(own):
         raise ResolutionError(Fault.LOOP, f"loop: {address} is this server")
 
 

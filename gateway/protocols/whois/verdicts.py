@@ -88,16 +88,13 @@ _NOT_COMMENT = re.compile(rb"^[ \t]*+[^\s%#\0]", re.MULTILINE)
 
 
 def judge(answer: bytes, query: bytes = b"") -> Verdict:
-    said = text = answer[:JUDGED].lower()
-    # A server repeats the query, which must not be able to pose as a notice.
-    for word in set(_REFUSAL.findall(query.lower())):
-        said = said.replace(word, b"_")
+    text = answer[:JUDGED].lower()
     if _has_record(text):
-        is_refused = any(_THROTTLED.search(state) for state in _STATE.findall(said[:2048]))
-        if is_refused and _count_fields(text, 8) < 8:
+        if _states_throttling(text, query) and _count_fields(text, 8) < 8:
             return Verdict.REFUSAL
         ends = text + answer[JUDGED:][-_TAIL:].lower()
         return Verdict.PARTIAL if _has_notice_line(ends) else Verdict.RECORD
+    said = _without_query(text, query)
     lines = [line for line in _outside_terms(said) if not _CONDITIONAL.search(line)]
     words = _THROTTLED if any(map(_NO_MATCH.search, lines)) else _REFUSAL
     if any(map(words.search, lines)):
@@ -109,6 +106,20 @@ def judge(answer: bytes, query: bytes = b"") -> Verdict:
     # A bare value, as some servers give for a flag, is no sentence and so no notice.
     is_value = not (_SENTENCE.search(text) or _ERROR.search(said))
     return Verdict.RECORD if is_value else Verdict.UNCLEAR
+
+
+def _without_query(text: bytes, query: bytes) -> bytes:
+    """A server repeats the query, which must not be able to pose as a notice."""
+    for word in set(_REFUSAL.findall(query.lower())):
+        text = text.replace(word, b"_")
+    return text
+
+
+def _states_throttling(text: bytes, query: bytes) -> bool:
+    def is_in(said: bytes) -> bool:
+        return any(map(_THROTTLED.search, _STATE.findall(said[:2048])))
+
+    return is_in(text) and is_in(_without_query(text, query))
 
 
 def _has_record(text: bytes) -> bool:
