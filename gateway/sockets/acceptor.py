@@ -8,7 +8,7 @@ from twisted.logger import Logger
 from twisted.python.failure import Failure
 from zope.interface import implementer
 
-from gateway.sockets.transport import SocketTransport, address_of
+from gateway.sockets.transport import NO_WAIT, READ_SIZE, SocketTransport, address_of
 
 # Then the other listeners and the open connections get their turn.
 _AT_ONCE = 32
@@ -64,17 +64,9 @@ class Acceptor:
         self.stop()
 
     def doRead(self) -> None:
-        for _ in range(_AT_ONCE):
-            try:
-                connection, name = self._socket.accept()
-            except BlockingIOError:
-                self._is_failing = False
-                return
-            except ConnectionError:  # the client has gone already
-                continue
-            except OSError as error:
-                self._back_off(error)
-                return
+        """Each stage is done for all before the next, which spares the CPU's caches."""
+        transports = []
+        for connection, name, first_input in self._accept():
             try:
                 peer = address_of(name)
                 protocol = self._factory.buildProtocol(peer)
@@ -83,8 +75,38 @@ class Acceptor:
                 protocol = None
             if protocol is None:
                 connection.close()
-            else:
-                SocketTransport(self._reactor, connection, protocol, peer).start(has_input=True)
+                continue
+            transport = SocketTransport(self._reactor, connection, protocol, peer)
+            transport.start(first_input)
+            transports.append(transport)
+        for transport in transports:
+            try:
+                transport.proceed()
+            except Exception:
+                _log.failure("Ending a connection failed")
+                transport.abortConnection()
+
+    def _accept(self) -> list[tuple[socket.socket, Any, bytes]]:
+        """The waiting connections, with their peers and what these have sent so far."""
+        accepted = []
+        for _ in range(_AT_ONCE):
+            try:
+                connection, name = self._socket.accept()
+            except BlockingIOError:
+                self._is_failing = False
+                break
+            except ConnectionError:  # the client has gone already
+                continue
+            except OSError as error:
+                self._back_off(error)
+                break
+            try:
+                accepted.append((connection, name, connection.recv(READ_SIZE, NO_WAIT)))
+            except BlockingIOError:
+                accepted.append((connection, name, b""))
+            except OSError:
+                connection.close()
+        return accepted
 
     def _back_off(self, error: OSError) -> None:
         """Mostly for want of descriptors. The socket stays readable, so trying on would spin."""

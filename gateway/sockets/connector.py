@@ -64,7 +64,8 @@ class _Attempt:
         peer = address_of(self._name)
         transport = SocketTransport(self._reactor, self._socket, self._protocol, peer)
         transport.setTcpNoDelay(True)
-        transport.start(has_input=False)
+        transport.start()
+        transport.proceed()
         self.done.callback(self._protocol)
 
     def connectionLost(self, reason: Failure) -> None:

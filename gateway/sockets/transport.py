@@ -26,12 +26,12 @@ from twisted.logger import Logger
 from twisted.python.failure import Failure
 from zope.interface import implementer
 
-_READ = 1 << 16
+READ_SIZE = 1 << 16
 _PAUSE_ABOVE = 1 << 16
 # Plain numbers, since combining the enumeration's members is slow. An accepted socket blocks.
-_NOW = int(socket.MSG_DONTWAIT)
-_PEEK = _NOW | int(socket.MSG_PEEK)
-_WITH_THE_CLOSE = _NOW | int(getattr(socket, "MSG_MORE", 0))
+NO_WAIT = int(socket.MSG_DONTWAIT)
+_PEEK = NO_WAIT | int(socket.MSG_PEEK)
+_WITH_THE_CLOSE = NO_WAIT | int(getattr(socket, "MSG_MORE", 0))
 _RESET_AT_CLOSE = struct.pack("ii", 1, 0)
 
 _DONE = Failure(main.CONNECTION_DONE)
@@ -58,6 +58,8 @@ class SocketTransport:
     connected = True
     disconnecting = False
 
+    _is_starting = True
+    _last_output: bytes | None = None
     _wants_input = True
     _input_ended = False
     _output_ended = False
@@ -74,17 +76,23 @@ class SocketTransport:
         self._peer = peer
         self._unsent = bytearray()
 
-    def start(self, has_input: bool) -> None:
-        """If input is likely to be waiting, the whole conversation may be over on return."""
+    def start(self, first_input: bytes = b"") -> None:
+        """Let the protocol get as far as it can. `proceed` must follow."""
         try:
             self._protocol.makeConnection(self)
-            if has_input and self._wants_input:
-                self.doRead()
-            if self._wants_input:
-                self.resumeProducing()
+            if first_input and not self.disconnecting:
+                self._protocol.dataReceived(first_input)
         except Exception:
             _log.failure("Starting a connection failed")
             self.connectionLost(_LOST)
+
+    def proceed(self) -> None:
+        """End the conversation if `start` has seen it through, or else wait for more of it."""
+        self._is_starting = False
+        if self._last_output is not None:
+            self.send_and_close(self._last_output)
+        elif self._wants_input:
+            self.resumeProducing()
 
     @property
     def unsent(self) -> int:
@@ -103,7 +111,7 @@ class SocketTransport:
     def write(self, data: bytes) -> None:
         if not data or self._output_ended:
             return
-        sent = 0 if self._unsent else self._send(data, _NOW)
+        sent = 0 if self._unsent else self._send(data, NO_WAIT)
         if sent < len(data):
             self._keep(data, sent)
 
@@ -112,6 +120,10 @@ class SocketTransport:
 
     def send_and_close(self, data: bytes) -> None:
         """The end of the data and the close share a packet."""
+        if self._is_starting:
+            self._last_output = data
+            return
+        self._last_output = None
         if self._unsent or self._output_ended:
             self.write(data)
         elif (sent := self._send(data, _WITH_THE_CLOSE)) < len(data):
@@ -200,7 +212,7 @@ class SocketTransport:
         if not self._wants_input:  # paused since the reactor polled
             return
         try:
-            data = self._socket.recv(_READ, _NOW)
+            data = self._socket.recv(READ_SIZE, NO_WAIT)
         except BlockingIOError:
             return
         except OSError:
@@ -220,7 +232,7 @@ class SocketTransport:
         if not self._unsent:
             return
         try:
-            del self._unsent[: self._socket.send(self._unsent, _NOW)]
+            del self._unsent[: self._socket.send(self._unsent, NO_WAIT)]
         except BlockingIOError:
             return
         except OSError:
