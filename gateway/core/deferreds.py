@@ -27,26 +27,39 @@ def before(
     error: Callable[[], Exception],
 ) -> Deferred[T]:
     """`within` for a deadline that may be put off in the meantime."""
-    expired = False
-    timer: IDelayedCall
+    return pending.addBoth(_Timeout(pending, deadline, clock, error).finish)
 
-    def check() -> None:
-        nonlocal timer, expired
-        if (left := deadline() - clock.seconds()) > _TICK:
-            timer = clock.callLater(left, check)
-        else:
-            expired = True
-            pending.cancel()
 
-    def finish(result: Any) -> Any:
-        if timer.active():
+class _Timeout:
+    """A class, since a closure that reschedules itself is a cycle for the garbage collector."""
+
+    __slots__ = ("_clock", "_deadline", "_error", "_pending", "_timer")
+
+    def __init__(
+        self,
+        pending: Deferred[Any],
+        deadline: Callable[[], float],
+        clock: IReactorTime,
+        error: Callable[[], Exception],
+    ) -> None:
+        self._pending, self._deadline, self._clock, self._error = pending, deadline, clock, error
+        left = max(deadline() - clock.seconds(), 0)
+        self._timer: IDelayedCall | None = clock.callLater(left, self._check)
+
+    def finish(self, result: Any) -> Any:
+        timer, self._timer = self._timer, None
+        if timer is not None:
             timer.cancel()
-        if expired and isinstance(result, Failure):
-            raise error()
+        elif isinstance(result, Failure):
+            raise self._error()
         return result
 
-    timer = clock.callLater(max(deadline() - clock.seconds(), 0), check)
-    return pending.addBoth(finish)
+    def _check(self) -> None:
+        if (left := self._deadline() - self._clock.seconds()) > _TICK:
+            self._timer = self._clock.callLater(left, self._check)
+        else:
+            self._timer = None
+            self._pending.cancel()
 
 
 def result_now(fired: Deferred[T]) -> T:

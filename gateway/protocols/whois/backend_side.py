@@ -88,7 +88,7 @@ class BackendSide(Protocol):
 
     def connectionLost(self, reason: Failure = connectionDone) -> None:
         self.closed = True
-        self.closed_cleanly = bool(reason.check(ConnectionDone))
+        self.closed_cleanly = isinstance(reason.value, ConnectionDone)
         self._on_close()
         self.wake()
         self._finish(True)

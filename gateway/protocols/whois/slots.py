@@ -42,7 +42,8 @@ class Slots:
             )
         if not self._free.tokens and len(self._free.waiting) >= settings.queue:
             raise _busy()
-        self._sessions.update(holder)
+        if holder:
+            self._sessions.update(holder)
         acquired = self._free.acquire()
         try:
             if not acquired.called:

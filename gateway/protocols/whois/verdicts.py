@@ -61,6 +61,8 @@ _THROTTLED = re.compile(
     rb"|reached (?:\w++ ){0,3}limit|\bdenied|wait [0-9]++ sec|%error:(?:100|2[0-9][0-9])"
     rb"|too \w++ (?:requests|queries|connections)"
 )
+# Whatever that or _NOTICE_LINE matches has one of these, which are much quicker to look for.
+_THROTTLED_WORDS = (b"%error:", b"exceeded", b"excessive", b"reached", b"too ", b"denied", b"wait ")
 _REFUSAL = re.compile(
     _THROTTLED.pattern
     + rb"|\bquota\b|per (?:second|minute|hour|day)|rate.limit|try again|slow down|\bwait\b"
@@ -90,9 +92,12 @@ _NOT_COMMENT = re.compile(rb"^[ \t]*+[^\s%#\0]", re.MULTILINE)
 def judge(answer: bytes, query: bytes = b"") -> Verdict:
     text = answer[:JUDGED].lower()
     if _has_record(text):
-        if _states_throttling(text, query) and _count_fields(text, 8) < 8:
-            return Verdict.REFUSAL
         ends = text + answer[JUDGED:][-_TAIL:].lower()
+        if max(map(ends.find, _THROTTLED_WORDS)) < 0:
+            return Verdict.RECORD
+        states = _STATE.findall(_without_query(text, query)[:2048])
+        if any(map(_THROTTLED.search, states)) and _count_fields(text, 8) < 8:
+            return Verdict.REFUSAL
         return Verdict.PARTIAL if _has_notice_line(ends) else Verdict.RECORD
     said = _without_query(text, query)
     lines = [line for line in _outside_terms(said) if not _CONDITIONAL.search(line)]
@@ -115,21 +120,12 @@ def _without_query(text: bytes, query: bytes) -> bytes:
     return text
 
 
-def _states_throttling(text: bytes, query: bytes) -> bool:
-    def is_in(said: bytes) -> bool:
-        return any(map(_THROTTLED.search, _STATE.findall(said[:2048])))
-
-    return is_in(text) and is_in(_without_query(text, query))
-
-
 def _has_record(text: bytes) -> bool:
     return _count_fields(text, _FIELDS) >= _FIELDS or bool(_OTHER_RECORD.search(text))
 
 
 def _has_notice_line(text: bytes) -> bool:
     """Terms of use state a rule, or reach such words in the middle of a wrapped sentence."""
-    if not any(word in text for word in (b"%error:", b"exceeded", b"reached", b"too ", b"denied")):
-        return False  # spares nearly every record the walk through its lines
     for before, line in pairwise([b"", *text.splitlines()]):
         if _NOTICE_LINE.match(line):
             is_field = _FIELD.match(before) and not _NO_FIELD.search(before.partition(b":")[0])
