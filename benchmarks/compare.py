@@ -1,11 +1,13 @@
 """`make bench`: the gateway and its baselines, in turn on one core."""
 
 import argparse
+import os
 import re
 import statistics
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
@@ -118,6 +120,26 @@ def latency(ask: Callable[[int], str], expected: str) -> float:
     return statistics.median(times) * 1000
 
 
+def cold_note(processes: Processes, load: Generators, folder: Path, records: int) -> str:
+    """A new server on a file that the operating system has forgotten, with a relay beside it."""
+    backend = setting.start_backend(processes, load.lines_program)
+    relay = f'whois.backend = [{{ addresses = "127.0.0.1:{backend}", cache = 0 }}]\n'
+    site = processes.site(None, f'{relay}registry.database = "{folder}/registry.db"')
+    with (folder / "registry.db").open("rb") as file:
+        os.fsync(file.fileno())
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+    site.start(processes, LAUNCHER)
+    query = (server_of(site, "oidip"), f"oid:{ARC}.#", "Item #.", records)
+    with ThreadPoolExecutor(1) as pool:
+        lookups, times = pool.submit(load.lines, *query), []
+        while not lookups.done():
+            times.append(latency(lambda n: site.ask(f"n{n}.example", "whois"), "domain"))
+    return (
+        f"a cold file: {lookups.result().rate:,.0f} random answers a second,"
+        f" and a relayed query meanwhile {statistics.median(times):.1f} ms"
+    )
+
+
 def search_notes(site: GatewayProcess, engine: str) -> list[str]:
     def median(text: str, expected: str) -> str:
         def ask(number: int) -> str:
@@ -206,6 +228,7 @@ def main() -> None:
                 *search_notes(large, "SQLite"),
                 *(search_notes(remote, "PostgreSQL") if postgres else ()),
                 f"registry.db: {(large.folder / 'registry.db').stat().st_size / 1e6:.0f} MB",
+                cold_note(processes, load, large.folder, options.records),
                 *change_notes(large, "SQLite"),
                 *(change_notes(remote, "PostgreSQL") if postgres else ()),
             ]

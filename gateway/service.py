@@ -116,7 +116,7 @@ def stand_in(config: Config) -> Callable[[Database], None] | None:
 class SharedState:
     """What a process keeps through reloads: the registry, the caches, counts and limits."""
 
-    def __init__(self, reactor: Any, config: Config) -> None:
+    def __init__(self, reactor: Any, config: Config, serving: bool = False) -> None:
         settings = config.settings
         self.reactor = reactor
         self.metrics = Metrics()
@@ -133,7 +133,9 @@ class SharedState:
         if is_postgres(config.database):
             self.registry = PostgresReader(reactor, config.database, upgrade)
         else:
-            self.registry = SqliteReader(reactor, config.database, upgrade, stand_in(config))
+            self.registry = SqliteReader(
+                reactor, config.database, upgrade, stand_in(config), serving
+            )
         self.http_pool = HttpPool(reactor)
         self.writes = WriteQueue(reactor)
         self._skew = skew(reactor)

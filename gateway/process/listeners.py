@@ -29,7 +29,7 @@ class Listeners:
         _raise_descriptor_limit()
         self._reactor = reactor
         self._acceptors: dict[Acceptor, Listener] = {}
-        self.state = SharedState(reactor, config)
+        self.state = SharedState(reactor, config, serving=True)
         self.limiter = ConnectionLimiter(reactor, config.settings.limits)
         self._tls = ServerTls(ServerCertificates(config.certificates))
 

@@ -15,6 +15,7 @@ from twisted.logger import Logger
 from zope.interface import implementer
 
 from gateway.core.interfaces import IRegistry, Snapshot
+from gateway.registry.cold_reads import ColdReads
 from gateway.registry.connections import ASIDE, Connections, hide_cause, unavailable
 from gateway.registry.database import Database, RegistryError
 from gateway.registry.schema import FORMAT, create, format_of, generation
@@ -54,10 +55,9 @@ class _Stamp(NamedTuple):
 class SqliteReader:
     """A server's access to a registry in a SQLite file. It writes only in order to upgrade one.
 
-    Until the file exists, `fill` supplies what is served in its place.
+    Until the file exists, `fill` supplies what is served in its place. Only if it is `serving`
+    clients does it leave the reactor when the disk is slow: a program may not be running one.
     """
-
-    is_immediate = True
 
     def __init__(
         self,
@@ -65,7 +65,10 @@ class SqliteReader:
         path: str,
         upgrade: Callable[[], None],
         fill: Callable[[Database], None] | None = None,
+        serving: bool = False,
     ) -> None:
+        self._serving = serving
+        self._cold = ColdReads(reactor, path)
         self._clock = reactor
         self._release: IDelayedCall | None = None
         self._path = path
@@ -81,6 +84,10 @@ class SqliteReader:
         self._watch.clock = reactor
         # A connection that was kept would not notice that the file has been replaced.
         self._aside = Connections(reactor, partial(Sqlite, path), ASIDE, reuse=False)
+
+    @property
+    def is_immediate(self) -> bool:
+        return not (self._serving and self._cold.is_cold and self._can_open())
 
     def start(self, changed: Callable[[], Any]) -> None:
         self._changed = changed
@@ -106,6 +113,9 @@ class SqliteReader:
     def read(self, reading: Callable[[Snapshot], T]) -> Deferred[T]:
         if self._open is None:
             return fail(unavailable())
+        if not self.is_immediate:
+            return self._cold.read(reading)
+        started = time.perf_counter()
         try:
             if self._release is None:
                 self._hold(*self._open)
@@ -115,13 +125,11 @@ class SqliteReader:
             return fail(unavailable())
         except Exception:
             return fail()
+        finally:
+            self._cold.note_read(started)
 
     def read_aside(self, reading: Callable[[Snapshot], T]) -> Deferred[T]:
-        if (
-            self._open is None
-            or self._stamp is None
-            or not os.access(self._path, os.R_OK | os.W_OK)
-        ):
+        if self._open is None or not self._can_open():
             return self.read(reading)
 
         def job(database: Database) -> T:
@@ -129,6 +137,10 @@ class SqliteReader:
                 return reading(SqlSnapshot(database))
 
         return self._aside.run(job).addErrback(hide_cause)
+
+    def _can_open(self) -> bool:
+        """Whether there is a file, and a change of user has not closed it to new connections."""
+        return self._stamp is not None and os.access(self._path, os.R_OK | os.W_OK)
 
     def _hold(self, database: Database, snapshot: SqlSnapshot) -> None:
         """One transaction serves a whole turn of the reactor; its locks cost more than a lookup."""
@@ -218,6 +230,7 @@ class SqliteReader:
         self._changed()
 
     def _close(self) -> None:
+        self._cold.close()
         self._let_go()
         if self._open is not None:
             self._open[0].close()

@@ -1,0 +1,73 @@
+"""Lookups in a SQLite file that is not in the operating system's cache.
+
+Nothing tells beforehand whether a lookup will wait for the disk, short of opening the file a second
+time, and closing that would drop SQLite's locks. So the first that does wait sends the following
+ones to threads, until many in a row have needed no disk.
+"""
+
+import resource
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeVar
+
+from twisted.internet.defer import Deferred
+
+from gateway.core.interfaces import Snapshot
+from gateway.registry.connections import Connections, hide_cause
+from gateway.registry.database import Database, RegistryError
+from gateway.registry.snapshot import SqlSnapshot
+from gateway.registry.sqlite import Sqlite
+
+T = TypeVar("T")
+
+WARM_AFTER = 1000  # lookups
+_SLOW = 0.0005  # seconds; a shorter wait costs less than a thread would
+_THREADS = 4
+_WHOSE = getattr(resource, "RUSAGE_THREAD", resource.RUSAGE_SELF)
+
+
+def blocks_read() -> int:
+    """From a disk, by this thread."""
+    return resource.getrusage(_WHOSE).ru_inblock
+
+
+class ColdReads:
+    """Knows whether the file is cold, and has the threads that read it while it is."""
+
+    def __init__(self, reactor: Any, path: str) -> None:
+        self._new_threads = partial(Connections, reactor, partial(Sqlite, path), _THREADS)
+        self._threads = self._new_threads()
+        self._blocks = 0
+        self._lookups_left = 0
+
+    @property
+    def is_cold(self) -> bool:
+        return self._lookups_left > 0
+
+    def note_read(self, started: float) -> None:
+        """After a read on the reactor that began at this `perf_counter`."""
+        if time.perf_counter() - started > _SLOW:
+            earlier, self._blocks = self._blocks, blocks_read()
+            if self._blocks > earlier:
+                self._lookups_left = WARM_AFTER
+
+    def read(self, reading: Callable[[Snapshot], T]) -> Deferred[T]:
+        return self._threads.run(partial(self._read, reading)).addErrback(hide_cause)
+
+    def close(self) -> None:
+        """Close the connections, which would not notice that the file has been replaced."""
+        self._threads.stop()
+        self._threads = self._new_threads()
+
+    def _read(self, reading: Callable[[Snapshot], T], database: Database) -> T:
+        """Runs in a thread. The count need not be exact, so it has no lock."""
+        earlier = blocks_read()
+        try:
+            with database.reading():
+                result = reading(SqlSnapshot(database))
+        except RegistryError:
+            self._lookups_left = 0  # the reactor's connection finds out what is wrong, and says so
+            raise
+        self._lookups_left = WARM_AFTER if blocks_read() > earlier else self._lookups_left - 1
+        return result
