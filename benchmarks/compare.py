@@ -133,10 +133,14 @@ def cold_note(processes: Processes, load: Generators, folder: Path, records: int
     with ThreadPoolExecutor(1) as pool:
         lookups, times = pool.submit(load.lines, *query), []
         while not lookups.done():
-            times.append(latency(lambda n: site.ask(f"n{n}.example", "whois"), "domain"))
+            started = time.monotonic()
+            if "domain" not in site.ask("cold.example", "whois"):
+                raise SystemExit("the relay gave a wrong answer")
+            times.append((time.monotonic() - started) * 1000)
+            time.sleep(0.02)
     return (
-        f"a cold file: {lookups.result().rate:,.0f} random answers a second,"
-        f" and a relayed query meanwhile {statistics.median(times):.1f} ms"
+        f"a cold file: {lookups.result().rate:,.0f} random answers a second; relayed queries"
+        f" meanwhile {statistics.mean(times):.0f} ms on average, {max(times):.0f} ms at worst"
     )
 
 

@@ -25,9 +25,7 @@ from gateway.registry.writing import Abandon, transaction
 _SIGNS = {"added": "+", "changed": "~", "removed": "-"}
 _LONGEST_VALUE = 200
 
-dry_run_option = click.option(
-    "--dry-run", is_flag=True, help="Show what would change, and change nothing."
-)
+dry_run_option = click.option("--dry-run", is_flag=True, help="Only show what would change.")
 force_option = click.option(
     "--force", is_flag=True, help="Go ahead with what is refused as a likely accident."
 )

@@ -39,7 +39,9 @@ from gateway.service import load_namespaces
 @click.command()
 @config_option
 @click.option("--dataset", metavar="NAME", help="One dataset. Default: what all of them serve.")
-@click.option("--format", "form", type=click.Choice(list(FORMATS)), default="toml")
+@click.option(
+    "--format", "form", type=click.Choice(list(FORMATS)), default="toml", help="Default: toml."
+)
 def export(config_path: str | None, dataset: str | None, form: str) -> None:
     """Write records to standard output.
 

@@ -47,7 +47,13 @@ from gateway.service import load_namespaces
 @click.command()
 @click.argument("identifier", required=False)
 @config_option
-@click.option("--format", "form", type=click.Choice(["text", "json"]), default="text")
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["text", "json"]),
+    default="text",
+    help="json gives one object on each line. Default: text.",
+)
 def history(identifier: str | None, config_path: str | None, form: str) -> None:
     """List the changes, newest first.
 

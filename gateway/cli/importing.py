@@ -48,12 +48,16 @@ def _checked(read: Callable[[Any], str]) -> Callable[[click.Context, click.Param
     return callback
 
 
+def _formats(_context: object = None, _option: object = None, start: str = "") -> list[str]:
+    return sorted(each.name for each in load_importers() if each.name.startswith(start))
+
+
 class _ImportCommand(click.Command):
     """Plugins add formats, so the list is made only when the help is shown."""
 
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Formats"):
-            formatter.write_text(", ".join(sorted(each.name for each in load_importers())))
+            formatter.write_text(", ".join(_formats()))
 
 
 @click.command("import", cls=_ImportCommand)
@@ -64,7 +68,12 @@ class _ImportCommand(click.Command):
 @click.option(
     "--dataset", metavar="NAME", help="The dataset to replace. Default: each file's name."
 )
-@click.option("--format", metavar="NAME", help="One of the formats below. Default: detected.")
+@click.option(
+    "--format",
+    metavar="NAME",
+    shell_complete=_formats,
+    help="One of the formats below. Default: detected.",
+)
 @click.option("--merge", is_flag=True, help="Take missing fields from earlier datasets.")
 @click.option("--strict", is_flag=True, help="Refuse to overlap another dataset.")
 @force_option

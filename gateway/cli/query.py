@@ -92,7 +92,13 @@ def _key(_context: click.Context, _option: click.Parameter, name: str | None) ->
 @config_option
 @click.option("--server", metavar="HOST:PORT|URL", callback=_server, help="Start at this server.")
 @click.option("--tls", is_flag=True, help="That server's HOST:PORT speaks TLS.")
-@click.option("--format", "form", type=click.Choice(["text", "json", "xml", "raw"]), default="text")
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["text", "json", "xml", "raw"]),
+    default="text",
+    help="raw is the answer as its server sent it. Default: text.",
+)
 @click.option("--trace", is_flag=True, help="Show each hop.")
 @click.option("--verify", "key", metavar="KEY.pem", callback=_key, help="The server's public key.")
 @click.option("--trusted", is_flag=True, help="Insist on signatures from the root down.")
@@ -101,7 +107,7 @@ def _key(_context: click.Context, _option: click.Parameter, name: str | None) ->
 def query(identifiers: tuple[str, ...], config_path: str | None, **chosen: Any) -> None:
     """Resolve identifiers or names, following referrals.
 
-    Without any, or with -, read standard input.
+    If no identifier is given, or just -, they are read from standard input, one on each line.
     """
     options = _Options(**chosen)
     if options.server is None and options.key:

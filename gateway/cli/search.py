@@ -21,7 +21,13 @@ _WIDEST_COLUMN = 40
 @click.command(epilog="Exit codes: 0 if anything is found, else 1.")
 @click.argument("words", metavar="WORD...", nargs=-1, required=True)
 @config_option
-@click.option("--format", "form", type=click.Choice(["text", "json"]), default="text")
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["text", "json"]),
+    default="text",
+    help="json gives one object on each line. Default: text.",
+)
 @click.option(
     "--limit",
     metavar="NUMBER",

@@ -191,10 +191,12 @@ class Change:
                 row = plan.dataset._replace(imported=now, records=plan.records, source=plan.source)
                 self.database.insert("datasets", [row])
         self._walk()
-        for plan in self.plans.values():
-            if plan.contents is not None:
-                dataset = plan.dataset._replace(records=plan.records)
-                check_overlaps(self.database, self.namespaces, dataset, self.report, self.rules)
+        written = [
+            plan.dataset._replace(records=plan.records)
+            for plan in self.plans.values()
+            if plan.contents is not None
+        ]
+        check_overlaps(self.database, self.namespaces, written, self.report, self.rules)
         announce_change(self.database)
         changed = [plan for plan in self.plans.values() if plan.is_change]
         if not changed and not self.edited:

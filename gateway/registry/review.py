@@ -1,6 +1,6 @@
 """What a change would do that its author may not mean: each is a warning, or a refusal."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from functools import partial
 
 from msgspec import Struct
@@ -186,10 +186,10 @@ class Review:
 
 
 def check_overlaps(
-    database: Database, namespaces: Namespaces, dataset: Dataset, report: Report, rules: Rules
+    database: Database, namespaces: Namespaces, written: list[Dataset], report: Report, rules: Rules
 ) -> None:
     """Whether or not anything has changed: a record that is never served is worth hearing of."""
-    for other, size, merging in overlaps(database, dataset):
+    for dataset, other, size, merging in _overlapping_pairs(database, written):
         keys = shared_keys(database, dataset, other, _SHARED_EXAMPLES)
         names = [namespaces.for_stored(namespace_of(key)).format(decode_steps(key)) for key in keys]
         listed = ", ".join(names) + f" and {size - len(keys):,} more" * (size > len(keys))
@@ -202,6 +202,18 @@ def check_overlaps(
             report.error("", f"{message}; --strict refuses that")
         else:
             report.warning("", message, "overlap")
+
+
+def _overlapping_pairs(
+    database: Database, written: list[Dataset]
+) -> Iterator[tuple[Dataset, Dataset, int, int]]:
+    """Each pair once, even if both are written."""
+    seen = set()
+    for dataset in written:
+        seen.add(dataset.id)
+        for other, size, merging in overlaps(database, dataset):
+            if other.id not in seen:
+                yield dataset, other, size, merging
 
 
 def _masked(node: Node, served: Combined, layers: list[Layer]) -> str:

@@ -1,6 +1,7 @@
 import os
 import re
 
+import pytest
 from click.testing import CliRunner
 
 from gateway.cli.main import main
@@ -28,10 +29,11 @@ def test_the_help_of_import_lists_every_format():
     assert listed == sorted(importer.name for importer in load_importers())
 
 
-def test_bash_completes_as_the_manual_says():
+@pytest.mark.parametrize(("typed", "completed"), [("imp", "import"), ("import --format cs", "csv")])
+def test_bash_completes_as_the_manual_says(typed, completed):
     manual = (needs.ROOT / "docs/configuration.md").read_text()
     (line,) = re.findall(r"`(eval .*bash_source.*)`", manual)
-    press_tab = "COMP_WORDS=(gateway imp); COMP_CWORD=1; _gateway_completion gateway"
+    press_tab = f"COMP_WORDS=(gateway {typed}); COMP_CWORD={len(typed.split())}; _gateway_completion gateway"
     environment = {**os.environ, "PATH": f"{BIN}:{os.environ['PATH']}"}
     result = run("bash", "-c", f"{line}; {press_tab}; echo ${{COMPREPLY[@]}}", env=environment)
-    assert result.stdout == "import\n"
+    assert result.stdout == f"{completed}\n"

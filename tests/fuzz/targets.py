@@ -8,6 +8,7 @@ from pathlib import Path
 import msgspec
 
 from gateway import InvalidIdentifier
+from gateway.config.settings import Limits
 from gateway.core.lookup import look_up, parse_query
 from gateway.core.search import search
 from gateway.core.views import Views
@@ -40,6 +41,8 @@ from gateway.registry.report import Report
 from gateway.registry.snapshot import SqlSnapshot
 from gateway.registry.sqlite_reader import in_memory
 from gateway.routing.subjects import read_subject
+from gateway.server.http.parser import RequestParser
+from gateway.server.http.router import to_request
 from gateway.server.lines import decode_line
 from gateway.service import load_config, load_importers, load_namespaces
 from gateway.signing.keys import BadSignature, generate_key
@@ -55,6 +58,14 @@ def query(data):
     except BadRequest as error:
         form = error_format(text)
         formats.write(error_document(echo_of(text, form), str(error)), form)
+
+
+def http(data):
+    parser = RequestParser(Limits())
+    parser.feed(data[: len(data) // 2])
+    parser.feed(data[len(data) // 2 :])
+    for received in filter(None, (*parser.ready, parser.current)):
+        to_request(received, False).parameters()
 
 
 def answer(data):
@@ -150,6 +161,11 @@ _SERVICE = (
 )
 SEEDS = {
     query: [b"oid:.2.999$format=json$auth=a,b$lang=en-US$offset=1"],
+    http: [
+        b"GET http://u@h/a?b=%20 HTTP/1.1\r\nHost: h\r\nAccept-Encoding: gzip;q=0.5\r\n\r\nHEAD / HTTP/1.0\r\n\r\n",
+        b"POST / HTTP/1.1\r\nHost: h\r\nConnection: upgrade\r\nUpgrade: h2c\r\nContent-Length: 3\r\n\r\na=b",
+        b"PUT / HTTP/1.1\r\nHost: h\r\nExpect: 100-continue\r\nTransfer-Encoding: chunked\r\n\r\n1;a\r\nb\r\n0\r\nC: d\r\n\r\n",
+    ],
     spelling: [
         b"IF-MIB::ifInOctets[3]",
         b"{iso org(3) 6}",

@@ -31,7 +31,8 @@ def _accepts_gzip(header: str) -> bool:
 
 def is_compressible(response: Response) -> bool:
     """An ETag of the route's own names a record's version, which two encodings may not share."""
-    return len(response.body) > _LARGE and all(name != b"ETag" for name, _ in response.headers)
+    has_etag = response.etag is not None or b"ETag" in dict(response.headers)
+    return len(response.body) > _LARGE and not has_etag
 
 
 def compressed(response: Response) -> Response:

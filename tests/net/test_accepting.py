@@ -1,0 +1,142 @@
+"""How connections are accepted, and what the socket transport promises its protocols."""
+
+import resource
+import socket
+import struct
+
+import pytest
+from twisted.internet import error, protocol, task
+from twisted.internet.testing import MemoryReactor
+
+from gateway.sockets.transport import SocketTransport
+from tests.support.clients import connect, exchange, read_all, wait_until
+from tests.support.sites import listeners
+
+RECORD = '["oid:2.9"]\nname = "Nine"\n'
+
+
+def defers(gateway, name):
+    (port,) = (each.port for each in gateway.server.bound if each.listener.protocol == name)
+    return port.socket.getsockopt(socket.IPPROTO_TCP, socket.TCP_DEFER_ACCEPT) > 0
+
+
+@pytest.mark.skipif(not hasattr(socket, "TCP_DEFER_ACCEPT"), reason="only Linux defers")
+def test_only_a_listener_that_may_greet_accepts_before_the_first_bytes(lab):
+    gateway = lab.gateway(RECORD)
+    assert [defers(gateway, name) for name in ("whois", "oidip", "http")] == [True] * 3
+    gateway.reload(f'whois.backend.addresses = "{lab.peer(b"").address}"')
+    assert [defers(gateway, name) for name in ("whois", "oidip", "http")] == [False, True, True]
+    gateway.reload("")
+    assert defers(gateway, "whois")
+
+
+def test_connections_that_waited_together_get_their_own_answers_within_the_limits(lab):
+    records = "".join(f'["oid:2.{n}"]\nname = "Item {n}."\n' for n in range(100))
+    gateway = lab.gateway(records, "[limits]\nexempt = []\nrate = 90")
+
+    def burst():  # on the reactor's thread, which can accept none of them meanwhile
+        clients = [connect(gateway.ports["oidip"]) for _ in range(100)]
+        for number, client in enumerate(clients):
+            client.sendall(b"oid:2.%d\r\n" % number)
+        return clients
+
+    for number, client in enumerate(lab.call(burst)):
+        with client:
+            assert (b"Item %d." % number if number < 90 else b"limits.rate") in read_all(client)
+    assert gateway.metric('gateway_queries_total{protocol="oidip"') == 100
+    wait_until(lambda: gateway.connections == 0)
+
+
+def test_an_answer_larger_than_the_kernel_takes_at_once_arrives_whole(lab):
+    gateway = lab.gateway(RECORD + f'information = "{"word " * 100_000}end"')
+    (port,) = (each.port for each in gateway.server.bound if each.listener.protocol == "oidip")
+    port.socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4096)
+    for _ in ("made", "cached"):
+        assert gateway.ask("oid:2.9").count("word") == 100_000
+
+
+def test_an_endpoint_that_wraps_its_factory_keeps_the_wrapper(lab):
+    wrapped = {"endpoint": "haproxy:tcp:0:interface=127.0.0.1"}
+    gateway = lab.gateway(RECORD, listener=listeners(oidip=wrapped))
+    data = b"PROXY TCP4 192.0.2.1 192.0.2.2 1 2\r\noid:2.9\r\n"
+    assert b"Nine" in exchange(gateway.ports["oidip"], data)
+
+
+def test_running_out_of_descriptors_is_logged_once_and_passes(processes):
+    gateway = processes.gateway(RECORD)
+    wait_until(lambda: "Nine" in gateway.ask("oid:2.9"))
+    pid = gateway.process.pid
+    limits = resource.prlimit(pid, resource.RLIMIT_NOFILE)
+    resource.prlimit(pid, resource.RLIMIT_NOFILE, (3, limits[1]))
+    with connect(gateway.ports["oidip"]) as client:
+        client.sendall(b"oid:2.9\r\n")
+        gateway.wait_for_log("Cannot accept connections: Too many open files")
+        resource.prlimit(pid, resource.RLIMIT_NOFILE, limits)
+        assert b"Nine" in read_all(client)
+    assert gateway.log.count("Cannot accept") == 1
+
+
+class Reactor(MemoryReactor, task.Clock):
+    """The test calls doRead and doWrite itself, to choose the order of events."""
+
+    def __init__(self):
+        MemoryReactor.__init__(self)
+        task.Clock.__init__(self)
+
+
+class Recorder(protocol.Protocol):
+    data, reason = b"", None
+
+    def dataReceived(self, data):
+        self.data += data
+
+    def connectionLost(self, reason):
+        self.reason = reason.type
+
+
+@pytest.fixture
+def pair():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        far = connect(server.getsockname()[1])
+        near = server.accept()[0]
+    reactor, recorder = Reactor(), Recorder()
+    transport = SocketTransport(reactor, near, recorder, None)
+    transport.start()
+    transport.proceed()
+    with near, far:
+        yield reactor, transport, recorder, far
+
+
+@pytest.mark.parametrize("look", [SocketTransport.doRead, SocketTransport.close_if_ended])
+def test_a_reset_that_a_write_met_first_is_not_taken_for_a_clean_end(pair, look):
+    reactor, transport, recorder, far = pair
+    far.sendall(b"half an answer")
+    far.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+    far.close()
+    transport.write(b"more")
+    transport.doRead()
+    look(transport)
+    transport.doRead()
+    assert (recorder.data, recorder.reason) == (b"half an answer", error.ConnectionLost)
+    assert (reactor.getReaders(), reactor.getWriters()) == ([], [])
+
+
+def test_input_that_came_too_late_to_be_read_does_not_cost_the_answer(pair):
+    _, transport, _, far = pair
+    far.sendall(b"\r\n")
+    transport.send_and_close(b"answer")
+    assert far.recv(100) == b"answer"
+
+
+@pytest.mark.parametrize(
+    ("close", "reason"),
+    [("loseConnection", error.ConnectionDone), ("abortConnection", error.ConnectionLost)],
+)
+def test_a_protocol_hears_of_its_own_close_once_and_in_a_later_turn(pair, close, reason):
+    reactor, transport, recorder, _ = pair
+    getattr(transport, close)()
+    transport.abortConnection()
+    transport.write(b"late")
+    assert recorder.reason is None
+    reactor.advance(0)
+    assert (recorder.reason, reactor.getReaders(), reactor.getWriters()) == (reason, [], [])
