@@ -100,6 +100,8 @@ class Acceptor:
             except OSError as error:
                 self._back_off(error)
                 break
+            if connection.gettimeout():  # a plugin has set a default, and every read would wait
+                connection.setblocking(False)
             try:
                 accepted.append((connection, name, connection.recv(READ_SIZE, NO_WAIT)))
             except BlockingIOError:

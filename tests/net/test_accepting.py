@@ -9,7 +9,7 @@ from twisted.internet import error, protocol, task
 from twisted.internet.testing import MemoryReactor
 
 from gateway.sockets.transport import SocketTransport
-from tests.support.clients import connect, exchange, read_all, wait_until
+from tests.support.clients import PATIENCE, connect, exchange, read_all, wait_until
 from tests.support.sites import listeners
 
 RECORD = '["oid:2.9"]\nname = "Nine"\n'
@@ -60,6 +60,16 @@ def test_an_endpoint_that_wraps_its_factory_keeps_the_wrapper(lab):
     gateway = lab.gateway(RECORD, listener=listeners(oidip=wrapped))
     data = b"PROXY TCP4 192.0.2.1 192.0.2.2 1 2\r\noid:2.9\r\n"
     assert b"Nine" in exchange(gateway.ports["oidip"], data)
+
+
+def test_a_default_timeout_on_sockets_does_not_make_the_reactor_wait(lab):
+    gateway = lab.gateway(RECORD)
+    socket.setdefaulttimeout(600)
+    try:
+        with connect(gateway.ports["oidip"]):
+            assert lab.meanwhile(wait_until, lambda: gateway.connections == 1).result(PATIENCE)
+    finally:
+        socket.setdefaulttimeout(None)
 
 
 def test_running_out_of_descriptors_is_logged_once_and_passes(processes):
