@@ -165,6 +165,21 @@ def test_a_slow_answer_keeps_its_place_among_pipelined_ones(lab):
     assert data.index(b"XRIDescriptor") < data.index(b"Nine")
 
 
+def test_a_long_pipeline_takes_turns_with_other_clients(lab, server):
+    with connect(server.ports["http"]) as eager, connect(server.ports["http"]) as other:
+        lab.log.clear()
+        # On the reactor's thread, so that both are waiting when it next looks.
+        lab.call(lambda: (eager.sendall((NINE + b"\r\n") * 50 + LAST), other.sendall(LAST)))
+        assert (len(statuses(read_all(eager))), statuses(read_all(other))) == (51, [200])
+    assert ["/help" in line for line in lab.log].index(True) < 25
+
+
+def test_a_refused_client_may_finish_sending_before_it_reads(server):
+    with connect(server.ports["http"]) as client:
+        client.sendall(POST + b"Content-Length: 20000000\r\n\r\n" + bytes(20_000_000))
+        assert statuses(read_all(client)) == [413]
+
+
 def test_a_client_that_sends_ahead_is_not_read_without_end(lab):
     peer = lab.http_peer(lambda _, connection: hang(connection))
     gateway = lab.gateway(delegation("@", peer.url))

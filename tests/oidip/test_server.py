@@ -327,3 +327,9 @@ def test_a_custom_section_cannot_pass_for_a_standard_field(lab):
     assert (fields["name"], fields["result"], "ra-email" in fields) == (["Own"], ["Found"], False)
     assert (fields["x-name"], fields["x-status"]) == (["Other"], ["x"])
     assert "x-statusSection" in gateway.get("/oidip/oid/2.1/json").json["oidip"]
+
+
+@pytest.mark.parametrize("mistake", [" AUTH=", "?auth=", "%24auth=", " auth:"])
+def test_a_token_without_its_dollar_sign_is_not_echoed(lab, mistake):
+    answer = lab.gateway().ask(f"oid:2.9{mistake}s3cret")
+    assert ("oid:2.9" in answer, "s3cret" in answer) == (True, False)
