@@ -33,9 +33,9 @@ class HttpConnection:
     _is_closed = False
 
     def __init__(self, reactor: Any) -> None:
-        self._reactor = reactor
         self._pool = HTTPConnectionPool(reactor)
         self._pool.cachedConnectionTimeout = IDLE_SECONDS
+        self._agent = Agent.usingEndpointFactory(reactor, self, self._pool)
 
     @property
     def overflowed(self) -> bool:
@@ -62,8 +62,7 @@ class HttpConnection:
     def request(
         self, method: bytes, uri: bytes, headers: Any = None, bodyProducer: Any = None
     ) -> Deferred[Any]:
-        agent = Agent.usingEndpointFactory(self._reactor, self, self._pool)
-        answer: Deferred[Any] = agent.request(method, uri, headers, bodyProducer)
+        answer: Deferred[Any] = self._agent.request(method, uri, headers, bodyProducer)
         return answer.addCallback(self._inspect)
 
     def endpointForURI(self, uri: Any) -> IStreamClientEndpoint:

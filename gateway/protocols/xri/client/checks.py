@@ -148,6 +148,8 @@ def resolves(descriptor: Descriptor, steps: tuple[str, ...]) -> bool:
     if not descriptor.resolved:
         return is_iri_authority(steps)
     text = from_uri(descriptor.resolved)
+    if len(steps) > 1 and text == steps[-1]:
+        return True
     try:
         xri = parse(text if len(steps) == 1 else f"(){text}")
         found = steps_of(xri)[len(steps) > 1 :]

@@ -93,12 +93,16 @@ def delimiters(text: str, wanted: str) -> Iterator[int]:
 
 def cut(text: str, wanted: str) -> tuple[str, str]:
     """Split before the first wanted character outside cross-references."""
+    if not any(map(text.__contains__, wanted)):
+        return text, ""
     position = next(delimiters(text, wanted), len(text))
     return text[:position], text[position:]
 
 
 def split_before(text: str, wanted: str) -> list[str]:
     """The pieces that the wanted characters open; the first is what precedes them all."""
+    if not any(map(text.__contains__, wanted)):
+        return [text]
     bounds = [0, *delimiters(text, wanted), len(text)]
     return [text[start:end] for start, end in pairwise(bounds)]
 
