@@ -1,6 +1,7 @@
 """GET for upstream clients: guarded, bounded, with redirects and revalidation."""
 
 from collections.abc import Callable
+from http import HTTPStatus
 from typing import Any
 from urllib.parse import urljoin, urlsplit, urlunsplit
 
@@ -9,7 +10,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 from treq.client import HTTPClient
 from twisted.internet.defer import CancelledError
-from twisted.web.client import ResponseFailed
+from twisted.web.client import RequestTransmissionFailed, ResponseFailed
 
 from gateway.client import freshness
 from gateway.client.dialer import Dialer
@@ -32,6 +33,7 @@ _KEPT_HEADERS = (
     *("last-modified", "location", "proxy-status", "retry-after", "vary", "www-authenticate"),
 )
 _VALIDATORS = {"etag": "If-None-Match", "last-modified": "If-Modified-Since"}
+_NO_RESPONSE = (ResponseFailed, RequestTransmissionFailed)
 _REVALIDATE_FOR = 3600
 # What a peer may send besides the body: headers and chunk framing.
 _FRAMING = 1 << 17
@@ -185,14 +187,23 @@ class HttpClient:
         # address rule or the trust store would refuse to this request.
         key = (origin, configured, self._trust)
         connection = self._pool.take(key)
-        connection.begin(endpoint, self._limit + _FRAMING)
-        try:
-            fetched = await self._get(connection, url, sent)
-        except Exception as error:
-            connection.close()
-            raise self._explain(error, url, connection) from None
-        self._pool.keep(key, connection)
-        return fetched
+        while True:
+            connection.begin(endpoint, self._limit + _FRAMING)
+            try:
+                fetched = await self._get(connection, url, sent)
+            except Exception as error:
+                connection.close()
+                explained = self._explain(error, url, connection)
+                is_final = connection.overflowed or isinstance(explained, CancelledError)
+                if is_final or connection.is_new or not isinstance(error, _NO_RESPONSE):
+                    raise explained from None
+            else:
+                if connection.is_new or fetched.status != HTTPStatus.REQUEST_TIMEOUT:
+                    self._pool.keep(key, connection)
+                    return fetched
+                connection.close()
+            # The server was closing the kept connection, or had more to say on an earlier request.
+            connection = self._pool.new()
 
     async def _get(
         self, connection: HttpConnection, url: str, headers: dict[str | bytes, str | bytes]

@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from typing import Any
 
+import httptools
 from twisted.internet.defer import Deferred
 from twisted.internet.interfaces import IStreamClientEndpoint
 from twisted.web.client import Agent, HTTPConnectionPool
@@ -10,30 +11,53 @@ from twisted.web.iweb import IAgent, IAgentEndpointFactory
 from zope.interface import implementer
 
 from gateway.client.tls import Opener
+from gateway.sockets.layers import acknowledge_now
 
 MOST_IDLE = 64
 # Short, since a firewall may forget an idle connection without telling either end.
 IDLE_SECONDS = 15
 
 
+class _Offer:
+    """Whether a response offers to keep its connection. Twisted sees only an exact `close`."""
+
+    is_made = False
+
+    def __init__(self) -> None:
+        self._parser = httptools.HttpResponseParser(self)
+
+    def feed(self, data: bytes) -> None:
+        try:
+            self._parser.feed_data(data)
+        except (httptools.HttpParserError, httptools.HttpParserUpgrade):
+            self.is_made = False
+
+    def on_message_begin(self) -> None:
+        self.is_made = False
+
+    def on_message_complete(self) -> None:
+        self.is_made = self._parser.should_keep_alive()
+
+
 @implementer(IAgent, IAgentEndpointFactory, IStreamClientEndpoint)
 class HttpConnection:
     """What treq talks to: one connection, whose bytes we count and which we can always close.
 
-    It has one of Twisted's pools to itself. That closes it when it has been idle for too long,
-    and repeats a request on a new connection if the server closed this one before it answered.
+    It has one of Twisted's pools to itself. That closes it when it has been idle for too long.
     """
 
     received = 0
     gzipped = False
+    is_new = False  # it was connected for the request under way
     _endpoint: Opener | None = None  # while a request is under way
     _allowance = 0
     _transport: Any = None
-    _is_http_1_1 = False
+    _offer: _Offer
     _is_closed = False
 
     def __init__(self, reactor: Any) -> None:
         self._pool = HTTPConnectionPool(reactor)
+        self._pool.retryAutomatically = False
         self._pool.cachedConnectionTimeout = IDLE_SECONDS
         self._agent = Agent.usingEndpointFactory(reactor, self, self._pool)
 
@@ -44,11 +68,12 @@ class HttpConnection:
     @property
     def is_reusable(self) -> bool:
         transport = self._transport
-        return bool(self._is_http_1_1 and transport.connected and not transport.disconnecting)
+        return bool(self._offer.is_made and transport.connected and not transport.disconnecting)
 
     def begin(self, endpoint: Opener, allowance: int) -> None:
         """For one request: where to connect if need be, and how many bytes may come."""
         self._endpoint, self._allowance, self.received = endpoint, allowance, 0
+        self._offer, self.is_new = _Offer(), False
 
     def end(self) -> None:
         """Whatever comes from now on answers nothing, and closes the connection."""
@@ -63,7 +88,7 @@ class HttpConnection:
         self, method: bytes, uri: bytes, headers: Any = None, bodyProducer: Any = None
     ) -> Deferred[Any]:
         answer: Deferred[Any] = self._agent.request(method, uri, headers, bodyProducer)
-        return answer.addCallback(self._inspect)
+        return answer.addCallback(self._hide_encoding)
 
     def endpointForURI(self, uri: Any) -> IStreamClientEndpoint:
         return self
@@ -71,6 +96,7 @@ class HttpConnection:
     def connect(self, protocolFactory: Any) -> Deferred[Any]:
         assert self._endpoint is not None
         self._hang_up()
+        self.is_new = True
         protocol = protocolFactory.buildProtocol(None)
         return self._endpoint.open(protocol).addCallback(self._meter, protocol)
 
@@ -88,16 +114,18 @@ class HttpConnection:
             if self.overflowed:
                 self._hang_up()
             else:
+                self._offer.feed(data)
                 deliver(data)
+            if self._endpoint is not None and self._transport.connected:
+                acknowledge_now(self._transport)
             if self._is_closed:  # meanwhile, and the rest of the data may have ended the response
                 self._pool.closeCachedConnections()
 
         protocol.dataReceived = metered
         return protocol
 
-    def _inspect(self, response: Any) -> Any:
-        self._is_http_1_1 = response.version == (b"HTTP", 1, 1)
-        # treq would inflate without a bound; BoundedBody does it instead.
+    def _hide_encoding(self, response: Any) -> Any:
+        """treq would inflate without a bound; BoundedBody does it instead."""
         encodings = response.headers.getRawHeaders(b"content-encoding", ())
         self.gzipped = any(b"gzip" in encoding.lower() for encoding in encodings)
         response.headers.removeHeader(b"content-encoding")
@@ -121,6 +149,9 @@ class HttpPool:
                     return connection
                 connection.close()
                 break
+        return self.new()
+
+    def new(self) -> HttpConnection:
         return HttpConnection(self._reactor)
 
     def keep(self, key: Hashable, connection: HttpConnection) -> None:

@@ -45,6 +45,10 @@ class ColdReads:
     def is_cold(self) -> bool:
         return self._lookups_left > 0
 
+    def note_other_work(self) -> None:
+        """What the reactor's thread has read so far, such as modules, says nothing of the file."""
+        self._blocks = blocks_read()
+
     def note_read(self, started: float) -> None:
         """After a read on the reactor that began at this `perf_counter`."""
         if time.perf_counter() - started > _SLOW:

@@ -172,6 +172,7 @@ class SqliteReader:
             self._fail(error)
             return
         self._let_go()
+        self._cold.note_other_work()
         if self._error:
             _log.info("The registry can be read again.")
         self._error = None

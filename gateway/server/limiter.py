@@ -16,6 +16,8 @@ from gateway.core.access import Client
 
 # How long a client gets to read a refusal.
 LINGER = 2.0
+# A larger answer is still on its way after a close, and any late input would then reset it.
+SMALL_ANSWER = 8192
 
 _SWEEP = 0.25
 _REFUSED_AT_ONCE = 64

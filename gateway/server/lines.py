@@ -14,7 +14,7 @@ from zope.interface import implementer
 from gateway.core.access import Client, RateLimited
 from gateway.core.responses import Response
 from gateway.core.values import NEVER, Readers
-from gateway.server.limiter import LINGER, ConnectionLimiter
+from gateway.server.limiter import LINGER, SMALL_ANSWER, ConnectionLimiter
 from gateway.server.pipeline import INTERNAL_ERROR, RequestPipeline
 from gateway.sockets.layers import drop, is_tls, send_and_close, undelivered
 
@@ -227,12 +227,13 @@ class LineConnection(protocol.Protocol):
         self._work = self.input_handler = None
         self.deadline = pipeline.clock.seconds() + pipeline.limits.request_time
         pipeline.record(self._handler.name, self.client, line, response.result, started)
+        size = len(response.body) or undelivered(transport)  # a stream has been written already
         if response.is_cut:
             transport.write(response.body)
             self._reset_by, self.deadline = self.deadline, started
             if not is_tls(transport):  # which holds a write back until the next turn
                 self._reset()
-        elif self._unread and not self.ended and not is_tls(transport):
+        elif (self._unread or size > SMALL_ANSWER) and not self.ended and not is_tls(transport):
             transport.write(response.body)
             # Closing with input unread sends a reset, which can overtake the answer.
             transport.resumeProducing()

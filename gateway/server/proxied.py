@@ -76,6 +76,8 @@ class _ProxiedConnection(protocol.Protocol):
     def readConnectionLost(self) -> None:
         if IHalfCloseableProtocol.providedBy(self._inner):
             self._inner.readConnectionLost()
+        elif self._inner is not None:
+            self.transport.loseConnection()
         else:
             self.abort()
 

@@ -76,7 +76,7 @@ class Acceptor:
             if protocol is None:
                 connection.close()
                 continue
-            transport = SocketTransport(self._reactor, connection, protocol, peer)
+            transport = SocketTransport(self._reactor, connection, protocol, peer, accepted=True)
             transport.start(first_input)
             transports.append(transport)
         for transport in transports:

@@ -10,6 +10,7 @@ from twisted.internet.interfaces import IWriteDescriptor
 from twisted.python.failure import Failure
 from zope.interface import implementer
 
+from gateway.sockets.closing import close_after_this_turn
 from gateway.sockets.transport import SocketTransport, address_of
 
 
@@ -62,7 +63,9 @@ class _Attempt:
             return
         self._stop_waiting()
         peer = address_of(self._name)
-        transport = SocketTransport(self._reactor, self._socket, self._protocol, peer)
+        transport = SocketTransport(
+            self._reactor, self._socket, self._protocol, peer, accepted=False
+        )
         transport.setTcpNoDelay(True)
         transport.start()
         transport.proceed()
@@ -79,7 +82,7 @@ class _Attempt:
 
     def _give_up(self, _cancelled: object = None) -> None:
         self._stop_waiting()
-        self._socket.close()
+        close_after_this_turn(self._reactor, self._socket)
 
     def _stop_waiting(self) -> None:
         if self._timer.active():

@@ -3,6 +3,7 @@
 The socket's transport is Twisted's if it was connected by name, or accepted by an endpoint plugin.
 """
 
+import socket
 from typing import Any
 
 from gateway.sockets.transport import SocketTransport
@@ -47,7 +48,18 @@ def drop(transport: Any) -> None:
         ours.loseConnection()
 
 
+def acknowledge_now(transport: Any) -> None:
+    """A server that writes an answer in parts may hold each back until the last is acknowledged."""
+    if hasattr(socket, "TCP_QUICKACK"):
+        _lowest(transport).getHandle().setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
+
+
 def _socket_beneath(transport: Any) -> SocketTransport | None:
-    while transport is not None and not isinstance(transport, SocketTransport):
-        transport = getattr(transport, "transport", None)
+    lowest = _lowest(transport)
+    return lowest if isinstance(lowest, SocketTransport) else None
+
+
+def _lowest(transport: Any) -> Any:
+    while (beneath := getattr(transport, "transport", None)) is not None:
+        transport = beneath
     return transport

@@ -26,6 +26,8 @@ from twisted.logger import Logger
 from twisted.python.failure import Failure
 from zope.interface import implementer
 
+from gateway.sockets.closing import close_after_this_turn
+
 READ_SIZE = 1 << 16
 _PAUSE_ABOVE = 1 << 16
 # Plain numbers, since combining the enumeration's members is slow. An accepted socket blocks.
@@ -69,7 +71,11 @@ class SocketTransport:
     _producer: Any = None
     _producer_paused = False
 
-    def __init__(self, reactor: Any, connection: socket.socket, protocol: Any, peer: Any) -> None:
+    def __init__(
+        self, reactor: Any, connection: socket.socket, protocol: Any, peer: Any, accepted: bool
+    ) -> None:
+        self._accepted = accepted
+        self._was_watched = not accepted
         self._reactor = reactor
         self._socket = connection
         self._protocol = protocol
@@ -102,9 +108,11 @@ class SocketTransport:
     @property
     def undelivered(self) -> int:
         """How many written bytes the peer has yet to take."""
+        if not self.connected:
+            return 0
         try:
             queued = fcntl.ioctl(self._socket, termios.TIOCOUTQ, bytes(4))
-        except (OSError, ValueError):
+        except OSError:
             return 0
         return len(self._unsent) + int.from_bytes(queued, sys.byteorder)
 
@@ -176,6 +184,9 @@ class SocketTransport:
     def getHost(self) -> Any:
         return address_of(self._socket.getsockname() if self.connected else None)
 
+    def getHandle(self) -> socket.socket:
+        return self._socket
+
     def setTcpNoDelay(self, enabled: bool) -> None:
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, enabled)
 
@@ -196,7 +207,7 @@ class SocketTransport:
 
     def resumeProducing(self) -> None:
         if not (self._is_reader or self._input_ended or self.disconnecting):
-            self._wants_input = self._is_reader = True
+            self._wants_input = self._is_reader = self._was_watched = True
             self._reactor.addReader(self)
 
     def stopProducing(self) -> None:
@@ -225,6 +236,8 @@ class SocketTransport:
             self._input_ended = True
             self.pauseProducing()
             self._protocol.readConnectionLost()
+        elif self._accepted and self._unsent:  # the client may still be reading its answer
+            self.loseConnection()
         else:
             self.connectionLost(_DONE)
 
@@ -271,7 +284,7 @@ class SocketTransport:
     def _keep(self, data: bytes, sent: int) -> None:
         self._unsent += memoryview(data)[sent:]
         if not self._is_writer:
-            self._is_writer = True
+            self._is_writer = self._was_watched = True
             self._reactor.addWriter(self)
         if self._producer is not None and len(self._unsent) > _PAUSE_ABOVE:
             self._producer_paused = True
@@ -293,4 +306,7 @@ class SocketTransport:
             self._is_writer = False
             self._reactor.removeWriter(self)
             self._unsent.clear()
-        self._socket.close()
+        if self._was_watched:
+            close_after_this_turn(self._reactor, self._socket)
+        else:
+            self._socket.close()

@@ -8,6 +8,7 @@ import pytest
 from twisted.internet import error, protocol, task
 from twisted.internet.testing import MemoryReactor
 
+from gateway.sockets import connector
 from gateway.sockets.transport import SocketTransport
 from tests.support.clients import PATIENCE, connect, exchange, read_all, wait_until
 from tests.support.sites import listeners
@@ -53,6 +54,18 @@ def test_an_answer_larger_than_the_kernel_takes_at_once_arrives_whole(lab):
     port.socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4096)
     for _ in ("made", "cached"):
         assert gateway.ask("oid:2.9").count("word") == 100_000
+
+
+@pytest.mark.parametrize(
+    ("name", "query"), [("oidip", b"oid:2.9\r\n"), ("http", b"GET /oidip/oid/2.9 HTTP/1.0\r\n\r\n")]
+)
+def test_a_late_line_end_does_not_cut_a_large_answer(lab, name, query):
+    gateway = lab.gateway(RECORD + f'information = "{"word " * 60_000}end"')
+    with connect(gateway.ports[name]) as client:
+        client.sendall(query)
+        wait_until(lambda: gateway.metric("gateway_queries_total"))
+        client.sendall(b"\r\n")
+        assert read_all(client).count(b"word") == 60_000
 
 
 def test_an_endpoint_that_wraps_its_factory_keeps_the_wrapper(lab):
@@ -110,11 +123,12 @@ def pair():
         far = connect(server.getsockname()[1])
         near = server.accept()[0]
     reactor, recorder = Reactor(), Recorder()
-    transport = SocketTransport(reactor, near, recorder, None)
+    transport = SocketTransport(reactor, near, recorder, None, accepted=True)
     transport.start()
     transport.proceed()
     with near, far:
         yield reactor, transport, recorder, far
+    reactor.advance(0)
 
 
 @pytest.mark.parametrize("look", [SocketTransport.doRead, SocketTransport.close_if_ended])
@@ -150,3 +164,15 @@ def test_a_protocol_hears_of_its_own_close_once_and_in_a_later_turn(pair, close,
     assert recorder.reason is None
     reactor.advance(0)
     assert (recorder.reason, reactor.getReaders(), reactor.getWriters()) == (reason, [], [])
+
+
+def test_a_descriptor_is_not_free_for_another_socket_until_the_turn_is_over(pair):
+    reactor, transport, _, _ = pair
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        attempt = connector.connect(reactor, *server.getsockname(), Recorder(), 5)
+    (connecting,) = reactor.getWriters()
+    attempt.addErrback(lambda _: None).cancel()
+    transport.send_and_close(b"")
+    assert min(transport.fileno(), connecting.fileno()) >= 0
+    reactor.advance(0)
+    assert (transport.fileno(), connecting.fileno()) == (-1, -1)

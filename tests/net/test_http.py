@@ -100,7 +100,10 @@ def test_the_host_of_an_absolute_target_overrules_the_header(lab):
         (NINE, 2),
         (NINE + b"Connection: close, TE\r\nTE: trailers\r\n", 1),
         (NINE + b"Connection: TE\r\nConnection: Close\r\n", 1),
+        (b"GET /oidip/oid/2.9 HTTP/1.1\r\nHost: /run/gateway.sock\r\n", 2),
         (b"GET /oidip/oid/2.9 HTTP/1.0\r\n", 1),
+        (b"GET /oidip/oid/2.9 HTTP/1.0\r\nConnection: keep-alive, close\r\n", 1),
+        (b"GET /oidip/oid/2.9 HTTP/1.0\r\nProxy-Connection: keep-alive\r\n", 1),
         (b"GET /oidip/oid/2.9 HTTP/1.0\r\nConnection: Keep-Alive\r\n", 2),
     ],
 )
@@ -221,6 +224,20 @@ def test_an_idle_connection_is_closed_without_a_word(lab, server):
         read_until(client, b"\r\n\r\n")
         lab.advance(31)
         assert read_all(client) == b""
+
+
+@pytest.mark.parametrize(("seconds", "status"), [(20, 200), (31, 408)])
+def test_a_request_has_its_own_time_after_a_pause_and_no_more(lab, server, seconds, status):
+    with connect(server.ports["http"]) as client:
+        client.sendall(NINE.replace(b"GET", b"HEAD") + b"\r\n")
+        read_until(client, b"\r\n\r\n")
+        lab.advance(25)
+        for part in (LAST[:5], LAST[5:10]):
+            client.sendall(part)
+            assert "Nine" in server.ask("oid:2.9")
+            lab.advance(seconds / 2)
+        client.sendall(LAST[10:])
+        assert statuses(read_all(client)) == [status]
 
 
 @pytest.mark.parametrize("path", ["/oidip/oid/2.9/json", "/identifier/86.1", "/names?name=dairy"])

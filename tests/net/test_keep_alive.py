@@ -1,7 +1,10 @@
 """Connections to HTTP upstreams serve one request after another."""
 
+import fcntl
 import itertools
+import socket
 import ssl
+import termios
 import threading
 
 import pytest
@@ -49,7 +52,15 @@ def test_many_requests_share_one_tls_connection_until_it_has_been_idle(lab, host
     assert (resolves(gateway, "later"), len(peer.requests)) == (True, 2)
 
 
-@pytest.mark.parametrize("end", [reset, lambda connection: connection.close()])
+@pytest.mark.parametrize(
+    "end",
+    [
+        reset,
+        lambda connection: connection.close(),
+        lambda connection: connection.sendall(http_answer(status=408)),
+        lambda connection: connection.sendall(b"\r\n"),
+    ],
+)
 def test_a_request_that_meets_a_closing_connection_is_made_again(lab, end):
     def once(request, connection):
         connection.sendall(answer_to(request))
@@ -62,8 +73,42 @@ def test_a_request_that_meets_a_closing_connection_is_made_again(lab, end):
     assert peer.paths == ["/*a", "/*b", "/*c"]
 
 
+def test_a_new_connection_that_fails_is_not_tried_again(lab):
+    peer = lab.http_peer(lambda request, _: http_answer(status=408) * (b"*a" in request))
+    gateway = lab.gateway(delegation("@", peer.url))
+    assert [gateway.get(f"/xri-proxy/@{name}").status for name in "ab"] == [408, 502]
+    assert peer.paths == ["/*a", "/*b"]
+
+
+@pytest.mark.skipif(not hasattr(socket, "TCP_QUICKACK"), reason="only Linux can be told")
+def test_the_head_of_an_answer_is_acknowledged_without_delay(lab):
+    """Else a server with Nagle's algorithm holds the body back for 40 ms."""
+    unacknowledged = []
+
+    def in_two_parts(request, connection):
+        while request:
+            head, end, body = answer_to(request).partition(b"\r\n\r\n")
+            connection.sendall(head + end)
+            for _turn in range(2):
+                lab.call(int)
+            queued = fcntl.ioctl(connection, termios.TIOCOUTQ, bytes(4))
+            unacknowledged.append(any(queued))
+            connection.sendall(body)
+            request = read_until(connection, b"\r\n\r\n")
+
+    gateway = lab.gateway(delegation("@", lab.http_peer(in_two_parts).url))
+    assert all(resolves(gateway, f"n{number}") for number in range(30))
+    assert sum(unacknowledged) < 15
+
+
 @pytest.mark.parametrize(
-    "change", [(b"HTTP/1.1", b"HTTP/1.0"), (b"Set-Cookie: a=b", b"Connection: close")]
+    "change",
+    [
+        (b"HTTP/1.1", b"HTTP/1.0"),
+        (b"Set-Cookie: a=b", b"Connection: close"),
+        (b"Set-Cookie: a=b", b"Connection: TE, Close"),
+        (b"</XRIDescriptors>", b"</XRIDescriptors>HTTP/1.1 200 OK\r\n"),
+    ],
 )
 def test_a_connection_that_the_server_does_not_offer_to_keep_is_closed(lab, change):
     peer = lab.http_peer(kept_alive(lambda request: answer_to(request).replace(*change)))

@@ -1,4 +1,5 @@
 import json
+import socket
 import ssl
 from ipaddress import ip_address
 
@@ -160,3 +161,21 @@ def test_the_command_asks_a_tls_port(lab, processes):
     refused = processes.command(*asking)
     assert "the certificate of" in refused.stdout + refused.stderr
     assert (refused.returncode > 0, "Nine" in refused.stdout) == (True, False)
+
+
+@pytest.mark.parametrize("header", [b"", b"PROXY TCP4 192.0.2.1 192.0.2.2 1 2\r\n"])
+def test_a_tls_client_that_half_closes_gets_all_of_an_answer_that_is_ready(lab, header):
+    gateway = lab.gateway(
+        RECORD + f'information = "{"word " * 100_000}end"',
+        write_certificate(lab.folder, CA.issue_cert("127.0.0.1")),
+        listener=listeners(http={"tls": True, "proxy_protocol": bool(header)}),
+    )
+    (port,) = (each.port for each in gateway.server.bound if each.listener.protocol == "http")
+    port.socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4096)
+    with connect(gateway.ports["http"]) as plain:
+        plain.sendall(header)
+        with client_context().wrap_socket(plain, server_hostname="127.0.0.1") as secure:
+            secure.sendall(b"GET /oidip/oid/2.9 HTTP/1.1\r\nHost: h\r\n\r\n")
+            socket.socket.shutdown(secure, socket.SHUT_WR)
+            wait_until(lambda: gateway.metric("gateway_queries_total"))
+            assert read_all(secure).count(b"word") == 100_000

@@ -19,7 +19,7 @@ class Disk:
     """Stands for the kernel's count of blocks read, and for a disk that can hang."""
 
     def __init__(self, monkeypatch):
-        self.is_cold, self.blocks, self.threads = True, 0, []
+        self.is_cold, self.blocks, self.threads = True, 10**12, []
         self.spins = threading.Event()
         self.spins.set()
         path = SqlSnapshot.path

@@ -16,7 +16,7 @@ from gateway.core.values import NEVER
 from gateway.server.http.parser import BadRequest, Received, RequestParser
 from gateway.server.http.router import Router, to_request
 from gateway.server.http.writer import CONTINUE, write_response
-from gateway.server.limiter import LINGER, ConnectionLimiter
+from gateway.server.limiter import LINGER, SMALL_ANSWER, ConnectionLimiter
 from gateway.sockets.layers import drop, has_unsent, is_tls, send_and_close
 
 # Pipelined requests that are answered before other clients get a turn.
@@ -38,6 +38,7 @@ class HttpConnection(protocol.Protocol):
     _ended = False  # the client has finished sending
     _blocked = False  # it leaves earlier answers unread
     _paused = False
+    _has_answered = False
 
     def __init__(self, limiter: ConnectionLimiter, router: Callable[[], Router], host: str) -> None:
         self._router = router
@@ -67,8 +68,11 @@ class HttpConnection(protocol.Protocol):
         if self._closed:
             return
         parser = self._parser
+        was_between_requests = parser.current is None
         parser.feed(data)
         if self._refusal is None:
+            if was_between_requests and parser.current and self._has_answered and not self._work:
+                self._allow(self._limits.request_time)  # the time spent idle is not this request's
             self._advance()
         elif parser.ready or parser.has_head or parser.error:
             self._refuse(self._refusal)
@@ -189,12 +193,13 @@ class HttpConnection(protocol.Protocol):
         keep_alive = received.keep_alive and not self._limiter.draining
         data = write_response(received, response, keep_alive, self._clock)
         if keep_alive:
+            self._has_answered = True
             self._allow(self._limits.request_time)
             self.transport.write(data)
         else:
             parser = self._parser
             is_last = not (received.keep_alive or parser.ready or parser.current or parser.error)
-            self._close(data, self._limits.request_time, is_last)
+            self._close(data, self._limits.request_time, is_last and len(data) <= SMALL_ANSWER)
 
     def _refuse(self, error: BadRequest) -> None:
         """Answer a request that may not be whole, and close."""

@@ -9,12 +9,13 @@ from msgspec import Struct
 
 from gateway.config.settings import Limits
 
-HEADERS = 16384
+_HEADERS = 16384
 
 # A body in chunks of one byte is six times its size.
 _FRAMING = 8
 _ABSOLUTE = re.compile(rb"[A-Za-z]++://(?:[^/?#]*@)?([^/?#]*+)/?")
-_NOT_IN_HOST = re.compile(r"[ \t/\\?#@]")
+# Some clients of a UNIX socket give its path.
+_BAD_HOST = re.compile(r"(?!/).*[ \t/\\?#@]")
 
 
 class Received(Struct):
@@ -53,7 +54,7 @@ class RequestParser:
         self.has_head = False  # of `current`
         self.expects_continue = False
         self._limits = limits
-        self._longest_head = limits.url + HEADERS
+        self._longest_head = limits.url + _HEADERS
         self._head_size = 0
         self._fed = 0
         self._body = bytearray()
@@ -120,7 +121,7 @@ class RequestParser:
             self._refuse_body()
 
     def _refuse_headers(self) -> NoReturn:
-        raise BadRequest(431, f"the headers are larger than {HEADERS} bytes")
+        raise BadRequest(431, f"the URL and the headers are larger than {self._longest_head} bytes")
 
     def _refuse_body(self) -> NoReturn:
         most = self._limits.request_body
@@ -169,7 +170,7 @@ class RequestParser:
             request.is_http_1_0 = True
         elif b"host" not in headers:
             raise BadRequest(400, "the Host header is missing")
-        if _NOT_IN_HOST.search(headers.get(b"host", "")):
+        if _BAD_HOST.match(headers.get(b"host", "")):
             raise BadRequest(400, "the Host header is malformed")
         if b"transfer-encoding" in headers:
             if request.is_http_1_0:
@@ -181,6 +182,8 @@ class RequestParser:
         if b"expect" in headers and not request.is_http_1_0:
             self.expects_continue = headers[b"expect"].lower() == "100-continue"
         request.keep_alive = self._parser.should_keep_alive() and request.method != b"CONNECT"
+        if request.is_http_1_0:  # llhttp overlooks a close here, and heeds Proxy-Connection
+            request.keep_alive &= headers.get(b"connection", "").lower() == "keep-alive"
 
     def on_body(self, part: bytes) -> None:
         self._body += part
