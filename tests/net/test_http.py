@@ -232,6 +232,7 @@ def test_a_request_has_its_own_time_after_a_pause_and_no_more(lab, server, secon
         client.sendall(NINE.replace(b"GET", b"HEAD") + b"\r\n")
         read_until(client, b"\r\n\r\n")
         lab.advance(25)
+        client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         for part in (LAST[:5], LAST[5:10]):
             client.sendall(part)
             assert "Nine" in server.ask("oid:2.9")
