@@ -104,6 +104,15 @@ def start_large(
     ]
 
 
+def random_lookups(load: Generators, site: GatewayProcess, among: int) -> Sample:
+    """With the registry's file, if there is one, read into the operating system's cache first."""
+    for path in site.folder.glob("registry.db"):
+        with path.open("rb") as file:
+            while file.read(1 << 20):
+                pass
+    return load.lines(server_of(site, "oidip"), f"oid:{ARC}.#", "Item #.", among)
+
+
 def kept_share(site: GatewayProcess) -> float:
     counter = 'gateway_cache_lookups_total{cache="answers"'
     return float(site.metric(counter + ',result="hit"') / site.metric(counter))
@@ -211,9 +220,7 @@ def main() -> None:
                 notes.append(f"PostgreSQL, {more[0]}")
                 randoms.append(("OID-IP, random over all, PostgreSQL", remote, options.records))
             for name, site, among in randoms:
-                works[name] = partial(
-                    load.lines, server_of(site, "oidip"), f"oid:{ARC}.#", "Item #.", among
-                )
+                works[name] = partial(random_lookups, load, site, among)
         works = {name: work for name, work in works.items() if re.search(options.only, name)}
         samples: dict[str, list[Sample]] = {name: [] for name in works}
         for run in range(options.runs + 1):

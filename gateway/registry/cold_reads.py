@@ -1,8 +1,8 @@
 """Lookups in a SQLite file that is not in the operating system's cache.
 
 Nothing tells beforehand whether a lookup will wait for the disk, short of opening the file a second
-time, and closing that would drop SQLite's locks. So the first that does wait sends the following
-ones to threads, until many in a row have needed no disk.
+time, and closing that would drop SQLite's locks. So the waits on the reactor are added up. Once
+they pass a small allowance, lookups go to threads until few of them need the disk.
 """
 
 import resource
@@ -21,8 +21,11 @@ from gateway.registry.sqlite import Sqlite
 
 T = TypeVar("T")
 
-WARM_AFTER = 1000  # lookups
 _SLOW = 0.0005  # seconds; a shorter wait costs less than a thread would
+# The reactor may wait for this share of the time, and for this many seconds at a stretch.
+_SHARE, _STRETCH = 0.05, 0.005
+# The file is warm when, of so many lookups, fewer than this share have read from the disk.
+ROUND, _FEW = 1000, 0.01
 _THREADS = 4
 _WHOSE = getattr(resource, "RUSAGE_THREAD", resource.RUSAGE_SELF)
 
@@ -38,12 +41,9 @@ class ColdReads:
     def __init__(self, reactor: Any, path: str) -> None:
         self._new_threads = partial(Connections, reactor, partial(Sqlite, path), _THREADS)
         self._threads = self._new_threads()
-        self._blocks = 0
-        self._lookups_left = 0
-
-    @property
-    def is_cold(self) -> bool:
-        return self._lookups_left > 0
+        self.is_cold = False
+        self._blocks = self._lookups = self._misses = 0
+        self._paid_off = 0.0  # when the waits so far will have been within their share
 
     def note_other_work(self) -> None:
         """What the reactor's thread has read so far, such as modules, says nothing of the file."""
@@ -51,10 +51,12 @@ class ColdReads:
 
     def note_read(self, started: float) -> None:
         """After a read on the reactor that began at this `perf_counter`."""
-        if time.perf_counter() - started > _SLOW:
+        now = time.perf_counter()
+        if now - started > _SLOW:
             earlier, self._blocks = self._blocks, blocks_read()
             if self._blocks > earlier:
-                self._lookups_left = WARM_AFTER
+                self._paid_off = max(self._paid_off, now) + (now - started) / _SHARE
+                self.is_cold = self._paid_off - now > _STRETCH / _SHARE
 
     def read(self, reading: Callable[[Snapshot], T]) -> Deferred[T]:
         return self._threads.run(partial(self._read, reading)).addErrback(hide_cause)
@@ -65,13 +67,17 @@ class ColdReads:
         self._threads = self._new_threads()
 
     def _read(self, reading: Callable[[Snapshot], T], database: Database) -> T:
-        """Runs in a thread. The count need not be exact, so it has no lock."""
+        """Runs in a thread. The counts need not be exact, so they have no lock."""
         earlier = blocks_read()
         try:
             with database.reading():
                 result = reading(SqlSnapshot(database))
         except RegistryError:
-            self._lookups_left = 0  # the reactor's connection finds out what is wrong, and says so
+            self.is_cold = False  # the reactor's connection finds out what is wrong, and says so
             raise
-        self._lookups_left = WARM_AFTER if blocks_read() > earlier else self._lookups_left - 1
+        self._lookups += 1
+        self._misses += blocks_read() > earlier
+        if self._lookups >= ROUND:
+            self.is_cold = self._misses >= _FEW * ROUND
+            self._lookups = self._misses = 0
         return result

@@ -1,12 +1,15 @@
 """A SQLite file that has to be read from the disk holds up only those who need it."""
 
+import itertools
 import threading
 import time
+from types import SimpleNamespace
 
 import pytest
 
 from gateway import load_resolver
 from gateway.core.deferreds import result_now
+from gateway.registry.cold_reads import ColdReads
 from gateway.registry.snapshot import SqlSnapshot
 from tests.support.clients import PATIENCE, wait_until
 from tests.support.sites import STAFF, TOKEN
@@ -28,13 +31,13 @@ class Disk:
             self.threads.append(threading.current_thread().name)
             if self.is_cold:
                 self.blocks += 8
-                time.sleep(0.001)
+                time.sleep(0.006)
                 assert self.spins.wait(PATIENCE)
             return path(*arguments)
 
         monkeypatch.setattr(SqlSnapshot, "path", slow_path)
         monkeypatch.setattr("gateway.registry.cold_reads.blocks_read", lambda: self.blocks)
-        monkeypatch.setattr("gateway.registry.cold_reads.WARM_AFTER", 5)
+        monkeypatch.setattr("gateway.registry.cold_reads.ROUND", 5)
 
 
 @pytest.fixture
@@ -66,9 +69,9 @@ def test_lookups_return_to_the_reactor_once_the_file_is_in_memory(cold):
         assert f"Item {number}." in gateway.ask(f"oid:2.{number}")
         return disk.threads[-1] == "registry"
 
-    assert all(map(in_thread, range(1, 10)))
+    assert all(map(in_thread, range(1, 11)))
     disk.is_cold = False
-    assert list(map(in_thread, range(10, 17))) == [True] * 5 + [False] * 2
+    assert list(map(in_thread, range(11, 18))) == [True] * 5 + [False] * 2
 
 
 def test_a_cold_file_gives_the_same_answers_and_shows_imports(cold):
@@ -88,3 +91,17 @@ def test_a_program_still_gets_its_result_at_once(lab, cold):
 
     assert [lab.call(name_of, f"oid:2.{n}") for n in (1, 2)] == ["Item 1.", "Item 2."]
     lab.call(resolver.close)
+
+
+def test_a_quick_disk_that_is_seldom_needed_is_read_on_the_reactor(monkeypatch):
+    now, blocks = 0.0, itertools.count(1)
+    monkeypatch.setattr("gateway.registry.cold_reads.blocks_read", lambda: next(blocks))
+    monkeypatch.setattr(
+        "gateway.registry.cold_reads.time", SimpleNamespace(perf_counter=lambda: now)
+    )
+    for interval, is_cold in ((0.1, False), (0.01, True)):
+        reads = ColdReads(None, "unused")
+        for _ in range(100):
+            now += interval
+            reads.note_read(now - 0.001)
+        assert reads.is_cold is is_cold
