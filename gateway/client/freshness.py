@@ -29,13 +29,13 @@ def expiry(headers: Mapping[str, str], now: float, date: float) -> float | None:
     control = directives(headers)
     if "no-cache" in control or not storable(headers):
         return now
+    if control.keys().isdisjoint(("s-maxage", "max-age")) and "expires" not in headers:
+        return None
     sent = http_date(headers.get("date", ""))
     if (lifetime := control.get("s-maxage", control.get("max-age"))) is not None:
         seconds = _seconds(lifetime)
-    elif "expires" in headers:
-        seconds = (http_date(headers["expires"]) or 0) - (date if sent is None else sent)
     else:
-        return None
+        seconds = (http_date(headers["expires"]) or 0) - (date if sent is None else sent)
     # Date has whole seconds, so up to one of its apparent age is rounding.
     apparent_age = 0 if sent is None else date - sent - 1
     return now + max(0, seconds - max(_seconds(headers.get("age", "")), apparent_age))

@@ -97,11 +97,10 @@ class HttpClient:
 
         A kept body of which `is_void` holds is fetched anew rather than revalidated.
         """
-        home = _origin(url)
+        home = origin = _origin(url)
         redirects_expire, private = NEVER, False
         visited: list[str] = []
         while True:
-            origin = _origin(url)
             if https_only and origin.scheme != "https":
                 raise ResolutionError(Fault.BAD_REDIRECT, f"{url} is not HTTPS, as was required")
             # Where a redirect leads was learnt from a peer, even if the operator named that peer.
@@ -119,6 +118,7 @@ class HttpClient:
             if url in visited:
                 raise ResolutionError(Fault.LOOP, f"loop: HTTP redirects lead back to {url}")
             budget.spend()
+            origin = _origin(url)
 
     def entry(
         self,
@@ -237,9 +237,9 @@ class HttpClient:
 
 def _kept(headers: Any) -> dict[str, str]:
     return {
-        name: b", ".join(values).decode("latin-1")
-        for name in _KEPT_HEADERS
-        if (values := headers.getRawHeaders(name.encode()))
+        lowered: b", ".join(values).decode("latin-1")
+        for name, values in headers.getAllRawHeaders()
+        if (lowered := name.decode("latin-1").lower()) in _KEPT_HEADERS
     }
 
 

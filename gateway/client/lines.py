@@ -1,7 +1,6 @@
 """Send one line, and read until the server closes."""
 
 from collections.abc import Callable
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 from twisted.internet.defer import Deferred
@@ -44,15 +43,10 @@ class _Collector(Protocol):
             self.received.callback(Received(bytes(self._data), bool(reason.check(ConnectionDone))))
 
 
-@lru_cache(maxsize=256)
-def _split(address: str) -> tuple[str, int]:
-    return split_host(address, LINE_PORT)
-
-
 def dial(dialer: Dialer, address: str, configured: bool, timeout: float = 30) -> Opener:
     """The endpoint for `host[:port]`. Raises ResolutionError."""
     try:
-        host, port = _split(address)
+        host, port = split_host(address, LINE_PORT)
     except ValueError as error:
         raise ResolutionError(Fault.BAD_ANSWER, str(error)) from None
     return dialer.opener(host, port, configured, timeout)

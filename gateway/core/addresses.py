@@ -37,7 +37,9 @@ class Networks:
         self._networks: list[Network] = [ip_network(text) for text in networks]
 
     def __contains__(self, address: Address | None) -> bool:
-        return address is not None and any(address in network for network in self._networks)
+        if address is None or not self._networks:
+            return False
+        return any(address in network for network in self._networks)
 
 
 def is_public(address: Address) -> bool:

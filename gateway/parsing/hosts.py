@@ -1,6 +1,7 @@
 """Host names, ports and URLs that someone else wrote."""
 
 import re
+from functools import lru_cache
 from urllib.parse import quote, unquote, urlsplit
 
 import idna
@@ -30,6 +31,7 @@ class Origin(Struct, frozen=True):
         return join_host(self.host, self.port).removesuffix(f":{_PORTS[self.scheme]}")
 
 
+@lru_cache(maxsize=256)
 def split_host(text: str, default_port: int) -> tuple[str, int]:
     """Read `host`, `host:port` or `[v6]:port`. The host comes back in ASCII. Raises ValueError."""
     if text.count(":") > 1 and parse_address(text):

@@ -43,7 +43,10 @@ class Router:
         self._routes = routes
 
     def route(self, request: HttpRequest) -> Route:
-        return next(r for r in self._routes if r.claims(request))
+        for route in self._routes:
+            if route.claims(request):
+                break
+        return route
 
     def client(self, peer: Client, headers: Headers) -> Client:
         trusted = self.pipeline.trusted_proxies
@@ -67,8 +70,9 @@ class Router:
         try:
             if self.limited:
                 pipeline.access.count_query(client, now)
-            in_request = route.tokens(request)
-            tokens = in_request or authorization_tokens(headers.get(b"authorization", ""))
+            tokens = in_request = route.tokens(request)
+            if not tokens and b"authorization" in headers:
+                tokens = authorization_tokens(headers[b"authorization"])
             granted = pipeline.access.redeem(client, tokens, now) if tokens else frozenset()
         except RateLimited as error:
             return route.name, self.refusal(request, 429, str(error), error.retry_after)
