@@ -20,6 +20,13 @@ from gateway.registry.sqlite_reader import in_memory
 from gateway.registry.upgrade import upgrade, upgrade_at
 from gateway.service import load_config, load_namespaces, stand_in
 
+format_option = click.option(
+    "--format",
+    "form",
+    type=click.Choice(["text", "json"]),
+    default="text",
+    help="json gives one object on each line. Default: text.",
+)
 config_option = click.option(
     "--config",
     "config_path",

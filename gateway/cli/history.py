@@ -19,6 +19,7 @@ from gateway.cli.changes import (
 )
 from gateway.cli.common import (
     config_option,
+    format_option,
     open_config,
     reading_registry,
     require_registry,
@@ -47,13 +48,7 @@ from gateway.service import load_namespaces
 @click.command()
 @click.argument("identifier", required=False)
 @config_option
-@click.option(
-    "--format",
-    "form",
-    type=click.Choice(["text", "json"]),
-    default="text",
-    help="json gives one object on each line. Default: text.",
-)
+@format_option
 def history(identifier: str | None, config_path: str | None, form: str) -> None:
     """List the changes, newest first.
 

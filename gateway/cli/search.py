@@ -4,6 +4,7 @@ import click
 
 from gateway.cli.common import (
     config_option,
+    format_option,
     known_readers,
     open_config,
     reader_option,
@@ -21,13 +22,7 @@ _WIDEST_COLUMN = 40
 @click.command(epilog="Exit codes: 0 if anything is found, else 1.")
 @click.argument("words", metavar="WORD...", nargs=-1, required=True)
 @config_option
-@click.option(
-    "--format",
-    "form",
-    type=click.Choice(["text", "json"]),
-    default="text",
-    help="json gives one object on each line. Default: text.",
-)
+@format_option
 @click.option(
     "--limit",
     metavar="NUMBER",

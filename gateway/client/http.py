@@ -15,7 +15,7 @@ from twisted.web.client import RequestTransmissionFailed, ResponseFailed
 from gateway.client import freshness
 from gateway.client.dialer import Dialer
 from gateway.client.http_body import BoundedBody, too_large
-from gateway.client.http_pool import HttpConnection, HttpPool
+from gateway.client.http_pool import HttpPool, UpstreamConnection
 from gateway.client.proxy import Proxy
 from gateway.client.tls import ClientTrust, Opener, TlsEndpoint
 from gateway.config.settings import Cache
@@ -206,7 +206,7 @@ class HttpClient:
             connection = self._pool.new()
 
     async def _get(
-        self, connection: HttpConnection, url: str, headers: dict[str | bytes, str | bytes]
+        self, connection: UpstreamConnection, url: str, headers: dict[str | bytes, str | bytes]
     ) -> Fetched:
         # A client for each request, since treq's keeps cookies.
         response = await HTTPClient(connection).get(
@@ -221,7 +221,7 @@ class HttpClient:
         response.deliverBody(body)
         return Fetched(response.code, _kept(response.headers), await body.body)
 
-    def _explain(self, error: Exception, url: str, connection: HttpConnection) -> Exception:
+    def _explain(self, error: Exception, url: str, connection: UpstreamConnection) -> Exception:
         if any(reason.check(CancelledError) for reason in getattr(error, "reasons", ())):
             return CancelledError()
         if connection.overflowed:

@@ -18,10 +18,10 @@ MOST_IDLE = 64
 IDLE_SECONDS = 15
 
 
-class _Offer:
+class _KeepAlive:
     """Whether a response offers to keep its connection. Twisted sees only an exact `close`."""
 
-    is_made = False
+    is_offered = False
 
     def __init__(self) -> None:
         self._parser = httptools.HttpResponseParser(self)
@@ -30,17 +30,17 @@ class _Offer:
         try:
             self._parser.feed_data(data)
         except (httptools.HttpParserError, httptools.HttpParserUpgrade):
-            self.is_made = False
+            self.is_offered = False
 
     def on_message_begin(self) -> None:
-        self.is_made = False
+        self.is_offered = False
 
     def on_message_complete(self) -> None:
-        self.is_made = self._parser.should_keep_alive()
+        self.is_offered = self._parser.should_keep_alive()
 
 
 @implementer(IAgent, IAgentEndpointFactory, IStreamClientEndpoint)
-class HttpConnection:
+class UpstreamConnection:
     """What treq talks to: one connection, whose bytes we count and which we can always close.
 
     It has one of Twisted's pools to itself. That closes it when it has been idle for too long.
@@ -52,7 +52,7 @@ class HttpConnection:
     _endpoint: Opener | None = None  # while a request is under way
     _allowance = 0
     _transport: Any = None
-    _offer: _Offer
+    _keep_alive: _KeepAlive
     _is_closed = False
 
     def __init__(self, reactor: Any) -> None:
@@ -68,12 +68,14 @@ class HttpConnection:
     @property
     def is_reusable(self) -> bool:
         transport = self._transport
-        return bool(self._offer.is_made and transport.connected and not transport.disconnecting)
+        return bool(
+            self._keep_alive.is_offered and transport.connected and not transport.disconnecting
+        )
 
     def begin(self, endpoint: Opener, allowance: int) -> None:
         """For one request: where to connect if need be, and how many bytes may come."""
         self._endpoint, self._allowance, self.received = endpoint, allowance, 0
-        self._offer, self.is_new = _Offer(), False
+        self._keep_alive, self.is_new = _KeepAlive(), False
 
     def end(self) -> None:
         """Whatever comes from now on answers nothing, and closes the connection."""
@@ -114,7 +116,7 @@ class HttpConnection:
             if self.overflowed:
                 self._hang_up()
             else:
-                self._offer.feed(data)
+                self._keep_alive.feed(data)
                 deliver(data)
             if self._endpoint is not None and self._transport.connected:
                 acknowledge_now(self._transport)
@@ -137,10 +139,10 @@ class HttpPool:
 
     def __init__(self, reactor: Any) -> None:
         self._reactor = reactor
-        self._idle: dict[HttpConnection, Hashable] = {}
+        self._idle: dict[UpstreamConnection, Hashable] = {}
         self._is_stopped = False
 
-    def take(self, key: Hashable) -> HttpConnection:
+    def take(self, key: Hashable) -> UpstreamConnection:
         """The key must hold all that decides whether a connection may be made."""
         for connection, its_key in reversed(self._idle.items()):
             if its_key == key:
@@ -151,10 +153,10 @@ class HttpPool:
                 break
         return self.new()
 
-    def new(self) -> HttpConnection:
-        return HttpConnection(self._reactor)
+    def new(self) -> UpstreamConnection:
+        return UpstreamConnection(self._reactor)
 
-    def keep(self, key: Hashable, connection: HttpConnection) -> None:
+    def keep(self, key: Hashable, connection: UpstreamConnection) -> None:
         """After a whole response."""
         connection.end()
         if self._is_stopped or not connection.is_reusable:
