@@ -127,10 +127,9 @@ class ConnectionLimiter:
         now = self.clock.seconds()
         drained_for = now - self._drain_began if self.draining else -1
         for connection in (*self._admitted, *self._refused):
-            with _log.failuresHandled("Closing a connection failed"):
-                if drained_for >= self._limits.shutdown_time or (
-                    drained_for >= _LAST_WORD and connection.idle
-                ):
-                    connection.abort()
-                elif connection.deadline <= now:
-                    connection.expire()
+            is_over = drained_for >= self._limits.shutdown_time or (
+                drained_for >= _LAST_WORD and connection.idle
+            )
+            if is_over or connection.deadline <= now:
+                with _log.failuresHandled("Closing a connection failed"):
+                    (connection.abort if is_over else connection.expire)()
