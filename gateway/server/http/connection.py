@@ -39,6 +39,7 @@ class HttpConnection(protocol.Protocol):
     _blocked = False  # it leaves earlier answers unread
     _paused = False
     _has_answered = False
+    _may_write = False  # of the request under way
 
     def __init__(self, limiter: ConnectionLimiter, router: Callable[[], Router], host: str) -> None:
         self._router = router
@@ -78,12 +79,11 @@ class HttpConnection(protocol.Protocol):
             self._refuse(self._refusal)
 
     def readConnectionLost(self) -> None:
-        """Mostly the client has gone, but `nc` does this too, so a quick answer is still sent."""
         self._ended = True
         if self._closed:
             self.transport.loseConnection()
         elif self._work is not None:
-            self._allow(LINGER)
+            self._wait_briefly()
         else:
             self._advance()
 
@@ -128,6 +128,16 @@ class HttpConnection(protocol.Protocol):
 
     def _allow(self, seconds: float) -> None:
         self.deadline = self._clock.seconds() + seconds
+
+    def _wait_briefly(self) -> None:
+        """A client that has stopped sending has mostly gone, but `nc` still reads.
+
+        A write is cancelled at once, since nobody may be there to hear that it was made.
+        """
+        if self._may_write:
+            self.abort()
+        else:
+            self._allow(LINGER)
 
     def _advance(self) -> None:
         parser, turns = self._parser, _AT_ONCE
@@ -175,9 +185,11 @@ class HttpConnection(protocol.Protocol):
             elif router.limited:
                 router.pipeline.record(name, client, received.target, "abandoned", now)
 
-        self.deadline = now + LINGER if self._ended else NEVER
-        self._work = response
+        self.deadline = NEVER
+        self._work, self._may_write = response, request.method != "GET"
         response.addBoth(done)
+        if self._ended and self._work is not None:
+            self._wait_briefly()
 
     def _send(
         self,
