@@ -16,7 +16,7 @@ from gateway.core.responses import Response
 from gateway.core.values import NEVER, Readers
 from gateway.server.limiter import LINGER, SMALL_ANSWER, ConnectionLimiter
 from gateway.server.pipeline import INTERNAL_ERROR, RequestPipeline
-from gateway.sockets.layers import drop, is_tls, send_and_close, undelivered
+from gateway.sockets.layers import drop, is_tls, send_and_close, send_and_linger, undelivered
 
 
 def decode_line(line: bytes) -> str:
@@ -233,11 +233,8 @@ class LineConnection(protocol.Protocol):
             self._reset_by, self.deadline = self.deadline, started
             if not is_tls(transport):  # which holds a write back until the next turn
                 self._reset()
-        elif (self._unread or size > SMALL_ANSWER) and not self.ended and not is_tls(transport):
-            transport.write(response.body)
-            # Closing with input unread sends a reset, which can overtake the answer.
-            transport.resumeProducing()
-            transport.loseWriteConnection()
+        elif (self._unread or size > SMALL_ANSWER) and not self.ended:
+            send_and_linger(transport, response.body)
         else:
             send_and_close(transport, response.body)
 

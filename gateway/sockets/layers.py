@@ -22,6 +22,19 @@ def send_and_close(transport: Any, data: bytes) -> None:
         transport.loseConnection()
 
 
+def send_and_linger(transport: Any, data: bytes) -> None:
+    """Send the last bytes, and read on until the peer closes, as TLS's own close does.
+
+    Closing with input unread sends a reset, which can overtake the answer.
+    """
+    transport.write(data)
+    if is_tls(transport):
+        transport.loseConnection()
+    else:
+        transport.resumeProducing()
+        transport.loseWriteConnection()
+
+
 def close_if_ended(transport: Any) -> None:
     if type(transport) is SocketTransport:
         transport.close_if_ended()

@@ -17,7 +17,7 @@ from gateway.server.http.parser import BadRequest, Received, RequestParser
 from gateway.server.http.router import Router, to_request
 from gateway.server.http.writer import CONTINUE, write_response
 from gateway.server.limiter import LINGER, SMALL_ANSWER, ConnectionLimiter
-from gateway.sockets.layers import drop, has_unsent, is_tls, send_and_close
+from gateway.sockets.layers import drop, has_unsent, is_tls, send_and_close, send_and_linger
 
 # Pipelined requests that are answered before other clients get a turn.
 _AT_ONCE = 8
@@ -233,12 +233,10 @@ class HttpConnection(protocol.Protocol):
         self._allow(seconds)
         transport = self.transport
         transport.unregisterProducer()
-        if nothing_follows or self._ended or self._is_tls:
+        if nothing_follows or self._ended:
             send_and_close(transport, data)
         else:
-            transport.write(data)
-            # Closing with input unread sends a reset, which can overtake the answer.
-            transport.loseWriteConnection()
+            send_and_linger(transport, data)
 
 
 _NO_REQUEST = Received(b"GET", b"/", {})
