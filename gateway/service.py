@@ -18,10 +18,11 @@ from gateway.api.route import ApiRoute
 from gateway.client.dialer import Dialer
 from gateway.client.http import HttpClient
 from gateway.client.http_pool import HttpPool
-from gateway.client.proxy import Proxy
+from gateway.client.proxy import MissingProxy, Proxy
 from gateway.client.tls import ClientTrust
 from gateway.config.checks import is_postgres
 from gateway.config.loading import Config, ConfigError, read_config
+from gateway.config.secrets import Purpose
 from gateway.config.settings import Settings
 from gateway.core.access import Access, ReaderGroup, user_group
 from gateway.core.addresses import Networks
@@ -64,16 +65,16 @@ _log = Logger(namespace="gateway")
 
 def load_config(
     path: str | Path | None,
-    secrets: bool = True,
+    purpose: Purpose = Purpose.SERVING,
     more_checks: Callable[[Config], Iterable[str]] = lambda _config: (),
 ) -> Config:
     """Raises ConfigError."""
-    return read_config(path, PROTOCOLS, secrets, more_checks)
+    return read_config(path, PROTOCOLS, purpose, more_checks)
 
 
 def load_resolver(reactor: Any, config: str | Path | None = None) -> Resolver:
     """Build a resolver from a configuration file. Raises ConfigError. Close it when done."""
-    loaded = load_config(config, secrets=False)
+    loaded = load_config(config, Purpose.LOOKUP)
     state = SharedState(reactor, loaded)
     resolver = Application(state, loaded).resolver
     state.start()
@@ -211,16 +212,13 @@ class Application:
         self.trust = ClientTrust(config.trusted_cas)
         cache = ScopedCache(state.cache, _fetching_rules(config, serving))
         dialer = Dialer(reactor, Networks(settings.upstream.allow))
-        proxy = settings.upstream.proxy and Proxy(
-            dialer, settings.upstream.proxy, settings.upstream.no_proxy
-        )
         http = HttpClient(
             dialer,
             self.trust,
             cache,
             settings.cache,
             settings.limits.upstream_document,
-            proxy or None,
+            _proxy(config, dialer),
             state.http_pool,
         )
         self.clients = Clients(dialer, http)
@@ -311,6 +309,13 @@ def _namespaces(protocols: Sequence[Protocol[Any]]) -> Namespaces:
             raise ConfigError([f"a plugin's namespace {namespace.name!r} is taken or malformed"])
         namespaces[namespace.name] = namespace
     return namespaces
+
+
+def _proxy(config: Config, dialer: Dialer) -> Proxy | None:
+    upstream = config.settings.upstream
+    if why := config.left_out.get("upstream.proxy"):
+        return MissingProxy(dialer, why, upstream.no_proxy)
+    return Proxy(dialer, upstream.proxy, upstream.no_proxy) if upstream.proxy else None
 
 
 def _fetching_rules(config: Config, marked: bool) -> bytes:

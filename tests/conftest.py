@@ -36,7 +36,7 @@ def reactor_thread():
 def lab(reactor_thread, tmp_path, monkeypatch):
     """Gateways in this process: real sockets, and a clock that moves only when told to."""
     # Only the main thread may set handlers; tests of signals use real processes.
-    monkeypatch.setattr("gateway.process.server.signal.signal", lambda *_: None)
+    monkeypatch.setattr("gateway.process.signals.signal.signal", lambda *_: None)
     lab = Lab(reactor_thread, tmp_path)
     yield lab
     lab.close()

@@ -85,7 +85,7 @@ class ApiRoute(PlainRoute):
         # A browser repeats Basic credentials by itself, even for another site's form.
         is_bearer = request.header("Authorization").lower().startswith("bearer ")
         if (part or request.method != "GET") and not (editor.name and is_bearer):
-            if is_bearer and not request.wrong_credentials:
+            if is_bearer and request.has_valid_token:
                 raise Refusal(HTTPStatus.FORBIDDEN, "that token is a reader's, and not a user's")
             why = "a user's Bearer token" if settings.users else "a user, and this server has none"
             raise Refusal(HTTPStatus.UNAUTHORIZED, f"that needs {why}")

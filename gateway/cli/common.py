@@ -7,6 +7,7 @@ import click
 
 from gateway.config.checks import is_postgres
 from gateway.config.loading import VARIABLE, Config, unused_file_notice
+from gateway.config.secrets import Purpose
 from gateway.core.namespace import Namespaces
 from gateway.core.text import for_terminal, one_line
 from gateway.core.values import Readers
@@ -59,12 +60,12 @@ def count_of(number: int, noun: str) -> str:
 
 def open_config(
     path: str | None,
-    secrets: bool = False,
+    purpose: Purpose = Purpose.REGISTRY,
     more_checks: Callable[[Config], Iterable[str]] = lambda _config: (),
 ) -> Config:
     if notice := unused_file_notice(path):
         note(notice)
-    return load_config(path, secrets, more_checks)
+    return load_config(path, purpose, more_checks)
 
 
 @contextmanager

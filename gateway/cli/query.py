@@ -21,6 +21,7 @@ from gateway.cli.common import (
     say,
 )
 from gateway.client.lines import ask_line, dial
+from gateway.config.secrets import Purpose
 from gateway.core.clock import make_steady
 from gateway.core.deferreds import within
 from gateway.core.lookup import UnknownName, parse_query
@@ -67,6 +68,12 @@ class _Options(Struct):
     trusted: bool
     fetch: bool
     readers: tuple[str, ...]
+
+
+def _purpose(options: _Options) -> Purpose:
+    if options.server:
+        return Purpose.REMOTE_LOOKUP
+    return Purpose.SIGNED_LOOKUP if options.trusted else Purpose.LOOKUP
 
 
 def _server(_context: click.Context, _option: click.Parameter, text: str | None) -> str | None:
@@ -120,7 +127,7 @@ def query(identifiers: tuple[str, ...], config_path: str | None, **chosen: Any) 
         )
     if not identifiers and sys.stdin.isatty():
         raise click.UsageError("give an identifier, such as 2.5.4.3")
-    config = open_config(config_path, secrets=options.trusted and not options.server)
+    config = open_config(config_path, _purpose(options))
     known_readers(config, options.readers)
     if not options.server:
         note_missing_registry(config)
@@ -193,6 +200,8 @@ class _Lookups:
     async def _query(self, text: str) -> Query:
         options = self._options
         if options.server and parse_query(self._resolver.namespaces, text).name is not None:
+            if why := self._application.config.left_out.get("registry.database"):
+                raise ResolutionError(Fault.UNAVAILABLE, why)
             self._state.start()  # names are looked up here, and only numbers at the server
         asked = await self._resolver.find(text, Reach.PROXY, frozenset(options.readers))
         protocol = self._application.protocol_of[asked.namespace]

@@ -12,6 +12,7 @@ import tomli_w
 
 from gateway.cli.common import config_option, note, note_missing_registry, open_config, say
 from gateway.config.loading import Config
+from gateway.config.secrets import Purpose
 from gateway.core.access import hash_token, new_token
 from gateway.process.checks import (
     certificate_dates,
@@ -29,21 +30,25 @@ _PASSWORD = re.compile(r"(://[^:/@]*:).*(?=@)|(password=)[^&]*")
 @click.command()
 @config_option
 @click.option("--show", is_flag=True, help="Print every setting in force, defaults included.")
-def check(config_path: str | None, show: bool) -> None:
+@click.option(
+    "--before-reload", is_flag=True, help="Fail only if a running server would refuse the file."
+)
+def check(config_path: str | None, show: bool, before_reload: bool) -> None:
     """Check the configuration, its files and the registry."""
 
     def errors(config: Config) -> Iterator[str]:
         yield from settings_errors(config)
         yield from certificate_errors(config)
         for warning in certificate_dates(config, time.time()):
-            if warning.is_invalid:
+            if warning.is_invalid and not before_reload:
                 yield warning.text
             else:
                 note(warning.text)
-        yield from redis_errors(config, note)
-        yield from registry_errors(config, note=note)
+        if not before_reload:  # which changes neither
+            yield from redis_errors(config, note)
+            yield from registry_errors(config, note=note)
 
-    config = open_config(config_path, secrets=True, more_checks=errors)
+    config = open_config(config_path, Purpose.SERVING, errors)
     note_missing_registry(config)
     if show:
         click.echo(tomli_w.dumps(_presentable(shown_settings(config))), nl=False)

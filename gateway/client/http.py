@@ -1,6 +1,7 @@
 """GET for upstream clients: guarded, bounded, with redirects and revalidation."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from functools import partial
 from http import HTTPStatus
 from typing import Any
 from urllib.parse import urljoin, urlsplit, urlunsplit
@@ -9,7 +10,7 @@ import msgspec
 from msgspec import Struct
 from msgspec.structs import replace
 from treq.client import HTTPClient
-from twisted.internet.defer import CancelledError
+from twisted.internet.defer import CancelledError, Deferred, FailureGroup, race
 from twisted.web.client import RequestTransmissionFailed, ResponseFailed
 
 from gateway.client import freshness
@@ -21,6 +22,7 @@ from gateway.client.tls import ClientTrust, Opener, TlsEndpoint
 from gateway.config.settings import Cache
 from gateway.core.budget import Budget
 from gateway.core.clock import skew, wall_time
+from gateway.core.deferreds import ends_within
 from gateway.core.interfaces import ICache
 from gateway.core.messages import CacheEntry
 from gateway.core.values import NEVER, Fault, ResolutionError
@@ -35,6 +37,8 @@ _KEPT_HEADERS = (
 _VALIDATORS = {"etag": "If-None-Match", "last-modified": "If-Modified-Since"}
 _NO_RESPONSE = (ResponseFailed, RequestTransmissionFailed)
 _REVALIDATE_FOR = 3600
+# A kept connection that is silent for this part of upstream.timeout may be dead.
+_SILENT_SHARE = 0.2
 # What a peer may send besides the body: headers and chunk framing.
 _FRAMING = 1 << 17
 
@@ -45,6 +49,10 @@ class _RevalidationKey(Struct, tag="http"):
     url: str
     accept: str
     configured: bool
+
+
+class _KeptConnectionFailed(Exception):
+    """The server was closing the connection, or had more to say on an earlier request."""
 
 
 class Fetched(Struct, frozen=True):
@@ -159,7 +167,7 @@ class HttpClient:
         sent |= {ask: known[name] for name, ask in _VALIDATORS.items() if name in known}
         if mark := budget.mark():
             sent["Via"] = write_via_header(mark)
-        fetched = await self._request(url, origin, sent, configured)
+        fetched = await self._request(url, origin, sent, configured, budget)
         budget.charge(read_status_header(fetched.headers.pop("proxy-status", "")), url)
         if fetched.status == 304 and kept is not None:
             earlier = {name: value for name, value in known.items() if name not in ("age", "date")}
@@ -174,7 +182,7 @@ class HttpClient:
         return replace(fetched, expires=expires)
 
     async def _request(
-        self, url: str, origin: Origin, headers: dict[str, str], configured: bool
+        self, url: str, origin: Origin, headers: dict[str, str], configured: bool, budget: Budget
     ) -> Fetched:
         way = self._proxy.opener if self._proxy else self._dialer.endpoint
         endpoint: Opener = way(origin.host, origin.port, configured)
@@ -186,24 +194,46 @@ class HttpClient:
         # A connection to a configured address, or from before a reload, may be one that the
         # address rule or the trust store would refuse to this request.
         key = (origin, configured, self._trust)
-        connection = self._pool.take(key)
-        while True:
-            connection.begin(endpoint, self._limit + _FRAMING)
-            try:
-                fetched = await self._get(connection, url, sent)
-            except Exception as error:
-                connection.close()
-                explained = self._explain(error, url, connection)
-                is_final = connection.overflowed or isinstance(explained, CancelledError)
-                if is_final or connection.is_new or not isinstance(error, _NO_RESPONSE):
-                    raise explained from None
-            else:
-                if connection.is_new or fetched.status != HTTPStatus.REQUEST_TIMEOUT:
-                    self._pool.keep(key, connection)
-                    return fetched
-                connection.close()
-            # The server was closing the kept connection, or had more to say on an earlier request.
-            connection = self._pool.new()
+        attempt = partial(self._attempt, key, endpoint, url, sent)
+        if (kept := self._pool.take(key)) is None:
+            return await attempt(self._pool.new())
+        attempts = [Deferred.fromCoroutine(attempt(kept))]
+        seconds = max(budget.timeout * _SILENT_SHARE, 2 * kept.last_wait)
+        has_ended = await ends_within(attempts[0], seconds, self._dialer.reactor)
+        if not (has_ended or kept.received or kept.is_new):
+            # A firewall may have forgotten the connection. The server may also be slow, so the
+            # first request goes on.
+            attempts.append(Deferred.fromCoroutine(attempt(self._pool.new())))
+        try:
+            return (await race(attempts))[1]
+        except FailureGroup as errors:
+            if not errors.failures[-1].check(_KeptConnectionFailed):
+                errors.failures[-1].raiseException()
+        return await attempt(self._pool.new())
+
+    async def _attempt(
+        self,
+        key: Hashable,
+        endpoint: Opener,
+        url: str,
+        headers: dict[str | bytes, str | bytes],
+        connection: UpstreamConnection,
+    ) -> Fetched:
+        connection.begin(endpoint, self._limit + _FRAMING)
+        try:
+            fetched = await self._get(connection, url, headers)
+        except Exception as error:
+            connection.close()
+            explained = self._explain(error, url, connection)
+            is_final = connection.overflowed or isinstance(explained, CancelledError)
+            if is_final or connection.is_new or not isinstance(error, _NO_RESPONSE):
+                raise explained from None
+            raise _KeptConnectionFailed from None
+        if fetched.status == HTTPStatus.REQUEST_TIMEOUT and not connection.is_new:
+            connection.close()
+            raise _KeptConnectionFailed
+        self._pool.keep(key, connection)
+        return fetched
 
     async def _get(
         self, connection: UpstreamConnection, url: str, headers: dict[str | bytes, str | bytes]

@@ -48,6 +48,8 @@ class UpstreamConnection:
 
     received = 0
     gzipped = False
+    last_wait = 0.0  # seconds that its last request took
+    _began = 0.0
     is_new = False  # it was connected for the request under way
     _endpoint: Opener | None = None  # while a request is under way
     _allowance = 0
@@ -56,6 +58,7 @@ class UpstreamConnection:
     _is_closed = False
 
     def __init__(self, reactor: Any) -> None:
+        self._clock = reactor
         self._pool = HTTPConnectionPool(reactor)
         self._pool.retryAutomatically = False
         self._pool.cachedConnectionTimeout = IDLE_SECONDS
@@ -75,11 +78,12 @@ class UpstreamConnection:
     def begin(self, endpoint: Opener, allowance: int) -> None:
         """For one request: where to connect if need be, and how many bytes may come."""
         self._endpoint, self._allowance, self.received = endpoint, allowance, 0
-        self._keep_alive, self.is_new = _KeepAlive(), False
+        self._keep_alive, self.is_new, self._began = _KeepAlive(), False, self._clock.seconds()
 
     def end(self) -> None:
         """Whatever comes from now on answers nothing, and closes the connection."""
         self._endpoint, self._allowance = None, 0
+        self.last_wait = self._clock.seconds() - self._began
 
     def close(self) -> None:
         self._is_closed = True
@@ -142,7 +146,7 @@ class HttpPool:
         self._idle: dict[UpstreamConnection, Hashable] = {}
         self._is_stopped = False
 
-    def take(self, key: Hashable) -> UpstreamConnection:
+    def take(self, key: Hashable) -> UpstreamConnection | None:
         """The key must hold all that decides whether a connection may be made."""
         for connection, its_key in reversed(self._idle.items()):
             if its_key == key:
@@ -151,7 +155,7 @@ class HttpPool:
                     return connection
                 connection.close()
                 break
-        return self.new()
+        return None
 
     def new(self) -> UpstreamConnection:
         return UpstreamConnection(self._reactor)

@@ -40,7 +40,21 @@ class Proxy:
     def opener(self, host: str, port: int, configured: bool) -> Opener:
         if parse_address(host) in self._networks or f".{host.rstrip('.')}".endswith(self._domains):
             return self.dialer.endpoint(host, port, configured)
+        return self._tunnelled(host, port, configured)
+
+    def _tunnelled(self, host: str, port: int, configured: bool) -> Opener:
         return _Tunnelled(self, host, port, configured)
+
+
+class MissingProxy(Proxy):
+    """Stands for one whose URL is a secret that this command does not have."""
+
+    def __init__(self, dialer: Dialer, why: str, direct: Sequence[str]) -> None:
+        super().__init__(dialer, "", direct)
+        self._why = why
+
+    def _tunnelled(self, host: str, port: int, configured: bool) -> Opener:
+        raise ResolutionError(Fault.NETWORK, self._why)
 
 
 class _Tunnelled:

@@ -10,7 +10,7 @@ from cryptography.hazmat.primitives.serialization import load_pem_private_key
 from msgspec import Struct, convert, defstruct, field, structs, to_builtins
 
 from gateway.config.checks import contradictions, is_postgres
-from gateway.config.secrets import fill_in
+from gateway.config.secrets import Purpose, Secrets
 from gateway.config.settings import DEFAULT_DATABASE, HTTP_PORTS, Settings
 from gateway.parsing.decoding import Unreadable, read_text
 from gateway.parsing.toml import parse_toml
@@ -73,6 +73,7 @@ class Config(Struct, frozen=True):
     signing_key: bytes | None = None
     trusted_cas: bytes | None = None
     files: dict[str, str] = {}
+    left_out: dict[str, str] = {}  # the settings whose secrets are missing, with why
 
 
 def unused_file_notice(path: str | Path | None) -> str | None:
@@ -85,17 +86,21 @@ def unused_file_notice(path: str | Path | None) -> str | None:
 def read_config(
     path: str | Path | None,
     protocols: Sequence[Configurable],
-    secrets: bool = True,
+    purpose: Purpose,
     more_checks: Callable[[Config], Iterable[str]] = lambda _config: (),
 ) -> Config:
-    """Load and check everything; with `secrets` false, all but certificates and keys."""
+    """Load and check all that the purpose needs."""
     errors: list[str] = []
     file = None if path is None else Path(path).absolute()
     folder = Path.cwd() if file is None else file.parent
-    data = {} if file is None else fill_in(_parse(file), folder, errors)
-    if errors:
-        raise ConfigError([f"{path}: {message}" for message in errors])
+    secrets = Secrets(folder, purpose)
+    data = {} if file is None else secrets.fill_in(_parse(file))
+    if secrets.errors:
+        raise ConfigError([f"{path}: {message}" for message in secrets.errors])
+    if "tls" in secrets.left_out:
+        data.pop("listener", None)  # which would miss their certificates
     settings, tables = _build_settings(data, protocols, errors)
+    key = None if purpose.unneeded_part("signing") else settings.signing.key
     database = settings.registry.database or DEFAULT_DATABASE
     config = Config(
         settings,
@@ -103,10 +108,11 @@ def read_config(
         str(folder),
         database if is_postgres(database) else str(folder / database),
         tables,
-        load_certificates(settings, folder, errors) if secrets else (),
-        _read(folder, "signing.key", settings.signing.key, SigningKey, errors) if secrets else None,
+        () if purpose.unneeded_part("tls") else load_certificates(settings, folder, errors),
+        _read(folder, "signing.key", key, SigningKey, errors),
         _read(folder, "upstream.ca_file", settings.upstream.ca_file, _certificates, errors),
         _read_files(folder, protocols, tables, errors),
+        secrets.left_out,
     )
     errors += more_checks(config)
     if errors:

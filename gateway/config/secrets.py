@@ -1,42 +1,73 @@
 """Settings whose values are kept outside the configuration file."""
 
 import os
+import re
+from enum import Enum
 from pathlib import Path
 from typing import Any
 
 from gateway.parsing.decoding import Unreadable, read_text
 
-
-def fill_in(value: Any, folder: Path, errors: list[str], place: str = "") -> Any:
-    """Replace each `{ file = "NAME" }` and `{ env = "NAME" }` by its text."""
-    match value:
-        case {"file": str(name), **rest} if not rest:
-            return _stripped(
-                _from_file(folder / os.path.expandvars(name), place, errors), place, errors
-            )
-        case {"env": str(name), **rest} if not rest:
-            if name not in os.environ:
-                errors.append(f"{place}: the variable {name} is not set")
-            return _stripped(os.environ.get(name), place, errors)
-        case dict():
-            return {
-                k: fill_in(v, folder, errors, f"{place}.{k}".lstrip(".")) for k, v in value.items()
-            }
-        case list():
-            return [fill_in(v, folder, errors, f"{place}[{n}]") for n, v in enumerate(value, 1)]
-    return value
+_OF_A_SERVER = (
+    r"listener|tls|trusted_proxies|cache\.redis|limits\.exempt|whois|rdap"
+    r"|(?:users|readers)\..*\.(?:tokens|networks)"
+)
 
 
-def _from_file(path: Path, place: str, errors: list[str]) -> str | None:
-    try:
-        return read_text(path)
-    except (OSError, Unreadable) as error:
-        errors.append(f"{place}: cannot read {path}: {getattr(error, 'strerror', error)}")
-        return None
+class Purpose(Enum):
+    """What a configuration is loaded for. Its value matches the settings that it can go without."""
+
+    SERVING = "(?!)"
+    # A lookup that does need the proxy fails then, rather than going round it.
+    SIGNED_LOOKUP = rf"{_OF_A_SERVER}|upstream\.proxy"
+    LOOKUP = rf"{SIGNED_LOOKUP}|signing"
+    REMOTE_LOOKUP = rf"{LOOKUP}|registry\.database"
+    REGISTRY = rf"{_OF_A_SERVER}|upstream|signing"
+
+    def unneeded_part(self, place: str) -> str | None:
+        """The table or key around this place that can be left out."""
+        found = re.match(rf"(?:{self.value})(?=$|[.\[])", place)
+        return found[0] if found else None
 
 
-def _stripped(text: str | None, place: str, errors: list[str]) -> str:
-    """An empty secret would pass for a setting that was left out."""
-    if text is not None and not text.strip():
-        errors.append(f"{place}: its file or variable is empty")
-    return (text or "").strip()
+class Secrets:
+    """Replaces each `{ file = "NAME" }` and `{ env = "NAME" }` by its text."""
+
+    def __init__(self, folder: Path, purpose: Purpose) -> None:
+        self.errors: list[str] = []
+        self.left_out: dict[str, str] = {}  # each part, with why its secret is missing
+        self._folder = folder
+        self._purpose = purpose
+
+    def fill_in(self, value: Any, place: str = "") -> Any:
+        match value:
+            case {"file": str(name), **rest} if not rest:
+                return self._from_file(self._folder / os.path.expandvars(name), place)
+            case {"env": str(name), **rest} if not rest:
+                if name not in os.environ:
+                    return self._missing(place, f"the variable {name} is not set")
+                return self._stripped(os.environ[name], place)
+            case dict():
+                places = {key: f"{place}.{key}".lstrip(".") for key in value}
+                filled = {key: self.fill_in(item, places[key]) for key, item in value.items()}
+                return {k: item for k, item in filled.items() if places[k] not in self.left_out}
+            case list():
+                return [self.fill_in(item, f"{place}[{n}]") for n, item in enumerate(value, 1)]
+        return value
+
+    def _from_file(self, path: Path, place: str) -> str:
+        try:
+            return self._stripped(read_text(path), place)
+        except (OSError, Unreadable) as error:
+            return self._missing(place, f"cannot read {path}: {getattr(error, 'strerror', error)}")
+
+    def _stripped(self, text: str, place: str) -> str:
+        """An empty secret would pass for a setting that was left out."""
+        return text.strip() or self._missing(place, "its file or variable is empty")
+
+    def _missing(self, place: str, why: str) -> str:
+        if part := self._purpose.unneeded_part(place):
+            self.left_out[part] = f"{place}: {why}"
+        else:
+            self.errors.append(f"{place}: {why}")
+        return ""

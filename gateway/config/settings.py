@@ -102,6 +102,7 @@ class Limits(Struct, frozen=True):
     upstream_document: Count = 1 << 20
     subordinates: Count = 1000
     search_results: Count = 100
+    drain_time: Lifetime = 0
     shutdown_time: Lifetime = 15
 
 

@@ -10,12 +10,14 @@ from ipaddress import IPv6Address
 from msgspec import Struct
 
 from gateway.core.addresses import Address, Networks, parse_address
+from gateway.core.cache import BoundedStore
 from gateway.core.rate import RateLimit
-from gateway.core.values import Readers
+from gateway.core.values import NEVER, Readers
 
 # Each token in a request is a guess, so one request gets only a few.
 _TOKENS_PER_REQUEST = 8
 _USER = "user:"
+_KNOWN_WRONG_BYTES = 4 << 20
 
 
 class Client(Struct, frozen=True):
@@ -78,6 +80,7 @@ class Access:
         self._exempt = exempt
         self._queries = queries
         self._wrong_tokens = wrong_tokens
+        self._known_wrong: BoundedStore[bool] = BoundedStore(_KNOWN_WRONG_BYTES)
         self.client = lru_cache(maxsize=10_000)(self._classify)
 
     def count_query(self, client: Client, now: float) -> None:
@@ -93,20 +96,37 @@ class Access:
         """The groups that the tokens belong to. Raises RateLimited after too many wrong ones."""
         readers: set[str] = set()
         for token in tokens[:_TOKENS_PER_REQUEST]:
-            # A right token is refused too: else the refusal would tell right from wrong.
-            if not client.exempt and (wait := self._wrong_tokens.wait(client.key, now)):
-                raise RateLimited("too many wrong tokens (limits.wrong_tokens)", wait)
-            offered = hash_token(token)
-            matches = [
-                name
-                for name, group in self._groups.items()
-                for known in group.token_hashes
-                if hmac.compare_digest(offered, known)
-            ]
-            if not matches and not client.exempt:
-                self._wrong_tokens.take(client.key, now)
-            readers.update(matches, *(self._groups[name].implies for name in matches))
+            readers |= self._check(client, client.key, hash_token(token), now)
         return frozenset(readers)
+
+    def redeem_foreign(self, client: Client, tokens: Sequence[str], now: float) -> Readers:
+        """`redeem` for credentials that are probably a login proxy's, but may be tokens.
+
+        They have an allowance of their own, so that they never lock a real token out. A proxy sends
+        the same one with every request, and that is one guess.
+        """
+        readers: set[str] = set()
+        for offered in map(hash_token, tokens[:_TOKENS_PER_REQUEST]):
+            if not self._known_wrong.get((client.key, offered), now):
+                groups = self._check(client, f"{client.key} foreign", offered, now)
+                if not groups:
+                    self._known_wrong.put((client.key, offered), True, NEVER, len(offered))
+                readers |= groups
+        return frozenset(readers)
+
+    def _check(self, client: Client, allowance: str, offered: str, now: float) -> set[str]:
+        # A right token is refused too: else the refusal would tell right from wrong.
+        if not client.exempt and (wait := self._wrong_tokens.wait(allowance, now)):
+            raise RateLimited("too many wrong tokens (limits.wrong_tokens)", wait)
+        matches = {
+            name
+            for name, group in self._groups.items()
+            for known in group.token_hashes
+            if hmac.compare_digest(offered, known)
+        }
+        if not matches and not client.exempt:
+            self._wrong_tokens.take(allowance, now)
+        return matches.union(*(self._groups[name].implies for name in matches))
 
     def _classify(self, host: str) -> Client:
         address = parse_address(host)

@@ -30,6 +30,21 @@ def before(
     return pending.addBoth(_Timeout(pending, deadline, clock, error).finish)
 
 
+def ends_within(pending: Deferred[Any], seconds: float, clock: IReactorTime) -> Deferred[bool]:
+    """Wait for `pending` for a while, and leave it its result. Cancelling this cancels both."""
+    waiting: Deferred[bool] = Deferred(lambda _: pending.cancel())
+    timer = clock.callLater(seconds, waiting.callback, False)
+
+    def ended(result: Any) -> Any:
+        if timer.active():
+            timer.cancel()
+            waiting.callback(True)
+        return result
+
+    pending.addBoth(ended)
+    return waiting
+
+
 class _Timeout:
     """A class, since a closure that reschedules itself is a cycle for the garbage collector."""
 

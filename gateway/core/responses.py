@@ -19,7 +19,7 @@ class Response(Struct, gc=False):
     cacheable: bool = False  # whether HTTP caches may keep it too
     fresh_since: float = 0  # if they are to count its age
     etag: bytes | None = None
-    is_cut: bool = False  # line protocols only: it is followed by a reset
+    is_cut: bool = False  # line protocols only: the answer is not whole, and must not seem so
     reusable: bool = True  # false if it speaks of the one request that it was made for
 
 

@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from twisted.internet.defer import Deferred
+from twisted.internet.task import deferLater
 
 from gateway.config.loading import Config, KeyPair
 from gateway.config.settings import Listener
@@ -75,6 +76,7 @@ class Listeners:
         for acceptor, listener in list(self._acceptors.items()):
             if (listener.protocol == "admin") == admin:
                 del self._acceptors[acceptor]
+                acceptor.doRead()  # or the kernel would reset those that are waiting
                 acceptor.stop()
 
     def _greets(self, listener: Listener) -> bool:
@@ -85,6 +87,12 @@ class Listeners:
     def start(self) -> None:
         self.state.start()
         self.limiter.start()
+
+    async def drain(self) -> None:
+        """Go on answering for limits.drain_time, while a balancer learns that we are not ready."""
+        self.limiter.is_stopping = True
+        if seconds := self.application.config.settings.limits.drain_time:
+            await deferLater(self._reactor, seconds)
 
     def stop(self) -> Deferred[None]:
         """Finish the answers under way. The listeners must be closed already."""

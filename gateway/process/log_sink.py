@@ -7,6 +7,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from queue import Empty, SimpleQueue
 
 _BUFFER = 4 << 20  # characters
 _BATCH = 0.05
@@ -53,13 +54,14 @@ class LogSink:
     def __init__(self, output: Callable[[str], None]) -> None:
         self._output = output
         self._lines: deque[str] = deque()
-        self._adding = threading.Lock()
+        # A finalizer may log in the middle of a call here, so all of these are re-entrant.
+        self._adding = threading.RLock()
+        self._wake_ups: SimpleQueue[None] = SimpleQueue()
+        self._written = threading.Condition()
         self._put = self._taken = 0  # characters
         self._refused = self._failed = 0  # lines
         self._reported = 0
         self._is_started = self._is_ending = self._wants_reopening = False
-        self._wake = threading.Event()
-        self._written = threading.Condition()
         self._stamp = (0, "")
 
     @property
@@ -74,7 +76,7 @@ class LogSink:
 
     def write(self, text: str) -> None:
         self._add(text)
-        self._wake.set()
+        self._wake()
         if not self._is_started:
             self._write_batch()
         elif self._is_ending:
@@ -89,7 +91,7 @@ class LogSink:
 
     def reopen(self) -> None:
         self._wants_reopening = True
-        self._wake.set()
+        self._wake()
 
     def finish(self) -> None:
         """The process is about to end. From now on it waits, but not for a stalled reader."""
@@ -104,6 +106,10 @@ class LogSink:
                 self._put += len(text)
                 self._lines.append(text)
 
+    def _wake(self) -> None:
+        if self._wake_ups.empty():
+            self._wake_ups.put(None)
+
     def _now(self) -> str:
         if (second := int(time.time())) != self._stamp[0]:
             self._stamp = second, time.strftime("%Y-%m-%dT%H:%M:%S%z", time.localtime(second))
@@ -111,7 +117,7 @@ class LogSink:
 
     def _drain(self) -> None:
         with self._written:
-            self._wake.set()
+            self._wake()
             if self._is_ending:
                 self._is_ending = self._written.wait_for(
                     lambda: self._taken >= self._put, _LAST_WAIT
@@ -119,8 +125,8 @@ class LogSink:
 
     def _work(self) -> None:
         while True:
-            self._wake.wait(_BATCH)
-            self._wake.clear()
+            with suppress(Empty):
+                self._wake_ups.get(timeout=_BATCH)
             self._write_batch()
             if self._wants_reopening and isinstance(self._output, LogFile):
                 self._wants_reopening = False

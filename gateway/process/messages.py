@@ -32,7 +32,7 @@ class Purge(Struct, tag=True):
 
 
 class Stop(Struct, tag=True):
-    """Tells a worker to finish its answers and exit."""
+    """Tells a worker to drain, finish its answers and exit."""
 
 
 class AskMeasurements(Struct, tag=True):

@@ -7,6 +7,8 @@ from typing import Any
 
 from twisted.internet.task import LoopingCall
 
+_MARGIN = 10
+
 
 class Notifier:
     """It does nothing unless systemd has asked."""
@@ -31,6 +33,10 @@ class Notifier:
     def stop(self) -> None:
         if self._watchdog.running:
             self._watchdog.stop()
+
+    def extend_timeout(self, seconds: float) -> None:
+        """Ask not to be killed for this long, whatever TimeoutStopSec says."""
+        self.send(f"EXTEND_TIMEOUT_USEC={int((seconds + _MARGIN) * 1e6)}")
 
     def send(self, state: str) -> None:
         if self._address:

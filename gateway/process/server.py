@@ -24,6 +24,7 @@ from gateway.process.messages import Purge, Renew
 from gateway.process.notify import Notifier
 from gateway.process.reloading import CertificateWatch, reloaded
 from gateway.process.report import DROPPED, Measurements
+from gateway.process.signals import on_signal
 from gateway.process.workers import Workers
 from gateway.registry.location import is_missing
 from gateway.server.binding import Bound, listen
@@ -46,8 +47,8 @@ class Server(Service):
         self._reactor = reactor
         self._log = log
         # Before any port is open, since by default these signals kill.
-        signal.signal(signal.SIGHUP, lambda *_: reactor.callFromThread(self.reload))
-        signal.signal(signal.SIGUSR1, lambda *_: reactor.callFromThread(self._reopen_log))
+        on_signal(reactor, signal.SIGHUP, self.reload)
+        on_signal(reactor, signal.SIGUSR1, self._reopen_log)
         self._notifier = Notifier(reactor)
         self._config = config = load_config(config_path, more_checks=start_up_errors)
         self._listeners = Listeners(reactor, config)
@@ -89,6 +90,9 @@ class Server(Service):
         """Open the registry after any fork, but before --uid may take the right away."""
         if not self._started:
             self._started = True
+            for each in self.bound:
+                if each.file is not None:
+                    each.file.claim()
             self._listeners.start()
 
     def startService(self) -> None:
@@ -96,11 +100,11 @@ class Server(Service):
         self.privilegedStartService()
         self._admin_limiter.start()
         self._watch.start(_WATCH_CERTIFICATES, now=False)
-        if self._workers is not None:
-            self._workers.start()
+        if self._workers is None:
+            self._report_ready()
+        else:
+            self._workers.start(self._report_ready)
         self._announce()
-        # Not before Twisted handles TERM.
-        self._reactor.callWhenRunning(self._notifier.start)
         if self._log is not None:
             self._log.sink.start()
             self._reactor.addSystemEventTrigger("after", "shutdown", self._log.sink.finish)
@@ -124,6 +128,10 @@ class Server(Service):
             self._workers.configure(config)
         self._listeners.state.metrics.count("reloads", "settings", "ok")
         _log.info("Reloaded the settings.")
+
+    def _report_ready(self) -> None:
+        if self.running:
+            self._reactor.callWhenRunning(self._notifier.start)  # not before Twisted handles TERM
 
     def _reopen_log(self) -> None:
         if self._log is not None:
@@ -155,13 +163,21 @@ class Server(Service):
             _log.error("Keeping the old {what}: {why}", what=what, why=message)
 
     async def _stop(self) -> None:
+        """/readyz fails from the start, and the admin listener answers until the end."""
+        limits = self._config.settings.limits
         self._watch.stop()
         self._notifier.send("STOPPING=1")
+        if limits.drain_time:
+            _log.info(
+                "Answering for {seconds:g} s more (limits.drain_time).", seconds=limits.drain_time
+            )
+            self._notifier.extend_timeout(limits.drain_time + limits.shutdown_time)
         if self._workers is not None:
-            await self._workers.stop_accepting()
+            self._workers.stop()
+        await self._listeners.drain()
         await self._close(admin=False)
         if self._workers is not None:
-            await self._workers.wait(self._config.settings.limits.shutdown_time)
+            await self._workers.wait(limits.shutdown_time)
         await self._listeners.stop()
         await self._close(admin=True)
         await self._admin_limiter.drain()
@@ -171,7 +187,8 @@ class Server(Service):
         self._listeners.stop_accepting(admin)
         for each in self.bound:
             if (each.listener.protocol == "admin") == admin:
-                await maybeDeferred(each.port.stopListening)
+                with _log.failuresHandled("Closing a listener failed"):
+                    await each.close()
 
     def _bind_all(self) -> None:
         errors: list[str] = []
@@ -190,7 +207,7 @@ class Server(Service):
         waited = True
         if errors:
             for each in self.bound:
-                each.port.stopListening()
+                each.close()
             raise ConfigError(errors)
 
     def _factory(self, listener: Listener) -> Any:

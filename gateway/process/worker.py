@@ -98,9 +98,7 @@ class _Worker(Channel):
         if isinstance(message, Configure):
             self._configure(message)
         elif isinstance(message, Stop):
-            self._stop_accepting()
-            if self._reactor.running:
-                os.kill(os.getpid(), signal.SIGTERM)
+            os.kill(os.getpid(), signal.SIGTERM)  # as if it had come from outside, perhaps as well
         elif self._listeners is not None and isinstance(message, Renew):
             self._listeners.renew(message.certificates)
         elif self._listeners is not None and isinstance(message, Purge):
@@ -119,16 +117,13 @@ class _Worker(Channel):
                 listeners.accept(listener, descriptor, listeners.factory(listener))
                 os.close(descriptor)
 
-    def _stop_accepting(self) -> None:
-        if self._listeners is not None:
-            self._listeners.stop_accepting()
-
     def _finish(self) -> Deferred[None]:
         return Deferred.fromCoroutine(self._drain())
 
     async def _drain(self) -> None:
-        self._stop_accepting()
         if self._listeners is not None:
+            await self._listeners.drain()
+            self._listeners.stop_accepting()
             await self._listeners.stop()
         self.resumeProducing()
         self._closed = Deferred()

@@ -115,6 +115,7 @@ class Workers:
         self._children: list[_Child] = []
         self._retired = Measurements()  # counters must not fall when a worker dies
         self._configuration: Configure | None = None
+        self._on_ready: Callable[[], None] | None = None
         self._check = LoopingCall(self._supervise)
         self._check.clock = reactor
 
@@ -127,7 +128,9 @@ class Workers:
         for child in self._children:
             child.channel.send(announce or self._configuration)
 
-    def start(self) -> None:
+    def start(self, on_ready: Callable[[], None]) -> None:
+        """`on_ready` is called when the first worker answers."""
+        self._on_ready = on_ready
         self._check.start(_CHECK)
 
     async def measurements(self) -> list[Measurements]:
@@ -139,12 +142,11 @@ class Workers:
         )
         return [own, self._retired, *(child.measurements for child in heard if child.measurements)]
 
-    async def stop_accepting(self) -> None:
+    def stop(self) -> None:
         if self._check.running:
             self._check.stop()
         for child in self._children:
             child.channel.send(Stop())
-        await self._refresh()
 
     async def wait(self, seconds: float) -> None:
         children = list(self._children)
@@ -191,7 +193,12 @@ class Workers:
         self._children.append(child)
         child.ended.addCallback(self._on_exit, child)
         child.channel.send(configuration)
-        child.ask()
+        child.ask().addCallback(lambda _: self._on_first_report(child))
+
+    def _on_first_report(self, child: _Child) -> None:
+        if child.measurements is not None and self._on_ready is not None:  # else it has died
+            on_ready, self._on_ready = self._on_ready, None
+            on_ready()
 
     def _on_exit(self, how: str, child: _Child) -> str:
         self._children.remove(child)

@@ -1,14 +1,14 @@
 """Binding the configured endpoints."""
 
+import re
 import socket
 from collections.abc import Callable
 from typing import Any
 
 from msgspec import Struct
 from twisted.internet import tcp, unix
-from twisted.internet.defer import Deferred
+from twisted.internet.defer import Deferred, maybeDeferred, succeed
 from twisted.internet.endpoints import serverFromString
-from twisted.protocols.tls import TLSMemoryBIOFactory
 from twisted.python.failure import Failure
 
 from gateway.config.loading import ConfigError
@@ -16,10 +16,12 @@ from gateway.config.settings import Listener, Settings
 from gateway.parsing.hosts import join_host
 from gateway.server.limiter import ConnectionLimiter
 from gateway.server.proxied import ProxiedFactory
-from gateway.server.tls import ServerTls
+from gateway.server.socket_file import SocketFile
+from gateway.server.tls import ServerTls, TlsFactory
 
 # Twisted's 50 drops connections in any burst. The kernel caps this at net.core.somaxconn.
 _BACKLOG = 4096
+_INHERITED = re.compile("(?:haproxy:)?systemd:")
 ANY_ADDRESS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
@@ -28,6 +30,7 @@ class Bound(Struct):
 
     listener: Listener
     port: Any
+    file: SocketFile | None = None  # of a UNIX socket that we made
 
     @property
     def is_plain_socket(self) -> bool:
@@ -49,6 +52,16 @@ class Bound(Struct):
             return None
         return ANY_ADDRESS.get(where.host, where.host), where.port
 
+    def close(self) -> Deferred[Any]:
+        """Twisted's own way would stop the workers' copies too, and unlink an inherited socket."""
+        if not self.is_plain_socket:
+            return maybeDeferred(self.port.stopListening)
+        self.port.stopReading()
+        if self.file is not None:
+            self.file.remove()
+        self.port.socket.close()
+        return succeed(None)
+
 
 def layered(
     factory: Any,
@@ -59,7 +72,7 @@ def layered(
 ) -> Any:
     """Put TLS around a protocol, and the PROXY header before both."""
     if listener.tls:
-        factory = TLSMemoryBIOFactory(tls, False, factory, limiter.clock)
+        factory = TlsFactory(tls, False, factory, limiter.clock)
     if listener.proxy_protocol:
         factory = ProxiedFactory(limiter, factory, settings)
     return factory
@@ -77,11 +90,14 @@ def listen(reactor: Any, listener: Listener, factory: Any) -> Deferred[Bound]:
     """Fails with ConfigError."""
 
     def bound(port: Any) -> Bound:
-        inherited = listener.endpoint.startswith("systemd:")
-        if isinstance(getattr(port, "socket", None), socket.socket) and not inherited:
-            if "backlog=" not in listener.endpoint:
-                port.socket.listen(_BACKLOG)
-        return Bound(listener, port)
+        listening = getattr(port, "socket", None)
+        if not isinstance(listening, socket.socket) or _INHERITED.match(listener.endpoint):
+            return Bound(listener, port)
+        if "backlog=" not in listener.endpoint:
+            listening.listen(_BACKLOG)
+        name = listening.getsockname()  # that of an abstract socket is bytes
+        has_file = isinstance(port, unix.Port) and isinstance(name, str)
+        return Bound(listener, port, SocketFile(name, port.wantPID) if has_file else None)
 
     def failed(failure: Failure) -> Bound:
         error = getattr(failure.value, "socketError", failure.value)

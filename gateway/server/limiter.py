@@ -13,11 +13,10 @@ from twisted.logger import Logger
 
 from gateway.config.settings import Limits
 from gateway.core.access import Client
+from gateway.core.values import NEVER
 
 # How long a client gets to read a refusal.
 LINGER = 2.0
-# A larger answer is still on its way after a close, and any late input would then reset it.
-SMALL_ANSWER = 8192
 
 _SWEEP = 0.25
 _REFUSED_AT_ONCE = 64
@@ -46,7 +45,10 @@ class LimitedConnection(Protocol):
     def expire(self) -> None:
         """The deadline has passed."""
 
-    def abort(self) -> None: ...
+    def abort(self, why: str) -> None: ...
+
+    def shut_down(self) -> None:
+        """The server is stopping, and can wait no longer."""
 
 
 class ConnectionLimiter:
@@ -54,12 +56,12 @@ class ConnectionLimiter:
 
     def __init__(self, clock: IReactorTime, limits: Limits) -> None:
         self.clock = clock
-        self.draining = False
+        self.is_stopping = False  # so no connection is kept alive
         self._admitted: dict[LimitedConnection, str | None] = {}
         self._refused: set[LimitedConnection] = set()
         self._per_client: dict[str, int] = {}
         self._drained: Deferred[None] | None = None
-        self._drain_began = 0.0
+        self._drain_began = NEVER
         self._sweeper = LoopingCall(self._sweep)
         self._sweeper.clock = clock
         self.configure(limits)
@@ -94,7 +96,7 @@ class ConnectionLimiter:
                 self._per_client[key] = self._per_client.get(key, 0) + 1
             return None
         if len(self._refused) >= _REFUSED_AT_ONCE:
-            self._refused.pop().abort()
+            self._refused.pop().abort(refusal.message)
         self._refused.add(connection)
         return refusal
 
@@ -105,12 +107,12 @@ class ConnectionLimiter:
             self._per_client[key] -= 1
             if not self._per_client[key]:
                 del self._per_client[key]
-        if self.draining:
+        if self._drained is not None:
             self._finish_draining()
 
     def drain(self) -> Deferred[None]:
         """Let the answers under way finish, within limits.shutdown_time, and stop."""
-        self.draining = True
+        self.is_stopping = True
         self._drain_began = self.clock.seconds()
         drained = self._drained = Deferred()
         self._finish_draining()
@@ -125,11 +127,11 @@ class ConnectionLimiter:
 
     def _sweep(self) -> None:
         now = self.clock.seconds()
-        drained_for = now - self._drain_began if self.draining else -1
+        drained_for = now - self._drain_began
         for connection in (*self._admitted, *self._refused):
             is_over = drained_for >= self._limits.shutdown_time or (
                 drained_for >= _LAST_WORD and connection.idle
             )
             if is_over or connection.deadline <= now:
                 with _log.failuresHandled("Closing a connection failed"):
-                    (connection.abort if is_over else connection.expire)()
+                    (connection.shut_down if is_over else connection.expire)()

@@ -6,21 +6,25 @@ from typing import Any, Protocol
 from msgspec import Struct
 from twisted.internet import protocol
 from twisted.internet.defer import CancelledError, Deferred
-from twisted.internet.interfaces import IHalfCloseableProtocol
-from twisted.internet.protocol import connectionDone
+from twisted.internet.interfaces import IPushProducer
 from twisted.python.failure import Failure
-from zope.interface import implementer
 
 from gateway.core.access import Client, RateLimited
+from gateway.core.display import remark
 from gateway.core.responses import Response
 from gateway.core.values import NEVER, Readers
-from gateway.server.limiter import LINGER, SMALL_ANSWER, ConnectionLimiter
+from gateway.server.connection import SHUTTING_DOWN, ClientConnection
+from gateway.server.limiter import LINGER, ConnectionLimiter
 from gateway.server.pipeline import INTERNAL_ERROR, RequestPipeline
-from gateway.sockets.layers import drop, is_tls, send_and_close, send_and_linger, undelivered
 
 
 def decode_line(line: bytes) -> str:
     return line.decode(errors="replace").strip().removeprefix("\ufeff")
+
+
+def cut_line(why: str) -> bytes:
+    """The last line of an answer that is cut, perhaps in the middle of a line."""
+    return b"\r\n" + remark(f"Error: {why}")
 
 
 class InputHandler(Protocol):
@@ -65,51 +69,56 @@ class LineHandler(Protocol):
         """An error in this protocol's form."""
 
 
-@implementer(IHalfCloseableProtocol)
-class LineConnection(protocol.Protocol):
+class LineConnection(ClientConnection):
     """One client's connection: it sends a line, gets the response, and is closed."""
 
-    transport: Any
     client: Client
-    deadline = NEVER
-    idle = True
     input_handler: InputHandler | None = None
-    ended = False  # the client has finished sending
+    source: IPushProducer | None = None  # of an answer that is sent as it comes
 
     greeted = b""  # what it has been sent before its query
 
-    _buffer = b""
+    _has_asked = False
+    _line = b""  # as much of it as has come
     _greeting: Deferred[Any] | None = None
     _query_by: float | None = None  # the real deadline, while `deadline` is that for a greeting
-    _reset_by: float | None = None
-    _closing = False
     _unread = False  # the client may still be sending
     _work: Deferred[Response] | None = None
 
     def __init__(
         self, limiter: ConnectionLimiter, current: Callable[[], LineHandler], host: str
     ) -> None:
-        self._limiter = limiter
+        super().__init__(limiter)
         self._current = current
         self._host = host
         self._handler = handler = current()
         self.client = handler.pipeline.access.client(host)
 
+    @property
+    def idle(self) -> bool:
+        return not self._has_asked
+
+    @property
+    def hides_reset(self) -> bool:
+        return super().hides_reset or self.client.address in self._handler.pipeline.trusted_proxies
+
     def connectionMade(self) -> None:
-        self.deadline = self._limiter.clock.seconds() + self._handler.pipeline.limits.request_time
-        if refusal := self._limiter.admit(self, self.client):
+        self.deadline = self.clock.seconds() + self._handler.pipeline.limits.request_time
+        if refusal := self.limiter.admit(self, self.client):
             self._refuse(b"", refusal.message)
             return
         if self._handler.greeting is not None:
-            self._query_by, self.deadline = self.deadline, self._limiter.clock.seconds() + _SILENCE
+            self._query_by, self.deadline = self.deadline, self.clock.seconds() + _SILENCE
 
     def dataReceived(self, data: bytes) -> None:
-        if not self.idle:
+        if self.closing:
+            return
+        if self._has_asked:
             self._unread = True
             if self.input_handler is not None:
                 self.input_handler.feed(data)
             return
-        data = self._buffer + data
+        data = self._line + data
         end = data.find(b"\n") + 1
         limit = self._handler.pipeline.limits.query_line
         if len(data[: end - 1 if end else None].removesuffix(b"\r")) > limit:
@@ -117,65 +126,56 @@ class LineConnection(protocol.Protocol):
         elif end:
             self._ask(data[:end], data[end:])
         else:
-            self._buffer = data
+            self._line = data
 
-    def readConnectionLost(self) -> None:
-        self.ended = True
-        if self._reset_by is not None:
-            return
-        if self._closing or (self.idle and not self._buffer):
-            self.transport.loseConnection()
-        elif self.idle:
-            self._ask(self._buffer, b"")
-        elif self.input_handler is not None:
-            self.input_handler.end()
-
-    def writeConnectionLost(self) -> None:
-        """The client closes next, or else the deadline does."""
-
-    def connectionLost(self, reason: Failure = connectionDone) -> None:
-        self._closing = True
-        self._limiter.release(self)
+    def cancel_work(self) -> None:
         for work in (self._work, self._greeting):
             if work is not None:
                 work.cancel()
 
-    def expire(self) -> None:
-        if self._reset_by is not None:
-            self._reset()
-        elif self.idle and self._query_by is not None:
+    def input_ended(self) -> None:
+        if self.idle and self._line:
+            self._ask(self._line, b"")
+        elif self.idle:
+            self.finish(b"", LINGER)
+        elif self.input_handler is not None:
+            self.input_handler.end()
+
+    def output_blocked(self) -> None:
+        if self.source is not None:
+            self.source.pauseProducing()
+
+    def output_drained(self) -> None:
+        if self.source is not None:
+            self.source.resumeProducing()
+
+    def time_out(self) -> None:
+        if self.input_handler is not None:
+            self.input_handler.expire()
+        elif self._query_by is None:
+            seconds = self._handler.pipeline.limits.request_time
+            self._refuse(self._line, f"no query within {seconds:g} s (limits.request_time)")
+        else:
             self.deadline, self._query_by = self._query_by, None
-            if self.deadline <= self._limiter.clock.seconds():
-                self.expire()
-            elif not self._buffer and self._handler.greeting is not None:
+            if self.deadline <= self.clock.seconds():
+                self.time_out()
+            elif not self._line and self._handler.greeting is not None:
                 self._greeting = Deferred.fromCoroutine(self._handler.greeting(self))
                 self._greeting.addCallbacks(
                     self._greet, lambda failure: failure.trap(CancelledError) and None
                 )
-        elif self.idle:
-            seconds = self._handler.pipeline.limits.request_time
-            self._refuse(self._buffer, f"no query within {seconds:g} s (limits.request_time)")
-        elif self.input_handler is not None:
-            self.input_handler.expire()
-        else:
-            self.abort()
 
-    def abort(self) -> None:
-        self.deadline = NEVER
-        drop(self.transport)
+    def last_words(self, why: str) -> bytes:
+        return cut_line(why) if self.has_sent else self._handler.refusal(self._line, why)
+
+    def shut_down(self) -> None:
+        if self.idle and not self.closing:
+            self._refuse(self._line, SHUTTING_DOWN)
+        super().shut_down()
 
     def _greet(self, greeting: bytes) -> None:
         self.greeted = greeting
-        self.transport.write(greeting)
-
-    def _reset(self) -> None:
-        """Once the client has all the bytes: a reset would discard those still on their way."""
-        now = self._limiter.clock.seconds()
-        if now < (self._reset_by or 0) and undelivered(self.transport):
-            self.deadline = now
-        else:
-            self.deadline = NEVER
-            self.transport.abortConnection()
+        self.send(greeting)
 
     def _ask(self, line: bytes, rest: bytes) -> None:
         if self._greeting is not None:
@@ -185,8 +185,7 @@ class LineConnection(protocol.Protocol):
         if handler is not self._handler:  # there has been a reload since the connection was made
             self._handler, self.client = handler, pipeline.access.client(self._host)
         now = pipeline.clock.seconds()
-        self.idle = False
-        self._unread = bool(rest)
+        self._has_asked, self._line, self._unread = True, line, bool(rest)
         try:
             pipeline.access.count_query(self.client, now)
         except RateLimited as error:
@@ -202,41 +201,35 @@ class LineConnection(protocol.Protocol):
                 handler.respond(self, line, rest),
                 key,
                 len(line),
-                lambda: Response(handler.refusal(line, INTERNAL_ERROR), "error"),
+                lambda: Response(self.last_words(INTERNAL_ERROR), "error", is_cut=self.has_sent),
             )
         if isinstance(response, Response):
-            self._finish(response, line, now)
+            self._respond(response, now)
         else:
             self._work = response
-            response.addCallbacks(self._finish, self._abandoned, (line, now), {}, (line, now))
+            response.addCallbacks(self._respond, self._abandoned, (now,), {}, (now,))
 
     def _refuse(self, line: bytes, message: str) -> None:
-        self.idle = False
-        self._unread = True
-        now = self._limiter.clock.seconds()
-        self._finish(Response(self._handler.refusal(line, message), "refused"), line, now)
-        self.deadline = now + LINGER
+        self._has_asked, self._line, self._unread = True, line, True
+        refusal = Response(self._handler.refusal(line, message), "refused")
+        self._respond(refusal, self.clock.seconds(), LINGER)
 
-    def _abandoned(self, _cancelled: Failure, line: bytes, started: float) -> None:
-        self._handler.pipeline.record(self._handler.name, self.client, line, "abandoned", started)
+    def _abandoned(self, _cancelled: Failure, started: float) -> None:
+        handler = self._handler
+        handler.pipeline.record(handler.name, self.client, self._line, self.lost_result, started)
 
-    def _finish(self, response: Response, line: bytes, started: float) -> None:
-        pipeline = self._handler.pipeline
-        transport = self.transport
-        self._closing = True
+    def _respond(self, response: Response, started: float, patience: float = 0) -> None:
+        handler, body = self._handler, response.body
+        pipeline = handler.pipeline
+        patience = patience or pipeline.limits.request_time
         self._work = self.input_handler = None
-        self.deadline = pipeline.clock.seconds() + pipeline.limits.request_time
-        pipeline.record(self._handler.name, self.client, line, response.result, started)
-        size = len(response.body) or undelivered(transport)  # a stream has been written already
+        self.log(
+            pipeline, handler.name, self.client, self._line, response.result, started, len(body)
+        )
         if response.is_cut:
-            transport.write(response.body)
-            self._reset_by, self.deadline = self.deadline, started
-            if not is_tls(transport):  # which holds a write back until the next turn
-                self._reset()
-        elif (self._unread or size > SMALL_ANSWER) and not self.ended:
-            send_and_linger(transport, response.body)
+            self.cut(body, patience)
         else:
-            send_and_close(transport, response.body)
+            self.finish(body, patience, self._unread)
 
 
 class LineFactory(protocol.ServerFactory):

@@ -1,21 +1,28 @@
 """A listener whose connections begin with a PROXY header."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 from twisted.internet import protocol
 from twisted.internet.address import IPv4Address, IPv6Address
 from twisted.internet.interfaces import IHalfCloseableProtocol
 from twisted.internet.protocol import connectionDone
+from twisted.logger import Logger
 from twisted.python.failure import Failure
 from zope.interface import directlyProvides, implementer, providedBy
 
 from gateway.config.settings import LOOPBACK, Settings
 from gateway.core.addresses import Networks, parse_address
+from gateway.core.rate import RateLimit
 from gateway.core.values import NEVER
-from gateway.server.limiter import ConnectionLimiter
+from gateway.server.limiter import LINGER, ConnectionLimiter
 from gateway.server.proxy_protocol import BadHeader, read_header
+
+# Of the log lines about one peer: so many at once, and then one a minute.
+_LOGGED_AT_ONCE = 10
+
+_log = Logger(namespace="gateway")
 
 
 class _ClientTransport:
@@ -40,8 +47,11 @@ class _ProxiedConnection(protocol.Protocol):
     transport: Any
     idle = True
 
-    def __init__(self, limiter: ConnectionLimiter, inner: Any, deadline: float) -> None:
+    def __init__(
+        self, limiter: ConnectionLimiter, inner: Any, deadline: float, log: Callable[[str], None]
+    ) -> None:
         self.deadline = deadline
+        self._log = log
         self._limiter = limiter
         self._inner_factory = inner
         self._inner: Any = None
@@ -49,15 +59,16 @@ class _ProxiedConnection(protocol.Protocol):
 
     def connectionMade(self) -> None:
         if self._limiter.admit(self, None):
-            self.abort()
+            # The real protocol refuses it in its own form, once the header has come.
+            self.deadline = min(self.deadline, self._limiter.clock.seconds() + LINGER)
 
     def dataReceived(self, data: bytes) -> None:
         if self._inner is None:
             self._buffer += data
             try:
                 header = read_header(self._buffer)
-            except BadHeader:
-                self.abort()
+            except BadHeader as error:
+                self.abort(str(error))
                 return
             if header is None:
                 return
@@ -78,8 +89,10 @@ class _ProxiedConnection(protocol.Protocol):
             self._inner.readConnectionLost()
         elif self._inner is not None:
             self.transport.loseConnection()
-        else:
-            self.abort()
+        elif self._buffer:
+            self.abort("the PROXY header is incomplete")
+        else:  # a check of the port
+            self.shut_down()
 
     def writeConnectionLost(self) -> None:
         if IHalfCloseableProtocol.providedBy(self._inner):
@@ -90,11 +103,16 @@ class _ProxiedConnection(protocol.Protocol):
         if self._inner is not None:
             self._inner.connectionLost(reason)
 
-    def abort(self) -> None:
+    def expire(self) -> None:
+        self.abort("no PROXY header came in time")
+
+    def abort(self, why: str) -> None:
+        self._log(why)
+        self.shut_down()
+
+    def shut_down(self) -> None:
         self.deadline = NEVER
         self.transport.abortConnection()
-
-    expire = abort
 
 
 class ProxiedFactory(protocol.ServerFactory):
@@ -109,11 +127,24 @@ class ProxiedFactory(protocol.ServerFactory):
         self._inner = inner
         self._settings = settings
         self._networks = lru_cache(maxsize=1)(Networks)  # parsed anew only after a reload
+        self._logged = RateLimit()
+        self._logged.configure(1 / 60, _LOGGED_AT_ONCE)
 
     def buildProtocol(self, addr: Any) -> _ProxiedConnection | None:
         settings = self._settings()
         trusted = self._networks(settings.trusted_proxies or LOOPBACK)
-        if hasattr(addr, "host") and parse_address(addr.host) not in trusted:
+        host = getattr(addr, "host", "")
+        if host and parse_address(host) not in trusted:
+            self._log_drop(host, "it is not in trusted_proxies")
             return None
         deadline = self._limiter.clock.seconds() + settings.limits.request_time
-        return _ProxiedConnection(self._limiter, self._inner, deadline)
+        return _ProxiedConnection(
+            self._limiter, self._inner, deadline, partial(self._log_drop, host)
+        )
+
+    def _log_drop(self, host: str, why: str) -> None:
+        now = self._limiter.clock.seconds()
+        if not self._logged.wait(host, now):
+            self._logged.take(host, now)
+            message = "Dropped a connection from {peer} to a proxy_protocol listener: {why}"
+            _log.warn(message, peer=parse_address(host) or "a UNIX socket", why=why)

@@ -1,16 +1,15 @@
 """TLS 1.2 and later, as a server."""
 
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from cryptography import x509
 from cryptography.hazmat.primitives.serialization import load_pem_private_key
 from msgspec.structs import astuple
 from OpenSSL import SSL
-from twisted.internet.interfaces import (
-    IOpenSSLServerConnectionCreator,
-)
+from twisted.internet.interfaces import IOpenSSLServerConnectionCreator
+from twisted.protocols.tls import TLSMemoryBIOFactory, TLSMemoryBIOProtocol
 from zope.interface import implementer
 
 from gateway.config.loading import ConfigError, KeyPair
@@ -49,9 +48,10 @@ class ServerCertificates:
         except (SSL.Error, TypeError, OSError) as error:
             raise ConfigError([f"tls.certificate: OpenSSL refuses it: {error}"]) from None
 
-    def connection(self) -> SSL.Connection:
+    @property
+    def default_context(self) -> SSL.Context:
         assert self._default is not None
-        return SSL.Connection(self._default)
+        return self._default
 
     def _like_the_first(self) -> list[_Certificate]:
         first, *others = self._certificates
@@ -93,6 +93,37 @@ def _names(leaf: x509.Certificate) -> set[x509.GeneralName]:
     return {name for v in found if isinstance(v, x509.SubjectAlternativeName) for name in v}
 
 
+class _HalfClosingConnection(SSL.Connection):
+    """Takes the client's close_notify for the end of its input only.
+
+    Twisted would answer with ours at once, and so vouch for an answer that is still under way.
+    """
+
+    _has_ended = False
+
+    def __init__(self, context: SSL.Context, on_end: Callable[[], None]) -> None:
+        super().__init__(context)
+        self._on_end = on_end
+
+    def bio_write(self, buf: Any) -> int:
+        """What follows the end would never be read, and would pile up."""
+        return len(buf) if self._has_ended else super().bio_write(buf)
+
+    def recv(self, bufsiz: int, flags: int | None = None) -> bytes:
+        try:
+            return super().recv(bufsiz, flags)
+        except SSL.ZeroReturnError:
+            self._has_ended = True
+        self._on_end()
+        raise SSL.WantReadError
+
+
+class TlsFactory(TLSMemoryBIOFactory):
+    """TLS without Twisted's gathering of writes, which would hide how much is unsent."""
+
+    protocol = TLSMemoryBIOProtocol
+
+
 @implementer(IOpenSSLServerConnectionCreator)
 class ServerTls:
     """A used context cannot be changed, so a renewal swaps in a whole new set."""
@@ -101,4 +132,5 @@ class ServerTls:
         self.certificates = certificates
 
     def serverConnectionForTLS(self, tlsProtocol: Any) -> SSL.Connection:
-        return self.certificates.connection()
+        on_end = tlsProtocol.wrappedProtocol.readConnectionLost
+        return _HalfClosingConnection(self.certificates.default_context, on_end)

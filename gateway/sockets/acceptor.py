@@ -8,7 +8,7 @@ from twisted.logger import Logger
 from twisted.python.failure import Failure
 from zope.interface import implementer
 
-from gateway.sockets.transport import NO_WAIT, READ_SIZE, SocketTransport, address_of
+from gateway.sockets.transport import CLIENT_READ_SIZE, NO_WAIT, SocketTransport, address_of
 
 # Then the other listeners and the open connections get their turn.
 _AT_ONCE = 32
@@ -45,8 +45,9 @@ class Acceptor:
 
     def wait_for_input(self, waits: bool) -> None:
         """Whether a connection is accepted only with its first bytes. Not if we may speak first."""
-        if self._is_tcp and hasattr(socket, "TCP_DEFER_ACCEPT"):
-            self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_DEFER_ACCEPT, _DEFER * waits)
+        if self._is_tcp:
+            seconds = _DEFER if waits else 0
+            self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_DEFER_ACCEPT, seconds)
 
     def stop(self) -> None:
         if self._pause is not None and self._pause.active():
@@ -103,7 +104,7 @@ class Acceptor:
             if connection.gettimeout():  # a plugin has set a default, and every read would wait
                 connection.setblocking(False)
             try:
-                accepted.append((connection, name, connection.recv(READ_SIZE, NO_WAIT)))
+                accepted.append((connection, name, connection.recv(CLIENT_READ_SIZE, NO_WAIT)))
             except BlockingIOError:
                 accepted.append((connection, name, b""))
             except OSError:

@@ -1,78 +1,62 @@
-"""What lies beneath a protocol: perhaps TLS or a PROXY header, and then a socket.
-
-The socket's transport is Twisted's if it was connected by name, or accepted by an endpoint plugin.
-"""
+"""What lies beneath a protocol: perhaps TLS or a PROXY header, and then a socket."""
 
 import socket
 from typing import Any
 
+from twisted.protocols.tls import TLSMemoryBIOProtocol
+
 from gateway.sockets.transport import SocketTransport
 
 
-def is_tls(transport: Any) -> bool:
-    """Twisted's TLS cannot half-close, though it hands that method on to the socket beneath."""
-    return hasattr(transport, "getPeerCertificate")
+class TwistedSocket:
+    """Twisted's own transport, with as much of SocketTransport's methods as it can give.
 
-
-def send_and_close(transport: Any, data: bytes) -> None:
-    if type(transport) is SocketTransport:
-        transport.send_and_close(data)
-    else:
-        transport.write(data)
-        transport.loseConnection()
-
-
-def send_and_linger(transport: Any, data: bytes) -> None:
-    """Send the last bytes, and read on until the peer closes, as TLS's own close does.
-
-    Closing with input unread sends a reset, which can overtake the answer.
+    It carries connections by host name, and those of endpoint plugins with ports of their own.
+    It does not tell what it has delivered, so whenever it cannot wait, it resets.
     """
-    transport.write(data)
-    if is_tls(transport):
-        transport.loseConnection()
-    else:
-        transport.resumeProducing()
-        transport.loseWriteConnection()
+
+    undelivered = 0
+    can_reset = False  # the plugin may stand for any kind of proxy
+
+    def __init__(self, transport: Any) -> None:
+        self._transport = transport
+        self.loseConnection = transport.loseConnection
+        self.abortConnection = self.close_now = transport.abortConnection
+
+    def getHandle(self) -> Any:
+        return self._transport.getHandle()
+
+    def send_and_close(self, data: bytes) -> None:
+        self._transport.write(data)
+        self._transport.loseConnection()
+
+    def report_half_close_to(self, protocol: Any) -> None:
+        """It tells its own protocol."""
+
+    def close_if_ended(self) -> None:
+        """It finds that out in the next turn."""
+
+    def keep_reserve(self) -> None:
+        """It sends nothing at a reset, so it has no use for one."""
+
+    def use_reserve(self) -> None:
+        """It has none."""
 
 
-def close_if_ended(transport: Any) -> None:
-    if type(transport) is SocketTransport:
-        transport.close_if_ended()
-
-
-def has_unsent(transport: Any) -> bool:
-    ours = _socket_beneath(transport)
-    return ours is not None and ours.unsent > 0
-
-
-def undelivered(transport: Any) -> int:
-    ours = _socket_beneath(transport)
-    return 0 if ours is None else ours.undelivered
-
-
-def drop(transport: Any) -> None:
-    """Close without waiting. A reset would discard what the kernel has yet to deliver, so it
-    is kept for telling the peer that an answer is incomplete.
-    """
-    ours = _socket_beneath(transport)
-    if ours is None or ours.unsent:
-        transport.abortConnection()
-    else:
-        ours.loseConnection()
+def unwrap(transport: Any) -> tuple[SocketTransport | TwistedSocket, bool, bool]:
+    """Return the socket beneath, whether there is TLS, and whether there is any other layer."""
+    is_tls = is_proxied = False
+    while not isinstance(transport, SocketTransport):
+        if isinstance(transport, TLSMemoryBIOProtocol):
+            is_tls = True
+        elif getattr(transport, "transport", None) is not None:
+            is_proxied = True
+        else:
+            return TwistedSocket(transport), is_tls, is_proxied
+        transport = transport.transport
+    return transport, is_tls, is_proxied
 
 
 def acknowledge_now(transport: Any) -> None:
     """A server that writes an answer in parts may hold each back until the last is acknowledged."""
-    if hasattr(socket, "TCP_QUICKACK"):
-        _lowest(transport).getHandle().setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
-
-
-def _socket_beneath(transport: Any) -> SocketTransport | None:
-    lowest = _lowest(transport)
-    return lowest if isinstance(lowest, SocketTransport) else None
-
-
-def _lowest(transport: Any) -> Any:
-    while (beneath := getattr(transport, "transport", None)) is not None:
-        transport = beneath
-    return transport
+    unwrap(transport)[0].getHandle().setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)

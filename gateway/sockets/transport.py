@@ -16,7 +16,6 @@ from typing import Any
 from twisted.internet import main
 from twisted.internet.address import IPv4Address, IPv6Address, UNIXAddress
 from twisted.internet.interfaces import (
-    IConsumer,
     IHalfCloseableProtocol,
     IPushProducer,
     IReadWriteDescriptor,
@@ -28,12 +27,15 @@ from zope.interface import implementer
 
 from gateway.sockets.closing import close_after_this_turn
 
-READ_SIZE = 1 << 16
-_PAUSE_ABOVE = 1 << 16
+# What a client has sent ahead stays in memory until its turn, so less of it is read at once.
+CLIENT_READ_SIZE = 1 << 14
+_UPSTREAM_READ_SIZE = 1 << 16
+# The kernel's send buffer while some is kept in reserve, and in full. Linux always allows these.
+_HELD_BUFFER, _FULL_BUFFER = 1 << 16, 3 << 16
 # Plain numbers, since combining the enumeration's members is slow. An accepted socket blocks.
 NO_WAIT = int(socket.MSG_DONTWAIT)
 _PEEK = NO_WAIT | int(socket.MSG_PEEK)
-_WITH_THE_CLOSE = NO_WAIT | int(getattr(socket, "MSG_MORE", 0))
+_WITH_THE_CLOSE = NO_WAIT | int(socket.MSG_MORE)
 _RESET_AT_CLOSE = struct.pack("ii", 1, 0)
 
 _DONE = Failure(main.CONNECTION_DONE)
@@ -49,9 +51,9 @@ def address_of(name: Any) -> Any:
     return IPv4Address("TCP", *name) if len(name) == 2 else IPv6Address("TCP", *name)
 
 
-@implementer(ITransport, IConsumer, IPushProducer, IReadWriteDescriptor)
+@implementer(ITransport, IPushProducer, IReadWriteDescriptor)
 class SocketTransport:
-    """One connected socket. Its producer must be a streaming one.
+    """One connected socket. It pauses its producer for as long as anything is unsent.
 
     The protocol hears of the end in a later turn, as Twisted's protocols expect, except from
     `send_and_close` and `close_if_ended`.
@@ -70,11 +72,13 @@ class SocketTransport:
     _was_reset = False
     _producer: Any = None
     _producer_paused = False
+    _half_closing: Any = None
+    _has_reserve = False
 
     def __init__(
         self, reactor: Any, connection: socket.socket, protocol: Any, peer: Any, accepted: bool
     ) -> None:
-        self._accepted = accepted
+        self._read_size = CLIENT_READ_SIZE if accepted else _UPSTREAM_READ_SIZE
         self._was_watched = not accepted
         self._reactor = reactor
         self._socket = connection
@@ -101,9 +105,8 @@ class SocketTransport:
             self.resumeProducing()
 
     @property
-    def unsent(self) -> int:
-        """How many written bytes have yet to reach the kernel."""
-        return len(self._unsent)
+    def can_reset(self) -> bool:
+        return not isinstance(self._peer, UNIXAddress)
 
     @property
     def undelivered(self) -> int:
@@ -156,11 +159,32 @@ class SocketTransport:
             self._was_reset = True
         self.connectionLost(_LOST if self._was_reset else _DONE)
 
+    def close_now(self) -> None:
+        """The kernel goes on delivering what it has. If that is not all, the close is a reset."""
+        if self._unsent:
+            self.abortConnection()
+        else:
+            self.loseConnection()
+
+    def keep_reserve(self) -> None:
+        """Hold some of the kernel's buffer back, so that a last line fits behind a slow reader."""
+        self._has_reserve = True
+        self._set_buffer(_HELD_BUFFER)
+
+    def use_reserve(self) -> None:
+        if self._has_reserve:
+            self._set_buffer(_FULL_BUFFER)
+        self.doWrite()
+
+    def report_half_close_to(self, protocol: Any) -> None:
+        """For a protocol above layers that would not pass it on, as Twisted's TLS does not."""
+        self._half_closing = protocol
+
     def loseWriteConnection(self) -> None:
         if not self._output_ended:
             self._output_ended = True
             if not self._unsent:
-                self._shut_down()
+                self._end_output()
 
     def loseConnection(self) -> None:
         if not self.disconnecting:
@@ -191,6 +215,11 @@ class SocketTransport:
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, enabled)
 
     def registerProducer(self, producer: Any, streaming: bool) -> None:
+        """Not all of IConsumer, which is therefore not declared: nothing here pulls."""
+        if not streaming:
+            raise ValueError("only a streaming producer can be registered")
+        if self._producer is not None:
+            raise RuntimeError("another producer is still registered")
         if self._protocol is None:
             producer.stopProducing()
         else:
@@ -223,7 +252,7 @@ class SocketTransport:
         if not self._wants_input:  # paused since the reactor polled
             return
         try:
-            data = self._socket.recv(READ_SIZE, NO_WAIT)
+            data = self._socket.recv(self._read_size, NO_WAIT)
         except BlockingIOError:
             return
         except OSError:
@@ -232,12 +261,10 @@ class SocketTransport:
             self._protocol.dataReceived(data)
         elif self._was_reset:
             self.connectionLost(_LOST)
-        elif IHalfCloseableProtocol.providedBy(self._protocol):
+        elif protocol := self._half_closeable():
             self._input_ended = True
             self.pauseProducing()
-            self._protocol.readConnectionLost()
-        elif self._accepted and self._unsent:  # the client may still be reading its answer
-            self.loseConnection()
+            protocol.readConnectionLost()
         else:
             self.connectionLost(_DONE)
 
@@ -258,14 +285,14 @@ class SocketTransport:
         if self.disconnecting:
             self.connectionLost(_DONE)
         elif self._output_ended:
-            self._shut_down()
+            self._end_output()
         elif self._producer is not None and self._producer_paused:
             self._producer_paused = False
             self._producer.resumeProducing()
 
     def connectionLost(self, reason: Failure) -> None:
         self._close()
-        protocol, self._protocol = self._protocol, None
+        protocol, self._protocol, self._half_closing = self._protocol, None, None
         if self._producer is not None:
             producer, self._producer = self._producer, None
             producer.stopProducing()
@@ -286,9 +313,21 @@ class SocketTransport:
         if not self._is_writer:
             self._is_writer = self._was_watched = True
             self._reactor.addWriter(self)
-        if self._producer is not None and len(self._unsent) > _PAUSE_ABOVE:
+        if self._producer is not None and not self._producer_paused:
             self._producer_paused = True
             self._producer.pauseProducing()
+
+    def _half_closeable(self) -> Any:
+        return self._half_closing or IHalfCloseableProtocol(self._protocol, None)
+
+    def _set_buffer(self, size: int) -> None:
+        with suppress(OSError):
+            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, size)
+
+    def _end_output(self) -> None:
+        self._shut_down()
+        if protocol := self._half_closeable():
+            protocol.writeConnectionLost()
 
     def _shut_down(self) -> None:
         try:  # noqa: SIM105  every answer comes here, and suppress() is slow

@@ -64,8 +64,10 @@ def http(data):
     parser = RequestParser(Limits())
     parser.feed(data[: len(data) // 2])
     parser.feed(data[len(data) // 2 :])
-    for received in filter(None, (*parser.ready, parser.current)):
-        to_request(received, False).parameters()
+    while parser.ready:
+        to_request(parser.take(), False).parameters()
+    if parser.current:
+        to_request(parser.current, False).parameters()
 
 
 def answer(data):

@@ -6,13 +6,14 @@ import shlex
 import socket
 import ssl
 import stat
+from datetime import datetime
 
 import trustme
 
 from tests.interop.examples import adapted
 from tests.support.clients import PATIENCE, wait_until
 from tests.support.processes import BIN, run
-from tests.support.sites import listeners
+from tests.support.sites import listeners, write_certificate
 
 
 def test_the_services_command_reports_as_its_type_and_watchdog_require(processes):
@@ -60,3 +61,17 @@ def test_the_deploy_hook_renews_a_running_gateways_certificate(processes):
     second = renew()
     wait_until(lambda: "Reloaded the certificates" in gateway.log)
     assert gateway.get("/", tls=second).status == 200
+
+
+def test_a_reload_is_checked_but_not_blocked_by_an_expired_certificate(processes):
+    expired = trustme.CA().issue_cert("a.example", not_after=datetime(2020, 1, 1))
+    site = processes.site(None, write_certificate(processes.folder, expired))
+    changes = {
+        "/opt/identifier-gateway/bin": BIN,
+        "/etc/identifier-gateway/gateway.toml": site.config,
+    }
+    unit = adapted("etc/systemd/identifier-gateway.service", changes)
+    check = shlex.split(re.search(r"^ExecReload=(.*)", unit, re.M)[1])
+    assert "Note: tls.certificate" in run(*check, check=True).stderr
+    site.configure("wrokers = 2")
+    assert run(*check).returncode == 1

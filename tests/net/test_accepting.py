@@ -6,7 +6,10 @@ import struct
 
 import pytest
 from twisted.internet import error, protocol, task
+from twisted.internet.interfaces import IHalfCloseableProtocol
 from twisted.internet.testing import MemoryReactor
+from zope.interface import alsoProvides, providedBy
+from zope.interface.verify import verifyObject
 
 from gateway.sockets import connector
 from gateway.sockets.transport import SocketTransport
@@ -63,7 +66,7 @@ def test_a_late_line_end_does_not_cut_a_large_answer(lab, name, query):
     gateway = lab.gateway(RECORD + f'information = "{"word " * 60_000}end"')
     with connect(gateway.ports[name]) as client:
         client.sendall(query)
-        wait_until(lambda: gateway.metric("gateway_queries_total"))
+        client.recv(1, socket.MSG_PEEK)
         client.sendall(b"\r\n")
         assert read_all(client).count(b"word") == 60_000
 
@@ -176,3 +179,23 @@ def test_a_descriptor_is_not_free_for_another_socket_until_the_turn_is_over(pair
     assert min(transport.fileno(), connecting.fileno()) >= 0
     reactor.advance(0)
     assert (transport.fileno(), connecting.fileno()) == (-1, -1)
+
+
+def test_the_transport_meets_the_interfaces_that_it_declares(pair):
+    _, transport, recorder, _ = pair
+    for interface in providedBy(transport):
+        verifyObject(interface, transport)
+    told = []
+    recorder.writeConnectionLost = lambda: told.append("write")
+    alsoProvides(recorder, IHalfCloseableProtocol)
+    transport.loseWriteConnection()
+    assert told == ["write"]
+
+
+def test_the_transport_refuses_a_producer_that_it_would_never_drive(pair):
+    _, transport, _, _ = pair
+    with pytest.raises(ValueError, match="streaming"):
+        transport.registerProducer(object(), False)
+    transport.registerProducer(object(), True)
+    with pytest.raises(RuntimeError, match="still registered"):
+        transport.registerProducer(object(), True)

@@ -30,8 +30,11 @@ def written(target, value, body, chunked, upgrades):
 
 def parsed(data, size):
     parser = RequestParser(Limits())
+    parser.taken = []
     for start in range(0, len(data), size):
         parser.feed(data[start : start + size])
+        while parser.ready:
+            parser.taken.append(parser.take())
     return parser
 
 
@@ -39,7 +42,7 @@ def parsed(data, size):
 def test_requests_come_out_as_they_went_in(requests, size):
     parser = parsed(b"".join(written(*each) for each in requests), size)
     assert (parser.error, parser.current) == (None, None)
-    assert [(r.target, r.headers[b"x-a"], r.body) for r in parser.ready] == [
+    assert [(r.target, r.headers[b"x-a"], r.body) for r in parser.taken] == [
         (target, value.decode("latin-1"), body) for target, value, body, *_ in requests
     ]
 
@@ -49,7 +52,7 @@ def test_damage_has_the_same_effect_however_it_is_split(request, place, damage, 
     data = written(*request)
     data = data[:place] + damage + data[place + 1 :]
     whole, split = parsed(data, len(data)), parsed(data, size)
-    assert (whole.ready, bool(whole.error)) == (split.ready, bool(split.error))
+    assert (whole.taken, bool(whole.error)) == (split.taken, bool(split.error))
 
 
 @pytest.mark.parametrize(
@@ -75,11 +78,25 @@ def test_headers_that_come_at_once_are_held_to_the_limit_too():
 def test_many_requests_in_one_read_do_not_count_against_the_next():
     data = b"GET / HTTP/1.1\r\nHost: h\r\n\r\n" * 5000
     parser = parsed(data, 65_000)
-    assert (len(parser.ready), parser.error) == (5000, None)
+    assert (len(parser.taken), parser.error) == (5000, None)
+
+
+def test_few_pipelined_requests_are_parsed_ahead_of_their_turn():
+    parser = RequestParser(Limits())
+    parser.feed(b"GET / HTTP/1.1\r\nHost: h\r\n\r\n" * 2300)
+    for _ in range(2300):
+        assert 0 < len(parser.ready) < 50
+        parser.take()
+
+
+@pytest.mark.parametrize("size", [1, 100])
+def test_the_http_2_preface_is_505(size):
+    error = parsed(b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n", size).error
+    assert (error.status, str(error)) == (505, "use HTTP/1.1")
 
 
 @pytest.mark.parametrize("control", [b"\r", b"\n", b"\0"])
 def test_a_header_value_cannot_start_a_line(control):
     response = Response(b"", "found", headers=((b"Location", b"/a%bSet-Cookie: b" % control),))
-    data = write_response(Received(b"GET", b"/", {}), response, True, FrozenReactor())
+    data, _ = write_response(Received(b"GET", b"/", {}), response, True, FrozenReactor())
     assert b"\r\nLocation: /a Set-Cookie: b\r\n" in data

@@ -183,3 +183,33 @@ def test_idle_connections_are_bounded(lab):
     gateway = lab.gateway("".join(map(delegation, roots, hosts)))
     assert {gateway.get(f"/xri-proxy/{root}*a").status for root in roots} == {200}
     wait_until(lambda: len(peer.open) == MOST_IDLE)
+
+
+def test_a_kept_connection_that_has_gone_silent_is_not_waited_out(lab):
+    def once(request, connection):
+        connection.sendall(answer_to(request))
+        hang(connection)
+
+    peer = lab.http_peer(once)
+    gateway = lab.gateway(delegation("@", peer.url))
+    assert resolves(gateway, "a")
+    found, seconds = lab.outwait(lab.meanwhile(resolves, gateway, "b"), 0.1)
+    assert found
+    assert 2 <= seconds < 10
+    wait_until(lambda: len(peer.open) == 1)
+
+
+def test_a_server_that_is_only_slow_still_gets_its_whole_time(lab):
+    go = threading.Event()
+
+    def script(request, connection):
+        if b"*a" not in request:  # the repeated request, on its new connection
+            go.set()
+            return hang(connection)
+        connection.sendall(answer_to(request))
+        request = read_until(connection, b"\r\n\r\n")
+        return go.wait() and answer_to(request)
+
+    gateway = lab.gateway(delegation("@", lab.http_peer(script).url))
+    assert resolves(gateway, "a")
+    assert lab.outwait(lab.meanwhile(resolves, gateway, "b"), 0.1)[0]

@@ -1,6 +1,7 @@
 import json
 import socket
 import ssl
+from contextlib import suppress
 from ipaddress import ip_address
 
 import pytest
@@ -177,5 +178,34 @@ def test_a_tls_client_that_half_closes_gets_all_of_an_answer_that_is_ready(lab, 
         with client_context().wrap_socket(plain, server_hostname="127.0.0.1") as secure:
             secure.sendall(b"GET /oidip/oid/2.9 HTTP/1.1\r\nHost: h\r\n\r\n")
             socket.socket.shutdown(secure, socket.SHUT_WR)
-            wait_until(lambda: gateway.metric("gateway_queries_total"))
             assert read_all(secure).count(b"word") == 100_000
+
+
+@pytest.mark.parametrize(
+    ("source", "data", "why"),
+    [
+        ("127.0.0.2", b"PROXY UNKNOWN\r\n", "it is not in trusted_proxies"),
+        ("127.0.0.1", b"oid:2.9\r\n", "no PROXY header"),
+        ("127.0.0.1", b"PROXY TCP4", "the PROXY header is incomplete"),
+    ],
+)
+def test_what_a_proxy_listener_drops_is_logged_but_cannot_flood_the_log(lab, source, data, why):
+    layers = listeners(whois={"proxy_protocol": True})
+    gateway = lab.gateway(RECORD, 'trusted_proxies = "127.0.0.1"', listener=layers)
+    for _ in range(15):
+        with suppress(OSError):
+            gateway.whois(data, source=source, half_close=True)
+    line = f"Dropped a connection from {source} to a proxy_protocol listener: {why}"
+    assert lab.log.count(line) == 10
+
+
+def test_a_full_proxy_listener_refuses_in_the_protocols_form(lab):
+    layers = listeners(whois={"proxy_protocol": True}, http={"proxy_protocol": True})
+    gateway = lab.gateway(RECORD, "limits.connections = 1", listener=layers)
+    header = b"PROXY TCP4 192.0.2.1 192.0.2.2 1 2\r\n"
+    with connect(gateway.ports["whois"]) as first:
+        first.sendall(header)
+        wait_until(lambda: gateway.connections == 1)
+        assert b"limits.connections" in gateway.whois(header + b"a.example\r\n")
+        asking = header + b"GET / HTTP/1.1\r\nHost: h\r\n\r\n"
+        assert exchange(gateway.ports["http"], asking).startswith(b"HTTP/1.1 503")

@@ -3,6 +3,7 @@
 import http.client
 import json
 import socket
+import ssl
 import time
 from dataclasses import dataclass
 from email.message import Message
@@ -30,6 +31,19 @@ def read_all(connection):
     while chunk := connection.recv(1 << 16):
         chunks.append(chunk)
     return b"".join(chunks)
+
+
+def read_to_end(connection):
+    """What came, and how it ended: "clean", "reset", or for TLS "no close_notify"."""
+    chunks, ending = [], "clean"
+    try:
+        while chunk := connection.recv(1 << 16):
+            chunks.append(chunk)
+    except ConnectionResetError:
+        ending = "reset"
+    except ssl.SSLEOFError:
+        ending = "no close_notify"
+    return b"".join(chunks), ending
 
 
 def read_exactly(connection, size):

@@ -68,7 +68,7 @@ class Gateway(Site, Asks):
         self.lab = lab
         self.server = lab.call(Server, lab.reactor, str(self.config))
         lab.call(self.server.startService)
-        self.ports = {b.listener.protocol: b.port.getHost().port for b in self.server.bound}
+        self.ports = {b.listener.protocol: b.reachable[1] for b in self.server.bound if b.reachable}
 
     def publish(self, content, *arguments, name="records.toml"):
         self.load(content, *arguments, name=name)

@@ -5,7 +5,7 @@ import pytest
 
 from gateway.server.proxy_protocol import read_header
 from tests.support import needs
-from tests.support.clients import connect, read_all, read_exactly, wait_until
+from tests.support.clients import connect, read_all, read_exactly, read_to_end, wait_until
 from tests.support.peers import free_port, hang, read_until, reset
 from tests.support.processes import status_of
 from tests.support.sites import ALLOW, listeners
@@ -174,7 +174,7 @@ def test_a_backend_may_take_a_minute_to_start_but_not_stall_for_ever(lab):
         go.set()
         assert read_exactly(client, 5) == b"start"
         lab.advance(8)
-        assert read_all(client) == b"\r\n% Error: nothing moved for 7 s\r\n"
+        assert read_to_end(client) == (b"\r\n% Error: nothing moved for 7 s\r\n", "reset")
     wait_until(lambda: not peer.open)
 
 

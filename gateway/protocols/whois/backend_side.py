@@ -5,15 +5,18 @@ from typing import Any
 
 from twisted.internet.defer import Deferred
 from twisted.internet.error import ConnectionDone
+from twisted.internet.interfaces import IPushProducer
 from twisted.internet.protocol import Protocol, connectionDone
 from twisted.python.failure import Failure
+from zope.interface import implementer
 
 from gateway.core.values import NEVER
 from gateway.protocols.whois.client_side import ClientSide
 from gateway.protocols.whois.settings import BackendSettings
-from gateway.sockets.layers import close_if_ended, undelivered
+from gateway.sockets.layers import unwrap
 
 
+@implementer(IPushProducer)
 class BackendSide(Protocol):
     """Collects an answer until it is spliced to a client; from then on it streams."""
 
@@ -30,7 +33,6 @@ class BackendSide(Protocol):
         self.timeout = 0.0
         self._settings: BackendSettings | None = None
         self._has_spoken = False
-        self._undelivered = 0
         self._kept = 0
         self._finished: Deferred[bool] | None = None
 
@@ -48,7 +50,7 @@ class BackendSide(Protocol):
 
         The first `keep` bytes of the answer stay in `received`.
         """
-        transport = client.connection.transport
+        connection = client.connection
         self._client, self._settings, self._kept = client, settings, keep
         self._has_spoken = bool(self.received)
         self._finished = Deferred()
@@ -57,16 +59,15 @@ class BackendSide(Protocol):
         try:
             self._moved()
             client.commit(self.transport)
-            transport.registerProducer(self, True)
-            transport.write(client.ungreeted(bytes(self.received)))
+            connection.source = self
+            connection.send(client.ungreeted(bytes(self.received)))
             del self.received[keep:]
             return self.closed or await self._finished
         finally:
             self._client = None
             client.on_activity = client.on_expiry = lambda: None
-            client.connection.deadline = NEVER
+            connection.deadline, connection.source = NEVER, None
             client.detach(self.transport)
-            transport.unregisterProducer()
             self.hang_up()
 
     def hang_up(self) -> None:
@@ -78,13 +79,13 @@ class BackendSide(Protocol):
             self.received += data
             if self._waiting is not None and len(self.received) >= self._waiting[1]:
                 # A short answer has usually ended already, and then there is nothing to splice.
-                close_if_ended(self.transport)
+                unwrap(self.transport)[0].close_if_ended()
                 self.wake()
             return
         self._has_spoken = True
         self._moved()
         self.received += data[: self._kept - len(self.received)]
-        self._client.connection.transport.write(data)
+        self._client.connection.send(data)
 
     def connectionLost(self, reason: Failure = connectionDone) -> None:
         self.closed = True
@@ -107,7 +108,6 @@ class BackendSide(Protocol):
         client, settings = self._client, self._settings
         if client is None or settings is None:
             return
-        self._undelivered = 0  # after new data, the same count would not mean a standstill
         if client.awaits_reply and not self._has_spoken:
             self.timeout = settings.first_byte_timeout
         else:
@@ -118,11 +118,10 @@ class BackendSide(Protocol):
 
     def _expire(self) -> None:
         """The kernel's buffer is large, so a slow reader can move without our hearing of it."""
-        left = undelivered(self._client.connection.transport) if self._client else 0
-        if left in (0, self._undelivered):
+        if self._client is not None and self._client.connection.reader_is_moving():
+            self._moved()
+        else:
             self._finish(False)
-        self._moved()
-        self._undelivered = left
 
     def _finish(self, complete: bool) -> None:
         if self._finished is not None and not self._finished.called:

@@ -32,7 +32,7 @@ class ClientSide:
         self.awaits_reply = not dialects.expects_no_reply(line + rest)
         self.has_said_more = False  # than its first line
         self.on_activity: Callable[[], None] = lambda: None
-        self.on_expiry: Callable[[], None] = connection.abort
+        self.on_expiry: Callable[[], None] = lambda: None
         self._flagged = backend.client_address == "ripe" and connection.client.address is not None
         self._longest = longest
         self._unfinished = b""
@@ -82,7 +82,7 @@ class ClientSide:
         if self._flagged:
             *lines, self._unfinished = (self._unfinished + data).split(b"\n")
             if len(max(self._unfinished, *lines, b"", key=len)) > self._longest:
-                self.connection.abort()
+                self.connection.abort(f"a line is over {self._longest} bytes (limits.query_line)")
                 return
             data = b"".join(self._flag(line + b"\n") for line in lines)
         self._say(data)

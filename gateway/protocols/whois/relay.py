@@ -23,7 +23,7 @@ from gateway.protocols.whois.backend import (
 from gateway.protocols.whois.client_side import ClientSide
 from gateway.protocols.whois.settings import QUERY
 from gateway.routing.subjects import Subject
-from gateway.server.lines import LineConnection
+from gateway.server.lines import LineConnection, cut_line
 
 # Referrals stand near the top of an answer.
 _SCANNED = 1 << 16
@@ -72,18 +72,17 @@ class Relay:
         if isinstance(detail, OpenAnswer):
             stream = detail.connection
             if not await stream.splice(client, settings, _SCANNED * settings.follow_referrals):
-                return Response(
-                    b"\r\n" + remark(f"Error: nothing moved for {stream.timeout:g} s"), "failed"
-                )
+                why = f"nothing moved for {stream.timeout:g} s"
+                return Response(cut_line(why), "failed", is_cut=connection.has_sent)
             answer, unsent, is_cut = bytes(stream.received), b"", not stream.closed_cleanly
         if is_cut:
             _log.warn(
                 "WHOIS backend: a reset cut the answer of {who}", who=resolution.hops[-1].address
             )
-            return Response(unsent, "failed", is_cut=True)
+            return _after_reset(unsent, connection)
         follows = settings.follow_referrals and single
         if follows and (referred := dialects.referrals(answer[:_SCANNED])):
-            connection.transport.write(unsent)
+            connection.send(unsent)
             bare = (
                 subject.text.encode()
                 if settings.query and subject
@@ -96,7 +95,7 @@ class Relay:
 
     async def _follow(self, query: Query, first: bytes, referred: list[str]) -> None:
         relayed, resolver = expect(Relayed, query.options), self._resolver
-        write = relayed.client.connection.transport.write
+        write = relayed.client.connection.send
         whole = resolver.budget()
         whole.spend()  # for the backend's own answer
         asked = {join_host(*split_host(a, LINE_PORT)) for a in relayed.backend.settings.addresses}
@@ -124,6 +123,13 @@ class Relay:
                     return
 
 
+def _after_reset(body: bytes, connection: LineConnection) -> Response:
+    """Some servers end every answer so. A client that gets the reset gets their bytes alone."""
+    if connection.hides_reset:
+        body += cut_line("the WHOIS server reset the connection, so the answer may be incomplete")
+    return Response(body, "failed", is_cut=True)
+
+
 def _failure(problem: Problem, client: ClientSide) -> Response:
     """Where the backend lives is for the log, not for the public."""
     code = problem.code
@@ -133,7 +139,7 @@ def _failure(problem: Problem, client: ClientSide) -> Response:
         cut = ", and then a reset" * (isinstance(code, NoRecord) and code.is_cut)
         _log.warn("WHOIS backend: {why}", why=problem.message + cut)
     if isinstance(code, NoRecord):
-        result = "failed" if code.is_cut else "relayed"
-        return Response(client.ungreeted(code.body), result, is_cut=code.is_cut)
+        body = client.ungreeted(code.body)
+        return _after_reset(body, client.connection) if code.is_cut else Response(body, "relayed")
     what = "timed out" if problem.fault is Fault.TIMEOUT else "is unavailable"
     return Response(remark(f"Error: the WHOIS server {what}; try again later"), "failed")

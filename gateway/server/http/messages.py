@@ -1,6 +1,5 @@
 """Requests and responses as HTTP front ends see them. No I/O."""
 
-import base64
 from collections.abc import Coroutine, Mapping, Sequence
 from typing import Any, Protocol
 from urllib.parse import unquote
@@ -28,7 +27,8 @@ class HttpRequest(Struct, frozen=True):
     host: str = ""
     body: bytes = b""
     readers: Readers = frozenset()
-    wrong_credentials: bool = False
+    has_valid_token: bool = False
+    wrong_credentials: bool = False  # they were meant for us, and none is valid
     is_tls: bool = False
     accepts_gzip: bool = False
     headers: tuple[tuple[str, str], ...] = ()  # those that its route asks for
@@ -100,20 +100,6 @@ def with_headers(response: Response, *headers: tuple[bytes, bytes]) -> Response:
 
 def fault_status(fault: Fault) -> int:
     return _FAULT_STATUS.get(fault, 502)
-
-
-def authorization_tokens(header: str) -> list[str]:
-    """A Bearer token, or Basic's password (its user name, if the password is empty)."""
-    scheme, _, credentials = header.strip().partition(" ")
-    if scheme.lower() == "bearer":
-        return [token.strip() for token in credentials.split(",")]
-    if scheme.lower() != "basic":
-        return []
-    try:
-        user, _, password = base64.b64decode(credentials).decode().partition(":")
-    except ValueError:
-        return [""]
-    return [password or user]
 
 
 def _decode_form(text: str) -> dict[str, str]:

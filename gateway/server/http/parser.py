@@ -10,9 +10,12 @@ from msgspec import Struct
 from gateway.config.settings import Limits
 
 _HEADERS = 16384
+# A small request takes twenty times its size once it is parsed, so few are parsed ahead.
+_SLICE = 1024
 
 # A body in chunks of one byte is six times its size.
 _FRAMING = 8
+_VERSION = "use HTTP/1.1"
 _ABSOLUTE = re.compile(rb"[A-Za-z]++://(?:[^/?#]*@)?([^/?#]*+)/?")
 # Some clients of a UNIX socket give its path.
 _BAD_HOST = re.compile(r"(?!/).*[ \t/\\?#@]")
@@ -58,22 +61,41 @@ class RequestParser:
         self._head_size = 0
         self._fed = 0
         self._body = bytearray()
+        self._unparsed = b""
         self._parser: Any = httptools.HttpRequestParser(self)
 
     def feed(self, data: bytes) -> None:
-        if self.error is not None:
-            return
-        self._fed += len(data)
+        """The caller bounds what waits here, by feeding nothing while a request is ready."""
+        if self.error is None:
+            self._unparsed += data
+            self._parse_until_ready()
+
+    @property
+    def has_more(self) -> bool:
+        """Whether anything has come after the requests that were taken."""
+        return bool(self.ready or self.current or self.error)
+
+    def take(self) -> Received:
+        """Remove and return the first request that is ready."""
+        request = self.ready.popleft()
+        if self._unparsed:
+            self._parse_until_ready()
+        return request
+
+    def _parse_until_ready(self) -> None:
         try:
-            while data:
-                data = self._parse(data)
-            self._check_unfinished()
+            while self._unparsed and not self.ready:
+                data, self._unparsed = self._unparsed[:_SLICE], self._unparsed[_SLICE:]
+                self._fed += len(data)
+                while data:
+                    data = self._parse(data)
+                self._check_unfinished()
         except BadRequest as error:
-            self.error = error.with_traceback(None)
+            self.error, self._unparsed = error.with_traceback(None), b""
 
     def close(self) -> None:
         """llhttp's wrapper refers back to us, which would leave both to the garbage collector."""
-        self._parser = None
+        self._parser, self._unparsed = None, b""
 
     def _parse(self, data: bytes) -> bytes:
         """Return what is left to parse."""
@@ -89,6 +111,8 @@ class RequestParser:
             self._note_target(data)
             raise BadRequest(400, "the URL is malformed; percent-encode all but ASCII") from None
         except httptools.HttpParserError as error:
+            if self.current is not None and self.current.method == b"PRI":  # HTTP/2's preface
+                raise BadRequest(505, _VERSION) from None
             raise BadRequest(400, f"the request is malformed: {error}") from None
         return b""
 
@@ -166,7 +190,7 @@ class RequestParser:
         headers, version = request.headers, self._parser.get_http_version()
         if version != "1.1":
             if version != "1.0":
-                raise BadRequest(505, "use HTTP/1.1")
+                raise BadRequest(505, _VERSION)
             request.is_http_1_0 = True
         elif b"host" not in headers:
             raise BadRequest(400, "the Host header is missing")

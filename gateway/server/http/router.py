@@ -1,7 +1,8 @@
 """From a parsed HTTP request to the answer of the route that claims it."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Awaitable, Mapping, Sequence
+from http import HTTPStatus
 
 from msgspec.structs import replace
 from twisted.internet.defer import Deferred
@@ -11,8 +12,9 @@ from gateway.core.budget import Budget
 from gateway.core.responses import Response
 from gateway.parsing.via import read_via_header, write_status_header
 from gateway.server.http import caching
+from gateway.server.http.authorization import Credentials, authorize, read_authorization
 from gateway.server.http.forwarded import forwarded_client
-from gateway.server.http.messages import HttpRequest, Route, authorization_tokens, with_headers
+from gateway.server.http.messages import HttpRequest, Route, with_headers
 from gateway.server.http.parser import Received, split_target
 from gateway.server.pipeline import INTERNAL_ERROR, RequestPipeline
 
@@ -67,31 +69,37 @@ class Router:
         if route.headers:
             given = ((name, headers.get(name.lower().encode(), "")) for name in route.headers)
             request = replace(request, headers=tuple(pair for pair in given if pair[1]))
+        in_request = route.tokens(request)
+        offered = _credentials(in_request, headers)
         try:
             if self.limited:
                 pipeline.access.count_query(client, now)
-            tokens = in_request = route.tokens(request)
-            if not tokens and b"authorization" in headers:
-                tokens = authorization_tokens(headers[b"authorization"])
-            granted = pipeline.access.redeem(client, tokens, now) if tokens else frozenset()
+            checked = authorize(pipeline.access, client, offered, now) if offered else None
         except RateLimited as error:
             return route.name, self.refusal(request, 429, str(error), error.retry_after)
         via = read_via_header(headers[b"via"]) if b"via" in headers else None
         # Another gateway, or a browser on another site's page, asks for someone unknown.
         if client.readers and via is None and not _is_cross_origin(request, headers.get(b"origin")):
             request = replace(request, readers=client.readers)
-        if tokens:
-            readers = request.readers | granted
-            request = replace(request, readers=readers, wrong_credentials=not granted)
+        if checked:
+            request = replace(
+                request,
+                readers=request.readers | checked.granted,
+                has_valid_token=bool(checked.granted),
+                wrong_credentials=checked.is_wrong,
+            )
         # A request may spell out its tokens, which must not lie about in memory as a key.
-        is_plain = self.limited and not in_request and not (tokens and request.headers)
+        is_plain = self.limited and not in_request and not (checked and request.headers)
         key = request if is_plain else None
         if key is not None and (kept := pipeline.cached(key, now)):
             return route.name, kept
+        work = self._labelled(
+            route, request, pipeline.budget(via=via), bool(checked or request.readers)
+        )
+        if checked and checked.unchecked:
+            work, key = self._unless_needed(work, request, checked.unchecked), None
         return route.name, pipeline.produce(
-            self._labelled(
-                route, request, pipeline.budget(via=via), bool(tokens or request.readers)
-            ),
+            work,
             key,
             _size(request),
             lambda: replace(self.refusal(request, 500, INTERNAL_ERROR), result="error"),
@@ -105,6 +113,15 @@ class Router:
         if retry_after:
             refusal = with_headers(refusal, (b"Retry-After", b"%d" % math.ceil(retry_after)))
         return _shared_headers(route, refusal)
+
+    async def _unless_needed(
+        self, work: Awaitable[Response], request: HttpRequest, limited: RateLimited
+    ) -> Response:
+        """Give the public answer if there is one. Unchecked credentials are not called unknown."""
+        response = await work
+        if response.status != HTTPStatus.UNAUTHORIZED:
+            return response
+        return self.refusal(request, 429, str(limited), limited.retry_after)
 
     async def _labelled(
         self, route: Route, request: HttpRequest, budget: Budget, private: bool
@@ -124,6 +141,13 @@ class Router:
             return with_headers(response, caching.PRIVATE)
         pipeline = self.pipeline
         return caching.for_caches(request, response, pipeline.lifetimes, pipeline.clock.seconds())
+
+
+def _credentials(in_request: Sequence[str], headers: Headers) -> Credentials | None:
+    if in_request:
+        return Credentials(list(in_request))
+    offered = read_authorization(headers[b"authorization"]) if b"authorization" in headers else None
+    return offered if offered and offered.tokens else None
 
 
 def _size(request: HttpRequest) -> int:

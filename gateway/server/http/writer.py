@@ -19,7 +19,8 @@ _CONTROLS = re.compile(rb"[\0\r\n]")
 
 def write_response(
     request: Received, response: Response, keep_alive: bool, clock: IReactorTime
-) -> bytes:
+) -> tuple[bytes, bytes]:
+    """Return the head and the body."""
     now, ahead = clock.seconds(), skew(clock)
     status, reason, body = response.status, response.reason, response.body
     fields = _fields(response.headers)
@@ -45,13 +46,13 @@ def write_response(
         fields += b"Connection: close\r\n"
     elif request.is_http_1_0:
         fields += b"Connection: keep-alive\r\n"
-    return b"HTTP/1.1 %d %b\r\nDate: %b\r\n%b\r\n%b" % (
+    head = b"HTTP/1.1 %d %b\r\nDate: %b\r\n%b\r\n" % (
         status,
         reason or _REASONS.get(status, b"Unknown"),
         _date(int(now + ahead)),
         fields,
-        b"" if request.method == b"HEAD" else body,
     )
+    return head, b"" if request.method == b"HEAD" else body
 
 
 def _fields(headers: tuple[tuple[bytes, bytes], ...]) -> bytes:

@@ -1,0 +1,53 @@
+"""The Authorization header, which may hold our tokens or a login proxy's credentials."""
+
+import base64
+import re
+from typing import NamedTuple
+
+from gateway.core.access import Access, Client, RateLimited
+from gateway.core.values import Readers
+
+# What `gateway token` makes, a slip in it, or a word. A JWT or an OAuth token is longer.
+_OUR_BEARER = re.compile("[A-Za-z0-9]{0,32}")
+_OUR_PASSWORD = re.compile("[0-9A-Fa-f]{32}")
+
+
+class Credentials(NamedTuple):
+    """What a request offers. Only its form says whether it is meant for us."""
+
+    tokens: list[str]
+    are_ours: bool = True
+
+
+class Authorization(NamedTuple):
+    """What came of checking credentials."""
+
+    granted: Readers = frozenset()
+    is_wrong: bool = False
+    unchecked: RateLimited | None = None  # why they were taken for none
+
+
+def read_authorization(header: str) -> Credentials:
+    """A Bearer token, or Basic's password (its user name, if the password is empty)."""
+    scheme, _, credentials = header.strip().partition(" ")
+    if scheme.lower() == "bearer":
+        tokens = [token.strip() for token in credentials.split(",")]
+        return Credentials(tokens, all(map(_OUR_BEARER.fullmatch, tokens)))
+    if scheme.lower() != "basic":
+        return Credentials([])
+    try:
+        user, _, password = base64.b64decode(credentials).decode(errors="replace").partition(":")
+    except ValueError:
+        return Credentials([""])
+    return Credentials([password or user], bool(_OUR_PASSWORD.fullmatch(password or user)))
+
+
+def authorize(access: Access, client: Client, offered: Credentials, now: float) -> Authorization:
+    """Raises RateLimited, though never for credentials that may be someone else's."""
+    if offered.are_ours:
+        granted = access.redeem(client, offered.tokens, now)
+        return Authorization(granted, is_wrong=not granted)
+    try:
+        return Authorization(access.redeem_foreign(client, offered.tokens, now))
+    except RateLimited as error:
+        return Authorization(unchecked=error.with_traceback(None))
