@@ -41,7 +41,9 @@ class Sqlite(Database):
         own = path in (IN_MEMORY, TEMPORARY)
         target = path if own else f"{Path(path).absolute().as_uri()}?mode={mode}"
         with _translated():
-            self.connection = sqlite3.connect(target, timeout, isolation_level=None, uri=True)
+            self.connection = sqlite3.connect(
+                target, timeout=timeout, isolation_level=None, uri=True
+            )
         self._execute = self.connection.execute
         self._timeout = timeout
         # A new file is nobody's until it is complete, and is written fastest without a log.

@@ -1,10 +1,15 @@
-"""The gateway as its users install it, without extras and outside the checkout. See .ci/run."""
+"""The gateway as its users install it, outside the checkout. See .ci/run."""
+
+import ssl
 
 import pytest
+import trustme
 
 from tests.support import needs
 from tests.support.clients import fields_of, wait_until
 from tests.support.processes import run
+from tests.support.sites import SIGNED, listeners, write_certificate
+from tests.support.xri import delegation, descriptor, service, xrids
 
 
 @pytest.fixture(params=["installed", "installed-from-git"])
@@ -41,3 +46,52 @@ def test_relaying_and_a_missing_extra(lab, processes, tools):
     assert run(*importing, needs.peer("files/usr/share/snmp/mibs")).returncode == 0
     (listing := site.folder / "oids.yaml").write_text('- {oid: "2.999.1", name: One}\n')
     assert "[import] extra" in run(*importing, listing).stderr
+
+
+@pytest.mark.parametrize("installation", ["installed-newest", "installed-lowest"])
+def test_the_main_job_at_both_ends_of_the_supported_versions(lab, processes, installation):
+    """Import, serve, query and relay, with workers, TLS and signatures."""
+    tools, ca, context = (
+        needs.peer(f"{installation}/bin"),
+        trustme.CA(),
+        ssl.create_default_context(),
+    )
+    ca.configure_trust(context)
+    backend = lab.peer(b"domain: a.example\n")
+    authority = lab.http_peer(xrids(descriptor("*a", service("http://example.org/a"))))
+    settings = f'workers = 2\n{SIGNED}whois.backend.addresses = "{backend.address}"\n'
+    settings += write_certificate(processes.folder, ca.issue_cert("127.0.0.1"))
+    site = processes.site(None, settings, listener=listeners(http={"tls": True}))
+
+    def command(name, *arguments):
+        result = run(tools / "gateway", name, "--config", site.config, *arguments, cwd=site.folder)
+        assert result.returncode == 0, result.stderr
+        assert "Warning:" not in result.stderr
+        return result.stdout
+
+    files = {
+        "a.csv": "OID,Name,Created\n2.999.1,From a table,3 May 2020\n",
+        "b.yaml": '- {oid: "2.999.2", name: From YAML}\n',
+        "c.md": "| OID | Name |\n|---|---|\n| 2.999.3 | From Markdown |\n",
+        "d.toml": delegation("@", authority.url),
+    }
+    for name, text in files.items():
+        (site.folder / name).write_text(text)
+    command("import", *files)
+    command("add", "2.999", "name=Allocated")
+    command("check")
+    assert "From YAML" in command("query", "2.999.2")
+    assert "2.999.3" in command("search", "markdown")
+
+    site.start(processes, [tools / "twistd", "-n", "--pidfile="])
+    assert site.fields("oid:2.999.1")["name"] == ["From a table"]
+    assert "Allocated" in command(
+        "query", "2.999.4", "--server", site.address(), "--verify", site.public_pem
+    )
+    assert site.whois(b"a.example\r\n") == backend.script
+    assert "From Markdown" in site.get("/oid/2.999.3", tls=context).text
+    assert "http://example.org/a" in site.get("/xri-proxy/@a", tls=context).text
+    assert site.metric("gateway_queries_total") == 5
+    site.process.terminate()
+    site.process.wait(20)
+    assert "Traceback" not in site.log
