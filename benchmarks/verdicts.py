@@ -11,7 +11,7 @@ import sys
 from collections import Counter
 from pathlib import Path
 
-from gateway.protocols.whois.verdicts import Verdict, judge
+from gateway.protocols.registration.whois.verdicts import Verdict, judge
 
 _NOTICE = re.compile(
     r"/response_(?:throttled|unavailable|blocked|incomplete|error[._])"

@@ -13,10 +13,10 @@ from gateway.config.settings import Settings
 from gateway.core.budget import Budget
 from gateway.core.interfaces import IUpstream
 from gateway.core.namespace import Namespace
+from gateway.core.pauses import Pauses
 from gateway.core.resolver import Resolver
 from gateway.core.values import InvalidIdentifier, Query, Reach, Resolution, expect
 from gateway.importing.source import IImporter
-from gateway.routing.services import Crossing
 from gateway.server.http.messages import Route
 from gateway.server.lines import LineHandler
 from gateway.server.pipeline import RequestPipeline
@@ -36,6 +36,8 @@ class Site(Struct, frozen=True):
     kept: dict[object, object]
     folder: str = ""  # that the configuration's paths are relative to
     files: dict[str, str] = {}  # the text of each of the protocols' `files`
+    tables: dict[str, Any] = {}  # every protocol's settings, as plain data
+    state_folder: str = ""  # for files that are to outlast a restart
 
     def lasting(self, kind: type[T], make: Callable[[], T]) -> T:
         """The process's one object of this kind, which outlives reloads."""
@@ -45,10 +47,11 @@ class Site(Struct, frozen=True):
 
 
 class Clients(Struct, frozen=True):
-    """The ways out, both held to the address rule."""
+    """The ways out, both held to the address rule, and the hosts that are to be left alone."""
 
     dialer: Dialer
     http: HttpClient
+    pauses: Pauses
 
 
 class Backing(Struct, frozen=True):
@@ -59,7 +62,6 @@ class Backing(Struct, frozen=True):
     # By the namespace that each answers for. It is complete by the time of the first query.
     line_handlers: dict[str, LineHandler]
     clients: Clients
-    crossing: Crossing
 
 
 class LookupOptions(Struct, frozen=True):
@@ -81,6 +83,7 @@ class Protocol(Generic[S]):
     name: ClassVar[str]  # of its table of settings, and of its listener
     table: ClassVar[type[Any]]  # a Struct of those settings, each with a default
     line_port: ClassVar[int | None] = None  # its listener's default port, if it answers lines
+    only_serves: ClassVar[bool] = False  # no command uses its settings
     lookup_options: ClassVar[Sequence[str]] = ()  # those that it takes
 
     namespaces: Sequence[Namespace] = ()
@@ -113,6 +116,10 @@ class Protocol(Generic[S]):
 
     def backends(self) -> Iterable[str]:
         """The addresses that its settings name, whose health is to be reported."""
+        return ()
+
+    def spellings(self, text: str) -> Iterable[str]:
+        """The words under which it may have cached something to purge that is no identifier."""
         return ()
 
     def routes(self, backing: Backing) -> Sequence[Route]:

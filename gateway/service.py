@@ -33,6 +33,7 @@ from gateway.core.interfaces import ICache, IRegistry
 from gateway.core.lookup import parse_query
 from gateway.core.metrics import BACKEND_UP, Metrics
 from gateway.core.namespace import Namespaces
+from gateway.core.pauses import Pauses
 from gateway.core.purges import Purges
 from gateway.core.rate import RateLimit
 from gateway.core.resolver import Resolver
@@ -51,8 +52,6 @@ from gateway.registry.location import is_missing
 from gateway.registry.postgres_reader import PostgresReader
 from gateway.registry.sqlite_reader import SqliteReader
 from gateway.registry.upgrade import upgrade_at
-from gateway.routing.services import Crossing
-from gateway.routing.subjects import read_subject
 from gateway.server.binding import ANY_ADDRESS
 from gateway.server.http.router import Router
 from gateway.server.lines import LineHandler
@@ -205,7 +204,7 @@ class Application:
         self.config = config
         self._state = state
         site = _site(reactor, config, base_url, state.kept)
-        protocols = _protocols(site, config)
+        protocols = self._protocols = _protocols(site, config)
         namespaces = state.namespaces = _namespaces(protocols)
         self.protocol_of = {n.name: each for each in protocols for n in each.namespaces}
 
@@ -221,7 +220,7 @@ class Application:
             _proxy(config, dialer),
             state.http_pool,
         )
-        self.clients = Clients(dialer, http)
+        self.clients = Clients(dialer, http, Pauses(reactor))
         upstreams = {
             name: upstream
             for name, protocol in self.protocol_of.items()
@@ -240,6 +239,7 @@ class Application:
                 settings.upstream.rest,
                 state.purges,
                 identity,
+                self.clients.pauses,
             ),
             settings.upstream.timeout,
             settings.limits.upstream_requests,
@@ -255,7 +255,7 @@ class Application:
             resolver,
             state.log_query,
         )
-        self.backing = backing = Backing(resolver, self.pipeline, {}, self.clients, Crossing())
+        self.backing = backing = Backing(resolver, self.pipeline, {}, self.clients)
         self.line_handlers: dict[str, LineHandler] = {}  # by the name of their listener
         for protocol in protocols:
             if (handler := protocol.line_handler(backing)) is not None:
@@ -276,10 +276,8 @@ class Application:
     def purge(self, text: str) -> None:
         """Drop the upstream answers about an identifier, or to a relayed query."""
         names: list[tuple[str, Steps] | str] = [
-            text.encode(errors="replace").decode("latin-1").lower()
+            word for protocol in self._protocols for word in protocol.spellings(text)
         ]
-        if subject := read_subject(text):
-            names += [subject.text, *[str(subject.number)] * (subject.kind == "autnum")]
         with suppress(InvalidIdentifier):
             query = parse_query(self.resolver.namespaces, text)
             names.append((query.namespace, query.steps))
@@ -291,7 +289,11 @@ def _site(clock: Any, config: Config, bound_url: str | None, kept: dict[object, 
     settings = config.settings
     base_url = (settings.base_url or bound_url or _likely_base_url(settings)).removesuffix("/")
     key = SigningKey(config.signing_key) if config.signing_key else None
-    return Site(clock, settings, base_url, key, kept, config.folder, config.files)
+    # The registry's folder is the one that the gateway is known to be able to write.
+    state = Path.cwd() if is_postgres(config.database) else Path(config.database).parent
+    return Site(
+        clock, settings, base_url, key, kept, config.folder, config.files, config.tables, str(state)
+    )
 
 
 def _protocols(site: Site, config: Config) -> list[Protocol[Any]]:

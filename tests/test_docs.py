@@ -20,7 +20,7 @@ import pytest
 import trustme
 
 import gateway
-from gateway.protocols.whois.settings import BackendSettings
+from gateway.protocols.registration.settings import BackendSettings
 from gateway.service import load_config, shown_settings
 from tests.support import needs
 from tests.support.clients import wait_until

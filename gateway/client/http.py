@@ -1,6 +1,6 @@
 """GET for upstream clients: guarded, bounded, with redirects and revalidation."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Awaitable, Callable, Hashable
 from functools import partial
 from http import HTTPStatus
 from typing import Any
@@ -64,6 +64,7 @@ class Fetched(Struct, frozen=True):
     expires: float | None = None  # by its own headers, if they say
     redirects_expire: float = NEVER
     private: bool = False  # it, or a redirect that led to it, is not for shared caches
+    url: str = ""  # after any redirects
 
     def header(self, name: str) -> str | None:
         """A header's value, if it is fit to be passed on."""
@@ -100,10 +101,12 @@ class HttpClient:
         budget: Budget,
         https_only: bool = False,
         is_void: Callable[[bytes], bool] = lambda _body: False,
+        admit: Callable[[str], Awaitable[Callable[[], None]]] | None = None,
     ) -> Fetched:
         """Fetch a URL whose first request is paid for. Raises ResolutionError.
 
-        A kept body of which `is_void` holds is fetched anew rather than revalidated.
+        A kept body of which `is_void` holds is fetched anew rather than revalidated. `admit`
+        is given each URL before it is asked, and returns what to call afterwards.
         """
         home = origin = _origin(url)
         redirects_expire, private = NEVER, False
@@ -113,10 +116,16 @@ class HttpClient:
                 raise ResolutionError(Fault.BAD_REDIRECT, f"{url} is not HTTPS, as was required")
             # Where a redirect leads was learnt from a peer, even if the operator named that peer.
             trusted = configured and origin == home
-            fetched = await self._revalidating(url, origin, accept, trusted, budget, is_void)
+            budget.contacted = None if origin == home else origin.host
+            release = await admit(url) if admit else None
+            try:
+                fetched = await self._revalidating(url, origin, accept, trusted, budget, is_void)
+            finally:
+                if release is not None:
+                    release()
             private = private or freshness.is_private(fetched.headers)
             if fetched.status not in _REDIRECTS or "location" not in fetched.headers:
-                return replace(fetched, redirects_expire=redirects_expire, private=private)
+                return replace(fetched, redirects_expire=redirects_expire, private=private, url=url)
             if fetched.expires is not None:
                 redirects_expire = min(redirects_expire, fetched.expires)
             elif fetched.status not in (301, 308):

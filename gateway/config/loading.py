@@ -49,6 +49,9 @@ class Configurable(Protocol):
     @property
     def line_port(self) -> int | None: ...
 
+    @property
+    def only_serves(self) -> bool: ...
+
     def check(self, table: Any, settings: Settings) -> Iterable[str]: ...
 
     def files(self, table: Any) -> Iterable[NamedFile]: ...
@@ -93,7 +96,7 @@ def read_config(
     errors: list[str] = []
     file = None if path is None else Path(path).absolute()
     folder = Path.cwd() if file is None else file.parent
-    secrets = Secrets(folder, purpose)
+    secrets = Secrets(folder, purpose, [each.name for each in protocols if each.only_serves])
     data = {} if file is None else secrets.fill_in(_parse(file))
     if secrets.errors:
         raise ConfigError([f"{path}: {message}" for message in secrets.errors])

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Collection
 from enum import Enum
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 from gateway.parsing.decoding import Unreadable, read_text
 
 _OF_A_SERVER = (
-    r"listener|tls|trusted_proxies|cache\.redis|limits\.exempt|whois|rdap"
+    r"listener|tls|trusted_proxies|cache\.redis|limits\.exempt"
     r"|(?:users|readers)\..*\.(?:tokens|networks)"
 )
 
@@ -33,11 +34,13 @@ class Purpose(Enum):
 class Secrets:
     """Replaces each `{ file = "NAME" }` and `{ env = "NAME" }` by its text."""
 
-    def __init__(self, folder: Path, purpose: Purpose) -> None:
+    def __init__(self, folder: Path, purpose: Purpose, server_tables: Collection[str]) -> None:
+        """`server_tables` are those of the protocols that no command uses."""
         self.errors: list[str] = []
         self.left_out: dict[str, str] = {}  # each part, with why its secret is missing
         self._folder = folder
         self._purpose = purpose
+        self._unneeded_tables = () if purpose is Purpose.SERVING else server_tables
 
     def fill_in(self, value: Any, place: str = "") -> Any:
         match value:
@@ -66,7 +69,8 @@ class Secrets:
         return text.strip() or self._missing(place, "its file or variable is empty")
 
     def _missing(self, place: str, why: str) -> str:
-        if part := self._purpose.unneeded_part(place):
+        table = place.partition(".")[0]
+        if part := table if table in self._unneeded_tables else self._purpose.unneeded_part(place):
             self.left_out[part] = f"{place}: {why}"
         else:
             self.errors.append(f"{place}: {why}")

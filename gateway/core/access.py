@@ -10,8 +10,8 @@ from ipaddress import IPv6Address
 from msgspec import Struct
 
 from gateway.core.addresses import Address, Networks, parse_address
-from gateway.core.cache import BoundedStore
 from gateway.core.rate import RateLimit
+from gateway.core.store import BoundedStore
 from gateway.core.values import NEVER, Readers
 
 # Each token in a request is a guess, so one request gets only a few.

@@ -4,6 +4,7 @@ from collections.abc import Hashable
 
 from msgspec import Struct
 
+from gateway.core.access import Client
 from gateway.core.values import Fault, Hop, ResolutionError
 
 
@@ -26,10 +27,18 @@ class Budget:
 
     __slots__ = (
         *("_cut", "_visited", "asking", "deadline", "fault", "hops", "limit", "private"),
-        *("redirects", "reported", "spent", "timeout", "via"),
+        *("client", "contacted", "redirects", "reported", "spent", "timeout", "via"),
     )
 
-    def __init__(self, now: float, timeout: float, limit: int, via: Via | None = None) -> None:
+    def __init__(
+        self,
+        now: float,
+        timeout: float,
+        limit: int,
+        via: Via | None = None,
+        client: Client | None = None,
+    ) -> None:
+        self.client = client  # for whom; None for the gateway itself or its embedder
         self.timeout = timeout
         self._cut = 0.0
         self.deadline = now + timeout
@@ -40,13 +49,14 @@ class Budget:
         self.hops: list[Hop] = []
         self.asking: str | None = None  # the digest of the question under way, if it is marked
         self.reported: Usage | None = None  # by the address that is being asked
+        self.contacted: str | None = None  # the host that it has redirected to, if another
         self.fault: Fault | None = None  # why the resolution stopped early
         self.private = False  # an upstream has forbidden shared caches to keep its answer
         self._visited: set[Hashable] = set()
 
     def fork(self, now: float) -> "Budget":
         """The budget of a request that other resolutions may join: it has the whole timeout."""
-        forked = Budget(now, self.timeout, self.limit, self.via)
+        forked = Budget(now, self.timeout, self.limit, self.via, self.client)
         forked.spent, forked.asking = self.spent, self.asking
         return forked
 
@@ -58,6 +68,10 @@ class Budget:
     @property
     def full_deadline(self) -> float:
         return self.deadline + self._cut
+
+    @property
+    def client_key(self) -> str:
+        return self.client.key if self.client else ""
 
     def spend(self) -> None:
         """Pay for one upstream request."""
@@ -88,8 +102,10 @@ class Budget:
                 Fault.LOOP, f"loop: the resolution goes in a circle through {address}"
             )
 
-    def forget_report(self) -> None:
-        self.reported = None
+    def start_attempt(self) -> None:
+        """Pay for asking the next address, and forget what the last one said."""
+        self.spend()
+        self.reported = self.contacted = None
 
     def usage(self, found: bool) -> Usage | None:
         """What to report with the answer. Only a gateway is told, and only if there is news."""

@@ -16,6 +16,7 @@ from gateway.core.failover import Failover
 from gateway.core.interfaces import ICache, IUpstream
 from gateway.core.messages import Answer, CacheEntry, Question, Reply
 from gateway.core.metrics import Metrics
+from gateway.core.pauses import Pauses
 from gateway.core.purges import Purges
 from gateway.core.values import NEVER, Fault, Hop, ResolutionError
 
@@ -54,6 +55,7 @@ class Exchange:
         rest: float,
         purges: Purges,
         identity: bytes | None = None,
+        pauses: Pauses | None = None,
     ) -> None:
         self._purges = purges
         self._identity = identity
@@ -61,7 +63,7 @@ class Exchange:
         self._upstreams = upstreams
         self._cache = cache
         self._metrics = metrics
-        self._failover = Failover(clock, metrics, rest)
+        self._failover = Failover(clock, metrics, rest, pauses or Pauses(clock))
         self._requests: dict[_RequestKey, _SharedRequest] = {}
 
     async def ask(self, question: Question, budget: Budget) -> Answer:
@@ -96,9 +98,11 @@ class Exchange:
     async def _from_cache(self, question: Question, budget: Budget, grace: float) -> Answer | None:
         upstream = self._upstreams[question.namespace]
         entries: list[CacheEntry] = []
+        now = self._clock.seconds()
         for end in _entry_ends(question, upstream):
             entry = await self._cached(question, end)
-            if entry is None or entry.expires + grace <= self._clock.seconds():
+            # In an outage, that something did not exist a while ago is no answer.
+            if entry is None or entry.expires + (0 if entry.negative else grace) <= now:
                 break
             if self._purges.times:
                 if self._purges.covers(question.namespace, question.steps[:end], entry.fetched):
@@ -133,10 +137,14 @@ class Exchange:
             entry = replace(
                 given, expires=expires, fetched=self._purges.stamp(self._clock.seconds())
             )
-            if expires <= self._clock.seconds():
+            stale, now = question.delegation.stale, self._clock.seconds()
+            if entry.negative and stale:  # however brief, it takes the place of the stale copy
+                until = max(expires, now) + stale
+            elif expires > now:
+                until = expires + stale
+            else:
                 return
             steps = question.written_steps if entry.negative else question.steps
-            until = entry.expires + question.delegation.stale
             self._cache.put(question.key(steps[:end]), entry, until)
 
     async def _join(self, question: Question, budget: Budget) -> Answer | None:

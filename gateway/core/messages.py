@@ -26,7 +26,7 @@ class Delegation(Struct, frozen=True):
     start: int | None = None  # the depth of the record that delegates, if that is not the last
     end: int | None = None  # how many of the query's steps to ask about, if not all
     pace: Pace | None = None
-    client: str = ""  # if they are told who asks, and so throttle each client by itself
+    hosts: tuple[str, ...] = ()  # of each address, if they can be paused
 
 
 class Redirect(Struct, frozen=True):

@@ -8,6 +8,7 @@ from msgspec.structs import astuple, replace
 from twisted.internet.defer import Deferred
 from twisted.internet.interfaces import IReactorTime
 
+from gateway.core.access import Client
 from gateway.core.budget import Budget, Via
 from gateway.core.deferreds import result_now, within
 from gateway.core.exchange import Exchange
@@ -88,14 +89,18 @@ class Resolver:
         """Release the registry and stop all timers."""
         self._release()
 
-    def budget(self, timeout: float | None = None, via: Via | None = None) -> Budget:
+    def budget(
+        self, timeout: float | None = None, via: Via | None = None, client: Client | None = None
+    ) -> Budget:
         """A budget for several resolutions that answer one request."""
-        return Budget(self._clock.seconds(), timeout or self._timeout, self._requests, via)
+        return Budget(self._clock.seconds(), timeout or self._timeout, self._requests, via, client)
 
     def share(self, budget: Budget, parts: int) -> Budget:
         """For the first of some resolutions that divide a budget's time. Copy `spent` back."""
         now = self._clock.seconds()
-        part = Budget(now, max(budget.deadline - now, 0) / parts, budget.limit, budget.via)
+        part = Budget(
+            now, max(budget.deadline - now, 0) / parts, budget.limit, budget.via, budget.client
+        )
         part.spent = budget.spent
         return part
 

@@ -4,7 +4,7 @@ from collections.abc import Hashable
 
 from msgspec import Struct
 
-from gateway.core.cache import BoundedStore
+from gateway.core.store import BoundedStore
 
 
 class Response(Struct, gc=False):

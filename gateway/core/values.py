@@ -100,11 +100,10 @@ class ResolutionError(Exception):
 
 
 class Refused(ResolutionError):
-    """An upstream says that it is asked too often, or is out of order; perhaps for how long."""
+    """An upstream says that it is asked too often, or is out of order."""
 
-    def __init__(self, message: str, code: ErrorCode | None = None, seconds: float = 0) -> None:
+    def __init__(self, message: str, code: ErrorCode | None = None) -> None:
         super().__init__(Fault.UPSTREAM_ERROR, message, code)
-        self.seconds = seconds
 
 
 class Paused(ErrorCode, frozen=True):

@@ -5,8 +5,7 @@ from typing import Any
 from gateway.protocol import Protocol
 from gateway.protocols.iiidap.protocol import IiidapProtocol
 from gateway.protocols.oidip.protocol import OidipProtocol
-from gateway.protocols.rdap.protocol import RdapProtocol
-from gateway.protocols.whois.protocol import WhoisProtocol
+from gateway.protocols.registration.protocols import RdapProtocol, WhoisProtocol
 from gateway.protocols.xri.protocol import XriProtocol
 
 # Their listeners, namespaces, routes and importers are taken in this order.

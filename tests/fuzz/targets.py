@@ -25,11 +25,12 @@ from gateway.protocols.oidip.request import (
     error_format,
     parse_request,
 )
-from gateway.protocols.rdap.bootstrap import read_registry
-from gateway.protocols.rdap.whois_text import as_text
-from gateway.protocols.whois import dialects
-from gateway.protocols.whois.table import read_table
-from gateway.protocols.whois.verdicts import judge
+from gateway.protocols.registration.conversion.whois_text import as_text
+from gateway.protocols.registration.routing.bootstrap_file import read_registry
+from gateway.protocols.registration.routing.queries import bare_query, read_query
+from gateway.protocols.registration.routing.server_table import read_table
+from gateway.protocols.registration.whois.referrals import referrals
+from gateway.protocols.registration.whois.verdicts import judge
 from gateway.protocols.xri.formats import trust, xrds, xrid
 from gateway.protocols.xri.formats.descriptor import BadDescriptor, Descriptor
 from gateway.protocols.xri.formats.documents import read_descriptor, split_document
@@ -40,7 +41,6 @@ from gateway.protocols.xri.syntax.parser import parse
 from gateway.registry.report import Report
 from gateway.registry.snapshot import SqlSnapshot
 from gateway.registry.sqlite_reader import in_memory
-from gateway.routing.subjects import read_subject
 from gateway.server.http.parser import RequestParser
 from gateway.server.http.router import to_request
 from gateway.server.lines import decode_line
@@ -137,8 +137,8 @@ def certificate(data):
 
 def relayed(data):
     judge(data, data[:20])
-    dialects.referrals(data)
-    dialects.for_referral(data)
+    referrals(data)
+    bare_query(data)
     with suppress(ValueError):
         read_table(data.decode(errors="replace"))
 
@@ -150,8 +150,8 @@ def rdap(data):
         members = msgspec.json.decode(data, type=dict)
     except (ValueError, RecursionError):
         return
-    for asked in ("a.example", "192.0.2.1", "AS1"):
-        as_text(read_subject(asked), members)
+    for asked in (b"a.example", b"192.0.2.1", b"AS1", b"host ns.a.example", b"contact X-1"):
+        as_text(read_query(asked).subject, members)
 
 
 _ANSWER = formats.read(

@@ -94,7 +94,10 @@ class Router:
         if key is not None and (kept := pipeline.cached(key, now)):
             return route.name, kept
         work = self._labelled(
-            route, request, pipeline.budget(via=via), bool(checked or request.readers)
+            route,
+            request,
+            pipeline.budget(via=via, client=client),
+            bool(checked or request.readers),
         )
         if checked and checked.unchecked:
             work, key = self._unless_needed(work, request, checked.unchecked), None

@@ -1,0 +1,1 @@
+"""Registration data: domains, networks and AS numbers, over WHOIS and RDAP in either direction."""

@@ -1,0 +1,1 @@
+"""One protocol's answers in the other's form."""

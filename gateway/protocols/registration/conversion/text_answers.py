@@ -1,0 +1,79 @@
+"""Answering a WHOIS client from an RDAP service."""
+
+from collections.abc import Sequence
+
+from gateway.core.budget import Budget
+from gateway.core.display import remark
+from gateway.core.responses import Response
+from gateway.core.values import Fault, Fields, Problem, Resolution
+from gateway.parsing.hosts import is_http_url
+from gateway.protocols.registration.conversion import whois_text
+from gateway.protocols.registration.rdap import members
+from gateway.protocols.registration.rdap.lookups import Lookups, public_cause, status_of
+from gateway.protocols.registration.rdap.upstream import MEDIA_TYPE, read_object
+from gateway.protocols.registration.routing.backend import Backend
+from gateway.protocols.registration.routing.subjects import Subject
+
+
+async def answer(
+    lookups: Lookups, backend: Backend, subjects: Sequence[Subject], budget: Budget
+) -> Response:
+    """The first of the subjects that exists. It is "no match" only if the service denies each."""
+    denials: list[Resolution] = []
+    for subject in subjects:
+        resolution = await lookups.ask(backend, subject, budget)
+        if resolution.record is not None:
+            found = resolution.record.fields
+            response = Response(whois_text.as_text(subject, found), "found", resolution.expires)
+            follows = backend.settings.follow_referrals and subject.kind == "domain"
+            if follows and (url := _registrar(found)):
+                _append(response, subject, url, await lookups.follow(backend, url, budget))
+            return response
+        assert resolution.problem is not None
+        if not _is_denial(resolution.problem):
+            return failure(resolution.problem)
+        denials.append(resolution)
+    text = whois_text.no_match(subjects[0], _error_object(denials[0].problem))
+    return Response(text, "not found", min(each.expires for each in denials))
+
+
+def failure(problem: Problem) -> Response:
+    said = whois_text.error_text(_error_object(problem))
+    return Response(remark(f"Error: {public_cause(problem)}") + said, "failed")
+
+
+def _append(response: Response, subject: Subject, url: str, resolution: Resolution) -> None:
+    """Of a failure, only our own words: the registrar's might read as a denial of the domain."""
+    problem = resolution.problem
+    if problem is None:
+        text = whois_text.as_text(subject, resolution.chain[-1].fields, of_registrar=True)
+        added = remark(f"Answer of {url}:") + text
+    elif problem.fault in (Fault.UPSTREAM_ERROR, Fault.BAD_ANSWER):
+        added = remark(f"The registrar's service at {url} added nothing to this answer.")
+    else:
+        added = remark(f"Referral not followed: {problem.message}")
+    response.body += b"\r\n" + added
+    response.expires = min(response.expires, resolution.expires)
+
+
+def _is_denial(problem: Problem) -> bool:
+    said = status_of(problem)
+    return said is not None and said.status == 404
+
+
+def _error_object(problem: Problem | None) -> Fields:
+    said = status_of(problem)
+    return (read_object(said.body) if said else None) or {}
+
+
+def _registrar(found: Fields) -> str | None:
+    links = members.objects(found, "links")
+    own = [
+        members.text(link, "href").lower() for link in links if members.text(link, "rel") == "self"
+    ]
+    for link in links:
+        url, kind = members.text(link, "href"), members.text(link, "type")
+        is_rdap = kind.startswith(MEDIA_TYPE) or (not kind and "/domain/" in url)
+        if members.text(link, "rel") == "related" and is_rdap and is_http_url(url):
+            return None if url.lower() in own else url
+    return None

@@ -1,0 +1,118 @@
+"""What WHOIS and RDAP add to the gateway. Each has its settings and client; routes are shared."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import msgspec
+
+from gateway.config.loading import NamedFile
+from gateway.config.settings import Settings
+from gateway.core.interfaces import IUpstream
+from gateway.core.namespace import Namespace
+from gateway.protocol import Backing, Clients, Protocol
+from gateway.protocols.registration.port43 import WhoisLines
+from gateway.protocols.registration.rdap.namespace import RdapNamespace
+from gateway.protocols.registration.rdap.upstream import RdapUpstream
+from gateway.protocols.registration.route import RdapRoute
+from gateway.protocols.registration.routing.bootstrap import Bootstrap, Source, Sources
+from gateway.protocols.registration.routing.bootstrap_file import read_registry
+from gateway.protocols.registration.routing.routes import Routes
+from gateway.protocols.registration.routing.server_table import read_table
+from gateway.protocols.registration.routing.slots import SlotTable
+from gateway.protocols.registration.routing.subjects import read_subject
+from gateway.protocols.registration.settings import (
+    RdapSettings,
+    WhoisSettings,
+    rdap_errors,
+    whois_errors,
+)
+from gateway.protocols.registration.whois.namespace import RelayNamespace
+from gateway.protocols.registration.whois.upstream import WhoisUpstream
+from gateway.server.http.messages import Route
+from gateway.server.lines import LineHandler
+
+
+class RdapProtocol(Protocol[RdapSettings]):
+    """The client of RDAP services, and the [rdap] table."""
+
+    name = "rdap"
+    table = RdapSettings
+    only_serves = True
+    namespaces = (RdapNamespace(),)
+
+    @classmethod
+    def check(cls, table: RdapSettings, settings: Settings) -> Iterable[str]:
+        return rdap_errors(table)
+
+    @classmethod
+    def files(cls, table: RdapSettings) -> Iterable[NamedFile]:
+        names = (name for name in table.bootstrap if "://" not in name)
+        return [NamedFile("rdap.bootstrap", name, read_registry) for name in names]
+
+    def upstream(self, namespace: Namespace, clients: Clients) -> IUpstream:
+        negative_ttl = self.site.settings.cache.negative_ttl
+        return RdapUpstream(self.site.clock, clients.http, clients.pauses, negative_ttl)
+
+
+class WhoisProtocol(Protocol[WhoisSettings]):
+    """The client of WHOIS servers, the backends of both kinds, and both front ends."""
+
+    name = "whois"
+    table = WhoisSettings
+    line_port = 4343
+    only_serves = True
+    namespaces = (RelayNamespace(),)
+
+    _routes: Routes | None = None
+
+    @classmethod
+    def check(cls, table: WhoisSettings, settings: Settings) -> Iterable[str]:
+        return whois_errors(table)
+
+    @classmethod
+    def files(cls, table: WhoisSettings) -> Iterable[NamedFile]:
+        return [NamedFile("whois.table", table.table, read_table)] if table.table else []
+
+    def upstream(self, namespace: Namespace, clients: Clients) -> IUpstream:
+        return WhoisUpstream(clients.dialer, clients.pauses, self.site.settings)
+
+    def backends(self) -> Iterable[str]:
+        for backend in self.settings.backend:
+            yield from (*backend.addresses, *(url.removesuffix("/") + "/" for url in backend.rdap))
+
+    def spellings(self, text: str) -> Iterable[str]:
+        yield text.encode(errors="replace").decode("latin-1").lower()
+        if subject := read_subject(text):
+            yield subject.text
+            if subject.kind == "autnum":
+                yield str(subject.number)
+
+    def line_handler(self, backing: Backing) -> LineHandler:
+        return WhoisLines(backing, self._shared_routes(backing), self.settings.greeting)
+
+    def routes(self, backing: Backing) -> Sequence[Route]:
+        return [RdapRoute(backing, self._shared_routes(backing))]
+
+    def _shared_routes(self, backing: Backing) -> Routes:
+        if self._routes is None:
+            site = self.site
+            rdap = msgspec.convert(site.tables[RdapProtocol.name], RdapSettings)
+            sources = [self._source(name) for name in rdap.bootstrap]
+            self._routes = Routes(
+                self.settings,
+                rdap,
+                site.files.get(self.settings.table or ""),
+                Bootstrap(sources, backing.clients.http, backing.resolver, rdap.refresh),
+                site.lasting(SlotTable, lambda: SlotTable(site.clock, site.settings.workers)),
+            )
+        return self._routes
+
+    def _source(self, name: str) -> Source:
+        site = self.site
+        kept = site.lasting(Sources, Sources)
+        location = name if "://" in name else str(Path(site.folder, name))
+        if location not in kept:
+            kept[location] = Source(site.clock, location, site.state_folder)
+        if name in site.files:
+            kept[location].registry = read_registry(site.files[name])
+        return kept[location]

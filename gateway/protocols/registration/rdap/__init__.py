@@ -1,0 +1,1 @@
+"""Asking RDAP services (RFC 9082 and 9083)."""

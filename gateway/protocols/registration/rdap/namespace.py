@@ -1,0 +1,53 @@
+"""The namespace through which the core reaches RDAP services."""
+
+from collections.abc import Sequence
+
+from gateway.core.messages import Delegation, RequestParameters
+from gateway.core.namespace import Namespace
+from gateway.core.values import InvalidIdentifier, Query, QueryOptions, Record, Steps, expect
+from gateway.protocols.registration.routing.backend import Backend
+from gateway.protocols.registration.routing.slots import host_of
+
+NAME = "rdap"
+
+
+class Options(QueryOptions, frozen=True):
+    """The service that a query is for."""
+
+    backend: Backend
+    link: str | None = None  # the whole URL of an object, which one of its answers named
+
+
+class _Parameters(RequestParameters, frozen=True):
+    """The lifetime that the operator has chosen for answers, if any."""
+
+    cache: float
+
+
+class RdapNamespace(Namespace):
+    """A query is one step, the path below a service's URL. The registry never has it."""
+
+    name = NAME
+    caption = "RDAP"
+    stored = False
+
+    def parse(self, text: str) -> Steps:
+        raise InvalidIdentifier("RDAP is proxied at /rdap/ and on the WHOIS port only")
+
+    def format(self, steps: Steps) -> str:
+        return steps[0]
+
+    def referral(self, chain: Sequence[Record], query: Query) -> Delegation | None:
+        if chain:
+            return None
+        options = expect(Options, query.options)
+        backend, link = options.backend, options.link
+        hosts = (host_of(link),) if link else backend.hosts
+        return Delegation(
+            (link,) if link else backend.addresses,
+            backend.configured and not link,
+            _Parameters(backend.settings.cache),
+            stale=backend.settings.stale,
+            pace=backend.slots_at(hosts[0]).pace,
+            hosts=hosts,
+        )

@@ -1,0 +1,1 @@
+"""What a query asks, and which backend takes it."""

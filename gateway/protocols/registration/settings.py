@@ -1,0 +1,153 @@
+"""The [whois] and [rdap] tables."""
+
+import re
+from collections.abc import Iterator
+from functools import partial
+from typing import Annotated, Any, Literal, TypeVar
+
+from msgspec import Meta, Struct
+from msgspec.structs import asdict
+
+from gateway.config.checks import check_each
+from gateway.config.settings import Count, Lifetime, Rate, Timeout
+from gateway.parsing.hosts import LINE_PORT, origin_of, split_host
+from gateway.protocols.registration.routing.patterns import Pattern
+from gateway.protocols.registration.routing.table import RoutingTable
+
+V = TypeVar("V")
+
+QUERY = "{query}"
+
+_BARE_ASDOT = re.compile(r"(?<![^\s-])(?=[0-9]++\.)")
+_OF_WHOIS_SERVERS = (
+    *("query", "client_address", "throttle", "record"),
+    *("connect_timeout", "idle_timeout", "persistent_timeout"),
+)
+
+
+class BackendSettings(Struct, frozen=True):
+    """One [[whois.backend]]: a WHOIS server or an RDAP service, and which queries it takes."""
+
+    addresses: tuple[str, ...] = ()
+    rdap: tuple[str, ...] = ()
+    match: str = ""
+    zones: tuple[str, ...] = ()
+    networks: tuple[str, ...] = ()
+    asns: tuple[str | int, ...] = ()
+    query: str = ""
+    rate: Rate = 0
+    cache: Lifetime = 0
+    stale: Lifetime = 0
+    throttle: tuple[str, ...] = ()
+    record: tuple[str, ...] = ()
+    connect_timeout: Timeout = 5
+    first_byte_timeout: Timeout = 90
+    idle_timeout: Timeout = 90
+    persistent_timeout: Timeout = 3600
+    connections: Count = 100
+    queue: Annotated[int, Meta(ge=0)] = 1000
+    client_address: Literal["none", "proxy-v1", "proxy-v2", "ripe"] = "none"
+    follow_referrals: bool = False
+
+
+class _ManyServers(Struct, frozen=True):
+    """What the table and the bootstrap set for each of their servers, as a backend would."""
+
+    cache: Lifetime = 0
+    stale: Lifetime = 0
+    rate: Rate = 0
+    follow_referrals: bool = False
+
+    def for_server(self, **own: Any) -> BackendSettings:
+        return BackendSettings(**self.of_servers(), **own)
+
+    def of_servers(self) -> dict[str, Any]:
+        """Those of a backend's settings that are set here."""
+        return {name: value for name, value in _changed(self).items() if name in _OF_A_BACKEND}
+
+
+class WhoisSettings(_ManyServers, frozen=True):
+    """The [whois] table."""
+
+    backend: tuple[BackendSettings, ...] = ()
+    greeting: bool = True
+    table: str | None = None
+
+
+class RdapSettings(_ManyServers, frozen=True):
+    """The [rdap] table."""
+
+    bootstrap: tuple[str, ...] = ()
+    refresh: Timeout = 86400
+
+
+_OF_A_BACKEND = frozenset(BackendSettings.__struct_fields__)
+
+
+def _changed(settings: Struct) -> dict[str, Any]:
+    """Those that are not at their defaults."""
+    defaults = asdict(type(settings)())
+    return {name: value for name, value in asdict(settings).items() if value != defaults[name]}
+
+
+def add_selectors(table: RoutingTable[V], backend: BackendSettings, value: V) -> Iterator[str]:
+    """Enter a backend's zones, networks and AS numbers, and give what is wrong with them."""
+    yield from check_each("zones", backend.zones, partial(table.add_zone, value=value))
+    yield from check_each("networks", backend.networks, partial(table.add_network, value=value))
+    yield from check_each("asns", map(str, backend.asns), partial(add_as_range, table, value=value))
+
+
+def add_as_range(table: RoutingTable[V], text: str, value: V) -> V:
+    """In a query a bare `2.0` is an OID, but here it can only be an AS number with a dot."""
+    return table.add_as_range(_BARE_ASDOT.sub("AS", text), value)
+
+
+def check_template(template: str) -> None:
+    if template and (QUERY not in template or not template.isprintable()):
+        raise ValueError(f"{template!r} must be one line with {QUERY} in it")
+
+
+def check_rdap_url(url: str) -> None:
+    origin_of(url)
+    if "?" in url or "#" in url:
+        raise ValueError(f"{url!r} is not a base URL")
+
+
+def whois_errors(whois: WhoisSettings) -> Iterator[str]:
+    for number, backend in enumerate(whois.backend, 1):
+        yield from _backend_errors(backend, f"whois.backend[{number}]")
+    if whois.stale and not whois.cache:
+        yield "whois.stale: needs cache to be set too"
+    if whois.table is None:
+        for name in whois.of_servers():
+            yield f"whois.{name}: it is for the servers of whois.table; a backend has its own"
+
+
+def rdap_errors(rdap: RdapSettings) -> Iterator[str]:
+    urls = [name for name in rdap.bootstrap if "://" in name]
+    yield from check_each("rdap.bootstrap", urls, origin_of)
+    if not rdap.bootstrap:
+        for name in rdap.of_servers():
+            yield f"rdap.{name}: it is for the services of rdap.bootstrap; a backend has its own"
+    if "refresh" in _changed(rdap) and not urls:
+        yield "rdap.refresh: it is for URLs in rdap.bootstrap, and there is none"
+
+
+def _backend_errors(backend: BackendSettings, place: str) -> Iterator[str]:
+    errors = [
+        *check_each("match", [backend.match], Pattern),
+        *check_each("throttle", backend.throttle, lambda text: Pattern(text.encode())),
+        *check_each("record", backend.record, lambda text: Pattern(text.encode())),
+        *check_each("addresses", backend.addresses, lambda text: split_host(text, LINE_PORT)),
+        *check_each("rdap", backend.rdap, check_rdap_url),
+        *check_each("query", [backend.query], check_template),
+        *add_selectors(RoutingTable(), backend, 0),
+    ]
+    if bool(backend.addresses) == bool(backend.rdap):
+        errors.append("addresses: give at least one, or else rdap")
+    if backend.stale and not (backend.cache or backend.rdap):
+        errors.append("stale: needs cache to be set too")
+    if backend.rdap:
+        unused = (name for name in _changed(backend) if name in _OF_WHOIS_SERVERS)
+        errors += (f"{name}: it is for WHOIS servers only, and this is rdap" for name in unused)
+    return (f"{place}.{error}" for error in errors)

@@ -1,0 +1,1 @@
+"""Relaying to WHOIS servers (RFC 3912)."""

@@ -1,0 +1,132 @@
+"""The client's half of a relayed conversation."""
+
+from collections.abc import Callable
+from typing import Any
+
+from gateway.core.addresses import parse_address
+from gateway.protocols.registration.settings import BackendSettings
+from gateway.protocols.registration.whois import dialects
+from gateway.server.lines import LineConnection
+from gateway.server.proxy_protocol import Peer, write_header
+
+# How much is kept for saying again to the next address. Then the client has to wait.
+_REPLAY = 1 << 16
+_PROXY_VERSIONS = {"proxy-v1": 1, "proxy-v2": 2}
+
+
+class ClientSide:
+    """Keeps what the client says until a backend has begun to answer."""
+
+    def __init__(
+        self,
+        connection: LineConnection,
+        backend: BackendSettings,
+        line: bytes,
+        rest: bytes,
+        longest: int,
+    ) -> None:
+        self.connection = connection
+        self.who = connection.client
+        self.name = connection.client.name
+        self.line = line
+        self.persistent = dialects.is_persistent(line)
+        self.awaits_reply = not dialects.expects_no_reply(line + rest)
+        self.has_said_more = False  # than its first line
+        self.on_activity: Callable[[], None] = lambda: None
+        self.on_expiry: Callable[[], None] = lambda: None
+        self._flagged = backend.client_address == "ripe" and connection.client.address is not None
+        self._longest = longest
+        self._unfinished = b""
+        self._backend: Any = None
+        self._later: bytearray | None = bytearray()
+        self._header = b""
+        if version := _PROXY_VERSIONS.get(backend.client_address):
+            ends = (connection.transport.getPeer(), connection.transport.getHost())
+            self._header = write_header(version, *map(peer_of, ends))
+        self.opening = self.introduced(line)
+        if not line:
+            return  # it is waiting for a greeting, and its query is not ours to take
+        connection.input_handler = self
+        if rest:
+            self.feed(rest)
+        if connection.ended:
+            self.end()
+
+    @property
+    def own_address(self) -> Any:
+        return self.connection.transport.getHost()
+
+    def introduced(self, line: bytes) -> bytes:
+        """A first line, with whatever tells the backend who asks."""
+        return self._header + self._flag(line)
+
+    def ungreeted(self, answer: bytes) -> bytes:
+        """Without the greeting, if the client has had that already."""
+        return answer.removeprefix(self.connection.greeted)
+
+    def attach(self, backend: Any, opening: bytes = b"") -> None:
+        """Say all that followed the opening to this transport, and whatever comes later."""
+        self._backend = backend
+        # In one write, as the client sent it: a server that reads once would leave input unread.
+        backend.write(opening + (self._later or b""))
+        if self.connection.ended:
+            backend.loseWriteConnection()
+
+    def commit(self, backend: Any) -> None:
+        """There will be no other backend, so back-pressure takes over from keeping."""
+        if self._backend is not backend:
+            self.attach(backend)
+        if self._later is not None and len(self._later) >= _REPLAY:
+            self.connection.transport.resumeProducing()
+        self._later = None
+        backend.registerProducer(self, True)
+
+    def detach(self, backend: Any) -> None:
+        if self._backend is backend:
+            self._backend = None
+
+    def feed(self, data: bytes) -> None:
+        self.awaits_reply = self.awaits_reply or not dialects.expects_no_reply(data)
+        self.has_said_more = self.has_said_more or bool(data.strip())
+        self.on_activity()
+        if self._flagged:
+            *lines, self._unfinished = (self._unfinished + data).split(b"\n")
+            if len(max(self._unfinished, *lines, b"", key=len)) > self._longest:
+                self.connection.abort(f"a line is over {self._longest} bytes (limits.query_line)")
+                return
+            data = b"".join(self._flag(line + b"\n") for line in lines)
+        self._say(data)
+
+    def end(self) -> None:
+        self._say(self._flag(self._unfinished))
+        self._unfinished = b""
+        if self._backend is not None:
+            self._backend.loseWriteConnection()
+
+    def expire(self) -> None:
+        self.on_expiry()
+
+    def pauseProducing(self) -> None:
+        self.connection.transport.pauseProducing()
+
+    def resumeProducing(self) -> None:
+        self.connection.transport.resumeProducing()
+
+    def stopProducing(self) -> None:
+        """The backend has gone, but the client is still owed the end of its answer."""
+
+    def _say(self, data: bytes) -> None:
+        if self._backend is not None:
+            self._backend.write(data)
+        if self._later is not None:
+            self._later += data
+            if len(self._later) >= _REPLAY:
+                self.pauseProducing()
+
+    def _flag(self, line: bytes) -> bytes:
+        return dialects.with_client_flag(line, self.name) if self._flagged else line
+
+
+def peer_of(where: Any) -> Peer | None:
+    address = parse_address(getattr(where, "host", ""))
+    return None if address is None else Peer(address, where.port)

@@ -1,0 +1,26 @@
+"""What real WHOIS clients and servers put on the wire. No I/O."""
+
+import re
+
+# IRRd's !!, a bulk query's begin, RIPE's -k and NRTM's -g. A false match only turns the cache off.
+_PERSISTENT = re.compile(
+    rb"^\s*(?:!!|(?i:begin)\s*$)|(?:^|\s)(?:-[a-zA-Z]{0,8}[kg][a-zA-Z]{0,8}|--persistent-connection)(?:\s|$)"
+)
+_UNANSWERED = (b"", b"!!", b"!q", b"-k", b"begin")
+_CLIENT_FLAG = re.compile(rb"(?<!\S)(?:-([a-zA-Z]*?)V|--cl[a-z]*=?)[ \t]*\S+[ \t]*")
+
+
+def is_persistent(line: bytes) -> bool:
+    return bool(_PERSISTENT.search(line))
+
+
+def expects_no_reply(lines: bytes) -> bool:
+    return all(line.strip() in _UNANSWERED for line in lines.splitlines())
+
+
+def with_client_flag(line: bytes, address: str) -> bytes:
+    """RIPE's way to name the client. The client's own -V goes, or it could name any address."""
+    if line.strip() in (b"", b"-k", b"--persistent-connection") or line.startswith(b"!"):
+        return line
+    line = _CLIENT_FLAG.sub(lambda flag: b"-%b " % flag[1] if flag[1] else b"", line)
+    return b"-V gateway," + address.encode() + b" " + line

@@ -1,1 +1,0 @@
-"""The WHOIS port: our identifiers are answered, all else is relayed."""
