@@ -29,12 +29,12 @@ class _Gateway(click.Group):
         except ConfigError as error:
             for message in error.faults:
                 say(f"Error: {message}", error=True)
-            # For query, 1 means "not found".
-            ctx.exit(query.FAILED if ctx.invoked_subcommand == "query" else 1)
         except BrokenPipeError:
             raise  # click ends quietly
         except OSError as error:
-            raise click.ClickException(str(error)) from None
+            say(f"Error: {error}", error=True)
+        # For query, 1 means "not found".
+        return ctx.exit(query.FAILED if ctx.invoked_subcommand == "query" else 1)
 
 
 @click.group(

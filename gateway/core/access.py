@@ -99,16 +99,19 @@ class Access:
             readers |= self._check(client, client.key, hash_token(token), now)
         return frozenset(readers)
 
-    def redeem_foreign(self, client: Client, tokens: Sequence[str], now: float) -> Readers:
-        """`redeem` for credentials that are probably a login proxy's, but may be tokens.
+    def redeem_header(
+        self, client: Client, tokens: Sequence[str], now: float, are_ours: bool
+    ) -> Readers:
+        """`redeem` for credentials that a login proxy may be sending.
 
-        They have an allowance of their own, so that they never lock a real token out. A proxy sends
-        the same one with every request, and that is one guess.
+        It sends the same with every request, and that is one guess. Those that do not look like
+        ours have an allowance of their own, so that they never lock a real token out.
         """
         readers: set[str] = set()
+        allowance = client.key if are_ours else f"{client.key} foreign"
         for offered in map(hash_token, tokens[:_TOKENS_PER_REQUEST]):
             if not self._known_wrong.get((client.key, offered), now):
-                groups = self._check(client, f"{client.key} foreign", offered, now)
+                groups = self._check(client, allowance, offered, now)
                 if not groups:
                     self._known_wrong.put((client.key, offered), True, NEVER, len(offered))
                 readers |= groups

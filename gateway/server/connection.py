@@ -47,6 +47,7 @@ class ClientConnection(Protocol):
     closing = False  # nothing more can be sent
     blocked = False  # output is waiting for the client to read
     has_sent = False
+    states_lengths = False  # its answers do, so a client can tell a cut one by itself
     lost_result = "abandoned"  # what is logged for an answer that does not get there
 
     _queue: deque[memoryview] | None = None  # made with the first `send`
@@ -108,8 +109,10 @@ class ClientConnection(Protocol):
         if self._queue is None:
             self._queue = deque()
             self.transport.registerProducer(self, True)
-            if self.hides_reset:
-                self._socket.keep_reserve()
+            if not self.states_lengths:
+                self._socket.reset_at_close(True)  # until `finish`
+                if self.hides_reset:
+                    self._socket.keep_reserve()
         self.has_sent, self._left = True, math.inf
         if self.blocked or len(data) > PIECE:
             self._queue.append(memoryview(data))
@@ -151,7 +154,7 @@ class ClientConnection(Protocol):
             return
         size = len(data) + self._undelivered() if self.has_sent else len(data)
         self._lingers = may_send_more or size > _SMALL_ANSWER
-        if self._lingers or self.blocked or self.transport is not self._socket:
+        if self._lingers or self.has_sent or self.transport is not self._socket:
             self._end(_Ending.FINISH, data, patience)
         else:
             self.closing = self._output_closed = True
@@ -214,6 +217,7 @@ class ClientConnection(Protocol):
             self.clock.callLater(0, self._reset_if_delivered)
             return
         self._output_closed = True
+        self._socket.reset_at_close(False)
         self.transport.unregisterProducer()
         if self.is_tls:
             self.transport.loseConnection()  # which sends close_notify, and waits for the client's

@@ -115,6 +115,15 @@ class _ProxiedConnection(protocol.Protocol):
         self.transport.abortConnection()
 
 
+class _Reset(protocol.Protocol):
+    """A clean close would pass for an empty answer."""
+
+    transport: Any
+
+    def connectionMade(self) -> None:
+        self.transport.abortConnection()
+
+
 class ProxiedFactory(protocol.ServerFactory):
     """Only trusted proxies may connect: anyone else could claim any address."""
 
@@ -130,13 +139,13 @@ class ProxiedFactory(protocol.ServerFactory):
         self._logged = RateLimit()
         self._logged.configure(1 / 60, _LOGGED_AT_ONCE)
 
-    def buildProtocol(self, addr: Any) -> _ProxiedConnection | None:
+    def buildProtocol(self, addr: Any) -> protocol.Protocol:
         settings = self._settings()
         trusted = self._networks(settings.trusted_proxies or LOOPBACK)
         host = getattr(addr, "host", "")
         if host and parse_address(host) not in trusted:
             self._log_drop(host, "it is not in trusted_proxies")
-            return None
+            return _Reset()
         deadline = self._limiter.clock.seconds() + settings.limits.request_time
         return _ProxiedConnection(
             self._limiter, self._inner, deadline, partial(self._log_drop, host)

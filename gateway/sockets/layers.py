@@ -36,6 +36,9 @@ class TwistedSocket:
     def close_if_ended(self) -> None:
         """It finds that out in the next turn."""
 
+    def reset_at_close(self, resets: bool) -> None:
+        """Its socket is left as it is."""
+
     def keep_reserve(self) -> None:
         """It sends nothing at a reset, so it has no use for one."""
 

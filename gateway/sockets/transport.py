@@ -36,7 +36,6 @@ _HELD_BUFFER, _FULL_BUFFER = 1 << 16, 3 << 16
 NO_WAIT = int(socket.MSG_DONTWAIT)
 _PEEK = NO_WAIT | int(socket.MSG_PEEK)
 _WITH_THE_CLOSE = NO_WAIT | int(socket.MSG_MORE)
-_RESET_AT_CLOSE = struct.pack("ii", 1, 0)
 
 _DONE = Failure(main.CONNECTION_DONE)
 _LOST = Failure(main.CONNECTION_LOST)
@@ -74,6 +73,7 @@ class SocketTransport:
     _producer_paused = False
     _half_closing: Any = None
     _has_reserve = False
+    _resets = False
 
     def __init__(
         self, reactor: Any, connection: socket.socket, protocol: Any, peer: Any, accepted: bool
@@ -164,7 +164,16 @@ class SocketTransport:
         if self._unsent:
             self.abortConnection()
         else:
+            self.reset_at_close(False)
             self.loseConnection()
+
+    def reset_at_close(self, resets: bool) -> None:
+        """Whether the kernel is to reset the connection, even if this process is killed."""
+        if resets != self._resets:
+            self._resets = resets
+            with suppress(OSError):
+                linger = struct.pack("ii", resets, 0)
+                self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, linger)
 
     def keep_reserve(self) -> None:
         """Hold some of the kernel's buffer back, so that a last line fits behind a slow reader."""
@@ -197,8 +206,7 @@ class SocketTransport:
 
     def abortConnection(self) -> None:
         if self.connected:
-            with suppress(OSError):
-                self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _RESET_AT_CLOSE)
+            self.reset_at_close(True)
             self._close()
             self._reactor.callLater(0, self.connectionLost, _LOST)
 

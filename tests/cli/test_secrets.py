@@ -49,3 +49,8 @@ def test_the_registrys_secret_is_needed_only_for_the_registry(lab, processes):
     assert "Nine" in processes.command(*asking, "2.9").stdout
     assert "UNSET_SECRET is not set" in processes.command(*asking, "commonName").stderr
     assert "UNSET_SECRET is not set" in site.try_import("").output
+
+
+def test_a_registry_that_cannot_be_reached_is_a_failure_and_not_an_absent_oid(processes):
+    site = processes.site(None, f'registry.database = "{"x" * 300}/registry.db"')
+    assert processes.command("query", "2.9", "--config", site.config).returncode == 3

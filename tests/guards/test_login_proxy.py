@@ -84,3 +84,8 @@ def test_a_write_is_told_why_its_credential_was_not_checked(guarded):
 
     assert [write(jwt(number)) for number in range(4)] == [401, 401, 401, 429]
     assert write(f"Bearer {PHRASE}2") == 429
+
+
+@pytest.mark.parametrize("header", ["Bearer", basic("f" * 32), "Bearer " + "x" * 30])
+def test_one_unchanging_credential_of_any_form_never_uses_up_the_allowance(guarded, header):
+    assert {guarded.get("/", Authorization=header).status for _ in range(10)} == {200}

@@ -183,3 +183,12 @@ def test_clients_share_a_large_body(lab, large_page):
         tracemalloc.stop()
         for client in clients:
             client.close()
+
+
+def test_an_answer_is_reset_even_if_the_process_is_killed(lab, processes):
+    gateway = processes.gateway(None, backend(lab.peer(script)))
+    with connect(gateway.ports["whois"]) as client:
+        client.sendall(b"stall\r\n")
+        assert read_exactly(client, len(HALF)) == HALF
+        gateway.process.kill()
+        assert read_to_end(client) == (b"", "reset")

@@ -85,11 +85,8 @@ def test_the_proxy_header_comes_before_tls_and_only_from_trusted_proxies(lab):
     assert json.loads(lab.log[-1])["client"] == "192.0.2.7"
     assert b"Nine" in gateway.whois(header + b"oid:2.9", half_close=True)
     for data, source in ((header + b"oid:2.9\r\n", "127.0.0.2"), (b"oid:2.9\r\n", "127.0.0.1")):
-        try:
-            answer = exchange(gateway.ports["whois"], data, source)
-        except ConnectionError:
-            answer = b""
-        assert answer == b""
+        with pytest.raises(ConnectionResetError):
+            exchange(gateway.ports["whois"], data, source)
 
 
 @given(st.sampled_from([1, 2]), st.ip_addresses(), st.integers(0, 65535), st.binary(max_size=9))

@@ -8,7 +8,7 @@ from gateway.core.access import Access, Client, RateLimited
 from gateway.core.values import Readers
 
 # What `gateway token` makes, a slip in it, or a word. A JWT or an OAuth token is longer.
-_OUR_BEARER = re.compile("[A-Za-z0-9]{0,32}")
+_OUR_BEARER = re.compile("[A-Za-z0-9]{1,32}")
 _OUR_PASSWORD = re.compile("[0-9A-Fa-f]{32}")
 
 
@@ -17,6 +17,7 @@ class Credentials(NamedTuple):
 
     tokens: list[str]
     are_ours: bool = True
+    in_header: bool = True
 
 
 class Authorization(NamedTuple):
@@ -31,7 +32,7 @@ def read_authorization(header: str) -> Credentials:
     """A Bearer token, or Basic's password (its user name, if the password is empty)."""
     scheme, _, credentials = header.strip().partition(" ")
     if scheme.lower() == "bearer":
-        tokens = [token.strip() for token in credentials.split(",")]
+        tokens = [token.strip() for token in credentials.split(",") if token.strip()]
         return Credentials(tokens, all(map(_OUR_BEARER.fullmatch, tokens)))
     if scheme.lower() != "basic":
         return Credentials([])
@@ -44,10 +45,13 @@ def read_authorization(header: str) -> Credentials:
 
 def authorize(access: Access, client: Client, offered: Credentials, now: float) -> Authorization:
     """Raises RateLimited, though never for credentials that may be someone else's."""
-    if offered.are_ours:
-        granted = access.redeem(client, offered.tokens, now)
-        return Authorization(granted, is_wrong=not granted)
     try:
-        return Authorization(access.redeem_foreign(client, offered.tokens, now))
+        if offered.in_header:
+            granted = access.redeem_header(client, offered.tokens, now, offered.are_ours)
+        else:
+            granted = access.redeem(client, offered.tokens, now)
     except RateLimited as error:
+        if offered.are_ours:
+            raise
         return Authorization(unchecked=error.with_traceback(None))
+    return Authorization(granted, is_wrong=offered.are_ours and not granted)

@@ -24,6 +24,8 @@ _AT_ONCE = 8
 class HttpConnection(ClientConnection):
     """Answers one request at a time, and reads on only while no other is waiting."""
 
+    states_lengths = True
+
     _refusal: BadRequest | None = None  # of the connection itself
     _work: Deferred[Response] | None = None
     _next_turn: IDelayedCall | None = None

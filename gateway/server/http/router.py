@@ -148,7 +148,7 @@ class Router:
 
 def _credentials(in_request: Sequence[str], headers: Headers) -> Credentials | None:
     if in_request:
-        return Credentials(list(in_request))
+        return Credentials(list(in_request), in_header=False)
     offered = read_authorization(headers[b"authorization"]) if b"authorization" in headers else None
     return offered if offered and offered.tokens else None
 
