@@ -11,6 +11,7 @@ from gateway.client.http import Fetched, HttpClient
 from gateway.config.loading import NamedFile
 from gateway.config.settings import Settings
 from gateway.core.budget import Budget
+from gateway.core.daily import Allowances
 from gateway.core.interfaces import IUpstream
 from gateway.core.namespace import Namespace
 from gateway.core.pauses import Pauses
@@ -47,11 +48,12 @@ class Site(Struct, frozen=True):
 
 
 class Clients(Struct, frozen=True):
-    """The ways out, both held to the address rule, and the hosts that are to be left alone."""
+    """The ways out, both held to the address rule, and what limits their use."""
 
     dialer: Dialer
     http: HttpClient
     pauses: Pauses
+    allowances: Allowances
 
 
 class Backing(Struct, frozen=True):

@@ -28,6 +28,7 @@ from gateway.core.access import Access, ReaderGroup, user_group
 from gateway.core.addresses import Networks
 from gateway.core.cache import MemoryCache, ScopedCache
 from gateway.core.clock import skew
+from gateway.core.daily import Allowances, Counts, LocalCounts
 from gateway.core.exchange import Exchange
 from gateway.core.interfaces import ICache, IRegistry
 from gateway.core.lookup import parse_query
@@ -126,6 +127,8 @@ class SharedState:
         self.memory = MemoryCache(reactor, settings.cache.memory // 2)
         self.cache: ICache = self.memory
         self.rate_limits = {"rate": RateLimit(), "tokens": RateLimit()}
+        own_counts = LocalCounts(reactor, settings.workers)
+        self.daily_counts: Counts = own_counts
         self.kept: dict[object, object] = {}  # by the protocols
         self.registry: IRegistry
         self.namespaces = Namespaces()  # those in force, for an upgrade of the registry
@@ -153,6 +156,7 @@ class SharedState:
                 self.metrics,
             )
             self.cache = redis.SharedCache(self.memory, connection)
+            self.daily_counts = redis.SharedCounts(connection, own_counts)
             self._sharing = [connection, redis.SharedLimits(connection, self.rate_limits)]
 
     def _check_clock(self) -> None:
@@ -220,7 +224,9 @@ class Application:
             _proxy(config, dialer),
             state.http_pool,
         )
-        self.clients = Clients(dialer, http, Pauses(reactor))
+        self.clients = Clients(
+            dialer, http, Pauses(reactor), Allowances(state.daily_counts, settings.limits.daily)
+        )
         upstreams = {
             name: upstream
             for name, protocol in self.protocol_of.items()
@@ -240,6 +246,7 @@ class Application:
                 state.purges,
                 identity,
                 self.clients.pauses,
+                self.clients.allowances,
             ),
             settings.upstream.timeout,
             settings.limits.upstream_requests,
@@ -346,7 +353,8 @@ def _access(state: SharedState, settings: Settings) -> Access:
             tuple(map(str.lower, user.tokens)), Networks(()), implied
         )
     rates = state.rate_limits
-    return Access(groups, Networks(settings.limits.exempt), rates["rate"], rates["tokens"])
+    exempt, blocked = Networks(settings.limits.exempt), Networks(settings.limits.blocked)
+    return Access(groups, exempt, blocked, rates["rate"], rates["tokens"])
 
 
 def _likely_base_url(settings: Settings) -> str:

@@ -49,6 +49,7 @@ def site(tmp_path, monkeypatch):
         certificate.private_key_pem.write_to_path(folder / "privkey.pem")
     (tmp_path / "database.url").write_text("postgresql://gateway:secret@127.0.0.1/registry\n")
     monkeypatch.setenv("REDIS_URL", "redis://:secret@127.0.0.1:6379/0")
+    monkeypatch.setenv("RDAP_KEY", "Bearer 1234")
     ca.cert_pem.write_to_path(tmp_path / "ca.pem")
     return site
 

@@ -24,6 +24,7 @@ from gateway.process.checks import (
 from gateway.service import shown_settings
 from gateway.signing.keys import KEY_TYPES, generate_key
 
+_KEYS = ("headers", "parameters")
 _PASSWORD = re.compile(r"(://[^:/@]*:).*(?=@)|(password=)[^&]*")
 
 
@@ -83,10 +84,20 @@ def token() -> None:
     )
 
 
+def _is_of_texts(table: Any) -> bool:
+    return isinstance(table, dict) and all(isinstance(item, str) for item in table.values())
+
+
 def _presentable(value: Any) -> Any:
-    """TOML has no null, and a URL may hold a password."""
+    """TOML has no null. A URL may hold a password, and a request's additions a key."""
     if isinstance(value, dict):
-        return {key: _presentable(item) for key, item in value.items() if item is not None}
+        return {
+            key: dict.fromkeys(item, "***")
+            if key in _KEYS and _is_of_texts(item)
+            else _presentable(item)
+            for key, item in value.items()
+            if item is not None
+        }
     if isinstance(value, list | tuple):
         return list(map(_presentable, value))
     return _PASSWORD.sub(r"\1\2***", value) if isinstance(value, str) else value

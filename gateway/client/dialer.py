@@ -31,6 +31,10 @@ _STAND_IN = "host.invalid"
 _spelt = lru_cache(maxsize=256)(str)  # ipaddress is slow at it
 
 
+class Unreachable(ResolutionError):
+    """No connection was made, so nothing has been sent."""
+
+
 class Dialer:
     """Makes outbound connections, and holds each to the address rule."""
 
@@ -138,15 +142,15 @@ class Endpoint:
             raise CancelledError
         if self._verdicts == {False}:
             message = f"{name} is not a public address, and not in upstream.allow"
-            raise ResolutionError(Fault.FORBIDDEN_ADDRESS, message)
+            raise Unreachable(Fault.FORBIDDEN_ADDRESS, message)
         if failure.check(TimeoutError, net_error.TimeoutError, net_error.TCPTimedOutError):
-            raise ResolutionError(Fault.TIMEOUT, f"timed out connecting to {name}")
+            raise Unreachable(Fault.TIMEOUT, f"timed out connecting to {name}")
         if failure.check(net_error.DNSLookupError):
-            raise ResolutionError(Fault.NETWORK, f"cannot find the address of {self._host}")
+            raise Unreachable(Fault.NETWORK, f"cannot find the address of {self._host}")
         if failure.check(ConnectionRefusedError, net_error.ConnectionRefusedError):
-            raise ResolutionError(Fault.NETWORK, f"{name} refused the connection")
+            raise Unreachable(Fault.NETWORK, f"{name} refused the connection")
         why = getattr(failure.value, "strerror", None) or failure.getErrorMessage()
-        raise ResolutionError(Fault.NETWORK, f"cannot connect to {name}: {why}")
+        raise Unreachable(Fault.NETWORK, f"cannot connect to {name}: {why}")
 
 
 @implementer(IReactorPluggableNameResolver, IHostnameResolver)

@@ -17,6 +17,7 @@ from gateway.client import freshness
 from gateway.client.dialer import Dialer
 from gateway.client.http_body import BoundedBody, too_large
 from gateway.client.http_pool import HttpPool, UpstreamConnection
+from gateway.client.keys import AccessKeys
 from gateway.client.proxy import Proxy
 from gateway.client.tls import ClientTrust, Opener, TlsEndpoint
 from gateway.config.settings import Cache
@@ -49,6 +50,15 @@ class _RevalidationKey(Struct, tag="http"):
     url: str
     accept: str
     configured: bool
+
+
+class _Target(Struct, frozen=True):
+    """Where one request goes. Its URL is without the keys, and so fit for messages."""
+
+    url: str
+    origin: Origin
+    configured: bool
+    keys: AccessKeys | None
 
 
 class _KeptConnectionFailed(Exception):
@@ -102,11 +112,13 @@ class HttpClient:
         https_only: bool = False,
         is_void: Callable[[bytes], bool] = lambda _body: False,
         admit: Callable[[str], Awaitable[Callable[[], None]]] | None = None,
+        keys: AccessKeys | None = None,
     ) -> Fetched:
         """Fetch a URL whose first request is paid for. Raises ResolutionError.
 
         A kept body of which `is_void` holds is fetched anew rather than revalidated. `admit`
-        is given each URL before it is asked, and returns what to call afterwards.
+        is given each URL before it is asked, and returns what to call afterwards. `keys` go to the
+        URL's own origin alone.
         """
         home = origin = _origin(url)
         redirects_expire, private = NEVER, False
@@ -119,7 +131,8 @@ class HttpClient:
             budget.contacted = None if origin == home else origin.host
             release = await admit(url) if admit else None
             try:
-                fetched = await self._revalidating(url, origin, accept, trusted, budget, is_void)
+                target = _Target(url, origin, trusted, keys if origin == home else None)
+                fetched = await self._revalidating(target, accept, budget, is_void)
             finally:
                 if release is not None:
                     release()
@@ -160,14 +173,13 @@ class HttpClient:
 
     async def _revalidating(
         self,
-        url: str,
-        origin: Origin,
+        target: _Target,
         accept: str,
-        configured: bool,
         budget: Budget,
         is_void: Callable[[bytes], bool],
     ) -> Fetched:
-        key = msgspec.msgpack.encode(_RevalidationKey(url, accept, configured))
+        url = target.url
+        key = msgspec.msgpack.encode(_RevalidationKey(url, accept, target.configured))
         kept = await self._cache.get(key)
         sent = {"Accept": accept}
         if kept is not None and is_void(kept.body):
@@ -176,7 +188,11 @@ class HttpClient:
         sent |= {ask: known[name] for name, ask in _VALIDATORS.items() if name in known}
         if mark := budget.mark():
             sent["Via"] = write_via_header(mark)
-        fetched = await self._request(url, origin, sent, configured, budget)
+        fetched = await self._request(target, sent, budget)
+        if keys := target.keys:
+            fetched = Fetched(
+                fetched.status, keys.hide_in_headers(fetched.headers), keys.hide_in(fetched.body)
+            )
         budget.charge(read_status_header(fetched.headers.pop("proxy-status", "")), url)
         if fetched.status == 304 and kept is not None:
             earlier = {name: value for name, value in known.items() if name not in ("age", "date")}
@@ -190,20 +206,24 @@ class HttpClient:
             self._cache.put(key, CacheEntry(url, fetched.body, until, note=note), until)
         return replace(fetched, expires=expires)
 
-    async def _request(
-        self, url: str, origin: Origin, headers: dict[str, str], configured: bool, budget: Budget
-    ) -> Fetched:
+    async def _request(self, target: _Target, headers: dict[str, str], budget: Budget) -> Fetched:
+        url, origin, configured = target.url, target.origin, target.configured
         way = self._proxy.opener if self._proxy else self._dialer.endpoint
         endpoint: Opener = way(origin.host, origin.port, configured)
         if origin.scheme == "https":
             endpoint = TlsEndpoint(endpoint, self._trust, origin.host, url, self._dialer.reactor)
         sent: dict[str | bytes, str | bytes] = {"User-Agent": b"identifier-gateway"}
         sent["Host"] = origin.host_header
-        sent |= {name: value.encode("latin-1") for name, value in headers.items()}
+        added = (
+            {name.title(): value for name, value in target.keys.headers.items()}
+            if target.keys
+            else {}
+        )
+        sent |= {name: value.encode("latin-1") for name, value in (headers | added).items()}
         # A connection to a configured address, or from before a reload, may be one that the
         # address rule or the trust store would refuse to this request.
         key = (origin, configured, self._trust)
-        attempt = partial(self._attempt, key, endpoint, url, sent)
+        attempt = partial(self._attempt, key, endpoint, target, sent)
         if (kept := self._pool.take(key)) is None:
             return await attempt(self._pool.new())
         attempts = [Deferred.fromCoroutine(attempt(kept))]
@@ -224,16 +244,16 @@ class HttpClient:
         self,
         key: Hashable,
         endpoint: Opener,
-        url: str,
+        target: _Target,
         headers: dict[str | bytes, str | bytes],
         connection: UpstreamConnection,
     ) -> Fetched:
         connection.begin(endpoint, self._limit + _FRAMING)
         try:
-            fetched = await self._get(connection, url, headers)
+            fetched = await self._get(connection, target, headers)
         except Exception as error:
             connection.close()
-            explained = self._explain(error, url, connection)
+            explained = self._explain(error, target.url, connection)
             is_final = connection.overflowed or isinstance(explained, CancelledError)
             if is_final or connection.is_new or not isinstance(error, _NO_RESPONSE):
                 raise explained from None
@@ -245,8 +265,12 @@ class HttpClient:
         return fetched
 
     async def _get(
-        self, connection: UpstreamConnection, url: str, headers: dict[str | bytes, str | bytes]
+        self,
+        connection: UpstreamConnection,
+        target: _Target,
+        headers: dict[str | bytes, str | bytes],
     ) -> Fetched:
+        url = target.keys.add_to(target.url) if target.keys else target.url
         # A client for each request, since treq's keeps cookies.
         response = await HTTPClient(connection).get(
             # treq cannot parse an IPv6 host, and need not: the endpoint is already chosen.
@@ -256,7 +280,7 @@ class HttpClient:
             unbuffered=True,
             reactor=self._dialer.reactor,
         )
-        body = BoundedBody(url, connection.gzipped, self._limit)
+        body = BoundedBody(target.url, connection.gzipped, self._limit)
         response.deliverBody(body)
         return Fetched(response.code, _kept(response.headers), await body.body)
 

@@ -18,7 +18,8 @@ from gateway.client.dialer import Dialer
 from gateway.client.redis_url import REDIS_PORT, opening_commands
 from gateway.client.tls import ClientTrust
 from gateway.core.cache import MemoryCache
-from gateway.core.clock import skew
+from gateway.core.clock import skew, wall_time
+from gateway.core.daily import DAY, PERIOD, LocalCounts
 from gateway.core.deferreds import within
 from gateway.core.interfaces import ICache
 from gateway.core.messages import CacheEntry
@@ -49,6 +50,25 @@ for index, key in ipairs(KEYS) do
     left[index] = tostring(level)
 end
 return left
+"""
+# The counts of core/daily.py, for all nodes: each period with its count and its last query's time.
+_TAKE_DAILY = b"""
+local now, day, current = tonumber(ARGV[1]), tonumber(ARGV[2]), ARGV[3]
+local most, number, is_spent = tonumber(ARGV[4]), tonumber(ARGV[5]), ARGV[6] == '1'
+local others, used, own, oldest, wait = '', 0, 0, now, 0
+for period, count, last in string.gmatch(redis.call('get', KEYS[1]) or '', '(%S+) (%S+) (%S+);') do
+    if last + day > now then
+        used, oldest = used + count, math.min(oldest, tonumber(last))
+        if period == current then own = tonumber(count)
+        else others = others .. table.concat({period, count, last}, ' ') .. '; ' end
+    end
+end
+if number > 0 and used + number > most then wait = oldest + day - now end
+if is_spent or wait == 0 then
+    local entry = table.concat({current, math.max(own + number, 0), ARGV[1]}, ' ')
+    redis.call('set', KEYS[1], others .. entry .. '; ', 'ex', day)
+end
+return tostring(wait)
 """
 
 _log = Logger()
@@ -222,6 +242,25 @@ class SharedLimits:
         now = self._redis.clock.seconds()
         for client, level in zip(used, levels or (), strict=False):
             limit.lower(client, now, float(level))
+
+
+class SharedCounts:
+    """The daily counts of all nodes. While Redis is down, each process goes on from its own."""
+
+    def __init__(self, redis: Redis, local: LocalCounts) -> None:
+        self._redis = redis
+        self._local = local
+
+    async def take(self, key: str, most: int, number: int, is_spent: bool) -> float:
+        now = wall_time(self._redis.clock)
+        arguments = (f"{now:.3f}".encode(), DAY, int(now // PERIOD), most, number, int(is_spent))
+        name = f"gateway:1:daily:{key}".encode()
+        reply = await self._redis.command(b"EVAL", _TAKE_DAILY, 1, name, *arguments)
+        if reply is None:
+            return await self._local.take(key, most, number, is_spent)
+        if is_spent or not float(reply):
+            await self._local.take(key, most, number, True)
+        return float(reply)
 
 
 def _shifted(entry: CacheEntry, seconds: float) -> CacheEntry:

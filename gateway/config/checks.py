@@ -31,6 +31,7 @@ def contradictions(settings: Settings, listener_kinds: Sequence[str]) -> Iterato
     yield from check_each("trusted_proxies", settings.trusted_proxies, ip_network)
     yield from check_each("upstream.allow", settings.upstream.allow, ip_network)
     yield from check_each("limits.exempt", settings.limits.exempt, ip_network)
+    yield from check_each("limits.blocked", settings.limits.blocked, ip_network)
     yield from check_each("cache.redis", filter(None, [settings.cache.redis]), _redis_url)
     yield from check_each(
         "registry.database", filter(None, [settings.registry.database]), _database

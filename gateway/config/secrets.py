@@ -10,7 +10,7 @@ from typing import Any
 from gateway.parsing.decoding import Unreadable, read_text
 
 _OF_A_SERVER = (
-    r"listener|tls|trusted_proxies|cache\.redis|limits\.exempt"
+    r"listener|tls|trusted_proxies|cache\.redis|limits\.(?:exempt|blocked)"
     r"|(?:users|readers)\..*\.(?:tokens|networks)"
 )
 

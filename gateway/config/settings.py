@@ -8,6 +8,7 @@ _YEAR = 365 * 86400
 Count = Annotated[int, Meta(ge=1, le=2**40)]
 Timeout = Annotated[float, Meta(gt=0, le=_YEAR)]
 Lifetime = Annotated[float, Meta(ge=0, le=_YEAR)]
+Allowance = Annotated[int, Meta(ge=0, le=2**40)]
 Rate = Annotated[float, Meta(ge=0, le=10**9)]
 
 LOOPBACK = ("127.0.0.0/8", "::1")
@@ -89,6 +90,8 @@ class Limits(Struct, frozen=True):
     rate: Rate = 100
     exempt: tuple[str, ...] = LOOPBACK
     wrong_tokens: Rate = 10
+    daily: Allowance = 0
+    blocked: tuple[str, ...] = ()
     query_line: Count = 4096
     url: Count = 8192
     request_body: Count = 16384

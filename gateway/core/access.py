@@ -14,6 +14,8 @@ from gateway.core.rate import RateLimit
 from gateway.core.store import BoundedStore
 from gateway.core.values import NEVER, Readers
 
+BLOCKED = "queries from your network are refused (limits.blocked)"
+
 # Each token in a request is a guess, so one request gets only a few.
 _TOKENS_PER_REQUEST = 8
 _USER = "user:"
@@ -28,6 +30,7 @@ class Client(Struct, frozen=True):
     key: str  # what the per-client limits count by: the address, or an IPv6 /64
     exempt: bool
     readers: Readers  # by its network alone
+    blocked: bool = False
 
 
 class ReaderGroup(Struct, frozen=True):
@@ -73,11 +76,13 @@ class Access:
         self,
         groups: Mapping[str, ReaderGroup],
         exempt: Networks,
+        blocked: Networks,
         queries: RateLimit,
         wrong_tokens: RateLimit,
     ) -> None:
         self._groups = groups
         self._exempt = exempt
+        self._blocked = blocked
         self._queries = queries
         self._wrong_tokens = wrong_tokens
         self._known_wrong: BoundedStore[bool] = BoundedStore(_KNOWN_WRONG_BYTES)
@@ -137,4 +142,6 @@ class Access:
             return Client(None, "local", "local", True, frozenset())
         key = address.packed[:8].hex() if isinstance(address, IPv6Address) else str(address)
         readers = frozenset(n for n, group in self._groups.items() if address in group.networks)
-        return Client(address, str(address), key, address in self._exempt, readers)
+        return Client(
+            address, str(address), key, address in self._exempt, readers, address in self._blocked
+        )

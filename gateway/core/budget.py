@@ -27,7 +27,7 @@ class Budget:
 
     __slots__ = (
         *("_cut", "_visited", "asking", "deadline", "fault", "hops", "limit", "private"),
-        *("client", "contacted", "redirects", "reported", "spent", "timeout", "via"),
+        *("client", "contacted", "is_charged", "redirects", "reported", "spent", "timeout", "via"),
     )
 
     def __init__(
@@ -39,6 +39,7 @@ class Budget:
         client: Client | None = None,
     ) -> None:
         self.client = client  # for whom; None for the gateway itself or its embedder
+        self.is_charged = False  # against the client's daily allowance
         self.timeout = timeout
         self._cut = 0.0
         self.deadline = now + timeout
@@ -59,6 +60,11 @@ class Budget:
         forked = Budget(now, self.timeout, self.limit, self.via, self.client)
         forked.spent, forked.asking = self.spent, self.asking
         return forked
+
+    def restart(self, now: float, timeout: float) -> None:
+        """For another route, after one that may have used all the time up."""
+        self.timeout, self.deadline, self.fault = timeout, now + timeout, None
+        self._visited.clear()
 
     def shorten(self, now: float, seconds: float) -> None:
         """Stop waiting sooner. An authority's addresses still share the whole time among them."""

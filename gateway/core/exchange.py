@@ -11,6 +11,7 @@ from twisted.internet.interfaces import IReactorTime
 from twisted.python.failure import Failure
 
 from gateway.core.budget import Budget, Via, came_back
+from gateway.core.daily import Allowances
 from gateway.core.deferreds import within
 from gateway.core.failover import Failover
 from gateway.core.interfaces import ICache, IUpstream
@@ -56,7 +57,9 @@ class Exchange:
         purges: Purges,
         identity: bytes | None = None,
         pauses: Pauses | None = None,
+        allowances: Allowances | None = None,
     ) -> None:
+        self._allowances = allowances
         self._purges = purges
         self._identity = identity
         self._clock = clock
@@ -72,21 +75,29 @@ class Exchange:
             asked = self._identity + question.key(question.written_steps)
             budget.asking = hashlib.blake2s(asked, digest_size=5).hexdigest()
         if not delegation.shared:
+            await self._charge(question, budget)
             return await self._alone(question, budget)
         answer = await self._from_cache(question, budget, 0)
         self._metrics.count("cache_lookups", "upstream", "miss" if answer is None else "hit")
         if answer is None and budget.via is not None and budget.asking in budget.via.path:
             raise came_back(", ".join(delegation.addresses))
+        if answer is not None:
+            return answer
+        await self._charge(question, budget)
         try:
-            return (
-                answer or await self._join(question, budget) or await self._alone(question, budget)
-            )
+            return await self._join(question, budget) or await self._alone(question, budget)
         except ResolutionError:
             if delegation.stale and (
                 stale := await self._from_cache(question, budget, delegation.stale)
             ):
                 return stale
             raise
+
+    async def _charge(self, question: Question, budget: Budget) -> None:
+        """Once for a client's query, however many servers that takes."""
+        if question.delegation.metered and self._allowances and not budget.is_charged:
+            await self._allowances.charge_client(budget.client)
+            budget.is_charged = True
 
     async def _alone(self, question: Question, budget: Budget) -> Answer:
         if self._clock.seconds() >= budget.deadline:

@@ -27,6 +27,7 @@ class Delegation(Struct, frozen=True):
     end: int | None = None  # how many of the query's steps to ask about, if not all
     pace: Pace | None = None
     hosts: tuple[str, ...] = ()  # of each address, if they can be paused
+    metered: bool = False  # unless it is cached, the question counts against the client's day
 
 
 class Redirect(Struct, frozen=True):

@@ -6,9 +6,11 @@ choose the queries. So it must come for different ones, and for one that is know
 
 import math
 from collections.abc import Awaitable, Callable
+from enum import Enum, auto
 
 from msgspec import Struct
 from twisted.internet.interfaces import IReactorTime
+from twisted.logger import Logger
 
 from gateway.core.store import BoundedStore
 from gateway.core.values import Fault, Paused, ResolutionError
@@ -21,8 +23,19 @@ _LONGEST_PAUSE = 300
 _LONGEST_ASKED_PAUSE = 3600
 # A query that worked gives way to a newer one only then, so that a client cannot pick its own.
 _KNOWN_FOR = 600
+_MOST_KNOWN = 2
 _MOST_QUERIES = 64
 _MOST_TEXTS = 16
+
+_log = Logger(namespace="gateway")
+
+
+class Reading(Enum):
+    """What an answer seems to be, taken by itself."""
+
+    REFUSAL = auto()
+    UNKNOWN = auto()
+    ANSWER = auto()  # such as "no match", which a record that has been deleted gets too
 
 
 class Doubt(Struct, frozen=True):
@@ -30,23 +43,44 @@ class Doubt(Struct, frozen=True):
 
     text: bytes  # a digest that is the same for answers that say the same
     query: str
-    needed: int  # for how many different queries in a row it must come
+    reading: Reading = Reading.REFUSAL
     # Asks a query of ours: whether it is answered, or None if it could not be asked. Without a
     # probe, the answer itself says that it is about the host.
     probe: Callable[[str], Awaitable[bool | None]] | None = None
-    invented: str | None = None  # a query to probe with, if none is known to work
-    looks_like_answer: bool = False  # so only a query that is known to work can tell otherwise
+    invented: str | None = None  # a query to probe with that nobody has asked
 
 
 class _Host:
     """What a host has been answering."""
 
     def __init__(self) -> None:
-        self.known: str | None = None  # a query that works
-        self.known_until = 0.0
+        self.known: dict[str, float] = {}  # queries that work, with when each may give way
         self.is_probing = False
         self.needed: dict[bytes, int] = {}  # raised for texts that a probe has shown to be harmless
         self.start_run(b"")
+
+    def learn(self, query: str, now: float) -> None:
+        if query not in self.known and len(self.known) >= _MOST_KNOWN:
+            oldest = min(self.known, key=self.known.__getitem__)
+            if self.known[oldest] > now:
+                return
+            del self.known[oldest]
+        self.known.setdefault(query, now + _KNOWN_FOR)
+
+    def add(self, doubt: Doubt, client: str) -> bool:
+        """Whether the run is now long enough."""
+        if self.text != doubt.text:
+            self.start_run(doubt.text)
+        if len(self.queries) < _MOST_QUERIES:
+            self.queries.add(hash(doubt.query.lower()))
+        if len(self.clients) < 2:
+            self.clients.add(client)
+        # Its failure may be about that query, which has perhaps been asked too often.
+        self.known = {
+            q: until for q, until in self.known.items() if q.lower() != doubt.query.lower()
+        }
+        needed = self.needed.get(doubt.text, 2 if doubt.reading is Reading.REFUSAL else 3)
+        return len(self.queries) >= needed
 
     def start_run(self, text: bytes) -> None:
         self.text = text
@@ -54,10 +88,10 @@ class _Host:
         self.clients: set[str] = set()
         self.pauses = 0
 
-    def acquit(self, text: bytes, needed: int) -> None:
+    def acquit(self, text: bytes) -> None:
         """Twice the evidence next time, so that probes stay rare."""
         self.needed.pop(text, None)
-        self.needed[text] = min(2 * needed, _MOST_QUERIES)
+        self.needed[text] = min(2 * max(len(self.queries), 2), _MOST_QUERIES)
         if len(self.needed) > _MOST_TEXTS:
             del self.needed[next(iter(self.needed))]
         self.start_run(b"")
@@ -92,8 +126,8 @@ class Pauses:
         state, now = self._state(host, only_for), self._clock.seconds()
         if state.text:
             state.start_run(b"")
-        if repeatable is not None and now >= state.known_until:
-            state.known, state.known_until = repeatable, now + _KNOWN_FOR
+        if repeatable is not None:
+            state.learn(repeatable, now)
 
     async def weigh(self, host: str, doubt: Doubt, client: str, only_for: str = "") -> bool:
         """Whether the answer has turned out to be a refusal, and so has paused the host.
@@ -101,40 +135,47 @@ class Pauses:
         `only_for` is the client, if the host is told who asks and so refuses each by itself.
         """
         state = self._state(host, only_for)
-        if state.text != doubt.text:
-            state.start_run(doubt.text)
-        if len(state.queries) < _MOST_QUERIES:
-            state.queries.add(hash(doubt.query))
-        if len(state.clients) < 2:
-            state.clients.add(client)
-        if doubt.query == state.known:
-            state.known, state.known_until = None, 0
-        needed = state.needed.get(doubt.text, doubt.needed)
-        if len(state.queries) < needed or state.is_probing:
+        if not state.add(doubt, client) or state.is_probing:
             return False
         if self.left(host, client):  # it was asked before the pause, and says nothing new
-            return not doubt.looks_like_answer
-        if doubt.looks_like_answer and state.known is None:
+            return doubt.reading is not Reading.ANSWER
+        known = list(state.known)
+        if doubt.reading is Reading.ANSWER and len(known) < _MOST_KNOWN:
             return False
-        is_proven = doubt.probe is None or (state.known is not None and not doubt.looks_like_answer)
-        if doubt.probe is not None and (query := state.known or doubt.invented):
-            state.is_probing = True
-            try:
-                works = await doubt.probe(query)
-            finally:
-                state.is_probing = False
-            if works:
-                state.acquit(doubt.text, needed)
-            if works is not False or state.text != doubt.text:
-                return False
-            state.known_until = 0
-            if doubt.looks_like_answer:  # the record may simply have gone
-                state.known = None
-        # Short of proof, a client that is alone with its refusals pauses only itself.
-        who = only_for or ("" if is_proven or len(state.clients) > 1 else client)
+        if not await self._fails_probes(state, doubt):
+            return False
+        may_have_gone = doubt.reading is Reading.ANSWER or (
+            doubt.reading is Reading.UNKNOWN and len(known) < _MOST_KNOWN
+        )
+        # Records that may simply have been deleted are evidence once. Others give way to the next.
+        state.known = {} if may_have_gone else dict.fromkeys(state.known, 0)
+        # Short of proof, clients that choose their queries badly pause only themselves.
+        is_proven = doubt.probe is None or (known and doubt.reading is not Reading.ANSWER)
+        is_widespread = doubt.reading is Reading.REFUSAL and len(state.clients) > 1
+        who = only_for or ("" if is_proven or is_widespread else client)
         self._pause(host, who, min(_FIRST_PAUSE << min(state.pauses, 10), _LONGEST_PAUSE))
         state.pauses += 1
         return True
+
+    async def _fails_probes(self, state: _Host, doubt: Doubt) -> bool:
+        if doubt.probe is None:
+            return True
+        queries = list(state.known)
+        if doubt.invented and len(queries) < _MOST_KNOWN:
+            queries.append(doubt.invented)
+        state.is_probing = True
+        try:
+            for query in queries[:1] if state.pauses else queries:
+                works = await doubt.probe(query)
+                if works:
+                    state.acquit(doubt.text)
+                    for failed in queries[: queries.index(query)]:
+                        state.known.pop(failed, None)
+                if works is not False:
+                    return False
+        finally:
+            state.is_probing = False
+        return state.text == doubt.text  # else another query has been answered meanwhile
 
     def _state(self, host: str, only_for: str) -> _Host:
         now = self._clock.seconds()
@@ -146,6 +187,12 @@ class Pauses:
         now = self._clock.seconds()
         until = max(now + seconds, self._until.get((host, who), now) or 0)
         self._until.put((host, who), until, until, len(host))
+        _log.warn(
+            "{host} is refusing queries, and is not asked for {whom} for {seconds:.0f} s.",
+            host=host,
+            whom=f"the client {who}" if who else "anyone",
+            seconds=until - now,
+        )
 
 
 def paused(seconds: float) -> ResolutionError:

@@ -107,7 +107,7 @@ class Refused(ResolutionError):
 
 
 class Paused(ErrorCode, frozen=True):
-    """The upstream was not asked, since it has been refusing."""
+    """The upstream was not asked, since it has been refusing or an allowance is used up."""
 
     seconds: float
 

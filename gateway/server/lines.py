@@ -9,7 +9,7 @@ from twisted.internet.defer import CancelledError, Deferred
 from twisted.internet.interfaces import IPushProducer
 from twisted.python.failure import Failure
 
-from gateway.core.access import Client, RateLimited
+from gateway.core.access import BLOCKED, Client, RateLimited
 from gateway.core.display import remark
 from gateway.core.responses import Response
 from gateway.core.values import NEVER, Readers
@@ -106,8 +106,9 @@ class LineConnection(ClientConnection):
         self.deadline = self.clock.seconds() + self._handler.pipeline.limits.request_time
         if refusal := self.limiter.admit(self, self.client):
             self._refuse(b"", refusal.message)
-            return
-        if self._handler.greeting is not None:
+        elif self.client.blocked:
+            self._refuse(b"", BLOCKED)
+        elif self._handler.greeting is not None:
             self._query_by, self.deadline = self.deadline, self.clock.seconds() + _SILENCE
 
     def dataReceived(self, data: bytes) -> None:

@@ -25,6 +25,7 @@ from gateway.protocols.oidip.request import (
     error_format,
     parse_request,
 )
+from gateway.protocols.registration.conversion.rdap_object import as_object
 from gateway.protocols.registration.conversion.whois_text import as_text
 from gateway.protocols.registration.routing.bootstrap_file import read_registry
 from gateway.protocols.registration.routing.queries import bare_query, read_query
@@ -137,6 +138,8 @@ def certificate(data):
 
 def relayed(data):
     judge(data, data[:20])
+    for asked in (b"a.example", b"192.0.2.1", b"AS1", b"contact X-1"):
+        as_object(read_query(asked).subject, data)
     referrals(data)
     bare_query(data)
     with suppress(ValueError):

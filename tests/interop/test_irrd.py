@@ -3,12 +3,14 @@
 from contextlib import suppress
 
 import pytest
+import whoisit
 
 from tests.support import needs
 from tests.support.clients import connect, exchange, read_all, wait_until
 from tests.support.engines import UNPRIVILEGED, Redis, open_folder
 from tests.support.peers import free_port
 from tests.support.processes import Processes, is_listening, run
+from tests.support.rdap import bootstrap_whoisit, validated
 
 CONFIGURATION = """
 irrd:
@@ -31,6 +33,15 @@ OBJECTS = [
     "route: 198.51.100.0/24\norigin: AS64501",
     "route6: 2001:db8::/32\norigin: AS64500",
     "as-set: AS64500:AS-TEST\nmembers: AS64500, AS64501",
+    # whoisit refuses to ask about the addresses for documentation.
+    "route6: 2a00::/32\norigin: AS64502",
+    "inetnum: 1.2.3.0 - 1.2.3.255\nnetname: DOC-NET\ndescr: Zürich\ncountry: CH\n"
+    "admin-c: AE1-TEST\ntech-c: AE1-TEST\nstatus: ASSIGNED PA",
+    "aut-num: AS64502\nas-name: DOC-AS\nadmin-c: AE1-TEST\ntech-c: AE1-TEST",
+    "domain: 3.2.1.in-addr.arpa\nnserver: ns1.a.example\nnserver: ns2.a.example\n"
+    "admin-c: AE1-TEST\ntech-c: AE1-TEST\nzone-c: AE1-TEST",
+    "person: Ann Example\naddress: 1 Road\naddress: Town\nphone: +41 44 000 00 00\n"
+    "e-mail: ann@a.example\nnic-hdl: AE1-TEST",
 ]
 
 
@@ -96,3 +107,28 @@ def test_whois_and_bgpq4_print_the_same_through_the_gateway(lab, irrd, cache):
     assert (
         "Example" in run(whois, "-h", "127.0.0.1", "-p", gateway.ports["whois"], "oid:2.999").stdout
     )
+
+
+def test_whoisit_reads_it_as_rdap(lab, irrd):
+    gateway = lab.gateway(
+        None, f'whois.backend = {{addresses = "127.0.0.1:{irrd}", as_rdap = true}}'
+    )
+    bootstrap_whoisit(gateway, dns="arpa", asn="64496-64511", ipv4="1.0.0.0/8", ipv6="2a00::/12")
+    network = whoisit.ip("1.2.3.7")
+    assert (network["name"], str(network["network"])) == ("DOC-NET", "1.2.3.0/24")
+    assert network["entities"]["administrative"][0]["handle"] == "AE1-TEST"
+    assert whoisit.asn(64502)["name"] == "DOC-AS"
+    assert str(whoisit.ip("2a00::1")["network"]) == "2a00::/32"
+    assert whoisit.domain("3.2.1.in-addr.arpa")["nameservers"] == [
+        "ns1.a.example",
+        "ns2.a.example",
+    ]
+    with pytest.raises(whoisit.errors.ResourceDoesNotExist):
+        whoisit.asn(64511)
+    for path in (
+        "ip/1.2.3.7",
+        "autnum/64502",
+        "domain/3.2.1.in-addr.arpa",
+        "entity/AE1-TEST",
+    ):
+        validated(gateway.get(f"/rdap/{path}"))

@@ -45,7 +45,13 @@ def test_what_rdap_cannot_ask_is_refused_and_never_denied(lab):
     gateway = lab.gateway(None, named(peer))
     for line in (
         *("-i origin AS64496", "-M 192.0.2.0/24", "-T route 192.0.2.0/24", "n > 192.0.2.0/24"),
-        *("AS-EXAMPLE", "AS1:AS-FOO", "registrar Example Ltd", "nameserver 192.0.2.1"),
+        *(
+            "AS-EXAMPLE",
+            "AS1:AS-FOO",
+            "registrar Example Ltd",
+            "registrar Example",
+            "nameserver 192.0.2.1",
+        ),
         *("domain 292", "a*.example", "!gas1", "-t person", "ann@a.example"),
     ):
         answer = gateway.ask(line, "whois")
@@ -134,6 +140,7 @@ def test_a_zone_that_is_served_over_whois_is_not_called_unregistered(lab):
         http_answer("<html>Not Found</html>", 404, Content_Type="text/html"),
         http_answer("404 page not found", 404, Content_Type="text/plain"),
         rdap({"message": "no route matched"}, 404, Content_Type="application/json"),
+        rdap({"errorCode": 429, "title": "Too many requests"}, 404),
     ],
 )
 def test_a_web_servers_404_is_no_denial(lab, page):

@@ -57,18 +57,49 @@ def test_a_text_that_comes_for_a_query_that_worked_too_pauses_everyone(lab, text
     peer.script = lambda line, _: b"%% %b at 12:0%d\n%b" % (line.strip(), len(peer.requests), text)
     ask(gateway, "a", "bb", "ccc")
     assert ask(gateway, "d", source=OTHER) == [PAUSED]
-    assert peer.requests[-1] == b"good.example\r\n"
+    assert peer.requests.count(b"good.example\r\n") == 2
+    assert any(
+        f"{peer.address} is refusing queries, and is not asked for anyone" in e for e in lab.log
+    )
 
 
-def test_an_outage_that_reads_as_a_denial_is_found_out_by_a_record_that_has_gone_too(lab):
+def test_an_outage_that_reads_as_a_denial_is_found_out_by_records_that_have_gone_too(lab):
     peer = lab.peer(record)
     gateway = lab.gateway(None, backend(peer, more="cache = 60"))
-    ask(gateway, "good")
+    ask(gateway, "good", "fine")
     peer.script = b"No entries found.\n"
     assert ask(gateway, "a", "b", "c", "c")[-1] == PAUSED
-    # The record may really have gone, so it is evidence only once.
+    # The records may really have gone, so they are evidence only once.
     lab.advance(5)
     assert ask(gateway, "d", "e", "f", "g") == [peer.script] * 4
+
+
+@pytest.mark.parametrize("denial", [b"No match.\n", b"Diesen Namen gibt es nicht.\n"])
+def test_one_deleted_record_and_some_free_names_do_not_make_an_outage(lab, denial):
+    records = {b"gone", b"kept"}
+    peer = lab.peer(lambda line, _: record(line) if line[:4] in records else denial)
+    gateway = lab.gateway(None, backend(peer))
+    ask(gateway, "gone", "kept")
+    records.remove(b"gone")
+    assert ask(gateway, *"abcdefgh") == [denial] * 8
+
+
+def test_free_names_in_unknown_words_never_pause_a_third_client(lab):
+    peer = lab.peer(lambda line, _: record(line) if b"kept" in line else b"Gibt es hier nicht.\n")
+    gateway = lab.gateway(None, backend(peer))
+    ask(gateway, *"abc"), ask(gateway, *"def", source=OTHER)
+    assert ask(gateway, "kept", source="127.0.0.3") == [record(b"kept.example")]
+
+
+def test_a_limit_on_repeating_a_name_is_no_outage(lab):
+    def script(line, _):
+        is_repeated = [each.lower() for each in peer.requests].count(line.lower()) > 1
+        return NOTICE if is_repeated else record(line)
+
+    peer = lab.peer(script)
+    gateway = lab.gateway(None, backend(peer))
+    ask(gateway, "one", "two", "three", "four", "ONE", "THREE", "FOUR")
+    assert ask(gateway, "fresh", source=OTHER) == [record(b"fresh.example")]
 
 
 def test_without_a_query_that_worked_a_lone_client_pauses_only_itself(lab):

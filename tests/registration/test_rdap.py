@@ -1,5 +1,4 @@
 import datetime
-import json
 import socket
 
 import pytest
@@ -14,7 +13,7 @@ from gateway.protocols.registration.routing.subjects import read_subject
 from tests.support import needs
 from tests.support.clients import fields_of, wait_until
 from tests.support.peers import by_path, http_answer
-from tests.support.rdap import DOMAIN, named, rdap, registry
+from tests.support.rdap import DOMAIN, bootstrap_whoisit, named, rdap, registry
 from tests.support.sites import ALLOW, Site
 
 SAMPLES = {
@@ -61,12 +60,7 @@ def test_python_whois_parses_our_port_43(real, monkeypatch):
 
 def test_whoisit_reads_the_proxy_and_both_share_one_cache(real):
     ours = {"dns": "com", "asn": "13312-15359", "ipv4": "1.0.0.0/8", "ipv6": "2001:4800::/23"}
-    data = {
-        kind: json.loads(registry((entry, f"{real.url}/rdap/"))) for kind, entry in ours.items()
-    }
-    data["object"] = {"services": [[["a@example.org"], ["EXAMPLE"], [f"{real.url}/rdap/"]]]}
-    whoisit.clear_bootstrapping()
-    whoisit.load_bootstrap_data(json.dumps({"timestamp": 1, **data}), allow_insecure=True)
+    bootstrap_whoisit(real, **ours)
     domain = whoisit.domain("google.com", follow_related=False)
     assert (domain["nameservers"][0], domain["expiration_date"].year) == ("NS1.GOOGLE.COM", 2028)
     assert [whoisit.ip(ip)["name"] for ip in ("1.1.1.1", "2001:4860:4860::8888")] == [

@@ -71,6 +71,7 @@ def test_a_network_without_an_abuse_contact_has_its_holders_and_no_one_elses():
 
     assert "% Abuse contact for '192.0.2.1' is 'abuse@a.example'" in under("registrant")
     assert "% Abuse contact" not in under("technical")
+    assert "abuse-mailbox" not in under("technical")
 
 
 def test_a_resellers_abuse_contact_is_not_the_registrars():

@@ -1,7 +1,7 @@
 """The WHOIS port: which queries are ours, and which go to a backend."""
 
 import re
-from collections.abc import Coroutine
+from collections.abc import Awaitable, Coroutine
 from functools import partial
 from typing import Any
 
@@ -14,6 +14,7 @@ from gateway.protocol import Backing
 from gateway.protocols.registration.conversion import text_answers
 from gateway.protocols.registration.rdap.lookups import Lookups
 from gateway.protocols.registration.routing.backend import Backend
+from gateway.protocols.registration.routing.fallback import Attempt, first_answer
 from gateway.protocols.registration.routing.queries import WhoisQuery, read_query
 from gateway.protocols.registration.routing.routes import Routes
 from gateway.protocols.registration.whois.relay import Relay
@@ -45,8 +46,8 @@ class WhoisLines:
             {n.name: n for n in backing.resolver.namespaces.values() if n.stored}
         )
         self._routes = routes
-        self._lookups = Lookups(backing.resolver, routes)
-        self._relay = Relay(backing.resolver, backing.pipeline.limits)
+        self._lookups = Lookups(backing, routes)
+        self._relay = Relay(backing)
         only = routes.only if greets else None
         self.greeting: Greeting | None = partial(self._relay.greeting, only) if only else None
 
@@ -93,28 +94,25 @@ class WhoisLines:
         return Response(body.encode(), resolution.outcome.value, expires)
 
     async def _pass_on(self, connection: LineConnection, line: bytes, rest: bytes) -> Response:
-        routes = self._routes
+        routes, budget = self._routes, self._resolver.budget(client=connection.client)
         asked = read_query(line) if routes.reads_queries else _UNREAD
-        for backend in routes.named(line.strip().decode(errors="surrogateescape"), asked.subject):
-            if not backend.is_rdap:
-                return await self._relay.respond(connection, backend, line, rest, asked)
-            if asked.lookups:
-                return await self._from_rdap(connection, backend, asked)
-        # A single word is more likely a request for help, or a handle, than a top-level domain.
-        wanted = [each for each in asked.lookups if each.kind != "domain" or "." in each.text]
-        if wanted and line.strip().lower() != b"help":
-            try:
-                if found := await routes.discover(wanted[0]):
-                    return await self._from_rdap(connection, found, asked)
-            except ResolutionError as error:
-                return text_answers.failure(error.problem)
-        return self._help(asked)
+        named = routes.named(line.strip().decode(errors="surrogateescape"), asked.subject)
 
-    async def _from_rdap(
-        self, connection: LineConnection, backend: Backend, asked: WhoisQuery
-    ) -> Response:
-        budget = self._resolver.budget(client=connection.client)
-        return await text_answers.answer(self._lookups, backend, asked.lookups, budget)
+        def ask(backend: Backend) -> Awaitable[Attempt]:
+            if backend.is_rdap:
+                return text_answers.answer(self._lookups, backend, asked.lookups, budget)
+            return self._relay.respond(connection, backend, line, rest, asked, budget)
+
+        async def discover() -> Backend | None:
+            # A single word is more likely a request for help, or a handle, than a top-level domain.
+            wanted = [each for each in asked.lookups if each.kind != "domain" or "." in each.text]
+            return await routes.discover(wanted[0]) if wanted else None
+
+        able = (backend for backend in named if asked.lookups or not backend.is_rdap)
+        try:
+            return await first_answer(able, discover, ask) or self._help(asked)
+        except ResolutionError as error:
+            return text_answers.failure(error.problem)
 
     def _help(self, asked: WhoisQuery) -> Response:
         handled = sorted(self._namespaces.keys() & self._handlers.keys())

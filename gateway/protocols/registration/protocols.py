@@ -91,19 +91,21 @@ class WhoisProtocol(Protocol[WhoisSettings]):
         return WhoisLines(backing, self._shared_routes(backing), self.settings.greeting)
 
     def routes(self, backing: Backing) -> Sequence[Route]:
-        return [RdapRoute(backing, self._shared_routes(backing))]
+        return [RdapRoute(backing, self._shared_routes(backing), self.site.base_url)]
 
     def _shared_routes(self, backing: Backing) -> Routes:
         if self._routes is None:
             site = self.site
             rdap = msgspec.convert(site.tables[RdapProtocol.name], RdapSettings)
             sources = [self._source(name) for name in rdap.bootstrap]
+            slots = site.lasting(SlotTable, lambda: SlotTable(site.clock, site.settings.workers))
+            slots.allowances = backing.clients.allowances
             self._routes = Routes(
                 self.settings,
                 rdap,
                 site.files.get(self.settings.table or ""),
                 Bootstrap(sources, backing.clients.http, backing.resolver, rdap.refresh),
-                site.lasting(SlotTable, lambda: SlotTable(site.clock, site.settings.workers)),
+                slots,
             )
         return self._routes
 

@@ -1,30 +1,40 @@
-"""/rdap/: the services' JSON, passed through."""
+"""/rdap/: RDAP services' JSON, passed through, and WHOIS servers' answers as RDAP."""
 
-import json
-import math
+from collections.abc import Awaitable
+from functools import partial
 from http import HTTPStatus
-from typing import Any
 from urllib.parse import unquote
 
 from gateway.core.budget import Budget
 from gateway.core.responses import Response
-from gateway.core.values import Fault, Paused, Problem, ResolutionError
+from gateway.core.values import Problem, ResolutionError
 from gateway.protocol import Backing
+from gateway.protocols.registration.conversion import rdap_answers, rdap_object
 from gateway.protocols.registration.rdap.lookups import (
     Lookups,
+    is_down,
     is_permanent,
     public_cause,
     status_of,
 )
+from gateway.protocols.registration.rdap.responses import (
+    error_response,
+    json_response,
+    limit_response,
+)
 from gateway.protocols.registration.rdap.upstream import MEDIA_TYPE
+from gateway.protocols.registration.routing.backend import Backend
+from gateway.protocols.registration.routing.fallback import Attempt, first_answer
 from gateway.protocols.registration.routing.routes import Routes
 from gateway.protocols.registration.routing.subjects import (
+    Subject,
     read_as_number,
     read_domain,
     read_handle,
     read_name_server,
     read_network,
 )
+from gateway.protocols.registration.whois.relay import Relay
 from gateway.server.http.messages import (
     HttpRequest,
     PlainRoute,
@@ -42,7 +52,6 @@ _READERS = {
     "nameserver": read_name_server,
     "entity": read_handle,
 }
-_TITLES = {status.value: status.phrase for status in HTTPStatus}
 _SEARCHES = ("domains", "nameservers", "entities")
 _HELP = (
     "This server passes on lookups of domain/<name>, ip/<address or prefix>, autnum/<number>,"
@@ -56,9 +65,11 @@ class RdapRoute(PlainRoute):
     name = "rdap"
     cross_origin = True
 
-    def __init__(self, backing: Backing, routes: Routes) -> None:
+    def __init__(self, backing: Backing, routes: Routes, base_url: str) -> None:
         self._routes = routes
-        self._lookups = Lookups(backing.resolver, routes)
+        self._base_url = base_url
+        self._lookups = Lookups(backing, routes)
+        self._relay = Relay(backing)
 
     def claims(self, request: HttpRequest) -> bool:
         return request.path.startswith(PREFIX)
@@ -66,55 +77,57 @@ class RdapRoute(PlainRoute):
     async def respond(self, request: HttpRequest, budget: Budget) -> Response:
         kind, _, rest = request.path.removeprefix(PREFIX).removesuffix("/").partition("/")
         if (kind, rest) == ("help", ""):
-            return _json(200, {"notices": [{"title": "Help", "description": [_HELP]}]})
+            return json_response(200, {"notices": [{"title": "Help", "description": [_HELP]}]})
         if kind not in _READERS:
-            return _error(501 if kind in _SEARCHES else 400, _HELP)
+            return error_response(501 if kind in _SEARCHES else 400, _HELP)
         if (subject := _READERS[kind](unquote(rest))) is None:
-            return _error(400, f"that is not a valid {kind}")
+            return error_response(400, f"that is not a valid {kind}")
+        able = (
+            each for each in self._routes.named(subject.text, subject) if _serves(each, subject)
+        )
+        ask = partial(self._ask, subject, self._base_url + request.path, budget)
         try:
-            named = (each for each in self._routes.named(subject.text, subject) if each.is_rdap)
-            service = next(named, None) or await self._routes.discover(subject)
+            response = await first_answer(able, partial(self._routes.discover, subject), ask)
         except ResolutionError as error:
             return _failure(error.problem)
-        if service is None:  # a 404 would say that it is not registered
-            return _error(501, f"no RDAP service is known for {subject.text}")
-        resolution = await self._lookups.ask(service, subject, budget)
+        # A 404 would say that it is not registered.
+        return response or error_response(501, f"no RDAP service is known for {subject.text}")
+
+    def refusal(self, request: HttpRequest, status: int, message: str) -> Response:
+        return error_response(status, message)
+
+    def _ask(
+        self, subject: Subject, url: str, budget: Budget, backend: Backend
+    ) -> Awaitable[Attempt]:
+        if backend.is_rdap:
+            return self._pass_through(backend, subject, budget)
+        return rdap_answers.answer(self._relay, backend, subject, url, budget)
+
+    async def _pass_through(self, backend: Backend, subject: Subject, budget: Budget) -> Attempt:
+        self._lookups.start(budget)
+        resolution = await self._lookups.ask(backend, subject, budget)
         if resolution.problem is not None:
             response = _failure(resolution.problem)
         else:
             response = http_response(200, MEDIA_TYPE, resolution.chain[-1].raw or b"")
         if response.status in (200, 404):
             response.expires, response.cacheable = resolution.expires, True
-        return response
+        return Attempt(response, is_down(resolution.problem))
 
-    def refusal(self, request: HttpRequest, status: int, message: str) -> Response:
-        return _error(status, message)
+
+def _serves(backend: Backend, subject: Subject) -> bool:
+    return backend.is_rdap or (backend.settings.as_rdap and subject.kind in rdap_object.READERS)
 
 
 def _failure(problem: Problem) -> Response:
-    if isinstance(problem.code, Paused):
-        return _error(429, problem.message, problem.code.seconds)
-    if problem.fault is Fault.LIMIT:
-        return _error(503, problem.message, 1)
+    if response := limit_response(problem):
+        return response
     said = status_of(problem)
     if said is None or not (is_permanent(said.status) or said.status in (429, 503)):
-        return _error(fault_status(problem.fault), public_cause(problem))
-    response = _error(said.status, "so says the service that was asked", said.retry_after)
+        return error_response(fault_status(problem.fault), public_cause(problem))
+    why = "so says the service that was asked"
+    response = error_response(said.status, why, retry_after=said.retry_after)
     response.body = said.body or response.body
     if said.status == HTTPStatus.UNAUTHORIZED:
         return with_headers(response, (b"WWW-Authenticate", (said.challenge or "Bearer").encode()))
     return response
-
-
-def _error(status: int, message: str, retry_after: float = 0) -> Response:
-    members = {"errorCode": status, "title": _TITLES.get(status, "Error"), "description": [message]}
-    return _json(status, members, retry_after)
-
-
-def _json(status: int, members: dict[str, Any], retry_after: float = 0) -> Response:
-    body = json.dumps({"rdapConformance": ["rdap_level_0"], **members}).encode()
-    return http_response(status, MEDIA_TYPE, body, 0, _retry(retry_after))
-
-
-def _retry(seconds: float) -> dict[str, str]:
-    return {"Retry-After": str(math.ceil(seconds))} if seconds else {}

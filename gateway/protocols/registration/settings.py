@@ -9,7 +9,7 @@ from msgspec import Meta, Struct
 from msgspec.structs import asdict
 
 from gateway.config.checks import check_each
-from gateway.config.settings import Count, Lifetime, Rate, Timeout
+from gateway.config.settings import Allowance, Count, Lifetime, Rate, Timeout
 from gateway.parsing.hosts import LINE_PORT, origin_of, split_host
 from gateway.protocols.registration.routing.patterns import Pattern
 from gateway.protocols.registration.routing.table import RoutingTable
@@ -20,8 +20,17 @@ QUERY = "{query}"
 
 _BARE_ASDOT = re.compile(r"(?<![^\s-])(?=[0-9]++\.)")
 _OF_WHOIS_SERVERS = (
-    *("query", "client_address", "throttle", "record"),
+    *("query", "client_address", "throttle", "record", "as_rdap"),
     *("connect_timeout", "idle_timeout", "persistent_timeout"),
+)
+_HEADER_NAME = re.compile(r"[A-Za-z0-9!#$%&'*+.^_`|~-]+")
+_OWN_HEADERS = (
+    "host",
+    "via",
+    "connection",
+    "content-length",
+    "transfer-encoding",
+    "accept-encoding",
 )
 
 
@@ -48,6 +57,11 @@ class BackendSettings(Struct, frozen=True):
     queue: Annotated[int, Meta(ge=0)] = 1000
     client_address: Literal["none", "proxy-v1", "proxy-v2", "ripe"] = "none"
     follow_referrals: bool = False
+    as_rdap: bool = False
+    fallback: bool = False
+    daily: Allowance = 0
+    headers: dict[str, str] = {}
+    parameters: dict[str, str] = {}
 
 
 class _ManyServers(Struct, frozen=True):
@@ -56,6 +70,7 @@ class _ManyServers(Struct, frozen=True):
     cache: Lifetime = 0
     stale: Lifetime = 0
     rate: Rate = 0
+    daily: Allowance = 0
     follow_referrals: bool = False
 
     def for_server(self, **own: Any) -> BackendSettings:
@@ -72,6 +87,8 @@ class WhoisSettings(_ManyServers, frozen=True):
     backend: tuple[BackendSettings, ...] = ()
     greeting: bool = True
     table: str | None = None
+    as_rdap: bool = False
+    fallback: bool = False
 
 
 class RdapSettings(_ManyServers, frozen=True):
@@ -150,4 +167,17 @@ def _backend_errors(backend: BackendSettings, place: str) -> Iterator[str]:
     if backend.rdap:
         unused = (name for name in _changed(backend) if name in _OF_WHOIS_SERVERS)
         errors += (f"{name}: it is for WHOIS servers only, and this is rdap" for name in unused)
+    else:
+        unused = (name for name in _changed(backend) if name in ("headers", "parameters"))
+        errors += (f"{name}: it is for RDAP services only" for name in unused)
+    errors += _header_errors(backend.headers)
     return (f"{place}.{error}" for error in errors)
+
+
+def _header_errors(headers: dict[str, str]) -> Iterator[str]:
+    """A value is never shown."""
+    for name, value in headers.items():
+        if not _HEADER_NAME.fullmatch(name) or name.lower() in _OWN_HEADERS:
+            yield f"headers: {name!r} is not a header that can be added"
+        elif not (value.isascii() and value.isprintable()):
+            yield f"headers.{name}: its value must be one line of ASCII"

@@ -7,7 +7,7 @@ from http import HTTPStatus
 from msgspec.structs import replace
 from twisted.internet.defer import Deferred
 
-from gateway.core.access import Client, RateLimited
+from gateway.core.access import BLOCKED, Client, RateLimited
 from gateway.core.budget import Budget
 from gateway.core.responses import Response
 from gateway.parsing.via import read_via_header, write_status_header
@@ -64,6 +64,8 @@ class Router:
         """The protocol's name, and its answer."""
         pipeline = self.pipeline
         route = self.route(request)
+        if client.blocked and self.limited:
+            return route.name, self.refusal(request, 403, BLOCKED)
         if request.method not in route.methods:
             return route.name, _shared_headers(route, _other_method(route, request))
         if route.headers:

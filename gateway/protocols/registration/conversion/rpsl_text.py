@@ -50,7 +50,7 @@ def lines(subject: Subject, found: Fields) -> Iterator[str]:
         for label, values in block:
             parts = (part for value in values for part in plain(value).split("\n") if part.strip())
             yield from (f"{label}:".ljust(_COLUMN - 1) + f" {part}" for part in parts)
-    if subject.kind != "entity" and (mailboxes := _abuse_mailboxes(found)):
+    if subject.kind != "entity" and (mailboxes := _mailboxes_of(_abuse_contacts(found), found)):
         yield from ("", f"% Abuse contact for '{subject.text}' is '{mailboxes[0]}'")
 
 
@@ -63,7 +63,7 @@ def _autnum(subject: Subject, found: Fields) -> Iterator[Line]:
 
 
 def _network(subject: Subject, found: Fields) -> Iterator[Line]:
-    """`NetRange`, `CIDR` and `NetHandle` are what the parsers of ARIN's layout look for."""
+    """The labels with capitals are what the parsers of ARIN's layout look for."""
     written = [m.text(found, end) for end in ("startAddress", "endAddress")]
     try:
         first, last = map(_address, written)
@@ -80,7 +80,7 @@ def _network(subject: Subject, found: Fields) -> Iterator[Line]:
     if prefixes:
         yield from (("NetRange", [whole]), ("CIDR", [prefixes]))
     yield "NetHandle", [handle for handle in m.values(found, "handle") if handle[0].isalpha()]
-    yield "netname", m.values(found, "name")
+    yield from ((label, m.values(found, "name")) for label in ("netname", "NetName"))
     yield "OriginAS", [f"AS{n}" for n in m.values(found, "arin_originas0_originautnums")]
 
 
@@ -132,13 +132,13 @@ def _is_maintainer(entity: Fields, parent: Fields) -> bool:
 def _abuse_contacts(found: Fields) -> list[Fields]:
     """A network that has none of its own has that of its holder."""
     holders = (e for e in m.with_role(found, "registrant") if not _is_maintainer(e, found))
-    return m.with_role(found, "abuse") or [
-        e for each in holders for e in m.with_role(each, "abuse")
-    ]
+    own = m.with_role(found, "abuse")
+    if _mailboxes_of(own, found):
+        return own
+    return [*own, *(entity for each in holders for entity in m.with_role(each, "abuse"))]
 
 
-def _abuse_mailboxes(found: Fields) -> list[str]:
-    contacts = _abuse_contacts(found)
+def _mailboxes_of(contacts: list[Fields], found: Fields) -> list[str]:
     handles = set(_handles(contacts)) - {""}
     copies = (entity for entity in m.entities(found) if m.text(entity, "handle") in handles)
     return [email for entity in (*contacts, *copies) for email in m.abuse_mailboxes(entity)]
@@ -147,14 +147,16 @@ def _abuse_mailboxes(found: Fields) -> list[str]:
 def _entities(found: Fields) -> list[_Entity]:
     """Those with something to show, each once. Clients take the first abuse mailbox they see."""
     by_handle: dict[object, _Entity] = {}
-    own = m.objects(found, "entities")
-    for entity in (*_abuse_contacts(found), *own, *m.entities(found)):
+    own, responsible = m.objects(found, "entities"), _abuse_contacts(found)
+    # Being a contact's registrant or abuse contact does not make an entity the object's.
+    of_the_object = {"registrant"} if _mailboxes_of(responsible, found) else {"registrant", "abuse"}
+    own_ids = set(map(id, own))
+    for entity in (*responsible, *own, *m.entities(found)):
         key = m.text(entity, "handle") or id(entity)
         earlier = by_handle.get(key, _Entity({}, set()))
         fuller = max(earlier.fields, entity, key=_detail)
         merged = {**entity, **earlier.fields, **fuller}
-        # Being someone else's registrant does not make a contact the holder.
-        roles = {r for r in m.roles(entity) if r != "registrant" or any(entity is e for e in own)}
+        roles = set(m.roles(entity)) - (set() if id(entity) in own_ids else of_the_object)
         by_handle[key] = _Entity(merged, earlier.roles | roles)
     return [
         each
@@ -183,6 +185,7 @@ def _entity(entity: _Entity, asked: str = "") -> Iterator[Line]:
     yield "e-mail", [email for email in card.emails if email not in mailboxes]
     yield "abuse-mailbox", mailboxes
     yield "website", card.urls
+    yield "contact-status", m.values(fields, "status")
     yield from _contacts(fields)
     for number in m.objects(fields, "publicIds"):
         yield "public-id", [f"{m.text(number, 'identifier')} ({m.text(number, 'type')})"]

@@ -9,16 +9,19 @@ from gateway.core.values import Fault, Fields, Problem, Resolution
 from gateway.parsing.hosts import is_http_url
 from gateway.protocols.registration.conversion import whois_text
 from gateway.protocols.registration.rdap import members
-from gateway.protocols.registration.rdap.lookups import Lookups, public_cause, status_of
+from gateway.protocols.registration.rdap.lookups import Lookups, is_down, public_cause, status_of
 from gateway.protocols.registration.rdap.upstream import MEDIA_TYPE, read_object
 from gateway.protocols.registration.routing.backend import Backend
+from gateway.protocols.registration.routing.fallback import Attempt
 from gateway.protocols.registration.routing.subjects import Subject
+from gateway.protocols.registration.whois.verdicts import reads_as_denial
 
 
 async def answer(
     lookups: Lookups, backend: Backend, subjects: Sequence[Subject], budget: Budget
-) -> Response:
+) -> Attempt:
     """The first of the subjects that exists. It is "no match" only if the service denies each."""
+    lookups.start(budget)
     denials: list[Resolution] = []
     for subject in subjects:
         resolution = await lookups.ask(backend, subject, budget)
@@ -28,17 +31,19 @@ async def answer(
             follows = backend.settings.follow_referrals and subject.kind == "domain"
             if follows and (url := _registrar(found)):
                 _append(response, subject, url, await lookups.follow(backend, url, budget))
-            return response
+            return Attempt(response)
         assert resolution.problem is not None
         if not _is_denial(resolution.problem):
-            return failure(resolution.problem)
+            return Attempt(failure(resolution.problem), is_down(resolution.problem))
         denials.append(resolution)
     text = whois_text.no_match(subjects[0], _error_object(denials[0].problem))
-    return Response(text, "not found", min(each.expires for each in denials))
+    return Attempt(Response(text, "not found", min(each.expires for each in denials)))
 
 
 def failure(problem: Problem) -> Response:
     said = whois_text.error_text(_error_object(problem))
+    if reads_as_denial(said):  # which this is not
+        said = b""
     return Response(remark(f"Error: {public_cause(problem)}") + said, "failed")
 
 
@@ -48,8 +53,10 @@ def _append(response: Response, subject: Subject, url: str, resolution: Resoluti
     if problem is None:
         text = whois_text.as_text(subject, resolution.chain[-1].fields, of_registrar=True)
         added = remark(f"Answer of {url}:") + text
-    elif problem.fault in (Fault.UPSTREAM_ERROR, Fault.BAD_ANSWER):
+    elif not is_down(problem):
         added = remark(f"The registrar's service at {url} added nothing to this answer.")
+    elif problem.fault in (Fault.UPSTREAM_ERROR, Fault.BAD_ANSWER):
+        added = remark(f"Referral not followed: {url} is refusing or failing; try again later")
     else:
         added = remark(f"Referral not followed: {problem.message}")
     response.body += b"\r\n" + added

@@ -66,6 +66,9 @@ def _domain(subject: Subject, found: Fields, of_registrar: bool) -> Iterator[str
         m.text(s, "ldhName") or m.text(s, "unicodeName") for s in m.objects(found, "nameservers")
     ]
     lines.append(("Name Server", [name.removesuffix(".") for name in servers]))
+    for name, server in zip(servers, m.objects(found, "nameservers"), strict=True):
+        glue = [f"{name.removesuffix('.')} {address}" for address in _addresses(server)]
+        lines.append(("Glue Record", glue))
     for secure in m.objects(found, "secureDNS"):
         lines.append(("DNSSEC", ["signedDelegation" if _is_signed(secure) else "unsigned"]))
         parts = ("keyTag", "algorithm", "digestType", "digest")
@@ -73,6 +76,9 @@ def _domain(subject: Subject, found: Fields, of_registrar: bool) -> Iterator[str
             " ".join(m.text(ds, part) for part in parts) for ds in m.objects(secure, "dsData")
         ]
         lines.append(("DNSSEC DS Data", signers))
+        parts = ("flags", "protocol", "algorithm", "publicKey")
+        keys = [" ".join(m.text(key, p) for p in parts) for key in m.objects(secure, "keyData")]
+        lines.append(("DNSSEC Key Data", [key.strip() for key in keys]))
     given = {label for label, values in lines if any(values)}
     for redaction in m.objects(found, "redacted"):
         label = _redacted_label(redaction)
@@ -86,12 +92,16 @@ def _domain(subject: Subject, found: Fields, of_registrar: bool) -> Iterator[str
 
 def _name_server(subject: Subject, found: Fields) -> Iterator[Line]:
     yield "Server Name", [m.text(found, "ldhName").removesuffix(".") or subject.text]
-    for addresses in m.objects(found, "ipAddresses"):
-        yield "IP Address", [*m.values(addresses, "v4"), *m.values(addresses, "v6")]
+    yield "IP Address", _addresses(found)
     yield from _registrar(found)
     yield "Updated Date", m.dates(found, *rpsl_text.CHANGED)
     yield "Creation Date", m.dates(found, "registration")
     yield "Status", m.values(found, "status")
+
+
+def _addresses(server: Fields) -> list[str]:
+    listed = m.objects(server, "ipAddresses")
+    return [address for each in listed for kind in ("v4", "v6") for address in m.values(each, kind)]
 
 
 def _labelled(lines: Iterable[Line]) -> Iterator[str]:
@@ -121,6 +131,7 @@ def _registration(subject: Subject, found: Fields, of_registrar: bool) -> Iterat
     yield from registrar[:2]
     yield "Updated Date", m.dates(found, *rpsl_text.CHANGED)
     yield "Creation Date", m.dates(found, "registration")
+    yield "Transfer Date", m.dates(found, "transfer")
     if of_registrar:
         own = m.dates(found, "registrar expiration", "expiration")
     else:
@@ -144,6 +155,7 @@ def _registrar(found: Fields) -> Iterator[Line]:
     yield "Registrar URL", (card.urls or about)[:1]
     yield "Registrar", (card.names or card.organisations or m.values(registrar, "handle"))[:1]
     yield "Registrar IANA ID", [m.text(number, "identifier") for number in numbers]
+    yield from (("Registrar Email", card.emails), ("Registrar Phone", card.phones))
     mailboxes = [email for each in abuse for email in m.abuse_mailboxes(each)]
     yield "Registrar Abuse Contact Email", mailboxes or card.abuse_emails
     yield "Registrar Abuse Contact Phone", [p for each in abuse for p in m.contact_of(each).phones]

@@ -6,8 +6,8 @@ from urllib.parse import quote
 from twisted.logger import Logger
 
 from gateway.core.budget import Budget
-from gateway.core.resolver import Resolver
 from gateway.core.values import Fault, Paused, Problem, Query, Record, Resolution
+from gateway.protocol import Backing
 from gateway.protocols.registration.rdap import members
 from gateway.protocols.registration.rdap.namespace import NAME, Options
 from gateway.protocols.registration.rdap.upstream import Redirected, Status
@@ -30,9 +30,14 @@ _log = Logger()
 class Lookups:
     """Asks RDAP services through the core."""
 
-    def __init__(self, resolver: Resolver, routes: Routes) -> None:
-        self._resolver = resolver
+    def __init__(self, backing: Backing, routes: Routes) -> None:
+        self._resolver = backing.resolver
+        self._clock = backing.pipeline.clock
         self._routes = routes
+
+    def start(self, budget: Budget) -> None:
+        """Give a service its whole time, whatever an earlier route took."""
+        budget.restart(self._clock.seconds(), self._resolver.budget().timeout)
 
     async def ask(self, backend: Backend, subject: Subject, budget: Budget) -> Resolution:
         query = Query(NAME, (_path(subject),), remote=True, options=Options(backend))
@@ -60,6 +65,12 @@ def status_of(problem: Problem | None) -> Status | None:
 
 def is_permanent(status: int) -> bool:
     return status == 501 or (400 <= status < 500 and status not in (407, 408, 421, 425, 429))
+
+
+def is_down(problem: Problem | None) -> bool:
+    """Not if the service has said something about this object or this client."""
+    said = status_of(problem)
+    return problem is not None and not (said and is_permanent(said.status) and said.status != 501)
 
 
 def public_cause(problem: Problem) -> str:

@@ -19,9 +19,10 @@ class Options(QueryOptions, frozen=True):
 
 
 class _Parameters(RequestParameters, frozen=True):
-    """The lifetime that the operator has chosen for answers, if any."""
+    """What decides whether one cached answer may stand for another."""
 
     cache: float
+    keys: tuple[dict[str, str], dict[str, str]]  # only a digest of a cache key leaves the process
 
 
 class RdapNamespace(Namespace):
@@ -42,12 +43,14 @@ class RdapNamespace(Namespace):
             return None
         options = expect(Options, query.options)
         backend, link = options.backend, options.link
+        settings = backend.settings
         hosts = (host_of(link),) if link else backend.hosts
         return Delegation(
             (link,) if link else backend.addresses,
             backend.configured and not link,
-            _Parameters(backend.settings.cache),
-            stale=backend.settings.stale,
+            _Parameters(settings.cache, (settings.headers, settings.parameters)),
+            stale=settings.stale,
             pace=backend.slots_at(hosts[0]).pace,
             hosts=hosts,
+            metered=link is None,
         )

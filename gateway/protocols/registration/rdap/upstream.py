@@ -12,6 +12,7 @@ from twisted.internet.interfaces import IReactorTime
 from zope.interface import implementer
 
 from gateway.client import freshness
+from gateway.client.dialer import Unreachable
 from gateway.client.http import Fetched, HttpClient
 from gateway.core.budget import Budget
 from gateway.core.clock import wall_time
@@ -94,7 +95,12 @@ class RdapUpstream:
     async def _fetch(self, address: str, question: Question, budget: Budget) -> Reply:
         backend, path = expect(Options, question.options).backend, question.steps[0]
         configured = question.delegation.configured
-        fetched = await self._get(backend, address + path, configured, budget)
+        try:
+            fetched = await self._get(backend, address + path, configured, budget)
+        except Unreachable:
+            if budget.contacted is None:
+                backend.slots_at(host_of(address)).refund()
+            raise
         body, status = _as_utf8(fetched.body), fetched.status
         if status == HTTPStatus.OK:
             is_moved = (
@@ -104,7 +110,7 @@ class RdapUpstream:
             reply = self._reply(question, backend, address, fetched, body, base_url)
             self._pauses.note_answer(host_of(fetched.url), fetched.url)
             return reply
-        is_rdap = _is_rdap_error(fetched, body)
+        is_rdap = _is_rdap_error(fetched, body, address + path)
         body = body if read_object(body) else b""
         if status in _DENIALS and is_rdap:
             self._pauses.note_answer(host_of(fetched.url))
@@ -152,8 +158,10 @@ class RdapUpstream:
                     await slots.pace.wait(budget.deadline)
             return await slots.take(None, (budget.deadline - self._clock.seconds()) / 2)
 
+        # A link was named by an upstream, so it gets no keys even if it leads to the same host.
+        keys = backend.keys if configured else None
         fetching = Deferred.fromCoroutine(
-            self._http.get(url, _ACCEPT, configured, budget, admit=admit)
+            self._http.get(url, _ACCEPT, configured, budget, admit=admit, keys=keys)
         )
         seconds = backend.settings.first_byte_timeout
         if seconds >= budget.timeout:
@@ -168,7 +176,7 @@ class RdapUpstream:
         if seconds := self._retry_after(fetched):
             self._pauses.obey(host, seconds)
             return
-        doubt = Doubt(b"%d" % fetched.status, fetched.url, needed=2)
+        doubt = Doubt(b"%d" % fetched.status, fetched.url)
         if fetched.status == HTTPStatus.SERVICE_UNAVAILABLE:  # which may be about one object
             is_own = host == host_of(address)
             doubt = replace(
@@ -209,14 +217,18 @@ def _error(address: str, code: Status) -> Problem:
     return Problem(Fault.UPSTREAM_ERROR, f"{address} answered HTTP {code.status}", code)
 
 
-def _is_rdap_error(fetched: Fetched, body: bytes) -> bool:
+def _is_rdap_error(fetched: Fetched, body: bytes, asked: str) -> bool:
     """A web server says 404 for a wrong base URL too. RDAP's has an error object, or no body."""
     kind = (fetched.header("content-type") or "").lower()
     if (found := read_object(body)) is not None:
+        code = members.text(found, "errorCode")
+        if code.startswith("5") or code == "429":
+            return False
         return kind.startswith(MEDIA_TYPE) or not found or _has_any(found, _OF_AN_ERROR)
     if body.strip():
         return kind.startswith(MEDIA_TYPE) and not body.lstrip().startswith(b"<")
-    return "html" not in kind
+    # A redirect to some page, such as one on maintenance, has left the object behind.
+    return "html" not in kind and asked.rpartition("/")[2].lower() in fetched.url.lower()
 
 
 def _has_any(found: dict[str, Any], names: Sequence[str]) -> bool:

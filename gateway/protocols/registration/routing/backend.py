@@ -2,6 +2,7 @@
 
 from msgspec.structs import replace
 
+from gateway.client.keys import AccessKeys
 from gateway.protocols.registration.routing.patterns import Pattern
 from gateway.protocols.registration.routing.slots import Slots, SlotTable, host_of
 from gateway.protocols.registration.settings import BackendSettings
@@ -23,6 +24,8 @@ class Backend:
         self.slots = table.slots_of(settings, self.hosts)
         self.notice_patterns = [Pattern(text.encode()) for text in settings.throttle]
         self.record_patterns = [Pattern(text.encode()) for text in settings.record]
+        has_keys = settings.headers or settings.parameters
+        self.keys = AccessKeys(settings.headers, settings.parameters) if has_keys else None
         self.last_start = b""  # of its last good answer
         self._table = table
 
@@ -37,5 +40,5 @@ class Backend:
         if host in self.hosts:
             return self.slots
         return self._table.named.get(host) or self._table.slots_of(
-            replace(self.settings, match=""), (host,)
+            replace(self.settings, match="", daily=0), (host,)
         )

@@ -20,6 +20,8 @@ from gateway.protocols.registration.routing.subjects import (
 
 _RANGE_END = r"(as[0-9.]++|[0-9a-f]*+[.:][0-9a-f.:]++)"
 _RANGE = re.compile(rf"(?<![^\s=]){_RANGE_END}\s*+-\s*+{_RANGE_END}\s*+$", re.I | re.ASCII)
+# IRRd's commands, a request for help, and a search for a registrar by its name.
+_NO_LOOKUP = re.compile(r"!\S|help$|registrar\s++[^\W\d_]++$", re.IGNORECASE)
 _AS_SET = re.compile(r"(?:as|rs|rtrs|fltr|prng)-|as[0-9]+:", re.IGNORECASE)
 # These change how much is shown of an object, and not which object it is.
 _PLAIN_FLAGS = re.compile(
@@ -57,7 +59,7 @@ def read_query(line: bytes) -> WhoisQuery:
         text = line.decode().strip()
     except UnicodeDecodeError:
         return WhoisQuery(None)
-    if not text or re.match(r"!\S", text):  # IRRd's commands
+    if not text or _NO_LOOKUP.match(text):
         return WhoisQuery(None)
     before, word, subject = _split(text)
     is_understood, kind = _read_options(before.replace("=", " = ").split())

@@ -1,14 +1,15 @@
-"""The cap on connections to a backend, and its pace."""
+"""The limits of a backend: its connections, its pace and its queries in a day."""
 
 from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 from weakref import WeakValueDictionary
 
-from twisted.internet.defer import DeferredSemaphore
+from twisted.internet.defer import Deferred, DeferredSemaphore
 from twisted.internet.interfaces import IReactorTime
 
 from gateway.core.access import Client
+from gateway.core.daily import Allowances
 from gateway.core.deferreds import within
 from gateway.core.pace import Pace
 from gateway.core.store import BoundedStore
@@ -24,8 +25,11 @@ _RECENT_BYTES = 4 << 20
 class Slots:
     """The connections that one backend may have, the queue for them, and its pace."""
 
-    def __init__(self, clock: IReactorTime, settings: BackendSettings, workers: int) -> None:
+    def __init__(
+        self, clock: IReactorTime, settings: BackendSettings, workers: int, name: str
+    ) -> None:
         self._clock = clock
+        self._name = name
         self._settings = settings
         self._free = DeferredSemaphore(settings.connections)
         self.pace = None
@@ -35,11 +39,20 @@ class Slots:
             )
         self._sessions: Counter[str] = Counter()
 
-    def configure(self, settings: BackendSettings) -> None:
-        self._settings = settings
+    def configure(self, settings: BackendSettings, allowances: Allowances) -> None:
+        self._settings, self._allowances = settings, allowances
+
+    async def charge(self, number: int = 1, is_spent: bool = False) -> None:
+        """Count queries against its day. Raises ResolutionError."""
+        await self._allowances.charge_backend(self._name, self._settings.daily, number, is_spent)
+
+    def refund(self) -> None:
+        """A query could not be sent after all."""
+        if self._settings.daily:
+            Deferred.fromCoroutine(self.charge(-1))
 
     async def take(self, session_of: Client | None, patience: float) -> Callable[[], None]:
-        """Wait for a slot, and return what gives it back. Raises ResolutionError."""
+        """Wait for a slot for one query, and return what gives it back. Raises ResolutionError."""
         settings = self._settings
         holder = [session_of.key] if session_of and not session_of.exempt else []
         if holder and self._sessions[holder[0]] >= max(settings.connections // _SESSION_SHARE, 1):
@@ -62,6 +75,12 @@ class Slots:
             self._forget(holder)
             self._free.release()
 
+        if settings.daily:
+            try:
+                await self.charge()
+            except BaseException:
+                release()
+                raise
         return release
 
     def _forget(self, holder: list[str]) -> None:
@@ -76,10 +95,13 @@ class _BackendKey(NamedTuple):
     hosts: tuple[str, ...]
     connections: int
     rate: float
+    daily: int
 
 
 class SlotTable:
     """Every backend's slots. It outlives reloads, so that open connections go on counting."""
+
+    allowances: Allowances  # those of the configuration in force
 
     def __init__(self, clock: IReactorTime, workers: int) -> None:
         self._clock = clock
@@ -90,10 +112,12 @@ class SlotTable:
         self.named: dict[str, Slots] = {}  # those of the configuration's backends, by host
 
     def slots_of(self, settings: BackendSettings, hosts: tuple[str, ...]) -> Slots:
-        key = _BackendKey(settings.match, hosts, settings.connections, settings.rate)
+        key = _BackendKey(
+            settings.match, hosts, settings.connections, settings.rate, settings.daily
+        )
         if (slots := self._slots.get(key)) is None:
-            slots = self._slots[key] = Slots(self._clock, settings, self._workers)
-        slots.configure(settings)
+            slots = self._slots[key] = Slots(self._clock, settings, self._workers, " ".join(hosts))
+        slots.configure(settings, self.allowances)
         self._recent.put(key, slots, NEVER, 0)
         return slots
 

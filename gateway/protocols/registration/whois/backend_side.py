@@ -70,6 +70,19 @@ class BackendSide(Protocol):
             client.detach(self.transport)
             self.hang_up()
 
+    async def collect(self, limit: int, patience: float, deadline: float) -> bool:
+        """Read on until the backend closes (True), or is too long, too slow or too large."""
+        try:
+            while not self.closed and (size := len(self.received)) <= limit:
+                await self.wait_for(
+                    size + 1, max(min(patience, deadline - self._clock.seconds()), 0)
+                )
+                if len(self.received) == size:
+                    break
+            return self.closed_cleanly and len(self.received) <= limit
+        finally:
+            self.hang_up()
+
     def hang_up(self) -> None:
         if self.transport is not None and not self.closed:
             self.transport.abortConnection()

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from gateway.core.access import Client
 from gateway.core.addresses import parse_address
 from gateway.protocols.registration.settings import BackendSettings
 from gateway.protocols.registration.whois import dialects
@@ -14,8 +15,49 @@ _REPLAY = 1 << 16
 _PROXY_VERSIONS = {"proxy-v1": 1, "proxy-v2": 2}
 
 
-class ClientSide:
-    """Keeps what the client says until a backend has begun to answer."""
+class Asker:
+    """Whoever a query of one line is put to a backend for."""
+
+    persistent = False
+    awaits_reply = True
+    has_said_more = False  # than its first line
+
+    def __init__(
+        self,
+        who: Client,
+        backend: BackendSettings,
+        line: bytes,
+        ends: tuple[Any, Any] | None = None,
+    ) -> None:
+        """`ends` are those of the client's connection, if it has one to the WHOIS port."""
+        self.who = who
+        self.name = who.name
+        self.line = line
+        self.own_address = ends and ends[1]
+        self.on_activity: Callable[[], None] = lambda: None
+        self._flagged = backend.client_address == "ripe" and who.address is not None
+        self._header = b""
+        if version := _PROXY_VERSIONS.get(backend.client_address):
+            peers = map(peer_of, ends) if ends else (who.address and Peer(who.address, 0), None)
+            self._header = write_header(version, *peers)
+        self.opening = self.introduced(line)
+
+    def introduced(self, line: bytes) -> bytes:
+        """A first line, with whatever tells the backend who asks."""
+        return self._header + self._flag(line)
+
+    def attach(self, backend: Any, opening: bytes = b"") -> None:
+        backend.write(opening)
+
+    def detach(self, backend: Any) -> None:
+        """It has nothing more to say to any backend."""
+
+    def _flag(self, line: bytes) -> bytes:
+        return dialects.with_client_flag(line, self.name) if self._flagged else line
+
+
+class ClientSide(Asker):
+    """A client of the WHOIS port. It keeps what that says until a backend has begun to answer."""
 
     def __init__(
         self,
@@ -24,41 +66,28 @@ class ClientSide:
         line: bytes,
         rest: bytes,
         longest: int,
+        meter: Callable[[int], None] | None = None,
     ) -> None:
+        """`meter` is told the number of further queries, and may end the connection."""
+        ends = connection.transport.getPeer(), connection.transport.getHost()
+        super().__init__(connection.client, backend, line, ends)
         self.connection = connection
-        self.who = connection.client
-        self.name = connection.client.name
-        self.line = line
         self.persistent = dialects.is_persistent(line)
         self.awaits_reply = not dialects.expects_no_reply(line + rest)
-        self.has_said_more = False  # than its first line
-        self.on_activity: Callable[[], None] = lambda: None
         self.on_expiry: Callable[[], None] = lambda: None
-        self._flagged = backend.client_address == "ripe" and connection.client.address is not None
+        self.has_later_input = False  # than what it was made with
         self._longest = longest
+        self._meter = meter
         self._unfinished = b""
         self._backend: Any = None
         self._later: bytearray | None = bytearray()
-        self._header = b""
-        if version := _PROXY_VERSIONS.get(backend.client_address):
-            ends = (connection.transport.getPeer(), connection.transport.getHost())
-            self._header = write_header(version, *map(peer_of, ends))
-        self.opening = self.introduced(line)
         if not line:
             return  # it is waiting for a greeting, and its query is not ours to take
         connection.input_handler = self
         if rest:
-            self.feed(rest)
+            self._take(rest)
         if connection.ended:
             self.end()
-
-    @property
-    def own_address(self) -> Any:
-        return self.connection.transport.getHost()
-
-    def introduced(self, line: bytes) -> bytes:
-        """A first line, with whatever tells the backend who asks."""
-        return self._header + self._flag(line)
 
     def ungreeted(self, answer: bytes) -> bytes:
         """Without the greeting, if the client has had that already."""
@@ -86,19 +115,30 @@ class ClientSide:
             self._backend = None
 
     def feed(self, data: bytes) -> None:
+        self.has_later_input = self.has_later_input or bool(data.strip())
+        self._take(data)
+
+    def _take(self, data: bytes) -> None:
         self.awaits_reply = self.awaits_reply or not dialects.expects_no_reply(data)
         self.has_said_more = self.has_said_more or bool(data.strip())
         self.on_activity()
-        if self._flagged:
+        if self._flagged or self._meter:
             *lines, self._unfinished = (self._unfinished + data).split(b"\n")
             if len(max(self._unfinished, *lines, b"", key=len)) > self._longest:
                 self.connection.abort(f"a line is over {self._longest} bytes (limits.query_line)")
-                return
-            data = b"".join(self._flag(line + b"\n") for line in lines)
-        self._say(data)
+            else:
+                self._say_lines([line + b"\n" for line in lines])
+        else:
+            self._say(data)
+
+    def _say_lines(self, lines: list[bytes]) -> None:
+        if self._meter and (number := sum(not dialects.expects_no_reply(each) for each in lines)):
+            self._meter(number)
+        if not self.connection.closing:
+            self._say(b"".join(map(self._flag, lines)))
 
     def end(self) -> None:
-        self._say(self._flag(self._unfinished))
+        self._say_lines([self._unfinished])
         self._unfinished = b""
         if self._backend is not None:
             self._backend.loseWriteConnection()
@@ -122,9 +162,6 @@ class ClientSide:
             self._later += data
             if len(self._later) >= _REPLAY:
                 self.pauseProducing()
-
-    def _flag(self, line: bytes) -> bytes:
-        return dialects.with_client_flag(line, self.name) if self._flagged else line
 
 
 def peer_of(where: Any) -> Peer | None:

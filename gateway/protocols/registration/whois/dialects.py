@@ -6,12 +6,18 @@ import re
 _PERSISTENT = re.compile(
     rb"^\s*(?:!!|(?i:begin)\s*$)|(?:^|\s)(?:-[a-zA-Z]{0,8}[kg][a-zA-Z]{0,8}|--persistent-connection)(?:\s|$)"
 )
+_PLAIN_WORD = re.compile(r"(?:[A-Za-z0-9_]|::)[A-Za-z0-9_.:/-]*")
 _UNANSWERED = (b"", b"!!", b"!q", b"-k", b"begin")
 _CLIENT_FLAG = re.compile(rb"(?<!\S)(?:-([a-zA-Z]*?)V|--cl[a-z]*=?)[ \t]*\S+[ \t]*")
 
 
 def is_persistent(line: bytes) -> bool:
     return bool(_PERSISTENT.search(line))
+
+
+def is_plain_word(text: str) -> bool:
+    """Whether a server cannot take it for a flag, a command or a second line."""
+    return bool(_PLAIN_WORD.fullmatch(text)) and not is_persistent(text.encode())
 
 
 def expects_no_reply(lines: bytes) -> bool:

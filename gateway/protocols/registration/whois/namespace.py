@@ -16,17 +16,17 @@ from gateway.core.values import (
 )
 from gateway.protocols.registration.routing.backend import Backend
 from gateway.protocols.registration.whois.backend_side import BackendSide
-from gateway.protocols.registration.whois.client_side import ClientSide
+from gateway.protocols.registration.whois.client_side import Asker
 from gateway.protocols.registration.whois.verdicts import Verdict
 
 RELAYED = "whois"
 
 
 class Relayed(QueryOptions, frozen=True):
-    """The options of a relayed query. They hold the client's open connection."""
+    """The options of a relayed query. They may hold the client's open connection."""
 
     backend: Backend
-    client: ClientSide
+    client: Asker
     shared: bool
     referral: str | None = None  # a server that an earlier answer named
     wants_greeting: bool = False  # nothing is asked, and the answer is what the server says anyway
@@ -95,4 +95,5 @@ class RelayNamespace(Namespace):
             backend.stale,
             pace=relayed.backend.slots.pace,
             hosts=relayed.backend.hosts,
+            metered=not relayed.wants_greeting,
         )

@@ -11,7 +11,7 @@ from twisted.internet.defer import Deferred
 from gateway.client.dialer import Dialer
 from gateway.client.lines import ask_line, dial
 from gateway.core.deferreds import within
-from gateway.core.pauses import Doubt, Pauses
+from gateway.core.pauses import Doubt, Pauses, Reading
 from gateway.core.values import Fault, ResolutionError
 from gateway.protocols.registration.routing.backend import Backend
 from gateway.protocols.registration.routing.queries import read_query
@@ -122,13 +122,13 @@ def _doubt(answer: bytes, line: bytes, verdict: Verdict) -> Doubt:
     is_record = verdict in (Verdict.RECORD, Verdict.PARTIAL)
     said = without_query(answer.lower(), line, every_word=True).strip()
     is_phrase = _PHRASE.fullmatch(_COMMENT.sub(b"", said).strip())
-    return Doubt(
-        _gist(answer, line, verdict),
-        _text(line),
-        needed=2 if verdict is Verdict.REFUSAL else 3,
-        invented=_invented(line),
-        looks_like_answer=not said or verdict is Verdict.NO_MATCH or (is_record and not is_phrase),
-    )
+    if verdict is Verdict.REFUSAL:
+        reading = Reading.REFUSAL
+    elif not said or verdict is Verdict.NO_MATCH or (is_record and not is_phrase):
+        reading = Reading.ANSWER
+    else:
+        reading = Reading.UNKNOWN
+    return Doubt(_gist(answer, line, verdict), _text(line), reading, invented=_invented(line))
 
 
 def _text(line: bytes) -> str:

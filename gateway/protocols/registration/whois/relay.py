@@ -1,18 +1,23 @@
 """Relaying a client's query to a WHOIS server."""
 
+from functools import partial
+
 from msgspec.structs import replace
+from twisted.internet.defer import Deferred
 from twisted.logger import Logger
 
-from gateway.config.settings import Limits
+from gateway.core.budget import Budget
 from gateway.core.display import remark
-from gateway.core.resolver import Resolver
 from gateway.core.responses import Response
-from gateway.core.values import Fault, Paused, Problem, Query
+from gateway.core.values import Fault, Paused, Problem, Query, Resolution, ResolutionError, expect
+from gateway.protocol import Backing
 from gateway.protocols.registration.routing.backend import Backend
+from gateway.protocols.registration.routing.fallback import Attempt
 from gateway.protocols.registration.routing.queries import WhoisQuery, bare_query
+from gateway.protocols.registration.routing.subjects import Subject
 from gateway.protocols.registration.settings import QUERY
 from gateway.protocols.registration.whois import dialects, referrals
-from gateway.protocols.registration.whois.client_side import ClientSide
+from gateway.protocols.registration.whois.client_side import Asker, ClientSide
 from gateway.protocols.registration.whois.namespace import (
     RELAYED,
     CutAnswer,
@@ -20,6 +25,7 @@ from gateway.protocols.registration.whois.namespace import (
     OpenAnswer,
     Relayed,
 )
+from gateway.protocols.registration.whois.verdicts import Verdict
 from gateway.server.lines import LineConnection, cut_line
 
 _log = Logger()
@@ -28,9 +34,11 @@ _log = Logger()
 class Relay:
     """Passes a query to a backend, and its answer to the client."""
 
-    def __init__(self, resolver: Resolver, limits: Limits) -> None:
-        self._resolver = resolver
-        self._limits = limits
+    def __init__(self, backing: Backing) -> None:
+        self._resolver = backing.resolver
+        self._clock = backing.pipeline.clock
+        self._limits = backing.pipeline.limits
+        self._allowances = backing.clients.allowances
 
     async def greeting(self, backend: Backend, connection: LineConnection) -> bytes:
         """What the backend says before it is asked anything; empty if it says nothing."""
@@ -48,26 +56,65 @@ class Relay:
         line: bytes,
         rest: bytes,
         asked: WhoisQuery,
-    ) -> Response:
-        settings, written, resolver = backend.settings, line, self._resolver
+        budget: Budget,
+    ) -> Attempt:
+        settings, written = backend.settings, line
         if settings.query and not (rest or dialects.is_persistent(line)):
             line = _from_template(settings.query, line, asked)
-        client = ClientSide(connection, settings, line, rest, self._limits.query_line)
+        is_metered = settings.daily or self._allowances.limits(connection.client)
+        meter = partial(self._meter, connection, backend) if is_metered else None
+        client = ClientSide(connection, settings, line, rest, self._limits.query_line, meter)
         single = not (rest or client.persistent)
-        shared = bool(settings.cache) and single and line.endswith(b"\n")
-        step = line.rstrip(b"\r\n").decode("latin-1")
-        query = Query(RELAYED, (step,), remote=True, options=Relayed(backend, client, shared))
-        budget = resolver.budget(backend.timeout, client=connection.client)
-        resolution = await resolver.walk(query, budget)
+        query = _query(backend, client, single and line.endswith(b"\n"))
+        budget.restart(self._clock.seconds(), backend.timeout)
+        resolution = await self._resolver.walk(query, budget)
         if resolution.record is None:
             assert resolution.problem is not None
-            return _failure(resolution.problem, client)
-        answer, detail = resolution.record.raw or b"", resolution.record.detail
-        unsent, is_cut = client.ungreeted(answer), isinstance(detail, CutAnswer)
-        follows = settings.follow_referrals and single
-        if isinstance(detail, OpenAnswer):
-            stream = detail.connection
-            if not await stream.splice(client, settings, referrals.SCANNED if follows else 0):
+            can_repeat = not client.has_later_input  # which only this backend's side has kept
+            return Attempt(
+                _failure(resolution.problem, client), can_repeat and is_down(resolution.problem)
+            )
+        bare = None
+        if settings.follow_referrals and single:
+            is_rewritten = settings.query and asked.is_plain_lookup
+            bare = (
+                asked.subject.text.encode()
+                if is_rewritten and asked.subject
+                else bare_query(written)
+            )
+        return Attempt(await self._deliver(resolution, client, bare))
+
+    async def look_up(self, backend: Backend, subject: Subject, budget: Budget) -> Resolution:
+        """Ask as a client of the WHOIS port would, and wait for the whole answer."""
+        settings, text = backend.settings, subject.text.encode()
+        if settings.query and subject.kind != "entity":
+            text = settings.query.encode().replace(QUERY.encode(), text)
+        elif subject.kind == "autnum":
+            text = text.upper()
+        assert budget.client is not None
+        asker = Asker(budget.client, settings, text + b"\r\n")
+        budget.restart(self._clock.seconds(), backend.timeout)
+        resolution = await self._resolver.walk(_query(backend, asker, True), budget)
+        record = resolution.record
+        if record is None or not isinstance(record.detail, OpenAnswer):
+            return resolution
+        stream, limit = record.detail.connection, self._limits.upstream_document
+        is_whole = await stream.collect(limit, settings.idle_timeout, budget.deadline)
+        detail = None if is_whole else CutAnswer(resolution.hops[-1].address)
+        whole = replace(record, raw=bytes(stream.received[:limit]), detail=detail)
+        return replace(resolution, chain=(whole,))
+
+    async def _deliver(
+        self, resolution: Resolution, client: ClientSide, bare: bytes | None
+    ) -> Response:
+        """`bare` is the query for the servers that the answer names, if they are to be asked."""
+        connection, record, query = client.connection, resolution.chain[-1], resolution.query
+        settings = expect(Relayed, query.options).backend.settings
+        answer = record.raw or b""
+        unsent, is_cut = client.ungreeted(answer), isinstance(record.detail, CutAnswer)
+        if isinstance(record.detail, OpenAnswer):
+            stream = record.detail.connection
+            if not await stream.splice(client, settings, 0 if bare is None else referrals.SCANNED):
                 why = f"nothing moved for {stream.timeout:g} s"
                 return Response(cut_line(why), "failed", is_cut=connection.has_sent)
             answer, unsent, is_cut = bytes(stream.received), b"", not stream.closed_cleanly
@@ -76,21 +123,40 @@ class Relay:
                 "WHOIS backend: a reset cut the answer of {who}", who=resolution.hops[-1].address
             )
             return _after_reset(unsent, connection)
-        if follows and referrals.referrals(answer):
+        if bare is not None and referrals.referrals(answer):
             connection.send(unsent)
-            is_rewritten = settings.query and asked.subject and asked.is_plain_lookup
-            bare = (
-                asked.subject.text
-                if is_rewritten and asked.subject
-                else bare_query(written).decode("latin-1")
-            )
-            budget = resolver.budget(client=connection.client)
-            await referrals.follow(
-                resolver, replace(query, steps=(bare,)), answer, budget, connection.send
-            )
+            further = replace(query, steps=(bare.decode("latin-1"),), written_steps=None)
+            budget = self._resolver.budget(client=connection.client)
+            await referrals.follow(self._resolver, further, answer, budget, connection.send)
             return Response(b"", "relayed")
         same_for_all = settings.client_address == "none"
         return Response(unsent, "relayed", resolution.expires if same_for_all else 0)
+
+    def _meter(self, connection: LineConnection, backend: Backend, number: int) -> None:
+        """A session's further lines are queries too. Redis answers only once they have gone."""
+
+        async def charge() -> None:
+            try:
+                await self._allowances.charge_client(connection.client, number, is_spent=True)
+                await backend.slots.charge(number, is_spent=True)
+            except ResolutionError as error:
+                connection.lost_result = "refused"
+                connection.abort(error.problem.message)
+
+        Deferred.fromCoroutine(charge())
+
+
+def is_down(problem: Problem) -> bool:
+    """Text that we cannot judge may well be the answer."""
+    return not (isinstance(problem.code, NoRecord) and problem.code.verdict is Verdict.UNCLEAR)
+
+
+def _query(backend: Backend, asker: Asker, is_single: bool) -> Query:
+    step = asker.line.rstrip(b"\r\n").decode("latin-1")
+    options = Relayed(backend, asker, is_single and bool(backend.settings.cache))
+    # AS numbers are asked for in either case, and one answer serves both.
+    canonical = step.upper() if step[:2] == "as" and step[2:].isdecimal() else step
+    return Query(RELAYED, (canonical,), written_steps=(step,), remote=True, options=options)
 
 
 def _from_template(template: str, line: bytes, asked: WhoisQuery) -> bytes:

@@ -16,7 +16,7 @@ from gateway.core.messages import Answer, CacheEntry, Question, Reply
 from gateway.core.pauses import Pauses
 from gateway.core.values import Fault, Record, Refused, ResolutionError, expect
 from gateway.protocols.registration.whois.backend_side import BackendSide
-from gateway.protocols.registration.whois.client_side import ClientSide, peer_of
+from gateway.protocols.registration.whois.client_side import Asker, peer_of
 from gateway.protocols.registration.whois.namespace import CutAnswer, NoRecord, OpenAnswer, Relayed
 from gateway.protocols.registration.whois.notices import Notices, judge_for
 from gateway.protocols.registration.whois.verdicts import JUDGED, Verdict
@@ -80,6 +80,7 @@ class WhoisUpstream:
             side.hang_up()
             if side.transport is None:
                 release()
+                relayed.backend.slots.refund()
             raise
         finally:
             client.on_activity = lambda: None
@@ -90,7 +91,7 @@ class WhoisUpstream:
         return Reply(Answer((record,), expires=0), live=True)
 
     async def _greeting(
-        self, address: str, question: Question, side: BackendSide, client: ClientSide
+        self, address: str, question: Question, side: BackendSide, client: Asker
     ) -> Reply:
         side.transport.write(client.opening)
         await side.wait_for(1, _GREETING)
@@ -134,7 +135,7 @@ class WhoisUpstream:
 
     async def _ask_referred(self, address: str, question: Question, relayed: Relayed) -> Reply:
         """Never streamed: sharing it is what stops a referral back to us from going on for ever."""
-        backend, line = relayed.backend, question.steps[0].encode("latin-1")
+        backend, line = relayed.backend, question.written_steps[0].encode("latin-1")
         release = await backend.slots_at(address).take(None, backend.settings.first_byte_timeout)
         try:
             received = await ask_line(

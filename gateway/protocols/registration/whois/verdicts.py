@@ -27,6 +27,7 @@ JUDGED = 1 << 14
 _TAIL = 2048  # of a longer answer, where a notice would end it
 _FIELDS = 3  # different ones make a record, unless one of them names an object
 _SHORT_PARAGRAPH = 200
+_SHORT_ANSWER = 300  # too short to be terms of use
 _ECHOED_WORDS = 8
 _WORD_BREAK = re.compile(rb"[\s=]+")
 _FIELD = re.compile(
@@ -53,7 +54,7 @@ _NO_MATCH = re.compile(
     rb"|no existe|no se encuentra registrad|nicht gefunden"
     rb"|\bno (?:[\w-]++ ){0,3}?(?:found|exists?|entr(?:y|ies)|information|data|such|records?)\b"
     rb"|(?:not|n't) (?:been |currently |have an?y? )?(?:registe?red|exist|find|entry|records)"
-    rb"|\b(?:0|zero) (?:objects|results|records)"
+    rb"|\b(?:0|zero) (?:objects|results|records)|not available in (?:our|the) (?:\w++ )?database"
     rb"|(?:_|\.[a-z-]++|domain|name|query|^)\W{0,4}is (?:still )?(?:free|available)\b"
     rb"(?! (?:at|on|from)\b)"
     rb"|(?<!not )(?<!longer )(?<!currently )\bavailable[.!]?\s*$"
@@ -105,6 +106,11 @@ _REFUSAL = re.compile(
     rb"|unavailable|currently down|maintenance|overload|\bbusy\b"
     rb"|\b(?:no|out of) service|internal (?:\w++ )?error|connection (?:\w++ )?failed"
     rb"|(?:service|server|database|system) (?:\w++ ){0,2}not (?:\w++ )?available|temporar"
+    rb"|(?:not|unable to) connect|no such file|database (?:not found|error)|interval is too"
+    rb"|not allowed to connect|(?:requests?|queries) [\w ]{0,20}not permitted|\Ahttp/1"
+)
+_OUTAGE = re.compile(
+    rb"available|down\b(?<!slow down)|maintenance|overload|busy|service|error|fail"
 )
 # Beside a denial, these are a footer that states the limits.
 _POLICY = re.compile(rb"rate.limit|quota|per (?:second|minute|hour|day)|[0-9](?: seconds|-second)")
@@ -128,7 +134,7 @@ _NOT_COMMENT = re.compile(rb"^[ \t]*+[^\s%#\0]", re.MULTILINE)
 
 def judge(answer: bytes, query: bytes = b"") -> Verdict:
     text = answer[:JUDGED].lower()
-    if _has_record(text):
+    if _has_record(text) and not text.startswith(b"http/1"):
         return _judge_fields(text, answer[JUDGED:][-_TAIL:].lower(), query)
     verdict = _judge_prose(without_query(text, query))
     masked = without_query(text, query, every_word=True)
@@ -178,7 +184,7 @@ def _judge_fields(text: bytes, tail: bytes, query: bytes) -> Verdict:
     if _count_fields(text, _FIELDS + 1) > _FIELDS or _OTHER_RECORD.search(text):
         return Verdict.RECORD
     # Little more than the name that was asked for, so a sentence beside it is the answer.
-    prose = b"\n".join(line for line in _outside_terms(said) if not _FIELD.match(line))
+    prose = b"\n".join(line for line in _outside_terms(said) if not _is_field(line))
     verdict = _judge_prose(prose)
     if verdict is Verdict.REFUSAL and _count_fields(text, _FIELDS + 1) == 1:
         return verdict
@@ -211,9 +217,20 @@ def names_object(answer: bytes) -> bool:
     return any(map(_OBJECT.fullmatch, names)) or bool(_OTHER_RECORD.search(answer[:JUDGED].lower()))
 
 
+def is_outage(notice: bytes) -> bool:
+    """Whether a notice says that the server is out of order, and not that we ask too much."""
+    lines = list(_outside_terms(notice[:JUDGED].lower()))
+    return any(map(_OUTAGE.search, lines)) and not any(map(_THROTTLED.search, lines))
+
+
 def reads_as_denial(answer: bytes) -> bool:
     """Whether a parser that looks for the usual words would find them."""
     return bool(_NO_MATCH.search(answer[:JUDGED].lower()))
+
+
+def _is_field(line: bytes) -> bool:
+    field = _FIELD.match(line)
+    return field is not None and not _NO_FIELD.search(_name_of(field))
 
 
 def _name_of(field: re.Match[bytes]) -> bytes:
@@ -252,7 +269,7 @@ def _count_fields(text: bytes, enough: int) -> int:
 def _outside_terms(text: bytes) -> Iterator[bytes]:
     """The lines of short paragraphs, and the last line, which is where a notice is put."""
     for paragraph in _PARAGRAPH_BREAK.split(text):
-        if len(paragraph) <= _SHORT_PARAGRAPH:
+        if len(paragraph) <= _SHORT_PARAGRAPH or len(text) <= _SHORT_ANSWER:
             yield from paragraph.splitlines()
     if len(last := text.strip().rpartition(b"\n")[2]) <= _SHORT_PARAGRAPH // 2:
         yield last

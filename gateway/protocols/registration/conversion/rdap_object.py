@@ -1,0 +1,54 @@
+"""A WHOIS answer as an RDAP object (RFC 9083). What is not certain is left to a remark. No I/O."""
+
+from typing import Any
+
+from gateway.protocols.registration.conversion.dates import Dates
+from gateway.protocols.registration.conversion.domain_object import read_domain_object
+from gateway.protocols.registration.conversion.resource_object import (
+    read_autnum_object,
+    read_entity_object,
+    read_network_object,
+)
+from gateway.protocols.registration.conversion.whois_fields import decode, read_fields
+from gateway.protocols.registration.routing.subjects import Subject
+
+READERS = {
+    "domain": read_domain_object,
+    "ip": read_network_object,
+    "autnum": read_autnum_object,
+    "entity": read_entity_object,
+}
+
+_LONGEST = 1 << 18  # it is read on the reactor
+_ZONES = {
+    "title": "Dates",
+    "description": ["A date without a time is given as midnight, and one without a zone as UTC."],
+}
+
+
+def as_object(subject: Subject, answer: bytes) -> dict[str, Any] | None:
+    """None if the answer is not known to be a record of the subject."""
+    if len(answer) > _LONGEST:
+        return None
+    fields = read_fields(decode(answer))
+    dates = Dates(field.value for field in fields)
+    found = READERS[subject.kind](subject, fields, dates)
+    if found is None:
+        return None
+    remarks = [
+        *found.get("remarks", []),
+        *([_ZONES] if dates.assumed_utc else []),
+        original(answer),
+    ]
+    members = {name: value for name, value in found.items() if value not in ("", [], {})}
+    extensions = [
+        name
+        for name, member in (("cidr0", "cidr0_cidrs"), ("redacted", "redacted"))
+        if member in members
+    ]
+    return {"rdapConformance": ["rdap_level_0", *extensions], **members, "remarks": remarks}
+
+
+def original(answer: bytes) -> dict[str, Any]:
+    """The whole text, as a remark or a notice."""
+    return {"title": "WHOIS answer", "description": decode(answer).lines}
