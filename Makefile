@@ -1,5 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
+# More processes than cores, since many tests wait for a server.
+JOBS ?= $(shell echo $$(( $$(nproc) > 4 ? 8 : 2 * $$(nproc) )))
 BIN := $(VENV)/bin
 
 .PHONY: run test lint bench soak fuzz
@@ -8,7 +10,7 @@ run: $(VENV)/.run
 	$(BIN)/twistd --nodaemon --pidfile= gateway $(if $(CONFIG),--config $(CONFIG))
 
 test: $(VENV)/.dev
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses=$(JOBS) --dist=loadgroup $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -1,21 +1,25 @@
 """The public Python API: what an embedding program or a plugin needs. All else is internal."""
 
-from gateway.config.loading import ConfigError
-from gateway.core.interfaces import INamespace
-from gateway.core.resolver import Resolver
-from gateway.core.values import (
-    Fault,
-    Hop,
-    InvalidIdentifier,
-    Outcome,
-    Problem,
-    Query,
-    Reach,
-    Record,
-    Resolution,
-)
-from gateway.importing.source import Entry, IImporter, Source
-from gateway.service import load_resolver
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from gateway.application import load_resolver
+    from gateway.config.loading import ConfigError
+    from gateway.core.interfaces import INamespace
+    from gateway.core.resolver import Resolver
+    from gateway.core.values import (
+        Fault,
+        Hop,
+        InvalidIdentifier,
+        Outcome,
+        Problem,
+        Query,
+        Reach,
+        Record,
+        Resolution,
+    )
+    from gateway.importing.source import Entry, IImporter, Source
 
 __all__ = [
     "ConfigError",
@@ -35,3 +39,24 @@ __all__ = [
     "Source",
     "load_resolver",
 ]
+
+# Every command imports this package, so each name is loaded when it is first used.
+_MODULES = dict.fromkeys(__all__, "core.values") | {
+    "ConfigError": "config.loading",
+    "INamespace": "core.interfaces",
+    "Resolver": "core.resolver",
+    "load_resolver": "application",
+    **dict.fromkeys(("Entry", "IImporter", "Source"), "importing.source"),
+}
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+if not TYPE_CHECKING:  # a type checker is to see only the names above
+
+    def __getattr__(name: str) -> Any:
+        if name not in _MODULES:
+            raise AttributeError(f"module 'gateway' has no attribute {name!r}")
+        return getattr(import_module(f"gateway.{_MODULES[name]}"), name)

@@ -1,13 +1,13 @@
 """The one interface between a protocol and the rest of the gateway."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 from msgspec import Struct
 from twisted.internet.interfaces import IReactorTime
 
-from gateway.client.dialer import Dialer
-from gateway.client.http import Fetched, HttpClient
 from gateway.config.loading import NamedFile
 from gateway.config.settings import Settings
 from gateway.core.budget import Budget
@@ -17,11 +17,15 @@ from gateway.core.namespace import Namespace
 from gateway.core.pauses import Pauses
 from gateway.core.resolver import Resolver
 from gateway.core.values import InvalidIdentifier, Query, Reach, Resolution, expect
-from gateway.importing.source import IImporter
-from gateway.server.http.messages import Route
-from gateway.server.lines import LineHandler
-from gateway.server.pipeline import RequestPipeline
-from gateway.signing.keys import SigningKey
+
+if TYPE_CHECKING:
+    from gateway.client.dialer import Dialer
+    from gateway.client.http import Fetched, HttpClient
+    from gateway.importing.source import IImporter
+    from gateway.server.http.messages import Route
+    from gateway.server.lines import LineHandler
+    from gateway.server.pipeline import RequestPipeline
+    from gateway.signing.keys import SigningKey
 
 S = TypeVar("S", bound=Struct)
 T = TypeVar("T")
@@ -80,6 +84,8 @@ class Protocol(Generic[S]):
     """One protocol under one configuration; a reload makes another.
 
     A subclass overrides what it has to offer, and is listed in `gateway.protocols.PROTOCOLS`.
+    Every command loads every protocol's settings and namespaces. So that it starts quickly, a
+    method imports the client, the routes or the importers that it makes.
     """
 
     name: ClassVar[str]  # of its table of settings, and of its listener
@@ -134,7 +140,7 @@ class Protocol(Generic[S]):
         """The query with those of the options that are in `lookup_options`."""
         return query
 
-    def as_xml(self, resolution: Resolution, backing: Backing) -> bytes:
+    def as_xml(self, resolution: Resolution, resolver: Resolver) -> bytes:
         raise InvalidIdentifier(f"{self.name} has no XML")
 
     async def fetch(self, resolution: Resolution, clients: Clients, budget: Budget) -> Fetched:

@@ -12,6 +12,8 @@ from tests.support.registries import ENGINES, new_location, settings_for
 from tests.support.sites import Site
 
 os.environ.pop("GATEWAY_CONFIG", None)
+# Or each of the hundreds of processes that the tests start would compile the source anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 settings.register_profile(
     "quick",

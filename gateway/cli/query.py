@@ -11,6 +11,7 @@ from twisted.internet import task
 from twisted.internet.defer import Deferred
 from twisted.logger import Logger, LogLevel, formatEvent, globalLogBeginner
 
+from gateway.application import Application
 from gateway.cli import output
 from gateway.cli.common import (
     config_option,
@@ -20,7 +21,7 @@ from gateway.cli.common import (
     reader_option,
     say,
 )
-from gateway.client.lines import ask_line, dial
+from gateway.cli.main import QUERY_FAILED
 from gateway.config.secrets import Purpose
 from gateway.core.clock import make_steady
 from gateway.core.deferreds import within
@@ -40,10 +41,9 @@ from gateway.core.values import (
 from gateway.parsing.decoding import Unreadable, read_text
 from gateway.parsing.hosts import LINE_PORT, check_server, split_host
 from gateway.protocol import LookupOptions
-from gateway.service import Application, SharedState
-from gateway.signing.keys import BadKey, read_public_key
+from gateway.state import SharedState
 
-FOUND, NOT_FOUND, INVALID, FAILED = range(4)
+FOUND, NOT_FOUND, INVALID, FAILED = 0, 1, 2, QUERY_FAILED
 
 _FLAGS = {
     "server": "--server",
@@ -86,8 +86,12 @@ def _server(_context: click.Context, _option: click.Parameter, text: str | None)
 
 
 def _key(_context: click.Context, _option: click.Parameter, name: str | None) -> str | None:
+    if name is None:
+        return None
+    from gateway.signing.keys import BadKey, read_public_key
+
     try:
-        return None if name is None else read_public_key(read_text(Path(name))).text
+        return read_public_key(read_text(Path(name))).text
     except (OSError, Unreadable, BadKey) as error:
         raise click.BadParameter(f"{name}: {getattr(error, 'strerror', error)}") from None
 
@@ -235,7 +239,7 @@ class _Lookups:
             output.show_bytes(record.raw)
         elif form == "xml":
             protocol = self._application.protocol_of[namespace.name]
-            output.show_bytes(protocol.as_xml(resolution, self._application.backing))
+            output.show_bytes(protocol.as_xml(resolution, self._resolver))
         else:
             output.show_text(text, resolution, namespace)
 
@@ -258,6 +262,8 @@ class _Lookups:
         if options.key or options.fetch or options.form in ("json", "xml"):
             raise InvalidIdentifier("for these options, --server must be the gateway's URL")
         line = self._resolver.namespaces[asked.namespace].format(asked.steps)
+        from gateway.client.lines import ask_line, dial
+
         endpoint = dial(self._application.clients.dialer, server, True)
         limit = self._application.config.settings.limits.upstream_document
         budget = self._resolver.budget()

@@ -12,6 +12,7 @@ from twisted.python.failure import Failure
 
 from gateway.client.dialer import Dialer
 from gateway.client.tls import Opener
+from gateway.config.loading import Config
 from gateway.core.addresses import Networks, parse_address
 from gateway.core.values import Fault, ResolutionError
 from gateway.parsing.hosts import join_host
@@ -55,6 +56,13 @@ class MissingProxy(Proxy):
 
     def _tunnelled(self, host: str, port: int, configured: bool) -> Opener:
         raise ResolutionError(Fault.NETWORK, self._why)
+
+
+def proxy_of(config: Config, dialer: Dialer) -> Proxy | None:
+    upstream = config.settings.upstream
+    if why := config.left_out.get("upstream.proxy"):
+        return MissingProxy(dialer, why, upstream.no_proxy)
+    return Proxy(dialer, upstream.proxy, upstream.no_proxy) if upstream.proxy else None
 
 
 class _Tunnelled:

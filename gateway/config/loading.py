@@ -1,12 +1,11 @@
 """Reading the configuration file and the files that it names."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
-from cryptography import x509
-from cryptography.exceptions import UnsupportedAlgorithm
-from cryptography.hazmat.primitives.serialization import load_pem_private_key
 from msgspec import Struct, convert, defstruct, field, structs, to_builtins
 
 from gateway.config.checks import contradictions, is_postgres
@@ -15,7 +14,9 @@ from gateway.config.settings import DEFAULT_DATABASE, HTTP_PORTS, Settings
 from gateway.parsing.decoding import Unreadable, read_text
 from gateway.parsing.toml import parse_toml
 from gateway.parsing.validation import build
-from gateway.signing.keys import SigningKey
+
+if TYPE_CHECKING:
+    from cryptography import x509
 
 USUAL_FILE = "gateway.toml"
 VARIABLE = "GATEWAY_CONFIG"  # stands in for --config
@@ -112,7 +113,7 @@ def read_config(
         database if is_postgres(database) else str(folder / database),
         tables,
         () if purpose.unneeded_part("tls") else load_certificates(settings, folder, errors),
-        _read(folder, "signing.key", key, SigningKey, errors),
+        _read(folder, "signing.key", key, _signing_key, errors),
         _read(folder, "upstream.ca_file", settings.upstream.ca_file, _certificates, errors),
         _read_files(folder, protocols, tables, errors),
         secrets.left_out,
@@ -204,7 +205,15 @@ def _read(
     return None
 
 
+def _signing_key(pem: bytes) -> object:
+    from gateway.signing.keys import SigningKey
+
+    return SigningKey(pem)
+
+
 def _certificates(pem: bytes) -> list[x509.Certificate]:
+    from cryptography import x509
+
     try:
         return x509.load_pem_x509_certificates(pem)
     except ValueError:
@@ -212,6 +221,9 @@ def _certificates(pem: bytes) -> list[x509.Certificate]:
 
 
 def _public_half(pem: bytes) -> object:
+    from cryptography.exceptions import UnsupportedAlgorithm
+    from cryptography.hazmat.primitives.serialization import load_pem_private_key
+
     try:
         return load_pem_private_key(pem, None).public_key()
     except (ValueError, TypeError, UnsupportedAlgorithm):

@@ -11,6 +11,8 @@ from gateway.core.addresses import parse_address
 
 # Where a server of one-line queries listens, unless it says otherwise.
 LINE_PORT = 43
+# Where a client on this machine reaches a listener on every address.
+ANY_ADDRESS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 _HOST_AND_PORT = re.compile(r"(?:\[([0-9A-Fa-f:.]+)\]|([^\s:/?#@\[\]]+))(?::([0-9]{1,5}))?")
 _ASCII_HOST = re.compile(r"([a-z0-9_-]{1,63}\.)*[a-z0-9_-]{1,63}\.?")
@@ -100,6 +102,14 @@ def unicode_host(host: str) -> str:
 
 def join_host(host: str, port: int) -> str:
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+def host_of(address: str) -> str:
+    """The host and port of `host[:port]` or of a URL. Raises ValueError."""
+    if "://" in address:
+        origin = origin_of(address)
+        return join_host(origin.host, origin.port)
+    return join_host(*split_host(address, LINE_PORT))
 
 
 def service_url(server: str, route: str) -> str:

@@ -5,9 +5,6 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
-import langcodes
-from langcodes import language_distance
-
 # RFC 5646 section 2.1. langcodes matches tags but takes malformed ones too.
 _TAG = re.compile(
     r"""
@@ -25,12 +22,6 @@ _PREFERENCES = 8
 _LONGEST_MATCHED = 35
 # On CLDR's scale: regional variants are within it, other languages and scripts beyond.
 _NEAR = 25
-# langcodes keeps every tag that it has seen, and here clients choose them.
-_LANGCODES_MEMORY: tuple[dict[Any, Any], ...] = (
-    langcodes.Language._PARSE_CACHE,
-    langcodes.Language._INSTANCES,
-    language_distance._DISTANCE_CACHE,
-)
 
 
 def is_language_tag(text: str) -> bool:
@@ -52,11 +43,20 @@ def _distance(wish: str, tag: str) -> int:
         return 0
     if len(wish) > _LONGEST_MATCHED:
         return _NEAR + 1
+    import langcodes  # which takes longer than a whole lookup
+    from langcodes import language_distance
+
     try:
         return langcodes.tag_distance(wish, tag)
     except ValueError:
         return _NEAR + 1
     finally:
-        for memory in _LANGCODES_MEMORY:
+        # langcodes keeps every tag that it has seen, and here clients choose them.
+        memories: tuple[dict[Any, Any], ...] = (
+            langcodes.Language._PARSE_CACHE,
+            langcodes.Language._INSTANCES,
+            language_distance._DISTANCE_CACHE,
+        )
+        for memory in memories:
             if len(memory) > 2000:
                 memory.clear()

@@ -12,7 +12,7 @@ from gateway.core.metrics import Gauge
 from gateway.core.values import ADMIN, ResolutionError, expect
 from gateway.registry import history
 from gateway.registry.snapshot import SqlSnapshot
-from gateway.service import SharedState
+from gateway.state import SharedState
 
 _LONGEST_READ = 1.0
 

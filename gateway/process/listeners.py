@@ -2,44 +2,52 @@
 
 import gc
 import resource
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from twisted.internet.defer import Deferred
 from twisted.internet.task import deferLater
 
+from gateway.application import Application
 from gateway.config.loading import Config, KeyPair
 from gateway.config.settings import Listener
 from gateway.core.metrics import Gauge
+from gateway.editing.service import WriteQueue
+from gateway.process.front_ends import FrontEnds
 from gateway.process.report import Measurements
 from gateway.server.binding import layered
 from gateway.server.http.connection import HttpFactory
 from gateway.server.limiter import ConnectionLimiter
 from gateway.server.lines import LineFactory
+from gateway.server.pipeline import log_query
 from gateway.server.tls import ServerCertificates, ServerTls
-from gateway.service import Application, SharedState
 from gateway.sockets.acceptor import Acceptor
+from gateway.state import SharedState
 
 
 class Listeners:
     """Makes the listeners' factories, and holds the application that they answer from."""
 
     application: Application
+    front_ends: FrontEnds
 
     def __init__(self, reactor: Any, config: Config) -> None:
         _raise_descriptor_limit()
         self._reactor = reactor
         self._acceptors: dict[Acceptor, Listener] = {}
         self.state = SharedState(reactor, config, serving=True)
+        self.log_query: Callable[[str], None] = log_query
+        self._writes = WriteQueue(reactor)
         self.limiter = ConnectionLimiter(reactor, config.settings.limits)
         self._tls = ServerTls(ServerCertificates(config.certificates))
 
     def configure(self, config: Config, base_url: str | None) -> None:
         """Swap in a configuration, or raise ConfigError and leave the running one alone."""
         application = Application(self.state, config, base_url, serving=True)
-        _ = application.trust.context  # read the trust store now, not during a query
+        application.load_clients()
+        front_ends = FrontEnds(application, self._writes, self.log_query)
         self.renew(config.certificates)
-        self.application = application
+        self.application, self.front_ends = application, front_ends
         self.state.apply(config.settings)
         self.limiter.configure(config.settings.limits)
         for acceptor, listener in self._acceptors.items():
@@ -55,10 +63,10 @@ class Listeners:
     def factory(self, listener: Listener) -> Any:
         factory: Any
         if listener.protocol == "http":
-            factory = HttpFactory(self.limiter, lambda: self.application.http)
+            factory = HttpFactory(self.limiter, lambda: self.front_ends.http)
         else:
             name = listener.protocol
-            factory = LineFactory(self.limiter, lambda: self.application.line_handlers[name])
+            factory = LineFactory(self.limiter, lambda: self.front_ends.line_handlers[name])
         return self.secured(factory, listener, self.limiter)
 
     def secured(self, factory: Any, listener: Listener, limiter: ConnectionLimiter) -> Any:
@@ -81,7 +89,7 @@ class Listeners:
 
     def _greets(self, listener: Listener) -> bool:
         """With TLS or a PROXY header, the client speaks first in any case."""
-        handler = self.application.line_handlers.get(listener.protocol)
+        handler = self.front_ends.line_handlers.get(listener.protocol)
         return bool(handler and handler.greeting) and not (listener.tls or listener.proxy_protocol)
 
     def start(self) -> None:
@@ -94,9 +102,11 @@ class Listeners:
         if seconds := self.application.config.settings.limits.drain_time:
             await deferLater(self._reactor, seconds)
 
-    def stop(self) -> Deferred[None]:
+    async def stop(self) -> None:
         """Finish the answers under way. The listeners must be closed already."""
-        return self.limiter.drain().addCallback(lambda _: self.state.stop())
+        await self.limiter.drain()
+        self._writes.stop()
+        self.state.stop()
 
     def measurements(self) -> Measurements:
         state = self.state

@@ -53,7 +53,7 @@ class Server(Service):
         self._config = config = load_config(config_path, more_checks=start_up_errors)
         self._listeners = Listeners(reactor, config)
         if log is not None and log.write_query is not None:
-            self._listeners.state.log_query = log.write_query
+            self._listeners.log_query = log.write_query
         self._admin_limiter = ConnectionLimiter(reactor, _ADMIN_LIMITS)
         self.bound: list[Bound] = []
         self._bind_all()
@@ -68,9 +68,7 @@ class Server(Service):
                     self._listeners.accept(each.listener, each.port.fileno(), each.port.factory)
         if has_workers:
             public = [each for each in self.bound if each.listener.protocol != "admin"]
-            self._workers = Workers(
-                reactor, public, self._base_url, self._listeners.state.log_query
-            )
+            self._workers = Workers(reactor, public, self._base_url, self._listeners.log_query)
             self._workers.configure(config)
         self._certificates = CertificateWatch(lambda: self._config)
         self._watch = LoopingCall(self._renew)
@@ -216,7 +214,7 @@ class Server(Service):
         routes = [AdminRoute(self._measurements, self._purge)]
         admin = HttpFactory(
             self._admin_limiter,
-            lambda: Router(self._listeners.application.pipeline, routes, limited=False),
+            lambda: Router(self._listeners.front_ends.pipeline, routes, limited=False),
         )
         return self._listeners.secured(admin, listener, self._admin_limiter)
 

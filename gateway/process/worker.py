@@ -108,7 +108,7 @@ class _Worker(Channel):
 
     def _configure(self, message: Configure) -> None:
         listeners = self._listeners or Listeners(self._reactor, message.config)
-        listeners.state.log_query = partial(self._queue, "info", QUERY_LOG)
+        listeners.log_query = partial(self._queue, "info", QUERY_LOG)
         listeners.configure(message.config, message.base_url)
         if self._listeners is None:
             self._listeners = listeners

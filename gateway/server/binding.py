@@ -13,7 +13,7 @@ from twisted.python.failure import Failure
 
 from gateway.config.loading import ConfigError
 from gateway.config.settings import Listener, Settings
-from gateway.parsing.hosts import join_host
+from gateway.parsing.hosts import ANY_ADDRESS, join_host
 from gateway.server.limiter import ConnectionLimiter
 from gateway.server.proxied import ProxiedFactory
 from gateway.server.socket_file import SocketFile
@@ -22,7 +22,6 @@ from gateway.server.tls import ServerTls, TlsFactory
 # Twisted's 50 drops connections in any burst. The kernel caps this at net.core.somaxconn.
 _BACKLOG = 4096
 _INHERITED = re.compile("(?:haproxy:)?systemd:")
-ANY_ADDRESS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
 class Bound(Struct):

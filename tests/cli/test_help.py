@@ -1,13 +1,10 @@
-import os
-import re
+import sys
 
-import pytest
 from click.testing import CliRunner
 
 from gateway.cli.main import main
-from gateway.service import load_importers
-from tests.support import needs
-from tests.support.processes import BIN, run
+from tests.support.processes import run
+from tests.support.sites import Site
 
 
 def help_of(*command):
@@ -17,23 +14,35 @@ def help_of(*command):
     return result.output
 
 
-def test_no_summary_is_cut_off():
-    summaries = help_of().partition("Commands:\n")[2].splitlines()
-    assert len(summaries) == len(main.commands)
-    assert [line for line in summaries if line.endswith("...")] == []
+def test_each_summary_is_the_start_of_its_commands_help():
+    summaries = dict(
+        line.split(None, 1) for line in help_of().partition("Commands:\n")[2].splitlines()
+    )
+    assert summaries.keys() == main.commands.keys()
+    for name, summary in summaries.items():
+        assert main.get_command(None, name).get_short_help_str(200) == summary
 
 
-def test_the_help_of_import_lists_every_format():
-    listed = re.findall(r"[\w-]+", re.sub(r"-\n +", "-", help_of("import").split("Formats:")[1]))
-    assert {"csv", "mib", "toml"} <= set(listed)
-    assert listed == sorted(importer.name for importer in load_importers())
+def modules_loaded_by(*arguments, cwd):
+    script = "import atexit, sys; atexit.register(lambda: print(*sys.modules, file=sys.stderr))\n"
+    script += "from gateway.cli.main import main; main()"
+    result = run(sys.executable, "-c", script, *arguments, cwd=cwd)
+    assert result.returncode == 0, result.stderr
+    return set(result.stderr.splitlines()[-1].split())
 
 
-@pytest.mark.parametrize(("typed", "completed"), [("imp", "import"), ("import --format cs", "csv")])
-def test_bash_completes_as_the_manual_says(typed, completed):
-    manual = (needs.ROOT / "docs/configuration.md").read_text()
-    (line,) = re.findall(r"`(eval .*bash_source.*)`", manual)
-    press_tab = f"COMP_WORDS=(gateway {typed}); COMP_CWORD={len(typed.split())}; _gateway_completion gateway"
-    environment = {**os.environ, "PATH": f"{BIN}:{os.environ['PATH']}"}
-    result = run("bash", "-c", f"{line}; {press_tab}; echo ${{COMPREPLY[@]}}", env=environment)
-    assert result.stdout == f"{completed}\n"
+def test_the_list_of_commands_loads_none_of_them(tmp_path):
+    ours = {
+        name for name in modules_loaded_by("--help", cwd=tmp_path) if name.startswith("gateway")
+    }
+    assert ours == {"gateway", "gateway.cli", "gateway.cli.main"}
+
+
+def test_a_local_query_loads_no_client_server_or_web_site(tmp_path):
+    site = Site(tmp_path)
+    site.load('["oid:2.9"]\nname = "Nine"')
+    loaded = modules_loaded_by("query", "--config", site.config, "2.9", cwd=tmp_path)
+    assert "gateway.core.resolver" in loaded
+    libraries = {"treq", "twisted.web", "httptools", "xmlsec", "joserfc", "langcodes", "regex"}
+    ours = {"gateway.client", "gateway.server", "gateway.web", "gateway.api", "gateway.editing"}
+    assert loaded & (libraries | ours) == set()

@@ -256,7 +256,7 @@ def test_a_write_behind_an_import_blocks_nobody_and_keeps_the_whois_cache(lab, l
     gateway.whois(b"a.example\r\n")
     with opened(gateway) as database, database.writing():
         waiting = lab.meanwhile(call, gateway, "ann", "POST", PKI, "/children")
-        wait_until(lambda: lab.call(lambda: gateway.server._listeners.state.writes._is_running))
+        wait_until(lambda: lab.call(lambda: gateway.server._listeners._writes._is_running))
         assert (
             gateway.fields(PKI)["name"],
             call(gateway, "ann", "GET", PKI, "/history").status,
@@ -312,7 +312,7 @@ def test_a_write_whose_client_has_gone_is_not_made(lab):
     with opened(gateway) as database, database.writing(), connect(gateway.ports["http"]) as client:
         head = f"POST /api/records/2.9/children HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer {TOKENS['root']}"
         client.sendall(f"{head}\r\n\r\n".encode())
-        writes = gateway.server._listeners.state.writes
+        writes = gateway.server._listeners._writes
         wait_until(lambda: writes._is_running and writes._jobs.empty())
         client.close()
         wait_until(

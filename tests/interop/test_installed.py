@@ -17,6 +17,7 @@ def tools(request):
     return needs.peer(f"{request.param}/bin")
 
 
+@pytest.mark.xdist_group("fixed ports")
 def test_the_first_start_and_the_first_import_without_any_configuration(processes, tools):
     log = processes.folder / "log"
     server = processes.start(tools / "twist", "--log-format=text", "gateway", log=log)

@@ -12,6 +12,8 @@ from tests.support.peers import free_port
 from tests.support.processes import Processes, is_listening, run
 from tests.support.rdap import bootstrap_whoisit, validated
 
+pytestmark = pytest.mark.xdist_group("irrd")  # which is slow to start
+
 CONFIGURATION = """
 irrd:
   database_url: {database}

@@ -8,6 +8,7 @@ import tracemalloc
 import pytest
 from OpenSSL import SSL
 
+from gateway.server.tls import _HalfClosingConnection
 from tests.support.clients import connect, read_exactly, read_to_end, wait_until
 from tests.support.peers import hang, reset
 from tests.support.ways import WAYS, all_listeners, assert_cut, assert_whole, open_way
@@ -192,3 +193,12 @@ def test_an_answer_is_reset_even_if_the_process_is_killed(lab, processes):
         assert read_exactly(client, len(HALF)) == HALF
         gateway.process.kill()
         assert read_to_end(client) == (b"", "reset")
+
+
+def test_what_follows_a_close_notify_is_not_kept():
+    connection = _HalfClosingConnection(SSL.Context(SSL.TLS_METHOD), lambda: None)
+    connection._has_ended = True
+    connection.set_accept_state()
+    connection.bio_write(b"junk that OpenSSL would refuse if it had been given it")
+    with pytest.raises(SSL.WantReadError):
+        connection.do_handshake()

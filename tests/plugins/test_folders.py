@@ -142,5 +142,5 @@ def test_blank_lines_before_a_file_do_not_hide_its_format(site):
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_samples_that_stand_for_real_files(site, name, expected):
-    site.run("import", needs.shared(f"samples/imports/{name}"))
+    site.run("import", needs.SAMPLES / "imports" / name)
     assert {oid: fields["name"] for oid, fields in site.records().items()} == expected

@@ -85,7 +85,7 @@ def test_names_and_numbers_are_those_of_snmptranslate(site):
     folder = site.folder / "mibs"
     folder.mkdir()
     (folder / "SNMPv2-SMI").write_text(BASE)
-    samples = needs.shared("samples/imports")
+    samples = needs.SAMPLES / "imports"
     untidy = [samples / f"{name}.mib" for name in ("closed-comment", "named-arcs", "underscore")]
     for number, path in enumerate(untidy):
         text = re.sub(r"\bex\b", f"ex{number}", path.read_text())

@@ -168,6 +168,7 @@ def test_workers_share_the_load_are_replaced_and_die_with_their_parent(processes
 
 
 @pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.xdist_group("fixed ports")
 def test_it_binds_port_43_and_then_drops_to_uid(processes, workers):
     if not UNPRIVILEGED:
         needs.missing("only root can change user")

@@ -117,6 +117,16 @@ def test_a_handle_without_a_tag_is_asked_of_the_one_service_that_has_named_it(tw
     assert gateway.get("/rdap/entity/BOTH").status == 501
 
 
+def test_a_handle_from_behind_a_redirect_is_asked_there_under_the_address_rule(lab):
+    target = lab.http_peer(rdap({"handle": "N", "entities": [{"handle": "BRI2"}]}))
+    moved = lab.http_peer(http_answer(status=302, Location=f"{target.url}v1/ip/192.0.2.1"))
+    gateway = lab.gateway(None, ALLOW + named(moved, more="networks = '192.0.2.0/24'"))
+    gateway.get("/rdap/ip/192.0.2.1"), gateway.get("/rdap/entity/BRI2")
+    assert target.paths == ["/v1/ip/192.0.2.1", "/v1/entity/BRI2"]
+    routes = gateway.server._listeners.application.protocol_of["whois"]._routes
+    assert not routes.mentions.get("BRI2").configured
+
+
 def test_the_only_service_gets_every_handle(lab):
     gateway = lab.gateway(None, named(lab.http_peer(ANYTHING), more="zones = 'example'"))
     assert gateway.get("/rdap/entity/292").status == 200

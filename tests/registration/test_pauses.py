@@ -152,6 +152,22 @@ def test_the_failure_of_a_redirects_target_is_not_the_services(lab, answer):
     assert status(gateway, "own") == 200
 
 
+def test_a_redirects_target_that_is_a_backend_too_keeps_its_own_rate(lab):
+    target = lab.http_peer(rdap(DOMAIN))
+    moved = lab.http_peer(http_answer(status=302, Location=f"{target.url}domain/x"))
+    settings = named(target, more="zones = 'test'\nrate = 0.05") + named(moved)
+    gateway = lab.gateway(None, ALLOW + settings)
+    assert [status(gateway, name) for name in "ab"] == [200, 503]
+
+
+def test_a_referred_whois_server_is_held_to_the_rate(lab):
+    second = lab.peer(b"Nichts zu sehen hier, bitte weitergehen.\n")
+    first = lab.peer(f"domain: a.example\nwhois: {second.address}\n".encode())
+    more = "follow_referrals = true\nrate = 0.05\ncache = 600"
+    answers = ask(lab.gateway(None, ALLOW + backend(first, more=more)), *"aa")
+    assert [b"rate is limited" in answer for answer in answers] == [False, True]
+
+
 def with_registrar(lab, registrar, more=""):
     def script(asked, _):
         href = registrar.url + asked.split()[1].decode()[1:]

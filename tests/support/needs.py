@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
+SAMPLES = ROOT / "tests/samples"
 
 
 def missing(reason):
@@ -21,10 +22,12 @@ def program(name, *folders):
 
 
 def shared(name):
-    path = ROOT.parent / "shared" / name
-    return (
-        path if path.exists() else missing(f"the reference file {name} is not beside the checkout")
-    )
+    """Other projects' files. Without their folder a test skips, even in CI; with it, never."""
+    folder = ROOT.parent / "shared"
+    if not folder.is_dir():
+        pytest.skip("the reference files are not beside the checkout; see CONTRIBUTING.md")
+    assert (folder / name).exists(), f"{folder} lacks {name}"
+    return folder / name
 
 
 def peer(name):

@@ -1,7 +1,5 @@
 """Scripted upstream servers on loopback."""
 
-import itertools
-import os
 import socket
 import socketserver
 import struct
@@ -9,15 +7,24 @@ import threading
 from contextlib import suppress
 
 # Below the ephemeral range, so that no client's socket takes a port before its server does.
-_PORTS = itertools.count(20_000 + os.getpid() % 100 * 100)
+_PORTS = iter(range(20_000, 31_000))
+_CLAIMS = []
 
 
 def free_port():
+    """No other test process gets it: this one holds a name for it, which the kernel frees at exit."""
     for port in _PORTS:
-        with socket.socket() as probe, suppress(OSError):
-            probe.bind(("127.0.0.1", port))
+        claim = socket.socket(socket.AF_UNIX)
+        try:
+            claim.bind(f"\0identifier-gateway-test-port-{port}")
+            with socket.socket() as probe:
+                probe.bind(("127.0.0.1", port))
+        except OSError:
+            claim.close()
+        else:
+            _CLAIMS.append(claim)
             return port
-    raise AssertionError
+    raise AssertionError("no port is free")
 
 
 def reset(connection):

@@ -1,6 +1,9 @@
 """What IIIDAP adds to the gateway."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
@@ -8,14 +11,13 @@ from gateway.config.settings import Settings
 from gateway.core.interfaces import IUpstream
 from gateway.core.namespace import Namespace
 from gateway.core.values import Query
-from gateway.importing.source import IImporter
 from gateway.protocol import Backing, Clients, LookupOptions, Protocol, Site, reach_of
-from gateway.protocols.iiidap.importer import IiidapImporter
 from gateway.protocols.iiidap.namespace import IiidapNamespace, Options
-from gateway.protocols.iiidap.route import IiidapRoute
 from gateway.protocols.iiidap.settings import IiidapSettings
-from gateway.protocols.iiidap.upstream import IiidapUpstream
-from gateway.server.http.messages import Route
+
+if TYPE_CHECKING:
+    from gateway.importing.source import IImporter
+    from gateway.server.http.messages import Route
 
 
 class IiidapProtocol(Protocol[IiidapSettings]):
@@ -38,12 +40,18 @@ class IiidapProtocol(Protocol[IiidapSettings]):
 
     @classmethod
     def importers(cls) -> Sequence[IImporter]:
+        from gateway.protocols.iiidap.importer import IiidapImporter
+
         return [IiidapImporter()]
 
     def upstream(self, namespace: Namespace, clients: Clients) -> IUpstream:
+        from gateway.protocols.iiidap.upstream import IiidapUpstream
+
         return IiidapUpstream(self._namespace, clients.http)
 
     def routes(self, backing: Backing) -> Sequence[Route]:
+        from gateway.protocols.iiidap.route import IiidapRoute
+
         site, reach = self.site, self._namespace.reach
         results = site.settings.limits.search_results
         return [IiidapRoute(backing.resolver, reach, self.settings, site.base_url, results)]

@@ -1,29 +1,29 @@
 """What OID-IP adds to the gateway."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
 from gateway.core.interfaces import INamespace, IUpstream
 from gateway.core.namespace import Namespace
+from gateway.core.resolver import Resolver
 from gateway.core.values import Query, Reach, Resolution
-from gateway.importing.source import IImporter
 from gateway.parsing.hosts import service_url
 from gateway.plugins import load_plugins
 from gateway.protocol import Backing, Clients, LookupOptions, Protocol, Site, reach_of
-from gateway.protocols.oidip import formats
-from gateway.protocols.oidip.describe import respond
-from gateway.protocols.oidip.importer import AnswerImporter
 from gateway.protocols.oidip.namespace import MissingSyntax, ObjectNamespace
 from gateway.protocols.oidip.oid_namespace import OidNamespace
-from gateway.protocols.oidip.request import Request
-from gateway.protocols.oidip.route import OidipRoute
-from gateway.protocols.oidip.server import OidipLines, OidipResponder
 from gateway.protocols.oidip.settings import OidipSettings
-from gateway.protocols.oidip.upstream import OidipUpstream
 from gateway.protocols.oidip.values import Options
-from gateway.server.http.messages import Route
-from gateway.server.lines import LineHandler
+
+if TYPE_CHECKING:
+    from gateway.importing.source import IImporter
+    from gateway.protocols.oidip.server import OidipResponder
+    from gateway.server.http.messages import Route
+    from gateway.server.lines import LineHandler
 
 
 class OidipProtocol(Protocol[OidipSettings]):
@@ -45,18 +45,26 @@ class OidipProtocol(Protocol[OidipSettings]):
 
     @classmethod
     def importers(cls) -> Sequence[IImporter]:
+        from gateway.protocols.oidip.importer import AnswerImporter
+
         return [AnswerImporter()]
 
     def stand_in(self, name: str) -> Namespace:
         return ObjectNamespace(MissingSyntax(name), self.site.settings.limits, Reach.LOCAL)
 
     def upstream(self, namespace: Namespace, clients: Clients) -> IUpstream:
+        from gateway.protocols.oidip.upstream import OidipUpstream
+
         return OidipUpstream(namespace, clients.dialer, clients.http, self.site.settings)
 
     def routes(self, backing: Backing) -> Sequence[Route]:
+        from gateway.protocols.oidip.route import OidipRoute
+
         return [OidipRoute(self._responder(backing))]
 
     def line_handler(self, backing: Backing) -> LineHandler:
+        from gateway.protocols.oidip.server import OidipLines
+
         return OidipLines(backing.pipeline, self._responder(backing))
 
     def with_options(self, query: Query, options: LookupOptions) -> Query:
@@ -65,10 +73,16 @@ class OidipProtocol(Protocol[OidipSettings]):
         server = service_url(options.server, "oidip/")
         return replace(query, remote=True, options=Options(server=server, key=options.key))
 
-    def as_xml(self, resolution: Resolution, backing: Backing) -> bytes:
+    def as_xml(self, resolution: Resolution, resolver: Resolver) -> bytes:
+        from gateway.protocols.oidip import formats
+        from gateway.protocols.oidip.describe import respond
+        from gateway.protocols.oidip.request import Request
+
         query = resolution.query
-        echo = backing.resolver.namespaces[query.namespace].format(query.steps)
+        echo = resolver.namespaces[query.namespace].format(query.steps)
         return formats.write(respond(resolution, Request(echo, query.namespace, "")), "xml")
 
     def _responder(self, backing: Backing) -> OidipResponder:
+        from gateway.protocols.oidip.server import OidipResponder
+
         return OidipResponder(backing.resolver, self.namespaces, self.site.key)

@@ -1,7 +1,10 @@
 """What WHOIS and RDAP add to the gateway. Each has its settings and client; routes are shared."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import msgspec
 
@@ -10,15 +13,7 @@ from gateway.config.settings import Settings
 from gateway.core.interfaces import IUpstream
 from gateway.core.namespace import Namespace
 from gateway.protocol import Backing, Clients, Protocol
-from gateway.protocols.registration.port43 import WhoisLines
 from gateway.protocols.registration.rdap.namespace import RdapNamespace
-from gateway.protocols.registration.rdap.upstream import RdapUpstream
-from gateway.protocols.registration.route import RdapRoute
-from gateway.protocols.registration.routing.bootstrap import Bootstrap, Source, Sources
-from gateway.protocols.registration.routing.bootstrap_file import read_registry
-from gateway.protocols.registration.routing.routes import Routes
-from gateway.protocols.registration.routing.server_table import read_table
-from gateway.protocols.registration.routing.slots import SlotTable
 from gateway.protocols.registration.routing.subjects import read_subject
 from gateway.protocols.registration.settings import (
     RdapSettings,
@@ -27,9 +22,12 @@ from gateway.protocols.registration.settings import (
     whois_errors,
 )
 from gateway.protocols.registration.whois.namespace import RelayNamespace
-from gateway.protocols.registration.whois.upstream import WhoisUpstream
-from gateway.server.http.messages import Route
-from gateway.server.lines import LineHandler
+
+if TYPE_CHECKING:
+    from gateway.protocols.registration.routing.bootstrap import Source
+    from gateway.protocols.registration.routing.routes import Routes
+    from gateway.server.http.messages import Route
+    from gateway.server.lines import LineHandler
 
 
 class RdapProtocol(Protocol[RdapSettings]):
@@ -46,10 +44,14 @@ class RdapProtocol(Protocol[RdapSettings]):
 
     @classmethod
     def files(cls, table: RdapSettings) -> Iterable[NamedFile]:
+        from gateway.protocols.registration.routing.bootstrap_file import read_registry
+
         names = (name for name in table.bootstrap if "://" not in name)
         return [NamedFile("rdap.bootstrap", name, read_registry) for name in names]
 
     def upstream(self, namespace: Namespace, clients: Clients) -> IUpstream:
+        from gateway.protocols.registration.rdap.upstream import RdapUpstream
+
         negative_ttl = self.site.settings.cache.negative_ttl
         return RdapUpstream(self.site.clock, clients.http, clients.pauses, negative_ttl)
 
@@ -71,9 +73,13 @@ class WhoisProtocol(Protocol[WhoisSettings]):
 
     @classmethod
     def files(cls, table: WhoisSettings) -> Iterable[NamedFile]:
+        from gateway.protocols.registration.routing.server_table import read_table
+
         return [NamedFile("whois.table", table.table, read_table)] if table.table else []
 
     def upstream(self, namespace: Namespace, clients: Clients) -> IUpstream:
+        from gateway.protocols.registration.whois.upstream import WhoisUpstream
+
         return WhoisUpstream(clients.dialer, clients.pauses, self.site.settings)
 
     def backends(self) -> Iterable[str]:
@@ -88,12 +94,20 @@ class WhoisProtocol(Protocol[WhoisSettings]):
                 yield str(subject.number)
 
     def line_handler(self, backing: Backing) -> LineHandler:
+        from gateway.protocols.registration.port43 import WhoisLines
+
         return WhoisLines(backing, self._shared_routes(backing), self.settings.greeting)
 
     def routes(self, backing: Backing) -> Sequence[Route]:
+        from gateway.protocols.registration.route import RdapRoute
+
         return [RdapRoute(backing, self._shared_routes(backing), self.site.base_url)]
 
     def _shared_routes(self, backing: Backing) -> Routes:
+        from gateway.protocols.registration.routing.bootstrap import Bootstrap
+        from gateway.protocols.registration.routing.routes import Routes
+        from gateway.protocols.registration.routing.slots import SlotTable
+
         if self._routes is None:
             site = self.site
             rdap = msgspec.convert(site.tables[RdapProtocol.name], RdapSettings)
@@ -110,6 +124,9 @@ class WhoisProtocol(Protocol[WhoisSettings]):
         return self._routes
 
     def _source(self, name: str) -> Source:
+        from gateway.protocols.registration.routing.bootstrap import Source, Sources
+        from gateway.protocols.registration.routing.bootstrap_file import read_registry
+
         site = self.site
         kept = site.lasting(Sources, Sources)
         location = name if "://" in name else str(Path(site.folder, name))

@@ -11,7 +11,6 @@ from msgspec.structs import asdict
 from gateway.config.checks import check_each
 from gateway.config.settings import Allowance, Count, Lifetime, Rate, Timeout
 from gateway.parsing.hosts import LINE_PORT, origin_of, split_host
-from gateway.protocols.registration.routing.patterns import Pattern
 from gateway.protocols.registration.routing.table import RoutingTable
 
 V = TypeVar("V")
@@ -151,6 +150,8 @@ def rdap_errors(rdap: RdapSettings) -> Iterator[str]:
 
 
 def _backend_errors(backend: BackendSettings, place: str) -> Iterator[str]:
+    from gateway.protocols.registration.routing.patterns import Pattern
+
     errors = [
         *check_each("match", [backend.match], Pattern),
         *check_each("throttle", backend.throttle, lambda text: Pattern(text.encode())),

@@ -1,26 +1,28 @@
 """What XRI resolution adds to the gateway."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
-from gateway.client.http import Fetched
 from gateway.core.budget import Budget
 from gateway.core.interfaces import IUpstream
 from gateway.core.namespace import Namespace
+from gateway.core.resolver import Resolver
 from gateway.core.values import Query, Resolution
 from gateway.parsing.hosts import service_url
 from gateway.protocol import Backing, Clients, LookupOptions, Protocol, Site
-from gateway.protocols.xri.client.local_access import fetch_resource
-from gateway.protocols.xri.client.upstream import XriUpstream
 from gateway.protocols.xri.hosting.descriptors import Hosting
 from gateway.protocols.xri.namespace import XriNamespace
-from gateway.protocols.xri.server.authority_route import AuthorityRoute
-from gateway.protocols.xri.server.proxy_route import ProxyRoute
-from gateway.protocols.xri.server.responder import XriResponder
 from gateway.protocols.xri.settings import XriSettings
 from gateway.protocols.xri.values import with_options
-from gateway.server.http.messages import Route
+
+if TYPE_CHECKING:
+    from gateway.client.http import Fetched
+    from gateway.protocols.xri.server.responder import XriResponder
+    from gateway.server.http.messages import Route
 
 
 class XriProtocol(Protocol[XriSettings]):
@@ -38,10 +40,15 @@ class XriProtocol(Protocol[XriSettings]):
         self.namespaces = [self._namespace]
 
     def upstream(self, namespace: Namespace, clients: Clients) -> IUpstream:
+        from gateway.protocols.xri.client.upstream import XriUpstream
+
         return XriUpstream(self.site.clock, clients.http, self.settings.allow_sha1)
 
     def routes(self, backing: Backing) -> Sequence[Route]:
-        responder = self._responder(backing)
+        from gateway.protocols.xri.server.authority_route import AuthorityRoute
+        from gateway.protocols.xri.server.proxy_route import ProxyRoute
+
+        responder = self._responder(backing.resolver)
         return [ProxyRoute(responder), AuthorityRoute(responder, self.settings.lookahead)]
 
     def with_options(self, query: Query, options: LookupOptions) -> Query:
@@ -51,13 +58,17 @@ class XriProtocol(Protocol[XriSettings]):
         proxy = service_url(options.server, "xri-proxy/")
         return with_options(replace(query, remote=True), server=proxy, key=options.key)
 
-    def as_xml(self, resolution: Resolution, backing: Backing) -> bytes:
-        return self._responder(backing).render_xrid(resolution, False).body
+    def as_xml(self, resolution: Resolution, resolver: Resolver) -> bytes:
+        return self._responder(resolver).render_xrid(resolution, False).body
 
     async def fetch(self, resolution: Resolution, clients: Clients, budget: Budget) -> Fetched:
+        from gateway.protocols.xri.client.local_access import fetch_resource
+
         return await fetch_resource(clients.http, resolution, "*/*", budget)
 
-    def _responder(self, backing: Backing) -> XriResponder:
+    def _responder(self, resolver: Resolver) -> XriResponder:
+        from gateway.protocols.xri.server.responder import XriResponder
+
         site = self.site
         negative_ttl = site.settings.cache.negative_ttl
-        return XriResponder(site.clock, backing.resolver, self._namespace, site.key, negative_ttl)
+        return XriResponder(site.clock, resolver, self._namespace, site.key, negative_ttl)

@@ -37,9 +37,10 @@ def read_authorization(header: str) -> Credentials:
     if scheme.lower() != "basic":
         return Credentials([])
     try:
-        user, _, password = base64.b64decode(credentials).decode(errors="replace").partition(":")
+        decoded = base64.b64decode(credentials.strip(), validate=True)
     except ValueError:
         return Credentials([""])
+    user, _, password = decoded.decode(errors="replace").partition(":")
     return Credentials([password or user], bool(_OUR_PASSWORD.fullmatch(password or user)))
 
 

@@ -1,12 +1,17 @@
 """The namespace through which the core reaches RDAP services."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from gateway.core.messages import Delegation, RequestParameters
 from gateway.core.namespace import Namespace
 from gateway.core.values import InvalidIdentifier, Query, QueryOptions, Record, Steps, expect
-from gateway.protocols.registration.routing.backend import Backend
-from gateway.protocols.registration.routing.slots import host_of
+from gateway.parsing.hosts import host_of
+
+if TYPE_CHECKING:
+    from gateway.protocols.registration.routing.backend import Backend
 
 NAME = "rdap"
 

@@ -30,10 +30,10 @@ from gateway.core.values import (
     ResolutionError,
     expect,
 )
+from gateway.parsing.hosts import host_of
 from gateway.protocols.registration.rdap import members
 from gateway.protocols.registration.rdap.namespace import Options
 from gateway.protocols.registration.routing.backend import Backend
-from gateway.protocols.registration.routing.slots import host_of
 
 MEDIA_TYPE = "application/rdap+json"
 

@@ -3,8 +3,9 @@
 from msgspec.structs import replace
 
 from gateway.client.keys import AccessKeys
+from gateway.parsing.hosts import host_of
 from gateway.protocols.registration.routing.patterns import Pattern
-from gateway.protocols.registration.routing.slots import Slots, SlotTable, host_of
+from gateway.protocols.registration.routing.slots import Slots, SlotTable
 from gateway.protocols.registration.settings import BackendSettings
 
 

@@ -14,7 +14,6 @@ from gateway.core.deferreds import within
 from gateway.core.pace import Pace
 from gateway.core.store import BoundedStore
 from gateway.core.values import NEVER, Fault, ResolutionError
-from gateway.parsing.hosts import LINE_PORT, join_host, origin_of, split_host
 from gateway.protocols.registration.settings import BackendSettings
 
 # Sessions can last for hours, so one client's get only this part of the connections.
@@ -120,14 +119,6 @@ class SlotTable:
         slots.configure(settings, self.allowances)
         self._recent.put(key, slots, NEVER, 0)
         return slots
-
-
-def host_of(address: str) -> str:
-    """The host and port of a WHOIS server's address or of a URL. Raises ValueError."""
-    if "://" in address:
-        origin = origin_of(address)
-        return join_host(origin.host, origin.port)
-    return join_host(*split_host(address, LINE_PORT))
 
 
 def _busy() -> ResolutionError:

@@ -1,6 +1,9 @@
 """A query on its way to a WHOIS server, and the namespace through which the core reaches those."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from gateway.core.messages import Delegation, RequestParameters
 from gateway.core.namespace import Namespace
@@ -14,10 +17,12 @@ from gateway.core.values import (
     Steps,
     expect,
 )
-from gateway.protocols.registration.routing.backend import Backend
-from gateway.protocols.registration.whois.backend_side import BackendSide
-from gateway.protocols.registration.whois.client_side import Asker
-from gateway.protocols.registration.whois.verdicts import Verdict
+
+if TYPE_CHECKING:
+    from gateway.protocols.registration.routing.backend import Backend
+    from gateway.protocols.registration.whois.backend_side import BackendSide
+    from gateway.protocols.registration.whois.client_side import Asker
+    from gateway.protocols.registration.whois.verdicts import Verdict
 
 RELAYED = "whois"
 

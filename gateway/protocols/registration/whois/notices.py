@@ -13,9 +13,9 @@ from gateway.client.lines import ask_line, dial
 from gateway.core.deferreds import within
 from gateway.core.pauses import Doubt, Pauses, Reading
 from gateway.core.values import Fault, ResolutionError
+from gateway.parsing.hosts import host_of
 from gateway.protocols.registration.routing.backend import Backend
 from gateway.protocols.registration.routing.queries import read_query
-from gateway.protocols.registration.routing.slots import host_of
 from gateway.protocols.registration.whois.namespace import Relayed
 from gateway.protocols.registration.whois.verdicts import (
     JUDGED,

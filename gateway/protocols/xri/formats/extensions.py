@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 
 from gateway.parsing.xml import Element, children, parse_xml, serialise, shielded, split_tag
-from gateway.protocols.xri.formats.key_info import KEY_INFO
 
 XRID = "xri://$res*schema/XRIDescriptor*($v%2F2.0)"
 XRID_SHORT = "xri://$res*schema/XRIDescriptor"  # section 3.2 uses it
 XRDS = "xri://$xrds"
 XRD = "xri://$xrd*($v*2.0)"
+KEY_INFO = "{http://www.w3.org/2000/09/xmldsig#}KeyInfo"
 SAML = "urn:oasis:names:tc:SAML:2.0:assertion"
 
 RESERVED_NAMESPACES = ("", XRID, XRID_SHORT, XRDS, XRD, SAML)

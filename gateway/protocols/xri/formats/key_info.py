@@ -9,10 +9,9 @@ from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
 from lxml import etree
 
 from gateway.parsing.xml import Element, text_of
+from gateway.protocols.xri.formats.extensions import KEY_INFO
 from gateway.signing.keys import PublicKey, read_public_key
 from gateway.signing.xmldsig import DS
-
-KEY_INFO = f"{{{DS}}}KeyInfo"
 
 _DS11 = "http://www.w3.org/2009/xmldsig11#"
 _PREFIXES = {"ds": DS, "ds11": _DS11}

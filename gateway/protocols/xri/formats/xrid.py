@@ -31,13 +31,14 @@ from gateway.protocols.xri.formats.descriptor import (
     write_time,
 )
 from gateway.protocols.xri.formats.extensions import (
+    KEY_INFO,
     XRD,
     XRID,
     XRID_SHORT,
     read_extensions,
     write_extensions,
 )
-from gateway.protocols.xri.formats.key_info import KEY_INFO, read_key_info, write_key_info
+from gateway.protocols.xri.formats.key_info import read_key_info, write_key_info
 from gateway.protocols.xri.syntax.normal_forms import UriNormal
 from gateway.protocols.xri.syntax.uris import any_uri
 from gateway.signing.xmldsig import DS

@@ -1,0 +1,149 @@
+"""The resolver of one configuration, with the protocols and the clients behind it."""
+
+import socket
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import msgspec
+
+from gateway.config.loading import Config
+from gateway.config.secrets import Purpose
+from gateway.core.addresses import Networks
+from gateway.core.cache import ScopedCache
+from gateway.core.daily import Allowances
+from gateway.core.exchange import Exchange
+from gateway.core.interfaces import IUpstream
+from gateway.core.lookup import parse_query
+from gateway.core.pauses import Pauses
+from gateway.core.resolver import Resolver
+from gateway.core.values import InvalidIdentifier, Steps
+from gateway.protocol import Clients
+from gateway.service import build_protocols, load_config, namespaces_of
+from gateway.state import SharedState
+
+if TYPE_CHECKING:
+    from gateway.client.tls import ClientTrust
+
+
+def load_resolver(reactor: Any, config: str | Path | None = None) -> Resolver:
+    """Build a resolver from a configuration file. Raises ConfigError. Close it when done."""
+    loaded = load_config(config, Purpose.LOOKUP)
+    state = SharedState(reactor, loaded)
+    resolver = Application(state, loaded).resolver
+    state.start()
+    return resolver
+
+
+class _Upstreams(dict[str, IUpstream]):
+    """Each namespace's client is made when it is first needed."""
+
+    def __init__(self, make: Callable[[str], IUpstream | None]) -> None:
+        self._make = make
+
+    def __missing__(self, name: str) -> IUpstream:
+        if (upstream := self._make(name)) is None:
+            raise KeyError(name)
+        return self.setdefault(name, upstream)
+
+
+class Application:
+    """All that is built from one configuration. A reload builds another and swaps it in."""
+
+    def __init__(
+        self, state: SharedState, config: Config, base_url: str | None = None, serving: bool = False
+    ) -> None:
+        """If it is `serving` clients, its upstream requests are marked as made for them."""
+        reactor, settings = state.reactor, config.settings
+        self.config = config
+        self.state = state
+        self.site, self.protocols = build_protocols(reactor, config, base_url, state.kept)
+        namespaces = state.namespaces = namespaces_of(self.protocols)
+        self.protocol_of = {n.name: each for each in self.protocols for n in each.namespaces}
+        self._cache = ScopedCache(state.cache, _fetching_rules(config, serving))
+        self._pauses = Pauses(reactor)
+        self._allowances = Allowances(state.daily_counts, settings.limits.daily)
+        self._upstreams = _Upstreams(
+            lambda name: self.protocol_of[name].upstream(namespaces[name], self.clients)
+        )
+        exchange = Exchange(
+            reactor,
+            self._upstreams,
+            self._cache,
+            state.metrics,
+            settings.upstream.rest,
+            state.purges,
+            f"{socket.gethostname()} {self.site.base_url}".encode() if serving else None,
+            self._pauses,
+            self._allowances,
+        )
+        self.resolver = Resolver(
+            reactor,
+            namespaces,
+            state.registry,
+            exchange,
+            settings.upstream.timeout,
+            settings.limits.upstream_requests,
+            state.stop,
+        )
+
+    @cached_property
+    def trust(self) -> "ClientTrust":
+        from gateway.client.tls import ClientTrust
+
+        return ClientTrust(self.config.trusted_cas)
+
+    @cached_property
+    def clients(self) -> Clients:
+        """They are slow to import, and a lookup in the registry needs none."""
+        from gateway.client.dialer import Dialer
+        from gateway.client.http import HttpClient
+        from gateway.client.proxy import proxy_of
+
+        settings = self.config.settings
+        dialer = Dialer(self.state.reactor, Networks(settings.upstream.allow))
+        http = HttpClient(
+            dialer,
+            self.trust,
+            self._cache,
+            settings.cache,
+            settings.limits.upstream_document,
+            proxy_of(self.config, dialer),
+            self.state.http_pool,
+        )
+        return Clients(dialer, http, self._pauses, self._allowances)
+
+    def load_clients(self) -> None:
+        """A server does this at once, so that no query waits for an import or the trust store."""
+        _ = self.trust.context
+        for name in self.protocol_of:
+            with suppress(KeyError):
+                _ = self._upstreams[name]
+
+    def purge(self, text: str) -> None:
+        """Drop the upstream answers about an identifier, or to a relayed query."""
+        names: list[tuple[str, Steps] | str] = [
+            word for protocol in self.protocols for word in protocol.spellings(text)
+        ]
+        with suppress(InvalidIdentifier):
+            query = parse_query(self.resolver.namespaces, text)
+            names.append((query.namespace, query.steps))
+        self.state.purges.add(names, self.state.reactor.seconds())
+        self.state.responses.drop_all()
+
+
+def _fetching_rules(config: Config, marked: bool) -> bytes:
+    """All that decides what may be fetched and kept. Nodes share a cache only if it is alike."""
+    settings = config.settings
+    cache = settings.cache
+    return msgspec.msgpack.encode(
+        (
+            marked,  # an unmarked request has the rights of this machine's network
+            sorted(settings.upstream.allow),
+            config.trusted_cas,
+            settings.limits.upstream_document,
+            (cache.default_ttl, cache.negative_ttl, cache.max_ttl),
+        )
+    )

@@ -1,0 +1,66 @@
+"""What answers a server's clients: the line handlers and the HTTP routes."""
+
+from collections.abc import Callable
+
+import langcodes  # noqa: F401  now, and not during the first query that names a language
+
+from gateway.api.route import ApiRoute
+from gateway.application import Application
+from gateway.config.settings import Settings
+from gateway.core.access import Access, ReaderGroup, user_group
+from gateway.core.addresses import Networks
+from gateway.core.metrics import BACKEND_UP
+from gateway.core.values import ADMIN
+from gateway.editing.service import Editing, WriteQueue
+from gateway.protocol import Backing
+from gateway.server.http.router import Router
+from gateway.server.lines import LineHandler
+from gateway.server.pipeline import RequestPipeline
+from gateway.state import SharedState
+from gateway.web.route import WebRoute
+
+
+class FrontEnds:
+    """Those of one configuration."""
+
+    def __init__(
+        self, application: Application, writes: WriteQueue, log_query: Callable[[str], None]
+    ) -> None:
+        state, resolver, config = application.state, application.resolver, application.config
+        reactor, protocols = state.reactor, application.protocols
+        access = _access(state, config.settings)
+        self.pipeline = RequestPipeline(
+            reactor, config.settings, access, state.responses, state.metrics, resolver, log_query
+        )
+        backing = Backing(resolver, self.pipeline, {}, application.clients)
+        self.line_handlers: dict[str, LineHandler] = {}  # by the name of their listener
+        for protocol in protocols:
+            if (handler := protocol.line_handler(backing)) is not None:
+                self.line_handlers[protocol.name] = handler
+                backing.line_handlers.update({n.name: handler for n in protocol.namespaces})
+        routes = [route for protocol in protocols for route in protocol.routes(backing)]
+        editing = Editing(config, resolver.namespaces, state.registry, writes)
+        routes.append(ApiRoute(reactor, resolver, editing))
+        routes.append(WebRoute(reactor, resolver, editing, application.site.base_url))
+        self.http = Router(self.pipeline, routes)
+        state.metrics.keep_watching(
+            BACKEND_UP, [a for each in protocols for a in each.backends()], 1
+        )
+        for name in {*self.line_handlers, *(route.name for route in routes)}:
+            for result in ("found", "failed", "error"):
+                state.metrics.totals["queries", name, result] += 0
+
+
+def _access(state: SharedState, settings: Settings) -> Access:
+    groups = {
+        name: ReaderGroup(tuple(map(str.lower, group.tokens)), Networks(group.networks))
+        for name, group in settings.readers.items()
+    }
+    for name, user in settings.users.items():
+        implied = frozenset([*user.groups, *[ADMIN] * user.admin])
+        groups[user_group(name)] = ReaderGroup(
+            tuple(map(str.lower, user.tokens)), Networks(()), implied
+        )
+    rates = state.rate_limits
+    exempt, blocked = Networks(settings.limits.exempt), Networks(settings.limits.blocked)
+    return Access(groups, exempt, blocked, rates["rate"], rates["tokens"])
