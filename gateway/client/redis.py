@@ -54,7 +54,7 @@ return left
 # The counts of core/daily.py, for all nodes: each period with its count and its last query's time.
 _TAKE_DAILY = b"""
 local now, day, current = tonumber(ARGV[1]), tonumber(ARGV[2]), ARGV[3]
-local most, number, is_spent = tonumber(ARGV[4]), tonumber(ARGV[5]), ARGV[6] == '1'
+local most, number = tonumber(ARGV[4]), tonumber(ARGV[5])
 local others, used, own, oldest, wait = '', 0, 0, now, 0
 for period, count, last in string.gmatch(redis.call('get', KEYS[1]) or '', '(%S+) (%S+) (%S+);') do
     if last + day > now then
@@ -64,7 +64,7 @@ for period, count, last in string.gmatch(redis.call('get', KEYS[1]) or '', '(%S+
     end
 end
 if number > 0 and used + number > most then wait = oldest + day - now end
-if is_spent or wait == 0 then
+if wait == 0 then
     local entry = table.concat({current, math.max(own + number, 0), ARGV[1]}, ' ')
     redis.call('set', KEYS[1], others .. entry .. '; ', 'ex', day)
 end
@@ -89,6 +89,7 @@ class Redis:
             dialer.use_tls(*self._address, trust)
         self._protocol: Any = None
         self._connecting: Deferred[None] | None = None
+        self._awaiting_start: list[Deferred[None]] | None = []
         self._outstanding = 0
         self._is_stopped = False
         self._complaints: dict[str, float] = {}  # each cause, with when it was last logged
@@ -105,6 +106,12 @@ class Redis:
         if self._connecting is not None:
             self._connecting.cancel()
         self._drop("stopping")
+
+    async def wait_for_start(self) -> None:
+        """Until the first attempt to connect has ended, in whichever way."""
+        if self._awaiting_start is not None:
+            self._awaiting_start.append(started := Deferred[None]())
+            await started
 
     async def command(self, *words: Any) -> Any:
         """The reply, or None if there is none to be had promptly."""
@@ -132,7 +139,12 @@ class Redis:
             return None
         self._drop("the connection was lost")
         self._connecting = Deferred.fromCoroutine(self._connect())
-        return self._connecting
+        return self._connecting.addCallback(self._end_start)
+
+    def _end_start(self, _: None) -> None:
+        waiting, self._awaiting_start = self._awaiting_start, None
+        for each in waiting or ():
+            each.callback(None)
 
     async def _connect(self) -> None:
         # Without txredisapi's factory, which makes commands wait for ever while Redis is down.
@@ -251,15 +263,16 @@ class SharedCounts:
         self._redis = redis
         self._local = local
 
-    async def take(self, key: str, most: int, number: int, is_spent: bool) -> float:
+    async def take(self, key: str, most: int, number: int) -> float:
+        await self._redis.wait_for_start()  # a new process has no counts of its own
         now = wall_time(self._redis.clock)
-        arguments = (f"{now:.3f}".encode(), DAY, int(now // PERIOD), most, number, int(is_spent))
+        arguments = (f"{now:.3f}".encode(), DAY, int(now // PERIOD), most, number)
         name = f"gateway:1:daily:{key}".encode()
         reply = await self._redis.command(b"EVAL", _TAKE_DAILY, 1, name, *arguments)
         if reply is None:
-            return await self._local.take(key, most, number, is_spent)
-        if is_spent or not float(reply):
-            await self._local.take(key, most, number, True)
+            return await self._local.take(key, most, number)
+        if not float(reply):
+            self._local.count(key, number)
         return float(reply)
 
 

@@ -16,14 +16,17 @@ PERIOD = 3600
 _BYTES = 32 << 20
 _KEY_SIZE = 400
 
+# By period, the number of queries and the time of the last.
+_Periods = dict[int, tuple[int, float]]
+
 
 class Counts(Protocol):
     """What has been used of each allowance."""
 
-    async def take(self, key: str, most: int, number: int, is_spent: bool) -> float:
+    async def take(self, key: str, most: int, number: int) -> float:
         """Count `number` queries and return 0, or else the seconds until there is room.
 
-        Those that `is_spent` count even beyond the allowance. A negative number gives some back.
+        A negative number gives some back.
         """
 
 
@@ -33,24 +36,31 @@ class LocalCounts:
     def __init__(self, clock: IReactorTime, workers: int) -> None:
         self._clock = clock
         self._workers = workers
-        # Apart, so that a flood of clients cannot push a backend's count out. By period, the number
-        # of queries and the time of the last.
-        self._stores: dict[str, BoundedStore[dict[int, tuple[int, float]]]] = {}
+        # Apart, so that a flood of clients cannot push a backend's count out.
+        self._stores: dict[str, BoundedStore[_Periods]] = {}
 
-    async def take(self, key: str, most: int, number: int, is_spent: bool) -> float:
-        now, kind = self._clock.seconds(), key.partition(":")[0]
-        store = self._stores.setdefault(kind, BoundedStore(_BYTES))
-        periods = {
-            n: each for n, each in (store.get(key, now) or {}).items() if each[1] + DAY > now
-        }
-        used, wait = sum(count for count, _ in periods.values()), 0.0
+    async def take(self, key: str, most: int, number: int) -> float:
+        now, periods = self._clock.seconds(), self._periods(key).values()
+        used = sum(count for count, _ in periods)
         if number > 0 and used + number > max(most // self._workers, 1):
-            wait = min((last for _, last in periods.values()), default=now) + DAY - now
-        if is_spent or not wait:
-            period = int(now // PERIOD)
-            periods[period] = (max(periods.get(period, (0, 0))[0] + number, 0), now)
-            store.put(key, periods, now + DAY, _KEY_SIZE)
-        return wait
+            return min((last for _, last in periods), default=now) + DAY - now
+        self.count(key, number)
+        return 0
+
+    def count(self, key: str, number: int) -> None:
+        """Whether or not there is room."""
+        now, periods = self._clock.seconds(), self._periods(key)
+        period = int(now // PERIOD)
+        periods[period] = (max(periods.get(period, (0, 0))[0] + number, 0), now)
+        self._store(key).put(key, periods, now + DAY, _KEY_SIZE)
+
+    def _periods(self, key: str) -> _Periods:
+        now = self._clock.seconds()
+        periods = self._store(key).get(key, now) or {}
+        return {period: each for period, each in periods.items() if each[1] + DAY > now}
+
+    def _store(self, key: str) -> BoundedStore[_Periods]:
+        return self._stores.setdefault(key.partition(":")[0], BoundedStore(_BYTES))
 
 
 class Allowances:
@@ -63,18 +73,14 @@ class Allowances:
     def limits(self, client: Client | None) -> bool:
         return bool(self._per_client) and client is not None and not client.exempt
 
-    async def charge_client(
-        self, client: Client | None, number: int = 1, is_spent: bool = False
-    ) -> None:
+    async def charge_client(self, client: Client | None, number: int = 1) -> None:
         if client is not None and self.limits(client):
             most = self._per_client
-            if wait := await self._counts.take(f"client:{client.key}", most, number, is_spent):
+            if wait := await self._counts.take(f"client:{client.key}", most, number):
                 raise _used_up(f"more than {most} relayed queries in 24 hours (limits.daily)", wait)
 
-    async def charge_backend(
-        self, name: str, most: int, number: int = 1, is_spent: bool = False
-    ) -> None:
-        if most and (wait := await self._counts.take(f"backend:{name}", most, number, is_spent)):
+    async def charge_backend(self, name: str, most: int, number: int = 1) -> None:
+        if most and (wait := await self._counts.take(f"backend:{name}", most, number)):
             raise _used_up("the server's queries for the day are used up (daily)", wait)
 
 

@@ -1,5 +1,9 @@
 """Queries by the day, blocked networks, and the keys of RDAP services."""
 
+import signal
+import socket
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 
 from tests.support.clients import connect, read_exactly, read_to_end, wait_until
@@ -95,10 +99,47 @@ def test_nodes_share_their_counts_through_redis(lab, processes, limits, more):
     assert served(two, "fgh") == [True, True, False]
 
 
+def test_a_new_process_asks_redis_before_its_first_query(lab, processes):
+    redis = Redis(processes)
+    settings = f'cache.redis = "{redis.url}"\n{backend(lab.peer(RECORD), more="daily = 1")}'
+    assert served(lab.gateway(None, settings), "a") == [True]
+    redis.process.send_signal(signal.SIGSTOP)
+    gateway = lab.gateway(None, settings)
+    with connect(gateway.ports["whois"]) as client:
+        client.sendall(b"b.example\r\n")
+        gateway.admin("/healthz")
+        redis.process.send_signal(signal.SIGCONT)
+        assert b"(daily)" in read_to_end(client)[0]
+
+
+@pytest.mark.parametrize("is_shared", [False, True])
+def test_lines_beyond_the_allowance_are_neither_sent_nor_counted(lab, processes, is_shared):
+    heard = []
+
+    def script(line, connection):
+        heard.append(line)
+        while data := connection.recv(4096):
+            heard.append(data)
+            connection.sendall(b"got " + data)
+
+    shared = f'cache.redis = "{Redis(processes).url}"\n' if is_shared else ""
+    gateway = lab.gateway(None, shared + backend(lab.peer(script), more="daily = 5"))
+    for lines, answer in ((b"!gas2\n" * 50, b"(daily)"), (b"!gas3\n", b"got !gas3")):
+        with connect(gateway.ports["whois"]) as client:
+            before = len(heard)
+            client.sendall(b"!!\n")
+            wait_until(lambda before=before: len(heard) > before)
+            client.sendall(lines)
+            client.shutdown(socket.SHUT_WR)
+            assert answer in read_to_end(client)[0]
+    assert b"!gas2" not in b"".join(heard)
+
+
 def test_workers_without_redis_divide_an_allowance(lab, processes):
     peer = lab.peer(RECORD)
     gateway = processes.gateway(None, "workers = 2\n" + backend(peer, more="daily = 6"))
-    served(gateway, range(40))
+    with ThreadPoolExecutor(8) as clients:  # at once, so that both workers get some
+        list(clients.map(lambda name: served(gateway, [name]), range(200)))
     assert 3 <= len(peer.requests) <= 6
 
 

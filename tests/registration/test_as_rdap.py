@@ -201,6 +201,39 @@ def test_what_is_uncertain_is_left_to_the_remark():
     assert found["remarks"][-1]["description"][-1] == "Registrar: Zürich"
 
 
+@pytest.mark.parametrize(
+    "other",
+    [
+        "[Whois]\nUpdated: 2030-01-01\n",
+        "** Whois Server:\nLast Update Time: 2030-01-01\n",
+        "contact-id: C1\nstatus: linked\ncreated: 2020-01-01\n",
+    ],
+)
+def test_the_dates_and_statuses_of_other_things_are_not_the_domains(other):
+    found = read("a.example", f"Domain: a.example\nExpires: 2031-01-01\n\n{other}")
+    assert (list(events(found)), found.get("status")) == (["expiration"], None)
+
+
+@pytest.mark.parametrize(
+    "servers",
+    [
+        "DNS servers\nName: b.example.\nIP address\nIP 1 : 192.0.2.1\nName: c.example.\n",
+        "Name servers:\n  - b.example\n  - c.example\n",
+    ],
+)
+def test_a_list_of_name_servers_is_whole(servers):
+    found = read("a.example", f"Domain: a.example\n\n{servers}")
+    assert [each["ldhName"] for each in found["nameservers"]] == ["b.example", "c.example"]
+
+
+@pytest.mark.parametrize(
+    "value", ["REDACTED_FOR_PRIVACY", "Personal Information*", "Not Provided", "+1.0000000000"]
+)
+def test_a_placeholder_is_no_value(value):
+    text = f"Domain: a.example\nTech Email: t@a.example\nTech Name: {value}\nTech Phone: {value}\n"
+    assert value not in str(read("a.example", text)["entities"])
+
+
 LINES = st.sampled_from([*ICANN.splitlines(), *RPSL.splitlines()]) | st.binary(max_size=12)
 
 
@@ -217,6 +250,8 @@ def test_any_text_gives_an_object_with_that_text_or_none(lines, asked):
     [
         (b'No match for "A.EXAMPLE".\n', 404),
         (b"Domain: a.example\nStatus: free\n", 404),
+        (b"Domain: a.example\nStatus: reserved\n", 404),
+        (b"Domain: a.example\nUpdated: 2020-01-01\n", 502),
         (b"Query limit exceeded.\n", 429),
         (b"Service temporarily unavailable.\n", 503),
         (b"TLD is not supported.\n", 501),

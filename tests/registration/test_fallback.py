@@ -75,3 +75,32 @@ def test_a_row_of_the_table_falls_back_to_a_wider_one(lab):
     (lab.folder / "table").write_text(rows)
     gateway = lab.gateway(None, 'whois = {table = "../table", fallback = true}')
     assert gateway.whois(b"a.example\r\n") == RECORD
+
+
+@pytest.mark.parametrize(
+    ("selector", "query"),
+    [
+        ('zones = ["example"]', "a.example"),
+        ('networks = ["192.0.2.0/24"]', "192.0.2.1"),
+        ('asns = ["1-9"]', "AS5"),
+    ],
+)
+def test_two_backends_may_have_the_same_zone(lab, selector, query):
+    first, second = lab.peer(RETIRED), lab.peer(RECORD)
+    settings = backend(first, more=f"{selector}\nfallback = true") + backend(second, more=selector)
+    assert lab.gateway(None, settings).whois(f"{query}\r\n".encode()) == RECORD
+
+
+def test_a_backend_that_matches_twice_is_asked_once(lab):
+    first = lab.peer(RETIRED)
+    more = 'zones = ["example", "a.example"]\nmatch = "example"\nfallback = true'
+    gateway = lab.gateway(None, backend(first, more=more) + backend(lab.peer(RECORD)))
+    assert (gateway.whois(b"a.example\r\n"), len(first.requests)) == (RECORD, 1)
+
+
+def test_another_servers_denial_does_not_stand_in_for_one_that_is_closed_to_http(lab):
+    other = lab.peer(b"No match.\n")
+    settings = backend(lab.peer(RECORD), more='zones = ["example"]')
+    gateway = lab.gateway(None, settings + backend(other, more="as_rdap = true"))
+    assert (gateway.get("/rdap/domain/a.example").status, other.requests) == (501, [])
+    assert gateway.get("/rdap/domain/a.test").status == 404

@@ -1,6 +1,6 @@
 """/rdap/: RDAP services' JSON, passed through, and WHOIS servers' answers as RDAP."""
 
-from collections.abc import Awaitable
+from collections.abc import Awaitable, Iterable, Iterator
 from functools import partial
 from http import HTTPStatus
 from urllib.parse import unquote
@@ -82,9 +82,7 @@ class RdapRoute(PlainRoute):
             return error_response(501 if kind in _SEARCHES else 400, _HELP)
         if (subject := _READERS[kind](unquote(rest))) is None:
             return error_response(400, f"that is not a valid {kind}")
-        able = (
-            each for each in self._routes.named(subject.text, subject) if _serves(each, subject)
-        )
+        able = _able(self._routes.named(subject.text, subject), subject)
         ask = partial(self._ask, subject, self._base_url + request.path, budget)
         try:
             response = await first_answer(able, partial(self._routes.discover, subject), ask)
@@ -115,8 +113,16 @@ class RdapRoute(PlainRoute):
         return Attempt(response, is_down(resolution.problem))
 
 
-def _serves(backend: Backend, subject: Subject) -> bool:
-    return backend.is_rdap or (backend.settings.as_rdap and subject.kind in rdap_object.READERS)
+def _able(named: Iterable[Backend], subject: Subject) -> Iterator[Backend]:
+    """A WHOIS server that port 43 would not reach is left out, since its denial means nothing."""
+    is_reached = True
+    for backend in named:
+        if backend.is_rdap:
+            yield backend
+        elif not backend.settings.as_rdap:
+            is_reached = is_reached and backend.settings.fallback
+        elif is_reached and subject.kind in rdap_object.READERS:
+            yield backend
 
 
 def _failure(problem: Problem) -> Response:

@@ -1,7 +1,7 @@
 """The [whois] and [rdap] tables."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -106,11 +106,18 @@ def _changed(settings: Struct) -> dict[str, Any]:
     return {name: value for name, value in asdict(settings).items() if value != defaults[name]}
 
 
-def add_selectors(table: RoutingTable[V], backend: BackendSettings, value: V) -> Iterator[str]:
+def add_selectors(
+    table: RoutingTable[list[int]], backend: BackendSettings, number: int
+) -> Iterator[str]:
     """Enter a backend's zones, networks and AS numbers, and give what is wrong with them."""
-    yield from check_each("zones", backend.zones, partial(table.add_zone, value=value))
-    yield from check_each("networks", backend.networks, partial(table.add_network, value=value))
-    yield from check_each("asns", map(str, backend.asns), partial(add_as_range, table, value=value))
+
+    def enter(add: Callable[[str, list[int]], list[int]], text: str) -> None:
+        add(text, []).append(number)  # several backends may have the same row
+
+    yield from check_each("zones", backend.zones, partial(enter, table.add_zone))
+    yield from check_each("networks", backend.networks, partial(enter, table.add_network))
+    add_range = partial(add_as_range, table)
+    yield from check_each("asns", map(str, backend.asns), partial(enter, add_range))
 
 
 def add_as_range(table: RoutingTable[V], text: str, value: V) -> V:

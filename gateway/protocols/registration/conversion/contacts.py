@@ -20,7 +20,7 @@ _PARTS = {
     part: re.compile(labels)
     for part, labels in {
         "handle": r"id|handle|nic hdl(?: br)?",
-        "name": r"name|person|role|org name|cust name",
+        "name": r"name|person(?:name)?|role|org name|cust name",
         "organization": r"org|organi[sz]ation|company(?: name)?",
         "street": r"(?:street|address) ?[0-9]?",
         "city": r"city",
@@ -43,16 +43,21 @@ _REFERENCES = {
     "tech c": "technical",
     "billing c": "billing",
 }
-_KEYS = ("nic hdl", "nic hdl br", "organisation", "irt", "mntner", "contact")
+_KEYS = ("nic hdl", "nic hdl br", "organisation", "irt", "mntner", "contact", "contact id")
 _KINDS = {"person": "individual", "role": "group", "irt": "group", "organisation": "org"}
 _WITHHELD = re.compile(
     r"\W*+(?:(?:personal |gdpr |data |statutory )?(?:redacted|withheld|hidden|masked|protected"
     r"|masking enabled)(?: (?:for|by|due to|upon) [\w ]{1,30}?)?(?<! ehf)"
     r"|not (?:disclosed|shown|published)\b.*"
-    r"|non.public data|please (?:query|ask|visit) .*|redacted \|.*|hidden!.*|data protected.*)\W*+",
+    r"|personal information|non.public data|please (?:query|ask|visit) .*|redacted \|.*"
+    r"|hidden!.*|data protected.*)\W*+",
     re.IGNORECASE,
 )
-_NOTHING = re.compile(r"\W*+|n/?a|none|null|unknown|not (?:available|applicable)", re.IGNORECASE)
+_NOTHING = re.compile(
+    r"\W*+|n/?a|none|null|unknown|not (?:available|applicable|provided)"
+    r"|(?:\+[0-9]{1,3}\.)?\+?[0 .-]{6,}+",  # a telephone number of zeros
+    re.IGNORECASE,
+)
 _EMAIL = re.compile(r"[^\s@<>(),:*]++@[\w-]++(?:\.[\w-]++)++")
 _PHONE = re.compile(r"\+?[0-9(][0-9 ().\-/]{4,30}")
 _URL = re.compile(r"https?://[^\s()]++")
@@ -90,7 +95,7 @@ class Contact:
 
 
 def is_withheld(value: str) -> bool:
-    return len(value) < 400 and bool(_WITHHELD.fullmatch(value))
+    return len(value) < 400 and bool(_WITHHELD.fullmatch(value.replace("_", " ")))
 
 
 def role_of(label: str) -> str | None:

@@ -24,6 +24,8 @@ _ZONES = {
     "cest": 2,
     "eet": 2,
     "eest": 3,
+    "wat": 1,
+    "eat": 3,
     "jst": 9,
     "kst": 9,
     "edt": -4,

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Any
 
 from gateway.core.addresses import Address, parse_address
@@ -24,11 +24,12 @@ _NAME_SERVER = re.compile(
     r"(?: ?[0-9]{1,2})?(?: hostname| information|(?: in)?(?: the)? listed(?: in)? order)?"
 )
 _HOST_LABELS = ("hostname", "host name", "name")
-# The start of a line of a zone file, or a placeholder.
-_NO_HOST = re.compile(r"^\S++\s++(?:IN\s++)?NS\s++|(?<!\S)not\.defined\.?(?!\S)")
+# A bullet, the start of a line of a zone file, or a placeholder.
+_NO_HOST = re.compile(r"^[-*] |^\S++\s++(?:IN\s++)?NS\s++|(?<!\S)not\.defined\.?(?!\S)")
 _SPECIFIED_LABELS = ("name server", "nserver")
 _COMMON_ZONE = re.compile(r"[a-z]{2}|com|net|org|info|biz|gov|edu|int|mil|xn--.*")
 _OTHER_OBJECTS = ("nsset", "keyset", "ns list", "server name", "host")
+_SERVER_HEADINGS = ("whois", "whois server", "whois database")
 _SIGNED = {
     **dict.fromkeys(("signeddelegation", "signed delegation", "signed", "yes"), True),
     **dict.fromkeys(("unsigned", "unsigned delegation", "no"), False),
@@ -48,13 +49,17 @@ def read_domain_object(
     own = [field for scope in scopes for field in scope]
     people = _contacts(record, own, fields)
     entities, redacted = contacts.as_entities(people)
-    members = {
+    members: dict[str, list[Any]] = {
         "status": events.statuses(own),
         "events": events.events(scopes, dates),
         "nameservers": _name_servers(subject, record),
         "entities": entities,
     }
-    if not any(members.values()) and not events.says_in_use(own):
+    # The date of a last change alone may be that of a reservation, or of the database.
+    dated = {event["eventAction"] for event in members["events"]} - {"last changed"}
+    if not (
+        dated or members["status"] or members["nameservers"] or entities or events.says_in_use(own)
+    ):
         return None
     before = [field for field in fields if field.block == record[0].block]
     handles = {field.value for field in before if _HANDLE.fullmatch(field.label)}
@@ -95,7 +100,12 @@ def _record_of(subject: Subject, fields: Sequence[Field]) -> Sequence[Field]:
 
 
 def _own(block: list[Field]) -> list[Field]:
-    return [field for field in block if contacts.role_of(field.heading) is None]
+    """What stands under a contact's heading, or the WHOIS server's, is not the domain's."""
+    return [
+        field
+        for field in block
+        if contacts.role_of(field.heading) is None and field.heading not in _SERVER_HEADINGS
+    ]
 
 
 def _is_anothers(block: list[Field]) -> bool:
@@ -130,8 +140,11 @@ def _contacts(
 def _name_servers(subject: Subject, record: Sequence[Field]) -> list[dict[str, Any]]:
     """All or none, since a part of the list would be a wrong list."""
     glue: dict[str, dict[str, list[str]]] = {}
-    for field in record:
-        is_listed = field.label in _HOST_LABELS and _NAME_SERVER.fullmatch(field.heading)
+    for before, field in pairwise(record):
+        is_after_glue = glue and before.block == field.block and parse_address(before.value)
+        is_listed = field.label in _HOST_LABELS and (
+            is_after_glue or _NAME_SERVER.fullmatch(field.heading)
+        )
         if not (is_listed or _NAME_SERVER.fullmatch(field.label)):
             continue
         for name, addresses in _hosts(field.value).items():

@@ -15,7 +15,8 @@ _ACTIONS = {
         "registration": r"creat(?:ed?|ion)|regist(?:ered|ration)|reg|date ?(?:registered|created)"
         r"|activated|name commencement|fecha de (?:creaci[oó]n|registro)|登録年月日",
         "expiration": r"(?:registry |currently )?expir(?:e[sd]?|y|ation)|exp|will expire|renewal"
-        r"|paid till|valid until|validity|date ?billeduntil|fecha de vencimiento|有効期限",
+        r"|paid till|valid until|validity|date ?billeduntil|fecha de vencimiento|有効期限"
+        r"|date d'expiration",
         "registrar expiration": r"registrar registration expiration",
         "last changed": r"(?:last )?(?:updated?|modified|changed)|modification"
         r"|date ?lastmodified|最終更新",

@@ -22,7 +22,9 @@ READERS = {
 _LONGEST = 1 << 18  # it is read on the reactor
 _ZONES = {
     "title": "Dates",
-    "description": ["A date without a time is given as midnight, and one without a zone as UTC."],
+    "description": [
+        "A date without a time is given as midnight, and one without a known zone as UTC."
+    ],
 }
 
 

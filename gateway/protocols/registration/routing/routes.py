@@ -40,7 +40,7 @@ class Routes:
         self._slots = slots
         self._backends = [Backend(each, slots) for each in whois.backend]
         slots.named = {host: each.slots for each in reversed(self._backends) for host in each.hosts}
-        self._selected: RoutingTable[int] = RoutingTable()
+        self._selected: RoutingTable[list[int]] = RoutingTable()
         self._patterns: list[tuple[int, Pattern[str] | None]] = []  # None takes everything
         for number, each in enumerate(whois.backend):
             list(add_selectors(self._selected, each, number))
@@ -64,11 +64,12 @@ class Routes:
 
     def named(self, text: str, subject: Subject | None) -> Iterator[Backend]:
         """Those that the operator has named for a query, in order."""
-        selected = sorted(self._selected.matches(subject), reverse=True) if subject else []
+        matches = self._selected.matches(subject) if subject else ()
+        selected = sorted({number for row in matches for number in row}, reverse=True)
         for number, pattern in self._patterns:
-            while selected and selected[-1] <= number:
+            while selected and selected[-1] < number:
                 yield self._backends[selected.pop()]
-            if pattern is None or pattern.is_in(text):
+            if number not in selected and (pattern is None or pattern.is_in(text)):
                 yield self._backends[number]
         yield from (self._backends[number] for number in reversed(selected))
         rows = self._table.matches(subject) if subject else ()

@@ -41,9 +41,9 @@ class Slots:
     def configure(self, settings: BackendSettings, allowances: Allowances) -> None:
         self._settings, self._allowances = settings, allowances
 
-    async def charge(self, number: int = 1, is_spent: bool = False) -> None:
+    async def charge(self, number: int = 1) -> None:
         """Count queries against its day. Raises ResolutionError."""
-        await self._allowances.charge_backend(self._name, self._settings.daily, number, is_spent)
+        await self._allowances.charge_backend(self._name, self._settings.daily, number)
 
     def refund(self) -> None:
         """A query could not be sent after all."""

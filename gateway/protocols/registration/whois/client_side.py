@@ -1,10 +1,13 @@
 """The client's half of a relayed conversation."""
 
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from typing import Any
+
+from twisted.internet.defer import Deferred
 
 from gateway.core.access import Client
 from gateway.core.addresses import parse_address
+from gateway.core.values import ResolutionError
 from gateway.protocols.registration.settings import BackendSettings
 from gateway.protocols.registration.whois import dialects
 from gateway.server.lines import LineConnection
@@ -12,6 +15,7 @@ from gateway.server.proxy_protocol import Peer, write_header
 
 # How much is kept for saying again to the next address. Then the client has to wait.
 _REPLAY = 1 << 16
+_WAITING_LINES = 1 << 16  # for the meter, which may have to ask Redis
 _PROXY_VERSIONS = {"proxy-v1": 1, "proxy-v2": 2}
 
 
@@ -66,9 +70,9 @@ class ClientSide(Asker):
         line: bytes,
         rest: bytes,
         longest: int,
-        meter: Callable[[int], None] | None = None,
+        meter: Callable[[int], Awaitable[None]] | None = None,
     ) -> None:
-        """`meter` is told the number of further queries, and may end the connection."""
+        """`meter` counts further queries before they are sent, or raises ResolutionError."""
         ends = connection.transport.getPeer(), connection.transport.getHost()
         super().__init__(connection.client, backend, line, ends)
         self.connection = connection
@@ -79,6 +83,8 @@ class ClientSide(Asker):
         self._longest = longest
         self._meter = meter
         self._unfinished = b""
+        self._has_ended = False
+        self._waiting: list[bytes] = []
         self._backend: Any = None
         self._later: bytearray | None = bytearray()
         if not line:
@@ -98,7 +104,7 @@ class ClientSide(Asker):
         self._backend = backend
         # In one write, as the client sent it: a server that reads once would leave input unread.
         backend.write(opening + (self._later or b""))
-        if self.connection.ended:
+        if self.connection.ended and not self._waiting:
             backend.loseWriteConnection()
 
     def commit(self, backend: Any) -> None:
@@ -132,16 +138,31 @@ class ClientSide(Asker):
             self._say(data)
 
     def _say_lines(self, lines: list[bytes]) -> None:
-        if self._meter and (number := sum(not dialects.expects_no_reply(each) for each in lines)):
-            self._meter(number)
-        if not self.connection.closing:
+        is_idle = not self._waiting
+        self._waiting += lines
+        if is_idle:
+            Deferred.fromCoroutine(self._say_waiting())
+        elif len(self._waiting) > _WAITING_LINES:
+            self.connection.abort("queries came faster than they could be counted")
+
+    async def _say_waiting(self) -> None:
+        while (lines := self._waiting[:]) and not self.connection.closing:
+            number = sum(not dialects.expects_no_reply(line) for line in lines)
+            try:
+                if self._meter and number:
+                    await self._meter(number)
+            except ResolutionError as error:
+                self.connection.lost_result = "refused"
+                self.connection.abort(error.problem.message)
+                return
+            del self._waiting[: len(lines)]
             self._say(b"".join(map(self._flag, lines)))
+        if self._has_ended and self._backend is not None:
+            self._backend.loseWriteConnection()
 
     def end(self) -> None:
-        self._say_lines([self._unfinished])
-        self._unfinished = b""
-        if self._backend is not None:
-            self._backend.loseWriteConnection()
+        last, self._unfinished, self._has_ended = self._unfinished, b"", True
+        self._say_lines([last])
 
     def expire(self) -> None:
         self.on_expiry()

@@ -3,13 +3,13 @@
 from functools import partial
 
 from msgspec.structs import replace
-from twisted.internet.defer import Deferred
 from twisted.logger import Logger
 
+from gateway.core.access import Client
 from gateway.core.budget import Budget
 from gateway.core.display import remark
 from gateway.core.responses import Response
-from gateway.core.values import Fault, Paused, Problem, Query, Resolution, ResolutionError, expect
+from gateway.core.values import Fault, Paused, Problem, Query, Resolution, expect
 from gateway.protocol import Backing
 from gateway.protocols.registration.routing.backend import Backend
 from gateway.protocols.registration.routing.fallback import Attempt
@@ -62,7 +62,7 @@ class Relay:
         if settings.query and not (rest or dialects.is_persistent(line)):
             line = _from_template(settings.query, line, asked)
         is_metered = settings.daily or self._allowances.limits(connection.client)
-        meter = partial(self._meter, connection, backend) if is_metered else None
+        meter = partial(self._meter, connection.client, backend) if is_metered else None
         client = ClientSide(connection, settings, line, rest, self._limits.query_line, meter)
         single = not (rest or client.persistent)
         query = _query(backend, client, single and line.endswith(b"\n"))
@@ -132,18 +132,10 @@ class Relay:
         same_for_all = settings.client_address == "none"
         return Response(unsent, "relayed", resolution.expires if same_for_all else 0)
 
-    def _meter(self, connection: LineConnection, backend: Backend, number: int) -> None:
-        """A session's further lines are queries too. Redis answers only once they have gone."""
-
-        async def charge() -> None:
-            try:
-                await self._allowances.charge_client(connection.client, number, is_spent=True)
-                await backend.slots.charge(number, is_spent=True)
-            except ResolutionError as error:
-                connection.lost_result = "refused"
-                connection.abort(error.problem.message)
-
-        Deferred.fromCoroutine(charge())
+    async def _meter(self, client: Client, backend: Backend, number: int) -> None:
+        """A session's further lines are queries too. Raises ResolutionError."""
+        await self._allowances.charge_client(client, number)
+        await backend.slots.charge(number)
 
 
 def is_down(problem: Problem) -> bool:

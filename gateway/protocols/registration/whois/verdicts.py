@@ -59,20 +59,21 @@ _NO_MATCH = re.compile(
     rb"(?! (?:at|on|from)\b)"
     rb"|(?<!not )(?<!longer )(?<!currently )\bavailable[.!]?\s*$"
     rb"|^\W*+available|(?:has been|is|in the) (?:reserved|restricted|prohibited)"
-    rb"|reserved (?:by|name)",
+    rb"|reserved (?:by|name)|domain reserved",
     re.MULTILINE,
 )
 # Some denials have the shape of a record.
 _FREE = re.compile(
     rb"^[ \t]*+(?:(?:domain|query|registration)[ _]?)?(?:status|state|result)[ \t.]*+:[ \t]*+"
     rb"(?:[0-9]++ )?"
-    rb"(?:free|available(?! soon)|(?:not |un)registered|no (?:object|match|entries)|not found)\b"
+    rb"(?:free|available(?! soon)|(?:not |un)registered|reserved"
+    rb"|no (?:object|match|entries)|not found)\b"
     rb"|^[ \t]*+available[ \t]*+:[ \t]*+yes|^[ \t]*+registered[ \t]*+:[ \t]*+no\b"
     rb"|^[%# \t]*+(?:no match for|not found|domain not found|no (?:data|entries|object) found)",
     re.MULTILINE,
 )
 _REGISTERED = re.compile(
-    rb"^[ \t]*+(?:creat|n(?:ame ?)?server|expir|registry expiry|inet6?num|aut-num|source)"
+    rb"^[ \t]*+(?:creat|changed|n(?:ame ?)?server|expir|registry expiry|inet6?num|aut-num|source)"
     rb"[^:\n]*+:[ \t]*+\w",
     re.MULTILINE,
 )
@@ -86,13 +87,19 @@ _UNSERVED = re.compile(
     rb"(?:retired|discontinued|decommissioned|sunset"
     rb"|no longer (?:available|supported|provided|offered))"
 )
+# Without a record or a denial, this counts even in a long paragraph.
+_RETIRED = re.compile(
+    rb"\b(?:whois|port 43)\b[^.]{0,60}?\b(?:is|been|being|was)\s++"
+    rb"(?:retired|discontinued|decommissioned|sunset)"
+)
 # Said of a name, these are no refusal of the client.
 _OF_THE_NAME = re.compile(
     rb"\b(?:name|domain|label)\b[^\n.]{0,30}?\b(?:blocked|banned|unavailable)"
 )
 # These count even beside "no entries found", which some servers add to a notice.
 _THROTTLED = re.compile(
-    rb"exceeded|excessive querying|too (?:many|busy|fast|often)|limit (?:\w++ ){0,2}reached"
+    rb"exceeded|excessive querying|too (?:many|busy|fast|often)"
+    rb"|(?:limit|\brate) (?:\w++ ){0,2}reached"
     rb"|reached (?:\w++ ){0,3}limit|\bdenied|wait [0-9]++ sec|%error:(?:100|2[0-9][0-9])"
     rb"|too \w++ (?:requests|queries|connections)"
 )
@@ -108,13 +115,17 @@ _REFUSAL = re.compile(
     rb"|(?:service|server|database|system) (?:\w++ ){0,2}not (?:\w++ )?available|temporar"
     rb"|(?:not|unable to) connect|no such file|database (?:not found|error)|interval is too"
     rb"|not allowed to connect|(?:requests?|queries) [\w ]{0,20}not permitted|\Ahttp/1"
+    rb"|(?:not|n't|unable to) process your (?:request|query)(?! (?:because|as|since)\b)"
 )
 _OUTAGE = re.compile(
     rb"available|down\b(?<!slow down)|maintenance|overload|busy|service|error|fail"
 )
 # Beside a denial, these are a footer that states the limits.
 _POLICY = re.compile(rb"rate.limit|quota|per (?:second|minute|hour|day)|[0-9](?: seconds|-second)")
-_CONDITIONAL = re.compile(rb"\b(?:if|(?<!too )may|might|can|should|subject to|reserves?)\b")
+_CONDITIONAL = re.compile(
+    rb"\b(?:if|might|can(?!'t| not)|should|subject to|reserves?"
+    rb"|(?<!too )(?<!\bin )(?<!\bof )(?<![0-9] )may(?! [0-9]))\b"  # the verb, and not the month
+)
 # Beside a record, only a line that opens by stating the refusal counts.
 _NOTICE_LINE = re.compile(
     rb"%error:(?:100|2[0-9][0-9])"
@@ -206,6 +217,8 @@ def _judge_prose(text: bytes) -> Verdict:
         return Verdict.NO_MATCH
     if not _NOT_COMMENT.search(text) and not any(map(_OF_THE_NAME.search, lines)):
         return Verdict.COMMENTS
+    if _RETIRED.search(text):
+        return Verdict.UNSERVED
     # A bare value, as some servers give for a flag, is no sentence and so no notice.
     is_value = not (_SENTENCE.search(text) or _ERROR.search(text) or _OF_THE_NAME.search(text))
     return Verdict.RECORD if is_value else Verdict.UNCLEAR
