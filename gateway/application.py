@@ -12,15 +12,15 @@ import msgspec
 from gateway.config.loading import Config
 from gateway.config.secrets import Purpose
 from gateway.core.addresses import Networks
-from gateway.core.cache import ScopedCache
-from gateway.core.daily import Allowances
-from gateway.core.exchange import Exchange
 from gateway.core.interfaces import IUpstream
-from gateway.core.lookup import parse_query
-from gateway.core.pauses import Pauses
 from gateway.core.resolver import Resolver
+from gateway.core.upstream.cache import ScopedCache
+from gateway.core.upstream.daily import Allowances
+from gateway.core.upstream.exchange import Exchange
+from gateway.core.upstream.pauses import Pauses
 from gateway.core.values import InvalidIdentifier, Steps
 from gateway.protocol import Clients
+from gateway.search.lookup import parse_query
 from gateway.service import build_protocols, load_config, namespaces_of
 from gateway.state import SharedState
 

@@ -10,12 +10,12 @@ from twisted.internet.interfaces import IReactorTime
 
 from gateway.config.loading import NamedFile
 from gateway.config.settings import Settings
-from gateway.core.budget import Budget
-from gateway.core.daily import Allowances
 from gateway.core.interfaces import IUpstream
 from gateway.core.namespace import Namespace
-from gateway.core.pauses import Pauses
 from gateway.core.resolver import Resolver
+from gateway.core.upstream.budget import Budget
+from gateway.core.upstream.daily import Allowances
+from gateway.core.upstream.pauses import Pauses
 from gateway.core.values import InvalidIdentifier, Query, Reach, Resolution, expect
 
 if TYPE_CHECKING:

@@ -19,8 +19,8 @@ from gateway.parsing.hosts import ANY_ADDRESS, join_host
 from gateway.plugins import load_plugins
 from gateway.protocol import Protocol, Site
 from gateway.protocols import PROTOCOLS
-from gateway.registry.database import Database
-from gateway.registry.location import is_missing
+from gateway.registry.engines.database import Database
+from gateway.registry.engines.location import is_missing
 
 if TYPE_CHECKING:
     from gateway.importing.source import IImporter

@@ -10,17 +10,17 @@ from gateway.config.checks import is_postgres
 from gateway.config.loading import Config
 from gateway.config.settings import Settings
 from gateway.core.addresses import Networks
-from gateway.core.cache import MemoryCache
 from gateway.core.clock import skew
-from gateway.core.daily import Counts, LocalCounts
 from gateway.core.interfaces import ICache, IRegistry
 from gateway.core.metrics import Metrics
 from gateway.core.namespace import Namespaces
-from gateway.core.purges import Purges
 from gateway.core.rate import RateLimit
-from gateway.core.responses import ResponseCache
-from gateway.registry.sqlite_reader import SqliteReader
+from gateway.core.upstream.cache import MemoryCache
+from gateway.core.upstream.daily import Counts, LocalCounts
+from gateway.core.upstream.purges import Purges
+from gateway.registry.reading.sqlite_reader import SqliteReader
 from gateway.registry.upgrade import upgrade_at
+from gateway.server.responses import ResponseCache
 from gateway.service import stand_in
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ class SharedState:
         self.namespaces = Namespaces()  # those in force, for an upgrade of the registry
         upgrade = partial(self._upgrade, config.database)
         if is_postgres(config.database):
-            from gateway.registry.postgres_reader import PostgresReader
+            from gateway.registry.reading.postgres_reader import PostgresReader
 
             self.registry = PostgresReader(reactor, config.database, upgrade)
         else:

@@ -18,12 +18,12 @@ from pathlib import Path
 from gateway.core.values import Record, Steps, tree_order
 from gateway.importing.source import Source
 from gateway.parsing.der import decode_oid, elements
-from gateway.protocols.oidip.guessing import NAMED_ARCS
-from gateway.protocols.oidip.mib_records import instance_of
-from gateway.protocols.oidip.well_known import TABLE, Row
-from gateway.registry.report import Report
+from gateway.protocols.oidip.oid.guessing import NAMED_ARCS
+from gateway.protocols.oidip.oid.mib_records import instance_of
+from gateway.protocols.oidip.oid.well_known import TABLE, Row
+from gateway.records.report import Report
 from gateway.service import load_config, load_namespaces
-from gateway_plugins.importers.mib import importer as mib_importer
+from gateway_plugins.importers.mib.importer import importer as mib_importer
 from gateway_plugins.importers.naming import identifiers
 
 FACTS = tomllib.loads(Path(__file__).with_suffix(".toml").read_text())

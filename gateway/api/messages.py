@@ -5,12 +5,12 @@ from collections.abc import Collection, Mapping
 from http import HTTPStatus
 from typing import Any
 
-from gateway.core.responses import Response
 from gateway.editing.edit import Condition
 from gateway.editing.editors import Refusal
 from gateway.importing.json_values import unique_members
 from gateway.parsing.validation import suggestion
 from gateway.server.http.messages import HttpRequest, http_response
+from gateway.server.responses import Response
 
 JSON = "application/json"
 

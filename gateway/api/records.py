@@ -9,13 +9,13 @@ from urllib.parse import quote
 from msgspec.structs import replace
 
 from gateway.api.messages import bad_request, condition_of, json_response, read_body
-from gateway.core.responses import Response
 from gateway.editing.edit import Edit
 from gateway.editing.editors import Editor, Target, target_of
 from gateway.editing.records import State, absent
 from gateway.editing.reporting import entry_data
 from gateway.editing.service import Editing, Written
 from gateway.server.http.messages import HttpRequest
+from gateway.server.responses import Response
 
 
 class Call(NamedTuple):

@@ -10,15 +10,15 @@ from twisted.internet.interfaces import IReactorTime
 
 from gateway.api.messages import JSON, bad_request, json_response, problem
 from gateway.api.records import OPERATIONS, Call
-from gateway.core.budget import Budget
 from gateway.core.resolver import Resolver
-from gateway.core.responses import Response
-from gateway.core.search import search
+from gateway.core.upstream.budget import Budget
 from gateway.core.values import ResolutionError
 from gateway.editing.editors import Refusal, editor_among, target_of
 from gateway.editing.service import Editing
 from gateway.parsing.headers import accepted_languages
+from gateway.search.ranking import search
 from gateway.server.http.messages import HttpRequest, PlainRoute, fault_status, http_response
+from gateway.server.responses import Response
 
 _DESCRIPTION = Path(__file__).with_name("openapi.json").read_bytes()
 _RECORD = re.compile(

@@ -17,9 +17,9 @@ from gateway.cli.common import (
     tell,
 )
 from gateway.config.loading import Config
+from gateway.records.report import Report
 from gateway.registry import backup as backups
-from gateway.registry.location import display_name
-from gateway.registry.report import Report
+from gateway.registry.engines.location import display_name
 from gateway.service import load_namespaces
 
 

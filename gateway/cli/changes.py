@@ -15,12 +15,12 @@ from msgspec import Struct
 from gateway.cli.common import count_of, note, registry_errors, say, tell
 from gateway.config.loading import Config
 from gateway.core.namespace import Namespaces
-from gateway.registry.change import Change, DatasetPlan, Progress
-from gateway.registry.history import FieldChange
-from gateway.registry.location import display_name
-from gateway.registry.report import Report
-from gateway.registry.review import Rules
-from gateway.registry.writing import Abandon, transaction
+from gateway.records.report import Report
+from gateway.registry.changes.change import Change, DatasetPlan, Progress
+from gateway.registry.changes.history import FieldChange
+from gateway.registry.changes.review import Rules
+from gateway.registry.changes.writing import Abandon, transaction
+from gateway.registry.engines.location import display_name
 
 _SIGNS = {"added": "+", "changed": "~", "removed": "-"}
 _LONGEST_VALUE = 200

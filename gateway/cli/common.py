@@ -12,12 +12,12 @@ from gateway.core.namespace import Namespaces
 from gateway.core.text import for_terminal, one_line
 from gateway.core.values import Readers
 from gateway.core.views import Views
-from gateway.registry.database import Database, RegistryError
 from gateway.registry.datasets import Dataset, find_dataset
-from gateway.registry.location import connect, display_name, is_missing
+from gateway.registry.engines.database import Database, RegistryError
+from gateway.registry.engines.location import connect, display_name, is_missing
+from gateway.registry.reading.snapshot import SqlSnapshot
+from gateway.registry.reading.sqlite_reader import in_memory
 from gateway.registry.schema import NoTables
-from gateway.registry.snapshot import SqlSnapshot
-from gateway.registry.sqlite_reader import in_memory
 from gateway.registry.upgrade import upgrade, upgrade_at
 from gateway.service import load_config, load_namespaces, stand_in
 

@@ -26,13 +26,13 @@ from gateway.cli.common import (
 )
 from gateway.core.namespace import Namespaces
 from gateway.importing.export import FORMATS, write_records
-from gateway.registry.change import Change
-from gateway.registry.database import Database
+from gateway.records.report import Report
+from gateway.registry.changes.change import Change
+from gateway.registry.changes.review import Rules
 from gateway.registry.datasets import Dataset, all_datasets, branches, overlaps
+from gateway.registry.engines.database import Database
 from gateway.registry.keys import decode_steps, namespace_of
 from gateway.registry.layers import EDITS
-from gateway.registry.report import Report
-from gateway.registry.review import Rules
 from gateway.service import load_namespaces
 
 

@@ -23,10 +23,10 @@ from gateway.editing.edit import Edit
 from gateway.editing.editors import Refusal, Target, operator, target_of
 from gateway.editing.fields import patch_of
 from gateway.editing.records import Records
-from gateway.registry.change import Change
-from gateway.registry.history import body_changes
-from gateway.registry.report import Report
-from gateway.registry.review import Rules
+from gateway.records.report import Report
+from gateway.registry.changes.change import Change
+from gateway.registry.changes.history import body_changes
+from gateway.registry.changes.review import Rules
 from gateway.service import load_namespaces
 
 _FIELDS_HELP = """A repeated FIELD makes a list, and FIELD= removes one. A dot leads into a field,

@@ -28,10 +28,10 @@ from gateway.cli.common import (
 )
 from gateway.core.values import InvalidIdentifier
 from gateway.editing.reporting import entry_data
-from gateway.registry import undo as undoing
-from gateway.registry.change import Change
-from gateway.registry.database import Database
-from gateway.registry.history import (
+from gateway.records.report import Report
+from gateway.registry.changes import undo as undoing
+from gateway.registry.changes.change import Change
+from gateway.registry.changes.history import (
     Entry,
     RecordChange,
     changed_datasets,
@@ -39,9 +39,9 @@ from gateway.registry.history import (
     find_entry,
     record_changes,
 )
+from gateway.registry.changes.review import Rules
+from gateway.registry.engines.database import Database
 from gateway.registry.keys import encode_key
-from gateway.registry.report import Report
-from gateway.registry.review import Rules
 from gateway.service import load_namespaces
 
 

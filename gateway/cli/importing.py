@@ -23,9 +23,9 @@ from gateway.cli.common import config_option, open_config, registry_errors, tell
 from gateway.importing.files import Import
 from gateway.importing.options import read_arc, read_columns
 from gateway.importing.staging import DUPLICATE_RULES
-from gateway.registry.change import Change, Progress
-from gateway.registry.report import Report
-from gateway.registry.review import Rules
+from gateway.records.report import Report
+from gateway.registry.changes.change import Change, Progress
+from gateway.registry.changes.review import Rules
 from gateway.service import load_importers, load_namespaces
 
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import click
 
-from gateway.core.display import Block, display_lines, summary
 from gateway.core.namespace import Namespace
 from gateway.core.text import for_terminal, one_line
 from gateway.core.values import Hop, Resolution
+from gateway.display.blocks import Block, display_lines, summary
 
 _MOST_SIBLINGS = 20
 _RESULT_COLOURS = {"found": "green", "not found": "yellow", "referred": "yellow"}

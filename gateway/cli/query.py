@@ -25,8 +25,6 @@ from gateway.cli.main import QUERY_FAILED
 from gateway.config.secrets import Purpose
 from gateway.core.clock import make_steady
 from gateway.core.deferreds import within
-from gateway.core.lookup import UnknownName, parse_query
-from gateway.core.search import search
 from gateway.core.values import (
     AmbiguousName,
     Fault,
@@ -41,6 +39,8 @@ from gateway.core.values import (
 from gateway.parsing.decoding import Unreadable, read_text
 from gateway.parsing.hosts import LINE_PORT, check_server, split_host
 from gateway.protocol import LookupOptions
+from gateway.search.lookup import UnknownName, parse_query
+from gateway.search.ranking import search
 from gateway.state import SharedState
 
 FOUND, NOT_FOUND, INVALID, FAILED = 0, 1, 2, QUERY_FAILED

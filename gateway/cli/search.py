@@ -13,7 +13,7 @@ from gateway.cli.common import (
     viewing,
 )
 from gateway.cli.output import show_object
-from gateway.core import search as searching
+from gateway.search import ranking as searching
 
 _LONGEST_DESCRIPTION = 100
 _WIDEST_COLUMN = 40

@@ -16,7 +16,7 @@ from gateway.core.access import hash_token, new_token
 from gateway.core.text import one_line
 from gateway.editing.edit import Edit
 from gateway.editing.editors import Target
-from gateway.registry.review import Rules
+from gateway.registry.changes.review import Rules
 from gateway.service import load_config
 
 _ADVICE = """\

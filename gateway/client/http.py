@@ -21,11 +21,11 @@ from gateway.client.keys import AccessKeys
 from gateway.client.proxy import Proxy
 from gateway.client.tls import ClientTrust, Opener, TlsEndpoint
 from gateway.config.settings import Cache
-from gateway.core.budget import Budget
 from gateway.core.clock import skew, wall_time
 from gateway.core.deferreds import ends_within
 from gateway.core.interfaces import ICache
-from gateway.core.messages import CacheEntry
+from gateway.core.upstream.budget import Budget
+from gateway.core.upstream.messages import CacheEntry
 from gateway.core.values import NEVER, Fault, ResolutionError
 from gateway.parsing.hosts import Origin, ascii_url, origin_of
 from gateway.parsing.via import read_status_header, write_via_header

@@ -17,15 +17,15 @@ from zope.interface import implementer
 from gateway.client.dialer import Dialer
 from gateway.client.redis_url import REDIS_PORT, opening_commands
 from gateway.client.tls import ClientTrust
-from gateway.core.cache import MemoryCache
 from gateway.core.clock import skew, wall_time
-from gateway.core.daily import DAY, PERIOD, LocalCounts
 from gateway.core.deferreds import within
 from gateway.core.interfaces import ICache
-from gateway.core.messages import CacheEntry
 from gateway.core.metrics import REDIS_UP, Metrics
 from gateway.core.rate import RateLimit
 from gateway.core.text import one_line
+from gateway.core.upstream.cache import MemoryCache
+from gateway.core.upstream.daily import DAY, PERIOD, LocalCounts
+from gateway.core.upstream.messages import CacheEntry
 
 _TIMEOUT = 0.5
 _RETRY = 1.0
@@ -51,7 +51,7 @@ for index, key in ipairs(KEYS) do
 end
 return left
 """
-# The counts of core/daily.py, for all nodes: each period with its count and its last query's time.
+# The daily counts, for all nodes: each period with its count and its last query's time.
 _TAKE_DAILY = b"""
 local now, day, current = tonumber(ARGV[1]), tonumber(ARGV[2]), ARGV[3]
 local most, number = tonumber(ARGV[4]), tonumber(ARGV[5])

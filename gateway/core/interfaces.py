@@ -6,10 +6,10 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 from twisted.internet.defer import Deferred
 from zope.interface import Attribute, Interface
 
-from gateway.core.budget import Budget
-from gateway.core.messages import Answer, CacheEntry, Question, Reply
+from gateway.core.upstream.budget import Budget
+from gateway.core.upstream.messages import Answer, CacheEntry, Question, Reply
 from gateway.core.values import Fields, Readers, Record, Steps
-from gateway.core.words import Term
+from gateway.search.words import Term
 
 T = TypeVar("T")
 Stored = tuple[Steps, Fields]

@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from enum import Enum
 from typing import Any, NamedTuple, Protocol
 
-from gateway.core.display import Block, Card, FormField, Label
 from gateway.core.interfaces import RecordView
-from gateway.core.messages import Delegation, Redirect
 from gateway.core.text import fold
+from gateway.core.upstream.messages import Delegation, Redirect
 from gateway.core.values import Fields, InvalidIdentifier, Query, Reach, Readers, Record, Steps
-from gateway.core.well_known import WellKnown
+from gateway.display.blocks import Block, Card, FormField, Label
+from gateway.search.well_known import WellKnown
 
 PROTECTION_FIELDS = ("access", "readers")
 # True in a record whose addresses an editor wrote.

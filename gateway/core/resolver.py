@@ -9,13 +9,12 @@ from twisted.internet.defer import Deferred
 from twisted.internet.interfaces import IReactorTime
 
 from gateway.core.access import Client
-from gateway.core.budget import Budget, Via
 from gateway.core.deferreds import result_now, within
-from gateway.core.exchange import Exchange
 from gateway.core.interfaces import IRegistry
-from gateway.core.lookup import look_up, parse_query
-from gateway.core.messages import Delegation, Question, Redirect
 from gateway.core.namespace import Namespaces
+from gateway.core.upstream.budget import Budget, Via
+from gateway.core.upstream.exchange import Exchange
+from gateway.core.upstream.messages import Delegation, Question, Redirect
 from gateway.core.values import (
     NEVER,
     AmbiguousName,
@@ -33,6 +32,7 @@ from gateway.core.values import (
 )
 from gateway.core.view import View
 from gateway.core.views import Views, view_of
+from gateway.search.lookup import look_up, parse_query
 
 T = TypeVar("T")
 

@@ -7,7 +7,7 @@ from gateway.core.interfaces import Index, Snapshot, Span
 from gateway.core.namespace import Namespace, Namespaces
 from gateway.core.values import Readers, Record, Steps, tree_order
 from gateway.core.view import View
-from gateway.core.well_known import WellKnown
+from gateway.search.well_known import WellKnown
 
 
 def view_of(snapshot: Snapshot, namespace: Namespace, readers: Readers) -> View:

@@ -14,12 +14,13 @@ from gateway.editing.editors import Editor, Refusal, Target, target_of
 from gateway.editing.fields import is_shallow, merged, replaced_whole
 from gateway.editing.records import Records, State, absent, without_mark
 from gateway.importing.validation import check_record
-from gateway.registry import history, rights, undo
-from gateway.registry.allocation import has_records, highest_number
-from gateway.registry.change import Change
-from gateway.registry.database import RegistryError
+from gateway.registry import rights
+from gateway.registry.changes import history, undo
+from gateway.registry.changes.allocation import has_records, highest_number
+from gateway.registry.changes.change import Change
+from gateway.registry.engines.database import RegistryError
 from gateway.registry.layers import decode
-from gateway.registry.snapshot import SqlSnapshot
+from gateway.registry.reading.snapshot import SqlSnapshot
 
 # Whether a record's version, which is empty if there is none, is one that the editor has seen.
 Condition = Callable[[str], bool]

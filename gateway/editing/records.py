@@ -15,11 +15,12 @@ from gateway.core.values import Fields, Record
 from gateway.core.view import View
 from gateway.core.views import view_of
 from gateway.editing.editors import Editor, Refusal, Target
-from gateway.registry import history, rights
-from gateway.registry.database import Database
+from gateway.registry import rights
+from gateway.registry.changes import history
+from gateway.registry.engines.database import Database
 from gateway.registry.keys import decode_steps, namespace_of, path_keys
 from gateway.registry.layers import EDITS_NAME
-from gateway.registry.snapshot import SqlSnapshot
+from gateway.registry.reading.snapshot import SqlSnapshot
 
 _MOST_BRANCHES = 1000
 

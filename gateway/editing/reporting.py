@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from gateway.registry.history import Entry, RecordChange
+from gateway.registry.changes.history import Entry, RecordChange
 
 
 def entry_data(entry: Entry, records: Sequence[RecordChange]) -> dict[str, Any]:

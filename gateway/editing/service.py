@@ -19,12 +19,12 @@ from gateway.core.values import ADMIN, ResolutionError, expect
 from gateway.editing.edit import Edit
 from gateway.editing.editors import Editor, Refusal, Target
 from gateway.editing.records import Records, State
-from gateway.registry.change import Change
-from gateway.registry.database import Busy, Database, RegistryError
-from gateway.registry.report import Report
-from gateway.registry.review import Rules
-from gateway.registry.snapshot import SqlSnapshot
-from gateway.registry.writing import transaction
+from gateway.records.report import Report
+from gateway.registry.changes.change import Change
+from gateway.registry.changes.review import Rules
+from gateway.registry.changes.writing import transaction
+from gateway.registry.engines.database import Busy, Database, RegistryError
+from gateway.registry.reading.snapshot import SqlSnapshot
 
 T = TypeVar("T")
 

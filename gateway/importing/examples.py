@@ -6,10 +6,10 @@ from pathlib import Path
 from gateway.core.namespace import Namespaces
 from gateway.importing.files import Import
 from gateway.importing.native import TomlImporter
-from gateway.registry.change import Change
-from gateway.registry.database import Database, RegistryError
-from gateway.registry.report import Report
-from gateway.registry.review import Rules
+from gateway.records.report import Report
+from gateway.registry.changes.change import Change
+from gateway.registry.changes.review import Rules
+from gateway.registry.engines.database import Database, RegistryError
 
 EXAMPLES = Path(__file__).with_name("examples.toml")
 

@@ -11,8 +11,8 @@ import msgspec
 
 from gateway.core.namespace import Namespaces
 from gateway.core.values import Fields, Steps
-from gateway.registry.database import Database, RegistryError
 from gateway.registry.datasets import dataset_rows, served_rows
+from gateway.registry.engines.database import Database, RegistryError
 from gateway.registry.keys import decode_steps, namespace_of
 from gateway.registry.ledger import Ledgers
 

@@ -11,10 +11,10 @@ from gateway.importing.source import IImporter, Source
 from gateway.importing.staging import Staging
 from gateway.importing.validation import check_entry
 from gateway.parsing.decoding import Unreadable
-from gateway.registry.change import Change, Progress
-from gateway.registry.database import BATCH
+from gateway.records.report import Report
+from gateway.registry.changes.change import Change, Progress
+from gateway.registry.engines.database import BATCH
 from gateway.registry.layers import Layer
-from gateway.registry.report import Report
 
 
 class Import:

@@ -18,7 +18,7 @@ from gateway.parsing.decoding import (
     marked_encoding,
     read_lines,
 )
-from gateway.registry.report import Report
+from gateway.records.report import Report
 
 _HEAD = 1 << 16
 _LONGEST = 512 << 20  # of a file that is read whole

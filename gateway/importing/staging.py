@@ -10,10 +10,10 @@ import msgspec
 from gateway.core.namespace import Namespaces
 from gateway.importing.source import Entry, Source
 from gateway.importing.validation import protects
-from gateway.registry.database import BATCH, RegistryError, Row
+from gateway.registry.engines.database import BATCH, RegistryError, Row
+from gateway.registry.engines.sqlite import TEMPORARY, Sqlite
 from gateway.registry.keys import decode_steps, namespace_of
 from gateway.registry.layers import Layer, decode
-from gateway.registry.sqlite import TEMPORARY, Sqlite
 
 DUPLICATE_RULES = ("refuse", "first", "last")
 

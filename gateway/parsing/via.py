@@ -6,7 +6,7 @@ HTTP carries it in Via (RFC 9110) and the report in Proxy-Status (RFC 9209).
 
 import re
 
-from gateway.core.budget import Usage, Via
+from gateway.core.upstream.budget import Usage, Via
 from gateway.core.values import Fault
 
 _PRODUCT = "identifier-gateway"

@@ -14,9 +14,9 @@ from gateway.client.redis_url import REDIS_PORT, opening_commands
 from gateway.config.checks import is_bare_address, is_postgres
 from gateway.config.loading import Config, ConfigError
 from gateway.core.text import one_line
-from gateway.registry.database import Database, RegistryError
 from gateway.registry.datasets import missing_records
-from gateway.registry.location import connect, display_name, is_missing
+from gateway.registry.engines.database import Database, RegistryError
+from gateway.registry.engines.location import connect, display_name, is_missing
 from gateway.registry.schema import FORMAT, NoTables, format_of
 from gateway.server.binding import parse_endpoint
 from gateway.server.tls import ServerCertificates

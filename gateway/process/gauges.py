@@ -10,8 +10,8 @@ from gateway.core.deferreds import within
 from gateway.core.interfaces import Snapshot
 from gateway.core.metrics import Gauge
 from gateway.core.values import ADMIN, ResolutionError, expect
-from gateway.registry import history
-from gateway.registry.snapshot import SqlSnapshot
+from gateway.registry.changes import history
+from gateway.registry.reading.snapshot import SqlSnapshot
 from gateway.state import SharedState
 
 _LONGEST_READ = 1.0

@@ -26,7 +26,7 @@ from gateway.process.reloading import CertificateWatch, reloaded
 from gateway.process.report import DROPPED, Measurements
 from gateway.process.signals import on_signal
 from gateway.process.workers import Workers
-from gateway.registry.location import is_missing
+from gateway.registry.engines.location import is_missing
 from gateway.server.binding import Bound, listen
 from gateway.server.http.connection import HttpFactory
 from gateway.server.http.router import Router

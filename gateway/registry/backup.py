@@ -7,16 +7,17 @@ from pathlib import Path
 
 from gateway.config.checks import is_postgres
 from gateway.core.namespace import Namespaces
-from gateway.registry import history, schema
-from gateway.registry.database import Database, RegistryError
-from gateway.registry.exposure import disclosure, lost_barriers, widening
-from gateway.registry.full_text import full_text
-from gateway.registry.location import connect, display_name, is_missing
-from gateway.registry.report import Report
-from gateway.registry.sqlite import TEMPORARY, Sqlite
+from gateway.records.report import Report
+from gateway.registry import schema
+from gateway.registry.changes import history
+from gateway.registry.changes.exposure import disclosure, lost_barriers, widening
+from gateway.registry.changes.walk import Walk
+from gateway.registry.changes.writing import folder_lock, new_file, waiting_notice
+from gateway.registry.engines.database import Database, RegistryError
+from gateway.registry.engines.full_text import full_text
+from gateway.registry.engines.location import connect, display_name, is_missing
+from gateway.registry.engines.sqlite import TEMPORARY, Sqlite
 from gateway.registry.upgrade import Say, upgrade_within
-from gateway.registry.walk import Walk
-from gateway.registry.writing import folder_lock, new_file, waiting_notice
 
 # The WHERE is for SQLite's parser.
 _NOTE_AS_DROPPED = (

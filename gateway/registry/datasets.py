@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from itertools import takewhile
 from typing import NamedTuple
 
-from gateway.registry.cursor import END, Cursor
-from gateway.registry.database import BATCH, Database
+from gateway.registry.engines.cursor import END, Cursor
+from gateway.registry.engines.database import BATCH, Database
 from gateway.registry.keys import branch_end, decode_steps, encode_key, namespace_of
 from gateway.registry.layers import COMBINED, Layer
 

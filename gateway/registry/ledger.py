@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import msgspec
 
 from gateway.core.values import Steps
-from gateway.registry.database import BATCH, Database
+from gateway.registry.engines.database import BATCH, Database
 from gateway.registry.keys import branch_end, decode_steps, encode_key
 from gateway.registry.layers import LEDGER
 

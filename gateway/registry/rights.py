@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from gateway.registry.database import Database, placeholders
+from gateway.registry.engines.database import Database, placeholders
 
 
 def editors_of(database: Database, key: bytes) -> list[str]:

@@ -6,8 +6,8 @@ of the earlier release that is open when the registry is upgraded gives no wrong
 
 import uuid
 
-from gateway.registry.database import Database, RegistryError
-from gateway.registry.full_text import full_text
+from gateway.registry.engines.database import Database, RegistryError
+from gateway.registry.engines.full_text import full_text
 
 FORMAT = 2
 

@@ -4,13 +4,14 @@ from collections.abc import Callable
 from contextlib import closing
 
 from gateway.core.namespace import Namespaces
-from gateway.registry import history, schema
-from gateway.registry.change import timestamp
-from gateway.registry.database import Database
-from gateway.registry.indexes import IndexWriter
+from gateway.registry import schema
+from gateway.registry.changes import history
+from gateway.registry.changes.change import timestamp
+from gateway.registry.changes.walk import Walk
+from gateway.registry.engines.database import Database
+from gateway.registry.engines.location import connect, display_name
+from gateway.registry.indexes.writer import IndexWriter
 from gateway.registry.ledger import Ledgers
-from gateway.registry.location import connect, display_name
-from gateway.registry.walk import Walk
 
 Say = Callable[[str], None]
 

@@ -10,12 +10,11 @@ from twisted.internet.interfaces import IPushProducer
 from twisted.python.failure import Failure
 
 from gateway.core.access import BLOCKED, Client, RateLimited
-from gateway.core.display import remark
-from gateway.core.responses import Response
 from gateway.core.values import NEVER, Readers
 from gateway.server.connection import SHUTTING_DOWN, ClientConnection
 from gateway.server.limiter import LINGER, ConnectionLimiter
 from gateway.server.pipeline import INTERNAL_ERROR, RequestPipeline
+from gateway.server.responses import Response, remark
 
 
 def decode_line(line: bytes) -> str:

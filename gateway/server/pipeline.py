@@ -15,7 +15,7 @@ from gateway.core.credentials import without_credentials
 from gateway.core.deferreds import eagerly
 from gateway.core.metrics import Metrics
 from gateway.core.resolver import Resolver
-from gateway.core.responses import Response, ResponseCache
+from gateway.server.responses import Response, ResponseCache
 
 INTERNAL_ERROR = "internal error; it has been logged"
 QUERY_LOG = "gateway.query"

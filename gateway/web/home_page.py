@@ -7,9 +7,9 @@ from typing import Any
 from twisted.web.template import Tag, tags
 
 from gateway.core.namespace import Namespace
-from gateway.core.outline import MOST_COUNTED, Outline, outline
 from gateway.core.text import for_terminal
 from gateway.core.views import Views
+from gateway.search.outline import MOST_COUNTED, Outline, outline
 from gateway.web import layout
 from gateway.web.pages import Page, Visit
 

@@ -10,10 +10,10 @@ from urllib.parse import quote, urlencode
 
 from twisted.web.template import Tag, flattenString, tags
 
-from gateway.core.display import Block
 from gateway.core.namespace import Namespace
 from gateway.core.text import for_terminal
 from gateway.core.values import Record, Steps
+from gateway.display.blocks import Block
 from gateway.parsing.hosts import is_http_url
 from gateway.web.pages import Page
 

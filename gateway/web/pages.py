@@ -6,8 +6,8 @@ from typing import Any
 from msgspec import Struct
 
 from gateway.config.settings import Settings
-from gateway.core.budget import Budget
 from gateway.core.resolver import Resolver
+from gateway.core.upstream.budget import Budget
 from gateway.core.values import Readers
 from gateway.editing.editors import Editor
 from gateway.editing.service import Editing

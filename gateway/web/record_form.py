@@ -7,10 +7,10 @@ from typing import Any
 
 from twisted.web.template import Tag
 
-from gateway.core.display import FormField
 from gateway.core.namespace import Namespace
 from gateway.core.text import plain
 from gateway.core.values import Fields
+from gateway.display.blocks import FormField
 from gateway.editing.editors import Refusal
 from gateway.editing.fields import place
 from gateway.importing.export import toml_pair

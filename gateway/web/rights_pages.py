@@ -4,12 +4,12 @@ from typing import Any
 
 from twisted.web.template import Tag, tags
 
-from gateway.core.outline import outline
 from gateway.core.values import Record
 from gateway.core.views import Views
 from gateway.editing.edit import Edit
 from gateway.editing.editors import Refusal, Target
 from gateway.editing.records import State
+from gateway.search.outline import outline
 from gateway.web import forms, layout
 from gateway.web.edit_pages import failure, save
 from gateway.web.pages import Page, Visit

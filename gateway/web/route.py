@@ -5,16 +5,16 @@ from urllib.parse import unquote
 
 from twisted.internet.interfaces import IReactorTime
 
-from gateway.core.budget import Budget
 from gateway.core.clock import wall_time
 from gateway.core.credentials import has_token, token_position
 from gateway.core.resolver import Resolver
-from gateway.core.responses import Response
+from gateway.core.upstream.budget import Budget
 from gateway.core.values import InvalidIdentifier, ResolutionError
 from gateway.editing.editors import Editor, Refusal, editor_among
 from gateway.editing.service import Editing
 from gateway.parsing.headers import accepted_languages
 from gateway.server.http.messages import TEXT, HttpRequest, PlainRoute, fault_status, http_response
+from gateway.server.responses import Response
 from gateway.web import accounts, crawling, forms, layout
 from gateway.web.home_page import home_page
 from gateway.web.pages import Page, Visit

@@ -5,11 +5,11 @@ from typing import Any
 from msgspec.structs import replace
 from twisted.web.template import tags
 
-from gateway.core.lookup import UnknownName, parse_query
-from gateway.core.search import Results, search
 from gateway.core.text import for_terminal
 from gateway.core.values import AmbiguousName, InvalidIdentifier, Query, Reach, Record
-from gateway.core.words import squash
+from gateway.search.lookup import UnknownName, parse_query
+from gateway.search.ranking import Results, search
+from gateway.search.words import squash
 from gateway.web import layout
 from gateway.web.pages import Page, Visit
 from gateway.web.record_page import record_page, top_page

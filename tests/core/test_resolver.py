@@ -5,12 +5,12 @@ from twisted.internet.defer import CancelledError, Deferred, fail, succeed
 from twisted.internet.task import Clock
 
 from gateway import Fault, Outcome, Query, Reach, Record, Resolver
-from gateway.core.cache import BoundedStore, MemoryCache
-from gateway.core.exchange import Exchange
-from gateway.core.messages import Answer, CacheEntry, Delegation, Redirect, Reply
 from gateway.core.metrics import Metrics
 from gateway.core.namespace import Namespace, Namespaces
-from gateway.core.purges import Purges
+from gateway.core.upstream.cache import BoundedStore, MemoryCache
+from gateway.core.upstream.exchange import Exchange
+from gateway.core.upstream.messages import Answer, CacheEntry, Delegation, Redirect, Reply
+from gateway.core.upstream.purges import Purges
 from gateway.core.values import ResolutionError
 
 

@@ -9,8 +9,6 @@ import msgspec
 
 from gateway import InvalidIdentifier
 from gateway.config.settings import Limits
-from gateway.core.lookup import look_up, parse_query
-from gateway.core.search import search
 from gateway.core.views import Views
 from gateway.importing.examples import import_examples
 from gateway.importing.files import Import
@@ -39,9 +37,11 @@ from gateway.protocols.xri.server.proxy_request import read_target
 from gateway.protocols.xri.syntax.equivalence import authority_of, canonical, steps_of
 from gateway.protocols.xri.syntax.normal_forms import from_uri, to_uri
 from gateway.protocols.xri.syntax.parser import parse
-from gateway.registry.report import Report
-from gateway.registry.snapshot import SqlSnapshot
-from gateway.registry.sqlite_reader import in_memory
+from gateway.records.report import Report
+from gateway.registry.reading.snapshot import SqlSnapshot
+from gateway.registry.reading.sqlite_reader import in_memory
+from gateway.search.lookup import look_up, parse_query
+from gateway.search.ranking import search
 from gateway.server.http.parser import RequestParser
 from gateway.server.http.router import to_request
 from gateway.server.lines import decode_line

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway_plugins.importers.oid_lines import leading_oid
+from gateway_plugins.importers.documents.oid_lines import leading_oid
 from gateway_plugins.importers.oid_text import is_sure
 
 P = "1.3.6.1.4.1.32473"

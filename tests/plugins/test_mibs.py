@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway_plugins.importers.mib_scanner import Scan
+from gateway_plugins.importers.mib.scanner import Scan
 from tests.support import needs
 from tests.support.processes import run
 

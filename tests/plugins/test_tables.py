@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway_plugins.importers.dates import read_date
+from gateway_plugins.importers.tables.dates import read_date
 
 CLEAN = (
     'OID,Name,Owner,E-Mail,Created\n2.999.1,"Müller, Co",Café,a@x.example,2020-03-14\n2.10,Ten,,,\n'

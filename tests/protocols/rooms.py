@@ -4,8 +4,8 @@ from msgspec import Struct
 from twisted.internet.defer import Deferred
 
 from gateway import InvalidIdentifier, Outcome, Record
-from gateway.core.messages import Answer, Delegation, Reply
 from gateway.core.namespace import Namespace
+from gateway.core.upstream.messages import Answer, Delegation, Reply
 from gateway.protocol import Protocol
 from gateway.server.http.messages import TEXT, PlainRoute, http_response
 

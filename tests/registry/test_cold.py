@@ -9,8 +9,8 @@ import pytest
 
 from gateway import load_resolver
 from gateway.core.deferreds import result_now
-from gateway.registry.cold_reads import ColdReads
-from gateway.registry.snapshot import SqlSnapshot
+from gateway.registry.reading.cold_reads import ColdReads
+from gateway.registry.reading.snapshot import SqlSnapshot
 from tests.support.clients import PATIENCE, wait_until
 from tests.support.sites import STAFF, TOKEN
 
@@ -36,8 +36,8 @@ class Disk:
             return path(*arguments)
 
         monkeypatch.setattr(SqlSnapshot, "path", slow_path)
-        monkeypatch.setattr("gateway.registry.cold_reads.blocks_read", lambda: self.blocks)
-        monkeypatch.setattr("gateway.registry.cold_reads.ROUND", 5)
+        monkeypatch.setattr("gateway.registry.reading.cold_reads.blocks_read", lambda: self.blocks)
+        monkeypatch.setattr("gateway.registry.reading.cold_reads.ROUND", 5)
 
 
 @pytest.fixture
@@ -95,9 +95,9 @@ def test_a_program_still_gets_its_result_at_once(lab, cold):
 
 def test_a_quick_disk_that_is_seldom_needed_is_read_on_the_reactor(monkeypatch):
     now, blocks = 0.0, itertools.count(1)
-    monkeypatch.setattr("gateway.registry.cold_reads.blocks_read", lambda: next(blocks))
+    monkeypatch.setattr("gateway.registry.reading.cold_reads.blocks_read", lambda: next(blocks))
     monkeypatch.setattr(
-        "gateway.registry.cold_reads.time", SimpleNamespace(perf_counter=lambda: now)
+        "gateway.registry.reading.cold_reads.time", SimpleNamespace(perf_counter=lambda: now)
     )
     for interval, is_cold in ((0.1, False), (0.01, True)):
         reads = ColdReads(None, "unused")

@@ -8,13 +8,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gateway.core.view import View
-from gateway.core.words import terms_of
 from gateway.registry import schema
-from gateway.registry.full_text import full_text
-from gateway.registry.indexes import IndexWriter
+from gateway.registry.changes.walk import Walk
+from gateway.registry.engines.full_text import full_text
+from gateway.registry.indexes.writer import IndexWriter
 from gateway.registry.ledger import Ledgers
-from gateway.registry.snapshot import SqlSnapshot
-from gateway.registry.walk import Walk
+from gateway.registry.reading.snapshot import SqlSnapshot
+from gateway.search.words import terms_of
 from gateway.service import load_config, load_namespaces
 from tests.support.registries import opened
 
@@ -188,7 +188,7 @@ def test_indexes_answers_undo_and_warnings_follow_the_model(site, monkeypatch):
     # So that batches and cursors end in the middle of these small trees.
     for module in ("change", "cursor", "datasets", "indexes", "review"):
         monkeypatch.setattr(f"gateway.registry.{module}.BATCH", 2)
-    monkeypatch.setattr("gateway.registry.cursor._FEW", 2)
+    monkeypatch.setattr("gateway.registry.engines.cursor._FEW", 2)
     site.load('["oid:1"]')
 
     @settings(max_examples=EXAMPLES)

@@ -2,7 +2,7 @@
 
 from contextlib import closing, contextmanager
 
-from gateway.registry.location import connect
+from gateway.registry.engines.location import connect
 from gateway.service import load_config
 from tests.support.clients import wait_until
 from tests.support.sites import STAFF

@@ -7,9 +7,8 @@ from urllib.parse import quote
 
 from gateway.config.settings import Limits
 from gateway.core.credentials import token_position
-from gateway.core.display import Block, FormField, Label
-from gateway.core.messages import Delegation
 from gateway.core.namespace import Barrier, Diagnostics, Namespace, limit_steps
+from gateway.core.upstream.messages import Delegation
 from gateway.core.values import (
     Fields,
     InvalidIdentifier,
@@ -21,6 +20,7 @@ from gateway.core.values import (
     Steps,
     expect,
 )
+from gateway.display.blocks import Block, FormField, Label
 from gateway.protocols.iiidap.privacy import WITHHELD, PrivacyPolicy
 from gateway.protocols.iiidap.records import SERVICE, check_members, is_private
 from gateway.protocols.iiidap.settings import IiidapSettings

@@ -6,10 +6,9 @@ from urllib.parse import unquote
 
 import msgspec
 
-from gateway.core.budget import Budget
 from gateway.core.resolver import Resolver
-from gateway.core.responses import Response
 from gateway.core.text import fold, one_line
+from gateway.core.upstream.budget import Budget
 from gateway.core.values import (
     NEVER,
     ErrorCode,
@@ -26,6 +25,7 @@ from gateway.protocols.iiidap.privacy import WITHHELD
 from gateway.protocols.iiidap.records import SERVICE
 from gateway.protocols.iiidap.settings import IiidapSettings
 from gateway.server.http.messages import HttpRequest, PlainRoute, fault_status, http_response
+from gateway.server.responses import Response
 
 MEDIA_TYPE = "application/iiidap+json"
 

@@ -8,10 +8,10 @@ from twisted.internet.defer import Deferred
 from zope.interface import implementer
 
 from gateway.client.http import HttpClient
-from gateway.core.budget import Budget
 from gateway.core.interfaces import IUpstream
-from gateway.core.messages import Answer, CacheEntry, Question, Reply
 from gateway.core.namespace import Diagnostics
+from gateway.core.upstream.budget import Budget
+from gateway.core.upstream.messages import Answer, CacheEntry, Question, Reply
 from gateway.core.values import Fault, Record, ResolutionError
 from gateway.protocols.iiidap.namespace import IiidapNamespace, lookup_url
 from gateway.protocols.iiidap.records import SERVICE, check_members, is_private

@@ -7,13 +7,13 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from gateway.core.budget import Usage
+from gateway.core.upstream.budget import Usage
 from gateway.core.values import Fault, Outcome, Record, Resolution
 from gateway.parsing.languages import translation
 from gateway.parsing.via import fault_name
 from gateway.protocols.oidip import vocabulary as v
 from gateway.protocols.oidip.document import Document, Section, custom_section, in_order, section
-from gateway.protocols.oidip.oids import notations
+from gateway.protocols.oidip.oid.notations import notations
 from gateway.protocols.oidip.request import Request, write_request
 from gateway.protocols.oidip.values import Page
 

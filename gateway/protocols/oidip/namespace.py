@@ -7,21 +7,21 @@ from msgspec.structs import replace
 from zope.interface import implementer
 
 from gateway.config.settings import Limits
-from gateway.core.display import Block, Card, FormField, Label
 from gateway.core.interfaces import INamespace, RecordView
-from gateway.core.messages import Delegation
 from gateway.core.namespace import Branching, Diagnostics, Namespace, limit_steps
 from gateway.core.text import fold
+from gateway.core.upstream.messages import Delegation
 from gateway.core.values import Fields, InvalidIdentifier, Query, Reach, Readers, Record, Steps
-from gateway.core.words import squash
+from gateway.display.blocks import Block, Card, FormField, Label
 from gateway.parsing.languages import translation
 from gateway.protocols.oidip import presentation
 from gateway.protocols.oidip import vocabulary as v
 from gateway.protocols.oidip.describe import referring, title_of
-from gateway.protocols.oidip.guessing import bare_uuid
+from gateway.protocols.oidip.oid.guessing import bare_uuid
 from gateway.protocols.oidip.records import OTHER_NAME, SUCCESSOR, check_fields
 from gateway.protocols.oidip.request import path_of
 from gateway.protocols.oidip.values import Page, Parameters, options_of
+from gateway.search.words import squash
 
 _SEARCHED = ("name", "identifier", "standardized-id", "unicode-label", "long-arc", OTHER_NAME)
 _TEXTS = ("description", "information", "ra")

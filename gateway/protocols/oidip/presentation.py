@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from gateway.core.display import Block, Card, FormField, Label
 from gateway.core.values import Record
+from gateway.display.blocks import Block, Card, FormField, Label
 from gateway.parsing.der import encode_oid
 from gateway.protocols.oidip import vocabulary as v
 from gateway.protocols.oidip.describe import sections_of, title_of

@@ -15,7 +15,7 @@ from gateway.parsing.hosts import service_url
 from gateway.plugins import load_plugins
 from gateway.protocol import Backing, Clients, LookupOptions, Protocol, Site, reach_of
 from gateway.protocols.oidip.namespace import MissingSyntax, ObjectNamespace
-from gateway.protocols.oidip.oid_namespace import OidNamespace
+from gateway.protocols.oidip.oid.namespace import OidNamespace
 from gateway.protocols.oidip.settings import OidipSettings
 from gateway.protocols.oidip.values import Options
 

@@ -6,9 +6,9 @@ from urllib.parse import quote
 
 from msgspec import Struct
 
-from gateway.core.budget import Via
 from gateway.core.credentials import token_position
 from gateway.core.text import one_line
+from gateway.core.upstream.budget import Via
 from gateway.parsing.languages import is_language_tag
 from gateway.parsing.via import read_mark
 

@@ -5,8 +5,7 @@ from urllib.parse import unquote
 
 from msgspec.structs import replace
 
-from gateway.core.budget import Budget
-from gateway.core.responses import Response
+from gateway.core.upstream.budget import Budget
 from gateway.parsing.headers import accepted_languages
 from gateway.parsing.languages import is_language_tag
 from gateway.protocols.oidip import vocabulary as v
@@ -15,6 +14,7 @@ from gateway.protocols.oidip.formats import MEDIA_TYPES
 from gateway.protocols.oidip.request import BadRequest, parse_request
 from gateway.protocols.oidip.server import OidipResponder
 from gateway.server.http.messages import HttpRequest, http_response
+from gateway.server.responses import Response
 
 PREFIX = "/oidip/"
 

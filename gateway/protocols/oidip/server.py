@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from msgspec.structs import replace
 
 from gateway.core.access import RateLimited
-from gateway.core.budget import Budget
 from gateway.core.namespace import Namespace, Namespaces
 from gateway.core.resolver import Resolver
-from gateway.core.responses import Response
+from gateway.core.upstream.budget import Budget
 from gateway.core.values import InvalidIdentifier, Outcome, Query, Readers
 from gateway.protocols.oidip import formats
 from gateway.protocols.oidip.describe import error_document, not_found, respond
@@ -23,6 +22,7 @@ from gateway.protocols.oidip.request import (
 from gateway.protocols.oidip.values import Options
 from gateway.server.lines import Greeting, LineConnection, decode_line
 from gateway.server.pipeline import RequestPipeline
+from gateway.server.responses import Response
 from gateway.signing.keys import SigningKey
 
 

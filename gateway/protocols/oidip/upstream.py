@@ -10,10 +10,10 @@ from gateway.client.dialer import Dialer
 from gateway.client.http import HttpClient
 from gateway.client.lines import ask_line, dial
 from gateway.config.settings import Settings
-from gateway.core.budget import Budget
 from gateway.core.interfaces import IUpstream
-from gateway.core.messages import Answer, CacheEntry, Question, Reply
 from gateway.core.namespace import Namespace
+from gateway.core.upstream.budget import Budget
+from gateway.core.upstream.messages import Answer, CacheEntry, Question, Reply
 from gateway.core.values import Fault, InvalidIdentifier, Record, ResolutionError, Steps
 from gateway.parsing.via import read_usage, write_mark
 from gateway.protocols.oidip import formats

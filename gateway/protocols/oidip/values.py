@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from gateway.core.messages import Question, RequestParameters
+from gateway.core.upstream.messages import Question, RequestParameters
 from gateway.core.values import Query, QueryOptions, Record, RecordDetail, expect
 
 

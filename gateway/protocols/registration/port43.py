@@ -6,10 +6,9 @@ from functools import partial
 from typing import Any
 
 from gateway.core.credentials import has_token
-from gateway.core.display import display_lines, remark, summary
 from gateway.core.namespace import Namespace, Namespaces
-from gateway.core.responses import Response
 from gateway.core.values import InvalidIdentifier, Readers, ResolutionError
+from gateway.display.blocks import display_lines, summary
 from gateway.protocol import Backing
 from gateway.protocols.registration.conversion import text_answers
 from gateway.protocols.registration.rdap.lookups import Lookups
@@ -19,6 +18,7 @@ from gateway.protocols.registration.routing.queries import WhoisQuery, read_quer
 from gateway.protocols.registration.routing.routes import Routes
 from gateway.protocols.registration.whois.relay import Relay
 from gateway.server.lines import Greeting, LineConnection, LineHandler, decode_line
+from gateway.server.responses import Response, remark
 
 _NAMESPACE = re.compile(rb"(?:\xef\xbb\xbf|\s)*+(?:urn:)?(([a-z0-9]+):.*)", re.DOTALL)
 _SPACED_TOKEN = re.compile(rb"\sauth\s*=", re.IGNORECASE)

@@ -5,8 +5,7 @@ from functools import partial
 from http import HTTPStatus
 from urllib.parse import unquote
 
-from gateway.core.budget import Budget
-from gateway.core.responses import Response
+from gateway.core.upstream.budget import Budget
 from gateway.core.values import Problem, ResolutionError
 from gateway.protocol import Backing
 from gateway.protocols.registration.conversion import rdap_answers, rdap_object
@@ -42,6 +41,7 @@ from gateway.server.http.messages import (
     http_response,
     with_headers,
 )
+from gateway.server.responses import Response
 
 PREFIX = "/rdap/"
 

@@ -9,10 +9,9 @@ from twisted.internet.interfaces import IReactorTime
 
 from gateway.config.settings import Limits
 from gateway.core.clock import wall_time
-from gateway.core.display import Block, Card, FormField, Label
 from gateway.core.interfaces import RecordView
-from gateway.core.messages import Delegation, Redirect
 from gateway.core.namespace import Diagnostics, Ledger, Namespace, Served, limit_steps
+from gateway.core.upstream.messages import Delegation, Redirect
 from gateway.core.values import (
     NEVER,
     Fault,
@@ -23,6 +22,7 @@ from gateway.core.values import (
     ResolutionError,
     Steps,
 )
+from gateway.display.blocks import Block, Card, FormField, Label
 from gateway.protocols.xri.client.referrals import referral
 from gateway.protocols.xri.formats.descriptor import (
     XRDS_TYPE,

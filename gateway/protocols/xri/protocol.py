@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
-from gateway.core.budget import Budget
 from gateway.core.interfaces import IUpstream
 from gateway.core.namespace import Namespace
 from gateway.core.resolver import Resolver
+from gateway.core.upstream.budget import Budget
 from gateway.core.values import Query, Resolution
 from gateway.parsing.hosts import service_url
 from gateway.protocol import Backing, Clients, LookupOptions, Protocol, Site

@@ -5,7 +5,7 @@ from typing import Any
 from msgspec import Struct
 from msgspec.structs import replace
 
-from gateway.core.messages import Question, RequestParameters
+from gateway.core.upstream.messages import Question, RequestParameters
 from gateway.core.values import ErrorCode, Query, QueryOptions, expect
 from gateway.protocols.xri.formats.descriptor import Dialect
 from gateway.protocols.xri.selection import SelectionInputs

@@ -7,10 +7,10 @@ from functools import lru_cache
 from msgspec.structs import replace
 
 from gateway.config.settings import Cache
-from gateway.core.responses import Response
 from gateway.core.values import NEVER
 from gateway.parsing.headers import preferences
 from gateway.server.http.messages import HttpRequest, with_headers
+from gateway.server.responses import Response
 
 PRIVATE = (b"Cache-Control", b"private, no-store")
 

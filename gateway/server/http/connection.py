@@ -9,13 +9,13 @@ from twisted.internet.interfaces import IDelayedCall
 from twisted.python.failure import Failure
 
 from gateway.core.access import Client
-from gateway.core.responses import Response
 from gateway.core.values import NEVER
 from gateway.server.connection import PIECE, ClientConnection
 from gateway.server.http.parser import BadRequest, Received, RequestParser
 from gateway.server.http.router import Router, to_request
 from gateway.server.http.writer import CONTINUE, write_response
 from gateway.server.limiter import LINGER, ConnectionLimiter
+from gateway.server.responses import Response
 
 # Pipelined requests that are answered before other clients get a turn.
 _AT_ONCE = 8

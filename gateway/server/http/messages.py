@@ -7,9 +7,9 @@ from urllib.parse import unquote
 from msgspec import Struct
 from msgspec.structs import replace
 
-from gateway.core.budget import Budget
-from gateway.core.responses import Response
+from gateway.core.upstream.budget import Budget
 from gateway.core.values import Fault, Readers
+from gateway.server.responses import Response
 
 TEXT = "text/plain; charset=utf-8"
 

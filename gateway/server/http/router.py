@@ -8,8 +8,7 @@ from msgspec.structs import replace
 from twisted.internet.defer import Deferred
 
 from gateway.core.access import BLOCKED, Client, RateLimited
-from gateway.core.budget import Budget
-from gateway.core.responses import Response
+from gateway.core.upstream.budget import Budget
 from gateway.parsing.via import read_via_header, write_status_header
 from gateway.server.http import caching
 from gateway.server.http.authorization import Credentials, authorize, read_authorization
@@ -17,6 +16,7 @@ from gateway.server.http.forwarded import forwarded_client
 from gateway.server.http.messages import HttpRequest, Route, with_headers
 from gateway.server.http.parser import Received, split_target
 from gateway.server.pipeline import INTERNAL_ERROR, RequestPipeline
+from gateway.server.responses import Response
 
 Headers = Mapping[bytes, str]
 

@@ -8,8 +8,8 @@ from http import HTTPStatus
 from twisted.internet.interfaces import IReactorTime
 
 from gateway.core.clock import skew
-from gateway.core.responses import Response
 from gateway.server.http.parser import Received
+from gateway.server.responses import Response
 
 CONTINUE = b"HTTP/1.1 100 Continue\r\n\r\n"
 

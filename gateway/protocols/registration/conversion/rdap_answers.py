@@ -2,8 +2,7 @@
 
 from twisted.logger import Logger
 
-from gateway.core.budget import Budget
-from gateway.core.responses import Response
+from gateway.core.upstream.budget import Budget
 from gateway.core.values import Fault, Problem
 from gateway.protocols.registration.conversion.rdap_object import as_object
 from gateway.protocols.registration.conversion.whois_fields import decode
@@ -22,6 +21,7 @@ from gateway.protocols.registration.whois.notices import judge_for
 from gateway.protocols.registration.whois.relay import Relay, is_down
 from gateway.protocols.registration.whois.verdicts import Verdict, is_outage
 from gateway.server.http.messages import fault_status
+from gateway.server.responses import Response
 
 _REDUCED = {
     "title": "Reduced answer",

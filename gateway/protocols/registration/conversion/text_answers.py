@@ -2,9 +2,7 @@
 
 from collections.abc import Sequence
 
-from gateway.core.budget import Budget
-from gateway.core.display import remark
-from gateway.core.responses import Response
+from gateway.core.upstream.budget import Budget
 from gateway.core.values import Fault, Fields, Problem, Resolution
 from gateway.parsing.hosts import is_http_url
 from gateway.protocols.registration.conversion import whois_text
@@ -15,6 +13,7 @@ from gateway.protocols.registration.routing.backend import Backend
 from gateway.protocols.registration.routing.fallback import Attempt
 from gateway.protocols.registration.routing.subjects import Subject
 from gateway.protocols.registration.whois.verdicts import reads_as_denial
+from gateway.server.responses import Response, remark
 
 
 async def answer(

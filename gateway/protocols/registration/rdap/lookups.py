@@ -5,7 +5,7 @@ from urllib.parse import quote
 
 from twisted.logger import Logger
 
-from gateway.core.budget import Budget
+from gateway.core.upstream.budget import Budget
 from gateway.core.values import Fault, Paused, Problem, Query, Record, Resolution
 from gateway.protocol import Backing
 from gateway.protocols.registration.rdap import members

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from gateway.core.messages import Delegation, RequestParameters
 from gateway.core.namespace import Namespace
+from gateway.core.upstream.messages import Delegation, RequestParameters
 from gateway.core.values import InvalidIdentifier, Query, QueryOptions, Record, Steps, expect
 from gateway.parsing.hosts import host_of
 

@@ -5,10 +5,10 @@ import math
 from http import HTTPStatus
 from typing import Any
 
-from gateway.core.responses import Response
 from gateway.core.values import Fault, Paused, Problem
 from gateway.protocols.registration.rdap.upstream import MEDIA_TYPE
 from gateway.server.http.messages import http_response
+from gateway.server.responses import Response
 
 _TITLES = {status.value: status.phrase for status in HTTPStatus}
 

@@ -14,12 +14,12 @@ from zope.interface import implementer
 from gateway.client import freshness
 from gateway.client.dialer import Unreachable
 from gateway.client.http import Fetched, HttpClient
-from gateway.core.budget import Budget
 from gateway.core.clock import wall_time
 from gateway.core.deferreds import within
 from gateway.core.interfaces import IUpstream
-from gateway.core.messages import Answer, CacheEntry, Question, Reply
-from gateway.core.pauses import Doubt, Pauses
+from gateway.core.upstream.budget import Budget
+from gateway.core.upstream.messages import Answer, CacheEntry, Question, Reply
+from gateway.core.upstream.pauses import Doubt, Pauses
 from gateway.core.values import (
     ErrorCode,
     Fault,

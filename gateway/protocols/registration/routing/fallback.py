@@ -3,9 +3,9 @@
 from collections.abc import Awaitable, Callable, Iterable
 from typing import NamedTuple
 
-from gateway.core.responses import Response
 from gateway.core.values import ResolutionError
 from gateway.protocols.registration.routing.backend import Backend
+from gateway.server.responses import Response
 
 
 class Attempt(NamedTuple):

@@ -9,10 +9,10 @@ from twisted.internet.defer import Deferred, DeferredSemaphore
 from twisted.internet.interfaces import IReactorTime
 
 from gateway.core.access import Client
-from gateway.core.daily import Allowances
 from gateway.core.deferreds import within
-from gateway.core.pace import Pace
 from gateway.core.store import BoundedStore
+from gateway.core.upstream.daily import Allowances
+from gateway.core.upstream.pace import Pace
 from gateway.core.values import NEVER, Fault, ResolutionError
 from gateway.protocols.registration.settings import BackendSettings
 

@@ -11,7 +11,7 @@ from twisted.internet.defer import Deferred
 from gateway.client.dialer import Dialer
 from gateway.client.lines import ask_line, dial
 from gateway.core.deferreds import within
-from gateway.core.pauses import Doubt, Pauses, Reading
+from gateway.core.upstream.pauses import Doubt, Pauses, Reading
 from gateway.core.values import Fault, ResolutionError
 from gateway.parsing.hosts import host_of
 from gateway.protocols.registration.routing.backend import Backend

@@ -6,14 +6,14 @@ from collections.abc import Callable
 
 from msgspec.structs import replace
 
-from gateway.core.budget import Budget
-from gateway.core.display import remark
 from gateway.core.resolver import Resolver
+from gateway.core.upstream.budget import Budget
 from gateway.core.values import Fault, Query, Resolution, expect
 from gateway.parsing.hosts import LINE_PORT, join_host, split_host
 from gateway.protocols.registration.routing.queries import read_query
 from gateway.protocols.registration.whois.namespace import CutAnswer, NoRecord, Relayed
 from gateway.protocols.registration.whois.verdicts import Verdict, judge, reads_as_denial
+from gateway.server.responses import remark
 
 # Referrals stand near the top of an answer.
 SCANNED = 1 << 16

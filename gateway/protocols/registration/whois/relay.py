@@ -6,9 +6,7 @@ from msgspec.structs import replace
 from twisted.logger import Logger
 
 from gateway.core.access import Client
-from gateway.core.budget import Budget
-from gateway.core.display import remark
-from gateway.core.responses import Response
+from gateway.core.upstream.budget import Budget
 from gateway.core.values import Fault, Paused, Problem, Query, Resolution, expect
 from gateway.protocol import Backing
 from gateway.protocols.registration.routing.backend import Backend
@@ -27,6 +25,7 @@ from gateway.protocols.registration.whois.namespace import (
 )
 from gateway.protocols.registration.whois.verdicts import Verdict
 from gateway.server.lines import LineConnection, cut_line
+from gateway.server.responses import Response, remark
 
 _log = Logger()
 

@@ -10,10 +10,10 @@ from zope.interface import implementer
 from gateway.client.dialer import Dialer
 from gateway.client.lines import Received, ask_line, dial
 from gateway.config.settings import Settings
-from gateway.core.budget import Budget
 from gateway.core.interfaces import IUpstream
-from gateway.core.messages import Answer, CacheEntry, Question, Reply
-from gateway.core.pauses import Pauses
+from gateway.core.upstream.budget import Budget
+from gateway.core.upstream.messages import Answer, CacheEntry, Question, Reply
+from gateway.core.upstream.pauses import Pauses
 from gateway.core.values import Fault, Record, Refused, ResolutionError, expect
 from gateway.protocols.registration.whois.backend_side import BackendSide
 from gateway.protocols.registration.whois.client_side import Asker, peer_of

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from twisted.internet.interfaces import IReactorTime
 
 from gateway.core.clock import wall_time
-from gateway.core.messages import Answer, CacheEntry, Question
+from gateway.core.upstream.messages import Answer, CacheEntry, Question
 from gateway.core.values import NEVER, Fault, InvalidIdentifier, Problem, Record, ResolutionError
 from gateway.parsing.xml import Element, parse_xml
 from gateway.protocols.xri.client.referrals import authorities_of, synonyms_of

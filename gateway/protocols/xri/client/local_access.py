@@ -1,7 +1,7 @@
 """Fetching the resource that a resolved XRI identifies (section 2.4)."""
 
 from gateway.client.http import Fetched, HttpClient
-from gateway.core.budget import Budget
+from gateway.core.upstream.budget import Budget
 from gateway.core.values import Fault, Outcome, Resolution, ResolutionError
 from gateway.parsing.headers import preferences
 from gateway.parsing.hosts import is_http_url

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from msgspec.structs import replace
 
-from gateway.core.messages import Delegation, Redirect
+from gateway.core.upstream.messages import Delegation, Redirect
 from gateway.core.values import Fault, InvalidIdentifier, Query, Record, ResolutionError
 from gateway.parsing.hosts import is_http_url
 from gateway.protocols.xri.formats.descriptor import (

@@ -10,11 +10,11 @@ from twisted.internet.interfaces import IReactorTime
 from zope.interface import implementer
 
 from gateway.client.http import Fetched, HttpClient
-from gateway.core.budget import Budget
 from gateway.core.clock import wall_time
 from gateway.core.interfaces import IUpstream
-from gateway.core.messages import Answer, CacheEntry, Question, Reply
 from gateway.core.text import one_line
+from gateway.core.upstream.budget import Budget
+from gateway.core.upstream.messages import Answer, CacheEntry, Question, Reply
 from gateway.parsing.xml import Element, serialise
 from gateway.protocols.xri.client.checks import (
     NO_SUCH_NAME,

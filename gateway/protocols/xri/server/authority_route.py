@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from gateway.core.budget import Budget
-from gateway.core.responses import Response
+from gateway.core.upstream.budget import Budget
 from gateway.core.values import InvalidIdentifier, Outcome, Query, Reach
 from gateway.parsing.headers import bare_type
 from gateway.protocols.xri.formats.descriptor import TRUSTED_TYPE, XRDS_TYPE, XRID_TYPE
@@ -18,6 +17,7 @@ from gateway.protocols.xri.syntax.normal_forms import UriNormal, from_uri
 from gateway.protocols.xri.syntax.parser import cut
 from gateway.protocols.xri.values import options_of, with_options
 from gateway.server.http.messages import HttpRequest, PlainRoute
+from gateway.server.responses import Response
 
 _TYPES = (XRID_TYPE, TRUSTED_TYPE, XRDS_TYPE)
 

@@ -4,9 +4,8 @@ from collections.abc import Callable, Sequence
 
 from msgspec.structs import replace
 
-from gateway.core.budget import Budget
-from gateway.core.responses import Response
 from gateway.core.text import one_line
+from gateway.core.upstream.budget import Budget
 from gateway.core.values import InvalidIdentifier, Outcome, Query, Resolution
 from gateway.parsing.headers import bare_type, preferences
 from gateway.parsing.hosts import ascii_url, is_http_url
@@ -41,6 +40,7 @@ from gateway.protocols.xri.syntax.normal_forms import UriNormal, UriParts
 from gateway.protocols.xri.syntax.parser import Xri
 from gateway.protocols.xri.values import options_of, with_options
 from gateway.server.http.messages import TEXT, HttpRequest, PlainRoute, http_response
+from gateway.server.responses import Response
 
 PREFIX = "/xri-proxy/"
 

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from msgspec.structs import replace
 from twisted.internet.interfaces import IReactorTime
 
-from gateway.core.budget import Budget
 from gateway.core.clock import skew, wall_time
 from gateway.core.resolver import Resolver
-from gateway.core.responses import Response
+from gateway.core.upstream.budget import Budget
 from gateway.core.values import Fault, Outcome, Query, Record, Resolution
 from gateway.parsing.headers import bare_type, preferences
 from gateway.parsing.xml import serialise
@@ -23,6 +22,7 @@ from gateway.protocols.xri.namespace import XriNamespace
 from gateway.protocols.xri.server.xrds_response import status_of
 from gateway.protocols.xri.values import Status, options_of, with_options
 from gateway.server.http.messages import TEXT, fault_status, http_response
+from gateway.server.responses import Response
 from gateway.signing.keys import SigningKey
 
 

@@ -1,0 +1,1 @@
+"""The `oid` namespace: its notations, and the names that explain them."""

@@ -1,0 +1,45 @@
+"""The well-known OIDs. scripts/well_known.py makes their table."""
+
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+from gateway.core.values import Record, Steps
+from gateway.search.well_known import WellKnown
+
+TABLE = Path(__file__).with_name("well_known.tsv")
+DEFINED_IN = "defined-in"
+
+
+class Row(NamedTuple):
+    """A line of the table."""
+
+    oid: str
+    name: str
+    identifier: str  # the arc's name in ASN.1 notation, if it has one
+    document: str
+    has_instances: str  # "yes" for a MIB's scalar or column
+    other_names: str  # with | between them
+
+
+@cache
+def _rows() -> dict[Steps, Row]:
+    lines = TABLE.read_text(encoding="utf-8").splitlines()
+    rows = (Row(*line.split("\t")) for line in lines if not line.startswith("#"))
+    return {tuple(row.oid.split(".")): row for row in rows}
+
+
+@cache
+def well_known_oids() -> WellKnown:
+    return WellKnown(_entry(steps, row) for steps, row in _rows().items())
+
+
+def has_instances(steps: Steps) -> bool:
+    return steps in _rows() and bool(_rows()[steps].has_instances)
+
+
+def _entry(steps: Steps, row: Row) -> tuple[Record, list[str]]:
+    identifiers = [row.identifier] if row.identifier else None
+    fields = {"name": row.name, "identifier": identifiers, DEFINED_IN: [row.document]}
+    record = Record(f"oid:{row.oid}", steps, {k: value for k, value in fields.items() if value})
+    return record, list(filter(None, (row.name, row.identifier, *row.other_names.split("|"))))

@@ -1,0 +1,1 @@
+"""What a record is: its fields, its rules, and what is found wrong with it."""

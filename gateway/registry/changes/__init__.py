@@ -1,0 +1,1 @@
+"""Writing to the registry: planning a change, checking it, and its history."""

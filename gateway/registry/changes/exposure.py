@@ -1,0 +1,34 @@
+"""Whether more people get to see a record, or a part of it, than before."""
+
+from gateway.core.namespace import Barrier, Namespace
+from gateway.core.values import Fields
+from gateway.registry.changes.walk import Barriers, Node
+from gateway.registry.layers import Combined
+
+
+def lost_barriers(before: Barriers, after: Barriers) -> Barriers:
+    """Those that kept out someone whom nothing keeps out as much now."""
+    return tuple(old for old in before if not any(_is_as_strong(new, old[0]) for new, _ in after))
+
+
+def _is_as_strong(new: Barrier, old: Barrier) -> bool:
+    return new.access in ("hidden", old.access) and set(new.readers) <= set(old.readers)
+
+
+def widening(identifier: str, after: Barriers) -> str:
+    return f"{identifier} becomes " + ("visible to more readers" if after else "PUBLIC")
+
+
+def disclosure(node: Node, before: Combined, now: Combined) -> str | None:
+    """Parts of a record can be confidential, where the record itself is not."""
+    for group in ("", *now.fields.get("readers", ())):
+        withheld = _withheld(node.namespace, before.fields, group) & now.fields.keys()
+        if withheld and (shown := withheld - _withheld(node.namespace, now.fields, group)):
+            whom = f"the readers {group}" if group else "everyone who sees it"
+            return f"{node.identifier} now shows {', '.join(sorted(shown))} to {whom}"
+    return None
+
+
+def _withheld(namespace: Namespace, fields: Fields, group: str) -> set[str]:
+    shown = namespace.disclose(fields, frozenset([group]), group in fields.get("readers", ()))
+    return set() if shown is fields else {n for n in fields if shown.get(n) != fields[n]}

@@ -1,0 +1,159 @@
+"""The changes that have been made, and what each one replaced."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from gateway.core.values import Fields
+from gateway.registry.engines.database import BATCH, Database
+from gateway.registry.layers import COMBINED, EDITS, EDITS_NAME, LEDGER, decode
+
+# The kinds of row in `edits`.
+RECORD, GRANTS = "record", "grants"
+
+_DATASET_COLUMNS = (
+    "change, dataset, name, existed, remains, earlier_source, added, changed, removed, kept"
+)
+_EDITS = "SELECT key, change, kind, old, new FROM edits"
+
+
+class Entry(NamedTuple):
+    """A row of `changes`."""
+
+    id: int
+    time: str
+    author: str
+    action: str  # import, remove, add, set, retire, grant, revoke, undo or upgrade
+    note: str
+
+
+class ChangedDataset(NamedTuple):
+    """A row of `changed_datasets`: what one change did to one dataset."""
+
+    change: int
+    dataset: int
+    name: str
+    existed: int
+    remains: int
+    earlier_source: str
+    added: int
+    changed: int
+    removed: int
+    kept: int  # 1 while `earlier` has the rows that it replaced
+
+
+class FieldChange(NamedTuple):
+    """One field of a record before and after a change; None where it is absent."""
+
+    name: str
+    before: Any
+    after: Any
+
+
+class RecordChange(NamedTuple):
+    """What one change did to one dataset's record, or to an identifier's grants."""
+
+    change: int
+    dataset: str | None  # None for grants
+    before: Fields | None
+    after: Fields | None
+
+    @property
+    def verb(self) -> str:
+        return verb_for(self.before, self.after)
+
+    @property
+    def fields(self) -> list[FieldChange]:
+        return field_changes(self.before or {}, self.after or {})
+
+
+class Edited(NamedTuple):
+    """A row of `edits`."""
+
+    key: bytes
+    change: int
+    kind: str
+    old: bytes | None
+    new: bytes | None
+
+
+def next_change(database: Database) -> int:
+    return int(database.query("SELECT max(id) FROM changes")[0][0] or 0) + 1
+
+
+def find_entry(database: Database, change: int) -> Entry | None:
+    sql = f"SELECT {', '.join(Entry._fields)} FROM changes WHERE id = $1"
+    rows = database.query(sql, (change,)) if 0 < change < COMBINED else []
+    return Entry(*rows[0]) if rows else None
+
+
+def entries(database: Database) -> Iterator[Entry]:
+    """Newest first."""
+    before = COMBINED
+    sql = f"SELECT {', '.join(Entry._fields)} FROM changes WHERE id < $1 ORDER BY id DESC LIMIT $2"
+    while rows := [Entry(*row) for row in database.query(sql, (before, BATCH))]:
+        yield from rows
+        before = rows[-1].id
+
+
+def changed_datasets(database: Database, change: int) -> list[ChangedDataset]:
+    sql = f"SELECT {_DATASET_COLUMNS} FROM changed_datasets WHERE change = $1 ORDER BY dataset"
+    return [ChangedDataset(*row) for row in database.query(sql, (change,))]
+
+
+def edited_by(database: Database, change: int) -> list[Edited]:
+    return [Edited(*row) for row in database.query(f"{_EDITS} WHERE change = $1", (change,))]
+
+
+def record_changes(database: Database, key: bytes) -> list[RecordChange]:
+    """Newest first."""
+    edits = (Edited(*row) for row in database.query(f"{_EDITS} WHERE key = $1", (key,)))
+    found = [
+        RecordChange(change, EDITS_NAME if kind == RECORD else None, _fields(old), _fields(new))
+        for _, change, kind, old, new in edits
+    ]
+    return sorted([*found, *_imported_changes(database, key)], key=lambda each: -each.change)
+
+
+def _imported_changes(database: Database, key: bytes) -> Iterator[RecordChange]:
+    """What a change left is what the next one replaced, or else what is there."""
+    bodies: dict[int, bytes | None]
+    bodies = dict(database.query("SELECT dataset, body FROM records WHERE key = $1", (key,)))
+    for change, dataset, name in database.query(
+        f"SELECT change, dataset, name FROM changed_datasets WHERE kept = 1 AND dataset <> {EDITS}"
+        " ORDER BY change DESC, dataset"
+    ):
+        sql = "SELECT body FROM earlier WHERE change = $1 AND key = $2 AND dataset = $3"
+        for (body,) in database.query(sql, (change, key, dataset)):
+            yield RecordChange(change, name, _fields(body), _fields(bodies.get(dataset)))
+            bodies[dataset] = body
+
+
+def _fields(body: bytes | None) -> Fields | None:
+    return None if body is None else decode(body)
+
+
+def verb_for(before: object, after: object) -> str:
+    return "added" if before is None else "removed" if after is None else "changed"
+
+
+def body_changes(before: bytes | None, after: bytes | None) -> list[FieldChange]:
+    return field_changes(decode(before or b"{}"), decode(after or b"{}"))
+
+
+def field_changes(old: Fields, new: Fields) -> list[FieldChange]:
+    changes = (FieldChange(name, old.get(name), new.get(name)) for name in {**old, **new})
+    return [change for change in changes if change.before != change.after]
+
+
+def prune(database: Database, name: str, keep: int) -> None:
+    """Forget what a dataset held before all but its latest changes. Their entries stay."""
+    rows = database.query(
+        "SELECT change, dataset FROM changed_datasets WHERE name = $1 AND kept = 1"
+        " ORDER BY change DESC",
+        (name,),
+    )
+    for row in rows[keep:]:
+        database.query(f"DELETE FROM earlier WHERE change = $1 AND dataset IN ($2, {LEDGER})", row)
+        database.query(
+            "UPDATE changed_datasets SET kept = 0 WHERE change = $1 AND dataset = $2", row
+        )

@@ -1,0 +1,153 @@
+"""The SQLite side of the SQL interface."""
+
+import os
+import sqlite3
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from itertools import chain
+from math import inf
+from pathlib import Path
+from typing import Any
+
+from gateway.registry.engines.database import BATCH, Busy, Database, RegistryError, Row
+
+IN_MEMORY = ":memory:"
+# A file that vanishes with the process, however that ends.
+TEMPORARY = ""
+
+# To Python's sqlite3, $1 is a parameter with the name "1".
+_NAMES = [str(number) for number in range(1, 1025)]
+# Python sees no Ctrl-C while SQLite waits, so a writer waits in short turns.
+_TURN = 0.2
+_CHECKPOINT_WAIT = 5
+_SMALL_LOG = 1000  # pages
+_MOST_PARAMETERS = 999  # before SQLite 3.32
+
+
+class Sqlite(Database):
+    """A connection to a SQLite file. `timeout` is how long a reader waits for a lock."""
+
+    ENGINE = "SQLite"
+    INT64 = "INTEGER"
+    BYTES = "BLOB"
+    CLUSTERED = "WITHOUT ROWID"
+
+    def __init__(
+        self, path: str, create: bool = False, timeout: float = 5, read_only: bool = False
+    ) -> None:
+        # A connection that cannot write cannot remove the log files that it has made, either.
+        mode = "ro" if read_only and os.path.exists(f"{path}-wal") else "rwc" if create else "rw"
+        own = path in (IN_MEMORY, TEMPORARY)
+        target = path if own else f"{Path(path).absolute().as_uri()}?mode={mode}"
+        with _translated():
+            self.connection = sqlite3.connect(
+                target, timeout=timeout, isolation_level=None, uri=True
+            )
+        self._execute = self.connection.execute
+        self._timeout = timeout
+        # A new file is nobody's until it is complete, and is written fastest without a log.
+        self._logged = not create
+        try:
+            # Enough for the inner pages of a million records' trees.
+            self.query("PRAGMA cache_size = -32768")
+            self.query(f"PRAGMA query_only = {int(read_only)}")
+        except RegistryError:
+            self.close()
+            raise
+
+    def query(self, sql: str, parameters: Sequence[Any] = ()) -> list[Row]:
+        try:
+            return self._execute(sql, _named(parameters)).fetchall()
+        except sqlite3.Error as error:
+            raise RegistryError(str(error)) from error
+
+    def insert(self, table: str, rows: Sequence[Row]) -> None:
+        """Many rows to a statement take half the time. OR FAIL spares each a journal of its own."""
+        if not rows:
+            return
+        marks, size = f"({','.join('?' * len(rows[0]))})", _MOST_PARAMETERS // len(rows[0])
+        with _translated():
+            for start in range(0, len(rows), size):
+                part = rows[start : start + size]
+                sql = f"INSERT OR FAIL INTO {table} VALUES {','.join([marks] * len(part))}"
+                self._execute(sql, list(chain.from_iterable(part)))
+
+    def execute_many(self, sql: str, rows: Sequence[Row]) -> None:
+        if rows:
+            with _translated():
+                self.connection.executemany(sql, map(_named, rows))
+
+    def scan(self, table: str) -> Iterator[list[Row]]:
+        with _translated():
+            cursor = self._execute(f"SELECT * FROM {table}")
+            while rows := cursor.fetchmany(BATCH):
+                yield rows
+
+    def tables(self) -> set[str]:
+        rows = self.query("SELECT name FROM sqlite_master WHERE type = 'table'")
+        return {name for (name,) in rows if not name.startswith(("sqlite_", "full_text"))}
+
+    def damage(self) -> list[str]:
+        return [text for (text,) in self.query("PRAGMA integrity_check(3)") if text != "ok"]
+
+    @staticmethod
+    def is_damage(error: RegistryError) -> bool:
+        """Whether an error is of the file's content, and not of its permissions or a lock."""
+        code = getattr(error.__cause__, "sqlite_errorcode", 0) & 0xFF
+        return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+
+    def begin_reading(self) -> None:
+        self.query("BEGIN")
+
+    def begin_writing(self, waiting: Callable[[], None], until: float = inf) -> None:
+        self._wait_for(_TURN)
+        has_waited = False
+        while not self._try_writing():
+            if time.monotonic() >= until:
+                raise Busy
+            if not has_waited:
+                waiting()
+            has_waited = True
+        self._wait_for(self._timeout)
+
+    def tidy(self) -> None:
+        """Empty the log. It may fill the disk, and would be applied to a file put in our place."""
+        with suppress(RegistryError):  # what was committed is safe in the log
+            # A small log is not worth keeping an editor waiting for, while a back-up is read.
+            pages = self.query("PRAGMA wal_checkpoint(PASSIVE)")[0][1]
+            self._wait_for(_CHECKPOINT_WAIT if pages > _SMALL_LOG else _TURN)
+            self.query("PRAGMA wal_checkpoint(TRUNCATE)")
+            self._wait_for(self._timeout)
+
+    def close(self) -> None:
+        self.connection.close()
+
+    def _try_writing(self) -> bool:
+        try:
+            # With a write-ahead log the server reads on while a change is written.
+            self._execute(f"PRAGMA journal_mode = {'WAL' if self._logged else 'MEMORY'}")
+            self._execute("PRAGMA synchronous = FULL")  # some builds have a weaker default
+            self._execute("BEGIN IMMEDIATE")
+        except sqlite3.Error as error:
+            if error.sqlite_errorcode & 0xFF == sqlite3.SQLITE_BUSY:
+                return False
+            raise RegistryError(str(error)) from error
+        return True
+
+    def _wait_for(self, seconds: float) -> None:
+        self.query(f"PRAGMA busy_timeout = {int(seconds * 1000)}")
+
+
+@contextmanager
+def _translated() -> Iterator[None]:
+    try:
+        yield
+    except sqlite3.Error as error:
+        raise RegistryError(str(error)) from error
+
+
+def _named(parameters: Sequence[Any]) -> dict[str, Any]:
+    while len(_NAMES) < len(parameters):
+        _NAMES.append(str(len(_NAMES) + 1))
+    return dict(zip(_NAMES, parameters, strict=False))

@@ -1,0 +1,1 @@
+"""Reading the registry for queries and searches."""

@@ -1,0 +1,128 @@
+"""A registry in PostgreSQL, read by a few threads so that the reactor never waits."""
+
+from collections.abc import Callable, Iterable
+from contextlib import closing
+from functools import partial
+from typing import Any, TypeVar
+
+from twisted.internet.defer import Deferred, fail
+from twisted.internet.task import LoopingCall
+from twisted.logger import Logger
+from twisted.python.failure import Failure
+from zope.interface import implementer
+
+from gateway.core.deferreds import within
+from gateway.core.interfaces import IRegistry, Snapshot
+from gateway.registry.engines.database import Database, RegistryError
+from gateway.registry.engines.location import connect
+from gateway.registry.reading.connections import ASIDE, Connections, hide_cause, unavailable
+from gateway.registry.reading.snapshot import SqlSnapshot
+from gateway.registry.reading.sqlite_reader import POLL_INTERVAL, in_memory
+from gateway.registry.schema import FORMAT, NoTables, format_of, generation
+
+T = TypeVar("T")
+
+_READERS = 4
+_TIMEOUT = 5
+_UNWRITTEN = ""  # the generation of a database that has never had tables
+
+_log = Logger()
+
+
+@implementer(IRegistry)
+class PostgresReader:
+    """A server's access to a registry in PostgreSQL. It writes only in order to upgrade one."""
+
+    is_immediate = False
+
+    def __init__(self, reactor: Any, url: str, upgrade: Callable[[], None]) -> None:
+        self._reactor = reactor
+        self._upgrade = upgrade
+        self._has_had_tables = False
+        opener = partial(connect, url, timeout=_TIMEOUT)
+        self._readers = Connections(reactor, opener, _READERS)
+        self._aside = Connections(reactor, opener, ASIDE)
+        # A connection of its own, so that load cannot delay the news of an import.
+        self._watcher = Connections(reactor, opener, 1)
+        self._generation: str | None = None
+        self._error: str | None = None
+        self._changed: Callable[[], Any] = lambda: None
+        self._polling: Deferred[Any] | None = None
+        self._watch = LoopingCall(self._poll)
+        self._watch.clock = reactor
+
+    def start(self, changed: Callable[[], Any]) -> None:
+        self._changed = changed
+        self._watch.start(POLL_INTERVAL)
+
+    def stop(self) -> None:
+        if self._watch.running:
+            self._watch.stop()
+            if self._polling is not None:
+                self._polling.cancel()
+            for connections in (self._readers, self._aside, self._watcher):
+                connections.stop()
+
+    def refresh(self) -> None:
+        self._changed()
+
+    def errors(self) -> Iterable[str]:
+        if self._generation is None:
+            return [self._error or "PostgreSQL has not answered yet"]
+        return []
+
+    def read(self, reading: Callable[[Snapshot], T]) -> Deferred[T]:
+        return self._run(self._readers, reading)
+
+    def read_aside(self, reading: Callable[[Snapshot], T]) -> Deferred[T]:
+        return self._run(self._aside, reading)
+
+    def _run(self, connections: Connections, reading: Callable[[Snapshot], T]) -> Deferred[T]:
+        if self._error:
+            return fail(unavailable())
+        return connections.run(partial(self._read, reading)).addErrback(hide_cause)
+
+    def _read(self, reading: Callable[[Snapshot], T], database: Database) -> T:
+        """Runs in a thread."""
+        if not self._has_had_tables and self._inspect(database) == _UNWRITTEN:
+            with closing(in_memory()) as empty:
+                return reading(SqlSnapshot(empty))
+        with database.reading():
+            return reading(SqlSnapshot(database))
+
+    def _inspect(self, database: Database) -> str:
+        """The registry's generation, once it is known to be whole and current. Runs in a thread."""
+        try:
+            with database.reading():
+                if format_of(database) == FORMAT:
+                    self._has_had_tables = True
+                    return generation(database)
+        except NoTables:
+            if self._has_had_tables:
+                raise
+            return _UNWRITTEN
+        self._upgrade()
+        return self._inspect(database)
+
+    def _poll(self) -> Deferred[Any]:
+        asking = self._watcher.run(self._inspect)
+        self._polling = within(asking, _TIMEOUT, self._reactor, lambda: RegistryError("timed out"))
+        return self._polling.addCallbacks(self._seen, self._lost)
+
+    def _seen(self, current: str) -> None:
+        if self._error:
+            _log.info("The registry can be read again.")
+        self._error = None
+        if current == _UNWRITTEN != self._generation:
+            _log.info("The registry has no tables; serving no records until the first import.")
+        if current != self._generation:
+            self._generation = current
+            self._changed()
+
+    def _lost(self, failure: Failure) -> None:
+        if not self._watch.running:
+            return
+        if not self._error:
+            _log.error("Cannot read the PostgreSQL registry: {why}", why=failure.getErrorMessage())
+        self._error, self._generation = "cannot read the PostgreSQL registry", None
+        self._changed()

@@ -1,0 +1,187 @@
+"""The queries behind every answer."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from gateway.core.interfaces import Index, Span, Stored
+from gateway.core.values import ADMIN, Fields, Readers, Steps
+from gateway.registry.engines.database import Database, Row, placeholders
+from gateway.registry.indexes.writer import guards_passed, stored_name
+from gateway.registry.keys import (
+    branch_end,
+    decode_steps,
+    encode_key,
+    encode_step,
+    path_keys,
+    span_keys,
+)
+from gateway.registry.layers import decode
+from gateway.registry.ledger import SqlLedger
+from gateway.registry.reading.index_reader import IndexReader
+
+# The winning record, and whether anything at all lies below it.
+_LEAF_SQL = (
+    "SELECT body, EXISTS (SELECT 1 FROM children WHERE parent = records.key) FROM records"
+    " WHERE key = $1 ORDER BY dataset DESC LIMIT 1"
+)
+
+
+# Only ancestors this small are kept, and only so many.
+_BRANCH_BYTES = 8192
+_BRANCHES = 1024
+_KEYS_AT_ONCE = 900
+
+
+class _Branch(NamedTuple):
+    """A path's key, and the records on it."""
+
+    key: bytes
+    ancestors: list[Stored]
+
+
+class SqlSnapshot:
+    """Keeps the ancestors of recent lookups; `forget` them when the registry has changed."""
+
+    def __init__(self, database: Database) -> None:
+        self.database = database
+        self._query = database.query
+        self._branches: dict[tuple[str, Steps], _Branch] = {}
+        self._childless: tuple[str, Steps] | None = None
+        self._fetched: dict[tuple[str, Steps], list[Stored]] = {}
+
+    def forget(self) -> None:
+        self._branches.clear()
+        self._childless = None
+        self._fetched = {}
+
+    def prefetch(self, namespace: str, paths: Iterable[Steps]) -> None:
+        keys = {steps: path_keys(namespace, steps) for steps in paths}
+        found = self._records(list({key for path in keys.values() for key in path}))
+        self._fetched = {
+            (namespace, steps): [(steps[:n], found[k]) for n, k in enumerate(path) if k in found]
+            for steps, path in keys.items()
+        }
+
+    def path(self, namespace: str, steps: Steps) -> list[Stored]:
+        if self._fetched and (fetched := self._fetched.get((namespace, steps))) is not None:
+            return fetched
+        branch = self._branches.get((namespace, steps[:-1])) if steps else None
+        if branch is None:
+            return self._whole_path(namespace, steps)
+        rows = self._query(_LEAF_SQL, (branch.key + encode_step(steps[-1]),))
+        if not rows:
+            return list(branch.ancestors)
+        ((body, has_children),) = rows
+        if not has_children:
+            self._childless = namespace, steps
+        return [*branch.ancestors, (steps, decode(body))]
+
+    def _whole_path(self, namespace: str, steps: Steps) -> list[Stored]:
+        keys = path_keys(namespace, steps)
+        bodies: dict[bytes, bytes] = dict(self._query(_records_sql(len(keys)), keys))
+        path: list[Stored] = [
+            (steps[:n], decode(bodies[key])) for n, key in enumerate(keys) if key in bodies
+        ]
+        if steps and len(keys[-1]) + sum(map(len, bodies.values())) <= _BRANCH_BYTES:
+            if len(self._branches) >= _BRANCHES:
+                self._branches.clear()
+            self._branches[namespace, steps[:-1]] = _Branch(
+                keys[-2], [(found, fields) for found, fields in path if found != steps]
+            )
+        return path
+
+    def children(
+        self, namespace: str, parent: Steps, span: Span, readers: Readers, offset: int, limit: int
+    ) -> list[Stored]:
+        if self._childless == (namespace, parent):
+            return []
+        asked = _children_parameters(namespace, parent, span, readers)
+        rows = self._query(_children_sql(len(readers)), (*asked, limit, offset))
+        return [(parent + decode_steps(key, len(asked[0])), decode(body)) for key, body in rows]
+
+    def count_children(self, namespace: str, parent: Steps, span: Span, readers: Readers) -> int:
+        asked = _children_parameters(namespace, parent, span, readers)
+        return int(self._query(f"SELECT count(*) {_unhidden(len(readers))}", asked)[0][0])
+
+    def search(
+        self, namespace: str, name: str, prefix: bool, under: Steps, readers: Readers, limit: int
+    ) -> list[Stored]:
+        first, branch = stored_name(name), encode_key(namespace, under)
+        # 0xFF is in no UTF-8.
+        bounds = (
+            (first, branch if under else b""),
+            (first + b"\xff" if prefix else first, branch_end(branch)),
+        )
+        guards = guards_passed(self.database, readers)
+        hits = sorted(
+            hit for each in guards for hit in self._named(namespace, each, *bounds, limit)
+        )
+        keys = [key for _name, key in hits[:limit]]
+        found = self._records(keys)
+        return [(decode_steps(key), found[key]) for key in keys]
+
+    def index(self, readers: Readers) -> Index:
+        return IndexReader(self.database, guards_passed(self.database, readers))
+
+    def assigned(self, namespace: str, steps: Steps) -> Mapping[str, str]:
+        return SqlLedger(self.database, namespace).values(steps)
+
+    def alias(self, namespace: str, steps: Steps) -> str | None:
+        return SqlLedger(self.database, namespace).holder(steps)
+
+    def _named(self, namespace: str, guard: str, position: Row, end: Row, limit: int) -> list[Row]:
+        """(name, key) of the first records that match; one with two such names counts once."""
+        hits: dict[bytes, Row] = {}
+        while len(hits) < limit:
+            rows = self._query(
+                "SELECT name, key FROM names WHERE namespace = $1 AND guard = $2"
+                " AND (name, key) > ($3, $4) AND name <= $5 AND key < $6"
+                " ORDER BY name, key LIMIT $7",
+                (namespace, guard, *position, *end, limit),
+            )
+            for name, key in rows:
+                hits.setdefault(key, (name, key))
+            if len(rows) < limit:
+                break
+            position = rows[-1]
+        return list(hits.values())
+
+    def _records(self, keys: Sequence[bytes]) -> dict[bytes, Fields]:
+        bodies: dict[bytes, bytes] = {}
+        for start in range(0, len(keys), _KEYS_AT_ONCE):
+            part = keys[start : start + _KEYS_AT_ONCE]
+            bodies.update(self._query(_records_sql(len(part)), part))
+        return {key: decode(body) for key, body in bodies.items()}
+
+
+@lru_cache(maxsize=256)
+def _records_sql(count: int) -> str:
+    return (
+        f"SELECT key, body FROM records WHERE key IN ({placeholders(count)}) ORDER BY key, dataset"
+    )
+
+
+def _children_parameters(namespace: str, parent: Steps, span: Span, readers: Readers) -> Row:
+    # Every list of groups has a comma in it.
+    clauses = ("," if name == ADMIN else f",{name}," for name in readers)
+    return (encode_key(namespace, parent), *span_keys(namespace, span), *clauses)
+
+
+def _unhidden(groups: int) -> str:
+    # replace() is the substring test that both engines spell alike.
+    tests = (f" OR replace(hidden, ${number}, '') <> hidden" for number in range(4, 4 + groups))
+    return (
+        "FROM children WHERE parent = $1 AND key >= $2 AND key < $3"
+        f" AND (hidden IS NULL{''.join(tests)})"
+    )
+
+
+@lru_cache(maxsize=64)
+def _children_sql(groups: int) -> str:
+    return (
+        "SELECT page.key, (SELECT body FROM records"
+        " WHERE records.key = page.key AND records.dataset = page.dataset) FROM"
+        f" (SELECT key, dataset {_unhidden(groups)}"
+        f" ORDER BY key LIMIT ${groups + 4} OFFSET ${groups + 5}) AS page ORDER BY page.key"
+    )

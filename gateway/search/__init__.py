@@ -1,0 +1,1 @@
+"""Finding records by their spellings, names and words."""

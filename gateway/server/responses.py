@@ -1,0 +1,49 @@
+"""Finished answers, kept so that a popular question is rendered and signed only once."""
+
+from collections.abc import Hashable
+
+from msgspec import Struct
+
+from gateway.core.store import BoundedStore
+from gateway.core.text import one_line
+
+
+class Response(Struct, gc=False):
+    """An answer as it goes on the wire."""
+
+    body: bytes
+    result: str  # for metrics and the log: one of a fixed few
+    expires: float = 0  # until when it may be given again; 0 is never
+    status: int = 200  # HTTP only, like the rest
+    headers: tuple[tuple[bytes, bytes], ...] = ()
+    reason: bytes | None = None
+    cacheable: bool = False  # whether HTTP caches may keep it too
+    fresh_since: float = 0  # if they are to count its age
+    etag: bytes | None = None
+    is_cut: bool = False  # line protocols only: the answer is not whole, and must not seem so
+    reusable: bool = True  # false if it speaks of the one request that it was made for
+
+
+class ResponseCache:
+    """Keys must hold all that an answer depends on, the reader's groups included."""
+
+    def __init__(self, capacity: int) -> None:
+        self.store: BoundedStore[Response] = BoundedStore(capacity)
+        self.epoch = 0
+
+    def keep(
+        self, key: Hashable, key_size: int, response: Response, epoch: int, now: float
+    ) -> None:
+        """Keep an answer unless an import or a reload came after work on it began."""
+        if response.reusable and epoch == self.epoch and response.expires > now:
+            size = key_size + len(response.body) + 200 * len(response.headers)
+            self.store.put(key, response, response.expires, size)
+
+    def drop_all(self) -> None:
+        self.epoch += 1
+        self.store.clear()
+
+
+def remark(text: str) -> bytes:
+    """Return a comment line for a line protocol."""
+    return f"% {one_line(text)}\r\n".encode()

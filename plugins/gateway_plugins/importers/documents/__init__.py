@@ -1,0 +1,1 @@
+"""Markdown, reStructuredText, HTML and plain lists."""

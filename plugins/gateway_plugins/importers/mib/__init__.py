@@ -1,0 +1,1 @@
+"""SNMP MIBs and ASN.1 modules."""

@@ -1,0 +1,271 @@
+"""From the rows of any spreadsheet to records, one row at a time."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain, islice
+from typing import Any
+
+from gateway import Entry, Source
+from gateway_plugins.importers.documents.oid_lines import leading_oid
+from gateway_plugins.importers.oid_text import absolute, is_sure, is_valid, mentions, oid_in
+from gateway_plugins.importers.tables.cells import (
+    PADDING,
+    as_list,
+    cell_text,
+    exported_value,
+    reader_of,
+    trimmed,
+)
+from gateway_plugins.importers.tables.columns import EXPORTED, id_column
+from gateway_plugins.importers.tables.dates import has_short_year, read_date
+from gateway_plugins.importers.tables.table_fields import name_columns
+from gateway_plugins.importers.tables.table_layout import (
+    SAMPLE,
+    Layout,
+    cell_at,
+    chosen_columns,
+    find_layout,
+    plain_header,
+    rival_columns,
+)
+
+Row = tuple[int | None, Sequence[Any]]  # its line if it has one, and its cells
+
+NO_OID_COLUMN = "no column is named OID or holds OIDs; --column oid=HEADER names it"
+
+_PROTECTED_TEXT = re.compile(r"""="(.*)"|'(.*)""")
+_PLAIN_OID = re.compile(r"[012](\.(0|[1-9][0-9]*))*")
+_MANGLED = re.compile(
+    r"\d{1,4}([/-])\d\d?\1\d{1,4}\b.*|(0\d|\d\d)\.\d\d?\.\d{4}|\d\d?[ .-]+[A-Za-z]{3}\b.*"
+    r"|[A-Za-z]{3}[ -]\d+|\d+,\d+|[\d.,]+E\+\d+"
+)
+_BARE_UUID = re.compile(r"\{?[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}\}?")
+_RETIRED = re.compile(r"retired|deprecated|obsoleted?", re.IGNORECASE)
+_NOTHING = re.compile(r"n/a|[-\u2013\u2014]", re.IGNORECASE)
+_LONGEST_NAME = 100
+_SPACED = re.compile(r"[0-9][0-9.]*\s[0-9.\s]*")
+_DATES = re.compile(r"(ra\d*-)?(created|updated)")
+_STATUSES = ("Information available", "Information partially available", "Information unavailable")
+
+
+class Table:
+    """`sheet` goes before each message where a file has several tables.
+
+    A table `in_prose` was written for people. Its rows need not all be records, and may repeat.
+    Its relative numbers lie under `arc`, if its heading names one.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        rows: Iterator[Row],
+        sheet: str = "",
+        in_prose: bool = False,
+        arc: str | None = None,
+    ) -> None:
+        self._source = source
+        self._rows = rows
+        self._sheet = sheet
+        self._in_prose = in_prose
+        self._arc = arc
+        self._header: Sequence[Any] = ()
+        self._columns: list[tuple[int, str, Callable[[Any], Any]]] = []
+        self._id = 0
+        self._sample: list[Row] = []
+        self._layout: Layout | None = None
+        self.holds_oids = False
+        self.is_labelled = False
+        self._line: int | None = None
+        self._is_spoilt = False
+
+    def take_first_column(self) -> None:
+        """In place of `find_header`, where the first row is known to be one."""
+        self._read_sample()
+        self._layout = Layout(0, 0, True, True)
+
+    def find_header(self) -> bool:
+        """Whether it has a column that identifies its rows."""
+        cells = self._read_sample()
+        # A title such as "OIDs" can pass for a header.
+        is_title = len(cells) > 1 and sum(map(bool, cells[0])) == 1 and id_column(cells[1])
+        layout = find_layout([[], *cells[1:]] if is_title else cells, self._source.options)
+        if layout is not None:
+            self._layout, self._id = layout, layout.column
+            self.holds_oids, self.is_labelled = layout.holds_oids, layout.is_labelled
+        return layout is not None
+
+    def entries(self) -> Iterator[Entry]:
+        body = self._take_header()
+        width, skips = len(self._header), "skip-bad" in self._source.options
+        for line, raw in chain(body, self._rows):
+            self._line, self._is_spoilt = line, False
+            cells = [cell.strip(PADDING) if type(cell) is str else trimmed(cell) for cell in raw]
+            cells += [""] * (max(width, self._id + 1) - len(cells))
+            if cells.count("") == len(cells):
+                continue
+            if cells[:width] == self._header:
+                self._notice("the header is repeated here; skipped")
+            elif self._in_prose:
+                for oid in self._oids_in_prose(cells):
+                    yield self._entry_in_prose(oid, cells)
+            elif len(cells) > width and cells[width:].count("") < len(cells) - width:
+                self._fault("the row has more cells than the header; is a separator unquoted?")
+            elif (identifier := self._identifier(cells[self._id])) is not None:
+                fields = self._fields(cells)
+                if not (skips and self._is_spoilt):
+                    yield Entry(identifier, fields, line)
+
+    def _read_sample(self) -> list[Sequence[Any]]:
+        rows = ((line, list(map(trimmed, cells))) for line, cells in self._rows)
+        self._sample = list(islice((row for row in rows if any(c != "" for c in row[1])), SAMPLE))
+        return [cells for _, cells in self._sample]
+
+    def _take_header(self) -> list[Row]:
+        """Returns the rows that were read beyond it."""
+        layout, sample, options = self._layout, self._sample, self._source.options
+        assert layout is not None
+        start = 0 if layout.header is None else layout.header + 1
+        body = [cells for _, cells in sample[start:]]
+        for line, _ in sample[: layout.header or 0]:
+            self._source.notice(f"{self._sheet}taken for a title above the header", line)
+        self._line, self._header = sample[max(start - 1, 0)]
+        if layout.header is None:
+            self._header = [""] * max(map(len, body))
+        if cell_at(self._header, self._id) == EXPORTED:
+            names = ((n, str(name)) for n, name in enumerate(self._header) if n != self._id)
+            self._columns = [(index, name, exported_value) for index, name in names]
+            return sample[start:]
+        guess = self._in_prose or not layout.is_labelled
+        fields = name_columns(self._header, body, layout, options, guess)
+        self._columns = [
+            (index, field, self._date if _DATES.fullmatch(field) else reader_of(field))
+            for index, field in fields.items()
+        ]
+        self._explain(layout, fields, body)
+        return sample[start:]
+
+    def _explain(self, layout: Layout, fields: dict[int, str], body: list[Sequence[Any]]) -> None:
+        def title(index: int) -> str:
+            header = cell_at(self._header, index)
+            return repr(cell_text(header)) if header != "" else f"column {index + 1}"
+
+        options = self._source.options
+        named = sorted({self._id: "oid", **fields}.items())
+        self._notice("columns: " + ", ".join(f"{title(n)} is {field}" for n, field in named))
+        headers = {*map(plain_header, self._header), *(str(n + 1) for n, _ in named)}
+        for header in (
+            h for h, f in chosen_columns(options).items() if h not in headers and f != "oid"
+        ):
+            complain = self._notice if self._in_prose or self._sheet else self._fault
+            complain(f"there is no column {header!r}, which --column names")
+        if not layout.is_labelled and "column" not in options:
+            for rival in rival_columns([cells for _, cells in self._sample], layout):
+                self._warn(f"{title(rival)} has OIDs too; --column oid=HEADER chooses which counts")
+        numbers = [oid_in(cell_at(cells, self._id)) for cells in body]
+        if numbers and all(numbers) and not ("under" in options or self._in_prose):
+            if not any(map(is_sure, numbers)) and max(str(n).count(".") for n in numbers) < 3:
+                self._warn("these OIDs are very short; if they are relative, give --under OID")
+
+    def _entry_in_prose(self, oid: str, cells: list[Any]) -> Entry:
+        fields = self._fields(["" if _NOTHING.fullmatch(str(cell)) else cell for cell in cells])
+        rank = len(fields)
+        if "name" not in fields and 0 < len(str(fields.get("description", ""))) <= _LONGEST_NAME:
+            fields["name"] = fields["description"]
+        return Entry(f"oid:{oid}", fields, self._line, rank)
+
+    def _oids_in_prose(self, cells: list[Any]) -> list[str]:
+        cell = cell_text(cells[self._id])
+        found = [oid_in(cell)] if oid_in(cell) else list(map(oid_in, re.split(r"[\s,;]+", cell)))
+        if not all(found) and (lead := leading_oid(cell)) and len(list(mentions(cell))) == 1:
+            found = [lead.numbers]  # as in "2.999.1 (draft)"
+        if not all(found):
+            if len(set(cells) - {""}) > 1:  # else it is a heading within the table
+                self._warn(f"the row is left out, since {cell[:60]!r} is not an OID")
+            return []
+        if self._arc and len(found) == 1 and str(found[0]).count(".") < 3 and not is_sure(found[0]):
+            self._warn(f"short numbers are taken to lie under {self._arc}, as its heading suggests")
+            return [f"{self._arc}.{found[0]}"]
+        oids = [absolute(self._source, str(numbers)) for numbers in found]
+        known = (oid_in(cell_at(row, self._id)) or "" for _, row in self._sample)
+        for oid in oids:
+            if not is_sure(oid) and "under" not in self._source.options:
+                is_whole = is_valid(oid) and oid.count(".") >= 3 and not cell.startswith(".")
+                if not is_whole and not any(is_sure(k) and k.startswith(f"{oid}.") for k in known):
+                    self._warn(f"{oid} is left out; if it is relative, give --under OID")
+                    return []
+        return oids
+
+    def _identifier(self, cell: Any) -> str | None:
+        if isinstance(cell, str):
+            if "under" not in self._source.options and _PLAIN_OID.fullmatch(cell):
+                return f"oid:{cell}"
+            if protected := _PROTECTED_TEXT.fullmatch(cell):
+                cell = protected[1] or protected[2] or ""
+        is_relative = "under" in self._source.options
+        if cell == "":
+            self._fault("the row has no OID")
+        elif is_relative and (numbers := oid_in(str(cell) if type(cell) is int else cell)):
+            return f"oid:{absolute(self._source, numbers)}"
+        elif isinstance(cell, int | float) and "numeric-oids" in self._source.options:
+            return f"oid:{absolute(self._source, cell_text(cell))}"
+        elif isinstance(cell, int | float):
+            self._fault(
+                f"the spreadsheet made this OID the number {cell_text(cell)}, which may have lost "
+                "zeros; retype it in a cell formatted as text, or take it with --numeric-oids"
+            )
+        elif not isinstance(cell, str) or _MANGLED.fullmatch(cell):
+            self._fault(
+                f"the OID cell holds the date or number {cell_text(cell)!r}; a spreadsheet does "
+                "that to an OID such as 1.3.6, so retype it in a cell formatted as text"
+            )
+        elif _SPACED.fullmatch(cell):
+            self._fault(f"the OID {cell!r} has a blank in it; write it with dots alone")
+        elif self.holds_oids and _BARE_UUID.fullmatch(cell):
+            self._fault(f"{cell} is a UUID, not an OID; to keep it as one, put uuid: before it")
+        else:
+            return f"oid:{numbers}" if self.holds_oids and (numbers := oid_in(cell)) else cell
+        return None
+
+    def _fields(self, cells: list[Any]) -> dict[str, Any]:
+        fields: dict[str, Any] = {}
+        for index, field, read in self._columns:
+            if cells[index] == "":
+                continue
+            try:
+                value = read(cells[index])
+            except ValueError as error:
+                if not self._in_prose:
+                    self._fault(f"{field}: {error}")
+                    continue
+                self._notice(f"{field}: {error}; kept as x-{field}")
+                field, value = f"x-{field}", cell_text(cells[index])
+            if field == "status" and read is cell_text and value not in _STATUSES:
+                field = "x-status"  # "active" and the like are not what the protocol means
+            if field in fields:
+                value = [*as_list(fields[field]), *as_list(value)]
+            fields[field] = value
+        if "x-status" in fields and _RETIRED.fullmatch(str(fields["x-status"])):
+            retire(fields)
+        return fields
+
+    def _date(self, cell: Any) -> str:
+        text = cell_text(cell)
+        result = read_date(text, self._source.options.get("date-order"))
+        if text != result and has_short_year(text):
+            self._notice("a year of two digits is taken to be within 50 years of today")
+        return result
+
+    def _warn(self, message: str) -> None:
+        self._source.warning(self._sheet + message, self._line)
+
+    def _fault(self, message: str) -> None:
+        self._is_spoilt = True
+        self._source.fault(self._sheet + message, self._line)
+
+    def _notice(self, message: str) -> None:
+        self._source.notice(self._sheet + message, self._line)
+
+
+def retire(fields: dict[str, Any]) -> None:
+    attributes = as_list(fields.get("attribute", []))
+    fields["attribute"] = attributes + ["retired"] * ("retired" not in attributes)

@@ -1,0 +1,161 @@
+"""Excel workbooks: every sheet that has a header with an OID column."""
+
+import re
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from functools import cache
+from importlib.util import find_spec
+from itertools import islice
+from typing import Any
+
+from zope.interface import implementer
+
+from gateway import Entry, IImporter, Source
+from gateway_plugins.importers.tables.sheet_layout import layout_of
+from gateway_plugins.importers.tables.table import NO_OID_COLUMN, Row, Table
+
+_ESCAPE = re.compile(r"_x(00[01][0-9A-F])_")  # how a workbook holds a control character
+_DECIMALS = re.compile(r"0\.0+")
+_ALWAYS_UNPACKED = 32 << 20
+_MOST_COMPRESSION = 100
+_LAST_ROW = 1 << 20
+_ZIP = b"PK\x03\x04"
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+
+
+@implementer(IImporter)
+class Workbook:
+    """Reads the sheets of an Excel workbook."""
+
+    name = "xlsx"
+    suffixes = (".xlsx", ".xlsm", ".xls", ".ods")
+
+    def recognises(self, source: Source) -> bool:
+        if _magic(source) == _ZIP:
+            return source.path.suffix.lower() in self.suffixes or _has_workbook(source)
+        return _magic(source) == _OLD_EXCEL and source.path.suffix.lower() not in (".doc", ".db")
+
+    def read(self, source: Source) -> Iterator[Entry]:
+        if _magic(source) == _OLD_EXCEL:
+            source.fault("this is an .xls or a password-protected workbook; save it as plain .xlsx")
+        elif find_spec("openpyxl") is None:
+            source.fault("workbooks need openpyxl; install the gateway with its [import] extra")
+        else:
+            try:
+                with ExitStack() as files, warnings.catch_warnings(action="ignore"):
+                    yield from _entries(source, files)
+            except Exception as error:  # openpyxl has no error of its own for a damaged file
+                source.fault(f"not a readable .xlsx workbook ({error})")
+
+
+def _has_workbook(source: Source) -> bool:
+    try:
+        with zipfile.ZipFile(source.path) as archive:
+            return "xl/workbook.xml" in archive.namelist()
+    except (zipfile.BadZipFile, ValueError, NotImplementedError):
+        return False
+
+
+def _magic(source: Source) -> bytes:
+    with source.path.open("rb") as file:
+        return file.read(4)
+
+
+def _entries(source: Source, files: ExitStack) -> Iterator[Entry]:
+    from openpyxl import load_workbook
+
+    @cache
+    def opened(results: bool) -> Any:
+        """openpyxl gives either the formulas or their saved results."""
+        file = files.enter_context(source.path.open("rb"))
+        return load_workbook(file, read_only=True, data_only=results)
+
+    _check_size(source)
+    sheets = opened(False).worksheets
+    tables: dict[str, Table] = {}
+    for sheet in sheets:
+        prefix = f"sheet {sheet.title}: " if len(sheets) > 1 else ""
+        table = Table(source, _rows(source, opened, sheet.title, prefix), prefix)
+        if sheet.sheet_state != "visible":
+            source.notice(f"{prefix}it is hidden; skipped")
+        elif table.find_header():
+            tables[prefix] = table
+        elif prefix:
+            source.notice(f"{prefix}it has no column named OID; skipped")
+    if not tables:
+        source.fault(NO_OID_COLUMN)
+    best = max(((table.holds_oids, table.is_labelled) for table in tables.values()), default=None)
+    for prefix, table in tables.items():
+        # A sheet that names its OIDs outranks one whose cells only look like some.
+        if (table.holds_oids, table.is_labelled) == best:
+            yield from table.entries()
+        else:
+            source.notice(f"{prefix}it has no column named OID; skipped")
+
+
+def _check_size(source: Source) -> None:
+    """openpyxl reads the shared strings and the styles whole."""
+    with zipfile.ZipFile(source.path) as archive:
+        unpacked = sum(part.file_size for part in archive.infolist())
+    if unpacked > max(_ALWAYS_UNPACKED, _MOST_COMPRESSION * source.path.stat().st_size):
+        raise ValueError(f"it unpacks to {unpacked >> 20:,} MiB, out of all proportion to its size")
+
+
+def _rows(source: Source, opened: Callable[[bool], Any], name: str, prefix: str) -> Iterator[Row]:
+    def cells(results: bool) -> Iterator[Any]:
+        sheet = opened(results)[name]
+        sheet.reset_dimensions()  # some writers understate them, which would cut rows off
+        return iter(sheet.iter_rows())
+
+    layout = layout_of(opened(False)[name])
+    if layout.has_hidden_columns:
+        source.notice(f"{prefix}hidden columns are imported and published like the others")
+    if layout.has_hyperlinks:
+        source.notice(f"{prefix}of a hyperlink, the text is imported and not the target")
+    as_shown = "numeric-oids" in source.options
+    spanning: dict[int, tuple[int, Any]] = {}  # by column: a merged cell's last row and value
+    computed: Iterator[Any] | None = None
+    for line, row in enumerate(cells(False), 1):
+        if line > _LAST_ROW:
+            raise ValueError(f"{prefix}a row's number is over {_LAST_ROW:,}, which is Excel's last")
+        if (
+            not row
+            and computed is None
+            and line > max((n for n, _ in spanning.values()), default=0)
+        ):
+            continue
+        is_spoilt = False
+        if computed is None and any(cell.data_type == "f" for cell in row):
+            computed = islice(cells(True), line - 1, None)
+        results = row if computed is None else next(computed)
+        for cell, result in zip(row, results, strict=False):
+            unsaved = cell.data_type == "f" and result.value is None and result.data_type == "n"
+            if unsaved or result.data_type == "e":
+                what = (
+                    "a formula without a saved result" if unsaved else f"the error {result.value}"
+                )
+                source.fault(f"{prefix}{cell.coordinate} holds {what}", line)
+                is_spoilt = "skip-bad" in source.options
+        values = [_value(result, as_shown) for result in results]
+        for column, (last, value) in spanning.items():
+            if line <= last:
+                values += [None] * (column + 1 - len(values))
+                values[column] = value
+        for column, last in layout.merged.get(line, ()):
+            spanning[column] = last, values[column] if column < len(values) else None
+        if not is_spoilt:
+            yield line, values
+
+
+def _value(cell: Any, as_shown: bool) -> Any:
+    value = cell.value
+    if isinstance(value, str) and "_x" in value:
+        return _ESCAPE.sub(lambda escape: chr(int(escape[1], 16)), value)
+    if as_shown and isinstance(value, int | float) and _DECIMALS.fullmatch(cell.number_format):
+        return f"{value:.{len(cell.number_format) - 2}f}"
+    return value
+
+
+importer = Workbook()
