@@ -133,7 +133,7 @@ def _annotated(views: Views, line: str) -> str:
     mentions = [
         (end, _name(namespace, path, steps))
         for namespace, view in (views if "." in line else ())
-        for end, steps, path in namespace.mentions(line, view)
+        for end, steps, path in namespace.speller.find_in_text(line, view)
     ]
     pieces, position = [], 0
     for end, name in sorted(mentions):
@@ -147,8 +147,8 @@ def _name(namespace: Namespace, path: Sequence[Record], steps: Steps) -> str:
     """The nearest name, with the arcs that follow it."""
     record, rest = path[-1], steps[len(path[-1].steps) :]
     short = record.fields.get("identifier") if rest else None
-    named = ".".join((short[0] if short else namespace.title(record), *rest))
-    return for_terminal(one_line(namespace.instance(path, steps) or named))
+    named = ".".join((short[0] if short else namespace.presenter.title(record), *rest))
+    return for_terminal(one_line(namespace.presenter.instance(path, steps) or named))
 
 
 def _decoded(kind: str, text: str) -> bytes:
@@ -162,14 +162,14 @@ def _list(views: Views, der: bytes, what: str, heading: str | None = None) -> No
     rows = []
     for namespace, view in views:
         try:
-            found = dict.fromkeys(namespace.encoded(der))
+            found = dict.fromkeys(namespace.speller.find_in_der(der))
         except ValueError as error:
             raise click.ClickException(f"{what} is not valid DER: {error}") from None
         for steps in found:
             path = view.path(steps)
-            named = [record for record in path if namespace.title(record)]
+            named = [record for record in path if namespace.presenter.title(record)]
             name = _name(namespace, named, steps) if named else "(unknown)"
-            rows.append((".".join(steps), name, namespace.owner(path, steps)))
+            rows.append((".".join(steps), name, namespace.presenter.owner(path, steps)))
     if heading:
         say(heading)
     widths = [max((len(row[column]) for row in rows), default=0) for column in (0, 1)]

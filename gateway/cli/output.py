@@ -29,7 +29,9 @@ def show_text(asked: str, resolution: Resolution, namespace: Namespace) -> None:
     chain, head = resolution.chain, summary(asked, resolution)
     if instance := _instance(resolution, namespace):
         head.append(("instance", instance))
-    blocks = [*namespace.display(chain), namespace.inherited(chain)] if chain else []
+    blocks = (
+        [*namespace.presenter.display(chain), namespace.presenter.inherited(chain)] if chain else []
+    )
     if blocks and resolution.remaining:
         # The nearest record's many other children are not what was asked for.
         listed = [line for line in blocks[0] if line[0].startswith("subordinate")]
@@ -40,7 +42,9 @@ def show_text(asked: str, resolution: Resolution, namespace: Namespace) -> None:
 
 def _instance(resolution: Resolution, namespace: Namespace) -> str | None:
     return (
-        namespace.instance(resolution.chain, resolution.query.steps) if resolution.chain else None
+        namespace.presenter.instance(resolution.chain, resolution.query.steps)
+        if resolution.chain
+        else None
     )
 
 
@@ -64,8 +68,8 @@ def show_json(asked: str, resolution: Resolution, namespace: Namespace) -> None:
             "message": problem.message if problem else None,
             "redirects": [followed.target for followed in resolution.redirects],
             "chain": [record.identifier for record in chain],
-            "sections": list(map(_grouped, namespace.display(chain) if chain else [])),
-            "inherited": _grouped(namespace.inherited(chain) if chain else []) or None,
+            "sections": list(map(_grouped, namespace.presenter.display(chain) if chain else [])),
+            "inherited": _grouped(namespace.presenter.inherited(chain) if chain else []) or None,
             "instance": _instance(resolution, namespace),
             "hops": list(map(_hop_object, resolution.hops)),
         }

@@ -287,7 +287,10 @@ class _Lookups:
 
     def _list(self, text: str, error: AmbiguousName) -> int:
         namespaces = self._resolver.namespaces
-        names = {r.identifier: namespaces.split(r.identifier)[0].title(r) for r in error.candidates}
+        names = {
+            r.identifier: namespaces.split(r.identifier)[0].presenter.title(r)
+            for r in error.candidates
+        }
         head = {"query": text, "result": "ambiguous", "message": str(error)}
         if self._options.form == "json":
             listed = [{"id": identifier, "name": name} for identifier, name in names.items()]

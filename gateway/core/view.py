@@ -3,8 +3,9 @@
 from collections.abc import Mapping, Sequence
 
 from gateway.core.interfaces import Snapshot, Span
-from gateway.core.namespace import LEARNT, PROTECTION_FIELDS, Namespace
+from gateway.core.namespace import Namespace
 from gateway.core.values import ADMIN, Fields, Readers, Record, Steps
+from gateway.records.fields import LEARNT, PROTECTION_FIELDS
 
 
 class View:
@@ -15,7 +16,7 @@ class View:
     def __init__(self, snapshot: Snapshot, namespace: Namespace, readers: Readers) -> None:
         self._snapshot = snapshot
         self._namespace = namespace
-        self._readers = namespace.groups(readers)
+        self._readers = namespace.privacy.groups(readers)
 
     def path(self, steps: Steps) -> list[Record]:
         """The records on a path, down to the first hidden one."""
@@ -50,7 +51,7 @@ class View:
     def search(self, name: str, prefix: bool, limit: int, under: Steps = ()) -> list[Record]:
         """By a name, or the start of one."""
         namespace = self._namespace
-        key = namespace.name_key(name) + " " * (prefix and name.endswith(" "))
+        key = namespace.schema.name_key(name) + " " * (prefix and name.endswith(" "))
         found = self._snapshot.search(namespace.name, key, prefix, under, self._readers, limit)
         return [self._record(steps, fields, False) for steps, fields in found]
 
@@ -95,7 +96,7 @@ class View:
         found = None
         if ADMIN in self._readers:
             return None
-        for access, readers in self._namespace.barriers(fields):
+        for access, readers in self._namespace.privacy.barriers(fields):
             if found != "hidden" and self._readers.isdisjoint(readers):
                 found = access
         return found
@@ -103,12 +104,14 @@ class View:
     def _record(self, steps: Steps, fields: Fields, redacted: bool) -> Record:
         namespace = self._namespace
         if redacted:
-            return Record(namespace.format(steps), steps, namespace.redact(fields), redacted=True)
+            return Record(
+                namespace.format(steps), steps, namespace.privacy.redact(fields), redacted=True
+            )
         privileged, learnt = ADMIN in self._readers, fields.get(LEARNT) is True
         if "readers" in fields or "access" in fields or learnt:
             privileged |= not self._readers.isdisjoint(fields.get("readers", ()))
             fields = {k: v for k, v in fields.items() if k not in (*PROTECTION_FIELDS, LEARNT)}
-        shown = namespace.disclose(fields, self._readers, privileged)
+        shown = namespace.privacy.disclose(fields, self._readers, privileged)
         return Record(namespace.format(steps), steps, shown, learnt=learnt)
 
 

@@ -32,7 +32,7 @@ class Views:
 
     @cached_property
     def index(self) -> Index:
-        groups = (namespace.groups(self._readers) for namespace in self.namespaces.values())
+        groups = (namespace.privacy.groups(self._readers) for namespace in self.namespaces.values())
         return self._snapshot.index(self._readers.union(*groups))
 
 
@@ -52,7 +52,10 @@ class WellKnownView(View):
 
     def path(self, steps: Steps) -> list[Record]:
         stored = super().path(steps)
-        end = next((len(r.steps) for r in stored if self._namespace.closes(r)), len(steps))
+        end = next(
+            (len(r.steps) for r in stored if self._namespace.schema.blocks_well_known(r)),
+            len(steps),
+        )
         by_depth = {len(r.steps): r for r in (*self._known.path(steps[:end]), *stored)}
         return [by_depth[depth] for depth in sorted(by_depth)]
 
@@ -85,7 +88,7 @@ class WellKnownView(View):
             return parent, [span]
         stored = super().path(under)
         parent = stored[-1] if stored else None
-        if not known or any(map(self._namespace.closes, stored)):
+        if not known or any(map(self._namespace.schema.blocks_well_known, stored)):
             return parent, [span]
         if span.before is not None:
             known = [r for r in known if tree_order(r.steps) < tree_order(span.before)]

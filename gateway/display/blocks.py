@@ -24,16 +24,6 @@ class Label(NamedTuple):
     is_code: bool = False
 
 
-class FormField(NamedTuple):
-    """A field that has a box of its own in the form for a record."""
-
-    name: str  # with dots, if it lies within another
-    label: str
-    hint: str = ""
-    is_list: bool = False
-    is_long: bool = False
-
-
 def summary(asked: str, resolution: Resolution) -> Block:
     block = [("query", asked), ("result", resolution.outcome.value)]
     block += (("redirected-to", followed.target) for followed in resolution.redirects)

@@ -8,12 +8,14 @@ from http import HTTPStatus
 import msgspec
 
 from gateway.config.checks import READER_NAME
-from gateway.core.namespace import LEARNT, Branching, Diagnostics
 from gateway.core.values import Fields
 from gateway.editing.editors import Editor, Refusal, Target, target_of
 from gateway.editing.fields import is_shallow, merged, replaced_whole
 from gateway.editing.records import Records, State, absent, without_mark
 from gateway.importing.validation import check_record
+from gateway.records.fields import LEARNT
+from gateway.records.findings import Diagnostics
+from gateway.records.schema import Branching
 from gateway.registry import rights
 from gateway.registry.changes import history, undo
 from gateway.registry.changes.allocation import has_records, highest_number
@@ -53,7 +55,7 @@ class Edit:
         state = self._unchanged(self.records.editable(target), condition)
         self._check_depth(fields)
         if keeps_access and state.stored is not None:
-            fields = target.namespace.cover(fields, state.stored, merges=False)
+            fields = target.namespace.schema.cover(fields, state.stored, merges=False)
         return self._write(state, fields)
 
     def patch(
@@ -76,9 +78,9 @@ class Edit:
             raise absent(parent)
         self._child(parent, 1)
         for above, held in self._path(parent):
-            if namespace.is_retired(held):
+            if namespace.schema.is_retired(held):
                 raise Refusal(HTTPStatus.CONFLICT, f"{above.identifier} is retired")
-            if namespace.addresses(held):
+            if namespace.schema.addresses(held):
                 message = f"{above.identifier} is delegated, so another server allocates below it"
                 raise Refusal(HTTPStatus.CONFLICT, message)
         known = namespace.well_known.below(steps) if namespace.well_known else ()
@@ -99,7 +101,9 @@ class Edit:
             raise _invalid(["successor: it is the identifier itself"])
         if following and self.records.state(following).record is None:
             self._change.report.warning("", f"there is no record of {following.identifier} here")
-        fields = target.namespace.retired(state.fields or {}, following and following.identifier)
+        fields = target.namespace.schema.retired(
+            state.fields or {}, following and following.identifier
+        )
         if fields is None:
             raise Refusal(HTTPStatus.CONFLICT, f"{target.identifier} cannot be retired")
         return self._write(state, fields)
@@ -170,9 +174,9 @@ class Edit:
         for message in (*diagnostics.warnings, *diagnostics.notices):
             report.warning("", message)
         checked = decode(body)
-        if target.namespace.is_retired(state.stored or {}) and not target.namespace.is_retired(
-            checked
-        ):
+        if target.namespace.schema.is_retired(
+            state.stored or {}
+        ) and not target.namespace.schema.is_retired(checked):
             report.warning("", f"{target.identifier} was retired, and is now in use again")
         if self._has_learnt_addresses(state, checked, keeps_mark):
             checked[LEARNT] = True
@@ -183,12 +187,12 @@ class Edit:
     def _has_learnt_addresses(self, state: State, fields: Fields, keeps_mark: bool) -> bool:
         """Once an editor has written an address, only the operator's word makes it trusted."""
         namespace, old = state.target.namespace, state.stored or {}
-        addresses, had_mark = namespace.addresses(fields), old.get(LEARNT) is True
+        addresses, had_mark = namespace.schema.addresses(fields), old.get(LEARNT) is True
         if not addresses:
             return False
         if self._editor.is_operator:
             return had_mark and keeps_mark
-        return had_mark or addresses != namespace.addresses(old)
+        return had_mark or addresses != namespace.schema.addresses(old)
 
     def _child(self, parent: Target, number: int) -> Target:
         if child := parent.child(number):
@@ -209,7 +213,7 @@ class Edit:
     def _check_frozen(self, target: Target) -> None:
         for above, fields in self._path(target):
             child = Target(target.namespace, target.steps[: len(above.steps) + 1])
-            if target.namespace.branching(fields) is Branching.FROZEN:
+            if target.namespace.schema.branching(fields) is Branching.FROZEN:
                 if not has_records(self._change.database, child.key):
                     message = f"{above.identifier} is frozen, so it gets no new children"
                     raise Refusal(HTTPStatus.CONFLICT, message)

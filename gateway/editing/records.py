@@ -10,11 +10,12 @@ from typing import NamedTuple
 import msgspec
 from msgspec import Struct
 
-from gateway.core.namespace import LEARNT, Namespaces
+from gateway.core.namespace import Namespaces
 from gateway.core.values import Fields, Record
 from gateway.core.view import View
 from gateway.core.views import view_of
 from gateway.editing.editors import Editor, Refusal, Target
+from gateway.records.fields import LEARNT
 from gateway.registry import rights
 from gateway.registry.changes import history
 from gateway.registry.engines.database import Database

@@ -36,7 +36,8 @@ def write_records(
 
     @cache
     def reserved(namespace: str) -> dict[Steps, Fields]:
-        return namespaces[namespace].reserved(ledgers[namespace])
+        assigner = namespaces[namespace].assigner
+        return assigner.reserved(ledgers[namespace]) if assigner else {}
 
     def records() -> Iterator[tuple[str, dict[str, Any]]]:
         present = set(namespaces) if dataset is None else set()
@@ -47,9 +48,9 @@ def write_records(
             present.add(namespace)
             steps = decode_steps(key)
             more = reserved(namespace).get(steps, {})
-            own = namespaces[namespace].exported(
-                steps, msgspec.json.decode(body), ledgers[namespace]
-            )
+            own = msgspec.json.decode(body)
+            if assigner := namespaces[namespace].assigner:
+                own = assigner.exported(steps, own, ledgers[namespace])
             yield namespaces[namespace].format(steps), {**own, **more}
         for namespace in sorted(present):
             for steps, fields in reserved(namespace).items():

@@ -116,7 +116,7 @@ class Staging:
                 " the fuller definition is kept, and both names are found",
                 loser.line,
             )
-        return winner._replace(body=msgspec.json.encode(namespace.unite(own, other)))
+        return winner._replace(body=msgspec.json.encode(namespace.schema.unite(own, other)))
 
     def _source(self, row: _Staged) -> Source:
         return self._sources[row.source]

@@ -6,18 +6,13 @@ from typing import Any
 import msgspec
 
 from gateway.config.checks import READER_NAME
-from gateway.core.namespace import (
-    ACCESS_LEVELS,
-    LEARNT,
-    PROTECTION_FIELDS,
-    Diagnostics,
-    Namespace,
-    Namespaces,
-)
+from gateway.core.namespace import Namespace, Namespaces
 from gateway.core.values import InvalidIdentifier, Steps
 from gateway.importing.protection import PROTECTIVE
 from gateway.importing.source import Entry, Source
 from gateway.parsing.validation import suggestion
+from gateway.records.fields import ACCESS_LEVELS, LEARNT, PROTECTION_FIELDS
+from gateway.records.findings import Diagnostics
 from gateway.registry.keys import MAX_KEY, encode_key
 
 _PROTECTS = {"hidden": "access", "redacted": "access", "confidential": "attribute"}
@@ -66,7 +61,7 @@ def check_record(
             diagnostics.errors.append(f"{LEARNT}: expected true or false")
         own = {name: value for name, value in own.items() if name != LEARNT}
     diagnostics.errors += _stray_protection(own)
-    fields = namespace.check(steps, own, diagnostics) | common
+    fields = namespace.schema.check(steps, own, diagnostics) | common
     key, body = encode_key(namespace.name, steps), b""
     try:
         body = msgspec.json.encode(fields)

@@ -51,7 +51,7 @@ def combine(namespace: Namespace, layers: dict[int, Layer]) -> Combined | None:
         body, merges = layers[dataset]
         merged = [*merged, own] if merges else []
         own = decode(body)
-        fields = dict(namespace.cover(own, fields, bool(merges)))
+        fields = dict(namespace.schema.cover(own, fields, bool(merges)))
     is_own = not all(layer.merges for layer in layers.values())
     combined = None if fields == own else msgspec.json.encode(fields)
     return Combined(fields, higher[-1], is_own, combined, merged)

@@ -53,7 +53,7 @@ def look_up(views: Views, query: Query) -> Query:
 def candidates(views: Views, name: str) -> list[tuple[Namespace, Steps]]:
     found = []
     for namespace, view in views:
-        paths = namespace.spelt(name, view)
+        paths = namespace.speller.parse_named_path(name, view)
         for steps in Bearers(namespace, view, name).best() if paths is None else paths:
             found.append((namespace, steps))
     return found
@@ -66,7 +66,7 @@ def _record(views: Views, namespace: Namespace, steps: Steps) -> Record:
 
 
 def _with_fallback(namespaces: Namespaces, namespace: Namespace, query: Query) -> Query:
-    if other := namespace.equivalent(query.steps):
+    if other := namespace.speller.equivalent(query.steps):
         if found := namespaces.find(other):
             return replace(query, fallback=found[0].query(found[1]))
     return query

@@ -19,7 +19,7 @@ class Bearers:
         """With a `parent`, only its own children count."""
         known = namespace.well_known
         stored = {
-            record.steps: list(namespace.names(record.fields))
+            record.steps: list(namespace.schema.names(record.fields))
             for record in view.search(name, False, MOST_CANDIDATES, parent or ())
         }
         fixed = {steps: list(known.names[steps]) for steps in known.named(name)} if known else {}

@@ -54,8 +54,8 @@ class Hit(NamedTuple):
     def summary(self, languages: Sequence[str] = ()) -> dict[str, str]:
         return {
             "id": self.record.identifier,
-            "name": self.namespace.title(self.record, languages),
-            "description": self.namespace.describe(self.record, languages),
+            "name": self.namespace.presenter.title(self.record, languages),
+            "description": self.namespace.presenter.describe(self.record, languages),
         }
 
 
@@ -74,7 +74,7 @@ def search(views: Views, text: str, limit: int) -> Results:
         return Results(hits[:limit], len(hits) > limit)
     meant = correct(views, text, lambda word: bool(_hits(views, word, 1)))
     for hit in _hits(views, meant, 1) if meant else ():
-        names = hit.namespace.names(hit.record.fields)
+        names = hit.namespace.schema.names(hit.record.fields)
         return Results([], False, next((n for n in names if squash(n) == squash(meant)), meant))
     return Results([])
 

@@ -21,7 +21,7 @@ def robots(base_url: str) -> bytes:
 
 def sitemap(views: Views, base_url: str, page: int | None) -> bytes | None:
     """Without a page: the only one, or else their index. None if there is no such page."""
-    linked = [namespace for namespace, _ in views if namespace.has_short_links]
+    linked = [namespace for namespace, _ in views if namespace.presenter.has_short_links]
     pages = [
         (namespace, offset)
         for namespace in linked

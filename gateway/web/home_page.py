@@ -20,7 +20,7 @@ async def home_page(visit: Visit) -> Page:
 
     outlines = await visit.resolver.survey(visit.readers, read)
     cards = [
-        layout.card(namespace.caption, *_summary(visit, namespace, held))
+        layout.card(namespace.presenter.caption, *_summary(visit, namespace, held))
         for namespace, held in outlines
         if held.branches
     ]

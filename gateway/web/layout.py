@@ -98,7 +98,7 @@ def lookup_url(text: str, **more: object) -> str:
 
 def record_url(namespace: Namespace, steps: Steps, offset: int = 0) -> str:
     identifier = namespace.format(steps) if steps else f"{namespace.name}:"
-    if namespace.has_short_links and steps:
+    if namespace.presenter.has_short_links and steps:
         return quote(identifier.replace(":", "/", 1)) + f"?offset={offset}" * bool(offset)
     return lookup_url(identifier, **({"offset": offset} if offset else {}))
 
@@ -120,10 +120,15 @@ def record_item(
 ) -> Tag:
     """The last record of a path, for a `record_list`."""
     *above, record = path
-    title, remark = namespace.title(record, languages), remark or namespace.remark(record)
-    about = " ".join(namespace.describe(record, languages).split())
+    title, remark = (
+        namespace.presenter.title(record, languages),
+        remark or namespace.presenter.remark(record),
+    )
+    about = " ".join(namespace.presenter.describe(record, languages).split())
     about = about if len(about) <= _LONGEST_SUMMARY else about[:_LONGEST_SUMMARY] + "…"
-    trail = [name for name in (namespace.title(each, languages) for each in above) if name]
+    trail = [
+        name for name in (namespace.presenter.title(each, languages) for each in above) if name
+    ]
     trail = trail if len(trail) <= _LONGEST_TRAIL else ["…", *trail[-_LONGEST_TRAIL:]]
     return tags.li(
         record_link(namespace, record),
@@ -141,7 +146,7 @@ def record_list(items: Iterable[Tag]) -> Tag:
 def field_list(namespace: Namespace, block: Block) -> Tag:
     items, previous = [], None
     for name, value in block:
-        label, shown = namespace.label(name, value), _linked(name, for_terminal(value))
+        label, shown = namespace.presenter.label(name, value), _linked(name, for_terminal(value))
         items += [tags.dt(for_terminal(label.text))] * (name != previous)
         if label.is_code:
             shown = tags.pre(tags.code(shown), tabindex="0") if "\n" in value else tags.code(shown)

@@ -10,17 +10,17 @@ from twisted.web.template import Tag
 from gateway.core.namespace import Namespace
 from gateway.core.text import plain
 from gateway.core.values import Fields
-from gateway.display.blocks import FormField
 from gateway.editing.editors import Refusal
 from gateway.editing.fields import place
 from gateway.importing.export import toml_pair
 from gateway.parsing.toml import parse_toml
+from gateway.records.fields import Field
 from gateway.web import forms
 
 OTHERS = "other-fields"
 
-_ACCESS = FormField("access", "Who may see it")
-_READERS = FormField("readers", "Its readers", "The groups that see it all.", is_list=True)
+_ACCESS = Field("access", "Who may see it")
+_READERS = Field("readers", "Its readers", "The groups that see it all.", is_list=True)
 _ACCESS_CHOICES = (
     ("", "As its ancestors and the imported files say"),
     ("public", "Everyone who may see its parent"),
@@ -62,7 +62,7 @@ def fields_of(namespace: Namespace, texts: Mapping[str, str]) -> Fields:
             errors.append(f"{box.name}: it is among the other fields too; give it in one place")
     if errors:
         raise Refusal(HTTPStatus.UNPROCESSABLE_ENTITY, "; ".join(errors), errors)
-    order = [box.name.partition(".")[0] for box in namespace.form]
+    order = [box.name.partition(".")[0] for box in namespace.schema.form]
     return {name: fields[name] for name in (*order, *fields) if name in fields}
 
 
@@ -77,7 +77,7 @@ def boxes_for(
         if box is _ACCESS:
             control = forms.choice(text, _ACCESS_CHOICES)
         hint = f"{box.hint} One on each line." if box.is_list else box.hint
-        found.append(forms.field(box.name, box.label, control, hint.strip(), own))
+        found.append(forms.field(box.name, box.form_label, control, hint.strip(), own))
     rest = [
         error if name == OTHERS else f"{name}: {error}"
         for name, error in errors
@@ -89,14 +89,14 @@ def boxes_for(
 
 
 def labels(namespace: Namespace) -> dict[str, str]:
-    return {**{box.name: box.label for box in _boxes(namespace)}, OTHERS: "Other fields"}
+    return {**{box.name: box.form_label for box in _boxes(namespace)}, OTHERS: "Other fields"}
 
 
-def _boxes(namespace: Namespace) -> list[FormField]:
-    return [*namespace.form, _ACCESS, _READERS]
+def _boxes(namespace: Namespace) -> list[Field]:
+    return [*namespace.schema.form, _ACCESS, _READERS]
 
 
-def _value(box: FormField, text: str) -> str | list[str]:
+def _value(box: Field, text: str) -> str | list[str]:
     text = text.replace("\r\n", "\n")
     return list(filter(None, map(str.strip, text.split("\n")))) if box.is_list else text.strip()
 

@@ -28,7 +28,10 @@ async def record_page(visit: Visit, query: Query) -> Page:
         return Page(fault_status(problem.fault), title, content)
     steps = resolution.query.steps
     if record is not None and not resolution.remaining:
-        title, steps = f"{title} {namespace.title(record, visit.languages)}".strip(), record.steps
+        title, steps = (
+            f"{title} {namespace.presenter.title(record, visit.languages)}".strip(),
+            record.steps,
+        )
     if record is None or (record.raw is None and not record.redacted):
         content.append(await children_card(visit, namespace, steps, "Below it"))
     return Page(404 if resolution.outcome is Outcome.NOT_FOUND else 200, title, content)
@@ -36,8 +39,11 @@ async def record_page(visit: Visit, query: Query) -> Page:
 
 async def top_page(visit: Visit, namespace: Namespace) -> Page:
     listing = await children_card(visit, namespace, (), "At the top")
-    content = [layout.heading(namespace.caption), listing or layout.note("There are none.")]
-    return Page(200, namespace.caption, content)
+    content = [
+        layout.heading(namespace.presenter.caption),
+        listing or layout.note("There are none."),
+    ]
+    return Page(200, namespace.presenter.caption, content)
 
 
 def _describe(
@@ -49,7 +55,7 @@ def _describe(
         yield layout.note(f"{followed.chain[-1].identifier} redirects to {followed.target}.")
     if resolution.outcome is Outcome.FAILED and resolution.problem is not None:
         yield layout.note(f"{asked} could not be resolved: {resolution.problem.message}.")
-    elif chain and (instance := namespace.instance(chain, resolution.query.steps)):
+    elif chain and (instance := namespace.presenter.instance(chain, resolution.query.steps)):
         yield layout.note(f"{asked} is {instance}.")
     elif resolution.remaining or record is None:
         where = (
@@ -64,25 +70,26 @@ def _describe(
     if resolution.remaining:
         yield tools
         tools = ""
-    if remark := namespace.remark(record):
+    if remark := namespace.presenter.remark(record):
         yield layout.note(f"{record.identifier} is {remark}.")
     cards = [
         layout.card(caption, layout.field_list(namespace, block))
-        for caption, block in namespace.cards(chain, languages)
+        for caption, block in namespace.presenter.cards(chain, languages)
     ]
-    if namespace.shows_chain:
+    if namespace.presenter.shows_chain:
         yield from (layout.heading(record.identifier), tools)
         hops = list(map(tags.li, cards))
         yield tags.ol(hops, class_="hops", **{"aria-label": "The chain, from the root"})
     else:
         yield _path(chain[:-1], namespace, languages)
-        yield layout.heading(namespace.title(record, languages), record.identifier)
+        yield layout.heading(namespace.presenter.title(record, languages), record.identifier)
         yield from (tools, *cards)
-    yield layout.links([tags.a(name, href=url) for name, url in namespace.links(record)])
+    yield layout.links([tags.a(name, href=url) for name, url in namespace.presenter.links(record)])
 
 
 def _path(ancestors: Sequence[Record], namespace: Namespace, languages: Sequence[str]) -> Tag | str:
     steps = [
-        tags.li(layout.record_link(namespace, r, namespace.title(r, languages))) for r in ancestors
+        tags.li(layout.record_link(namespace, r, namespace.presenter.title(r, languages)))
+        for r in ancestors
     ]
     return tags.nav(tags.ol(steps, class_="path"), **{"aria-label": "Path"}) if steps else ""

@@ -113,7 +113,7 @@ class WebRoute(PlainRoute):
             return parameters.get("q", "").strip()
         name, _, rest = path[1:].partition("/")
         namespace = self._resolver.namespaces.get(name)
-        if namespace is None or not namespace.has_short_links:
+        if namespace is None or not namespace.presenter.has_short_links:
             return None
         return f"{name}:{unquote(rest.removesuffix('/'))}"
 

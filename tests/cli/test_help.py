@@ -44,5 +44,12 @@ def test_a_local_query_loads_no_client_server_or_web_site(tmp_path):
     loaded = modules_loaded_by("query", "--config", site.config, "2.9", cwd=tmp_path)
     assert "gateway.core.resolver" in loaded
     libraries = {"treq", "twisted.web", "httptools", "xmlsec", "joserfc", "langcodes", "regex"}
-    ours = {"gateway.client", "gateway.server", "gateway.web", "gateway.api", "gateway.editing"}
+    ours = {
+        "gateway.client",
+        "gateway.server.connection",
+        "gateway.server.http",
+        "gateway.web",
+        "gateway.api",
+        "gateway.editing",
+    }
     assert loaded & (libraries | ours) == set()

@@ -128,12 +128,12 @@ def spelling(data):
     with suppress(InvalidIdentifier):
         look_up(views, parse_query(views.namespaces, text))
     search(views, text, 5)
-    list(views.namespaces["oid"].mentions(text, views["oid"]))
+    list(views.namespaces["oid"].speller.find_in_text(text, views["oid"]))
 
 
 def certificate(data):
     with suppress(BadDer):
-        list(_views().namespaces["oid"].encoded(data))
+        list(_views().namespaces["oid"].speller.find_in_der(data))
 
 
 def relayed(data):

@@ -9,12 +9,12 @@ from jwcrypto import jwk, jws
 from lxml import etree
 
 from gateway import Outcome, Query, Record, Resolution
-from gateway.core.namespace import Diagnostics
 from gateway.protocols.oidip import formats
 from gateway.protocols.oidip.describe import respond
 from gateway.protocols.oidip.document import BadDocument
 from gateway.protocols.oidip.records import check_fields
 from gateway.protocols.oidip.request import BadRequest, Request, parse_request
+from gateway.records.findings import Diagnostics
 from gateway.signing.keys import BadSignature, read_public_key
 from tests.support import needs
 from tests.support.clients import exchange

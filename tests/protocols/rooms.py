@@ -6,6 +6,7 @@ from twisted.internet.defer import Deferred
 from gateway import InvalidIdentifier, Outcome, Record
 from gateway.core.namespace import Namespace
 from gateway.core.upstream.messages import Answer, Delegation, Reply
+from gateway.display.presenter import Presenter
 from gateway.protocol import Protocol
 from gateway.server.http.messages import TEXT, PlainRoute, http_response
 
@@ -14,9 +15,19 @@ class Settings(Struct, frozen=True):
     directory: str = ""  # the server that knows the rooms which the registry does not
 
 
+class Occupants(Presenter):
+    caption = "Rooms"
+
+    def display(self, chain, languages=()):
+        return [[("occupant", chain[-1].fields.get("occupant", "(withheld)"))]]
+
+    def links(self, record):
+        return [("Door sign", "sign/" + "-".join(record.steps))]
+
+
 class Rooms(Namespace):
     name = "room"
-    caption = "Rooms"
+    presenter = Occupants()
 
     def __init__(self, directory):
         self._directory = directory
@@ -32,19 +43,10 @@ class Rooms(Namespace):
     def recognise(self, text):
         return text[1:] if text.startswith("#") else None
 
-    def check(self, steps, fields, diagnostics):
-        return dict(fields)
-
     def referral(self, chain, query):
         if chain and chain[-1].steps == query.steps:
             return None
         return Delegation((self._directory,), configured=True)
-
-    def display(self, chain, languages=()):
-        return [[("occupant", chain[-1].fields.get("occupant", "(withheld)"))]]
-
-    def links(self, record):
-        return [("Door sign", "sign/" + "-".join(record.steps))]
 
 
 class Directory:

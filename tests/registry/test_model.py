@@ -186,7 +186,13 @@ def carry_out(site, model, step, options):
 def test_indexes_answers_undo_and_warnings_follow_the_model(site, monkeypatch):
     namespaces = load_namespaces(load_config(site.config))
     # So that batches and cursors end in the middle of these small trees.
-    for module in ("change", "cursor", "datasets", "indexes", "review"):
+    for module in (
+        "changes.change",
+        "engines.cursor",
+        "datasets",
+        "indexes.writer",
+        "changes.review",
+    ):
         monkeypatch.setattr(f"gateway.registry.{module}.BATCH", 2)
     monkeypatch.setattr("gateway.registry.engines.cursor._FEW", 2)
     site.load('["oid:1"]')

@@ -5,11 +5,11 @@ from contextlib import closing
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gateway.core.namespace import Diagnostics
 from gateway.core.values import tree_order
 from gateway.core.views import Views
 from gateway.protocols.oidip.oid.well_known import well_known_oids
 from gateway.protocols.oidip.records import check_fields
+from gateway.records.findings import Diagnostics
 from gateway.registry.engines.location import connect
 from gateway.registry.reading.snapshot import SqlSnapshot
 from gateway.service import load_config, load_namespaces

@@ -68,6 +68,7 @@ def test_old_versions_and_stalled_handshakes_are_refused(lab):
     context.minimum_version = context.maximum_version = ssl.TLSVersion.TLSv1_1
     with pytest.raises(ssl.SSLError, match=r"PROTOCOL_VERSION|EOF"):
         ask_securely(gateway.ports["oidip"], "127.0.0.1", context=context)
+    lab.outwait(lab.meanwhile(wait_until, lambda: gateway.connections == 0))
     with connect(gateway.ports["oidip"]), connect(gateway.ports["http"]):
         wait_until(lambda: gateway.connections == 2)
         _, waited = lab.outwait(lab.meanwhile(wait_until, lambda: gateway.connections == 0), 3)

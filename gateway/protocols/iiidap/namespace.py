@@ -7,7 +7,8 @@ from urllib.parse import quote
 
 from gateway.config.settings import Limits
 from gateway.core.credentials import token_position
-from gateway.core.namespace import Barrier, Diagnostics, Namespace, limit_steps
+from gateway.core.namespace import Namespace, limit_steps
+from gateway.core.privacy import Barrier, Privacy
 from gateway.core.upstream.messages import Delegation
 from gateway.core.values import (
     Fields,
@@ -20,10 +21,15 @@ from gateway.core.values import (
     Steps,
     expect,
 )
-from gateway.display.blocks import Block, FormField, Label
+from gateway.display.blocks import Block, Label
+from gateway.display.presenter import Presenter
 from gateway.protocols.iiidap.privacy import WITHHELD, PrivacyPolicy
 from gateway.protocols.iiidap.records import SERVICE, check_members, is_private
 from gateway.protocols.iiidap.settings import IiidapSettings
+from gateway.records.fields import Field
+from gateway.records.findings import Diagnostics
+from gateway.records.schema import Schema
+from gateway.search.speller import Speller
 
 # Stands for the groups of iiidap.readers, which may change without an import. No group can have it.
 _ANY_NODES_READER = "iiidap:readers"
@@ -64,21 +70,13 @@ class IiidapNamespace(Namespace):
     """Industrial identifiers, such as 86.100.1."""
 
     name = "iiidap"
-    caption = "Industrial identifiers"
-    form = (
-        FormField("node.name", "Name"),
-        FormField("node.type", "Type"),
-        FormField("node.introduction", "Introduction", is_long=True),
-        FormField("node.address", "Address"),
-        FormField("status", "Status", "Such as ok or hold."),
-        FormField("country", "Country", "Two capital letters, such as CN."),
-        FormField(SERVICE, "Delegated to", "The server for all below.", is_list=True),
-    )
 
     def __init__(self, settings: IiidapSettings, limits: Limits, reach: Reach) -> None:
         self.reach = reach
-        self._policy = PrivacyPolicy(settings.privacy)
-        self._readers = frozenset(settings.readers)
+        self.schema = NodeSchema()
+        self.privacy = NodePrivacy(settings)
+        self.presenter = NodePresenter()
+        self.speller = NodeSpeller()
         self._limits = limits
 
     def parse(self, text: str) -> Steps:
@@ -101,23 +99,41 @@ class IiidapNamespace(Namespace):
     def format(self, steps: Steps) -> str:
         return f"iiidap:{written(steps)}"
 
-    def guess(self, text: str) -> str | None:
-        return text.removesuffix(".") if _LIKELY.fullmatch(text) else None
+    def referral(self, chain: Sequence[Record], query: Query) -> Delegation | None:
+        node = node_steps(query.steps)
+        if not chain:
+            if query.options is None:
+                return None
+            return Delegation((expect(Options, query.options).server,), True, end=len(node))
+        last, source = chain[-1], delegating(chain)
+        if source is None or (last.steps == node and last.fields.keys() != {SERVICE}):
+            return None
+        return Delegation(
+            tuple(source.fields[SERVICE]),
+            source.is_configured,
+            start=len(source.steps),
+            end=len(node),
+        )
 
-    def links(self, record: Record) -> list[tuple[str, str]]:
-        return [("IIIDAP JSON", lookup_url(".", record.steps))]
+
+class NodeSchema(Schema):
+    """A record is a node as the draft's JSON has it."""
+
+    fields = (
+        Field("node.name", "Name"),
+        Field("node.type", "Type"),
+        Field("node.introduction", "Introduction", is_long=True),
+        Field("node.address", "Address"),
+        Field("status", "Status", "Such as ok or hold."),
+        Field("country", "Country", "Two capital letters, such as CN."),
+        Field(SERVICE, "Delegated to", "The server for all below.", is_list=True),
+    )
 
     def check(self, steps: Steps, fields: Fields, diagnostics: Diagnostics) -> dict[str, Any]:
         members = check_members(fields, diagnostics)
         if is_private(members):
             diagnostics.notices.append('status "private" hides a node and all below it')
         return members
-
-    def barriers(self, fields: Fields) -> Sequence[Barrier]:
-        own = super().barriers(fields)
-        if not is_private(fields):
-            return own
-        return (*own, Barrier("hidden", (*fields.get("readers", ()), _ANY_NODES_READER)))
 
     def cover(self, own: Fields, beneath: Fields, merges: bool) -> Fields:
         """A private status is protection, so it shows through like `access`."""
@@ -138,14 +154,25 @@ class IiidapNamespace(Namespace):
     def is_retired(self, fields: Fields) -> bool:
         return str(fields.get("status")).startswith("inactive")
 
-    def groups(self, readers: Readers) -> Readers:
-        return readers if self._readers.isdisjoint(readers) else readers | {_ANY_NODES_READER}
-
     def names(self, fields: Fields) -> Iterable[str]:
         return filter(None, [fields.get("node", {}).get("name")])
 
-    def title(self, record: Record, languages: Sequence[str] = ()) -> str:
-        return next(iter(self.names(record.fields)), "")
+
+class NodePrivacy(Privacy):
+    """A private node is hidden, and `iiidap.privacy` withholds members of the others."""
+
+    def __init__(self, settings: IiidapSettings) -> None:
+        self._policy = PrivacyPolicy(settings.privacy)
+        self._readers = frozenset(settings.readers)
+
+    def barriers(self, fields: Fields) -> Sequence[Barrier]:
+        own = super().barriers(fields)
+        if not is_private(fields):
+            return own
+        return (*own, Barrier("hidden", (*fields.get("readers", ()), _ANY_NODES_READER)))
+
+    def groups(self, readers: Readers) -> Readers:
+        return readers if self._readers.isdisjoint(readers) else readers | {_ANY_NODES_READER}
 
     def disclose(self, fields: Fields, readers: Readers, privileged: bool) -> Fields:
         return self._policy.apply(fields, privileged or _ANY_NODES_READER in readers)
@@ -153,21 +180,17 @@ class IiidapNamespace(Namespace):
     def redact(self, fields: Fields) -> Fields:
         return {WITHHELD: {"private": ["regTime", "status", "country", "node"]}}
 
-    def referral(self, chain: Sequence[Record], query: Query) -> Delegation | None:
-        node = node_steps(query.steps)
-        if not chain:
-            if query.options is None:
-                return None
-            return Delegation((expect(Options, query.options).server,), True, end=len(node))
-        last, source = chain[-1], delegating(chain)
-        if source is None or (last.steps == node and last.fields.keys() != {SERVICE}):
-            return None
-        return Delegation(
-            tuple(source.fields[SERVICE]),
-            source.is_configured,
-            start=len(source.steps),
-            end=len(node),
-        )
+
+class NodePresenter(Presenter):
+    """Shows each member under its path."""
+
+    caption = "Industrial identifiers"
+
+    def title(self, record: Record, languages: Sequence[str] = ()) -> str:
+        return str(record.fields.get("node", {}).get("name") or "")
+
+    def links(self, record: Record) -> list[tuple[str, str]]:
+        return [("IIIDAP JSON", lookup_url(".", record.steps))]
 
     def label(self, field: str, value: str) -> Label:
         path = _LABELS.get(field) or field.removeprefix("node.")
@@ -176,6 +199,13 @@ class IiidapNamespace(Namespace):
     def display(self, chain: Sequence[Record], languages: Sequence[str] = ()) -> list[Block]:
         record = chain[-1]
         return [[("identifier", ".".join(record.steps)), *_flatten("", record.fields)]]
+
+
+class NodeSpeller(Speller):
+    """Knows an industrial identifier without its prefix."""
+
+    def guess(self, text: str) -> str | None:
+        return text.removesuffix(".") if _LIKELY.fullmatch(text) else None
 
 
 def _flatten(name: str, value: Any) -> Iterator[tuple[str, str]]:

@@ -8,11 +8,11 @@ from typing import Annotated, Any
 import msgspec
 from msgspec import Meta, Struct
 
-from gateway.core.namespace import Diagnostics
 from gateway.core.values import Fields
 from gateway.parsing.hosts import origin_of
 from gateway.parsing.validation import build
 from gateway.protocols.iiidap.settings import Link, Notice
+from gateway.records.findings import Diagnostics
 
 SERVICE = "iiidap-service"
 

@@ -9,13 +9,13 @@ from zope.interface import implementer
 
 from gateway.client.http import HttpClient
 from gateway.core.interfaces import IUpstream
-from gateway.core.namespace import Diagnostics
 from gateway.core.upstream.budget import Budget
 from gateway.core.upstream.messages import Answer, CacheEntry, Question, Reply
 from gateway.core.values import Fault, Record, ResolutionError
 from gateway.protocols.iiidap.namespace import IiidapNamespace, lookup_url
 from gateway.protocols.iiidap.records import SERVICE, check_members, is_private
 from gateway.protocols.iiidap.route import MEDIA_TYPE, Busy
+from gateway.records.findings import Diagnostics
 
 
 @implementer(IUpstream)
@@ -49,7 +49,9 @@ class IiidapUpstream:
         # Our own privacy rules hold even where an upstream is careless.
         if is_private(members):
             return Answer((), denied=True, expires=entry.expires)
-        fields = self._namespace.disclose(check_members(members, Diagnostics()), frozenset(), False)
+        fields = self._namespace.privacy.disclose(
+            check_members(members, Diagnostics()), frozenset(), False
+        )
         record = Record(self._namespace.format(question.steps), question.steps, fields, entry.body)
         return Answer((record,), expires=entry.expires)
 

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 from zope.interface import implementer
 
-from gateway.core.namespace import PROTECTION_FIELDS
 from gateway.importing.source import Entry, IImporter, Source
 from gateway.protocols.oidip import formats
 from gateway.protocols.oidip import vocabulary as v
 from gateway.protocols.oidip.document import BadDocument, Document
+from gateway.records.fields import PROTECTION_FIELDS
 
 _TEXT = re.compile(r"(?:\s*+%.*+\n)*+\s*+query:")
 _JSON = re.compile(r'\s*+\{.*"oidip"\s*:\s*\{', re.DOTALL)

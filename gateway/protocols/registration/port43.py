@@ -88,7 +88,7 @@ class WhoisLines:
         resolution = await self._resolver.walk(query)
         blocks = [summary(text, resolution)]
         if resolution.chain:
-            blocks += namespace.display(resolution.chain)
+            blocks += namespace.presenter.display(resolution.chain)
         body = "".join(f"{label}{line}\r\n" for label, line in display_lines(blocks))
         expires = min(resolution.expires, self.pipeline.clock.seconds() + _READABLE_FOR)
         return Response(body.encode(), resolution.outcome.value, expires)

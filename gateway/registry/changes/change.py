@@ -8,9 +8,11 @@ from typing import Protocol
 import msgspec
 from msgspec import Struct
 
-from gateway.core.namespace import Branching, Diagnostics, Namespace, Namespaces
+from gateway.core.namespace import Namespace, Namespaces
 from gateway.core.text import one_line
+from gateway.records.findings import Diagnostics
 from gateway.records.report import Report
+from gateway.records.schema import Branching
 from gateway.registry import rights
 from gateway.registry.changes import history
 from gateway.registry.changes.allocation import has_records
@@ -107,8 +109,7 @@ class Change:
         for count, (key, old, new) in enumerate(pairs, 1):
             if new is not None:
                 namespace = self.namespaces[namespace_of(key)]
-                if namespace.assigns:
-                    new = self._assign(namespace, key, old, new, contents.place)
+                new = self._assign(namespace, key, old, new, contents.place)
                 if new is not None and (old is not None or frozen):
                     self._check_frozen(namespace, key, old, new, frozen, contents)
             if old != new:
@@ -124,9 +125,7 @@ class Change:
         namespace, sql = self.namespaces[namespace_of(key)], "SELECT body FROM records"
         rows = self.database.query(f"{sql} WHERE key = $1 AND dataset = {EDITS}", (key,))
         old, new = Layer(rows[0][0]) if rows else None, Layer(body)
-        assigned = (
-            self._assign(namespace, key, old, new, lambda _: "") if namespace.assigns else new
-        )
+        assigned = self._assign(namespace, key, old, new, lambda _: "")
         if assigned is None:
             self.report.error("", f"{self.identifier(key)}: only an import can reserve a name")
         elif assigned != old:
@@ -257,9 +256,13 @@ class Change:
         new: Layer,
         place: Callable[[bytes], str],
     ) -> Layer | None:
+        if namespace.assigner is None:
+            return new
         diagnostics, earlier = Diagnostics(), decode(old.body) if old else {}
         ledger = self.ledgers[namespace.name]
-        fields = namespace.assign(decode_steps(key), decode(new.body), earlier, ledger, diagnostics)
+        fields = namespace.assigner.assign(
+            decode_steps(key), decode(new.body), earlier, ledger, diagnostics
+        )
         for error in diagnostics.errors:
             self.report.error(place(key), f"{self.identifier(key)}: {error}")
         return None if fields is None else Layer(msgspec.json.encode(fields), new.merges)
@@ -277,7 +280,9 @@ class Change:
         while frozen and not key.startswith(frozen[-1]):
             frozen.pop()
         if old is not None:
-            if all(namespace.branching(decode(x.body)) is Branching.FROZEN for x in (old, new)):
+            if all(
+                namespace.schema.branching(decode(x.body)) is Branching.FROZEN for x in (old, new)
+            ):
                 frozen.append(key)
         elif frozen:
             child = frozen[-1] + encode_step(decode_steps(key, len(frozen[-1]))[0])

@@ -1,6 +1,7 @@
 """Whether more people get to see a record, or a part of it, than before."""
 
-from gateway.core.namespace import Barrier, Namespace
+from gateway.core.namespace import Namespace
+from gateway.core.privacy import Barrier
 from gateway.core.values import Fields
 from gateway.registry.changes.walk import Barriers, Node
 from gateway.registry.layers import Combined
@@ -30,5 +31,7 @@ def disclosure(node: Node, before: Combined, now: Combined) -> str | None:
 
 
 def _withheld(namespace: Namespace, fields: Fields, group: str) -> set[str]:
-    shown = namespace.disclose(fields, frozenset([group]), group in fields.get("readers", ()))
+    shown = namespace.privacy.disclose(
+        fields, frozenset([group]), group in fields.get("readers", ())
+    )
     return set() if shown is fields else {n for n in fields if shown.get(n) != fields[n]}

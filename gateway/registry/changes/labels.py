@@ -24,7 +24,7 @@ def check_labels(
         steps = decode_steps(key)
         parent = encode_key(namespace.name, steps[:-1])
         for guard in guards:
-            name = stored_name(namespace.name_key(label))
+            name = stored_name(namespace.schema.name_key(label))
             asked = (namespace.name, guard, name, parent, branch_end(parent), key)
             for (other,) in database.query(_NAMED, asked):
                 theirs = decode_steps(other)
@@ -39,4 +39,4 @@ def check_labels(
 
 
 def _has(database: Database, namespace: Namespace, key: bytes, label: str) -> bool:
-    return label in namespace.labels(decode(database.query(_SERVED, (key,))[0][0]))
+    return label in namespace.schema.unique_names(decode(database.query(_SERVED, (key,))[0][0]))

@@ -5,10 +5,11 @@ from functools import partial
 
 from msgspec import Struct
 
-from gateway.core.namespace import Branching, Namespace, Namespaces
+from gateway.core.namespace import Namespace, Namespaces
 from gateway.core.text import fold, one_line
 from gateway.core.values import Record
 from gateway.records.report import Report
+from gateway.records.schema import Branching
 from gateway.registry.changes.exposure import disclosure, lost_barriers, widening
 from gateway.registry.changes.history import FieldChange, field_changes
 from gateway.registry.changes.labels import check_labels
@@ -71,7 +72,7 @@ class Review:
                 self._check_protection(node, now)
             if node.written:
                 self._check_disclosure(node, before, now)
-            if node.written and node.namespace.is_retired(before.fields):
+            if node.written and node.namespace.schema.is_retired(before.fields):
                 self._check_name(node, now, _title(node, before), "retired")
         elif before:
             self._report.warn_lazily("dropped", lambda: f"{node.identifier} is dropped")
@@ -84,7 +85,7 @@ class Review:
             self._check_leaves(node, now)
             if before:
                 self._check_layers(node, before, now)
-            for label in node.namespace.labels(now.fields):
+            for label in node.namespace.schema.unique_names(now.fields):
                 if len(self._labelled) < _MOST_LABELS:
                     self._labelled.append((node.namespace, node.key, label))
         if len(self._drops) + len(self._returns) >= BATCH:
@@ -136,7 +137,9 @@ class Review:
             message = "no longer takes fields from the record beneath it, as --merge made it"
             self._report.warn_lazily("unmerged", lambda: f"{node.identifier} {message}")
         for layer in layers if now.dataset not in node.written else ():
-            own = tuple((barrier, node) for barrier in namespace.barriers(decode(layer.body)))
+            own = tuple(
+                (barrier, node) for barrier in namespace.privacy.barriers(decode(layer.body))
+            )
             if lost_barriers(own, node.barriers_after):
                 message = "is not protected as this file says, since a later dataset overrides that"
                 self._report.warn_lazily(
@@ -225,8 +228,8 @@ def _masked(node: Node, served: Combined, layers: list[Layer]) -> str:
 
 
 def _title(node: Node, record: Combined) -> str:
-    return one_line(node.namespace.title(Record("", (), record.fields)))
+    return one_line(node.namespace.presenter.title(Record("", (), record.fields)))
 
 
 def _is_leaf(node: Node, record: Combined | None) -> bool:
-    return record is not None and node.namespace.branching(record.fields) is Branching.LEAF
+    return record is not None and node.namespace.schema.branching(record.fields) is Branching.LEAF

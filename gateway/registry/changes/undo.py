@@ -84,7 +84,8 @@ def _restore_rows(change: Change, number: int) -> None:
 
 def _restore_ledger(change: Change, key: bytes, earlier: Layer) -> None:
     name, steps = namespace_of(key), decode_steps(key)
-    change.namespaces.for_stored(name).revert(steps, decode(earlier.body), change.ledgers[name])
+    if assigner := change.namespaces.for_stored(name).assigner:
+        assigner.revert(steps, decode(earlier.body), change.ledgers[name])
 
 
 def _layers(rows: list[Row]) -> dict[int, Layer | None]:

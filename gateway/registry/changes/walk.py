@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from msgspec import Struct
 
-from gateway.core.namespace import Barrier, Namespace, Namespaces
+from gateway.core.namespace import Namespace, Namespaces
+from gateway.core.privacy import Barrier
 from gateway.core.values import Steps
 from gateway.registry.engines.cursor import END, Cursor, after
 from gateway.registry.engines.database import Database, Row
@@ -115,13 +116,14 @@ class Walk:
 
 
 def _with_own(inherited: Barriers, record: Combined | None, node: Node) -> Barriers:
-    own = node.namespace.barriers(record.fields) if record else ()
+    own = node.namespace.privacy.barriers(record.fields) if record else ()
     return (*inherited, *((barrier, node) for barrier in own)) if own else inherited
 
 
 def _affects_branch(node: Node) -> bool:
     namespace = node.namespace
     was, now = (record.fields if record else {} for record in (node.before, node.after))
-    if list(namespace.barriers(was)) != list(namespace.barriers(now)):
+    if list(namespace.privacy.barriers(was)) != list(namespace.privacy.barriers(now)):
         return True
-    return namespace.assigns and namespace.passed_down(was) != namespace.passed_down(now)
+    assigner = namespace.assigner
+    return assigner is not None and assigner.ledger_inputs(was) != assigner.ledger_inputs(now)

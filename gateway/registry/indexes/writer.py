@@ -7,8 +7,8 @@ their guard, so a search never reads, or takes time over, what it must not show.
 
 from collections.abc import Sequence
 
-from gateway.core.namespace import Served
 from gateway.core.values import ADMIN, Readers
+from gateway.records.assigner import Served
 from gateway.registry.changes.walk import Barriers, Node
 from gateway.registry.engines.database import BATCH, Database, Row
 from gateway.registry.indexes.documents import DocumentWriter
@@ -115,20 +115,22 @@ class IndexWriter:
             self._inserts[_COMBINED_ROWS].append((key, dataset, record.body))
         if node.above is not None:
             self._inserts["children"].append((node.above.key, key, dataset, hidden))
-        names = [n for each in (record.fields, *record.merged) for n in namespace.names(each)]
-        for name in {stored_name(namespace.name_key(name)) for name in names}:
+        names = [
+            n for each in (record.fields, *record.merged) for n in namespace.schema.names(each)
+        ]
+        for name in {stored_name(namespace.schema.name_key(name)) for name in names}:
             self._inserts["names"].append((namespace.name, guard, name, key))
         # A name such as IF-MIB::ifIndex is for looking up; its module is no word of the record's.
         words = " ".join([name for name in names if "::" not in name or " " in name])
-        texts = namespace.texts(node.steps, record.fields)
+        texts = namespace.schema.texts(node.steps, record.fields)
         self._documents.add(key, len(node.steps), guard, record.is_own, words, texts)
-        if namespace.assigns:
+        if namespace.assigner:
             path = [
                 Served(each.steps, each.after.fields, _is_hidden(each))
                 for each in node.path()
                 if each.after is not None
             ]
-            namespace.remember(path, self._ledgers[namespace.name], self._upgrading)
+            namespace.assigner.remember(path, self._ledgers[namespace.name], self._upgrading)
 
 
 def _guard(barriers: Barriers) -> str:

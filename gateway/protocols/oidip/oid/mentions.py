@@ -4,10 +4,11 @@ import re
 from collections.abc import Iterator, Sequence
 
 from gateway.core.interfaces import RecordView
-from gateway.core.namespace import Mention, Namespace
+from gateway.core.namespace import Namespace
 from gateway.core.values import InvalidIdentifier, Record, Steps
 from gateway.parsing import der
-from gateway.protocols.oidip.oid.spellings import spelt
+from gateway.protocols.oidip.oid.spellings import parse_named_path
+from gateway.search.speller import Mention
 
 _ARCS = r"(?:\.(?:0|[1-9][0-9]*+))++"
 _OID = re.compile(
@@ -41,7 +42,11 @@ def in_text(line: str, namespace: Namespace, view: RecordView) -> Iterator[Menti
     """The OIDs of a line of which something is known that the line does not say."""
     for found in _OID.finditer(line):
         steps, written = _steps(found, namespace, view)
-        path = [record for record in view.path(steps) if namespace.title(record)] if steps else []
+        path = (
+            [record for record in view.path(steps) if namespace.presenter.title(record)]
+            if steps
+            else []
+        )
         if not path or len(path[-1].steps) <= written:
             continue
         before = line[max(found.start() - _CONTEXT, 0) : found.start()]
@@ -57,7 +62,9 @@ def _steps(found: re.Match[str], namespace: Namespace, view: RecordView) -> tupl
     try:
         if name is None:
             return namespace.parse(text), 0
-        paths = spelt(text, namespace, view) if name in _ANCHORS or "::" in name else None
+        paths = (
+            parse_named_path(text, namespace, view) if name in _ANCHORS or "::" in name else None
+        )
         if paths and len(paths) == 1:
             return namespace.parse(".".join(paths[0])), len(paths[0]) - text.count(".")
     except InvalidIdentifier:

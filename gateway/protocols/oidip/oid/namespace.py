@@ -5,48 +5,40 @@ from typing import Any
 
 from gateway.config.settings import Limits
 from gateway.core.interfaces import RecordView
-from gateway.core.namespace import Diagnostics, Mention
 from gateway.core.values import Fields, Reach, Record, Steps
+from gateway.protocols.oidip.fields import FIELDS
 from gateway.protocols.oidip.namespace import ObjectNamespace
 from gateway.protocols.oidip.oid import mentions, spellings
 from gateway.protocols.oidip.oid.guessing import bare_oid, likely_oid, uuid_of
 from gateway.protocols.oidip.oid.mib_records import instance_of, prose_of, qualified_name
 from gateway.protocols.oidip.oid.notations import OidSyntax, x660_objections
 from gateway.protocols.oidip.oid.well_known import DEFINED_IN, well_known_oids
-from gateway.protocols.oidip.presentation import FORM, IDENTIFIER
-from gateway.protocols.oidip.records import check_fields
+from gateway.protocols.oidip.presentation import ObjectPresenter
+from gateway.protocols.oidip.records import ObjectSchema, check_fields
+from gateway.records.findings import Diagnostics
+from gateway.search.speller import Mention, Speller
 
 
 class OidNamespace(ObjectNamespace):
     """Object identifiers."""
 
-    has_short_links = True
-    form = (*FORM[:2], IDENTIFIER, *FORM[2:])
-
     def __init__(self, limits: Limits, reach: Reach, serves_well_known: bool) -> None:
         super().__init__(OidSyntax(limits.arc_digits), limits, reach)
         self.is_plugin = False
-        self.caption = "Object identifiers"
+        self.schema = OidSchema()
+        self.presenter = OidPresenter("Object identifiers")
+        self.speller = OidSpeller(self)
         self.well_known = well_known_oids()
         self.serves_well_known = serves_well_known
 
     def recognise(self, text: str) -> str | None:
         return bare_oid(text)
 
-    def guess(self, text: str) -> str | None:
-        return likely_oid(text)
 
-    def spelt(self, text: str, view: RecordView) -> Sequence[Steps] | None:
-        return spellings.spelt(text, self, view)
+class OidSchema(ObjectSchema):
+    """Adds X.660's rules, and the names in a MIB's definition."""
 
-    def mentions(self, line: str, view: RecordView) -> Iterable[Mention]:
-        return mentions.in_text(line, self, view)
-
-    def encoded(self, der: bytes) -> Iterable[Steps]:
-        return mentions.in_der(der)
-
-    def equivalent(self, steps: Steps) -> str | None:
-        return (uuid := uuid_of(steps)) and f"uuid:{uuid}"
+    fields = FIELDS
 
     def check(self, steps: Steps, fields: Fields, diagnostics: Diagnostics) -> dict[str, Any]:
         if steps and steps[0] not in ("0", "1", "2"):
@@ -65,6 +57,12 @@ class OidNamespace(ObjectNamespace):
         prose = "information" in fields and prose_of(fields)
         return super().texts(steps, {**fields, "information": prose} if prose else fields)
 
+
+class OidPresenter(ObjectPresenter):
+    """Also explains OIDs that have no record of their own."""
+
+    has_short_links = True
+
     def owner(self, chain: Sequence[Record], steps: Steps) -> str:
         """The nearest RA or, failing that, the document that defines the OID."""
         holder = next((r for r in reversed(chain) if r.redacted or "ra" in r.fields), None)
@@ -79,3 +77,25 @@ class OidNamespace(ObjectNamespace):
     def instance(self, chain: Sequence[Record], steps: Steps) -> str | None:
         arcs = instance_of(chain, steps)
         return f"{self.title(chain[-1])}, instance {'.'.join(arcs)}" if arcs else None
+
+
+class OidSpeller(Speller):
+    """Reads OIDs with names in them, and finds OIDs in text and certificates."""
+
+    def __init__(self, namespace: OidNamespace) -> None:
+        self._namespace = namespace
+
+    def guess(self, text: str) -> str | None:
+        return likely_oid(text)
+
+    def parse_named_path(self, text: str, view: RecordView) -> Sequence[Steps] | None:
+        return spellings.parse_named_path(text, self._namespace, view)
+
+    def find_in_text(self, line: str, view: RecordView) -> Iterable[Mention]:
+        return mentions.in_text(line, self._namespace, view)
+
+    def find_in_der(self, der: bytes) -> Iterable[Steps]:
+        return mentions.in_der(der)
+
+    def equivalent(self, steps: Steps) -> str | None:
+        return (uuid := uuid_of(steps)) and f"uuid:{uuid}"

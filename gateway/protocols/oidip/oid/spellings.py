@@ -30,7 +30,7 @@ _FIRST_LABELS: dict[str, Steps] = {
 }
 
 
-def spelt(text: str, namespace: Namespace, view: RecordView) -> Sequence[Steps] | None:
+def parse_named_path(text: str, namespace: Namespace, view: RecordView) -> Sequence[Steps] | None:
     """The OIDs that a path with names may stand for; None if the text is no such path."""
     reader = _Reader(namespace, view)
     if text.startswith("/"):

@@ -34,7 +34,6 @@ class RdapNamespace(Namespace):
     """A query is one step, the path below a service's URL. The registry never has it."""
 
     name = NAME
-    caption = "RDAP"
     stored = False
 
     def parse(self, text: str) -> Steps:

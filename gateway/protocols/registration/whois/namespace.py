@@ -70,7 +70,6 @@ class RelayNamespace(Namespace):
     """A relayed query is a path of one step, which the registry never has."""
 
     name = RELAYED
-    caption = "WHOIS"
     stored = False
 
     def parse(self, text: str) -> Steps:

@@ -10,9 +10,10 @@ import uuid
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from gateway.core.namespace import Diagnostics, Ledger, Served
 from gateway.core.values import Fields, Steps
 from gateway.protocols.xri.syntax.equivalence import authority_of, identifier_of, sub_segment_key
+from gateway.records.assigner import Ledger, Served
+from gateway.records.findings import Diagnostics
 
 PERSISTENT, AUTHORITY, _HIDDEN, _HOLDER = "persistent", "authority", "hidden", "authority of "
 _DELEGATE = "delegate"  # the id of the other server to which a name is delegated

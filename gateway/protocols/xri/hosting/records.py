@@ -10,7 +10,6 @@ from lxml import etree
 from msgspec import Meta, Struct
 from msgspec.structs import replace
 
-from gateway.core.namespace import Diagnostics
 from gateway.core.values import Fields, Steps
 from gateway.parsing.hosts import origin_of
 from gateway.parsing.validation import build
@@ -20,6 +19,7 @@ from gateway.protocols.xri.formats.extensions import RESERVED_NAMESPACES
 from gateway.protocols.xri.syntax.equivalence import is_iri_authority, steps_of
 from gateway.protocols.xri.syntax.parser import is_absolute, parse
 from gateway.protocols.xri.syntax.uris import absolute_uri, any_uri
+from gateway.records.findings import Diagnostics
 from gateway.signing.keys import read_public_key
 
 Priority = Annotated[int, Meta(ge=0, le=2**31)]

@@ -1,0 +1,202 @@
+"""The table of an OID-IP record's fields, and the checks of their values."""
+
+import datetime
+import re
+from collections.abc import Callable
+from functools import lru_cache, partial
+from typing import Any
+
+from gateway.parsing.hosts import check_server
+from gateway.parsing.languages import is_language_tag
+from gateway.protocols.oidip import vocabulary as v
+from gateway.protocols.oidip.document import kind_of
+from gateway.records.fields import Field, Searched
+from gateway.signing.keys import read_public_key
+
+_ASN1_IDENTIFIER = re.compile(r"[a-z][A-Za-z0-9]*+(?:-[A-Za-z0-9]++)*+")
+_ISO_DATE_TIME = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}T.+")
+EMPTY: tuple[Any, ...] = ("", [], {})
+# A custom field that a search reads.
+OTHER_NAME = "other-name"
+# One that names what replaces a retired identifier.
+SUCCESSOR = "successor"
+Check = Callable[[Any], Any]
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, int) and not isinstance(value, bool):
+        return str(value)
+    raise ValueError("expected text; put the value in quotes")
+
+
+def _each(check: Check, value: Any) -> list[Any]:
+    return [check(item) for item in value] if isinstance(value, list) else [check(value)]
+
+
+def _prose(value: Any) -> str | dict[str, str]:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, dict):
+        return {_language(tag): _text(text) for tag, text in value.items()}
+    if isinstance(value, list):
+        raise ValueError("it takes one value, or a table of translations")
+    return _text(value)
+
+
+def _custom(value: Any) -> Any:
+    return _prose(value) if isinstance(value, dict) else _each(_text, value)
+
+
+def _choice(choices: tuple[str, ...], value: Any) -> Any:
+    if value not in choices:
+        raise ValueError(f"{value!r} is not one of {', '.join(choices)}")
+    return value
+
+
+def _language(value: Any) -> str:
+    if not is_language_tag(_text(value)):
+        raise ValueError(f"{value!r} is not a language tag such as en or de-CH")
+    return str(value)
+
+
+def _date(value: Any) -> str:
+    return _recent_date(value) if isinstance(value, str) and len(value) < 40 else _read_date(value)
+
+
+def _read_date(value: Any) -> str:
+    if isinstance(value, str) and _ISO_DATE_TIME.fullmatch(value):
+        value = datetime.datetime.fromisoformat(value)
+    if isinstance(value, datetime.datetime):
+        value = f"{value.date()} {value:%H:%M:%S %z}".strip()
+    text = str(value) if isinstance(value, datetime.date) else _text(value)
+    if not v.DATE_TIME.fullmatch(text):
+        raise ValueError(f"{text!r} is not a date such as 2023, 2023-09 or 2023-09-29 18:32 +0200")
+    if len(text) >= 10:
+        datetime.date.fromisoformat(text[:10])
+    return text
+
+
+_recent_date = lru_cache(maxsize=16384)(_read_date)
+
+
+def _identifier(value: Any) -> str:
+    if not _ASN1_IDENTIFIER.fullmatch(_text(value)):
+        raise ValueError(
+            f"{value!r} is not an ASN.1 identifier (a lower-case letter, then letters, digits "
+            "and single hyphens); other names go in name"
+        )
+    return str(value)
+
+
+def _label(value: Any) -> str:
+    if not (text := _text(value)).isprintable() or "/" in text or text.isdigit() or not text:
+        raise ValueError(f"{value!r} is not a Unicode label: it is empty, a number or has a slash")
+    return text
+
+
+def _service(value: Any) -> str:
+    check_server(text := _text(value))
+    return text
+
+
+def _sections(value: Any) -> list[dict[str, Any]]:
+    sections = _each(_section, value)
+    if len({next(iter(section)) for section in sections}) < len(sections):
+        raise ValueError("two sections start with the same field")
+    return sections
+
+
+def _section(table: Any) -> dict[str, Any]:
+    if not isinstance(table, dict) or not table:
+        raise ValueError("expected tables of fields")
+    for name, value in table.items():
+        if not v.FIELD_NAME.fullmatch(name) or name.endswith("-list") or value in EMPTY:
+            raise ValueError(f"{name!r} is not a usable field name, or has no value")
+    if kind_of(next(iter(table))) != "custom":
+        raise ValueError(f"{next(iter(table))} starts a standard section")
+    return {name: _custom(value) for name, value in table.items()}
+
+
+def _public_key(value: Any) -> str:
+    return read_public_key(_text(value)).text
+
+
+_NAME, _TEXT = Searched.NAME, Searched.TEXT
+# In the order of the form. The draft's other fields are plain text; vocabulary.py lists them all.
+FIELDS = (
+    Field("name", "Name", searched=_NAME),
+    Field("description", "Description", is_long=True, searched=_TEXT),
+    Field("information", searched=_TEXT),
+    Field(
+        "identifier",
+        "ASN.1 names",
+        "Such as buildSystem.",
+        "ASN.1 name",
+        is_list=True,
+        is_code=True,
+        searched=_NAME,
+        check=_identifier,
+    ),
+    Field(
+        "standardized-id",
+        label="Standardised name",
+        is_list=True,
+        is_code=True,
+        searched=_NAME,
+        check=_identifier,
+    ),
+    Field("unicode-label", is_list=True, searched=_NAME, check=_label),
+    Field("long-arc", is_list=True, searched=_NAME, check=_label),
+    Field(OTHER_NAME, label="Also known as", searched=_NAME, check=_custom),
+    Field("url", "Websites", label="Website", is_list=True),
+    Field("ra", "Responsible team or organisation", label="Name", searched=_TEXT),
+    Field("ra-contact-name", "Its contacts", label="Contact", is_list=True, searched=_TEXT),
+    Field("ra-email", "Its e-mail addresses", label="E-mail", is_list=True, searched=_TEXT),
+    Field("ra-attribute", label="Marked as", is_list=True, check=partial(_choice, v.RA_ATTRIBUTES)),
+    Field(
+        "attribute",
+        "Marked as",
+        "Such as draft, frozen, leaf or retired.",
+        "Marked as",
+        is_list=True,
+        check=partial(_choice, v.OBJECT_ATTRIBUTES),
+    ),
+    Field(
+        "oidip-service",
+        "Delegated to",
+        "The OID-IP server for all below.",
+        "Delegated to",
+        is_list=True,
+        check=_service,
+    ),
+    Field("oidip-pubkey", label="That server's key", is_list=True, is_code=True, check=_public_key),
+    Field(SUCCESSOR, label="Replaced by", check=_custom),
+    Field("status", label="Details", check=partial(_choice, v.STATUSES)),
+    Field("lang", label="Language", check=_language),
+    Field("created", check=_date),
+    Field("updated", check=_date),
+    Field("section", check=_sections),
+    # These are derived, and only shown.
+    Field("asn1-notation", label="ASN.1 notation", is_code=True),
+    Field("iri-notation", label="IRI notation", is_code=True),
+)
+_BY_NAME = {field.name: field for field in FIELDS}
+
+
+def field_of(name: str) -> Field:
+    """Return a field's row. All RAs share their rows, and otherwise use the object's."""
+    ra = v.RA_FIELD.fullmatch(name)
+    own = (ra[2] or "ra") if ra else name
+    return (ra and _BY_NAME.get(f"ra-{own}")) or _BY_NAME.get(own) or Field(own)
+
+
+def check_of(name: str, is_custom: bool) -> Check:
+    """Return the check of a field's whole value, which may be a list."""
+    if is_custom:
+        return _custom
+    field = field_of(name)
+    if field.check is None:
+        return _prose if field.name in v.PROSE else partial(_each, _text)
+    return partial(_each, field.check) if field.is_list else field.check

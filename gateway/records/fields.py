@@ -1,0 +1,32 @@
+"""A field of a record, as one row of its namespace's table."""
+
+from collections.abc import Callable
+from enum import Enum
+from typing import Any, NamedTuple
+
+PROTECTION_FIELDS = ("access", "readers")
+ACCESS_LEVELS = ("public", "redacted", "hidden")
+# True in a record whose addresses an editor wrote.
+LEARNT = "learnt-addresses"
+
+
+class Searched(Enum):
+    """How a search finds a record by a field, which must then be public."""
+
+    NAME = "name"  # as a whole, and by its words
+    TEXT = "text"  # by its words
+
+
+class Field(NamedTuple):
+    """What the checks, the form, the page and the search know of a field."""
+
+    name: str  # with dots, if it lies within another
+    form_label: str = ""  # without one, it has no box of its own in the form
+    hint: str = ""
+    label: str = ""  # on a record's page; by default it is made from the name
+    is_list: bool = False
+    is_long: bool = False
+    is_code: bool = False  # set in a fixed-width font
+    searched: Searched | None = None
+    # Returns one value as it is stored, or raises ValueError.
+    check: Callable[[Any], Any] | None = None
