@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from gateway.cli.changes import interruptible, show_report
+from gateway.cli.changes import interruptible, new_report, show_report
 from gateway.cli.common import (
     config_option,
     count_of,
@@ -17,7 +17,6 @@ from gateway.cli.common import (
     tell,
 )
 from gateway.config.loading import Config
-from gateway.records.report import Report
 from gateway.registry import backup as backups
 from gateway.registry.engines.location import display_name
 from gateway.service import load_namespaces
@@ -41,7 +40,7 @@ def backup(file: Path, config_path: str | None) -> None:
 def restore(file: Path, config_path: str | None) -> None:
     """Replace the whole registry with the back-up in FILE. Servers may be running."""
     config = open_config(config_path)
-    report = Report(tell)
+    report = new_report()
     with _failures(config, "; nothing was changed"):
         count = backups.restore(config.database, file, load_namespaces(config), report, tell)
     show_report(report)

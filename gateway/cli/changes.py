@@ -10,16 +10,15 @@ from contextlib import contextmanager
 from typing import Any
 
 import click
-from msgspec import Struct
 
 from gateway.cli.common import count_of, note, registry_errors, say, tell
 from gateway.config.loading import Config
 from gateway.core.namespace import Namespaces
 from gateway.records.report import Report
 from gateway.registry.changes.change import Change, DatasetPlan, Progress
+from gateway.registry.changes.driver import ChangeRequest, Driver
 from gateway.registry.changes.history import FieldChange
 from gateway.registry.changes.review import Rules
-from gateway.registry.changes.writing import Abandon, transaction
 from gateway.registry.engines.location import display_name
 
 _SIGNS = {"added": "+", "changed": "~", "removed": "-"}
@@ -32,71 +31,49 @@ force_option = click.option(
 note_option = click.option("--note", "reason", metavar="TEXT", help="Why, for the history.")
 
 
-class Request(Struct, frozen=True):
-    """How the user wants a change made."""
-
-    action: str
-    rules: Rules
-    dry_run: bool
-    reason: str | None
+def request_for(action: str, rules: Rules, dry_run: bool, reason: str | None) -> ChangeRequest:
+    return ChangeRequest(action, author(), reason, rules, dry_run)
 
 
-class Outcome(Struct, frozen=True):
-    """What became of a change."""
-
-    plans: list[DatasetPlan]
-    number: int | None  # None if nothing was written
-    overridden: list[tuple[str, list[FieldChange]]]
+def new_report() -> Report:
+    return Report(lambda finding: tell(str(finding)))
 
 
 def carry_out(
     config: Config,
     namespaces: Namespaces,
     report: Report,
-    request: Request,
+    request: ChangeRequest,
     plan: Callable[[Change], str],
     progress: Progress = lambda _phase, _count: None,
-) -> Outcome:
-    """`plan` fills the change in, and returns what to call it in the history."""
-    is_change = False
-    with (
-        interruptible(),
-        registry_errors(config, "; nothing was changed"),
-        transaction(config.database, namespaces, tell, request.dry_run) as database,
-    ):
-        change = Change(database, namespaces, report, request.rules, progress)
-        summary = plan(change)
-        keep = config.settings.registry.history
-        is_change = change.finish(request.action, author(), request.reason or summary, keep)
-        if report.errors:
-            raise Abandon
-    return Outcome(
-        list(change.plans.values()), change.number if is_change else None, change.overridden
-    )
+) -> Change:
+    """Run the driver, with its failures as the command's errors."""
+    with interruptible(), registry_errors(config, "; nothing was changed"):
+        return Driver(config, namespaces, report, tell, progress).carry_out(request, plan)
 
 
 def show_outcome(
     config: Config,
     report: Report,
-    request: Request,
-    outcome: Outcome,
+    request: ChangeRequest,
+    change: Change,
     headline: Callable[[DatasetPlan], str] | None = None,
     is_quiet: bool = False,
 ) -> None:
     """The plan on standard output, and all else on standard error. Raises if it was refused."""
     shows_plan = not (report.errors or is_quiet)
-    for plan in outcome.plans if shows_plan else ():
+    for plan in change.plans.values() if shows_plan else ():
         say(headline(plan) if headline and not request.dry_run else _headline(plan))
         for line in _details(plan) if request.dry_run else ():
             say(line)
-    for identifier, fields in outcome.overridden if request.dry_run and shows_plan else ():
+    for identifier, fields in change.overridden if request.dry_run and shows_plan else ():
         say(f"  As served for {identifier}:")
         for line in field_lines(fields):
             say(f"    {line}")
     show_report(report)
     name = display_name(config.database)
     if report.errors:
-        has_rest = any(plan.records for plan in outcome.plans)
+        has_rest = any(plan.records for plan in change.plans.values())
         advice = "; --skip-bad imports the rest" * (bool(report.skippable) and has_rest)
         raise click.ClickException(
             f"{count_of(report.errors, 'fault')}; nothing was changed{advice}"
@@ -106,17 +83,17 @@ def show_outcome(
     if request.dry_run:
         say("Dry run: nothing was changed.", error=is_quiet)
         tell(f"The registry is {name}.")
-    elif outcome.number is None:
+    elif change.is_empty:
         tell(f"No record has changed in {name}.")
     else:
-        tell(f"Wrote change {outcome.number} to {name}.")
+        tell(f"Wrote change {change.number} to {name}.")
 
 
 def show_report(report: Report) -> None:
     for warning in report.warnings:
         tell(f"Warning: {warning}")
     for notice in report.notices:
-        note(notice)
+        note(str(notice))
 
 
 def field_lines(changes: Iterable[FieldChange]) -> Iterator[str]:

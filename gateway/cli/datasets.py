@@ -7,11 +7,12 @@ from collections.abc import Iterator
 import click
 
 from gateway.cli.changes import (
-    Request,
     carry_out,
     dry_run_option,
     force_option,
+    new_report,
     note_option,
+    request_for,
     show_outcome,
 )
 from gateway.cli.common import (
@@ -22,11 +23,9 @@ from gateway.cli.common import (
     reading_registry,
     require_registry,
     say,
-    tell,
 )
 from gateway.core.namespace import Namespaces
 from gateway.importing.export import FORMATS, write_records
-from gateway.records.report import Report
 from gateway.registry.changes.change import Change
 from gateway.registry.changes.review import Rules
 from gateway.registry.datasets import Dataset, all_datasets, branches, overlaps
@@ -95,7 +94,7 @@ def remove(
         change.remove(named_dataset(change.database, name))
         return f"remove {name}"
 
-    report, request = Report(tell), Request("remove", Rules(force), dry_run, reason)
+    report, request = new_report(), request_for("remove", Rules(force), dry_run, reason)
     outcome = carry_out(config, load_namespaces(config), report, request, plan)
     show_outcome(config, report, request, outcome, lambda _plan: f"Removed {name}.")
 

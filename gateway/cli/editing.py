@@ -6,13 +6,14 @@ from typing import Any
 import click
 
 from gateway.cli.changes import (
-    Request,
     author,
     carry_out,
     dry_run_option,
     field_lines,
     force_option,
+    new_report,
     note_option,
+    request_for,
     show_outcome,
 )
 from gateway.cli.common import config_option, open_config, reading_registry, say, tell
@@ -23,8 +24,8 @@ from gateway.editing.edit import Edit
 from gateway.editing.editors import Refusal, Target, operator, target_of
 from gateway.editing.fields import patch_of
 from gateway.editing.records import Records
-from gateway.records.report import Report
 from gateway.registry.changes.change import Change
+from gateway.registry.changes.driver import ChangeRequest
 from gateway.registry.changes.history import body_changes
 from gateway.registry.changes.review import Rules
 from gateway.service import load_namespaces
@@ -113,15 +114,15 @@ def grants(config_path: str | None) -> None:
 def _run(
     action: str, text: str, operation: Callable[[Edit, Target], Target], options: dict[str, Any]
 ) -> Target:
-    request = Request(action, Rules(options["force"]), options["dry_run"], options["reason"])
+    request = request_for(action, Rules(options["force"]), options["dry_run"], options["reason"])
     return make_edit(open_config(options["config_path"]), request, text, operation)
 
 
 def make_edit(
-    config: Config, request: Request, text: str, operation: Callable[[Edit, Target], Target]
+    config: Config, request: ChangeRequest, text: str, operation: Callable[[Edit, Target], Target]
 ) -> Target:
     """All that it says goes to standard error."""
-    namespaces, report = load_namespaces(config), Report(tell)
+    namespaces, report = load_namespaces(config), new_report()
     done: list[tuple[Change, Target]] = []
 
     def plan(change: Change) -> str:

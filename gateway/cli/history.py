@@ -9,12 +9,13 @@ from typing import Any
 import click
 
 from gateway.cli.changes import (
-    Request,
     carry_out,
     dry_run_option,
     field_lines,
     force_option,
+    new_report,
     note_option,
+    request_for,
     show_outcome,
 )
 from gateway.cli.common import (
@@ -28,7 +29,6 @@ from gateway.cli.common import (
 )
 from gateway.core.values import InvalidIdentifier
 from gateway.editing.reporting import entry_data
-from gateway.records.report import Report
 from gateway.registry.changes import undo as undoing
 from gateway.registry.changes.change import Change
 from gateway.registry.changes.history import (
@@ -92,7 +92,7 @@ def undo(
         tell(f"Undoing change {entry.id} of {entry.time} by {entry.author}: {entry.note}")
         return f"undo change {entry.id}"
 
-    report, request = Report(tell), Request("undo", Rules(force), dry_run, reason)
+    report, request = new_report(), request_for("undo", Rules(force), dry_run, reason)
     outcome = carry_out(config, load_namespaces(config), report, request, plan)
     show_outcome(config, report, request, outcome)
 

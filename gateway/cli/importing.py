@@ -12,18 +12,18 @@ from typing import Any
 import click
 
 from gateway.cli.changes import (
-    Request,
     carry_out,
     dry_run_option,
     force_option,
+    new_report,
     note_option,
+    request_for,
     show_outcome,
 )
-from gateway.cli.common import config_option, open_config, registry_errors, tell
+from gateway.cli.common import config_option, open_config, registry_errors
 from gateway.importing.files import Import
 from gateway.importing.options import read_arc, read_columns
 from gateway.importing.staging import DUPLICATE_RULES
-from gateway.records.report import Report
 from gateway.registry.changes.change import Change, Progress
 from gateway.registry.changes.review import Rules
 from gateway.service import load_importers, load_namespaces
@@ -118,8 +118,8 @@ def import_files(
     if chosen["format"] not in (None, *names):
         raise click.BadParameter(f"it is one of {', '.join(names)}", param_hint="--format")
     options = {name.replace("_", "-"): str(value) for name, value in chosen.items() if value}
-    report, namespaces = Report(tell), load_namespaces(config)
-    request = Request("import", Rules(force, strict), dry_run, reason)
+    report, namespaces = new_report(), load_namespaces(config)
+    request = request_for("import", Rules(force, strict), dry_run, reason)
     groups = config.settings.groups
     with (
         _rare_collections(),

@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 import tomli_w
 
-from gateway.cli.changes import Request
+from gateway.cli.changes import request_for
 from gateway.cli.common import config_option, say, tell
 from gateway.cli.editing import make_edit
 from gateway.config.loading import USUAL_FILE, VARIABLE
@@ -61,7 +61,7 @@ def init(arc: str, name: str, path: Path) -> None:
     except FileExistsError:
         raise click.ClickException(f"{path} exists already, and is not overwritten") from None
     try:
-        make_edit(load_config(path), Request("set", Rules(), False, "init"), arc, create)
+        make_edit(load_config(path), request_for("set", Rules(), False, "init"), arc, create)
     except BaseException:
         path.unlink()
         raise

@@ -14,6 +14,7 @@ from gateway.config.settings import DEFAULT_DATABASE, HTTP_PORTS, Settings
 from gateway.parsing.decoding import Unreadable, read_text
 from gateway.parsing.toml import parse_toml
 from gateway.parsing.validation import build
+from gateway.records.findings import Finding
 
 if TYPE_CHECKING:
     from cryptography import x509
@@ -150,7 +151,9 @@ def _build_settings(
     ]
     members = [(each.name, each.table, field(default_factory=each.table)) for each in protocols]
     shape = defstruct("AllSettings", members, bases=(Settings,), frozen=True)
-    whole = build(shape, {"listener": listeners, **data}, errors) or shape()
+    findings: list[Finding] = []
+    whole = build(shape, {"listener": listeners, **data}, findings) or shape()
+    errors += map(str, findings)
     settings = Settings(*structs.astuple(whole)[: len(structs.fields(Settings))])
     errors += contradictions(settings, list(ports))
     for each in protocols:

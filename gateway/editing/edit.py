@@ -1,21 +1,18 @@
 """The edits that there are. Each plans one change, if the editor may make it."""
 
-import re
 from collections.abc import Callable, Collection
-from contextlib import suppress
 from http import HTTPStatus
 
 import msgspec
 
 from gateway.config.checks import READER_NAME
 from gateway.core.values import Fields
-from gateway.editing.editors import Editor, Refusal, Target, target_of
+from gateway.editing.editors import Editor, Refusal, Target, invalid_fields, target_of
 from gateway.editing.fields import is_shallow, merged, replaced_whole
 from gateway.editing.records import Records, State, absent, without_mark
 from gateway.importing.validation import check_record
 from gateway.records.fields import LEARNT
-from gateway.records.findings import Diagnostics
-from gateway.records.schema import Branching
+from gateway.records.findings import Diagnostics, Finding, invalid
 from gateway.registry import rights
 from gateway.registry.changes import history, undo
 from gateway.registry.changes.allocation import has_records, highest_number
@@ -26,8 +23,6 @@ from gateway.registry.reading.snapshot import SqlSnapshot
 
 # Whether a record's version, which is empty if there is none, is one that the editor has seen.
 Condition = Callable[[str], bool]
-
-_IDENTIFIER = re.compile(r"\b[a-z0-9]+:\S*[^\s.,:;]")
 
 
 def always(_version: str) -> bool:
@@ -64,7 +59,7 @@ class Edit:
         state = self.records.editable(target) if create else self.records.existing(target)
         self._check_depth(patch)
         if self._editor.is_operator and (lost := replaced_whole(state.fields or {}, patch)):
-            raise _invalid([f"{lost}: a part would replace all of it; remove it first"])
+            raise invalid_fields(invalid(lost, "a part would replace all of it; remove it first"))
         fields = merged(dict(self._unchanged(state, condition).fields or {}), patch)
         return self._write(state, fields, keeps_mark=LEARNT not in patch)
 
@@ -96,11 +91,11 @@ class Edit:
         try:
             following = target_of(self._change.namespaces, successor) if successor else None
         except Refusal as refusal:
-            raise _invalid([f"successor: {refusal}"]) from None
+            raise invalid_fields(invalid("successor", str(refusal))) from None
         if following == target:
-            raise _invalid(["successor: it is the identifier itself"])
+            raise invalid_fields(invalid("successor", "it is the identifier itself"))
         if following and self.records.state(following).record is None:
-            self._change.report.warning("", f"there is no record of {following.identifier} here")
+            self._warn("successor", f"there is no record of {following.identifier} here", following)
         fields = target.namespace.schema.retired(
             state.fields or {}, following and following.identifier
         )
@@ -119,7 +114,7 @@ class Edit:
     def grant(self, target: Target, group: str) -> Target:
         editors = self._editors(target, group)
         if group not in self._groups:
-            self._change.report.warning("", f"no user is in the group {group} yet")
+            self._warn("unknown group", f"no user is in the group {group} yet")
         self._change.set_editors(target.key, {*editors, group})
         return target
 
@@ -129,8 +124,10 @@ class Edit:
             message = f"{group} has not been granted {target.identifier} itself"
             raise Refusal(HTTPStatus.NOT_FOUND, message)
         self._change.set_editors(target.key, set(editors) - {group})
-        if kept := [t.identifier for t, name in self.records.state(target).grants if name == group]:
-            self._change.report.warning("", f"{group} may still edit it, as part of {kept[0]}")
+        if kept := [t for t, name in self.records.state(target).grants if name == group]:
+            self._warn(
+                "granted", f"{group} may still edit it, as part of {kept[0].identifier}", kept[0]
+            )
         return target
 
     def undo(self, target: Target, number: int) -> Target:
@@ -143,8 +140,6 @@ class Edit:
             raise Refusal(HTTPStatus.NOT_FOUND, message)
         if any(each.kind == history.GRANTS for each in edited):
             self._check_granting(state)
-        elif state.stored is None:
-            self._check_frozen(target)
         try:
             undo.undo(self._change, number)
         except RegistryError as error:
@@ -153,31 +148,26 @@ class Edit:
             raise Refusal(HTTPStatus.CONFLICT, str(error)) from None
         return target
 
-    def names_hidden(self, message: str) -> bool:
-        """Whether a message speaks of a record that the editor must not learn of."""
-        for text in _IDENTIFIER.findall(message):
-            with suppress(Refusal):
-                state = self.records.state(target_of(self._change.namespaces, text))
-                if state.barrier is not None:
-                    return True
-        return False
+    def _warn(self, kind: str, text: str, *about: Target) -> None:
+        records = tuple((each.namespace.name, each.steps) for each in about)
+        self._change.report.warnings.add(Finding(kind, text, records=records))
 
     def _write(self, state: State, fields: Fields, keeps_mark: bool = True) -> Target:
-        target, report, diagnostics = state.target, self._change.report, Diagnostics()
+        target, diagnostics = state.target, Diagnostics()
         self._check_depth(fields)
-        if state.stored is None:
-            self._check_frozen(target)
         own = dict(fields if self._editor.is_operator else without_mark(fields))
         key, body = check_record(*target, own, self._groups, diagnostics)
         if diagnostics.errors:
-            raise _invalid(diagnostics.errors)
-        for message in (*diagnostics.warnings, *diagnostics.notices):
-            report.warning("", message)
+            raise invalid_fields(*diagnostics.errors)
+        for finding in (*diagnostics.warnings, *diagnostics.notices):
+            self._change.report.warnings.add(finding)
         checked = decode(body)
         if target.namespace.schema.is_retired(
             state.stored or {}
         ) and not target.namespace.schema.is_retired(checked):
-            report.warning("", f"{target.identifier} was retired, and is now in use again")
+            self._warn(
+                "revived", f"{target.identifier} was retired, and is now in use again", target
+            )
         if self._has_learnt_addresses(state, checked, keeps_mark):
             checked[LEARNT] = True
         if checked != state.stored:
@@ -210,23 +200,16 @@ class Edit:
         stored = SqlSnapshot(self._change.database).path(target.namespace.name, target.steps)
         return [(Target(target.namespace, steps), fields) for steps, fields in stored]
 
-    def _check_frozen(self, target: Target) -> None:
-        for above, fields in self._path(target):
-            child = Target(target.namespace, target.steps[: len(above.steps) + 1])
-            if target.namespace.schema.branching(fields) is Branching.FROZEN:
-                if not has_records(self._change.database, child.key):
-                    message = f"{above.identifier} is frozen, so it gets no new children"
-                    raise Refusal(HTTPStatus.CONFLICT, message)
-
     def _editors(self, target: Target, group: str) -> Collection[str]:
         state = self.records.editable(target)
         self._check_granting(state)
         if not READER_NAME.fullmatch(group):
-            raise _invalid(["group: a name has up to 64 letters, digits, '_', '.' and '-'"])
+            rule = "a name has up to 64 letters, digits, '_', '.' and '-'"
+            raise invalid_fields(invalid("group", rule))
         if state.record is None and not self._is_in_use(state):
             if not self._editor.is_admin:
                 raise absent(target)
-            self._change.report.warning("", f"there is no record of {target.identifier} yet")
+            self._warn("absent", f"there is no record of {target.identifier} yet", target)
         return rights.editors_of(self._change.database, target.key)
 
     def _check_granting(self, state: State) -> None:
@@ -244,8 +227,4 @@ class Edit:
 
     def _check_depth(self, fields: Fields) -> None:
         if not is_shallow(fields):
-            raise _invalid(["the fields are nested too deeply"])
-
-
-def _invalid(errors: list[str]) -> Refusal:
-    return Refusal(HTTPStatus.UNPROCESSABLE_ENTITY, "; ".join(errors), errors)
+            raise invalid_fields(invalid(None, "the fields are nested too deeply"))

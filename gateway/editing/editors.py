@@ -1,6 +1,5 @@
 """Who is writing, what they write to, and how they are refused."""
 
-import re
 from collections.abc import Sequence
 from contextlib import suppress
 from http import HTTPStatus
@@ -12,9 +11,8 @@ from gateway.config.settings import Settings
 from gateway.core.access import user_among
 from gateway.core.namespace import Namespace, Namespaces
 from gateway.core.values import ADMIN, InvalidIdentifier, Readers, Steps
+from gateway.records.findings import Finding
 from gateway.registry.keys import MAX_KEY, encode_key
-
-_FIELD = re.compile(r"([^\s:]+): (.*)", re.DOTALL)
 
 
 class Editor(Struct, frozen=True):
@@ -63,16 +61,20 @@ class Target(NamedTuple):
 
 
 class Refusal(Exception):
-    """Nothing was changed. Each of the `errors` starts with its field, if it has one."""
+    """Nothing was changed. The `errors` are those in what the editor has sent."""
 
-    def __init__(self, status: HTTPStatus, message: str, errors: Sequence[str] = ()) -> None:
+    def __init__(self, status: HTTPStatus, message: str, errors: Sequence[Finding] = ()) -> None:
         super().__init__(message)
         self.status = status
         self.errors = list(errors)
 
     def by_field(self) -> list[tuple[str | None, str]]:
-        found = ((_FIELD.fullmatch(error), error) for error in self.errors)
-        return [(named[1], named[2]) if named else (None, error) for named, error in found]
+        return [(error.field, error.text) for error in self.errors]
+
+
+def invalid_fields(*errors: Finding) -> Refusal:
+    message = "; ".join(error.message for error in errors)
+    return Refusal(HTTPStatus.UNPROCESSABLE_ENTITY, message, errors)
 
 
 def target_of(namespaces: Namespaces, text: str) -> Target:

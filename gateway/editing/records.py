@@ -16,6 +16,7 @@ from gateway.core.view import View
 from gateway.core.views import view_of
 from gateway.editing.editors import Editor, Refusal, Target
 from gateway.records.fields import LEARNT
+from gateway.records.findings import Finding
 from gateway.registry import rights
 from gateway.registry.changes import history
 from gateway.registry.engines.database import Database
@@ -97,6 +98,15 @@ class Records:
             grants,
             may_edit=editor.is_admin or bool(held),
             may_grant=editor.is_admin or any(granted != target for granted in held),
+        )
+
+    def may_learn(self, finding: Finding) -> bool:
+        """Whether the editor may read every record that a finding speaks of."""
+        targets = (
+            Target(self.namespaces.for_stored(name), steps) for name, steps in finding.records
+        )
+        return self.editor.is_admin or not (
+            finding.counts_others or any(self.state(target).barrier for target in targets)
         )
 
     def editable(self, target: Target) -> State:

@@ -1,38 +1,35 @@
 """Reading and writing for a server's users, in threads."""
 
-import threading
 import time
 from collections.abc import Callable
+from functools import partial
 from http import HTTPStatus
-from queue import SimpleQueue
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 from msgspec.structs import replace
-from twisted.internet.defer import Deferred, fail
+from twisted.internet.defer import Deferred
 from twisted.logger import Logger
-from twisted.python.failure import Failure
 
 from gateway.config.loading import Config
 from gateway.core.interfaces import IRegistry, Snapshot
 from gateway.core.namespace import Namespaces
+from gateway.core.threads import JobQueue
 from gateway.core.values import ADMIN, ResolutionError, expect
 from gateway.editing.edit import Edit
 from gateway.editing.editors import Editor, Refusal, Target
 from gateway.editing.records import Records, State
+from gateway.records.findings import Finding
 from gateway.records.report import Report
 from gateway.registry.changes.change import Change
-from gateway.registry.changes.review import Rules
-from gateway.registry.changes.writing import transaction
-from gateway.registry.engines.database import Busy, Database, RegistryError
+from gateway.registry.changes.driver import ChangeRequest, Driver
+from gateway.registry.engines.database import Busy, RegistryError
 from gateway.registry.reading.snapshot import SqlSnapshot
 
 T = TypeVar("T")
 
 _WAITING = 500
 _LONGEST_NOTE = 1000
-_FORCE = "; --force allows that"
 _CONFLICT = "that conflicts with a record that you may not read"
-_TALLY = " more like "  # in a message that counts others, which may be hidden
 
 _log = Logger(namespace="gateway")
 
@@ -46,50 +43,15 @@ class Written(NamedTuple):
     warnings: list[str]
 
 
-class WriteQueue:
-    """One thread, since writers take turns anyway. It outlives reloads."""
-
-    def __init__(self, reactor: Any) -> None:
-        self._reactor = reactor
-        self._jobs: SimpleQueue[tuple[Callable[[Deferred[Any]], Any], Deferred[Any]] | None]
-        self._jobs = SimpleQueue()
-        self._is_running = False
-
-    def run(self, job: Callable[[Deferred[T]], T]) -> Deferred[T]:
-        """The job is given its own Deferred, to see whether that has been cancelled."""
-        if self._jobs.qsize() >= _WAITING:
-            return fail(_unavailable("too many changes are waiting"))
-        if not self._is_running:
-            self._is_running = True
-            threading.Thread(target=self._work, name="writer", daemon=True).start()
-        result: Deferred[T] = Deferred()
-        self._jobs.put((job, result))
-        return result
-
-    def stop(self) -> None:
-        if self._is_running:
-            self._jobs.put(None)
-
-    def _work(self) -> None:
-        while (item := self._jobs.get()) is not None:
-            job, result = item
-            if not result.called:
-                try:
-                    outcome = job(result)
-                except Exception:
-                    outcome = Failure()
-                self._reactor.callFromThread(result.callback, outcome)
-
-
 class Editing:
     """What the API and the pages work through. Its Deferreds fail with Refusal."""
 
     def __init__(
-        self, config: Config, namespaces: Namespaces, registry: IRegistry, queue: WriteQueue
+        self, config: Config, namespaces: Namespaces, registry: IRegistry, queue: JobQueue
     ) -> None:
         self.settings = config.settings
         self.namespaces = namespaces
-        self._location = config.database
+        self._config = config
         self._registry = registry
         self._queue = queue
 
@@ -109,18 +71,20 @@ class Editing:
             raise Refusal(HTTPStatus.UNAUTHORIZED, "that needs a user's token")
         # A write would make a new registry in place of one that has been lost.
         await self.read(editor, lambda _records: None)
+        if self._queue.waiting >= _WAITING:
+            raise _unavailable("too many changes are waiting")
         until = time.monotonic() + self.settings.limits.request_time
+        request = ChangeRequest(action, editor.name, note[:_LONGEST_NOTE])
+        waiter: Deferred[Written] = Deferred()
 
-        def job(waiter: Deferred[Written]) -> Written:
-            with transaction(
-                self._location, self.namespaces, lambda _: None, until=until
-            ) as database:
-                if waiter.called:
-                    raise _unavailable("the client has gone")
-                return self._change(database, editor, action, note[:_LONGEST_NOTE], plan)
+        def plan_if_awaited(edit: Edit) -> Target:
+            if waiter.called:
+                raise _unavailable("the client has gone")
+            return plan(edit)
 
         try:
-            written = await self._queue.run(job)
+            job = partial(self._change, editor, request, plan_if_awaited, until)
+            written = await self._queue.run(job, waiter)
         except Busy as error:
             raise _unavailable(str(error)) from None
         except (RegistryError, OSError) as error:
@@ -133,37 +97,57 @@ class Editing:
         return written
 
     def _change(
-        self,
-        database: Database,
-        editor: Editor,
-        action: str,
-        note: str,
-        plan: Callable[[Edit], Target],
+        self, editor: Editor, request: ChangeRequest, plan: Callable[[Edit], Target], until: float
     ) -> Written:
         """Runs in the thread."""
-        errors: list[str] = []
-        report = Report(errors.append)
-        change = Change(database, self.namespaces, report, Rules())
-        edit = Edit(change, editor, self.settings.groups)
-        target = plan(edit)
-        # The author gets back what they have written, even if it is now hidden from them.
-        all_seeing = Records(database, self.namespaces, replace(editor, readers=frozenset([ADMIN])))
-        is_new = all_seeing.state(target).stored is None
-        note = note or f"{action} {target.identifier}"
-        is_change = change.finish(action, str(editor.name), note, self.settings.registry.history)
+        errors: list[Finding] = []
+        driver = Driver(self._config, self.namespaces, Report(errors.append), until=until)
+        reply = _Reply(editor, request.action, self.settings.groups, plan, errors)
+        driver.carry_out(request, reply.plan, reply.read)
+        return reply.written
 
-        def may_tell(message: str) -> bool:
-            return editor.is_admin or not (_TALLY in message or edit.names_hidden(message))
 
-        if errors:
-            told = [e.removesuffix(_FORCE) if may_tell(e) else _CONFLICT for e in errors]
+class _Reply:
+    """Works out, within the transaction, what the author of an edit is told."""
+
+    written: Written
+
+    def __init__(
+        self,
+        editor: Editor,
+        action: str,
+        groups: frozenset[str],
+        plan: Callable[[Edit], Target],
+        errors: list[Finding],
+    ) -> None:
+        self._editor = editor
+        self._action = action
+        self._groups = groups
+        self._plan = plan
+        self._errors = errors
+
+    def plan(self, change: Change) -> str:
+        self._target = self._plan(Edit(change, self._editor, self._groups))
+        self._is_new = self._whole_state(change).stored is None
+        return f"{self._action} {self._target.identifier}"
+
+    def read(self, change: Change) -> None:
+        records = Records(change.database, change.namespaces, self._editor)
+        if self._errors:
+            told = [e.message if records.may_learn(e) else _CONFLICT for e in self._errors]
             raise Refusal(HTTPStatus.CONFLICT, "; ".join(dict.fromkeys(told)))
-        warnings = list(filter(may_tell, report.warnings))
-        state = edit.records.state(target)
+        warnings = [each.message for each in change.report.warnings if records.may_learn(each)]
+        state = records.state(self._target)
         if state.barrier is not None:
+            # The author gets back what they have written, even if it is now hidden from them.
             warnings.append("none of your groups is among its readers, so you no longer see it")
-            state = all_seeing.state(target)
-        return Written(state, is_new, change.number if is_change else None, warnings)
+            state = self._whole_state(change)
+        number = None if change.is_empty else change.number
+        self.written = Written(state, self._is_new, number, warnings)
+
+    def _whole_state(self, change: Change) -> State:
+        admin = replace(self._editor, readers=frozenset([ADMIN]))
+        return Records(change.database, change.namespaces, admin).state(self._target)
 
 
 def _unavailable(cause: str) -> Refusal:

@@ -6,6 +6,7 @@ from pathlib import Path
 from gateway.core.namespace import Namespaces
 from gateway.importing.files import Import
 from gateway.importing.native import TomlImporter
+from gateway.records.findings import Finding
 from gateway.records.report import Report
 from gateway.registry.changes.change import Change
 from gateway.registry.changes.review import Rules
@@ -16,7 +17,7 @@ EXAMPLES = Path(__file__).with_name("examples.toml")
 
 def import_examples(database: Database, namespaces: Namespaces) -> None:
     """Inside the caller's transaction."""
-    errors: list[str] = []
+    errors: list[Finding] = []
     report = Report(errors.append)
     with closing(Import(namespaces, [TomlImporter()], report, {})) as examples:
         examples.read([EXAMPLES])
@@ -24,4 +25,4 @@ def import_examples(database: Database, namespaces: Namespaces) -> None:
         examples.plan(change)
         change.finish("import", "gateway", "", 0)
     if errors:
-        raise RegistryError(errors[0])
+        raise RegistryError(str(errors[0]))

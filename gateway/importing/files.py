@@ -11,6 +11,7 @@ from gateway.importing.source import IImporter, Source
 from gateway.importing.staging import Staging
 from gateway.importing.validation import check_entry
 from gateway.parsing.decoding import Unreadable
+from gateway.records.findings import Finding
 from gateway.records.report import Report
 from gateway.registry.changes.change import Change, Progress
 from gateway.registry.engines.database import BATCH
@@ -48,7 +49,14 @@ class Import:
         for path, group in files.items():
             name = dataset or os.path.basename(os.path.abspath(path))
             if not name.isprintable() or not name.strip():
-                self._report.error(repr(name), "not a dataset name; give one with --dataset")
+                self._report.error(
+                    Finding(
+                        "name",
+                        "not a dataset name",
+                        place=repr(name),
+                        advice="give one with --dataset",
+                    )
+                )
                 continue
             if name not in self._datasets:
                 self._datasets[name] = Staging(
@@ -69,7 +77,14 @@ class Import:
         """Add what was read to a change. It is planned despite errors, to find the rest of them."""
         if not self._report.errors and "allow-empty" not in self._options:
             for name in (name for name, staged in self._datasets.items() if not staged.size):
-                self._report.error(name, "no records; --allow-empty makes the dataset empty")
+                self._report.error(
+                    Finding(
+                        "empty",
+                        "no records",
+                        place=name,
+                        advice="--allow-empty makes the dataset empty",
+                    )
+                )
         for name, staging in self._datasets.items():
             change.replace(name, staging, self._paths[name], self._named)
 
@@ -82,7 +97,9 @@ class Import:
         count, merges = 0, int("merge" in self._options or source.describes)
         try:
             for count, entry in enumerate(importer.read(source), 1):
-                if checked := check_entry(entry, source, self._namespaces, self._groups):
+                if checked := check_entry(
+                    entry, source, self._report, self._namespaces, self._groups
+                ):
                     key, body = checked
                     staging.add(key, Layer(body, merges), source, entry)
                 if count % BATCH == 0:

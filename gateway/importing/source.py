@@ -1,11 +1,13 @@
 """What an importer gets and gives."""
 
+import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from msgspec import Struct
+from msgspec.structs import replace
 from zope.interface import Attribute, Interface
 
 from gateway.core.namespace import Namespaces
@@ -18,6 +20,7 @@ from gateway.parsing.decoding import (
     marked_encoding,
     read_lines,
 )
+from gateway.records.findings import Finding, invalid
 from gateway.records.report import Report
 
 _HEAD = 1 << 16
@@ -124,23 +127,25 @@ class Source:
         """Something is wrong. Carry on to find the rest, without the record that it spoils."""
         self.reject(message, line, protects=None)
 
-    def reject(self, message: str, line: int | None, protects: bool | None) -> None:
+    def reject(self, error: Finding | str, line: int | None, protects: bool | None) -> None:
         """`fault`, where it may be known whether the record protects anything."""
+        finding = invalid(None, error) if isinstance(error, str) else error
+        finding = replace(finding, place=self.place(line))
         if "skip-bad" not in self.options:
-            self._report.error(self.place(line), message, skippable=not protects)
+            self._report.error(finding, skippable=not protects)
         elif self._mentions_protection if protects is None else protects:
             why = "not left out, since that might publish what it protects"
-            self._report.error(self.place(line), f"{message} ({why})")
+            self._report.error(replace(finding, text=f"{finding.text} ({why})"))
         else:
-            self._report.leave_out(self.place(line), message)
+            self._report.leave_out(finding)
 
     def warning(self, message: str, line: int | None = None) -> None:
         """The import goes ahead, but its result may not be what the user meant."""
-        self._report.warning(self.place(line), message)
+        self._report.warnings.add(Finding(_caller(), message, place=self.place(line)))
 
     def notice(self, message: str, line: int | None = None) -> None:
         """Something was left out or read in a way that the user should know of."""
-        self._report.notice(self.place(line), message)
+        self._report.notices.add(Finding(_caller(), message, place=self.place(line)))
 
     def place(self, line: int | None) -> str:
         return str(self.path) if line is None else f"{self.path}:{line}"
@@ -176,3 +181,12 @@ class IImporter(Interface):
 
     def read(source: Source) -> Iterable[Entry]:
         """Give the file's records, and tell `source.fault` of what is wrong."""
+
+
+def _caller() -> str:
+    """Return the kind of an importer's message: where it was made, as with Python's warnings.
+
+    Two frames count, since an importer may pass its messages through a helper.
+    """
+    frame = sys._getframe(2)
+    return " ".join(f"{f.f_code.co_filename}:{f.f_lineno}" for f in (frame, frame.f_back) if f)

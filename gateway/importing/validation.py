@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import msgspec
+from msgspec.structs import replace
 
 from gateway.config.checks import READER_NAME
 from gateway.core.namespace import Namespace, Namespaces
@@ -12,7 +13,8 @@ from gateway.importing.protection import PROTECTIVE
 from gateway.importing.source import Entry, Source
 from gateway.parsing.validation import suggestion
 from gateway.records.fields import ACCESS_LEVELS, LEARNT, PROTECTION_FIELDS
-from gateway.records.findings import Diagnostics
+from gateway.records.findings import Diagnostics, Finding, invalid
+from gateway.records.report import Report
 from gateway.registry.keys import MAX_KEY, encode_key
 
 _PROTECTS = {"hidden": "access", "redacted": "access", "confidential": "attribute"}
@@ -21,24 +23,25 @@ _MAX_RECORD = 4 << 20
 
 
 def check_entry(
-    entry: Entry, source: Source, namespaces: Namespaces, groups: frozenset[str]
+    entry: Entry, source: Source, report: Report, namespaces: Namespaces, groups: frozenset[str]
 ) -> tuple[bytes, bytes] | None:
     """Return the key and body, or report what is wrong."""
     try:
         namespace, text = namespaces.split(entry.identifier)
         steps = namespace.parse(text)
     except InvalidIdentifier as error:
-        message = f"{entry.identifier[:200]!r} is not an identifier: {error}"
-        source.reject(message, entry.line, protects(entry.fields))
+        text = f"{entry.identifier[:200]!r} is not an identifier: {error}"
+        source.reject(invalid(None, text), entry.line, protects(entry.fields))
         return None
     diagnostics = Diagnostics()
     key, body = check_record(namespace, steps, entry.fields, groups, diagnostics)
     for warning in diagnostics.warnings:
-        source.warning(warning, entry.line)
+        report.warnings.add(replace(warning, place=source.place(entry.line)))
     for notice in diagnostics.notices:
-        source.notice(notice, entry.line)
-    for message in diagnostics.errors:
-        source.reject(f"{namespace.format(steps)}: {message}", entry.line, protects(entry.fields))
+        report.notices.add(replace(notice, place=source.place(entry.line)))
+    for finding in diagnostics.errors:
+        named = replace(finding, subject=namespace.format(steps))
+        source.reject(named, entry.line, protects(entry.fields))
     return None if diagnostics.errors else (key, body)
 
 
@@ -58,7 +61,7 @@ def check_record(
         if own[LEARNT] in (True, "true"):
             common[LEARNT] = True
         elif own[LEARNT] not in (False, "false"):
-            diagnostics.errors.append(f"{LEARNT}: expected true or false")
+            diagnostics.errors.append(invalid(LEARNT, "expected true or false"))
         own = {name: value for name, value in own.items() if name != LEARNT}
     diagnostics.errors += _stray_protection(own)
     fields = namespace.schema.check(steps, own, diagnostics) | common
@@ -66,11 +69,15 @@ def check_record(
     try:
         body = msgspec.json.encode(fields)
     except UnicodeError:
-        diagnostics.errors.append("its text holds half of a surrogate pair")
+        diagnostics.errors.append(invalid(None, "its text holds half of a surrogate pair"))
     if len(key) > MAX_KEY:
-        diagnostics.errors.append(f"the identifier is too long to store (about {MAX_KEY} bytes)")
+        diagnostics.errors.append(
+            invalid(None, f"the identifier is too long to store (about {MAX_KEY} bytes)")
+        )
     if len(body) > _MAX_RECORD:
-        diagnostics.errors.append(f"the record is larger than {_MAX_RECORD >> 20} MiB")
+        diagnostics.errors.append(
+            invalid(None, f"the record is larger than {_MAX_RECORD >> 20} MiB")
+        )
     return key, body
 
 
@@ -84,7 +91,7 @@ def protects(value: Any) -> bool:
     return isinstance(value, str) and bool(PROTECTIVE.fullmatch(value))
 
 
-def _stray_protection(fields: dict[str, Any], place: str = "") -> Iterator[str]:
+def _stray_protection(fields: dict[str, Any], place: str = "") -> Iterator[Finding]:
     """Taken for a custom field, a slip in these would publish what it was meant to protect."""
     for name, given in fields.items():
         if type(given) is str and given.lower() not in _PROTECTS:
@@ -97,7 +104,7 @@ def _stray_protection(fields: dict[str, Any], place: str = "") -> Iterator[str]:
                 proper = not place and field == "attribute" and name.endswith(field)
                 if not proper and not name.startswith("x-") and suggestion(word, [field]):
                     hint = f"did you mean {field}, at the top of the record?"
-                    yield f"{place}{name}: this protects nothing; {hint}"
+                    yield invalid(place + name, f"this protects nothing; {hint}")
 
 
 def _protection(
@@ -106,16 +113,21 @@ def _protection(
     protection: dict[str, Any] = {}
     access = fields.get("access", "public")
     if access not in ACCESS_LEVELS:
-        diagnostics.errors.append(f"access: {access!r} is not one of {', '.join(ACCESS_LEVELS)}")
+        diagnostics.errors.append(
+            invalid("access", f"{access!r} is not one of {', '.join(ACCESS_LEVELS)}")
+        )
     elif "access" in fields:
         protection["access"] = access
     readers = fields.get("readers", [])
     readers = readers if isinstance(readers, list) else [readers]
     for name in readers:
         if not isinstance(name, str) or not READER_NAME.fullmatch(name):
-            diagnostics.errors.append(f"readers: {name!r} is not the name of a reader group")
+            diagnostics.errors.append(
+                invalid("readers", f"{name!r} is not the name of a reader group")
+            )
         elif name not in groups:
-            diagnostics.notices.append(f"the configuration has no [readers.{name}] yet")
+            text = f"the configuration has no [readers.{name}] yet"
+            diagnostics.notices.append(Finding("unknown group", text))
     if readers:
         protection["readers"] = readers
     return protection

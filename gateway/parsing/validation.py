@@ -10,27 +10,31 @@ from typing import Any, TypeVar
 import msgspec
 from msgspec import Struct
 
+from gateway.records.findings import Finding, invalid
+
 S = TypeVar("S", bound=Struct)
 
+UNKNOWN_KEY = "unknown key"  # a kind of finding
 
-def build(shape: type[S], data: Any, errors: list[str], place: str = "") -> S | None:
+
+def build(shape: type[S], data: Any, errors: list[Finding], place: str = "") -> S | None:
     """Convert `data`. A faulty member is reported and left at its default.
 
     A single value is accepted wherever the shape has a tuple.
     """
     if not isinstance(data, Mapping):
-        errors.append(f"{place or 'the top level'}: expected a table, got {_kind(data)}")
+        errors.append(invalid(place or "the top level", f"expected a table, got {_kind(data)}"))
         return None
     members = _members(shape)
     values = {}
     for key, value in data.items():
         here = f"{place}.{key}" if place else key
         if key not in members:
-            errors.append(f"{here}: unknown key{suggestion(key, members)}")
+            errors.append(Finding(UNKNOWN_KEY, f"unknown key{suggestion(key, members)}", here))
         elif (converted := _convert(members[key].type, value, errors, here)) is not None:
             values[members[key].name] = converted
     missing = [key for key, member in members.items() if member.required and key not in data]
-    errors += (f"{place}.{key}: missing".lstrip(".") for key in missing)
+    errors += (invalid(f"{place}.{key}".lstrip("."), "missing") for key in missing)
     if any(member.required and member.name not in values for member in members.values()):
         return None
     return shape(**values)
@@ -46,7 +50,7 @@ def _members(shape: type[Struct]) -> dict[str, msgspec.structs.FieldInfo]:
     return {member.encode_name: member for member in msgspec.structs.fields(shape)}
 
 
-def _convert(kind: Any, value: Any, errors: list[str], place: str) -> Any:
+def _convert(kind: Any, value: Any, errors: list[Finding], place: str) -> Any:
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
     if origin in (types.UnionType, typing.Union) and type(None) in arguments:
         if value is None:
@@ -68,13 +72,13 @@ def _convert(kind: Any, value: Any, errors: list[str], place: str) -> Any:
     if isinstance(kind, type) and issubclass(kind, Struct):
         return build(kind, value, errors, place)
     if origin is typing.Literal and value not in arguments:
-        errors.append(f"{place}: {value!r} is not one of {', '.join(map(str, arguments))}")
+        errors.append(invalid(place, f"{value!r} is not one of {', '.join(map(str, arguments))}"))
         return None
     try:
         return msgspec.convert(value, kind)
     except msgspec.ValidationError as error:
         message = str(error).replace("`", "")
-        errors.append(f"{place}: {message[0].lower()}{message[1:]}")
+        errors.append(invalid(place, f"{message[0].lower()}{message[1:]}"))
         return None
 
 

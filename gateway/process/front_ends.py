@@ -10,8 +10,9 @@ from gateway.config.settings import Settings
 from gateway.core.access import Access, ReaderGroup, user_group
 from gateway.core.addresses import Networks
 from gateway.core.metrics import BACKEND_UP
+from gateway.core.threads import JobQueue
 from gateway.core.values import ADMIN
-from gateway.editing.service import Editing, WriteQueue
+from gateway.editing.service import Editing
 from gateway.protocol import Backing
 from gateway.server.http.router import Router
 from gateway.server.lines import LineHandler
@@ -24,7 +25,7 @@ class FrontEnds:
     """Those of one configuration."""
 
     def __init__(
-        self, application: Application, writes: WriteQueue, log_query: Callable[[str], None]
+        self, application: Application, writes: JobQueue, log_query: Callable[[str], None]
     ) -> None:
         state, resolver, config = application.state, application.resolver, application.config
         reactor, protocols = state.reactor, application.protocols

@@ -12,7 +12,7 @@ from gateway.application import Application
 from gateway.config.loading import Config, KeyPair
 from gateway.config.settings import Listener
 from gateway.core.metrics import Gauge
-from gateway.editing.service import WriteQueue
+from gateway.core.threads import JobQueue
 from gateway.process.front_ends import FrontEnds
 from gateway.process.report import Measurements
 from gateway.server.binding import layered
@@ -37,7 +37,7 @@ class Listeners:
         self._acceptors: dict[Acceptor, Listener] = {}
         self.state = SharedState(reactor, config, serving=True)
         self.log_query: Callable[[str], None] = log_query
-        self._writes = WriteQueue(reactor)
+        self._writes = JobQueue(reactor, "writer", 1)  # writers take turns anyway
         self.limiter = ConnectionLimiter(reactor, config.settings.limits)
         self._tls = ServerTls(ServerCertificates(config.certificates))
 

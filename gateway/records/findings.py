@@ -1,12 +1,45 @@
-"""What checking a record brings up."""
+"""Errors, warnings and notices about records, as data."""
+
+from msgspec import Struct
+
+from gateway.core.values import Steps
+
+
+class Finding(Struct, frozen=True):
+    """One thing to tell the author of a change. Nothing may be concluded from its `text`."""
+
+    kind: str  # only the first few of a kind are shown
+    text: str
+    field: str | None = None
+    # The namespace and steps of each stored record that it speaks of, which may be hidden.
+    records: tuple[tuple[str, Steps], ...] = ()
+    subject: str = ""  # the identifier of the record that was being checked
+    place: str = ""  # its file and line
+    advice: str = ""  # on the command's options, which the API and the pages do not have
+    counts_others: bool = False  # it stands for further findings, about any records
+
+    @property
+    def message(self) -> str:
+        """The sentence for someone who has no files and no options."""
+        return ": ".join(filter(None, (self.subject, self.field, self.text)))
+
+    def __str__(self) -> str:
+        """The sentence for a user of the command."""
+        placed = f"{self.place}: {self.message}" if self.place else self.message
+        return f"{placed}; {self.advice}" if self.advice else placed
+
+
+def invalid(field: str | None, text: str) -> Finding:
+    """Return an error in a record's own fields."""
+    return Finding("invalid", text, field)
 
 
 class Diagnostics:
-    """What checking a record brings up. An error stops the import; the others are shown."""
+    """What checking a record brings up. An error stops the change; the others are shown."""
 
     __slots__ = ("errors", "notices", "warnings")
 
     def __init__(self) -> None:
-        self.errors: list[str] = []
-        self.warnings: list[str] = []
-        self.notices: list[str] = []
+        self.errors: list[Finding] = []
+        self.warnings: list[Finding] = []
+        self.notices: list[Finding] = []

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from gateway.config.checks import is_postgres
 from gateway.core.namespace import Namespaces
+from gateway.records.findings import Finding
 from gateway.records.report import Report
 from gateway.registry import schema
 from gateway.registry.changes import history
@@ -139,7 +140,8 @@ def _compare(live: Database, backup: Database, namespaces: Namespaces, report: R
         1 for entry in history.entries(live) if history.find_entry(backup, entry.id) != entry
     )
     if lost:
-        report.warning("", f"changes that the back-up does not have are lost: {lost:,}")
+        text = f"changes that the back-up does not have are lost: {lost:,}"
+        report.warnings.add(Finding("lost", text))
     restored = iter(Walk(backup, namespaces, None))
     theirs = next(restored, None)
     for ours in Walk(live, namespaces, None):
@@ -147,9 +149,11 @@ def _compare(live: Database, backup: Database, namespaces: Namespaces, report: R
             theirs = next(restored, None)
         if theirs is not None and theirs.key == ours.key and ours.after and theirs.after:
             if lost_barriers(ours.barriers_after, theirs.barriers_after):
-                report.warning("", widening(ours.identifier, theirs.barriers_after), "widened")
-            elif text := disclosure(ours, ours.after, theirs.after):
-                report.warning("", text, "disclosed")
+                report.warnings.add(
+                    ours.finding("widened", widening(ours.identifier, theirs.barriers_after))
+                )
+            elif shown := disclosure(ours, ours.after, theirs.after):
+                report.warnings.add(ours.finding("disclosed", shown))
 
 
 def _copy(source: Database, target: Database, version: int) -> None:

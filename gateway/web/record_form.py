@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
-from http import HTTPStatus
 from typing import Any
 
 from twisted.web.template import Tag
@@ -10,11 +9,12 @@ from twisted.web.template import Tag
 from gateway.core.namespace import Namespace
 from gateway.core.text import plain
 from gateway.core.values import Fields
-from gateway.editing.editors import Refusal
+from gateway.editing.editors import invalid_fields
 from gateway.editing.fields import place
 from gateway.importing.export import toml_pair
 from gateway.parsing.toml import parse_toml
 from gateway.records.fields import Field
+from gateway.records.findings import invalid
 from gateway.web import forms
 
 OTHERS = "other-fields"
@@ -53,15 +53,17 @@ def fields_of(namespace: Namespace, texts: Mapping[str, str]) -> Fields:
     try:
         fields = parse_toml(texts.get(OTHERS, ""))
     except ValueError as error:
-        fields, errors = {}, [f"{OTHERS}: not valid TOML: {error}"]
+        fields, errors = {}, [invalid(OTHERS, f"not valid TOML: {error}")]
     for box in _boxes(namespace):
         try:
             if value := _value(box, texts.get(box.name, "")):
                 place(fields, box.name, value)
         except ValueError:
-            errors.append(f"{box.name}: it is among the other fields too; give it in one place")
+            errors.append(
+                invalid(box.name, "it is among the other fields too; give it in one place")
+            )
     if errors:
-        raise Refusal(HTTPStatus.UNPROCESSABLE_ENTITY, "; ".join(errors), errors)
+        raise invalid_fields(*errors)
     order = [box.name.partition(".")[0] for box in namespace.schema.form]
     return {name: fields[name] for name in (*order, *fields) if name in fields}
 

@@ -256,7 +256,7 @@ def test_a_write_behind_an_import_blocks_nobody_and_keeps_the_whois_cache(lab, l
     gateway.whois(b"a.example\r\n")
     with opened(gateway) as database, database.writing():
         waiting = lab.meanwhile(call, gateway, "ann", "POST", PKI, "/children")
-        wait_until(lambda: lab.call(lambda: gateway.server._listeners._writes._is_running))
+        wait_until(lambda: lab.call(lambda: gateway.server._listeners._writes.started))
         assert (
             gateway.fields(PKI)["name"],
             call(gateway, "ann", "GET", PKI, "/history").status,
@@ -313,9 +313,21 @@ def test_a_write_whose_client_has_gone_is_not_made(lab):
         head = f"POST /api/records/2.9/children HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer {TOKENS['root']}"
         client.sendall(f"{head}\r\n\r\n".encode())
         writes = gateway.server._listeners._writes
-        wait_until(lambda: writes._is_running and writes._jobs.empty())
+        wait_until(lambda: writes.started and not writes.waiting)
         client.close()
         wait_until(
             lambda: gateway.metric('gateway_queries_total{protocol="api",result="abandoned"')
         )
     assert call(gateway, "root", "POST", "2.9", "/children").json["id"] == "oid:2.9.1"
+
+
+@pytest.mark.parametrize("name", ["Another", "Something more like it", f"Like {PKI}.1.5"])
+def test_a_warning_does_not_depend_on_the_words_of_a_name(team, name):
+    team.load(f'["{PKI}.1.5"]\naccess = "hidden"\n["{PKI}.2"]\nname = "Old"\nattribute = "retired"')
+    renamed = team.api("ann", "PATCH", f"{PKI}.2", "", {"fields": {"name": name}})
+    assert renamed.json["warnings"] == [f"{PKI}.2 was retired as 'Old', and is now {name!r}"]
+
+
+def test_an_error_keeps_its_field_whatever_that_is_called(team):
+    refused = team.api("ann", "PATCH", PKI, "", {"fields": {"Two words: x": "a"}})
+    assert [error["field"] for error in refused.json["errors"]] == ["Two words: x"]

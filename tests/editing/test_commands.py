@@ -72,6 +72,14 @@ def test_where_nothing_is_allocated(site):
     assert add(site, "2.2.1") == "2.2.1.1"
 
 
+def test_an_undo_does_not_put_a_child_back_into_a_frozen_branch(site):
+    site.load('["oid:2.2"]')
+    site.run("add", "2.2")
+    site.run("undo")
+    site.run("set", "2.2", "attribute=frozen")
+    assert "oid:2.2 is frozen, so it gets no new children" in refused(site, "undo", "3")
+
+
 def test_fields_are_checked_like_an_imports_in_every_namespace(site):
     site.run(
         "set", "2.9", "name=a=b", "url=http://a/", "url=http://b/", "description.de=Text", "ra=X"

@@ -27,7 +27,7 @@ from gateway.protocols.iiidap.privacy import WITHHELD, PrivacyPolicy
 from gateway.protocols.iiidap.records import SERVICE, check_members, is_private
 from gateway.protocols.iiidap.settings import IiidapSettings
 from gateway.records.fields import Field
-from gateway.records.findings import Diagnostics
+from gateway.records.findings import Diagnostics, Finding
 from gateway.records.schema import Schema
 from gateway.search.speller import Speller
 
@@ -132,7 +132,9 @@ class NodeSchema(Schema):
     def check(self, steps: Steps, fields: Fields, diagnostics: Diagnostics) -> dict[str, Any]:
         members = check_members(fields, diagnostics)
         if is_private(members):
-            diagnostics.notices.append('status "private" hides a node and all below it')
+            diagnostics.notices.append(
+                Finding("private", 'status "private" hides a node and all below it')
+            )
         return members
 
     def cover(self, own: Fields, beneath: Fields, merges: bool) -> Fields:

@@ -7,12 +7,13 @@ from typing import Annotated, Any
 
 import msgspec
 from msgspec import Meta, Struct
+from msgspec.structs import replace
 
 from gateway.core.values import Fields
 from gateway.parsing.hosts import origin_of
-from gateway.parsing.validation import build
+from gateway.parsing.validation import UNKNOWN_KEY, build
 from gateway.protocols.iiidap.settings import Link, Notice
-from gateway.records.findings import Diagnostics
+from gateway.records.findings import Diagnostics, Finding, invalid
 
 SERVICE = "iiidap-service"
 
@@ -96,37 +97,41 @@ def check_members(given: Fields, diagnostics: Diagnostics) -> dict[str, Any]:
         members["regTime"] = members["regTime"].strip().replace(" ", "T", 1)
     if "node" in members:
         members["node"] = _one_node(members["node"], diagnostics)
-    complaints: list[str] = []
+    complaints: list[Finding] = []
     registration = build(Registration, members, complaints) or Registration()
     for complaint in complaints:
         # Without a privacy rule of its own, an unknown member cannot be published.
-        if ": unknown key" in complaint:
-            diagnostics.notices.append(f"{complaint}; left out")
+        if complaint.kind == UNKNOWN_KEY:
+            diagnostics.notices.append(replace(complaint, text=f"{complaint.text}; left out"))
         else:
             diagnostics.errors.append(complaint)
     checked: dict[str, Any] = msgspec.json.decode(msgspec.json.encode(registration))
     if registration.reg_time is not None and not _is_time(registration.reg_time):
-        diagnostics.errors.append("regTime: not an RFC 3339 time, such as 2017-09-12T08:57:32Z")
+        diagnostics.errors.append(
+            invalid("regTime", "not an RFC 3339 time, such as 2017-09-12T08:57:32Z")
+        )
         del checked["regTime"]
     for url in registration.service:
         try:
             origin_of(url)
         except ValueError as error:
-            diagnostics.errors.append(f"{SERVICE}: {error}")
+            diagnostics.errors.append(invalid(SERVICE, str(error)))
     return checked
 
 
 def _one_node(node: Any, diagnostics: Diagnostics) -> Any:
     if isinstance(node, list):
         if len(node) > 1:
-            diagnostics.errors.append(f"node: an identifier has one node, not {len(node)}")
+            diagnostics.errors.append(
+                invalid("node", f"an identifier has one node, not {len(node)}")
+            )
         node = node[0] if node else None
     if not isinstance(node, Mapping) or "introduce" not in node:
         return node
     node = dict(node)
     text = node.pop("introduce")
     if node.setdefault("introduction", text) != text:
-        diagnostics.errors.append("node: introduce and introduction differ")
+        diagnostics.errors.append(invalid("node", "introduce and introduction differ"))
     return node
 
 

@@ -12,7 +12,7 @@ from gateway.protocols.oidip import vocabulary as v
 from gateway.protocols.oidip.document import custom_name
 from gateway.protocols.oidip.fields import EMPTY, FIELDS, OTHER_NAME, SUCCESSOR, Check, check_of
 from gateway.records.fields import PROTECTION_FIELDS, Field
-from gateway.records.findings import Diagnostics
+from gateway.records.findings import Diagnostics, Finding, invalid
 from gateway.records.schema import Branching, Schema
 from gateway.search.words import squash
 
@@ -115,31 +115,38 @@ def check_fields(fields: Fields, is_oid: bool, diagnostics: Diagnostics) -> dict
             if check is not None and value not in EMPTY:
                 checked[name] = check(value)
         except ValueError as error:
-            diagnostics.errors.append(f"{name}: {error}")
+            diagnostics.errors.append(invalid(name, str(error)))
     if "retired" in checked.get("ra-attribute", ()) and "frozen" not in checked.get(
         "attribute", ()
     ):
-        diagnostics.errors.append('its RA is retired, so it needs attribute = "frozen"')
+        diagnostics.errors.append(
+            invalid(None, 'its RA is retired, so it needs attribute = "frozen"')
+        )
     if "oidip-pubkey" in checked and "oidip-service" not in checked:
-        diagnostics.errors.append("oidip-pubkey is the key of an oidip-service, but there is none")
+        diagnostics.errors.append(
+            invalid(None, "oidip-pubkey is the key of an oidip-service, but there is none")
+        )
     for table in checked.get("section", ()):
         for name in (name for name in table if custom_name(name) != name):
             diagnostics.notices.append(
-                f"a custom section's {name} is served as {custom_name(name)}"
+                Finding("section", f"a custom section's {name} is served as {custom_name(name)}")
             )
     if "confidential" in checked.get("attribute", ()):
-        diagnostics.notices.append('the attribute "confidential" is a label; only access protects')
+        text = 'the attribute "confidential" is a label; only access protects'
+        diagnostics.notices.append(Finding("confidential", text))
     return checked
 
 
 @lru_cache(maxsize=1024)
-def _rule(name: str, is_oid: bool) -> tuple[Check | None, str | None]:
+def _rule(name: str, is_oid: bool) -> tuple[Check | None, Finding | None]:
     """How a field is checked (None: it is left out), and what the user is told about it."""
     if not v.FIELD_NAME.fullmatch(name):
         hint = suggestion(name.lower(), (*v.OBJECT_FIELDS, *PROTECTION_FIELDS))
         raise ValueError(f"a field's name has lower-case letters, digits and single hyphens{hint}")
     if name in v.DERIVED:
-        return None, f"{name} is derived from the tree; the given value is left out"
+        return None, Finding(
+            "derived", f"{name} is derived from the tree; the given value is left out"
+        )
     if name in (OTHER_NAME, SUCCESSOR, "section"):
         return check_of(name, is_custom=False), None
     if name in v.OID_ONLY and not is_oid:
@@ -154,7 +161,9 @@ def _rule(name: str, is_oid: bool) -> tuple[Check | None, str | None]:
         raise ValueError("answers use this name themselves")
     if field not in known:
         hint = suggestion(field, known if ra else (*known, *PROTECTION_FIELDS))
-        return check_of(name, is_custom=True), f"{name} is kept as a custom field{hint}"
+        return check_of(name, is_custom=True), Finding(
+            "custom", f"{name} is kept as a custom field{hint}"
+        )
     return check_of(name, is_custom=False), None
 
 

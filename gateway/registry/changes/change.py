@@ -7,21 +7,20 @@ from typing import Protocol
 
 import msgspec
 from msgspec import Struct
+from msgspec.structs import replace
 
 from gateway.core.namespace import Namespace, Namespaces
 from gateway.core.text import one_line
-from gateway.records.findings import Diagnostics
+from gateway.records.findings import Diagnostics, Finding
 from gateway.records.report import Report
-from gateway.records.schema import Branching
 from gateway.registry import rights
 from gateway.registry.changes import history
-from gateway.registry.changes.allocation import has_records
-from gateway.registry.changes.review import Review, Rules, check_overlaps
+from gateway.registry.changes.review import FORCE, Review, Rules, check_overlaps
 from gateway.registry.changes.walk import Node, Walk
 from gateway.registry.datasets import Dataset, dataset_rows, find_dataset
 from gateway.registry.engines.database import BATCH, Database, Row
 from gateway.registry.indexes.writer import IndexWriter
-from gateway.registry.keys import decode_steps, encode_step, namespace_of
+from gateway.registry.keys import decode_steps, namespace_of
 from gateway.registry.layers import EDITS, EDITS_NAME, Layer, decode
 from gateway.registry.ledger import Ledgers
 from gateway.registry.schema import announce_change
@@ -90,6 +89,7 @@ class Change:
         self.plans: dict[int, DatasetPlan] = {}
         self.overridden: list[tuple[str, list[history.FieldChange]]] = []
         self.edited: list[history.Edited] = []
+        self.is_empty = True  # until `finish` finds that it changes something
         self._progress = progress
         self._inserts: list[Row] = []
         self._deletes: list[Row] = []
@@ -98,20 +98,18 @@ class Change:
     def replace(self, name: str, contents: Contents, paths: Sequence[str], named: bool) -> None:
         """Give a dataset new records. It is `named` if the author chose it, and not the file."""
         if name == EDITS_NAME:
-            self.report.error(name, "that is the dataset of the edits; name another with --dataset")
+            text, advice = "that is the dataset of the edits", "name another with --dataset"
+            self.report.error(Finding("name", text, place=name, advice=advice))
             return
         found = find_dataset(self.database, name)
         dataset = found or Dataset(self._next_dataset(), name, "", 0, "[]")
         plan = DatasetPlan(dataset, found is not None, json.dumps(list(paths)), contents=contents)
         self.plans[dataset.id] = plan
-        frozen: list[bytes] = []
         pairs = _side_by_side(dataset_rows(self.database, dataset.id), contents.records())
         for count, (key, old, new) in enumerate(pairs, 1):
             if new is not None:
                 namespace = self.namespaces[namespace_of(key)]
                 new = self._assign(namespace, key, old, new, contents.place)
-                if new is not None and (old is not None or frozen):
-                    self._check_frozen(namespace, key, old, new, frozen, contents)
             if old != new:
                 self.write(plan, key, old, new)
             if count % BATCH == 0:
@@ -127,7 +125,8 @@ class Change:
         old, new = Layer(rows[0][0]) if rows else None, Layer(body)
         assigned = self._assign(namespace, key, old, new, lambda _: "")
         if assigned is None:
-            self.report.error("", f"{self.identifier(key)}: only an import can reserve a name")
+            text = "only an import can reserve a name"
+            self.report.error(Finding("reserved", text, subject=self.identifier(key)))
         elif assigned != old:
             self.write(self.edits_plan(), key, old, assigned)
 
@@ -158,7 +157,7 @@ class Change:
 
     def remove(self, dataset: Dataset) -> None:
         if dataset.id == EDITS and not self.rules.force:
-            self.report.error("", "that would take back every edit; --force allows that")
+            self.report.error(Finding("edits", "that would take back every edit", advice=FORCE))
         plan = self.plans[dataset.id] = DatasetPlan(dataset, True, dataset.source, remains=False)
         for key, old in dataset_rows(self.database, dataset.id):
             self.write(plan, key, old, None)
@@ -178,8 +177,8 @@ class Change:
         if len(self._earlier) >= BATCH:
             self._flush()
 
-    def finish(self, action: str, author: str, note: str, keep: int) -> bool:
-        """Check the change, update all that is derived, and record it. False if it is none.
+    def finish(self, action: str, author: str, note: str, keep: int) -> None:
+        """Check the change, update all that is derived, and enter it in the history.
 
         Each imported dataset's history keeps what its latest `keep` changes replaced.
         """
@@ -202,7 +201,8 @@ class Change:
         if not changed and not self.edited:
             # An import that repeats itself every hour must not push the history out.
             self.database.query("DELETE FROM earlier WHERE change = $1", (self.number,))
-            return False
+            return
+        self.is_empty = False
         entry = history.Entry(self.number, now, one_line(author), action, one_line(note))
         self.database.insert("changes", [entry])
         self.database.insert("changed_datasets", [self._history_of(plan) for plan in changed])
@@ -210,15 +210,15 @@ class Change:
         for plan in changed:
             if plan.dataset.id != EDITS:
                 history.prune(self.database, plan.dataset.name, keep)
-        return True
 
     def identifier(self, key: bytes) -> str:
         return self.namespaces.for_stored(namespace_of(key)).format(decode_steps(key))
 
     def _walk(self) -> None:
         indexes = IndexWriter(self.database, self.ledgers)
+        imported = {number for number, plan in self.plans.items() if plan.contents is not None}
         review = Review(
-            self.database, self.number, self.report, self.rules, self.plans, self._place
+            self.database, self.number, self.report, self.rules, self.plans, imported, self._place
         )
         for count, node in enumerate(Walk(self.database, self.namespaces, self.number), 1):
             review.check(node)
@@ -264,47 +264,24 @@ class Change:
             decode_steps(key), decode(new.body), earlier, ledger, diagnostics
         )
         for error in diagnostics.errors:
-            self.report.error(place(key), f"{self.identifier(key)}: {error}")
+            self.report.error(replace(error, place=place(key), subject=self.identifier(key)))
         return None if fields is None else Layer(msgspec.json.encode(fields), new.merges)
-
-    def _check_frozen(
-        self,
-        namespace: Namespace,
-        key: bytes,
-        old: Layer | None,
-        new: Layer,
-        frozen: list[bytes],
-        contents: Contents,
-    ) -> None:
-        """`frozen` holds the ancestors that were frozen before this import and still are."""
-        while frozen and not key.startswith(frozen[-1]):
-            frozen.pop()
-        if old is not None:
-            if all(
-                namespace.schema.branching(decode(x.body)) is Branching.FROZEN for x in (old, new)
-            ):
-                frozen.append(key)
-        elif frozen:
-            child = frozen[-1] + encode_step(decode_steps(key, len(frozen[-1]))[0])
-            if not has_records(self.database, child):
-                message = (
-                    f"{self.identifier(key)} is new, but {self.identifier(frozen[-1])} is frozen"
-                )
-                self.report.error(contents.place(key), message)
 
     def _question_replacement(self, dataset: Dataset, removed: int) -> None:
         """Two teams' files of one name may well share a record, such as their common root."""
         origin = ", ".join(dataset.paths) or "a path that was not recorded"
         message = f"the dataset {dataset.name} came from {origin}, and "
+        unrelated = Finding("replaced", f"{message}has no record in common with this")
         if removed < dataset.records:
             if dataset.paths:
                 message += f"this file lacks {removed:,} of its records"
-                self.report.warning("", f"{message}; to keep both, undo and use --dataset NAME")
+                advice = "to keep both, undo and use --dataset NAME"
+                self.report.warnings.add(Finding("replaced", message, advice=advice))
         elif self.rules.force:
-            self.report.warning("", f"{message}has no record in common with this")
+            self.report.warnings.add(unrelated)
         else:
             advice = "--dataset NAME keeps both, and --force replaces it"
-            self.report.error("", f"{message}has no record in common with this; {advice}")
+            self.report.error(replace(unrelated, advice=advice))
 
     def _history_of(self, plan: DatasetPlan) -> history.ChangedDataset:
         return history.ChangedDataset(

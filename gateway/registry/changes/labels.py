@@ -1,6 +1,7 @@
 """Finding siblings that have the same label."""
 
 from gateway.core.namespace import Namespace
+from gateway.records.findings import Finding
 from gateway.records.report import Report
 from gateway.registry.engines.database import Database
 from gateway.registry.indexes.writer import PUBLIC, stored_name
@@ -29,12 +30,11 @@ def check_labels(
             for (other,) in database.query(_NAMED, asked):
                 theirs = decode_steps(other)
                 if len(theirs) == len(steps) and _has(database, namespace, other, label):
-                    pair = " and ".join(
-                        namespace.format(decode_steps(k)) for k in sorted([key, other])
-                    )
-                    report.warning(
-                        "", f"the siblings {pair} both have the label {label!r}", "label"
-                    )
+                    both = [decode_steps(each) for each in sorted([key, other])]
+                    pair = " and ".join(map(namespace.format, both))
+                    text = f"the siblings {pair} both have the label {label!r}"
+                    records = tuple((namespace.name, each) for each in both)
+                    report.warnings.add(Finding("label", text, records=records))
                     break
 
 

@@ -4,13 +4,16 @@ from collections.abc import Callable, Collection, Iterator
 from functools import partial
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from gateway.core.namespace import Namespace, Namespaces
 from gateway.core.text import fold, one_line
 from gateway.core.values import Record
+from gateway.records.findings import Finding
 from gateway.records.report import Report
 from gateway.records.schema import Branching
 from gateway.registry.changes.exposure import disclosure, lost_barriers, widening
+from gateway.registry.changes.frozen import FrozenCheck
 from gateway.registry.changes.history import FieldChange, field_changes
 from gateway.registry.changes.labels import check_labels
 from gateway.registry.changes.walk import Node
@@ -19,6 +22,8 @@ from gateway.registry.engines.cursor import Cursor
 from gateway.registry.engines.database import BATCH, Database, Row
 from gateway.registry.keys import branch_end, decode_steps, namespace_of
 from gateway.registry.layers import COMBINED, EDITS, Combined, Layer, decode
+
+FORCE = "--force allows that"
 
 _EXAMPLES = 20
 _SHARED_EXAMPLES = 5
@@ -48,15 +53,17 @@ class Review:
         report: Report,
         rules: Rules,
         datasets: Collection[int],
+        imported: Collection[int],
         place: Callable[[Node], str],
     ) -> None:
-        """`datasets` are those that the change writes; `place` is where a record is in its file."""
+        """The change writes `datasets`, some of them from files; `place` is where in those."""
         self._database = database
         self._change = change
         self._report = report
         self._rules = rules
         self._datasets = datasets
         self._place = place
+        self._frozen = FrozenCheck(database, change, imported)
         self._dropped = Cursor(database, "name", "dropped")
         self._drops: list[Row] = []
         self._returns: list[Row] = []
@@ -75,9 +82,11 @@ class Review:
             if node.written and node.namespace.schema.is_retired(before.fields):
                 self._check_name(node, now, _title(node, before), "retired")
         elif before:
-            self._report.warn_lazily("dropped", lambda: f"{node.identifier} is dropped")
+            self._warn("dropped", node, lambda: f"{node.identifier} is dropped")
             self._drops.append((node.key, _title(node, before).encode()))
         elif now:
+            if finding := self._frozen.check(node):
+                self._report.error(replace(finding, place=self._place(node)))
             for _, name in self._dropped.rows_at(node.key):
                 self._check_name(node, now, name.decode(), "dropped")
                 self._returns.append((node.key,))
@@ -97,7 +106,8 @@ class Review:
         if self._labelled:
             check_labels(self._database, self._labelled, self._report)
         if self._refused > _EXAMPLES:
-            self._report.error("", f"and {self._refused - _EXAMPLES:,} more like those")
+            text = f"and {self._refused - _EXAMPLES:,} more like those"
+            self._report.error(Finding("side effect", text, counts_others=True))
 
     def _flush(self) -> None:
         self._database.insert("dropped", self._drops)
@@ -122,12 +132,12 @@ class Review:
                 return f"{text}: it has readers but no access, and only access protects"
             return text
 
-        self._widen(message, is_meant=not causes)
+        self._widen(node, message, not causes, holder)
 
     def _check_disclosure(self, node: Node, before: Combined, now: Combined) -> None:
         """Parts of a record can be confidential, where the record itself is not."""
         if text := disclosure(node, before, now):
-            self._widen(partial(str, text), is_meant=any(node.written.values()))
+            self._widen(node, partial(str, text), is_meant=any(node.written.values()))
 
     def _check_layers(self, node: Node, before: Combined, now: Combined) -> None:
         """What an author would not learn from the counts of their own dataset."""
@@ -135,29 +145,30 @@ class Review:
         is_unmerged = before.merged and layers and not now.merged and now.dataset != EDITS
         if is_unmerged and now.dataset in node.written:
             message = "no longer takes fields from the record beneath it, as --merge made it"
-            self._report.warn_lazily("unmerged", lambda: f"{node.identifier} {message}")
+            self._warn("unmerged", node, lambda: f"{node.identifier} {message}")
         for layer in layers if now.dataset not in node.written else ():
             own = tuple(
                 (barrier, node) for barrier in namespace.privacy.barriers(decode(layer.body))
             )
             if lost_barriers(own, node.barriers_after):
                 message = "is not protected as this file says, since a later dataset overrides that"
-                self._report.warn_lazily(
-                    "overridden", partial("{} {}".format, node.identifier, message)
-                )
+                self._warn("overridden", node, partial("{} {}".format, node.identifier, message))
         if now.dataset == EDITS and EDITS not in node.written:
-            self._report.warn_lazily("edited", partial(_masked, node, now, layers))
+            self._warn("edited", node, partial(_masked, node, now, layers))
         if before.dataset != now.dataset and len(self.overridden) < _EXAMPLES:
             if changes := field_changes(before.fields, now.fields):
                 self.overridden.append((node.identifier, changes))
 
-    def _widen(self, message: Callable[[], str], is_meant: bool) -> None:
+    def _warn(self, kind: str, node: Node, text: Callable[[], str], *others: Node) -> None:
+        self._report.warnings.add_lazily(kind, lambda: node.finding(kind, text(), *others))
+
+    def _widen(self, node: Node, text: Callable[[], str], is_meant: bool, *others: Node) -> None:
         if is_meant or self._rules.force:
-            self._report.warn_lazily("widened" if is_meant else "side effect", message)
+            self._warn("widened" if is_meant else "side effect", node, text, *others)
             return
         self._refused += 1
         if self._refused <= _EXAMPLES:
-            self._report.error("", f"{message()}; --force allows that")
+            self._report.error(replace(node.finding("side effect", text(), *others), advice=FORCE))
 
     def _is_meant(self, holder: Node, exposed: Combined) -> bool:
         """Whether a file says what became of a barrier, or else holds the exposed record."""
@@ -169,8 +180,9 @@ class Review:
     def _check_name(self, node: Node, now: Combined, earlier: str, state: str) -> None:
         name = _title(node, now)
         if earlier and fold(name) != fold(earlier):
-            self._report.warn_lazily(
+            self._warn(
                 "reused",
+                node,
                 lambda: f"{node.identifier} was {state} as {earlier!r}, and is now {name!r}",
             )
 
@@ -178,14 +190,18 @@ class Review:
         parent = node.above
         if parent and _is_leaf(parent, parent.after) and node.before is None:
             message = f"{node.identifier} is below {parent.identifier}, which is a leaf"
-            self._report.error(self._place(node), message)
+            self._report.error(
+                replace(node.finding("leaf", message, parent), place=self._place(node))
+            )
         elif node.has_below and _is_leaf(node, now) and not _is_leaf(node, node.before):
             for (key,) in self._database.query(
                 _KEPT_BELOW, (node.key, branch_end(node.key), self._change)
             ):
-                child = node.namespace.format(decode_steps(key))
-                message = f"{child} is below {node.identifier}, which is a leaf"
-                self._report.error(self._place(node), message)
+                child = Node(key, node.namespace, decode_steps(key))
+                message = f"{child.identifier} is below {node.identifier}, which is a leaf"
+                self._report.error(
+                    replace(node.finding("leaf", message, child), place=self._place(node))
+                )
 
 
 def check_overlaps(
@@ -202,9 +218,11 @@ def check_overlaps(
         if upper.id == EDITS:
             message = f"the edits stay above what {lower.name} says of {listed}"
         if rules.strict:
-            report.error("", f"{message}; --strict refuses that")
+            report.error(
+                Finding("overlap", message, advice="--strict refuses that", counts_others=True)
+            )
         else:
-            report.warning("", message, "overlap")
+            report.warnings.add(Finding("overlap", message, counts_others=True))
 
 
 def _overlapping_pairs(

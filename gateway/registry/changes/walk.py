@@ -7,6 +7,7 @@ from msgspec import Struct
 from gateway.core.namespace import Namespace, Namespaces
 from gateway.core.privacy import Barrier
 from gateway.core.values import Steps
+from gateway.records.findings import Finding
 from gateway.registry.engines.cursor import END, Cursor, after
 from gateway.registry.engines.database import Database, Row
 from gateway.registry.keys import branch_end, decode_steps, encode_key, namespace_of, path_keys
@@ -29,10 +30,16 @@ class Node(Struct):
     barriers_before: Barriers = ()
     barriers_after: Barriers = ()
     has_below: bool = False  # whether anything lies below it, or did
+    layers_before: dict[int, Layer] = {}  # by dataset
 
     @property
     def identifier(self) -> str:
         return self.namespace.format(self.steps)
+
+    def finding(self, kind: str, text: str, *others: "Node") -> Finding:
+        """Return a finding that speaks of this record, and perhaps of others."""
+        records = tuple((self.namespace.name, each.steps) for each in (self, *others))
+        return Finding(kind, text, records=records)
 
     def path(self) -> list["Node"]:
         """The nodes that have a record now, from the root down to this one."""
@@ -108,7 +115,7 @@ class Walk:
         # The top of a namespace is its records' parent whether or not it has a record itself.
         above = None if key == top.key else top if top.after or top.above is None else top.above
         steps = top.steps + decode_steps(key, len(top.key))
-        node = Node(key, namespace, steps, above, before, now, written)
+        node = Node(key, namespace, steps, above, before, now, written, layers_before=layers)
         node.barriers_before = _with_own(top.barriers_before, before, node)
         node.barriers_after = _with_own(top.barriers_after, now, node)
         self._stack.append(node)

@@ -2,13 +2,14 @@
 
 import threading
 from collections.abc import Callable
-from queue import SimpleQueue
+from functools import partial
 from typing import Any, TypeVar
 
 from twisted.internet.defer import Deferred, fail
 from twisted.logger import Logger
 from twisted.python.failure import Failure
 
+from gateway.core.threads import JobQueue
 from gateway.core.values import Fault, ResolutionError
 from gateway.registry.engines.database import Database, RegistryError
 
@@ -32,63 +33,41 @@ def hide_cause(failure: Failure) -> Any:
 
 
 class Connections:
-    """Threads that each own a connection, which without `reuse` is a new one for each job.
-
-    They are daemons, unlike those of Twisted's pool, so a hung server cannot hold up shutdown.
-    """
+    """Threads that each own a connection, which without `reuse` is a new one for each job."""
 
     def __init__(
         self, reactor: Any, connect: Callable[[], Database], count: int, reuse: bool = True
     ) -> None:
-        self._reactor = reactor
         self._connect = connect
-        self._count = count
         self._reuse = reuse
-        self._started = 0
-        self._jobs: SimpleQueue[tuple[Callable[[Database], Any], Deferred[Any]] | None]
-        self._jobs = SimpleQueue()
+        self._held: dict[threading.Thread, Database] = {}
+        self._queue = JobQueue(reactor, "registry", count, self._close)
 
     def stop(self) -> None:
-        for _ in range(self._started):
-            self._jobs.put(None)
-        self._started = 0
+        self._queue.stop()
 
     def run(self, job: Callable[[Database], T]) -> Deferred[T]:
-        if self._jobs.qsize() >= _WAITING:
+        if self._queue.waiting >= _WAITING:
             return fail(RegistryError("too many queries are waiting"))
-        if self._started < self._count:
-            self._started += 1
-            threading.Thread(target=self._work, name="registry", daemon=True).start()
-        result: Deferred[T] = Deferred()
-        self._jobs.put((job, result))
-        return result
+        return self._queue.run(partial(self._attempt, job))
 
-    def _work(self) -> None:
-        held: list[Database] = []
-        while (item := self._jobs.get()) is not None:
-            job, result = item
-            if result.called:
-                continue
-            try:
-                outcome = self._attempt(job, held)
-            except Exception:
-                outcome = Failure()
-            if held and not self._reuse:
-                held.pop().close()
-            self._reactor.callFromThread(result.callback, outcome)
-        for database in held:
-            database.close()
-
-    def _attempt(self, job: Callable[[Database], Any], held: list[Database]) -> Any:
+    def _attempt(self, job: Callable[[Database], T]) -> T:
         """A connection may have died while idle, so an old one's failure earns a fresh one."""
+        thread = threading.current_thread()
         while True:
-            fresh = not held
+            fresh = thread not in self._held
             try:
                 if fresh:
-                    held.append(self._connect())
-                return job(held[0])
+                    self._held[thread] = self._connect()
+                return job(self._held[thread])
             except RegistryError:
-                if held:
-                    held.pop().close()
+                self._close()
                 if fresh:
                     raise
+            finally:
+                if not self._reuse:
+                    self._close()
+
+    def _close(self) -> None:
+        if (database := self._held.pop(threading.current_thread(), None)) is not None:
+            database.close()

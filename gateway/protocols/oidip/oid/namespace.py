@@ -15,7 +15,7 @@ from gateway.protocols.oidip.oid.notations import OidSyntax, x660_objections
 from gateway.protocols.oidip.oid.well_known import DEFINED_IN, well_known_oids
 from gateway.protocols.oidip.presentation import ObjectPresenter
 from gateway.protocols.oidip.records import ObjectSchema, check_fields
-from gateway.records.findings import Diagnostics
+from gateway.records.findings import Diagnostics, invalid
 from gateway.search.speller import Mention, Speller
 
 
@@ -43,7 +43,11 @@ class OidSchema(ObjectSchema):
     def check(self, steps: Steps, fields: Fields, diagnostics: Diagnostics) -> dict[str, Any]:
         if steps and steps[0] not in ("0", "1", "2"):
             diagnostics.errors.append(
-                "an OID starts with 0, 1 or 2; is this a date, or a number that needs --under OID?"
+                invalid(
+                    None,
+                    "an OID starts with 0, 1 or 2;"
+                    " is this a date, or a number that needs --under OID?",
+                )
             )
         checked = check_fields(fields, True, diagnostics)
         diagnostics.warnings += x660_objections(steps, checked)

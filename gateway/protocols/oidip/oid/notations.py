@@ -10,6 +10,7 @@ from zope.interface import implementer
 from gateway.core.interfaces import INamespace
 from gateway.core.values import Fields, InvalidIdentifier, Record, Steps
 from gateway.protocols.oidip.oid.well_known import well_known_oids
+from gateway.records.findings import Finding
 
 _OID = re.compile(r"(?:0|[1-9][0-9]*)(?:\.(?:0|[1-9][0-9]*))*")
 # ITU-T X.660 fixes these, so they hold whether or not the registry has the records.
@@ -76,18 +77,20 @@ def _known_arc(steps: Steps) -> str:
     return f"{names[0]}({steps[-1]})" if names else steps[-1]
 
 
-def x660_objections(steps: Steps, fields: Fields) -> list[str]:
+def x660_objections(steps: Steps, fields: Fields) -> list[Finding]:
     """What ITU-T X.660 forbids. Registries have such OIDs all the same, so they are served."""
-    found = []
+    found = []  # each a kind and a text
     if len(steps) > 1 and steps[0] in ("0", "1") and (len(steps[1]) > 2 or int(steps[1]) > 39):
-        found.append(f"X.660 ends the arcs under {steps[0]} at 39, so this cannot be encoded")
+        found.append(
+            ("arc", f"X.660 ends the arcs under {steps[0]} at 39, so this cannot be encoded")
+        )
     if "unicode-label" in fields or "long-arc" in fields:
         for label in {*fields.get("unicode-label", ()), *fields.get("long-arc", ())}:
             if not _is_valid_label(label):
-                found.append(f"X.660 allows no label such as {label!r} in an IRI")
+                found.append(("iri", f"X.660 allows no label such as {label!r} in an IRI"))
         if "long-arc" in fields and (len(steps) < 2 or steps[0] != "2"):
-            found.append("X.660 allows a long arc only under 2")
-    return [f"oid:{'.'.join(steps)}: {text}" for text in found] if found else found
+            found.append(("long arc", "X.660 allows a long arc only under 2"))
+    return [Finding(kind, text, subject=f"oid:{'.'.join(steps)}") for kind, text in found]
 
 
 def _is_valid_label(label: str) -> bool:

@@ -13,7 +13,7 @@ from typing import Any
 from gateway.core.values import Fields, Steps
 from gateway.protocols.xri.syntax.equivalence import authority_of, identifier_of, sub_segment_key
 from gateway.records.assigner import Ledger, Served
-from gateway.records.findings import Diagnostics
+from gateway.records.findings import Diagnostics, Finding
 
 PERSISTENT, AUTHORITY, _HIDDEN, _HOLDER = "persistent", "authority", "hidden", "authority of "
 _DELEGATE = "delegate"  # the id of the other server to which a name is delegated
@@ -185,6 +185,5 @@ def _offer(steps: Steps, name: str, value: str | None, ledger: Ledger) -> None:
 
 def _claim(steps: Steps, persistent: str, ledger: Ledger, diagnostics: Diagnostics) -> None:
     if (holder := ledger.claim(steps, sub_segment_key(persistent))) != steps:
-        diagnostics.errors.append(
-            f"{persistent} was given to {identifier_of(holder)}, and stays that name's"
-        )
+        text = f"{persistent} was given to {identifier_of(holder)}, and stays that name's"
+        diagnostics.errors.append(Finding("taken", text, records=(("xri", holder),)))

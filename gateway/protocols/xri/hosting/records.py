@@ -19,7 +19,7 @@ from gateway.protocols.xri.formats.extensions import RESERVED_NAMESPACES
 from gateway.protocols.xri.syntax.equivalence import is_iri_authority, steps_of
 from gateway.protocols.xri.syntax.parser import is_absolute, parse
 from gateway.protocols.xri.syntax.uris import absolute_uri, any_uri
-from gateway.records.findings import Diagnostics
+from gateway.records.findings import Diagnostics, Finding, invalid
 from gateway.signing.keys import read_public_key
 
 Priority = Annotated[int, Meta(ge=0, le=2**31)]
@@ -104,7 +104,7 @@ def check_record(steps: Steps, fields: Fields, diagnostics: Diagnostics) -> dict
         try:
             check(value)
         except ValueError as error:
-            diagnostics.errors.append(f"{place}: {error}")
+            diagnostics.errors.append(invalid(place, str(error)))
     diagnostics.errors += _contradictions(steps, hosted)
     diagnostics.warnings += _doubtful_uris(hosted)
     stored: dict[str, Any] = msgspec.to_builtins(hosted)
@@ -140,11 +140,12 @@ def _checks(hosted: Hosted) -> Iterator[tuple[str, Any, Any]]:
                 yield place, check, value
 
 
-def _doubtful_uris(hosted: Hosted) -> Iterator[str]:
+def _doubtful_uris(hosted: Hosted) -> Iterator[Finding]:
     for service in hosted.service:
         for uri in (item if isinstance(item, str) else item.value for item in service.uri):
             if absolute_uri(uri) is None:
-                yield f"the service URI {uri!r} is not an absolute URI, so no client is sent there"
+                text = f"the service URI {uri!r} is not an absolute URI, so no client is sent there"
+                yield Finding("relative URI", text)
     named = [hosted.authority.id if hosted.authority else None]
     for service in hosted.service:
         listed: list[str | LinkTable | SelectorTable] = [
@@ -157,27 +158,31 @@ def _doubtful_uris(hosted: Hosted) -> Iterator[str]:
         named.append(service.provider_id)
     for uri in filter(None, named):
         if (written := any_uri(uri)) != uri:
-            yield f"{uri!r} is not a valid URI, so it is served as {written!r}"
+            yield Finding("URI", f"{uri!r} is not a valid URI, so it is served as {written!r}")
 
 
-def _contradictions(steps: Steps, hosted: Hosted) -> Iterator[str]:
+def _contradictions(steps: Steps, hosted: Hosted) -> Iterator[Finding]:
     authority = hosted.authority or HostedAuthority()
     if (hosted.persistent or hosted.former) and len(steps) == 1:
-        yield "persistent: only a sub-segment has one"
+        yield invalid("persistent", "only a sub-segment has one")
     bare = Hosted(hosted.persistent, hosted.former, True, HostedAuthority(authority.id))
     if hosted.removed and replace(hosted, authority=authority) != bare:
-        yield "removed: such an entry has only persistent, former and authority.id"
+        yield invalid("removed", "such an entry has only persistent, former and authority.id")
     if hosted.persistent and steps[-1][0] == "!" and hosted.persistent.lower() != steps[-1].lower():
-        yield "persistent: a persistent sub-segment is its own"
+        yield invalid("persistent", "a persistent sub-segment is its own")
     if authority.public_key and not (authority.id and authority.uri):
-        yield "authority.public-key: needs the id and the uri of the authority that signs"
+        yield invalid(
+            "authority.public-key", "needs the id and the uri of the authority that signs"
+        )
     if authority.public_key and authority.dialect != "xrid":
-        yield "authority.public-key: trusted resolution is offered in the xrid dialect only"
+        yield invalid(
+            "authority.public-key", "trusted resolution is offered in the xrid dialect only"
+        )
     if authority.uri and is_iri_authority(steps):
-        yield "authority.uri: an IRI authority has no sub-segments to delegate"
+        yield invalid("authority.uri", "an IRI authority has no sub-segments to delegate")
     for number, service in enumerate(hosted.service, 1):
         if [bool(service.uri), bool(service.redirect), bool(service.ref)].count(True) != 1:
-            yield f"service[{number}]: give one of uri, redirect and ref"
+            yield invalid(f"service[{number}]", "give one of uri, redirect and ref")
 
 
 def _persistent(text: str) -> None:
