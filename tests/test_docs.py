@@ -180,12 +180,12 @@ def test_links_lead_somewhere_and_the_api_is_documented():
                 assert anchor in [
                     re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings
                 ], anchor
-    manual = (needs.ROOT / "docs/api.md").read_text()
+    manual = (needs.ROOT / "docs/python-api.md").read_text()
     assert [name for name in gateway.__all__ if name not in manual] == []
 
 
 def test_a_plugin_that_cannot_be_loaded_stops_the_start(site):
-    (site.folder / "pyproject.toml").write_text(blocks(needs.ROOT / "docs/api.md", "toml")[0])
+    (site.folder / "pyproject.toml").write_text(blocks(needs.ROOT / "docs/python-api.md", "toml")[0])
     install_beside(site.folder)
     environment = {**os.environ, "PYTHONPATH": str(site.folder)}
     result = run(
