@@ -185,7 +185,9 @@ def test_links_lead_somewhere_and_the_api_is_documented():
 
 
 def test_a_plugin_that_cannot_be_loaded_stops_the_start(site):
-    (site.folder / "pyproject.toml").write_text(blocks(needs.ROOT / "docs/python-api.md", "toml")[0])
+    (site.folder / "pyproject.toml").write_text(
+        blocks(needs.ROOT / "docs/python-api.md", "toml")[0]
+    )
     install_beside(site.folder)
     environment = {**os.environ, "PYTHONPATH": str(site.folder)}
     result = run(
