@@ -123,23 +123,23 @@ def make_edit(
 ) -> Target:
     """All that it says goes to standard error."""
     namespaces, report = load_namespaces(config), new_report()
-    done: list[tuple[Change, Target]] = []
+    written: list[Target] = []
 
     def plan(change: Change) -> str:
         edit = Edit(change, operator(author()), config.settings.groups)
-        done.append((change, operation(edit, target_of(namespaces, text))))
-        return f"{request.action} {done[0][1].identifier}"
+        written.append(operation(edit, target_of(namespaces, text)))
+        return f"{request.action} {written[0].identifier}"
 
     try:
-        outcome = carry_out(config, namespaces, report, request, plan)
+        change = carry_out(config, namespaces, report, request, plan)
     except Refusal as refusal:
         raise click.ClickException(
             for_terminal(one_line(f"{refusal}; nothing was changed"))
         ) from None
-    ((change, target),) = done
+    (target,) = written
     for edited in change.edited if not report.errors else ():
         tell(f"{target.identifier}:")
         for line in field_lines(body_changes(edited.old, edited.new)):
             tell(f"  {line}")
-    show_outcome(config, report, request, outcome, is_quiet=True)
+    show_outcome(config, report, request, change, is_quiet=True)
     return target
