@@ -60,7 +60,7 @@ class Clients(Struct, frozen=True):
     allowances: Allowances
 
 
-class Backing(Struct, frozen=True):
+class HandlerContext(Struct, frozen=True):
     """What routes and line handlers answer from."""
 
     resolver: Resolver
@@ -130,10 +130,10 @@ class Protocol(Generic[S]):
         """The words under which it may have cached something to purge that is no identifier."""
         return ()
 
-    def routes(self, backing: Backing) -> Sequence[Route]:
+    def routes(self, context: HandlerContext) -> Sequence[Route]:
         return ()
 
-    def line_handler(self, backing: Backing) -> LineHandler | None:
+    def line_handler(self, context: HandlerContext) -> LineHandler | None:
         return None
 
     def with_options(self, query: Query, options: LookupOptions) -> Query:

@@ -6,7 +6,7 @@ from http import HTTPStatus
 from typing import Any
 
 from gateway.editing.edit import Condition
-from gateway.editing.editors import Refusal
+from gateway.editing.editors import EditRefused
 from gateway.importing.json_values import unique_members
 from gateway.parsing.validation import suggestion
 from gateway.server.http.messages import HttpRequest, http_response
@@ -26,7 +26,7 @@ def json_response(
     return http_response(status, JSON, _encode(value), expires, headers)
 
 
-def problem(refusal: Refusal, headers: Mapping[str, str] | None = None) -> Response:
+def problem(refusal: EditRefused, headers: Mapping[str, str] | None = None) -> Response:
     """RFC 9457."""
     status = refusal.status
     described: dict[str, Any] = {
@@ -44,7 +44,7 @@ def problem(refusal: Refusal, headers: Mapping[str, str] | None = None) -> Respo
 
 
 def read_body(request: HttpRequest, members: Collection[str], required: str = "") -> dict[str, Any]:
-    """Raises Refusal. A member that is passed over would be a change that is silently lost."""
+    """Raises EditRefused. A member that is passed over would be a change that is silently lost."""
     try:
         body = json.loads(request.body.strip() or b"{}", object_pairs_hook=unique_members)
     except (ValueError, RecursionError) as error:
@@ -75,8 +75,8 @@ def condition_of(request: HttpRequest) -> Condition:
     return lambda version: (not must or matches(must, version)) and not matches(must_not, version)
 
 
-def bad_request(message: str) -> Refusal:
-    return Refusal(HTTPStatus.BAD_REQUEST, message)
+def bad_request(message: str) -> EditRefused:
+    return EditRefused(HTTPStatus.BAD_REQUEST, message)
 
 
 def _encode(value: Any) -> bytes:

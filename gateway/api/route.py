@@ -13,7 +13,7 @@ from gateway.api.records import OPERATIONS, Call
 from gateway.core.resolver import Resolver
 from gateway.core.upstream.budget import Budget
 from gateway.core.values import ResolutionError
-from gateway.editing.editors import Refusal, editor_among, target_of
+from gateway.editing.editors import EditRefused, editor_among, target_of
 from gateway.editing.service import Editing
 from gateway.parsing.headers import accepted_languages
 from gateway.search.ranking import search
@@ -49,19 +49,19 @@ class ApiRoute(PlainRoute):
             if found := _RECORD.fullmatch(request.path):
                 return await self._record(request, found[1], found[2] or found[4] or "", found[3])
             if request.path not in ("/api/search", "/api/openapi.json"):
-                raise Refusal(HTTPStatus.NOT_FOUND, "there is no such route; see openapi.json")
+                raise EditRefused(HTTPStatus.NOT_FOUND, "there is no such route; see openapi.json")
             if request.method != "GET":
                 return _not_allowed(["GET"])
             if request.path == "/api/search":
                 return await self._search(request)
             return http_response(200, JSON, _DESCRIPTION)
-        except Refusal as refusal:
+        except EditRefused as refusal:
             return problem(refusal)
         except ResolutionError as error:
             return self.refusal(request, fault_status(error.problem.fault), error.problem.message)
 
     def refusal(self, request: HttpRequest, status: int, message: str) -> Response:
-        refusal = problem(Refusal(HTTPStatus(status), message))
+        refusal = problem(EditRefused(HTTPStatus(status), message))
         # The router knows better when to try again.
         refusal.headers = tuple(each for each in refusal.headers if each[0] != b"Retry-After")
         return refusal
@@ -70,7 +70,7 @@ class ApiRoute(PlainRoute):
         if not (text := request.parameters().get("q", "").strip()):
             raise bad_request("give the words to search for as q")
         most = self._editing.settings.limits.search_results
-        found = await self._resolver.survey(request.readers, lambda v: search(v, text, most))
+        found = await self._resolver.read_views(request.readers, lambda v: search(v, text, most))
         hits = [hit.summary(accepted_languages(request.language)) for hit in found.hits]
         results = {"results": hits, "more": found.more, "suggestion": found.suggestion}
         return json_response(200, results, expires=self._clock.seconds() + _KEPT_FOR)
@@ -86,11 +86,13 @@ class ApiRoute(PlainRoute):
         is_bearer = request.header("Authorization").lower().startswith("bearer ")
         if (part or request.method != "GET") and not (editor.name and is_bearer):
             if is_bearer and request.has_valid_token:
-                raise Refusal(HTTPStatus.FORBIDDEN, "that token is a reader's, and not a user's")
+                raise EditRefused(
+                    HTTPStatus.FORBIDDEN, "that token is a reader's, and not a user's"
+                )
             why = "a user's Bearer token" if settings.users else "a user, and this server has none"
-            raise Refusal(HTTPStatus.UNAUTHORIZED, f"that needs {why}")
+            raise EditRefused(HTTPStatus.UNAUTHORIZED, f"that needs {why}")
         if request.wrong_credentials and is_bearer:
-            raise Refusal(HTTPStatus.UNAUTHORIZED, "that token is not known here")
+            raise EditRefused(HTTPStatus.UNAUTHORIZED, "that token is not known here")
         target = target_of(editing.namespaces, unquote(name))
         prefix = urlsplit(settings.base_url or "").path.removesuffix("/")
         call = Call(editing, editor, request, target, unquote(group or ""), prefix)
@@ -98,5 +100,5 @@ class ApiRoute(PlainRoute):
 
 
 def _not_allowed(methods: list[str]) -> Response:
-    refusal = Refusal(HTTPStatus.METHOD_NOT_ALLOWED, f"use {' or '.join(methods)}")
+    refusal = EditRefused(HTTPStatus.METHOD_NOT_ALLOWED, f"use {' or '.join(methods)}")
     return problem(refusal, {"Allow": ", ".join(methods)})

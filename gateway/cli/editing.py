@@ -21,7 +21,7 @@ from gateway.config.loading import Config
 from gateway.core.text import for_terminal, one_line
 from gateway.core.values import Fields
 from gateway.editing.edit import Edit
-from gateway.editing.editors import Refusal, Target, operator, target_of
+from gateway.editing.editors import EditRefused, Target, operator, target_of
 from gateway.editing.fields import patch_of
 from gateway.editing.records import Records
 from gateway.registry.changes.change import Change
@@ -132,7 +132,7 @@ def make_edit(
 
     try:
         change = carry_out(config, namespaces, report, request, plan)
-    except Refusal as refusal:
+    except EditRefused as refusal:
         raise click.ClickException(
             for_terminal(one_line(f"{refusal}; nothing was changed"))
         ) from None

@@ -32,7 +32,7 @@ from gateway.editing.reporting import entry_data
 from gateway.registry.changes import undo as undoing
 from gateway.registry.changes.change import Change
 from gateway.registry.changes.history import (
-    Entry,
+    HistoryEntry,
     RecordChange,
     changed_datasets,
     entries,
@@ -97,7 +97,9 @@ def undo(
     show_outcome(config, report, request, outcome)
 
 
-def _changes(database: Database, key: bytes | None) -> Iterator[tuple[Entry, list[RecordChange]]]:
+def _changes(
+    database: Database, key: bytes | None
+) -> Iterator[tuple[HistoryEntry, list[RecordChange]]]:
     if key is None:
         yield from ((entry, []) for entry in entries(database))
         return
@@ -106,7 +108,9 @@ def _changes(database: Database, key: bytes | None) -> Iterator[tuple[Entry, lis
             yield entry, list(records)
 
 
-def _as_text(database: Database, entry: Entry, records: Sequence[RecordChange]) -> Iterator[str]:
+def _as_text(
+    database: Database, entry: HistoryEntry, records: Sequence[RecordChange]
+) -> Iterator[str]:
     yield f"{entry.id}  {entry.time}  {entry.author}  {entry.note}"
     for record in records:
         yield f"    {record.verb} in {record.dataset}" if record.dataset else "    its grants"
@@ -116,7 +120,9 @@ def _as_text(database: Database, entry: Entry, records: Sequence[RecordChange]) 
         yield f"    {each.name}: {counts}" + "; can no longer be undone" * (not each.kept)
 
 
-def _as_json(database: Database, entry: Entry, records: Sequence[RecordChange]) -> dict[str, Any]:
+def _as_json(
+    database: Database, entry: HistoryEntry, records: Sequence[RecordChange]
+) -> dict[str, Any]:
     datasets = changed_datasets(database, entry.id)
     counts = [
         {"name": each.name, "added": each.added, "changed": each.changed, "removed": each.removed}

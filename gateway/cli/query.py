@@ -278,7 +278,7 @@ class _Lookups:
     async def _with_advice(self, text: str, error: UnknownName) -> str:
         try:
             readers = frozenset(self._options.readers)
-            found = await self._resolver.survey(readers, lambda views: search(views, text, 1))
+            found = await self._resolver.read_views(readers, lambda views: search(views, text, 1))
         except ResolutionError:
             return str(error)
         if found.hits:

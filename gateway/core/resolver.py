@@ -104,18 +104,20 @@ class Resolver:
         part.spent = budget.spent
         return part
 
-    def browse(self, name: str, readers: Readers, reading: Callable[[View], T]) -> Deferred[T]:
+    def read_view(self, name: str, readers: Readers, reading: Callable[[View], T]) -> Deferred[T]:
         """List or search the registry as these readers see it. Fails with ResolutionError."""
         namespace = self.namespaces[name]
         return self._in_time(
             self._registry.read(lambda snapshot: reading(view_of(snapshot, namespace, readers)))
         )
 
-    def survey(self, readers: Readers, reading: Callable[[Views], T]) -> Deferred[T]:
-        """`browse` for work that spans the namespaces, or may take long."""
+    def read_views(self, readers: Readers, reading: Callable[[Views], T]) -> Deferred[T]:
+        """`read_view` for work that spans the namespaces, or may take long."""
         return self._in_time(
             self._registry.read_aside(lambda held: reading(Views(held, self.namespaces, readers)))
         )
+
+    browse, survey = read_view, read_views  # their names in 0.1.0
 
     def _in_time(self, read: Deferred[T]) -> Deferred[T]:
         if read.called:
@@ -161,7 +163,7 @@ class Resolver:
         problem: Problem | None = None
         try:
             if not query.remote:
-                chain += await self.browse(
+                chain += await self.read_view(
                     query.namespace, query.readers, lambda view: namespace.local(view, query)
                 )
             while True:

@@ -7,7 +7,7 @@ import msgspec
 
 from gateway.config.checks import READER_NAME
 from gateway.core.values import Fields
-from gateway.editing.editors import Editor, Refusal, Target, invalid_fields, target_of
+from gateway.editing.editors import Editor, EditRefused, Target, invalid_fields, target_of
 from gateway.editing.fields import is_shallow, merged, replaced_whole
 from gateway.editing.records import Records, State, absent, without_mark
 from gateway.importing.validation import check_record
@@ -30,7 +30,7 @@ def always(_version: str) -> bool:
 
 
 class Edit:
-    """One editor's change. Each method returns the identifier written to, or raises Refusal."""
+    """One editor's change. Each method returns the identifier written to, or raises EditRefused."""
 
     def __init__(self, change: Change, editor: Editor, groups: frozenset[str]) -> None:
         """`groups` are those that the configuration knows."""
@@ -74,10 +74,10 @@ class Edit:
         self._child(parent, 1)
         for above, held in self._path(parent):
             if namespace.schema.is_retired(held):
-                raise Refusal(HTTPStatus.CONFLICT, f"{above.identifier} is retired")
+                raise EditRefused(HTTPStatus.CONFLICT, f"{above.identifier} is retired")
             if namespace.schema.addresses(held):
                 message = f"{above.identifier} is delegated, so another server allocates below it"
-                raise Refusal(HTTPStatus.CONFLICT, message)
+                raise EditRefused(HTTPStatus.CONFLICT, message)
         known = namespace.well_known.below(steps) if namespace.well_known else ()
         highest = highest_number(self._change.database, parent.key)
         number = max([highest, *(int(record.steps[len(steps)]) for record in known)]) + 1
@@ -90,7 +90,7 @@ class Edit:
         state = self._unchanged(self.records.existing(target), condition)
         try:
             following = target_of(self._change.namespaces, successor) if successor else None
-        except Refusal as refusal:
+        except EditRefused as refusal:
             raise invalid_fields(invalid("successor", str(refusal))) from None
         if following == target:
             raise invalid_fields(invalid("successor", "it is the identifier itself"))
@@ -100,7 +100,7 @@ class Edit:
             state.fields or {}, following and following.identifier
         )
         if fields is None:
-            raise Refusal(HTTPStatus.CONFLICT, f"{target.identifier} cannot be retired")
+            raise EditRefused(HTTPStatus.CONFLICT, f"{target.identifier} cannot be retired")
         return self._write(state, fields)
 
     def reset(self, target: Target) -> Target:
@@ -108,7 +108,7 @@ class Edit:
         self.records.existing(target)
         if not self._change.drop_edit(target.key):
             message = f"{target.identifier} has no edit that lies on an imported record"
-            raise Refusal(HTTPStatus.CONFLICT, message)
+            raise EditRefused(HTTPStatus.CONFLICT, message)
         return target
 
     def grant(self, target: Target, group: str) -> Target:
@@ -122,7 +122,7 @@ class Edit:
         editors = self._editors(target, group)
         if group not in editors:
             message = f"{group} has not been granted {target.identifier} itself"
-            raise Refusal(HTTPStatus.NOT_FOUND, message)
+            raise EditRefused(HTTPStatus.NOT_FOUND, message)
         self._change.set_editors(target.key, set(editors) - {group})
         if kept := [t for t, name in self.records.state(target).grants if name == group]:
             self._warn(
@@ -137,7 +137,7 @@ class Edit:
         edited = history.edited_by(database, number) if shown and shown.is_edit else []
         if {each.key for each in edited} != {target.key}:
             message = f"change {number} is not an edit of {target.identifier} alone"
-            raise Refusal(HTTPStatus.NOT_FOUND, message)
+            raise EditRefused(HTTPStatus.NOT_FOUND, message)
         if any(each.kind == history.GRANTS for each in edited):
             self._check_granting(state)
         try:
@@ -145,7 +145,7 @@ class Edit:
         except RegistryError as error:
             if error.__cause__ is not None:
                 raise
-            raise Refusal(HTTPStatus.CONFLICT, str(error)) from None
+            raise EditRefused(HTTPStatus.CONFLICT, str(error)) from None
         return target
 
     def _warn(self, kind: str, text: str, *about: Target) -> None:
@@ -188,7 +188,7 @@ class Edit:
         if child := parent.child(number):
             return child
         message = f"there is no next number below {parent.identifier}; name the new identifier"
-        raise Refusal(HTTPStatus.CONFLICT, message)
+        raise EditRefused(HTTPStatus.CONFLICT, message)
 
     def _is_in_use(self, state: State) -> bool:
         """Whether an identifier without a record is more than a slip of the finger."""
@@ -217,12 +217,12 @@ class Edit:
             message = (
                 f"a group may grant only below its branch, not {state.target.identifier} itself"
             )
-            raise Refusal(HTTPStatus.FORBIDDEN, message)
+            raise EditRefused(HTTPStatus.FORBIDDEN, message)
 
     def _unchanged(self, state: State, condition: Condition) -> State:
         if not condition(state.version):
             message = f"{state.target.identifier} has been changed since you read it"
-            raise Refusal(HTTPStatus.PRECONDITION_FAILED, message)
+            raise EditRefused(HTTPStatus.PRECONDITION_FAILED, message)
         return state
 
     def _check_depth(self, fields: Fields) -> None:

@@ -60,7 +60,7 @@ class Target(NamedTuple):
         return None
 
 
-class Refusal(Exception):
+class EditRefused(Exception):
     """Nothing was changed. The `errors` are those in what the editor has sent."""
 
     def __init__(self, status: HTTPStatus, message: str, errors: Sequence[Finding] = ()) -> None:
@@ -72,13 +72,13 @@ class Refusal(Exception):
         return [(error.field, error.text) for error in self.errors]
 
 
-def invalid_fields(*errors: Finding) -> Refusal:
+def invalid_fields(*errors: Finding) -> EditRefused:
     message = "; ".join(error.message for error in errors)
-    return Refusal(HTTPStatus.UNPROCESSABLE_ENTITY, message, errors)
+    return EditRefused(HTTPStatus.UNPROCESSABLE_ENTITY, message, errors)
 
 
 def target_of(namespaces: Namespaces, text: str) -> Target:
-    """Names are not looked up: a write must not land on a guess. Raises Refusal."""
+    """Names are not looked up: a write must not land on a guess. Raises EditRefused."""
     try:
         namespace, rest = namespaces.split(text, guess=True)
         if not namespace.stored:
@@ -87,7 +87,7 @@ def target_of(namespaces: Namespaces, text: str) -> Target:
         if len(target.key) > MAX_KEY:
             raise InvalidIdentifier("it is too long to store")
     except InvalidIdentifier as error:
-        raise Refusal(
+        raise EditRefused(
             HTTPStatus.BAD_REQUEST, f"{text[:200]!r} is not an identifier: {error}"
         ) from None
     return target

@@ -14,7 +14,7 @@ from gateway.core.namespace import Namespaces
 from gateway.core.values import Fields, Record
 from gateway.core.view import View
 from gateway.core.views import view_of
-from gateway.editing.editors import Editor, Refusal, Target
+from gateway.editing.editors import Editor, EditRefused, Target
 from gateway.records.fields import LEARNT
 from gateway.records.findings import Finding
 from gateway.registry import rights
@@ -60,7 +60,7 @@ class State(Struct, frozen=True):
 class Revision(NamedTuple):
     """One change, with what it did to one identifier."""
 
-    entry: history.Entry
+    entry: history.HistoryEntry
     records: list[history.RecordChange]
 
     @property
@@ -110,15 +110,15 @@ class Records:
         )
 
     def editable(self, target: Target) -> State:
-        """Raises Refusal. Rights come first, so that those without learn nothing."""
+        """Raises EditRefused. Rights come first, so that those without learn nothing."""
         state, identifier = self.state(target), target.identifier
         if self.editor.name is None:
-            raise Refusal(HTTPStatus.UNAUTHORIZED, "that needs a user's token")
+            raise EditRefused(HTTPStatus.UNAUTHORIZED, "that needs a user's token")
         if not state.may_edit:
             message = f"none of the groups of {self.editor.name} has been granted {identifier}"
-            raise Refusal(HTTPStatus.FORBIDDEN, message)
+            raise EditRefused(HTTPStatus.FORBIDDEN, message)
         if state.barrier == "redacted":
-            raise Refusal(HTTPStatus.FORBIDDEN, f"{identifier} is only for its readers to edit")
+            raise EditRefused(HTTPStatus.FORBIDDEN, f"{identifier} is only for its readers to edit")
         if state.barrier is not None:
             raise absent(target)
         return state
@@ -164,8 +164,8 @@ class Records:
         ]
 
 
-def absent(target: Target) -> Refusal:
-    return Refusal(HTTPStatus.NOT_FOUND, f"there is no record of {target.identifier}")
+def absent(target: Target) -> EditRefused:
+    return EditRefused(HTTPStatus.NOT_FOUND, f"there is no record of {target.identifier}")
 
 
 def without_mark(fields: Fields) -> Fields:

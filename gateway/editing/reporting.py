@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
-from gateway.registry.changes.history import Entry, RecordChange
+from gateway.registry.changes.history import HistoryEntry, RecordChange
 
 
-def entry_data(entry: Entry, records: Sequence[RecordChange]) -> dict[str, Any]:
+def entry_data(entry: HistoryEntry, records: Sequence[RecordChange]) -> dict[str, Any]:
     described: dict[str, Any] = {
         "change": entry.id,
         "time": entry.time.replace(" +0000", "Z").replace(" ", "T"),

@@ -16,7 +16,7 @@ from gateway.core.namespace import Namespaces
 from gateway.core.threads import JobQueue
 from gateway.core.values import ADMIN, ResolutionError, expect
 from gateway.editing.edit import Edit
-from gateway.editing.editors import Editor, Refusal, Target
+from gateway.editing.editors import Editor, EditRefused, Target
 from gateway.editing.records import Records, State
 from gateway.records.findings import Finding
 from gateway.records.report import Report
@@ -44,7 +44,7 @@ class Written(NamedTuple):
 
 
 class Editing:
-    """What the API and the pages work through. Its Deferreds fail with Refusal."""
+    """What the API and the pages work through. Its Deferreds fail with EditRefused."""
 
     def __init__(
         self, config: Config, namespaces: Namespaces, registry: IRegistry, queue: JobQueue
@@ -62,13 +62,13 @@ class Editing:
         try:
             return await self._registry.read_aside(job)
         except ResolutionError as error:
-            raise Refusal(HTTPStatus.SERVICE_UNAVAILABLE, error.problem.message) from None
+            raise EditRefused(HTTPStatus.SERVICE_UNAVAILABLE, error.problem.message) from None
 
     async def write(
         self, editor: Editor, action: str, note: str, plan: Callable[[Edit], Target]
     ) -> Written:
         if editor.name is None:
-            raise Refusal(HTTPStatus.UNAUTHORIZED, "that needs a user's token")
+            raise EditRefused(HTTPStatus.UNAUTHORIZED, "that needs a user's token")
         # A write would make a new registry in place of one that has been lost.
         await self.read(editor, lambda _records: None)
         if self._queue.waiting >= _WAITING:
@@ -90,7 +90,7 @@ class Editing:
         except (RegistryError, OSError) as error:
             _log.error("Cannot write to the registry: {why}", why=str(error))
             message = "the registry cannot be written; check the history before you try again"
-            raise Refusal(HTTPStatus.SERVICE_UNAVAILABLE, message) from None
+            raise EditRefused(HTTPStatus.SERVICE_UNAVAILABLE, message) from None
         if written.change is not None:
             self._registry.refresh()
             _log.info("{user} made change {number}.", user=editor.name, number=written.change)
@@ -135,7 +135,7 @@ class _Reply:
         records = Records(change.database, change.namespaces, self._editor)
         if self._errors:
             told = [e.message if records.may_learn(e) else _CONFLICT for e in self._errors]
-            raise Refusal(HTTPStatus.CONFLICT, "; ".join(dict.fromkeys(told)))
+            raise EditRefused(HTTPStatus.CONFLICT, "; ".join(dict.fromkeys(told)))
         warnings = [each.message for each in change.report.warnings if records.may_learn(each)]
         state = records.state(self._target)
         if state.barrier is not None:
@@ -150,5 +150,7 @@ class _Reply:
         return Records(change.database, change.namespaces, admin).state(self._target)
 
 
-def _unavailable(cause: str) -> Refusal:
-    return Refusal(HTTPStatus.SERVICE_UNAVAILABLE, f"{cause}; nothing was changed, so try again")
+def _unavailable(cause: str) -> EditRefused:
+    return EditRefused(
+        HTTPStatus.SERVICE_UNAVAILABLE, f"{cause}; nothing was changed, so try again"
+    )

@@ -13,7 +13,7 @@ from gateway.core.metrics import BACKEND_UP
 from gateway.core.threads import JobQueue
 from gateway.core.values import ADMIN
 from gateway.editing.service import Editing
-from gateway.protocol import Backing
+from gateway.protocol import HandlerContext
 from gateway.server.http.router import Router
 from gateway.server.lines import LineHandler
 from gateway.server.pipeline import RequestPipeline
@@ -33,13 +33,13 @@ class FrontEnds:
         self.pipeline = RequestPipeline(
             reactor, config.settings, access, state.responses, state.metrics, resolver, log_query
         )
-        backing = Backing(resolver, self.pipeline, {}, application.clients)
+        context = HandlerContext(resolver, self.pipeline, {}, application.clients)
         self.line_handlers: dict[str, LineHandler] = {}  # by the name of their listener
         for protocol in protocols:
-            if (handler := protocol.line_handler(backing)) is not None:
+            if (handler := protocol.line_handler(context)) is not None:
                 self.line_handlers[protocol.name] = handler
-                backing.line_handlers.update({n.name: handler for n in protocol.namespaces})
-        routes = [route for protocol in protocols for route in protocol.routes(backing)]
+                context.line_handlers.update({n.name: handler for n in protocol.namespaces})
+        routes = [route for protocol in protocols for route in protocol.routes(context)]
         editing = Editing(config, resolver.namespaces, state.registry, writes)
         routes.append(ApiRoute(reactor, resolver, editing))
         routes.append(WebRoute(reactor, resolver, editing, application.site.base_url))

@@ -139,9 +139,9 @@ def format_of(database: Database) -> int:
     version = int(versions[0][0]) if versions else 0
     if version > FORMAT:
         raise RegistryError(f"it has format {version}; this release reads up to {FORMAT}")
-    lacking = set(TABLES.get(version, ["registry"])) - (tables - database.unfinished_tables())
-    if lacking or not version:
-        names = ", ".join(sorted(lacking or ["registry"]))
+    missing = set(TABLES.get(version, ["registry"])) - (tables - database.unfinished_tables())
+    if missing or not version:
+        names = ", ".join(sorted(missing or ["registry"]))
         raise Incomplete(f"it is incomplete (table {names}); gateway restore replaces it")
     return version
 

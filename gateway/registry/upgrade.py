@@ -49,7 +49,7 @@ def upgrade_within(database: Database, namespaces: Namespaces) -> list[str]:
     if count:
         note += f"; protected again: {', '.join(protected[:_NOTED])}"
         note += f" and {count - _NOTED:,} more" * (count > _NOTED)
-    database.insert("changes", [history.Entry(1, timestamp(), "gateway", "upgrade", note)])
+    database.insert("changes", [history.HistoryEntry(1, timestamp(), "gateway", "upgrade", note)])
     database.query("UPDATE registry SET version = $1", (schema.FORMAT,))
     schema.announce_change(database)
     advice = 'a later dataset had published it; to publish it, say access = "public" there'

@@ -6,7 +6,7 @@ from gateway.core.credentials import has_token
 from gateway.core.namespace import Namespace, Namespaces
 from gateway.core.values import AmbiguousName, InvalidIdentifier, Query, Record, Steps
 from gateway.core.views import Views
-from gateway.search.names import MOST_CANDIDATES, Bearers
+from gateway.search.names import MOST_CANDIDATES, NameMatches
 
 _LONGEST_NAME = 2000
 
@@ -54,7 +54,7 @@ def candidates(views: Views, name: str) -> list[tuple[Namespace, Steps]]:
     found = []
     for namespace, view in views:
         paths = namespace.speller.parse_named_path(name, view)
-        for steps in Bearers(namespace, view, name).best() if paths is None else paths:
+        for steps in NameMatches(namespace, view, name).best() if paths is None else paths:
             found.append((namespace, steps))
     return found
 

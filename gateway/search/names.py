@@ -10,7 +10,7 @@ from gateway.core.values import Steps, tree_order
 MOST_CANDIDATES = 100
 
 
-class Bearers:
+class NameMatches:
     """The identifiers of one namespace that have a name, by how well they have it."""
 
     def __init__(
@@ -48,8 +48,8 @@ class Bearers:
     def all(self) -> list[Steps]:
         return in_order({*self.stored, *self.known})
 
-    def _exact(self, bearers: dict[Steps, list[str]]) -> list[Steps]:
-        return [steps for steps, names in bearers.items() if self._name in names]
+    def _exact(self, matches: dict[Steps, list[str]]) -> list[Steps]:
+        return [steps for steps, names in matches.items() if self._name in names]
 
 
 def in_order(paths: Iterable[Steps]) -> list[Steps]:

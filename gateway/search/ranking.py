@@ -15,7 +15,7 @@ from gateway.core.namespace import Namespace
 from gateway.core.values import InvalidIdentifier, Record, Steps, tree_order
 from gateway.core.views import Views
 from gateway.search.lookup import candidates, parse_query
-from gateway.search.names import Bearers
+from gateway.search.names import NameMatches
 from gateway.search.suggestions import correct
 from gateway.search.words import Term, has_terms, squash, terms_of
 
@@ -108,9 +108,9 @@ def _named(views: Views, text: str) -> Iterator[tuple[Place, _Rank]]:
             places.append((query.fallback.namespace, query.fallback.steps))
         yield from ((place, _Rank(_Fit.NAME, True)) for place in places if len(places) <= 2)
     for namespace, view in views if squash(text) else ():
-        bearers = Bearers(namespace, view, text)
-        for steps in bearers.all():
-            yield (namespace.name, steps), _Rank(_Fit.NAME, steps not in bearers.stored)
+        matches = NameMatches(namespace, view, text)
+        for steps in matches.all():
+            yield (namespace.name, steps), _Rank(_Fit.NAME, steps not in matches.stored)
 
 
 def _matching(views: Views, terms: Sequence[Term], limit: int) -> Iterator[tuple[Place, _Rank]]:

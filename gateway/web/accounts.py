@@ -9,7 +9,7 @@ from twisted.web.template import Tag, tags
 
 from gateway.core.access import user_among
 from gateway.core.text import for_terminal
-from gateway.editing.editors import Refusal, Target, target_of
+from gateway.editing.editors import EditRefused, Target, target_of
 from gateway.server.http.messages import HttpRequest
 from gateway.web import forms, layout
 from gateway.web.edit_pages import SessionEnded, add_page, edit_page, retire_page
@@ -29,9 +29,9 @@ PATHS = ("/sign-in", "/sign-out", "/branches", *_RECORD_PAGES)
 
 
 async def account_page(visit: Visit, request: HttpRequest, sessions: Sessions, now: float) -> Page:
-    """One of PATHS. Raises Refusal."""
+    """One of PATHS. Raises EditRefused."""
     if visit.is_post and _is_cross_site(request, visit.settings.base_url):
-        raise Refusal(HTTPStatus.FORBIDDEN, "that form was sent from another site")
+        raise EditRefused(HTTPStatus.FORBIDDEN, "that form was sent from another site")
     is_secure = _is_secure(request, visit.settings.base_url)
     if request.path == "/sign-in":
         token = offered_token(request)

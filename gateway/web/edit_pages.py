@@ -9,13 +9,13 @@ from twisted.web.template import Tag, tags
 
 from gateway.core.text import for_terminal
 from gateway.editing.edit import Edit
-from gateway.editing.editors import Refusal, Target
+from gateway.editing.editors import EditRefused, Target
 from gateway.editing.records import State
 from gateway.web import forms, layout, record_form
 from gateway.web.pages import Page, Visit, see_other
 
 
-class SessionEnded(Refusal):
+class SessionEnded(EditRefused):
     """The form does not come from the session that is in force, if there is one."""
 
     def __init__(self) -> None:
@@ -25,7 +25,7 @@ class SessionEnded(Refusal):
 async def save(
     visit: Visit, action: str, plan: Callable[[Edit], Target], then: str | None = None
 ) -> Page:
-    """Make the change, and lead on to its record, or to another of its pages. Raises Refusal."""
+    """Make the change, and lead on to its record or another page of it. Raises EditRefused."""
     if not visit.is_genuine:
         raise SessionEnded
     written = await visit.editing.write(
@@ -42,7 +42,7 @@ async def save(
     return Page(200, "Saved", [heading, warnings, layout.links([tags.a("Continue", href=url)])])
 
 
-def failure(visit: Visit, refusal: Refusal) -> Tag:
+def failure(visit: Visit, refusal: EditRefused) -> Tag:
     if isinstance(refusal, SessionEnded):
         sign_in = tags.a("Sign in", href="sign-in", target="_blank")
         advice = [sign_in, " in another tab, and then save again."]
@@ -76,7 +76,7 @@ async def add_page(visit: Visit, parent: Target) -> Page:
     if visit.is_post:
         try:
             return await save(visit, "add", plan)
-        except Refusal as refused:
+        except EditRefused as refused:
             refusal = refused
     else:
         await _state(visit, parent)
@@ -98,7 +98,7 @@ async def edit_page(visit: Visit, target: Target) -> Page:
 
     try:
         return await save(visit, "set", plan)
-    except Refusal as refusal:
+    except EditRefused as refusal:
         if refusal.status is not HTTPStatus.PRECONDITION_FAILED:
             return _form_page(visit, "edit", "Edit", target, visit.parameters, refusal)
         state = await _state(visit, target)
@@ -111,7 +111,7 @@ async def retire_page(visit: Visit, target: Target) -> Page:
     if visit.is_post:
         try:
             return await save(visit, "retire", lambda edit: edit.retire(target, successor))
-        except Refusal as refused:
+        except EditRefused as refused:
             refusal = refused
     else:
         await visit.editing.read(visit.editor, lambda records: records.existing(target))
@@ -162,7 +162,7 @@ def _form_page(
     title: str,
     target: Target,
     texts: Mapping[str, str],
-    refusal: Refusal | None = None,
+    refusal: EditRefused | None = None,
     remark: Any = "",
 ) -> Page:
     form = forms.form(

@@ -7,7 +7,7 @@ from typing import Any
 from twisted.web.template import Tag, tags
 
 from gateway.core.text import for_terminal
-from gateway.editing.editors import Refusal, Target
+from gateway.editing.editors import EditRefused, Target
 from gateway.editing.records import Revision
 from gateway.web import forms, layout
 from gateway.web.edit_pages import failure, save
@@ -23,7 +23,7 @@ async def history_page(visit: Visit, target: Target) -> Page:
         number = _number(visit, "undo")
         try:
             return await save(visit, "undo", lambda edit: edit.undo(target, number), "history")
-        except Refusal as refused:
+        except EditRefused as refused:
             if visit.editor.name is None:
                 raise
             refusal = refused
@@ -79,5 +79,5 @@ def _value(tag: str, value: Any) -> Tag | str:
 def _number(visit: Visit, name: str) -> int:
     text = visit.parameters.get(name, "0")
     if not (text.isascii() and text.isdigit() and len(text) < 10):
-        raise Refusal(HTTPStatus.BAD_REQUEST, f"{name} is not a number")
+        raise EditRefused(HTTPStatus.BAD_REQUEST, f"{name} is not a number")
     return int(text)

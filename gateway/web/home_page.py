@@ -18,7 +18,7 @@ async def home_page(visit: Visit) -> Page:
     def read(views: Views) -> list[tuple[Namespace, Outline]]:
         return [(namespace, outline(views.index, namespace, view)) for namespace, view in views]
 
-    outlines = await visit.resolver.survey(visit.readers, read)
+    outlines = await visit.resolver.read_views(visit.readers, read)
     cards = [
         layout.card(namespace.presenter.caption, *_summary(visit, namespace, held))
         for namespace, held in outlines

@@ -40,7 +40,7 @@ async def children_card(
         is_all = not offset and len(found) <= size
         return _Listing(current, offset, len(current) if is_all else view.count(parent, steps))
 
-    records, offset, total = await visit.resolver.survey(visit.readers, read)
+    records, offset, total = await visit.resolver.read_views(visit.readers, read)
     if not total:
         return ""
     items = (layout.record_item(namespace, [record], visit.languages) for record in records)

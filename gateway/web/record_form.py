@@ -48,7 +48,7 @@ def texts_of(namespace: Namespace, fields: Fields) -> dict[str, str]:
 
 
 def fields_of(namespace: Namespace, texts: Mapping[str, str]) -> Fields:
-    """Raises Refusal."""
+    """Raises EditRefused."""
     errors = []
     try:
         fields = parse_toml(texts.get(OTHERS, ""))

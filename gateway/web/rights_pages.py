@@ -7,7 +7,7 @@ from twisted.web.template import Tag, tags
 from gateway.core.values import Record
 from gateway.core.views import Views
 from gateway.editing.edit import Edit
-from gateway.editing.editors import Refusal, Target
+from gateway.editing.editors import EditRefused, Target
 from gateway.editing.records import State
 from gateway.search.outline import outline
 from gateway.web import forms, layout
@@ -31,7 +31,7 @@ async def branches_page(visit: Visit) -> Page:
     ]
     content: list[Any] = [layout.heading("Your branches")]
     if visit.editor.is_admin:
-        arcs = await visit.resolver.survey(visit.readers, own_arcs)
+        arcs = await visit.resolver.read_views(visit.readers, own_arcs)
         content.append(layout.card("As an admin, you may edit anything", layout.record_list(arcs)))
     elif not items:
         content.append(layout.note("Nothing has been granted to your groups yet."))
@@ -54,7 +54,7 @@ async def editors_page(visit: Visit, target: Target) -> Page:
         method = Edit.revoke if action == "revoke" else Edit.grant
         try:
             return await save(visit, action, lambda edit: method(edit, target, group), "editors")
-        except Refusal as refused:
+        except EditRefused as refused:
             if visit.editor.name is None:
                 raise
             refusal = refused
@@ -85,7 +85,7 @@ def _grant(visit: Visit, state: State, granted: Target, group: str) -> Tag:
     return item(revoke if state.may_grant else "")
 
 
-def _grant_form(visit: Visit, target: Target, refusal: Refusal | None) -> Tag:
+def _grant_form(visit: Visit, target: Target, refusal: EditRefused | None) -> Tag:
     errors = [error for name, error in refusal.by_field() if name] if refusal else []
     box = forms.text_box(visit.parameters.get("group", ""))(required="", list="groups")
     known = sorted({group for user in visit.settings.users.values() for group in user.groups})

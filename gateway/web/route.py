@@ -10,7 +10,7 @@ from gateway.core.credentials import has_token, token_position
 from gateway.core.resolver import Resolver
 from gateway.core.upstream.budget import Budget
 from gateway.core.values import InvalidIdentifier, ResolutionError
-from gateway.editing.editors import Editor, Refusal, editor_among
+from gateway.editing.editors import Editor, EditRefused, editor_among
 from gateway.editing.service import Editing
 from gateway.parsing.headers import accepted_languages
 from gateway.server.http.messages import TEXT, HttpRequest, PlainRoute, fault_status, http_response
@@ -79,7 +79,7 @@ class WebRoute(PlainRoute):
             page = _message(400, "Not an identifier", f"{asked} cannot be read: {error}.")
         except ResolutionError as error:
             page = _message(fault_status(error.problem.fault), "No answer", error.problem.message)
-        except Refusal as refusal:
+        except EditRefused as refusal:
             title = refusal.status.phrase.capitalize()
             page = Page(refusal.status, title, [layout.heading(title), forms.alert(f"{refusal}.")])
         account = accounts.account_links(visit) if has_users else ""
@@ -132,7 +132,7 @@ class WebRoute(PlainRoute):
             return None
         text = parameters.get("page")
         page = None if text is None else int(text) if text.isdecimal() and len(text) < 9 else 0
-        body = await self._resolver.survey(
+        body = await self._resolver.read_views(
             frozenset(), lambda views: crawling.sitemap(views, self._base_url, page)
         )
         expires = self._clock.seconds() + _SITEMAP_KEPT_FOR

@@ -98,7 +98,7 @@ def _cards(visit: Visit, caption: str, results: Results) -> list[Any]:
 
 async def _search(visit: Visit, asked: str) -> Results:
     most = visit.settings.limits.search_results
-    return await visit.resolver.survey(visit.readers, lambda views: search(views, asked, most))
+    return await visit.resolver.read_views(visit.readers, lambda views: search(views, asked, most))
 
 
 def _for_visitor(visit: Visit, query: Query) -> Query:

@@ -103,5 +103,5 @@ class RoomsProtocol(Protocol):
     def upstream(self, namespace, clients):
         return Directory(namespace, clients.http)
 
-    def routes(self, backing):
-        return [Sign(backing.resolver)]
+    def routes(self, context):
+        return [Sign(context.resolver)]

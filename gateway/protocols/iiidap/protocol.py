@@ -11,7 +11,7 @@ from gateway.config.settings import Settings
 from gateway.core.interfaces import IUpstream
 from gateway.core.namespace import Namespace
 from gateway.core.values import Query
-from gateway.protocol import Backing, Clients, LookupOptions, Protocol, Site, reach_of
+from gateway.protocol import Clients, HandlerContext, LookupOptions, Protocol, Site, reach_of
 from gateway.protocols.iiidap.namespace import IiidapNamespace, Options
 from gateway.protocols.iiidap.settings import IiidapSettings
 
@@ -49,12 +49,12 @@ class IiidapProtocol(Protocol[IiidapSettings]):
 
         return IiidapUpstream(self._namespace, clients.http)
 
-    def routes(self, backing: Backing) -> Sequence[Route]:
+    def routes(self, context: HandlerContext) -> Sequence[Route]:
         from gateway.protocols.iiidap.route import IiidapRoute
 
         site, reach = self.site, self._namespace.reach
         results = site.settings.limits.search_results
-        return [IiidapRoute(backing.resolver, reach, self.settings, site.base_url, results)]
+        return [IiidapRoute(context.resolver, reach, self.settings, site.base_url, results)]
 
     def with_options(self, query: Query, options: LookupOptions) -> Query:
         if options.server is None:

@@ -113,7 +113,7 @@ class IiidapRoute(PlainRoute):
             return self._error(422, "A pattern is a whole name, or the start of one and then *.")
         most = self._results
         try:
-            found = await self._resolver.browse(
+            found = await self._resolver.read_view(
                 "iiidap", request.readers, lambda view: view.search(name, name != pattern, most + 1)
             )
         except ResolutionError as error:

@@ -13,7 +13,7 @@ from gateway.core.resolver import Resolver
 from gateway.core.values import Query, Reach, Resolution
 from gateway.parsing.hosts import service_url
 from gateway.plugins import load_plugins
-from gateway.protocol import Backing, Clients, LookupOptions, Protocol, Site, reach_of
+from gateway.protocol import Clients, HandlerContext, LookupOptions, Protocol, Site, reach_of
 from gateway.protocols.oidip.namespace import MissingSyntax, ObjectNamespace
 from gateway.protocols.oidip.oid.namespace import OidNamespace
 from gateway.protocols.oidip.settings import OidipSettings
@@ -57,15 +57,15 @@ class OidipProtocol(Protocol[OidipSettings]):
 
         return OidipUpstream(namespace, clients.dialer, clients.http, self.site.settings)
 
-    def routes(self, backing: Backing) -> Sequence[Route]:
+    def routes(self, context: HandlerContext) -> Sequence[Route]:
         from gateway.protocols.oidip.route import OidipRoute
 
-        return [OidipRoute(self._responder(backing))]
+        return [OidipRoute(self._responder(context))]
 
-    def line_handler(self, backing: Backing) -> LineHandler:
+    def line_handler(self, context: HandlerContext) -> LineHandler:
         from gateway.protocols.oidip.server import OidipLines
 
-        return OidipLines(backing.pipeline, self._responder(backing))
+        return OidipLines(context.pipeline, self._responder(context))
 
     def with_options(self, query: Query, options: LookupOptions) -> Query:
         if options.server is None:
@@ -82,7 +82,7 @@ class OidipProtocol(Protocol[OidipSettings]):
         echo = resolver.namespaces[query.namespace].format(query.steps)
         return formats.write(respond(resolution, Request(echo, query.namespace, "")), "xml")
 
-    def _responder(self, backing: Backing) -> OidipResponder:
+    def _responder(self, context: HandlerContext) -> OidipResponder:
         from gateway.protocols.oidip.server import OidipResponder
 
-        return OidipResponder(backing.resolver, self.namespaces, self.site.key)
+        return OidipResponder(context.resolver, self.namespaces, self.site.key)

@@ -9,7 +9,7 @@ from gateway.core.credentials import has_token
 from gateway.core.namespace import Namespace, Namespaces
 from gateway.core.values import InvalidIdentifier, Readers, ResolutionError
 from gateway.display.blocks import display_lines, summary
-from gateway.protocol import Backing
+from gateway.protocol import HandlerContext
 from gateway.protocols.registration.conversion import text_answers
 from gateway.protocols.registration.rdap.lookups import Lookups
 from gateway.protocols.registration.routing.backend import Backend
@@ -38,16 +38,16 @@ class WhoisLines:
     name = "whois"
     reads_tokens = False
 
-    def __init__(self, backing: Backing, routes: Routes, greets: bool) -> None:
-        self.pipeline = backing.pipeline
-        self._resolver = backing.resolver
-        self._handlers = backing.line_handlers
+    def __init__(self, context: HandlerContext, routes: Routes, greets: bool) -> None:
+        self.pipeline = context.pipeline
+        self._resolver = context.resolver
+        self._handlers = context.line_handlers
         self._namespaces = Namespaces(
-            {n.name: n for n in backing.resolver.namespaces.values() if n.stored}
+            {n.name: n for n in context.resolver.namespaces.values() if n.stored}
         )
         self._routes = routes
-        self._lookups = Lookups(backing, routes)
-        self._relay = Relay(backing)
+        self._lookups = Lookups(context, routes)
+        self._relay = Relay(context)
         only = routes.only if greets else None
         self.greeting: Greeting | None = partial(self._relay.greeting, only) if only else None
 

@@ -12,7 +12,7 @@ from gateway.config.loading import NamedFile
 from gateway.config.settings import Settings
 from gateway.core.interfaces import IUpstream
 from gateway.core.namespace import Namespace
-from gateway.protocol import Backing, Clients, Protocol
+from gateway.protocol import Clients, HandlerContext, Protocol
 from gateway.protocols.registration.rdap.namespace import RdapNamespace
 from gateway.protocols.registration.routing.subjects import read_subject
 from gateway.protocols.registration.settings import (
@@ -93,17 +93,17 @@ class WhoisProtocol(Protocol[WhoisSettings]):
             if subject.kind == "autnum":
                 yield str(subject.number)
 
-    def line_handler(self, backing: Backing) -> LineHandler:
+    def line_handler(self, context: HandlerContext) -> LineHandler:
         from gateway.protocols.registration.port43 import WhoisLines
 
-        return WhoisLines(backing, self._shared_routes(backing), self.settings.greeting)
+        return WhoisLines(context, self._shared_routes(context), self.settings.greeting)
 
-    def routes(self, backing: Backing) -> Sequence[Route]:
+    def routes(self, context: HandlerContext) -> Sequence[Route]:
         from gateway.protocols.registration.route import RdapRoute
 
-        return [RdapRoute(backing, self._shared_routes(backing), self.site.base_url)]
+        return [RdapRoute(context, self._shared_routes(context), self.site.base_url)]
 
-    def _shared_routes(self, backing: Backing) -> Routes:
+    def _shared_routes(self, context: HandlerContext) -> Routes:
         from gateway.protocols.registration.routing.bootstrap import Bootstrap
         from gateway.protocols.registration.routing.routes import Routes
         from gateway.protocols.registration.routing.slots import SlotTable
@@ -113,12 +113,12 @@ class WhoisProtocol(Protocol[WhoisSettings]):
             rdap = msgspec.convert(site.tables[RdapProtocol.name], RdapSettings)
             sources = [self._source(name) for name in rdap.bootstrap]
             slots = site.lasting(SlotTable, lambda: SlotTable(site.clock, site.settings.workers))
-            slots.allowances = backing.clients.allowances
+            slots.allowances = context.clients.allowances
             self._routes = Routes(
                 self.settings,
                 rdap,
                 site.files.get(self.settings.table or ""),
-                Bootstrap(sources, backing.clients.http, backing.resolver, rdap.refresh),
+                Bootstrap(sources, context.clients.http, context.resolver, rdap.refresh),
                 slots,
             )
         return self._routes

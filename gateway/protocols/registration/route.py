@@ -7,7 +7,7 @@ from urllib.parse import unquote
 
 from gateway.core.upstream.budget import Budget
 from gateway.core.values import Problem, ResolutionError
-from gateway.protocol import Backing
+from gateway.protocol import HandlerContext
 from gateway.protocols.registration.conversion import rdap_answers, rdap_object
 from gateway.protocols.registration.rdap.lookups import (
     Lookups,
@@ -65,11 +65,11 @@ class RdapRoute(PlainRoute):
     name = "rdap"
     cross_origin = True
 
-    def __init__(self, backing: Backing, routes: Routes, base_url: str) -> None:
+    def __init__(self, context: HandlerContext, routes: Routes, base_url: str) -> None:
         self._routes = routes
         self._base_url = base_url
-        self._lookups = Lookups(backing, routes)
-        self._relay = Relay(backing)
+        self._lookups = Lookups(context, routes)
+        self._relay = Relay(context)
 
     def claims(self, request: HttpRequest) -> bool:
         return request.path.startswith(PREFIX)

@@ -13,7 +13,7 @@ from gateway.core.resolver import Resolver
 from gateway.core.upstream.budget import Budget
 from gateway.core.values import Query, Resolution
 from gateway.parsing.hosts import service_url
-from gateway.protocol import Backing, Clients, LookupOptions, Protocol, Site
+from gateway.protocol import Clients, HandlerContext, LookupOptions, Protocol, Site
 from gateway.protocols.xri.hosting.descriptors import Hosting
 from gateway.protocols.xri.namespace import XriNamespace
 from gateway.protocols.xri.settings import XriSettings
@@ -44,11 +44,11 @@ class XriProtocol(Protocol[XriSettings]):
 
         return XriUpstream(self.site.clock, clients.http, self.settings.allow_sha1)
 
-    def routes(self, backing: Backing) -> Sequence[Route]:
+    def routes(self, context: HandlerContext) -> Sequence[Route]:
         from gateway.protocols.xri.server.authority_route import AuthorityRoute
         from gateway.protocols.xri.server.proxy_route import ProxyRoute
 
-        responder = self._responder(backing.resolver)
+        responder = self._responder(context.resolver)
         return [ProxyRoute(responder), AuthorityRoute(responder, self.settings.lookahead)]
 
     def with_options(self, query: Query, options: LookupOptions) -> Query:

@@ -203,7 +203,7 @@ class Change:
             self.database.query("DELETE FROM earlier WHERE change = $1", (self.number,))
             return
         self.is_empty = False
-        entry = history.Entry(self.number, now, one_line(author), action, one_line(note))
+        entry = history.HistoryEntry(self.number, now, one_line(author), action, one_line(note))
         self.database.insert("changes", [entry])
         self.database.insert("changed_datasets", [self._history_of(plan) for plan in changed])
         self.database.insert("edits", self.edited)

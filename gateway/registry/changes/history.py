@@ -13,10 +13,11 @@ RECORD, GRANTS = "record", "grants"
 _DATASET_COLUMNS = (
     "change, dataset, name, existed, remains, earlier_source, added, changed, removed, kept"
 )
+_ENTRIES = "SELECT id, time, author, action, note FROM changes"
 _EDITS = "SELECT key, change, kind, old, new FROM edits"
 
 
-class Entry(NamedTuple):
+class HistoryEntry(NamedTuple):
     """A row of `changes`."""
 
     id: int
@@ -80,17 +81,17 @@ def next_change(database: Database) -> int:
     return int(database.query("SELECT max(id) FROM changes")[0][0] or 0) + 1
 
 
-def find_entry(database: Database, change: int) -> Entry | None:
-    sql = f"SELECT {', '.join(Entry._fields)} FROM changes WHERE id = $1"
+def find_entry(database: Database, change: int) -> HistoryEntry | None:
+    sql = f"{_ENTRIES} WHERE id = $1"
     rows = database.query(sql, (change,)) if 0 < change < COMBINED else []
-    return Entry(*rows[0]) if rows else None
+    return HistoryEntry(*rows[0]) if rows else None
 
 
-def entries(database: Database) -> Iterator[Entry]:
+def entries(database: Database) -> Iterator[HistoryEntry]:
     """Newest first."""
     before = COMBINED
-    sql = f"SELECT {', '.join(Entry._fields)} FROM changes WHERE id < $1 ORDER BY id DESC LIMIT $2"
-    while rows := [Entry(*row) for row in database.query(sql, (before, BATCH))]:
+    sql = f"{_ENTRIES} WHERE id < $1 ORDER BY id DESC LIMIT $2"
+    while rows := [HistoryEntry(*row) for row in database.query(sql, (before, BATCH))]:
         yield from rows
         before = rows[-1].id
 

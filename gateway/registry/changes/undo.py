@@ -14,7 +14,7 @@ from gateway.registry.rights import editors_of
 _COLUMNS = "dataset, body, merges"
 
 
-def undo(change: Change, number: int | None) -> history.Entry:
+def undo(change: Change, number: int | None) -> history.HistoryEntry:
     """Plan the reverse of a change, by default the latest. Raises RegistryError if it has none."""
     database = change.database
     entry = history.find_entry(database, change.number - 1 if number is None else number)

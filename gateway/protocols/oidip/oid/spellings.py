@@ -9,7 +9,7 @@ from gateway.core.namespace import Namespace
 from gateway.core.text import fold
 from gateway.core.values import Steps
 from gateway.protocols.oidip.oid.guessing import NAMED_ARCS
-from gateway.search.names import MOST_CANDIDATES, Bearers, in_order
+from gateway.search.names import MOST_CANDIDATES, NameMatches, in_order
 
 _NUMBER = re.compile(r"0|[1-9][0-9]*")
 _NAME = r"(?:[A-Za-z][\w-]*+::)?[A-Za-z][\w-]*+"
@@ -48,7 +48,7 @@ def parse_named_path(text: str, namespace: Namespace, view: RecordView) -> Seque
     if arcs == [text] and "(" not in text:
         return [(_TOP[text],)] if text in _TOP else None
     # Some names have dots in them, such as X.509.
-    whole = Bearers(namespace, view, text)
+    whole = NameMatches(namespace, view, text)
     return whole.exact() or reader.path(arcs) or whole.alike()
 
 
@@ -66,8 +66,8 @@ class _Reader:
             is_top = "(" not in first or first.partition("(")[0].strip() in _TOP
             found = self._follow([()], first) if is_top else []
         else:
-            bearers = Bearers(self._namespace, self._view, first)
-            found = bearers.exact() or bearers.best()
+            matches = NameMatches(self._namespace, self._view, first)
+            found = matches.exact() or matches.best()
         for arc in rest:
             found = self._follow(found, arc)
         return found
@@ -94,8 +94,8 @@ class _Reader:
             if number := _number(arc) or NAMED_ARCS.get(parent, {}).get(arc):
                 found.append((*parent, number))
             else:
-                bearers = Bearers(self._namespace, self._view, arc, parent)
-                found += bearers.exact() or bearers.best()
+                matches = NameMatches(self._namespace, self._view, arc, parent)
+                found += matches.exact() or matches.best()
         return in_order(found)
 
 

@@ -7,7 +7,7 @@ from twisted.logger import Logger
 
 from gateway.core.upstream.budget import Budget
 from gateway.core.values import Fault, Paused, Problem, Query, Record, Resolution
-from gateway.protocol import Backing
+from gateway.protocol import HandlerContext
 from gateway.protocols.registration.rdap import members
 from gateway.protocols.registration.rdap.namespace import NAME, Options
 from gateway.protocols.registration.rdap.upstream import Redirected, Status
@@ -30,9 +30,9 @@ _log = Logger()
 class Lookups:
     """Asks RDAP services through the core."""
 
-    def __init__(self, backing: Backing, routes: Routes) -> None:
-        self._resolver = backing.resolver
-        self._clock = backing.pipeline.clock
+    def __init__(self, context: HandlerContext, routes: Routes) -> None:
+        self._resolver = context.resolver
+        self._clock = context.pipeline.clock
         self._routes = routes
 
     def start(self, budget: Budget) -> None:

@@ -8,7 +8,7 @@ from twisted.logger import Logger
 from gateway.core.access import Client
 from gateway.core.upstream.budget import Budget
 from gateway.core.values import Fault, Paused, Problem, Query, Resolution, expect
-from gateway.protocol import Backing
+from gateway.protocol import HandlerContext
 from gateway.protocols.registration.routing.backend import Backend
 from gateway.protocols.registration.routing.fallback import Attempt
 from gateway.protocols.registration.routing.queries import WhoisQuery, bare_query
@@ -33,11 +33,11 @@ _log = Logger()
 class Relay:
     """Passes a query to a backend, and its answer to the client."""
 
-    def __init__(self, backing: Backing) -> None:
-        self._resolver = backing.resolver
-        self._clock = backing.pipeline.clock
-        self._limits = backing.pipeline.limits
-        self._allowances = backing.clients.allowances
+    def __init__(self, context: HandlerContext) -> None:
+        self._resolver = context.resolver
+        self._clock = context.pipeline.clock
+        self._limits = context.pipeline.limits
+        self._allowances = context.clients.allowances
 
     async def greeting(self, backend: Backend, connection: LineConnection) -> bytes:
         """What the backend says before it is asked anything; empty if it says nothing."""
