@@ -1,6 +1,6 @@
 """The descriptors of the names that this gateway hosts."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import msgspec
@@ -62,58 +62,38 @@ class Hosting:
         """
         steps = _names_for_aliases(view, query.steps)
         stored = {len(record.steps): record for record in view.path(steps)}
-        written_steps = query.written_steps or query.steps
+        written = query.written_steps or query.steps
         chain: list[Record] = []
         nearest: Record | None = None
         issuer, canonical, delegated = None, "", False
         for depth in range(1, len(steps) + 1):
             name = steps[:depth]
             record = stored.get(depth)
-            # Below a delegation only our own records count, and for trust not even those.
-            if delegated and depth > query.start + (query.start > 0) and (trusted or not record):
+            if delegated and _is_left_to_delegate(query, depth, record, trusted):
                 break
             nearest = record or nearest
             has_below = depth < max(stored, default=0) or bool(view.children(nearest, 0, 1, name))
             if record is None and not has_below:
                 break
-            fields = record.fields if record else {}
-            shows_id = has_below or depth == 1 or "authority" in fields
-            needs_id = shows_id and "id" not in fields.get("authority", ())
-            kept = view.assigned(name) if needs_id else {}
-            if record is None:
-                redacted = nearest is not None and nearest.redacted
-                fields = {"persistent": implied_persistent(name, kept) if depth > 1 else None}
-                record = Record(identifier_of(name), name, fields, redacted=redacted)
+            kept = view.assigned(name) if _needs_assigned_id(name, record, has_below) else {}
+            record = record or _implied_record(name, kept, nearest)
             hosted = msgspec.convert(record.fields, Hosted)
-            persistent = name[0] if depth == 1 else hosted.persistent or default_persistent(name)
-            asked = query.steps[depth - 1]
-            if depth > 1 and asked != name[-1] and asked != sub_segment_key(persistent):
-                break  # the alias was this name's once, but is no longer
-            identity = kept.get(AUTHORITY)
-            # An id that the operator chose may say what the name is for.
-            if identity is None or (record.redacted and not identity.startswith("urn:uuid:")):
-                identity = derived_id(issuer or self.base_url, name[-1])
-            authority = self._authority(name, hosted.authority, identity)
-            if hosted.authority and not (hosted.authority.id or hosted.authority.uri):
-                own = {**fields["authority"], "id": identity}
-                record = replace(record, fields={**fields, "authority": own})
-            canonical += persistent
-            descriptor = self._describe(
-                hosted, UriNormal(written_steps[depth - 1]), issuer or authority[0]
-            )
+            persistent = _persistent_sub_segment(name, hosted)
+            if _is_former_alias(query.steps[depth - 1], name, persistent):
+                break
+            assigned = _assigned_id(name, kept, record.redacted, issuer or self.base_url)
+            identity, service = self._authority(name, hosted.authority, assigned)
+            descriptor = self._describe(hosted, UriNormal(written[depth - 1]), issuer or identity)
             if descriptor.expires <= now:
                 break
+            canonical += persistent
             if not is_iri_authority(name):
-                local_ids = (Link(to_uri(XriNormal(persistent))),) * (depth > 1)
-                descriptor = replace(
-                    descriptor, canonical_id=to_uri(XriNormal(canonical)), local_ids=local_ids
-                )
+                descriptor = _with_synonyms(descriptor, name, persistent, canonical)
                 if has_below or hosted.authority:
-                    descriptor = replace(descriptor, services=(authority[1], *descriptor.services))
-            if not descriptor.services and not descriptor.redirects:
-                descriptor = replace(descriptor, refs=descriptor.equiv_ids, equiv_ids=())
-            chain.append(replace(record, detail=descriptor))
-            issuer, delegated = authority[0], bool(hosted.authority and hosted.authority.uri)
+                    descriptor = replace(descriptor, services=(service, *descriptor.services))
+            record = _with_authority_id(record, hosted.authority, assigned)
+            chain.append(replace(record, detail=_with_fallback_refs(descriptor)))
+            issuer, delegated = identity, bool(hosted.authority and hosted.authority.uri)
         return chain
 
     def _authority(
@@ -166,6 +146,70 @@ def _names_for_aliases(view: RecordView, steps: Steps) -> Steps:
     for step in steps[1:]:
         names += ((step.startswith("!") and view.alias((*names, step))) or step,)
     return names
+
+
+def _is_left_to_delegate(query: Query, depth: int, record: Record | None, trusted: bool) -> bool:
+    """Below a delegation only our own records count, and for trust not even those."""
+    if query.start > 0 and depth <= query.start + 1:
+        return False  # the client has named the authority that it asks
+    return trusted or record is None
+
+
+def _needs_assigned_id(name: Steps, record: Record | None, has_below: bool) -> bool:
+    """Whether the name shows an authority's id that its record does not give."""
+    fields = record.fields if record else {}
+    shows_id = has_below or len(name) == 1 or "authority" in fields
+    return shows_id and "id" not in fields.get("authority", ())
+
+
+def _implied_record(name: Steps, kept: Mapping[str, str], nearest: Record | None) -> Record:
+    """Make a record for a name that has only descendants. It is redacted if its ancestor is."""
+    fields = {"persistent": implied_persistent(name, kept) if len(name) > 1 else None}
+    redacted = nearest is not None and nearest.redacted
+    return Record(identifier_of(name), name, fields, redacted=redacted)
+
+
+def _persistent_sub_segment(name: Steps, hosted: Hosted) -> str:
+    if len(name) == 1:
+        return name[0]
+    return hosted.persistent or default_persistent(name)
+
+
+def _is_former_alias(asked: str, name: Steps, persistent: str) -> bool:
+    """Whether the step that was asked for was this name's alias once, but is no longer."""
+    return len(name) > 1 and asked != name[-1] and asked != sub_segment_key(persistent)
+
+
+def _assigned_id(name: Steps, kept: Mapping[str, str], redacted: bool, issuer: str) -> str:
+    """Return the authority's id from the ledger, or else one derived from the issuer's."""
+    identity = kept.get(AUTHORITY)
+    # An id that the operator chose may say what the name is for.
+    if identity is None or (redacted and not identity.startswith("urn:uuid:")):
+        return derived_id(issuer, name[-1])
+    return identity
+
+
+def _with_authority_id(record: Record, given: HostedAuthority | None, assigned: str) -> Record:
+    """Show the assigned id in the fields of an authority that is hosted here and gives none."""
+    if given is None or given.id or given.uri:
+        return record
+    authority = {**record.fields["authority"], "id": assigned}
+    return replace(record, fields={**record.fields, "authority": authority})
+
+
+def _with_synonyms(
+    descriptor: Descriptor, name: Steps, persistent: str, canonical: str
+) -> Descriptor:
+    """Add the CanonicalID and, below the root, the LocalID."""
+    local_ids = (Link(to_uri(XriNormal(persistent))),) if len(name) > 1 else ()
+    return replace(descriptor, canonical_id=to_uri(XriNormal(canonical)), local_ids=local_ids)
+
+
+def _with_fallback_refs(descriptor: Descriptor) -> Descriptor:
+    """Turn the EquivIDs into Refs if the descriptor would otherwise lead nowhere."""
+    if descriptor.services or descriptor.redirects:
+        return descriptor
+    return replace(descriptor, refs=descriptor.equiv_ids, equiv_ids=())
 
 
 def _service(given: HostedService) -> Service:
