@@ -46,6 +46,7 @@ class Postgres:
 
     def start(self):
         options = ("-h", "127.0.0.1", "-p", self.port, "-k", "", "-F")
+        options += ("-c", "autovacuum=off")  # it would visit each past test's database every minute
         self.process = self._processes.start(
             self.program("postgres"), "-D", self._data, *options, **UNPRIVILEGED
         )
@@ -58,6 +59,8 @@ class Postgres:
     def new_database(self, options=""):
         self._databases += 1
         with psycopg.connect(self._url("postgres"), autocommit=True) as connection:
+            if connection.info.server_version >= 15_00_00:
+                options += " STRATEGY FILE_COPY"  # without fsync, much cheaper than the default
             connection.execute(f"CREATE DATABASE registry{self._databases} {options}")
         return self._url(f"registry{self._databases}")
 
