@@ -1,7 +1,11 @@
 import gc
 import os
+import sys
+from functools import cache
+from importlib.metadata import entry_points
 
 import pytest
+import trustme
 from hypothesis import HealthCheck, settings
 
 from tests.support.clients import wait_until
@@ -14,6 +18,7 @@ from tests.support.sites import Site
 os.environ.pop("GATEWAY_CONFIG", None)
 # Or each of the hundreds of processes that the tests start would compile the source anew.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
 
 settings.register_profile(
     "quick",
@@ -26,19 +31,47 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Nearly all that the imports make stays to the end, so the collector need not look at it."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.set_threshold(5000, 10, 50)  # as in a server
+        gc.enable()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def installed_plugins():
+    """Read the packages' metadata once. The tests that add a plugin use real processes."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("gateway.plugins.entry_points", cache(entry_points))
+        yield
+
+
 @pytest.fixture(scope="session")
 def reactor_thread():
-    gc.freeze()  # so that the collection after each test is quick
     thread = ReactorThread()
     yield thread
     thread.stop()
 
 
+@pytest.fixture(scope="session")
+def small_trust_store(tmp_path_factory):
+    """Like the system's, it vouches for no test's server. Reading that one takes most of a start."""
+    path = tmp_path_factory.mktemp("trust") / "ca.pem"
+    trustme.CA().cert_pem.write_to_path(path)
+    return path
+
+
 @pytest.fixture
-def lab(reactor_thread, tmp_path, monkeypatch):
+def lab(reactor_thread, small_trust_store, tmp_path, monkeypatch):
     """Gateways in this process: real sockets, and a clock that moves only when told to."""
     # Only the main thread may set handlers; tests of signals use real processes.
     monkeypatch.setattr("gateway.process.signals.signal.signal", lambda *_: None)
+    monkeypatch.setenv("SSL_CERT_FILE", str(small_trust_store))
     lab = Lab(reactor_thread, tmp_path)
     yield lab
     lab.close()

@@ -98,6 +98,9 @@ class Lab:
         self._pool = ThreadPoolExecutor(32)
         self.meanwhile = self._pool.submit
         globalLogPublisher.addObserver(self._observe)
+        # What is alive now is not this test's, so its collections need not go through that.
+        gc.collect()
+        gc.freeze()
 
     @property
     def now(self):
