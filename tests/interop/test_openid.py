@@ -1,5 +1,7 @@
 """The OpenID libraries, unmodified but for the proxy's URL."""
 
+from functools import cache
+
 import pytest
 from openid.consumer.discover import discoverXRI
 from openid.yadis import xrires
@@ -28,11 +30,16 @@ def python_discovers(proxy, name, monkeypatch):
     ]
 
 
-def ruby_discovers(proxy, name, _):
+@cache
+def ruby_with_openid():
     ruby = needs.program("ruby")
     if run(ruby, "-ropenid", "-e", "").returncode:
         needs.missing("ruby-openid is not installed")
-    result = run(ruby, "-e", RUBY, proxy, name)
+    return ruby
+
+
+def ruby_discovers(proxy, name, _):
+    result = run(ruby_with_openid(), "-e", RUBY, proxy, name)
     assert result.returncode == 0, result.stderr
     return result.stdout.split()
 

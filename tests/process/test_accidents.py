@@ -80,8 +80,11 @@ def test_a_log_that_nobody_reads_stops_nothing(processes, launcher):
     log, gateway = StalledLog(), processes.site(RECORD)
     log.start(processes, gateway, launcher)
 
+    # The log cuts a query short, but then escapes it: quotes fill it twice as fast as letters.
+    path = "/oidip/oid/2.9?" + '"' * 600
+
     def overflows():
-        answers = {gateway.get(f"/oidip/oid/2.9?{'x' * 4000}").status for _ in range(200)}
+        answers = {gateway.get(path).status for _ in range(200)}
         return answers == {200} and gateway.metric("gateway_log_lines_dropped_total")
 
     wait_until(overflows, "dropped lines", 120)
