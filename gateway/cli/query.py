@@ -283,7 +283,9 @@ class _Lookups:
             return str(error)
         if found.hits:
             return f"{error}; gateway search finds records with those words"
-        return str(error) + f"; did you mean {found.suggestion}?" * bool(found.suggestion)
+        if found.suggestion:
+            return f"{error}; did you mean {found.suggestion}?"
+        return str(error)
 
     def _list(self, text: str, error: AmbiguousName) -> int:
         namespaces = self._resolver.namespaces

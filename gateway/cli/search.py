@@ -55,7 +55,8 @@ def search(
     if found.more:
         tell(f"These are the first {limit:,}; --limit shows more.")
     if not found.hits:
-        tell("Nothing was found." + f" Did you mean {found.suggestion}?" * bool(found.suggestion))
+        hint = f" Did you mean {found.suggestion}?" if found.suggestion else ""
+        tell(f"Nothing was found.{hint}")
         raise SystemExit(1)
 
 

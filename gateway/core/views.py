@@ -66,8 +66,10 @@ class WellKnownView(View):
             if len(found) >= limit:
                 break
             if isinstance(part, Record):
-                found += [part] * (not offset)
-                offset = max(offset - 1, 0)
+                if offset:
+                    offset -= 1
+                else:
+                    found.append(part)
             elif page := super()._children(parent, part, offset, limit - len(found)):
                 found += page
                 offset = 0

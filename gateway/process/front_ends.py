@@ -58,7 +58,7 @@ def _access(state: SharedState, settings: Settings) -> Access:
         for name, group in settings.readers.items()
     }
     for name, user in settings.users.items():
-        implied = frozenset([*user.groups, *[ADMIN] * user.admin])
+        implied = frozenset([*user.groups, ADMIN] if user.admin else user.groups)
         groups[user_group(name)] = ReaderGroup(
             tuple(map(str.lower, user.tokens)), Networks(()), implied
         )

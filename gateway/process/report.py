@@ -105,7 +105,10 @@ class _Sum(Collector):
         values: dict[tuple[str, str], float] = defaultdict(float)
         gauges = (gauge for each in self._measurements for gauge in each.gauges)
         for metric, subject, value, when in sorted(gauges, key=lambda gauge: gauge.when):
-            values[metric, subject] = value + values[metric, subject] * (not when)
+            if when:  # the latest reading counts
+                values[metric, subject] = float(value)
+            else:
+                values[metric, subject] += value
         for name, (text, labels) in _GAUGES.items():
             family = GaugeMetricFamily(f"gateway_{name}", text, labels=labels)
             for (metric, subject), value in sorted(values.items()):

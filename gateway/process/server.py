@@ -232,14 +232,17 @@ class Server(Service):
     def _url_of(self, protocol: str) -> str | None:
         for each in self.bound:
             if each.listener.protocol == protocol and each.reachable:
-                return f"http{'s' * each.listener.tls}://{join_host(*each.reachable)}"
+                scheme = "https" if each.listener.tls else "http"
+                return f"{scheme}://{join_host(*each.reachable)}"
         return None
 
     def _announce(self) -> None:
         config = self._config
         for each in self.bound:
             listener = each.listener
-            layers = " with TLS" * listener.tls + " behind PROXY headers" * listener.proxy_protocol
+            layers = " with TLS" if listener.tls else ""
+            if listener.proxy_protocol:
+                layers += " behind PROXY headers"
             _log.info(
                 "Listening for {protocol} on {address}{layers}",
                 protocol=listener.protocol,

@@ -212,7 +212,7 @@ class Workers:
                 self._early_deaths += 1
                 self._next_start = now + min(2 ** (self._early_deaths - 1) - 1, _LONGEST_WAIT)
             wait = max(round(self._next_start - now), 0)
-            when = f" in {wait} s" * bool(wait)
+            when = f" in {wait} s" if wait else ""
             _log.warn("A worker has ended and will be replaced{when}. {how}", when=when, how=how)
         self._retired = Measurements(list(totals.items()))
         return how

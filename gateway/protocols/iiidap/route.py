@@ -126,7 +126,7 @@ class IiidapRoute(PlainRoute):
             "description": [f"A search gives at most {most} results (limits.search_results)."],
         }
         results = {"NodeSearchResults": [self._object(record) for record in found[:most]]}
-        return self._respond(200, results, NEVER, [truncation] * (len(found) > most))
+        return self._respond(200, results, NEVER, [truncation] if len(found) > most else [])
 
     def _object(self, record: Record) -> dict[str, Any]:
         members = {"identifier": ".".join(record.steps), **record.fields}

@@ -102,7 +102,8 @@ def sections_of(
         sections.append(_authority(name, fields, languages))
     for table in record.fields.get("section", ()):
         custom = custom_section(_translated(table, languages)[0])
-        sections += [custom] * (custom.name in custom.fields)
+        if custom.name in custom.fields:
+            sections.append(custom)
     return in_order(sections) if len(sections) > 2 else sections
 
 

@@ -47,7 +47,7 @@ class ObjectPresenter(Presenter):
             if _has_authority(holder := chain[depth - 1]):
                 block = next(b for b in self.display(chain[:depth], languages) if b[0][0] == "ra")
                 title = title_of(holder, languages)
-                origin = holder.identifier + f" ({title})" * bool(title)
+                origin = f"{holder.identifier} ({title})" if title else holder.identifier
                 return [*filter(_is_informative, block), (_INHERITED, origin)]
         return []
 

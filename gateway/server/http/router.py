@@ -135,7 +135,8 @@ class Router:
         private = private or budget.private
         # The size of a compressed secret would betray it to whoever can choose text beside it.
         compressible = not private and caching.is_compressible(response)
-        response = _shared_headers(route, response, *["Accept-Encoding"] * compressible)
+        varying = ["Accept-Encoding"] if compressible else []
+        response = _shared_headers(route, response, *varying)
         if compressible and request.accepts_gzip:
             response = caching.compressed(response)
         if usage := budget.usage(response.result == "found"):

@@ -140,7 +140,8 @@ def _wrap(value: str, column: int) -> Iterator[str]:
     paragraphs = value.split("\n")
     for paragraph, following in zip(paragraphs, [*paragraphs[1:], ""], strict=True):
         # One column is kept free for the blank that marks a real line end.
-        fitting = _first_line(_WIDTH - bool(following) - column)
+        width = _WIDTH - 1 if following else _WIDTH
+        fitting = _first_line(width - column)
         start = 0
         while (found := fitting.match(paragraph, start)) and found.end() < len(paragraph):
             yield found[0]

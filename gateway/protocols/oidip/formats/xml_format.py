@@ -76,7 +76,8 @@ def _fill(element: Element, section: Section) -> None:
 
 def _tag(name: str, standard: bool) -> str:
     # A field's name may start with a digit; an element's may not.
-    return f"{{{SCHEMA if standard else EXTENSIONS}}}{'_' * name[0].isdigit()}{name}"
+    local = f"_{name}" if name[0].isdigit() else name
+    return f"{{{SCHEMA if standard else EXTENSIONS}}}{local}"
 
 
 def _name(element: Element) -> str:

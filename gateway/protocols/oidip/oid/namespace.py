@@ -74,7 +74,7 @@ class OidPresenter(ObjectPresenter):
             name = next(
                 value for b in self.display([holder]) for field, value in b if field == "ra"
             )
-            return name + f" (inherited from {holder.identifier})" * (holder.steps != steps)
+            return name if holder.steps == steps else f"{name} (inherited from {holder.identifier})"
         known = well_known_oids().records.get(steps)
         return f"defined in {known.fields[DEFINED_IN][0]}" if known else ""
 

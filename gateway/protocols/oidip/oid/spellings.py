@@ -84,7 +84,8 @@ class _Reader:
         return in_order(
             record.steps
             for record in self._view.search(label, False, MOST_CANDIDATES)
-            for field in ("long-arc", "unicode-label")[: 1 + (len(record.steps) == 1)]
+            for field in ("long-arc", "unicode-label")
+            if field == "long-arc" or len(record.steps) == 1
             if fold(label) in map(fold, record.fields.get(field, ()))
         )
 
@@ -102,7 +103,8 @@ class _Reader:
 def _string_arcs(index: re.Match[str]) -> str:
     """Net-SNMP's notation: "text" has its length before it, and 'text' has not."""
     octets = (index[1] or index[2] or "").encode(errors="replace")
-    return "".join(f".{arc}" for arc in [*[len(octets)] * (index[1] is not None), *octets])
+    arcs = list(octets) if index[1] is None else [len(octets), *octets]
+    return "".join(f".{arc}" for arc in arcs)
 
 
 def _number(arc: str) -> str | None:

@@ -170,7 +170,9 @@ def _in_order(values: Iterable[str]) -> tuple[Link, ...]:
 
 def _read_service(element: Element, rank: int) -> Service:
     is_authority = split_tag(element)[1] == "Authority"
-    types = _values(element, "Type")[:1] or [AUTHORITY_TYPES["xrid"]] * is_authority
+    types = _values(element, "Type")[:1]
+    if is_authority and not types:
+        types = [AUTHORITY_TYPES["xrid"]]
     uris = [
         Link(text, place, trusted=attribute(uri, "trusted")[1].strip() in ("true", "1"))
         for place, uri in enumerate(own(element, "URI"))
@@ -209,7 +211,10 @@ def _write_service(parent: Element, service: Service) -> None:
     # Without a Type it is X2R, which an XRD's untyped service is only if it takes any path.
     appends = all(link.append in ("path", "local") for link in service.uris)
     is_x2r = service.is_x2r or (appends and not service.types and not service.paths)
-    for kind in [kind.value for kind in service.types if kind.value] or [""] * is_x2r:
+    kinds = [kind.value for kind in service.types if kind.value]
+    if is_x2r and not kinds:
+        kinds = [""]
+    for kind in kinds:
         element = _add(parent, "Service")
         if kind:
             _add(element, "Type", kind)

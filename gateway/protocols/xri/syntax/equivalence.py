@@ -134,7 +134,7 @@ def _root_key(root: str) -> str:
 
 
 def _segment_key(segment: str) -> str:
-    slash = "/" * segment.startswith("/")
+    slash = "/" if segment.startswith("/") else ""
     first, *qualified = split_before(segment[len(slash) :], "*!")
     key = _body_key(first, False) + "".join(s[0] + _body_key(s[1:], False) for s in qualified)
     implied = slash and not first and re.match(r"\*[^*!.]", key)

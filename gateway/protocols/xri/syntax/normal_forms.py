@@ -86,7 +86,9 @@ def remove_dots(path: str) -> str:
             del kept[-1:]
         elif segment != "/.":
             kept.append(segment)
-    return "".join(kept) + "/" * (segments[-1:] in (["/."], ["/.."]))
+    if segments and segments[-1] in ("/.", "/.."):
+        kept.append("/")
+    return "".join(kept)
 
 
 def _cut_authority(text: UriNormal) -> tuple[str, str]:

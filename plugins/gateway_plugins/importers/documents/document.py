@@ -77,7 +77,7 @@ class Document:
 def report_mentions(source: Source, text: str, taken: set[str]) -> None:
     """So that an OID which was meant as a record is not lost in silence."""
     if others := [oid for oid in dict.fromkeys(mentions(text)) if oid not in taken]:
-        more = f" and {len(others) - _SHOWN:,} more" * (len(others) > _SHOWN)
+        more = f" and {len(others) - _SHOWN:,} more" if len(others) > _SHOWN else ""
         source.notice(f"only mentioned, and so left out: {', '.join(others[:_SHOWN])}{more}")
 
 

@@ -48,11 +48,12 @@ def directory_entries(source: Source) -> Iterator[Entry]:
         for line, kind, oid in attributes:
             if kind in ("attributeid", "governsid"):
                 name = values.get("ldapdisplayname") or values.get("cn", "")
+                is_defunct = values.get("isdefunct", "").upper() == "TRUE"
                 fields = {
                     "name": name,
                     "identifier": identifiers([name]),
                     "description": values.get("admindescription") or values.get("description", ""),
-                    "attribute": ["retired"] * (values.get("isdefunct", "").upper() == "TRUE"),
+                    "attribute": ["retired"] if is_defunct else [],
                 }
                 yield Entry(f"oid:{oid}", fields, line, len(attributes))
 

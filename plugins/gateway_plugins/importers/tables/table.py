@@ -268,4 +268,4 @@ class Table:
 
 def retire(fields: dict[str, Any]) -> None:
     attributes = as_list(fields.get("attribute", []))
-    fields["attribute"] = attributes + ["retired"] * ("retired" not in attributes)
+    fields["attribute"] = list(attributes) if "retired" in attributes else [*attributes, "retired"]

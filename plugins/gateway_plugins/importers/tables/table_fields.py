@@ -53,7 +53,9 @@ def name_columns(
 def _custom_names(header: object) -> list[str]:
     """What a column is called if its header is no field of ours."""
     name = hyphenated(header)
-    return [f"x-{name}"] + [name] * (name not in _OURS and not name.startswith("ra-"))
+    if name in _OURS or name.startswith("ra-"):
+        return [f"x-{name}"]
+    return [f"x-{name}", name]
 
 
 def _own_field(header: object, values: list[str], guess: bool) -> str | None:
