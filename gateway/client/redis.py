@@ -22,6 +22,7 @@ from gateway.core.deferreds import within
 from gateway.core.interfaces import ICache
 from gateway.core.metrics import REDIS_UP, Metrics
 from gateway.core.rate import RateLimit
+from gateway.core.store import BoundedStore
 from gateway.core.text import one_line
 from gateway.core.upstream.cache import MemoryCache
 from gateway.core.upstream.daily import DAY, PERIOD, LocalCounts
@@ -31,7 +32,7 @@ _TIMEOUT = 0.5
 _RETRY = 1.0
 _HANDSHAKE = 5.0
 _REPEAT = 300
-_CAUSES = 100
+_COMPLAINT_BYTES = 64 << 10
 _DOWN = "Carrying on without Redis"
 _OUTSTANDING = 1000
 _SYNC = 0.2
@@ -92,7 +93,7 @@ class Redis:
         self._awaiting_start: list[Deferred[None]] | None = []
         self._outstanding = 0
         self._is_stopped = False
-        self._complaints: dict[str, float] = {}  # each cause, with when it was last logged
+        self._complaints = BoundedStore[bool](_COMPLAINT_BYTES)  # the causes logged lately
         self._keeper = LoopingCall(self._keep_connected)
         self._keeper.clock = self.clock
 
@@ -178,10 +179,8 @@ class Redis:
             return
         self._metrics.count("redis_errors", "", "")
         now, cause = self.clock.seconds(), f"{what} {str(why).partition(' ')[0]}"
-        if now >= self._complaints.get(cause, -_REPEAT) + _REPEAT:
-            if len(self._complaints) >= _CAUSES:
-                self._complaints.clear()
-            self._complaints[cause] = now
+        if not self._complaints.get(cause, now):
+            self._complaints.put(cause, True, now + _REPEAT, len(cause))
             _log.warn("{what}: {why}", what=what, why=one_line(str(why)))
 
 

@@ -20,6 +20,7 @@ _TAG = re.compile(
 )
 _PREFERENCES = 8
 _LONGEST_MATCHED = 35
+_MOST_REMEMBERED = 2000
 # On CLDR's scale: regional variants are within it, other languages and scripts beyond.
 _NEAR = 25
 
@@ -58,5 +59,5 @@ def _distance(wish: str, tag: str) -> int:
             language_distance._DISTANCE_CACHE,
         )
         for memory in memories:
-            if len(memory) > 2000:
+            if len(memory) > _MOST_REMEMBERED:
                 memory.clear()

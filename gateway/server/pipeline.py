@@ -15,13 +15,15 @@ from gateway.core.credentials import without_credentials
 from gateway.core.deferreds import eagerly
 from gateway.core.metrics import Metrics
 from gateway.core.resolver import Resolver
+from gateway.core.store import BoundedStore
+from gateway.core.values import NEVER
 from gateway.server.responses import Response, ResponseCache
 
 INTERNAL_ERROR = "internal error; it has been logged"
 QUERY_LOG = "gateway.query"
 
 _LOGGED_LENGTH = 512
-_QUOTED_QUERIES = 4096
+_QUOTED_BYTES = 4 << 20
 
 _log = Logger()
 _query_log = Logger(namespace=QUERY_LOG)
@@ -53,7 +55,7 @@ class RequestPipeline:
         self.trusted_proxies = Networks(settings.trusted_proxies)
         self._metrics = metrics
         self._write_log = write_log if settings.log.queries else None
-        self._quoted: dict[bytes, str] = {}
+        self._quoted = BoundedStore[str](_QUOTED_BYTES)
 
     def cached(self, key: Hashable, now: float) -> Response | None:
         response = self.responses.store.get(key, now)
@@ -80,19 +82,18 @@ class RequestPipeline:
             # All but the query are our own words, which JSON need not escape.
             self._write_log(
                 f'{{"protocol": "{protocol}", "client": "{client.name}",'
-                f' "query": {self._quoted.get(query) or self._quote(query)},'
+                f' "query": {self._quoted.get(query, started) or self._quote(query)},'
                 f' "result": "{result}", "ms": {seconds * 1000:.2f}}}'
             )
 
     def _quote(self, query: bytes) -> str:
+        """Return the query as a JSON string. It is kept for reuse unless it is long or secret."""
         # Shortened afterwards, so that the start of a token is not left at the end.
         text = query[: 2 * _LOGGED_LENGTH].strip().decode(errors="backslashreplace")
         safe = without_credentials(text)
         quoted = json.dumps(safe[:_LOGGED_LENGTH])
         if safe == text and len(query) <= _LOGGED_LENGTH:
-            if len(self._quoted) >= _QUOTED_QUERIES:
-                self._quoted.clear()
-            self._quoted[query] = quoted
+            self._quoted.put(query, quoted, NEVER, len(query) + len(quoted))
         return quoted
 
     async def _guarded(
