@@ -55,7 +55,7 @@ class Application:
     def __init__(
         self, state: SharedState, config: Config, base_url: str | None = None, serving: bool = False
     ) -> None:
-        """If it is `serving` clients, its upstream requests are marked as made for them."""
+        """If it is `serving` clients, its upstream requests carry a via."""
         reactor, settings = state.reactor, config.settings
         self.config = config
         self.state = state
@@ -134,13 +134,13 @@ class Application:
         self.state.responses.drop_all()
 
 
-def _fetching_rules(config: Config, marked: bool) -> bytes:
+def _fetching_rules(config: Config, sends_via: bool) -> bytes:
     """All that decides what may be fetched and kept. Nodes share a cache only if it is alike."""
     settings = config.settings
     cache = settings.cache
     return msgspec.msgpack.encode(
         (
-            marked,  # an unmarked request has the rights of this machine's network
+            sends_via,  # a request without one has the rights of this machine's network
             sorted(settings.upstream.allow),
             config.trusted_cas,
             settings.limits.upstream_document,

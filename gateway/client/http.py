@@ -186,8 +186,8 @@ class HttpClient:
             kept, sent["Cache-Control"] = None, "no-cache"  # nor may a cache on the way serve it
         known: dict[str, str] = msgspec.json.decode(kept.note) if kept else {}
         sent |= {ask: known[name] for name, ask in _VALIDATORS.items() if name in known}
-        if mark := budget.mark():
-            sent["Via"] = write_via_header(mark)
+        if via := budget.next_via():
+            sent["Via"] = write_via_header(via)
         fetched = await self._request(target, sent, budget)
         if keys := target.keys:
             fetched = Fetched(

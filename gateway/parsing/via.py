@@ -1,7 +1,7 @@
-"""The mark on requests made for a client, and the report that answers it, as they are written.
+"""Reads and writes the via of a request made for a client, and the report that answers it.
 
-A mark is the requests spent and then the digests, with dots between: `2.0a1b2c3d4e.5f6a7b8c9d`.
-HTTP carries it in Via (RFC 9110) and the report in Proxy-Status (RFC 9209).
+A via is the requests spent and then the digests, with dots between: `2.0a1b2c3d4e.5f6a7b8c9d`.
+HTTP carries it in the Via header (RFC 9110) and the report in Proxy-Status (RFC 9209).
 """
 
 import re
@@ -18,24 +18,24 @@ _FAULTS = {fault.value.replace(" ", "-"): fault for fault in Fault}
 _FAULT_NAMES = {fault: name for name, fault in _FAULTS.items()}
 
 
-def write_mark(via: Via) -> str:
+def write_via(via: Via) -> str:
     return ".".join((str(via.spent), *via.path))
 
 
-def read_mark(text: str) -> Via:
-    """Whatever it holds, it is a mark: a damaged one must not win back the network's rights."""
+def read_via(text: str) -> Via:
+    """Any text gives a via, since a damaged one must not win back the network's rights."""
     spent, *path = text.split(".", _LONGEST_PATH)
     return Via(int(spent) if _COUNT.fullmatch(spent) else 0, tuple(path))
 
 
 def write_via_header(via: Via) -> str:
-    return f"1.1 {_PRODUCT}.{write_mark(via)}"
+    return f"1.1 {_PRODUCT}.{write_via(via)}"
 
 
 def read_via_header(header: str) -> Via | None:
-    """Other proxies' entries are no mark: they say who their client is, or are not trusted."""
+    """Find a gateway's entry. Other proxies say who their client is, or are not trusted."""
     entry = _VIA_ENTRY.search(header)
-    return read_mark(entry[1]) if entry else None
+    return read_via(entry[1]) if entry else None
 
 
 def fault_name(fault: Fault) -> str:

@@ -9,7 +9,7 @@ from gateway.core.values import Fault, Hop, ResolutionError
 
 
 class Via(Struct, frozen=True):
-    """The mark on a request that a gateway makes for one of its clients."""
+    """What a request carries when a gateway makes it for one of its clients."""
 
     spent: int = 0  # upstream requests made for that client so far, this one included
     path: tuple[str, ...] = ()  # a digest of each question that is waiting for this answer
@@ -44,11 +44,11 @@ class Budget:
         self._cut = 0.0
         self.deadline = now + timeout
         self.limit = limit
-        self.via = via  # the mark on the request that is being answered
+        self.via = via  # that of the request that is being answered
         self.spent = via.spent if via else 0
         self.redirects = 0
         self.hops: list[Hop] = []
-        self.asking: str | None = None  # the digest of the question under way, if it is marked
+        self.asking: str | None = None  # the digest of the question under way, if a via is sent
         self.reported: Usage | None = None  # by the address that is being asked
         self.contacted: str | None = None  # the host that it has redirected to, if another
         self.fault: Fault | None = None  # why the resolution stopped early
@@ -91,8 +91,8 @@ class Budget:
             raise self._exceeded("redirects")
         self.redirects += 1
 
-    def mark(self) -> Via | None:
-        """What the next upstream request carries."""
+    def next_via(self) -> Via | None:
+        """Return the via for the next upstream request, or None if it is for no client."""
         if self.asking is None:
             return None
         return Via(self.spent, (*(self.via.path if self.via else ()), self.asking))

@@ -44,7 +44,7 @@ class _SharedRequest:
 class Exchange:
     """Answers a question from the cache, or by one request for all who ask it at the time.
 
-    With an `identity`, requests are marked as made for a client of the gateway of that name.
+    With an `identity`, which names this gateway, each request carries a via.
     """
 
     def __init__(
@@ -163,7 +163,7 @@ class Exchange:
         now = self._clock.seconds()
         if now >= budget.deadline:
             raise budget.timed_out()
-        # By the mark too, or two gateways that ask each other at once would wait for each other.
+        # By the via too, or two gateways that ask each other at once would wait for each other.
         key = _RequestKey(question.key(question.written_steps), budget.via)
         request = self._requests.get(key)
         leading = request is None

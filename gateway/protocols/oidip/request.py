@@ -10,7 +10,7 @@ from gateway.core.credentials import token_position
 from gateway.core.text import one_line
 from gateway.core.upstream.budget import Via
 from gateway.parsing.languages import is_language_tag
-from gateway.parsing.via import read_mark
+from gateway.parsing.via import read_via
 
 FORMATS = ("text", "json", "xml")
 
@@ -71,7 +71,7 @@ def parse_request(text: str) -> Request:
         raise BadRequest("lang must be language tags with commas between, as in en-US,en")
     if not _OFFSET.fullmatch(offset := values.get("offset", "0")):
         raise BadRequest("offset must be a number of at most 12 digits")
-    via = read_mark(values["via"]) if "via" in values else None
+    via = read_via(values["via"]) if "via" in values else None
     echo = echo_of(text, form)
     return Request(echo, namespace, identifier, form, tokens, languages, int(offset), via)
 

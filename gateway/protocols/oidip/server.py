@@ -53,7 +53,7 @@ class OidipResponder:
         resolution = await self._resolver.walk(
             Query(namespace.name, steps, namespace.reach, readers, options=options), budget
         )
-        # Over HTTP, the mark and the report are headers.
+        # Over HTTP, the via and the report are headers.
         usage = budget.usage(resolution.outcome is Outcome.FOUND) if request.via else None
         document = respond(resolution, request, usage)
         body = formats.write(document, request.format, self._key)

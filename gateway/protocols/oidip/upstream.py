@@ -15,7 +15,7 @@ from gateway.core.namespace import Namespace
 from gateway.core.upstream.budget import Budget
 from gateway.core.upstream.messages import Answer, CacheEntry, Question, Reply
 from gateway.core.values import Fault, InvalidIdentifier, Record, ResolutionError, Steps
-from gateway.parsing.via import read_usage, write_mark
+from gateway.parsing.via import read_usage, write_via
 from gateway.protocols.oidip import formats
 from gateway.protocols.oidip import vocabulary as v
 from gateway.protocols.oidip.document import BadDocument, Document
@@ -113,8 +113,8 @@ class OidipUpstream:
                 address, fetched, fetched.body, document.result != v.FOUND
             ), document
         line = write_request(identifier, form, parameters.languages, parameters.offset)
-        if mark := budget.mark():
-            line += f"$via={write_mark(mark)}"
+        if via := budget.next_via():
+            line += f"$via={write_via(via)}"
         endpoint = dial(self._dialer, address, configured)
         limit = self._settings.limits.upstream_document
         body = (await ask_line(endpoint, address, line.encode(), limit)).data

@@ -197,7 +197,7 @@ def _no_record(address: str, received: Received, verdict: Verdict) -> Resolution
 
 
 def _refuse_self(address: str, relayed: Relayed, peer: Any) -> None:
-    """WHOIS has no room for a mark, so only a loop of one step can be seen."""
+    """WHOIS has no room for a via, so only a loop of one step can be seen."""
     own = relayed.client.own_address
     if peer.port == getattr(own, "port", None) and peer_of(peer) == peer_of(own):
         raise ResolutionError(Fault.LOOP, f"loop: {address} is this server")
