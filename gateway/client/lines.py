@@ -15,7 +15,7 @@ from gateway.core.values import Fault, ResolutionError
 from gateway.parsing.hosts import LINE_PORT, split_host
 
 
-class Received(NamedTuple):
+class LineReply(NamedTuple):
     """What a server sent before the connection ended."""
 
     data: bytes
@@ -28,7 +28,7 @@ class _Collector(Protocol):
     transport: Any
 
     def __init__(self, address: str, limit: int) -> None:
-        self.received: Deferred[Received] = Deferred()
+        self.received: Deferred[LineReply] = Deferred()
         self._address = address
         self._limit = limit
         self._data = bytearray()
@@ -40,7 +40,7 @@ class _Collector(Protocol):
 
     def connectionLost(self, reason: Failure = connectionDone) -> None:
         if not self.received.called:
-            self.received.callback(Received(bytes(self._data), bool(reason.check(ConnectionDone))))
+            self.received.callback(LineReply(bytes(self._data), bool(reason.check(ConnectionDone))))
 
 
 def dial(dialer: Dialer, address: str, configured: bool, timeout: float = 30) -> Opener:
@@ -59,7 +59,7 @@ async def ask_line(
     limit: int,
     partial: bool = False,
     check_peer: Callable[[Any], None] = lambda _peer: None,
-) -> Received:
+) -> LineReply:
     """Raises ResolutionError if nothing comes or, unless `partial`, if a reset ends it."""
     collector = _Collector(address, limit)
     await endpoint.open(collector)

@@ -10,7 +10,7 @@ from gateway.config.loading import ConfigError
 from gateway.process.log_sink import LogFile, LogSink
 
 
-class Log(NamedTuple):
+class ProcessLog(NamedTuple):
     """The process's log."""
 
     sink: LogSink
@@ -18,7 +18,7 @@ class Log(NamedTuple):
     write_query: Callable[[str], None] | None = None  # if the format allows the short way
 
 
-def take_over(options: Any) -> Log | None:
+def take_over(options: Any) -> ProcessLog | None:
     """From the launcher's options. None if it has a logger of the operator's own."""
     if options is None or options.get("logger"):
         return None
@@ -28,18 +28,18 @@ def take_over(options: Any) -> Log | None:
         raise ConfigError([f"cannot open the log {error.filename}: {error.strerror}"]) from None
 
 
-def _for_twist(options: Any) -> Log:
+def _for_twist(options: Any) -> ProcessLog:
     file = options["logFile"]
     is_standard = file in (sys.stdout, sys.stderr)
     sink = options["logFile"] = LogSink(LogFile(file.fileno() if is_standard else file.name))
-    return Log(sink)
+    return ProcessLog(sink)
 
 
-def _for_twistd(options: Any) -> Log | None:
+def _for_twistd(options: Any) -> ProcessLog | None:
     name, is_daemon = options.get("logfile"), not options.get("nodaemon")
     if options.get("syslog"):
         sink = LogSink(_syslog(options["prefix"]))
-        return Log(
+        return ProcessLog(
             sink, lambda event: sink.write(eventAsText(event, includeTimestamp=False) + "\n")
         )
     if name == "-" and is_daemon:
@@ -50,7 +50,7 @@ def _for_twistd(options: Any) -> Log | None:
         output.give_to(options["uid"], -1 if options.get("gid") is None else options["gid"])
     sink = LogSink(output)
     file: Any = sink
-    return Log(sink, textFileLogObserver(file), sink.write_query)
+    return ProcessLog(sink, textFileLogObserver(file), sink.write_query)
 
 
 def _syslog(prefix: str) -> Callable[[str], None]:

@@ -36,10 +36,10 @@ class Stop(Struct, tag=True):
 
 
 class AskMeasurements(Struct, tag=True):
-    """Asks a worker for a Report."""
+    """Asks a worker for its measurements."""
 
 
-class Report(Struct, tag=True):
+class Measured(Struct, tag=True):
     """A worker's measurements."""
 
     measurements: Measurements
@@ -51,7 +51,7 @@ class Logged(Struct, tag=True):
     events: list[tuple[str, str, str]]  # level, namespace, text
 
 
-Message = Configure | Renew | Purge | Stop | AskMeasurements | Report | Logged
+Message = Configure | Renew | Purge | Stop | AskMeasurements | Measured | Logged
 
 _decode = msgspec.msgpack.Decoder(Message).decode
 

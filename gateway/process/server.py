@@ -19,7 +19,7 @@ from gateway.process.admin import AdminRoute
 from gateway.process.checks import certificate_dates, start_up_errors
 from gateway.process.gauges import certificate_gauges, registry_gauges
 from gateway.process.listeners import Listeners
-from gateway.process.logs import Log
+from gateway.process.logs import ProcessLog
 from gateway.process.messages import Purge, Renew
 from gateway.process.notify import Notifier
 from gateway.process.reloading import CertificateWatch, reloaded
@@ -43,7 +43,9 @@ _log = Logger(namespace="gateway")
 class Server(Service):
     """Binds when it is made: twistd is then still privileged, and still has its terminal."""
 
-    def __init__(self, reactor: Any, config_path: str | None, log: Log | None = None) -> None:
+    def __init__(
+        self, reactor: Any, config_path: str | None, log: ProcessLog | None = None
+    ) -> None:
         self._reactor = reactor
         self._log = log
         # Before any port is open, since by default these signals kill.

@@ -18,10 +18,10 @@ from gateway.process.messages import (
     Channel,
     Configure,
     Logged,
+    Measured,
     Message,
     Purge,
     Renew,
-    Report,
     Stop,
 )
 from gateway.process.report import DROPPED
@@ -104,7 +104,7 @@ class _Worker(Channel):
         elif self._listeners is not None and isinstance(message, Purge):
             self._listeners.application.purge(message.text)
         elif self._listeners is not None and isinstance(message, AskMeasurements):
-            self.send(Report(self._listeners.measurements()))
+            self.send(Measured(self._listeners.measurements()))
 
     def _configure(self, message: Configure) -> None:
         listeners = self._listeners or Listeners(self._reactor, message.config)

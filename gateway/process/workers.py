@@ -22,8 +22,8 @@ from gateway.process.messages import (
     Channel,
     Configure,
     Logged,
+    Measured,
     Message,
-    Report,
     Stop,
 )
 from gateway.process.report import Measurements, add_up
@@ -85,7 +85,7 @@ class _Child(ProcessProtocol):
             self.transport.signalProcess("KILL")
 
     def _received(self, message: Message) -> None:
-        if isinstance(message, Report):
+        if isinstance(message, Measured):
             self.measurements, self.last_heard = message.measurements, self._clock.seconds()
             self.asked.popleft().callback(None)
         elif isinstance(message, Logged):

@@ -26,7 +26,7 @@ _LAST_WORD = 0.5
 _log = Logger()
 
 
-class Refusal(NamedTuple):
+class ConnectionRefusal(NamedTuple):
     """Why a connection is not admitted."""
 
     message: str
@@ -81,15 +81,19 @@ class ConnectionLimiter:
     def start(self) -> None:
         self._sweeper.start(_SWEEP, now=False)
 
-    def admit(self, connection: LimitedConnection, client: Client | None) -> Refusal | None:
+    def admit(
+        self, connection: LimitedConnection, client: Client | None
+    ) -> ConnectionRefusal | None:
         """Count a connection, against a client if one is given. Return why it is refused."""
         key = None if client is None or client.exempt else client.key
         if len(self._admitted) >= self.capacity:
-            refusal = Refusal(f"more than {self.capacity} connections (limits.connections)", False)
+            refusal = ConnectionRefusal(
+                f"more than {self.capacity} connections (limits.connections)", False
+            )
         elif key is not None and self._per_client.get(key, 0) >= self._limits.client_connections:
             most = self._limits.client_connections
             message = f"more than {most} connections from you (limits.client_connections)"
-            refusal = Refusal(message, True)
+            refusal = ConnectionRefusal(message, True)
         else:
             self._admitted[connection] = key
             if key is not None:

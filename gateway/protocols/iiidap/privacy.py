@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 
 from gateway.core.values import Fields
-from gateway.protocols.iiidap.settings import NodePrivacy
+from gateway.protocols.iiidap.settings import PrivacySettings
 
 WITHHELD = "withheld"
 
@@ -19,7 +19,7 @@ _REGISTRATION = dict.fromkeys(("lang", "regTime", "status", "country", "iiidap-s
 class PrivacyPolicy:
     """Decides which members of a record a reader gets."""
 
-    def __init__(self, settings: NodePrivacy) -> None:
+    def __init__(self, settings: PrivacySettings) -> None:
         node = msgspec.to_builtins(settings)
         common = {name: node.pop(name) for name in ("remarks", "links")}
         self._rules = {**_REGISTRATION, **common, "node": {**node, **_EXEMPT}}

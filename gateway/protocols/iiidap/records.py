@@ -12,7 +12,7 @@ from msgspec.structs import replace
 from gateway.core.values import Fields
 from gateway.parsing.hosts import origin_of
 from gateway.parsing.validation import UNKNOWN_KEY, build
-from gateway.protocols.iiidap.settings import Link, Notice
+from gateway.protocols.iiidap.settings import Notice, WebLink
 from gateway.records.findings import Diagnostics, Finding, invalid
 
 SERVICE = "iiidap-service"
@@ -46,7 +46,7 @@ class LegalPerson(_Object, frozen=True):
     id_photo: Photo | None = None
 
 
-class Contact(_Object, frozen=True):
+class NodeContact(_Object, frozen=True):
     """Someone to contact about a node."""
 
     name: Name | None = None
@@ -54,7 +54,7 @@ class Contact(_Object, frozen=True):
     email: str | None = None
 
 
-class Node(_Object, frozen=True):
+class NodeHolder(_Object, frozen=True):
     """The organisation that holds an identifier."""
 
     name: Name | None = None
@@ -67,7 +67,7 @@ class Node(_Object, frozen=True):
     id_photo: Photo | None = None
     introduction: str | None = None
     legal_person: tuple[LegalPerson, ...] = ()
-    contact: tuple[Contact, ...] = ()
+    contact: tuple[NodeContact, ...] = ()
 
 
 class Registration(_Object, frozen=True):
@@ -77,9 +77,9 @@ class Registration(_Object, frozen=True):
     reg_time: str | None = None
     status: str | None = None
     country: Annotated[str, Meta(pattern=r"\A[A-Z]{2}\Z")] | None = None
-    node: Node | None = None
+    node: NodeHolder | None = None
     remarks: tuple[Notice, ...] = ()
-    links: tuple[Link, ...] = ()
+    links: tuple[WebLink, ...] = ()
     service: tuple[str, ...] = msgspec.field(default=(), name=SERVICE)
 
 

@@ -38,7 +38,7 @@ _WITHHOLDING = {
 }
 
 
-class Busy(ErrorCode, frozen=True):
+class RetryLater(ErrorCode, frozen=True):
     """A delegate has said when to try again."""
 
     retry_after: str
@@ -97,7 +97,7 @@ class IiidapRoute(PlainRoute):
         if resolution.outcome is Outcome.REFERRED and (source := delegating(resolution.chain)):
             location = ascii_url(lookup_url(source.fields[SERVICE][0], steps))
             return self._error(302, f"Ask {location}", resolution.expires, {"Location": location})
-        if resolution.problem is not None and isinstance(resolution.problem.code, Busy):
+        if resolution.problem is not None and isinstance(resolution.problem.code, RetryLater):
             headers = {"Retry-After": resolution.problem.code.retry_after}
             return self._error(503, resolution.problem.message, headers=headers)
         if resolution.problem is not None:

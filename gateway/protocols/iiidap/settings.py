@@ -7,7 +7,7 @@ from msgspec import Struct, field
 Privacy = Literal["public", "private", "removed", "obscured"]
 
 
-class Link(Struct, frozen=True, omit_defaults=True):
+class WebLink(Struct, frozen=True, omit_defaults=True):
     """A link in a notice or a record (section 4.2)."""
 
     href: str
@@ -25,7 +25,7 @@ class Notice(Struct, frozen=True, omit_defaults=True):
     description: tuple[str, ...]
     title: str | None = None
     type: str | None = None
-    links: tuple[Link, ...] = ()
+    links: tuple[WebLink, ...] = ()
 
 
 class PersonPrivacy(Struct, frozen=True, rename="camel"):
@@ -45,7 +45,7 @@ class ContactPrivacy(Struct, frozen=True):
     email: Privacy = "private"
 
 
-class NodePrivacy(Struct, frozen=True, rename="camel"):
+class PrivacySettings(Struct, frozen=True, rename="camel"):
     """The [iiidap.privacy] table: who sees each member of a node."""
 
     nature: Privacy = "private"
@@ -67,4 +67,4 @@ class IiidapSettings(Struct, frozen=True):
     readers: tuple[str, ...] = ()
     lang: str = "en"
     notice: tuple[Notice, ...] = ()
-    privacy: NodePrivacy = field(default_factory=NodePrivacy)
+    privacy: PrivacySettings = field(default_factory=PrivacySettings)

@@ -14,7 +14,7 @@ from gateway.core.upstream.messages import Answer, CacheEntry, Question, Reply
 from gateway.core.values import Fault, Record, ResolutionError
 from gateway.protocols.iiidap.namespace import IiidapNamespace, lookup_url
 from gateway.protocols.iiidap.records import SERVICE, check_members, is_private
-from gateway.protocols.iiidap.route import MEDIA_TYPE, Busy
+from gateway.protocols.iiidap.route import MEDIA_TYPE, RetryLater
 from gateway.records.findings import Diagnostics
 
 
@@ -61,7 +61,7 @@ class IiidapUpstream:
         if fetched.status not in (200, 404):
             wait = fetched.header("retry-after") if fetched.status in (429, 503) else None
             message = f"{address} answered HTTP {fetched.status}"
-            raise ResolutionError(Fault.UPSTREAM_ERROR, message, Busy(wait) if wait else None)
+            raise ResolutionError(Fault.UPSTREAM_ERROR, message, RetryLater(wait) if wait else None)
         missing = fetched.status == 404
         body = b"" if missing else fetched.body
         entries = (self._http.entry(address, fetched, body, missing),)

@@ -15,7 +15,7 @@ from gateway.protocols.oidip import vocabulary as v
 from gateway.protocols.oidip.document import Document, Section, custom_section, in_order, section
 from gateway.protocols.oidip.oid.notations import notations
 from gateway.protocols.oidip.request import Request, write_request
-from gateway.protocols.oidip.values import Page
+from gateway.protocols.oidip.values import SubordinatePage
 
 _LABEL_LENGTH = 120
 _UNNAMED = "(unnamed)"
@@ -138,7 +138,7 @@ def _object_section(
     if len(chain) > 1:
         fields["parent"] = (_reference(chain[-2], languages),)
     page = record.detail
-    if isinstance(page, Page) and (page.subordinates or page.offset):
+    if isinstance(page, SubordinatePage) and (page.subordinates or page.offset):
         fields["subordinate"] = [_reference(child, languages) for child in page.subordinates]
         if page.more or page.offset:
             fields["status"] = (v.PARTIAL,)

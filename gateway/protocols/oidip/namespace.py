@@ -14,7 +14,7 @@ from gateway.protocols.oidip.describe import referring
 from gateway.protocols.oidip.oid.guessing import bare_uuid
 from gateway.protocols.oidip.presentation import ObjectPresenter
 from gateway.protocols.oidip.records import ObjectPrivacy, ObjectSchema
-from gateway.protocols.oidip.values import Page, Parameters, options_of
+from gateway.protocols.oidip.values import Parameters, SubordinatePage, options_of
 from gateway.records.schema import Schema
 
 
@@ -64,7 +64,7 @@ class ObjectNamespace(Namespace):
         if chain and not chain[-1].redacted:
             most = self._limits.subordinates
             found = view.children(chain[-1], options.offset, most + 1)
-            page = Page(found[:most], options.offset, len(found) > most)
+            page = SubordinatePage(found[:most], options.offset, len(found) > most)
             chain[-1] = replace(chain[-1], detail=page)
         return chain
 

@@ -24,7 +24,7 @@ class Parameters(RequestParameters, frozen=True):
     offset: int
 
 
-class Page(RecordDetail, frozen=True):
+class SubordinatePage(RecordDetail, frozen=True):
     """The detail of the last local record: one page of its subordinates."""
 
     subordinates: Sequence[Record]

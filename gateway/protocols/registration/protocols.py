@@ -24,7 +24,7 @@ from gateway.protocols.registration.settings import (
 from gateway.protocols.registration.whois.namespace import RelayNamespace
 
 if TYPE_CHECKING:
-    from gateway.protocols.registration.routing.bootstrap import Source
+    from gateway.protocols.registration.routing.bootstrap import BootstrapSource
     from gateway.protocols.registration.routing.routes import Routes
     from gateway.server.http.messages import Route
     from gateway.server.lines import LineHandler
@@ -123,15 +123,18 @@ class WhoisProtocol(Protocol[WhoisSettings]):
             )
         return self._routes
 
-    def _source(self, name: str) -> Source:
-        from gateway.protocols.registration.routing.bootstrap import Source, Sources
+    def _source(self, name: str) -> BootstrapSource:
+        from gateway.protocols.registration.routing.bootstrap import (
+            BootstrapSource,
+            BootstrapSources,
+        )
         from gateway.protocols.registration.routing.bootstrap_file import read_registry
 
         site = self.site
-        kept = site.lasting(Sources, Sources)
+        kept = site.lasting(BootstrapSources, BootstrapSources)
         location = name if "://" in name else str(Path(site.folder, name))
         if location not in kept:
-            kept[location] = Source(site.clock, location, site.state_folder)
+            kept[location] = BootstrapSource(site.clock, location, site.state_folder)
         if name in site.files:
             kept[location].registry = read_registry(site.files[name])
         return kept[location]

@@ -11,7 +11,7 @@ from twisted.python.failure import Failure
 from gateway.core.access import Client
 from gateway.core.values import NEVER
 from gateway.server.connection import PIECE, ClientConnection
-from gateway.server.http.parser import BadRequest, Received, RequestParser
+from gateway.server.http.parser import MalformedRequest, Received, RequestParser
 from gateway.server.http.router import Router, to_request
 from gateway.server.http.writer import CONTINUE, write_response
 from gateway.server.limiter import LINGER, ConnectionLimiter
@@ -26,7 +26,7 @@ class HttpConnection(ClientConnection):
 
     states_lengths = True
 
-    _refusal: BadRequest | None = None  # of the connection itself
+    _refusal: MalformedRequest | None = None  # of the connection itself
     _work: Deferred[Response] | None = None
     _next_turn: IDelayedCall | None = None
     _paused = False
@@ -51,7 +51,7 @@ class HttpConnection(ClientConnection):
         counted = router.limited and peer.address not in router.pipeline.trusted_proxies
         if refusal := self.limiter.admit(self, peer if counted else None):
             # Sent once the request has told us in which protocol's form.
-            self._refusal = BadRequest(429 if refusal.of_client else 503, refusal.message)
+            self._refusal = MalformedRequest(429 if refusal.of_client else 503, refusal.message)
             self._allow(LINGER)
 
     def dataReceived(self, data: bytes) -> None:
@@ -97,7 +97,7 @@ class HttpConnection(ClientConnection):
         elif self._parser.current is not None:
             seconds = self._limits.request_time
             message = f"no whole request within {seconds:g} s (limits.request_time)"
-            self._refuse(BadRequest(408, message))
+            self._refuse(MalformedRequest(408, message))
         else:
             self._close(b"", LINGER)
 
@@ -204,7 +204,7 @@ class HttpConnection(ClientConnection):
             may_send_more = received.keep_alive or self._parser.has_more
             self._close(data, self._limits.request_time, may_send_more)
 
-    def _refuse(self, error: BadRequest) -> None:
+    def _refuse(self, error: MalformedRequest) -> None:
         """Answer a request that may not be whole, and close."""
         router, parser = self._router(), self._parser
         begun = parser.ready[0] if parser.ready else parser.current

@@ -32,7 +32,7 @@ class Received(Struct):
     is_http_1_0: bool = False
 
 
-class BadRequest(Exception):
+class MalformedRequest(Exception):
     """After one, there is no telling where the next request starts."""
 
     def __init__(self, status: int, message: str) -> None:
@@ -52,7 +52,7 @@ class RequestParser:
 
     def __init__(self, limits: Limits) -> None:
         self.ready: deque[Received] = deque()
-        self.error: BadRequest | None = None
+        self.error: MalformedRequest | None = None
         self.current: Received | None = None  # the request that has begun and is not whole
         self.has_head = False  # of `current`
         self.expects_continue = False
@@ -90,7 +90,7 @@ class RequestParser:
                 while data:
                     data = self._parse(data)
                 self._check_unfinished()
-        except BadRequest as error:
+        except MalformedRequest as error:
             self.error, self._unparsed = error.with_traceback(None), b""
 
     def close(self) -> None:
@@ -106,14 +106,16 @@ class RequestParser:
         except httptools.HttpParserCallbackError as error:
             raise error.__context__ or error from None
         except httptools.HttpParserInvalidMethodError:
-            raise BadRequest(400, "this is not HTTP, or its method is unknown") from None
+            raise MalformedRequest(400, "this is not HTTP, or its method is unknown") from None
         except httptools.HttpParserInvalidURLError:
             self._note_target(data)
-            raise BadRequest(400, "the URL is malformed; percent-encode all but ASCII") from None
+            raise MalformedRequest(
+                400, "the URL is malformed; percent-encode all but ASCII"
+            ) from None
         except httptools.HttpParserError as error:
             if self.current is not None and self.current.method == b"PRI":  # HTTP/2's preface
-                raise BadRequest(505, _VERSION) from None
-            raise BadRequest(400, f"the request is malformed: {error}") from None
+                raise MalformedRequest(505, _VERSION) from None
+            raise MalformedRequest(400, f"the request is malformed: {error}") from None
         return b""
 
     def _note_target(self, data: bytes) -> None:
@@ -145,11 +147,13 @@ class RequestParser:
             self._refuse_body()
 
     def _refuse_headers(self) -> NoReturn:
-        raise BadRequest(431, f"the URL and the headers are larger than {self._longest_head} bytes")
+        raise MalformedRequest(
+            431, f"the URL and the headers are larger than {self._longest_head} bytes"
+        )
 
     def _refuse_body(self) -> NoReturn:
         most = self._limits.request_body
-        raise BadRequest(413, f"the body is larger than {most} bytes (limits.request_body)")
+        raise MalformedRequest(413, f"the body is larger than {most} bytes (limits.request_body)")
 
     # The rest is called by llhttp. Once `has_head`, headers are trailers or a stand-in's.
 
@@ -166,7 +170,9 @@ class RequestParser:
         request.target += part
         self._head_size += len(part)
         if self._head_size > self._limits.url:
-            raise BadRequest(414, f"the URL is longer than {self._limits.url} bytes (limits.url)")
+            raise MalformedRequest(
+                414, f"the URL is longer than {self._limits.url} bytes (limits.url)"
+            )
 
     def on_header(self, name: bytes, value: bytes) -> None:
         if self.current is None or self.has_head:
@@ -178,7 +184,7 @@ class RequestParser:
         if name not in headers:
             headers[name] = text
         elif name == b"host":
-            raise BadRequest(400, "there is more than one Host header")
+            raise MalformedRequest(400, "there is more than one Host header")
         else:
             headers[name] += f"; {text}" if name == b"cookie" else f", {text}"
 
@@ -190,17 +196,17 @@ class RequestParser:
         headers, version = request.headers, self._parser.get_http_version()
         if version != "1.1":
             if version != "1.0":
-                raise BadRequest(505, _VERSION)
+                raise MalformedRequest(505, _VERSION)
             request.is_http_1_0 = True
         elif b"host" not in headers:
-            raise BadRequest(400, "the Host header is missing")
+            raise MalformedRequest(400, "the Host header is missing")
         if _BAD_HOST.match(headers.get(b"host", "")):
-            raise BadRequest(400, "the Host header is malformed")
+            raise MalformedRequest(400, "the Host header is malformed")
         if b"transfer-encoding" in headers:
             if request.is_http_1_0:
-                raise BadRequest(400, "HTTP/1.0 has no Transfer-Encoding")
+                raise MalformedRequest(400, "HTTP/1.0 has no Transfer-Encoding")
             if headers[b"transfer-encoding"].lower() != "chunked":
-                raise BadRequest(501, "the only Transfer-Encoding here is chunked")
+                raise MalformedRequest(501, "the only Transfer-Encoding here is chunked")
         if b"content-length" in headers and _announced(headers) > self._limits.request_body:
             self._refuse_body()
         if b"expect" in headers and not request.is_http_1_0:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from typing import Any
 
-from gateway.protocols.registration.conversion.whois_fields import Field
+from gateway.protocols.registration.conversion.whois_fields import WhoisField
 
 _ROLES = {
     **dict.fromkeys(("registrant", "owner", "holder"), "registrant"),
@@ -103,12 +103,12 @@ def role_of(label: str) -> str | None:
     return _ROLES[found[1]] if found else None
 
 
-def opens_contact(field: Field) -> bool:
+def opens_contact(field: WhoisField) -> bool:
     """Whether a block that starts with this is a contact's."""
     return field.label in (*_KEYS, *_KINDS) or role_of(field.heading or field.label) is not None
 
 
-def labelled(fields: Iterable[Field]) -> list[Contact]:
+def labelled(fields: Iterable[WhoisField]) -> list[Contact]:
     """Those whose labels or headings name a role, as in `Tech Email`."""
     found: dict[str, list[Contact]] = {}
     for field in fields:
@@ -135,7 +135,7 @@ def _starts_another(contact: Contact, label: str) -> bool:
     )
 
 
-def referenced(own: Iterable[Field], fields: Sequence[Field]) -> list[Contact]:
+def referenced(own: Iterable[WhoisField], fields: Sequence[WhoisField]) -> list[Contact]:
     """Those that an object names by their handles, with the blocks that the answer has of them."""
     blocks, found = blocks_by_handle(fields), dict[str, Contact]()
     for field in own:
@@ -151,7 +151,7 @@ def referenced(own: Iterable[Field], fields: Sequence[Field]) -> list[Contact]:
     return list(found.values())
 
 
-def blocks_by_handle(fields: Sequence[Field]) -> dict[str, list[Field]]:
+def blocks_by_handle(fields: Sequence[WhoisField]) -> dict[str, list[WhoisField]]:
     blocks = (list(block) for _, block in groupby(fields, lambda field: field.block))
     return {
         field.value.upper(): block
@@ -162,7 +162,7 @@ def blocks_by_handle(fields: Sequence[Field]) -> dict[str, list[Field]]:
     }
 
 
-def from_block(handle: str, block: Sequence[Field]) -> Contact:
+def from_block(handle: str, block: Sequence[WhoisField]) -> Contact:
     contact = Contact(kind=_KINDS.get(block[0].label) if block else None)
     contact.parts["handle"] = [handle]
     is_rpsl = contact.kind is not None

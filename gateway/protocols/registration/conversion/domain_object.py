@@ -9,7 +9,7 @@ from gateway.core.addresses import Address, parse_address
 from gateway.parsing.hosts import unicode_host
 from gateway.protocols.registration.conversion import contacts, events
 from gateway.protocols.registration.conversion.dates import Dates
-from gateway.protocols.registration.conversion.whois_fields import Field
+from gateway.protocols.registration.conversion.whois_fields import WhoisField
 from gateway.protocols.registration.routing.subjects import Subject, read_domain, read_name_server
 
 _NAME = re.compile(
@@ -38,7 +38,7 @@ _DELEGATION_SIGNER = re.compile(r"([0-9]{1,5}) ([0-9]{1,3}) ([0-9]{1,3}) ([0-9A-
 
 
 def read_domain_object(
-    subject: Subject, fields: Sequence[Field], dates: Dates
+    subject: Subject, fields: Sequence[WhoisField], dates: Dates
 ) -> dict[str, Any] | None:
     """None unless the answer names this domain, and shows that it is registered."""
     record = _record_of(subject, fields)
@@ -83,7 +83,7 @@ def read_domain_object(
     }
 
 
-def _record_of(subject: Subject, fields: Sequence[Field]) -> Sequence[Field]:
+def _record_of(subject: Subject, fields: Sequence[WhoisField]) -> Sequence[WhoisField]:
     """From the domain's name up to the next record, which may be a registrar's of this domain."""
     start = None
     for number, field in enumerate(fields):
@@ -99,7 +99,7 @@ def _record_of(subject: Subject, fields: Sequence[Field]) -> Sequence[Field]:
     return () if start is None else fields[start:]
 
 
-def _own(block: list[Field]) -> list[Field]:
+def _own(block: list[WhoisField]) -> list[WhoisField]:
     """What stands under a contact's heading, or the WHOIS server's, is not the domain's."""
     return [
         field
@@ -108,7 +108,7 @@ def _own(block: list[Field]) -> list[Field]:
     ]
 
 
-def _is_anothers(block: list[Field]) -> bool:
+def _is_anothers(block: list[WhoisField]) -> bool:
     """A contact's block has its own dates and status."""
     is_contact = contacts.opens_contact(block[0]) or any(
         f.label.endswith(("handle", "hdl")) for f in block
@@ -123,7 +123,7 @@ def _is_anothers(block: list[Field]) -> bool:
 
 
 def _contacts(
-    record: Sequence[Field], own: list[Field], fields: Sequence[Field]
+    record: Sequence[WhoisField], own: list[WhoisField], fields: Sequence[WhoisField]
 ) -> list[contacts.Contact]:
     by_handle = contacts.referenced(own, fields)
     roles = {role for contact in by_handle for role in contact.roles}
@@ -137,7 +137,7 @@ def _contacts(
     return [*found, *by_handle]
 
 
-def _name_servers(subject: Subject, record: Sequence[Field]) -> list[dict[str, Any]]:
+def _name_servers(subject: Subject, record: Sequence[WhoisField]) -> list[dict[str, Any]]:
     """All or none, since a part of the list would be a wrong list."""
     glue: dict[str, dict[str, list[str]]] = {}
     for before, field in pairwise(record):
@@ -178,7 +178,7 @@ def _hosts(value: str) -> dict[str, list[Address]]:
     return hosts
 
 
-def _secure_dns(own: list[Field]) -> dict[str, Any]:
+def _secure_dns(own: list[WhoisField]) -> dict[str, Any]:
     said = {_SIGNED.get(field.value.lower()) for field in own if field.label == "dnssec"}
     signers = (
         _DELEGATION_SIGNER.fullmatch(field.value)

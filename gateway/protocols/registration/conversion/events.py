@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from gateway.protocols.registration.conversion.dates import Dates
-from gateway.protocols.registration.conversion.whois_fields import Field
+from gateway.protocols.registration.conversion.whois_fields import WhoisField
 
 _OF = r"(?:(?:domain|record|entry) ){0,2}"
 _WHEN = r"(?: (?:date|time|on|at))?"
@@ -42,7 +42,7 @@ _STATUSES = {
 _IN_USE = re.compile(r"(?:registered|connect|delegated|not available|taken)\b", re.IGNORECASE)
 
 
-def events(scopes: Sequence[Sequence[Field]], dates: Dates) -> list[dict[str, Any]]:
+def events(scopes: Sequence[Sequence[WhoisField]], dates: Dates) -> list[dict[str, Any]]:
     """Each from the first of the scopes that speaks of it. Of two dates there, neither counts."""
     found = []
     for action, label in _ACTIONS.items():
@@ -56,7 +56,7 @@ def events(scopes: Sequence[Sequence[Field]], dates: Dates) -> list[dict[str, An
     return found
 
 
-def statuses(fields: Iterable[Field]) -> list[str]:
+def statuses(fields: Iterable[WhoisField]) -> list[str]:
     parts = (
         re.sub(r"[\s_-]", "", part).lower()
         for field in fields
@@ -67,7 +67,7 @@ def statuses(fields: Iterable[Field]) -> list[str]:
     return list(dict.fromkeys(_STATUSES[part] for part in parts if part in _STATUSES))
 
 
-def says_in_use(fields: Iterable[Field]) -> bool:
+def says_in_use(fields: Iterable[WhoisField]) -> bool:
     """In a word of the registry's own, which RDAP has no status for."""
     return any(_STATUS.fullmatch(field.label) and _IN_USE.match(field.value) for field in fields)
 

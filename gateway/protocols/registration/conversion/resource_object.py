@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from gateway.core.addresses import parse_address
 from gateway.protocols.registration.conversion import contacts, events
 from gateway.protocols.registration.conversion.dates import Dates
-from gateway.protocols.registration.conversion.whois_fields import Field
+from gateway.protocols.registration.conversion.whois_fields import WhoisField
 from gateway.protocols.registration.routing.subjects import Subject, read_as_number, read_network
 
 _NETWORKS = ("inetnum", "inet6num", "net range")
@@ -24,12 +24,12 @@ class _Object(NamedTuple):
     """One object among those of an answer."""
 
     span: _Span
-    own: list[Field]  # its block
-    following: Sequence[Field]  # up to the next of its kind
+    own: list[WhoisField]  # its block
+    following: Sequence[WhoisField]  # up to the next of its kind
 
 
 def read_network_object(
-    subject: Subject, fields: Sequence[Field], dates: Dates
+    subject: Subject, fields: Sequence[WhoisField], dates: Dates
 ) -> dict[str, Any] | None:
     network = subject.network
     assert network is not None
@@ -59,7 +59,7 @@ def read_network_object(
 
 
 def read_autnum_object(
-    subject: Subject, fields: Sequence[Field], dates: Dates
+    subject: Subject, fields: Sequence[WhoisField], dates: Dates
 ) -> dict[str, Any] | None:
     found = _narrowest(fields, _AS_NUMBERS, _as_numbers, (subject.number, subject.number))
     if found is None:
@@ -76,7 +76,7 @@ def read_autnum_object(
 
 
 def read_entity_object(
-    subject: Subject, fields: Sequence[Field], dates: Dates
+    subject: Subject, fields: Sequence[WhoisField], dates: Dates
 ) -> dict[str, Any] | None:
     block = contacts.blocks_by_handle(fields).get(subject.text.upper())
     if block is None:
@@ -88,7 +88,7 @@ def read_entity_object(
     return {**entity, "events": events.events([block], dates), "redacted": redacted}
 
 
-def _common(found: _Object, fields: Sequence[Field], dates: Dates) -> dict[str, Any]:
+def _common(found: _Object, fields: Sequence[WhoisField], dates: Dates) -> dict[str, Any]:
     people = contacts.referenced(found.own, fields) or _arin_contacts(found.following)
     if not any("registrant" in each.roles for each in people) and (
         owner := _only(found.own, "owner")
@@ -108,7 +108,7 @@ def _common(found: _Object, fields: Sequence[Field], dates: Dates) -> dict[str, 
     }
 
 
-def _arin_contacts(following: Sequence[Field]) -> list[contacts.Contact]:
+def _arin_contacts(following: Sequence[WhoisField]) -> list[contacts.Contact]:
     """The holder's block comes after the object, and then its contacts, as in `OrgAbuseEmail`."""
     start = next((field for field in following if field.label in _ARIN_HOLDER), None)
     if start is None:
@@ -121,7 +121,7 @@ def _arin_contacts(following: Sequence[Field]) -> list[contacts.Contact]:
 
 
 def _narrowest(
-    fields: Sequence[Field],
+    fields: Sequence[WhoisField],
     labels: Sequence[str],
     span_of: Callable[[str], _Span | None],
     wanted: _Span,
@@ -158,6 +158,6 @@ def _as_numbers(value: str) -> _Span | None:
     return (ends[0].number, ends[-1].number) if ends[0] and ends[-1] else None
 
 
-def _only(own: Sequence[Field], *labels: str) -> str:
+def _only(own: Sequence[WhoisField], *labels: str) -> str:
     values = {field.value for field in own if field.label in labels}
     return values.pop() if len(values) == 1 else ""

@@ -21,7 +21,7 @@ _RULE = re.compile(r"[-=*_~ ]++")
 _LONGEST_HEADING = 40
 
 
-class Field(NamedTuple):
+class WhoisField(NamedTuple):
     """One value. A label with several lines gives several fields."""
 
     label: str  # in lower-case words
@@ -47,7 +47,7 @@ def decode(answer: bytes) -> Text:
     return Text([line.rstrip() for line in plain(text).strip("\n").split("\n")], is_certain)
 
 
-def read_fields(text: Text) -> list[Field]:
+def read_fields(text: Text) -> list[WhoisField]:
     reader = _Reader()
     for line in text.lines:
         reader.read(line.expandtabs())
@@ -62,7 +62,7 @@ class _Reader:
     """Follows blocks, headings and continued lines."""
 
     def __init__(self) -> None:
-        self.fields: list[Field] = []
+        self.fields: list[WhoisField] = []
         self._block = 0
         self._label = self._heading = ""  # `_label` is what a line without one belongs to
         self._label_indent = self._heading_indent = 0
@@ -111,4 +111,4 @@ class _Reader:
 
     def _add(self, value: str, continues: bool) -> None:
         self._awaits_value = False
-        self.fields.append(Field(self._label, value, self._block, self._heading, continues))
+        self.fields.append(WhoisField(self._label, value, self._block, self._heading, continues))

@@ -10,9 +10,9 @@ from gateway.core.values import Fault, Paused, Problem, Query, Record, Resolutio
 from gateway.protocol import HandlerContext
 from gateway.protocols.registration.rdap import members
 from gateway.protocols.registration.rdap.namespace import NAME, Options
-from gateway.protocols.registration.rdap.upstream import Redirected, Status
+from gateway.protocols.registration.rdap.upstream import RdapError, Redirected
 from gateway.protocols.registration.routing.backend import Backend
-from gateway.protocols.registration.routing.bootstrap import Service
+from gateway.protocols.registration.routing.bootstrap import RdapService
 from gateway.protocols.registration.routing.routes import Routes
 from gateway.protocols.registration.routing.subjects import Subject
 
@@ -53,14 +53,14 @@ class Lookups:
 
     def _note_handles(self, backend: Backend, record: Record) -> None:
         if isinstance(record.detail, Redirected):
-            backend = self._routes.found(Service((record.detail.base_url,), configured=False))
+            backend = self._routes.found(RdapService((record.detail.base_url,), configured=False))
         handles = (members.text(entity, "handle") for entity in members.entities(record.fields))
         self._routes.mentions.add(filter(None, handles), backend.addresses, backend)
 
 
-def status_of(problem: Problem | None) -> Status | None:
+def status_of(problem: Problem | None) -> RdapError | None:
     """What the service said, if it is the service that refuses."""
-    return problem.code if problem is not None and isinstance(problem.code, Status) else None
+    return problem.code if problem is not None and isinstance(problem.code, RdapError) else None
 
 
 def is_permanent(status: int) -> bool:

@@ -9,7 +9,7 @@ from gateway.core.values import Fields
 _DEEPEST_ENTITY = 4
 
 
-class Contact(NamedTuple):
+class JCard(NamedTuple):
     """What an entity's jCard (RFC 7095) says."""
 
     names: list[str]
@@ -83,8 +83,8 @@ def with_role(parent: Fields, role: str) -> list[Fields]:
     return [entity for entity in objects(parent, "entities") if role in roles(entity)]
 
 
-def contact_of(entity: Fields) -> Contact:
-    contact, card = Contact(*([] for _ in Contact._fields)), get(entity, "vcardArray")
+def contact_of(entity: Fields) -> JCard:
+    contact, card = JCard(*([] for _ in JCard._fields)), get(entity, "vcardArray")
     properties = card[1] if isinstance(card, list) and len(card) > 1 else ()
     for item in properties if isinstance(properties, list) else ():
         if not (isinstance(item, list) and len(item) > 3 and isinstance(item[0], str)):

@@ -47,7 +47,7 @@ _WITHHELD = (401, 403, 410, 451)  # no stale copy may overrule these
 _PROBE_TIME = 2.0
 
 
-class Status(ErrorCode, frozen=True):
+class RdapError(ErrorCode, frozen=True):
     """An upstream's error. The body is empty unless it is a JSON object."""
 
     status: int
@@ -82,7 +82,7 @@ class RdapUpstream:
     def read(self, question: Question, entries: Sequence[CacheEntry]) -> Answer:
         entry = entries[0]
         if entry.negative:
-            status = Status(int(entry.note) if entry.note.isdecimal() else 404, entry.body)
+            status = RdapError(int(entry.note) if entry.note.isdecimal() else 404, entry.body)
             problem = _error(entry.address, status)
             return Answer((), True, problem, entry.expires, private=entry.private)
         found = read_object(entry.body)
@@ -115,7 +115,9 @@ class RdapUpstream:
         if status in _DENIALS and is_rdap:
             self._pauses.note_answer(host_of(fetched.url))
             return self._reply(question, backend, address, fetched, body, str(status))
-        code = Status(status, body, self._retry_after(fetched), fetched.header("www-authenticate"))
+        code = RdapError(
+            status, body, self._retry_after(fetched), fetched.header("www-authenticate")
+        )
         if status in _WITHHELD:
             withdrawn = CacheEntry(address, b"", 0, negative=True)
             return Reply(Answer((), problem=_error(address, code), expires=0), (withdrawn,))
@@ -213,7 +215,7 @@ def read_object(body: bytes) -> dict[str, Any] | None:
         return None
 
 
-def _error(address: str, code: Status) -> Problem:
+def _error(address: str, code: RdapError) -> Problem:
     return Problem(Fault.UPSTREAM_ERROR, f"{address} answered HTTP {code.status}", code)
 
 

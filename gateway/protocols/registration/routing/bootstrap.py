@@ -18,7 +18,7 @@ from gateway.core.resolver import Resolver
 from gateway.core.text import one_line
 from gateway.core.values import Fault, ResolutionError
 from gateway.parsing.decoding import Unreadable, read_text
-from gateway.protocols.registration.routing.bootstrap_file import Registry, Urls, read_registry
+from gateway.protocols.registration.routing.bootstrap_file import BootstrapFile, Urls, read_registry
 from gateway.protocols.registration.routing.subjects import Subject
 
 _RETRY = 60
@@ -28,18 +28,18 @@ _LOOK_AT_FILE = 5
 _log = Logger(namespace="gateway")
 
 
-class Service(NamedTuple):
+class RdapService(NamedTuple):
     """An RDAP service that no setting names."""
 
     urls: Urls
     configured: bool  # it is from a file of the operator's
 
 
-class Source:
+class BootstrapSource:
     """One file or URL, with its last good copy. It outlives reloads, and a URL's copy restarts."""
 
     def __init__(self, reactor: Any, location: str, state_folder: str) -> None:
-        self.registry: Registry | None = None
+        self.registry: BootstrapFile | None = None
         self.is_file = "://" not in location
         self.has_failed = False
         self._reactor = reactor
@@ -125,7 +125,7 @@ class Source:
         _log.warn("RDAP bootstrap {name}: {text}", name=self._location, text=one_line(text))
 
 
-class Sources(dict[str, Source]):
+class BootstrapSources(dict[str, BootstrapSource]):
     """Every source that is in use, by its location."""
 
 
@@ -133,14 +133,18 @@ class Bootstrap:
     """The sources of one configuration, in their order."""
 
     def __init__(
-        self, sources: Sequence[Source], http: HttpClient, resolver: Resolver, interval: float
+        self,
+        sources: Sequence[BootstrapSource],
+        http: HttpClient,
+        resolver: Resolver,
+        interval: float,
     ) -> None:
         self._sources = sources
         self._http = http
         self._resolver = resolver
         self._interval = interval
 
-    async def find(self, subject: Subject) -> Service | None:
+    async def find(self, subject: Subject) -> RdapService | None:
         """Raises ResolutionError if it cannot be told."""
         if subject.kind == "domain" and subject.network is not None:  # a reverse zone
             if service := await self.find(subject._replace(kind="ip")):
@@ -159,15 +163,15 @@ class Bootstrap:
             raise ResolutionError(Fault.UNAVAILABLE, "the list of RDAP services is unavailable")
         return None
 
-    def services(self, most: int) -> Iterator[Service]:
+    def services(self, most: int) -> Iterator[RdapService]:
         """Some of each source's services."""
         return chain.from_iterable(
-            (Service(urls, source.is_file) for urls in islice(source.registry.services, most))
+            (RdapService(urls, source.is_file) for urls in islice(source.registry.services, most))
             for source in self._sources
             if source.registry is not None
         )
 
 
-def _match(source: Source, subject: Subject) -> Service | None:
+def _match(source: BootstrapSource, subject: Subject) -> RdapService | None:
     urls = next(source.registry.table.matches(subject), None) if source.registry else None
-    return Service(urls, source.is_file) if urls else None
+    return RdapService(urls, source.is_file) if urls else None

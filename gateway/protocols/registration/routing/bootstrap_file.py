@@ -17,7 +17,7 @@ class _File(Struct):
     services: list[Any]
 
 
-class Registry(Struct):
+class BootstrapFile(Struct):
     """What a file says, and how many of its entries could not be read."""
 
     table: RoutingTable[Urls]
@@ -25,13 +25,13 @@ class Registry(Struct):
     ignored: list[str]
 
 
-def read_registry(text: str | bytes) -> Registry:
+def read_registry(text: str | bytes) -> BootstrapFile:
     """What is not recognised is ignored (RFC 9224, section 3). Raises ValueError if that is all."""
     try:
         services = msgspec.json.decode(text, type=_File).services
     except (ValueError, RecursionError) as error:
         raise ValueError(f"not an RDAP bootstrap registry: {error}") from None
-    registry = Registry(RoutingTable(), set(), [])
+    registry = BootstrapFile(RoutingTable(), set(), [])
     for service in services:
         _add_service(registry, service)
     if not registry.table:
@@ -39,7 +39,7 @@ def read_registry(text: str | bytes) -> Registry:
     return registry
 
 
-def _add_service(registry: Registry, service: Any) -> None:
+def _add_service(registry: BootstrapFile, service: Any) -> None:
     table = registry.table
     match service:
         case [list(), list(entries), list(given), *_] if _usable(given):  # contacts, tags, URLs

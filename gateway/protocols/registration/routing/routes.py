@@ -5,10 +5,10 @@ from functools import lru_cache
 from itertools import takewhile
 
 from gateway.protocols.registration.routing.backend import Backend
-from gateway.protocols.registration.routing.bootstrap import Bootstrap, Service
+from gateway.protocols.registration.routing.bootstrap import Bootstrap, RdapService
 from gateway.protocols.registration.routing.mentions import Mentions
 from gateway.protocols.registration.routing.patterns import Pattern
-from gateway.protocols.registration.routing.server_table import Server, read_table
+from gateway.protocols.registration.routing.server_table import ListedServer, read_table
 from gateway.protocols.registration.routing.slots import SlotTable
 from gateway.protocols.registration.routing.subjects import Subject
 from gateway.protocols.registration.routing.table import RoutingTable
@@ -47,7 +47,7 @@ class Routes:
             if each.match or not (each.zones or each.networks or each.asns):
                 self._patterns.append((number, Pattern(each.match) if each.match else None))
         self._table = read_table(table) if table else RoutingTable()
-        self._servers: dict[Server, Backend] = {}
+        self._servers: dict[ListedServer, Backend] = {}
         self.found = lru_cache(_FOUND_SERVICES)(self._found)
         rows = {row for row in self._table.values() if "://" in row.address}
         self._services = [*(b for b in self._backends if b.is_rdap), *map(self._server, rows)]
@@ -88,7 +88,7 @@ class Routes:
         services = [*self._services, *map(self.found, self._bootstrap.services(most=2))]
         return services[0] if len({frozenset(each.addresses) for each in services}) == 1 else None
 
-    def _server(self, server: Server) -> Backend:
+    def _server(self, server: ListedServer) -> Backend:
         if server not in self._servers:
             is_rdap = "://" in server.address
             settings = self._whois.for_server(
@@ -99,6 +99,6 @@ class Routes:
             self._servers[server] = Backend(settings, self._slots)
         return self._servers[server]
 
-    def _found(self, service: Service) -> Backend:
+    def _found(self, service: RdapService) -> Backend:
         settings: BackendSettings = self._rdap.for_server(rdap=service.urls)
         return Backend(settings, self._slots, service.configured)

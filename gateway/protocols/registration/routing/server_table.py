@@ -23,16 +23,16 @@ _NO_SERVER = ("NONE", "WEB")
 _MOST_ERRORS = 20
 
 
-class Server(NamedTuple):
+class ListedServer(NamedTuple):
     """Where a row leads."""
 
     address: str  # host[:port], or the base URL of an RDAP service; empty if there is none
     template: str = ""
 
 
-def read_table(text: str) -> RoutingTable[Server]:
+def read_table(text: str) -> RoutingTable[ListedServer]:
     """Raises ValueError, with a line for each fault."""
-    table: RoutingTable[Server] = RoutingTable()
+    table: RoutingTable[ListedServer] = RoutingTable()
     errors = []
     for place, (number, cells) in enumerate(_rows(text)):
         try:
@@ -45,22 +45,22 @@ def read_table(text: str) -> RoutingTable[Server]:
     return table
 
 
-def _add(table: RoutingTable[Server], cells: list[str]) -> None:
+def _add(table: RoutingTable[ListedServer], cells: list[str]) -> None:
     if not 2 <= len(cells) <= 3:
         raise ValueError("expected a zone, prefix or AS range; a server; and perhaps a template")
-    server = Server("") if cells[1] in _NO_SERVER else _server(*cells[1:])
+    server = ListedServer("") if cells[1] in _NO_SERVER else _server(*cells[1:])
     is_range = _AS_RANGE.fullmatch(cells[0])
     earlier = add_as_range(table, cells[0], server) if is_range else table.add(cells[0], server)
     if earlier != server:
         raise ValueError(f"an earlier row gives {cells[0]} to {earlier.address or 'no server'}")
 
 
-def _server(address: str, template: str = "") -> Server:
+def _server(address: str, template: str = "") -> ListedServer:
     if _KEYWORD.fullmatch(address):
         raise ValueError(
             f"{address} is a keyword that is not supported; name a server, in lower case, or NONE"
         )
-    server = Server(address, template)
+    server = ListedServer(address, template)
     check_template(server.template)
     if "://" not in server.address:
         split_host(server.address, LINE_PORT)

@@ -8,7 +8,7 @@ from twisted.internet.defer import Deferred
 from zope.interface import implementer
 
 from gateway.client.dialer import Dialer
-from gateway.client.lines import Received, ask_line, dial
+from gateway.client.lines import LineReply, ask_line, dial
 from gateway.config.settings import Settings
 from gateway.core.interfaces import IUpstream
 from gateway.core.upstream.budget import Budget
@@ -74,7 +74,7 @@ class WhoisUpstream:
                 start = bytes(side.received[: JUDGED + 1])
                 verdict = await self._notices.weigh(address, relayed, client.line, start, verdict)
                 if verdict is Verdict.REFUSAL and not side.closed:
-                    raise _no_record(address, Received(bytes(side.received), True), verdict)
+                    raise _no_record(address, LineReply(bytes(side.received), True), verdict)
         except BaseException:
             client.detach(side.transport)
             side.hang_up()
@@ -85,7 +85,7 @@ class WhoisUpstream:
         finally:
             client.on_activity = lambda: None
         if side.closed:
-            received = Received(bytes(side.received), side.closed_cleanly)
+            received = LineReply(bytes(side.received), side.closed_cleanly)
             return self._whole(address, question, relayed, received, verdict)
         record = Record(question.steps[0], question.steps, {}, b"", detail=OpenAnswer(side))
         return Reply(Answer((record,), expires=0), live=True)
@@ -157,7 +157,7 @@ class WhoisUpstream:
         address: str,
         question: Question,
         relayed: Relayed,
-        received: Received,
+        received: LineReply,
         verdict: Verdict | None,
     ) -> Reply:
         data, backend = received.data, relayed.backend
@@ -186,7 +186,7 @@ class WhoisUpstream:
         return Reply(self.read(question, entries), entries, live=verdict is None)
 
 
-def _no_record(address: str, received: Received, verdict: Verdict) -> ResolutionError:
+def _no_record(address: str, received: LineReply, verdict: Verdict) -> ResolutionError:
     code = NoRecord(received.data, not received.complete, verdict)
     if verdict is Verdict.REFUSAL:
         return Refused(f"{address} sent a notice in place of an answer", code)

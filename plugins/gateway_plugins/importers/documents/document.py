@@ -42,7 +42,7 @@ _NEARBY = 200_000
 
 
 @implementer(IImporter)
-class Document:
+class DocumentImporter:
     """An OID that leads a row, an item or a heading is a record. One in a sentence is not."""
 
     name = "document"
@@ -245,4 +245,4 @@ def _is_caption(element: Any, line: Line | None) -> bool:
     return bool(line and line.name) and bool(re.match(rf"{DOTTED}\s*+[-\u2013\u2014:|=(]", text))
 
 
-importer = Document()
+importer = DocumentImporter()

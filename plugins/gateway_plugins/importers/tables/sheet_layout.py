@@ -9,7 +9,7 @@ _RANGE = re.compile(rb"""ref=["']([A-Z]+)([0-9]+):[A-Z]+([0-9]+)""")
 _HIDDEN = re.compile(rb"""hidden=["'](1|true)""")
 
 
-class Layout(NamedTuple):
+class SheetLayout(NamedTuple):
     """What a sheet's XML says beyond its cells' values."""
 
     # By first row: the column (from 0) and the last row of each merged range.
@@ -18,7 +18,7 @@ class Layout(NamedTuple):
     has_hyperlinks: bool
 
 
-def layout_of(sheet: Any) -> Layout:
+def layout_of(sheet: Any) -> SheetLayout:
     from openpyxl.utils import column_index_from_string
 
     merged: dict[int, list[tuple[int, int]]] = {}
@@ -33,4 +33,4 @@ def layout_of(sheet: Any) -> Layout:
                 if tag[1] == b"mergeCell" and (span := _RANGE.search(tag[0])):
                     column = column_index_from_string(span[1].decode()) - 1
                     merged.setdefault(int(span[2]), []).append((column, int(span[3])))
-    return Layout(merged, hidden, linked)
+    return SheetLayout(merged, hidden, linked)
