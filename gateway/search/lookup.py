@@ -39,10 +39,9 @@ def look_up(views: Views, query: Query) -> Query:
         raise AmbiguousName([_record(views, *each) for each in found[:MOST_CANDIDATES]])
     if not found:
         views.namespaces.find(query.name)  # a notation that is broken says how
-        if "::" in query.name:
-            raise UnknownName(
-                "that name is not known; import its module, and write an index as numbers"
-            )
+        for namespace in views.namespaces.values():
+            if explanation := namespace.speller.explain_unknown(query.name):
+                raise UnknownName(explanation)
         raise UnknownName(f"nothing has that name, and {views.namespaces.unknown_prefix()}")
     ((namespace, steps),) = found
     steps = namespace.parse(namespace.format(steps).partition(":")[2])  # the limits apply

@@ -26,6 +26,10 @@ class Speller:
         """Return what a path with names in it may stand for, or None if it is no such path."""
         return None
 
+    def explain_unknown(self, name: str) -> str | None:
+        """Return advice on a name that nothing has, if it is in this namespace's notation."""
+        return None
+
     def find_in_text(self, line: str, view: RecordView) -> Iterable[Mention]:
         return ()
 

@@ -1,7 +1,7 @@
 """Records that come with the gateway, and lie beneath those of the registry."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 
 from gateway.core.values import Record, Steps
@@ -11,8 +11,11 @@ from gateway.search.words import Term, has_terms, squash, words_of
 class WellKnown:
     """A fixed table of records, each with all the names that it goes by."""
 
-    def __init__(self, entries: Iterable[tuple[Record, Sequence[str]]]) -> None:
-        """The entries come in tree order."""
+    def __init__(
+        self, entries: Iterable[tuple[Record, Sequence[str]]], has_words: Callable[[str], bool]
+    ) -> None:
+        """The entries come in tree order. A name that fails `has_words` is found only whole."""
+        self._has_words = has_words
         self.records: dict[Steps, Record] = {}
         self.names: dict[Steps, Sequence[str]] = {}
         self._below: dict[Steps, list[Record]] = {}
@@ -63,6 +66,6 @@ class WellKnown:
     def _words(self) -> dict[Steps, tuple[str, dict[str, None]]]:
         found = {}
         for steps, names in self.names.items():
-            words = words_of(" ".join(name for name in names if "::" not in name))
+            words = words_of(" ".join(filter(self._has_words, names)))
             found[steps] = " ".join(words), words
         return found

@@ -8,6 +8,7 @@ from gateway.core.namespace import Namespace
 from gateway.core.values import InvalidIdentifier, Record, Steps
 from gateway.parsing import der
 from gateway.protocols.oidip.oid.spellings import parse_named_path
+from gateway.protocols.oidip.oid.well_known import is_qualified
 from gateway.search.speller import Mention
 
 _ARCS = r"(?:\.(?:0|[1-9][0-9]*+))++"
@@ -63,7 +64,9 @@ def _steps(found: re.Match[str], namespace: Namespace, view: RecordView) -> tupl
         if name is None:
             return namespace.parse(text), 0
         paths = (
-            parse_named_path(text, namespace, view) if name in _ANCHORS or "::" in name else None
+            parse_named_path(text, namespace, view)
+            if name in _ANCHORS or is_qualified(name)
+            else None
         )
         if paths and len(paths) == 1:
             return namespace.parse(".".join(paths[0])), len(paths[0]) - text.count(".")

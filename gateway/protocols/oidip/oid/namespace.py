@@ -12,7 +12,7 @@ from gateway.protocols.oidip.oid import mentions, spellings
 from gateway.protocols.oidip.oid.guessing import bare_oid, likely_oid, uuid_of
 from gateway.protocols.oidip.oid.mib_records import instance_of, prose_of, qualified_name
 from gateway.protocols.oidip.oid.notations import OidSyntax, x660_objections
-from gateway.protocols.oidip.oid.well_known import DEFINED_IN, well_known_oids
+from gateway.protocols.oidip.oid.well_known import DEFINED_IN, is_qualified, well_known_oids
 from gateway.protocols.oidip.presentation import ObjectPresenter
 from gateway.protocols.oidip.records import ObjectSchema, check_fields
 from gateway.records.findings import Diagnostics, invalid
@@ -94,6 +94,11 @@ class OidSpeller(Speller):
 
     def parse_named_path(self, text: str, view: RecordView) -> Sequence[Steps] | None:
         return spellings.parse_named_path(text, self._namespace, view)
+
+    def explain_unknown(self, name: str) -> str | None:
+        if is_qualified(name):
+            return "that name is not known; import its module, and write an index as numbers"
+        return None
 
     def find_in_text(self, line: str, view: RecordView) -> Iterable[Mention]:
         return mentions.in_text(line, self._namespace, view)

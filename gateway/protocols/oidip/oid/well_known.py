@@ -31,7 +31,13 @@ def _rows() -> dict[Steps, Row]:
 
 @cache
 def well_known_oids() -> WellKnown:
-    return WellKnown(_entry(steps, row) for steps, row in _rows().items())
+    entries = (_entry(steps, row) for steps, row in _rows().items())
+    return WellKnown(entries, has_words=lambda name: not is_qualified(name))
+
+
+def is_qualified(name: str) -> bool:
+    """Whether a name starts with its MIB module, as in IF-MIB::ifIndex."""
+    return "::" in name
 
 
 def has_instances(steps: Steps) -> bool:
