@@ -38,7 +38,7 @@ def load_resolver(reactor: Any, config: str | Path | None = None) -> Resolver:
 
 
 class _Upstreams(dict[str, IUpstream]):
-    """Each namespace's client is made when it is first needed."""
+    """The namespaces' upstream clients, each made when it is first needed."""
 
     def __init__(self, make: Callable[[str], IUpstream | None]) -> None:
         self._make = make
@@ -97,7 +97,7 @@ class Application:
 
     @cached_property
     def clients(self) -> Clients:
-        """They are slow to import, and a lookup in the registry needs none."""
+        """The outbound clients, made on first use: they are slow to import, and often unneeded."""
         from gateway.client.dialer import Dialer
         from gateway.client.http import HttpClient
         from gateway.client.proxy import proxy_of
@@ -116,7 +116,7 @@ class Application:
         return Clients(dialer, http, self._pauses, self._allowances)
 
     def load_clients(self) -> None:
-        """A server does this at once, so that no query waits for an import or the trust store."""
+        """Load the clients and the trust store now, so that no query has to wait for them."""
         _ = self.trust.context
         for name in self.protocol_of:
             with suppress(KeyError):

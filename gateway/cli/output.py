@@ -17,7 +17,7 @@ _RESULT_COLOURS = {"found": "green", "not found": "yellow", "referred": "yellow"
 
 
 def show_blocks(blocks: Sequence[Block]) -> None:
-    """click takes the colour out where the output is no terminal."""
+    """Print blocks with coloured labels. click drops the colour if this is no terminal."""
     for label, line in display_lines(blocks):
         text = for_terminal(line)
         if label.startswith("result:"):
@@ -57,7 +57,7 @@ def show_trace(resolution: Resolution, error: bool) -> None:
 
 
 def show_json(asked: str, resolution: Resolution, namespace: Namespace) -> None:
-    """One line for each identifier."""
+    """Print a resolution as one line of JSON."""
     chain, problem = resolution.chain, resolution.problem
     show_object(
         {
@@ -81,7 +81,7 @@ def show_object(value: dict[str, Any]) -> None:
 
 
 def show_bytes(data: bytes) -> None:
-    """Exact for a pipe or a file; for a terminal, as text."""
+    """Print bytes unchanged to a pipe or a file, and as safe text to a terminal."""
     if sys.stdout.isatty():
         click.echo(for_terminal(data.decode(errors="replace")).removesuffix("\n"))
     else:

@@ -218,7 +218,10 @@ class _Lookups:
         return protocol.with_options(asked, lookup)
 
     def _insist_on_signatures(self, resolution: Resolution) -> Resolution:
-        """A referral without a key would quietly end what --verify promises."""
+        """With --verify, fail a resolution that has an unverified hop.
+
+        A referral without a key would quietly end what --verify promises.
+        """
         unchecked = [hop for hop in resolution.hops if not hop.problem and not hop.verified]
         if not (self._options.key and unchecked):
             return resolution

@@ -45,7 +45,7 @@ class Dialer:
         self._secured: dict[tuple[str, int], ClientTrust] = {}
 
     def use_tls(self, host: str, port: int, trust: ClientTrust) -> None:
-        """Whatever is spoken with this server is spoken inside TLS."""
+        """Make every connection to this host and port use TLS."""
         self._secured[host, port] = trust
 
     def opener(self, host: str, port: int, configured: bool, timeout: float = 30) -> Opener:
@@ -55,7 +55,7 @@ class Dialer:
         return TlsEndpoint(endpoint, trust, host, join_host(host, port), self.reactor)
 
     def endpoint(self, host: str, port: int, configured: bool, timeout: float = 30) -> "Endpoint":
-        """An endpoint whose `open` fails with ResolutionError."""
+        """Return an endpoint whose `open` fails with ResolutionError."""
         return Endpoint(self, host, port, configured, timeout)
 
     def count_lookup(self) -> Callable[[], object]:
@@ -107,7 +107,10 @@ class Endpoint:
         return connecting.addErrback(self._explain)
 
     async def permitted_address(self) -> str:
-        """For a connection that someone else is to make. Raises ResolutionError."""
+        """Return an address of the host that the address rule allows.
+
+        It is for a connection that someone else is to make. Raises ResolutionError.
+        """
         found: list[str] = []
         if (literal := parse_address(self._host)) is None:
             receiver = _Addresses(found)

@@ -25,7 +25,10 @@ def storable(headers: Mapping[str, str]) -> bool:
 
 
 def expiry(headers: Mapping[str, str], now: float, date: float) -> float | None:
-    """When a response received now, on this date, goes stale; None if it does not say."""
+    """Return when a response goes stale, or None if it does not say.
+
+    It was received at `now` on the reactor's clock, which is `date` on the wall clock.
+    """
     control = directives(headers)
     if "no-cache" in control or not storable(headers):
         return now

@@ -77,7 +77,7 @@ class Fetched(Struct, frozen=True):
     url: str = ""  # after any redirects
 
     def header(self, name: str) -> str | None:
-        """A header's value, if it is fit to be passed on."""
+        """Return a header's value, if it is fit to be passed on."""
         value = self.headers.get(name, "")
         return value if 0 < len(value) <= 1024 and value.isascii() and value.isprintable() else None
 
@@ -158,7 +158,7 @@ class HttpClient:
         negative: bool = False,
         stated: float = NEVER,
     ) -> CacheEntry:
-        """What the core may cache of a response; `stated` is the expiry that its body names."""
+        """Make the cache entry for a response; `stated` is the expiry that its body names."""
         expires = self._expiry(fetched, negative, stated)
         return CacheEntry(address, body, expires, negative, private=fetched.private)
 

@@ -76,12 +76,12 @@ class UpstreamConnection:
         )
 
     def begin(self, endpoint: Opener, allowance: int) -> None:
-        """For one request: where to connect if need be, and how many bytes may come."""
+        """Prepare for one request: where to connect if need be, and how many bytes may come."""
         self._endpoint, self._allowance, self.received = endpoint, allowance, 0
         self._keep_alive, self.is_new, self._began = _KeepAlive(), False, self._clock.seconds()
 
     def end(self) -> None:
-        """Whatever comes from now on answers nothing, and closes the connection."""
+        """End the request. Any bytes that come later close the connection."""
         self._endpoint, self._allowance = None, 0
         self.last_wait = self._clock.seconds() - self._began
 
@@ -111,7 +111,7 @@ class UpstreamConnection:
             self._transport.abortConnection()
 
     def _meter(self, _opened: object, protocol: Any) -> Any:
-        """Twisted's client would collect response headers without end."""
+        """Count and limit incoming bytes: Twisted's client collects headers without end."""
         self._transport = protocol.transport
         deliver = protocol.dataReceived
 
@@ -131,7 +131,7 @@ class UpstreamConnection:
         return protocol
 
     def _hide_encoding(self, response: Any) -> Any:
-        """treq would inflate without a bound; BoundedBody does it instead."""
+        """Hide Content-Encoding from treq, which inflates without limit, unlike BoundedBody."""
         encodings = response.headers.getRawHeaders(b"content-encoding", ())
         self.gzipped = any(b"gzip" in encoding.lower() for encoding in encodings)
         response.headers.removeHeader(b"content-encoding")
@@ -147,7 +147,10 @@ class HttpPool:
         self._is_stopped = False
 
     def take(self, key: Hashable) -> UpstreamConnection | None:
-        """The key must hold all that decides whether a connection may be made."""
+        """Remove and return an idle connection for this key, if there is one.
+
+        The key must hold all that decides whether a connection may be made.
+        """
         for connection, its_key in reversed(self._idle.items()):
             if its_key == key:
                 del self._idle[connection]
@@ -161,7 +164,7 @@ class HttpPool:
         return UpstreamConnection(self._reactor)
 
     def keep(self, key: Hashable, connection: UpstreamConnection) -> None:
-        """After a whole response."""
+        """Keep a connection for reuse, once a whole response has been read from it."""
         connection.end()
         if self._is_stopped or not connection.is_reusable:
             connection.close()

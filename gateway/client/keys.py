@@ -11,7 +11,10 @@ _HIDDEN = "REDACTED"
 
 
 class AccessKeys:
-    """Headers and query parameters. A service may repeat them in a link, an error or a redirect."""
+    """The secret headers and query parameters that a service asks for.
+
+    It may repeat them in a link, an error or a redirect.
+    """
 
     def __init__(self, headers: Mapping[str, str], parameters: Mapping[str, str]) -> None:
         self.headers = headers

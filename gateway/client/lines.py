@@ -44,7 +44,7 @@ class _Collector(Protocol):
 
 
 def dial(dialer: Dialer, address: str, configured: bool, timeout: float = 30) -> Opener:
-    """The endpoint for `host[:port]`. Raises ResolutionError."""
+    """Return the endpoint for `host[:port]`. Raises ResolutionError."""
     try:
         host, port = split_host(address, LINE_PORT)
     except ValueError as error:
@@ -60,7 +60,10 @@ async def ask_line(
     partial: bool = False,
     check_peer: Callable[[Any], None] = lambda _peer: None,
 ) -> LineReply:
-    """Raises ResolutionError if nothing comes or, unless `partial`, if a reset ends it."""
+    """Send one line, and read the reply until the server closes.
+
+    Raises ResolutionError if nothing comes or, unless `partial`, if a reset ends it.
+    """
     collector = _Collector(address, limit)
     await endpoint.open(collector)
     try:

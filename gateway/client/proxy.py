@@ -22,7 +22,7 @@ _LONGEST_HEAD = 1 << 14
 
 
 class Proxy:
-    """`direct` are the domains and networks that are reached without it."""
+    """An HTTP proxy. `direct` are the domains and networks that are reached without it."""
 
     def __init__(self, dialer: Dialer, url: str, direct: Sequence[str]) -> None:
         parts = urlsplit(url)
@@ -48,7 +48,7 @@ class Proxy:
 
 
 class MissingProxy(Proxy):
-    """Stands for one whose URL is a secret that this command does not have."""
+    """Stands for a proxy whose URL is a secret that this command does not have."""
 
     def __init__(self, dialer: Dialer, why: str, direct: Sequence[str]) -> None:
         super().__init__(dialer, "", direct)
@@ -66,7 +66,7 @@ def proxy_of(config: Config, dialer: Dialer) -> Proxy | None:
 
 
 class _Tunnelled:
-    """One server, beyond the proxy."""
+    """The endpoint of one server that is reached through the proxy."""
 
     def __init__(self, proxy: Proxy, host: str, port: int, configured: bool) -> None:
         self._proxy = proxy

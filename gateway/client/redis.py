@@ -109,13 +109,13 @@ class Redis:
         self._drop("stopping")
 
     async def wait_for_start(self) -> None:
-        """Until the first attempt to connect has ended, in whichever way."""
+        """Wait until the first attempt to connect has succeeded or failed."""
         if self._awaiting_start is not None:
             self._awaiting_start.append(started := Deferred[None]())
             await started
 
     async def command(self, *words: Any) -> Any:
-        """The reply, or None if there is none to be had promptly."""
+        """Send a command and return its reply, or None if there is none to be had promptly."""
         protocol = self._protocol
         if protocol is None or self._outstanding >= _OUTSTANDING:
             return None
@@ -174,7 +174,7 @@ class Redis:
             protocol.transport.abortConnection()
 
     def _complain(self, what: str, why: object) -> None:
-        """Each cause is logged, and then again once in a while if it lasts."""
+        """Log a failure, but repeat the same cause only once in a while."""
         if self._is_stopped:
             return
         self._metrics.count("redis_errors", "", "")

@@ -6,7 +6,10 @@ REDIS_PORT = 6379
 
 
 def opening_commands(url: SplitResult) -> list[tuple[bytes, ...]]:
-    """An ACL user need not be allowed SELECT, if it keeps to the first database."""
+    """Return the AUTH and SELECT commands that the URL calls for.
+
+    Database 0 is not selected, since an ACL user need not be allowed SELECT.
+    """
     commands: list[tuple[bytes, ...]] = []
     if url.username or url.password:
         user = [unquote_to_bytes(url.username)] if url.username else []

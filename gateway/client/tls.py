@@ -97,7 +97,7 @@ class Opener(typing.Protocol):
     """Somewhere to connect to."""
 
     def open(self, protocol: Any) -> Deferred[Any]:
-        """Fails with ResolutionError."""
+        """Connect the protocol. Fails with ResolutionError."""
 
 
 class TlsEndpoint:

@@ -144,7 +144,10 @@ def _proxy_url(url: str) -> None:
 
 
 def _port(url: str) -> int | None:
-    """0 if it is none. Python's own message would quote it, and it may be part of a password."""
+    """Return the URL's port: None if it has none, and 0 if it is invalid.
+
+    Python's own message would quote it, and it may be part of a password.
+    """
     try:
         return urlsplit(url).port
     except ValueError:

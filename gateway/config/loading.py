@@ -82,7 +82,10 @@ class Config(Struct, frozen=True):
 
 
 def unused_file_notice(path: str | Path | None) -> str | None:
-    """Without this, whoever forgets --config works on another registry and does not know it."""
+    """Return a notice if the usual configuration file is here but was not named.
+
+    Without this, whoever forgets --config works on another registry and does not know it.
+    """
     if path is None and Path(USUAL_FILE).is_file():
         return f"./{USUAL_FILE} is not being used; name it with --config or {VARIABLE}."
     return None

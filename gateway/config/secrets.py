@@ -65,7 +65,7 @@ class Secrets:
             return self._missing(place, f"cannot read {path}: {getattr(error, 'strerror', error)}")
 
     def _stripped(self, text: str, place: str) -> str:
-        """An empty secret would pass for a setting that was left out."""
+        """Strip a secret. An empty one counts as missing, or it would pass for one left out."""
         return text.strip() or self._missing(place, "its file or variable is empty")
 
     def _missing(self, place: str, why: str) -> str:

@@ -55,13 +55,16 @@ def user_group(name: str) -> str:
 
 
 def user_among(readers: Readers) -> str | None:
-    """Only a user's token brings a user's own group."""
+    """Return the name of the one user whose token these readers hold, if there is one."""
     users = [group.removeprefix(_USER) for group in readers if group.startswith(_USER)]
     return users[0] if len(users) == 1 else None
 
 
 def new_token() -> str:
-    """128 bits in lower-case hex: some line clients fold case and mangle punctuation."""
+    """Return 128 random bits in lower-case hex.
+
+    Some line clients fold case and mangle punctuation.
+    """
     return secrets.token_hex(16)
 
 
@@ -89,7 +92,7 @@ class Access:
         self.client = lru_cache(maxsize=10_000)(self._classify)
 
     def count_query(self, client: Client, now: float) -> None:
-        """Raises RateLimited."""
+        """Count a query against the client's rate, or raise RateLimited."""
         if client.exempt:
             return
         if wait := self._queries.wait(client.key, now):
@@ -98,7 +101,7 @@ class Access:
         self._queries.take(client.key, now)
 
     def redeem(self, client: Client, tokens: Sequence[str], now: float) -> Readers:
-        """The groups that the tokens belong to. Raises RateLimited after too many wrong ones."""
+        """Return the groups that the tokens belong to. Raises RateLimited after many wrong ones."""
         readers: set[str] = set()
         for token in tokens[:_TOKENS_PER_REQUEST]:
             readers |= self._check(client, client.key, hash_token(token), now)
@@ -107,7 +110,7 @@ class Access:
     def redeem_header(
         self, client: Client, tokens: Sequence[str], now: float, are_ours: bool
     ) -> Readers:
-        """`redeem` for credentials that a login proxy may be sending.
+        """Like `redeem`, for credentials that a login proxy may be sending.
 
         It sends the same with every request, and that is one guess. Those that do not look like
         ours have an allowance of their own, so that they never lock a real token out.

@@ -53,5 +53,5 @@ def is_public(address: Address) -> bool:
 
 
 def may_contact(address: Address, configured: bool, allowed: Networks) -> bool:
-    """What the operator wrote is always allowed; what peers told us must be public or listed."""
+    """Apply the address rule: a learnt address must be public, or in an allowed network."""
     return configured or address in allowed or is_public(address)

@@ -17,7 +17,10 @@ def _steady() -> float:
 
 
 def make_steady(reactor: Any) -> None:
-    """Twisted schedules by the wall clock, so a step back would stop every timer."""
+    """Give the reactor a monotonic clock.
+
+    Twisted schedules by the wall clock, so a step back would stop every timer.
+    """
     reactor.seconds = _steady
 
 
@@ -26,5 +29,5 @@ def wall_time(clock: IReactorTime) -> float:
 
 
 def skew(clock: IReactorTime) -> float:
-    """Add it to one of the reactor's moments to get a date."""
+    """Return the seconds to add to a time on the reactor's clock to get the wall-clock time."""
     return time.time() - _steady() if clock.seconds is _steady else 0

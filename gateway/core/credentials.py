@@ -20,7 +20,10 @@ _HEX_RUN = b"0" * 30
 
 
 def token_position(text: str) -> int | None:
-    """Where an `auth=` argument starts. Such text is no identifier, and never goes upstream."""
+    """Return where an `auth=` argument starts, if there is one.
+
+    Such text is no identifier, and never goes upstream.
+    """
     found = _ARGUMENT.search(text) if "=" in text else None
     return None if found is None else found.start()
 
@@ -36,7 +39,10 @@ def without_credentials(text: str) -> str:
 
 
 def _may_hold_credentials(text: str) -> bool:
-    """Every logged query is asked this, and the patterns take several times as long."""
+    """Rule out most texts cheaply.
+
+    Every logged query is checked, and the patterns take several times as long.
+    """
     folded = text.lower()
     has_word = "auth" in folded or "token" in folded or "bearer" in folded
     if has_word or "%" in text or "@" in text:

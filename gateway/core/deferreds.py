@@ -26,12 +26,15 @@ def before(
     clock: IReactorTime,
     error: Callable[[], Exception],
 ) -> Deferred[T]:
-    """`within` for a deadline that may be put off in the meantime."""
+    """Like `within`, for a deadline that may be put off in the meantime."""
     return pending.addBoth(_Timeout(pending, deadline, clock, error).finish)
 
 
 def ends_within(pending: Deferred[Any], seconds: float, clock: IReactorTime) -> Deferred[bool]:
-    """Wait for `pending` for a while, and leave it its result. Cancelling this cancels both."""
+    """Fire with whether `pending` ends in time.
+
+    It keeps its result and is not cancelled if it is late. Cancelling the wait cancels both.
+    """
     waiting: Deferred[bool] = Deferred(lambda _: pending.cancel())
     timer = clock.callLater(seconds, waiting.callback, False)
 
@@ -46,7 +49,10 @@ def ends_within(pending: Deferred[Any], seconds: float, clock: IReactorTime) -> 
 
 
 class _Timeout:
-    """A class, since a closure that reschedules itself is a cycle for the garbage collector."""
+    """Cancels a Deferred at its deadline.
+
+    It is a class, since a closure that reschedules itself is a cycle for the garbage collector.
+    """
 
     __slots__ = ("_clock", "_deadline", "_error", "_pending", "_timer")
 
@@ -78,7 +84,7 @@ class _Timeout:
 
 
 def result_now(fired: Deferred[T]) -> T:
-    """The result of a Deferred that has one, or its exception."""
+    """Return the result of a Deferred that has fired, or raise its exception."""
     outcomes: list[T | Failure] = []
     fired.addBoth(outcomes.append)
     if isinstance(outcomes[0], Failure):

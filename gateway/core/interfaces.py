@@ -78,29 +78,32 @@ class Index(Protocol):
     """
 
     def matches(self, terms: Sequence[Term], limit: int) -> list[Match]:
-        """At least the `limit` highest in the tree by their names, and as many by any text."""
+        """Return records that have all the terms.
+
+        They include the `limit` nearest the root that match by name, and as many by any text.
+        """
 
     def frequencies(self, words: Collection[str], start: str) -> Mapping[str, int]:
-        """How many records have each of these words, and some of those with that start."""
+        """Count the records that have each of these words, and some words with that start."""
 
     def total(self, namespace: str, own: bool) -> int:
-        """With `own`, of the site's own records; else of all."""
+        """Count a namespace's records; with `own`, only the site's own."""
 
     def count(self, namespace: str, steps: Steps, own: bool, most: int) -> int:
-        """The records at and below a path, up to `most`."""
+        """Count the records at and below a path, stopping at `most`."""
 
     def edge(self, namespace: str, span: Span, own: bool, last: bool = False) -> Steps | None:
-        """The first or the last record of a span."""
+        """Return the first or the last record of a span."""
 
     def listed(self, namespace: str, offset: int, limit: int) -> list[Steps]:
-        """A page of the public records, in a fixed order."""
+        """Return a page of the public records, in a fixed order."""
 
 
 class Snapshot(Protocol):
     """The registry at one moment. Only views read it, so that access rules always apply."""
 
     def path(self, namespace: str, steps: Steps) -> list[Stored]:
-        """The records on a path, root first."""
+        """Return the records on a path, root first."""
 
     def prefetch(self, namespace: str, paths: Iterable[Steps]) -> None:
         """Read in one go what `path` is about to be asked for."""
@@ -108,7 +111,7 @@ class Snapshot(Protocol):
     def children(
         self, namespace: str, parent: Steps, span: Span, readers: Readers, offset: int, limit: int
     ) -> list[Stored]:
-        """The unhidden records of a span whose nearest recorded ancestor is `parent`."""
+        """Return the unhidden records of a span whose nearest recorded ancestor is `parent`."""
 
     def count_children(
         self, namespace: str, parent: Steps, span: Span, readers: Readers
@@ -117,15 +120,15 @@ class Snapshot(Protocol):
     def search(
         self, namespace: str, name: str, prefix: bool, under: Steps, readers: Readers, limit: int
     ) -> list[Stored]:
-        """Records that these readers see in full, by the `name_key` of one of their names."""
+        """Return the records that have a name, by its `name_key`, and are seen in full."""
 
     def index(self, readers: Readers) -> Index: ...
 
     def assigned(self, namespace: str, steps: Steps) -> Mapping[str, str]:
-        """The values that the ledger keeps for a path, which need no longer have a record."""
+        """Return the ledger's values for a path, which need no longer have a record."""
 
     def alias(self, namespace: str, steps: Steps) -> str | None:
-        """The name that a permanent alias, such as the `!1` that ends `=!1`, was assigned to."""
+        """Return the name that has a permanent alias, such as the `!1` that ends `=!1`."""
 
 
 class RecordView(Protocol):
@@ -153,16 +156,16 @@ class IRegistry(Interface):
         """Run a function on a snapshot, perhaps in a thread. Fails with ResolutionError."""
 
     def read_aside(reading: Callable[[Snapshot], T]) -> Deferred[T]:
-        """`read` for work that may take long, which must hold up no lookup."""
+        """Like `read`, for work that may take long and must hold up no lookup."""
 
     def start(changed: Callable[[], Any]) -> None:
         """Begin to watch; `changed` is called when earlier readings may no longer hold."""
 
     def refresh() -> None:
-        """This process has written to the registry, and must serve that at once."""
+        """Serve at once what this process has just written to the registry."""
 
     def stop() -> None:
         """Stop watching and close."""
 
     def errors() -> Iterable[str]:
-        """Why the registry cannot be read at present; empty if it can."""
+        """Return why the registry cannot be read at present; nothing if it can."""

@@ -25,14 +25,14 @@ class Gauge(NamedTuple):
 
 
 class Metrics:
-    """Every series is a plain number, so those of several processes can be added up."""
+    """A process's counters and gauges, as plain numbers that can be added to another's."""
 
     def __init__(self) -> None:
         self.totals: defaultdict[Series, float] = defaultdict(float)
         self.states: dict[tuple[str, str], Gauge] = {}
 
     def keep_watching(self, metric: str, subjects: Iterable[str], value: float) -> None:
-        """Report the states of these and no others. `value` is assumed until there is news."""
+        """Report a gauge for these subjects only. Each reads `value` until it is `set`."""
         others = {key: gauge for key, gauge in self.states.items() if key[0] != metric}
         assumed = (Gauge(metric, subject, value, -1) for subject in subjects)
         self.states = others | {each[:2]: self.states.get(each[:2], each) for each in assumed}

@@ -16,12 +16,12 @@ class RateLimit:
         self._buckets: OrderedDict[str, list[float]] = OrderedDict()
 
     def configure(self, per_second: float, burst: float) -> None:
-        """A rate of 0 turns the limit off."""
+        """Set the rate and the burst. A rate of 0 turns the limit off."""
         self.per_second = per_second
         self.burst = burst
 
     def wait(self, client: str, now: float) -> float:
-        """Seconds until the client may go again; 0 if it may now."""
+        """Return the seconds until the client may go again; 0 if it may now."""
         if not self.per_second:
             return 0
         return max(0, (1 - self._bucket(client, now)[0]) / self.per_second)
@@ -33,7 +33,7 @@ class RateLimit:
                 self.unreported[client] += 1
 
     def lower(self, client: str, now: float, level: float) -> None:
-        """Account for what the client did at other nodes."""
+        """Lower the client's bucket to `level`, for what it did at other nodes."""
         bucket = self._bucket(client, now)
         bucket[0] = min(bucket[0], level)
 

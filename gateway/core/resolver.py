@@ -77,7 +77,10 @@ class Resolver:
         return query
 
     async def find(self, text: str, reach: Reach, readers: Readers) -> Query:
-        """`query`, which waits for the registry. Raises InvalidIdentifier or ResolutionError."""
+        """Like `query`, but wait for the registry to look a name up.
+
+        Raises InvalidIdentifier or ResolutionError.
+        """
         query = self._parse(text, reach, readers)
         return query if query.name is None else await self._look_up(query)
 
@@ -92,11 +95,14 @@ class Resolver:
     def budget(
         self, timeout: float | None = None, via: Via | None = None, client: Client | None = None
     ) -> Budget:
-        """A budget for several resolutions that answer one request."""
+        """Make a budget, which several resolutions that answer one request may share."""
         return Budget(self._clock.seconds(), timeout or self._timeout, self._requests, via, client)
 
     def share(self, budget: Budget, parts: int) -> Budget:
-        """For the first of some resolutions that divide a budget's time. Copy `spent` back."""
+        """Make a budget with one of `parts` equal shares of the time that is left.
+
+        The caller copies its `spent` back afterwards.
+        """
         now = self._clock.seconds()
         part = Budget(
             now, max(budget.deadline - now, 0) / parts, budget.limit, budget.via, budget.client
@@ -112,7 +118,7 @@ class Resolver:
         )
 
     def read_views(self, readers: Readers, reading: Callable[[Views], T]) -> Deferred[T]:
-        """`read_view` for work that spans the namespaces, or may take long."""
+        """Like `read_view`, for work that spans the namespaces or may take long."""
         return self._in_time(
             self._registry.read_aside(lambda held: reading(Views(held, self.namespaces, readers)))
         )
@@ -151,7 +157,7 @@ class Resolver:
         return resolution
 
     async def walk(self, query: Query, budget: Budget | None = None) -> Resolution:
-        """`resolve` for the protocols, whose queries have their steps and mean only those."""
+        """Resolve exactly the query's steps: unlike `resolve`, try no name and no fallback."""
         budget = budget or self.budget()
         if query.reach is Reach.LOOKAHEAD:
             nesting = _LOOKAHEAD_NESTING ** len(budget.via.path if budget.via else ())

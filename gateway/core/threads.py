@@ -12,7 +12,10 @@ T = TypeVar("T")
 
 
 class JobQueue:
-    """Its threads are daemons, unlike Twisted's, so a hung job cannot hold up shutdown."""
+    """Runs blocking jobs in a few threads.
+
+    They are daemons, unlike Twisted's, so a hung job cannot hold up shutdown.
+    """
 
     def __init__(
         self, reactor: Any, name: str, threads: int, at_exit: Callable[[], None] = lambda: None
@@ -31,7 +34,7 @@ class JobQueue:
         return self._jobs.qsize()
 
     def run(self, job: Callable[[], T], result: Deferred[T] | None = None) -> Deferred[T]:
-        """A job whose `result` is cancelled before it begins is skipped."""
+        """Queue a job. It is skipped if its `result` is cancelled before it begins."""
         if self.started < self._threads:
             self.started += 1
             threading.Thread(target=self._work, name=self._name, daemon=True).start()

@@ -77,7 +77,7 @@ class RecordDetail(Struct, frozen=True):
 
 
 def expect(kind: type[T], value: object) -> T:
-    """A protocol's own value, back from the core, which knows only its base."""
+    """Return the value as a protocol's own type, of which the core knows only the base."""
     if not isinstance(value, kind):
         raise TypeError(f"expected {kind.__name__}, not {type(value).__name__}")
     return value
@@ -164,7 +164,7 @@ class FollowedRedirect(Struct, frozen=True):
 
 
 class Resolution(Struct, frozen=True):
-    """The result. After a redirect, `query` and `chain` are those of its target."""
+    """The result of a query. After a redirect, `query` and `chain` are its target's."""
 
     query: Query
     outcome: Outcome
@@ -187,5 +187,5 @@ class Resolution(Struct, frozen=True):
 
 
 def tree_order(steps: Steps) -> list[tuple[bool, int, str]]:
-    """A sort key by which numbers come first, and sort as numbers."""
+    """Return a sort key by which numbers come first, and sort as numbers."""
     return [(False, len(step), step) if step.isdigit() else (True, 0, step) for step in steps]

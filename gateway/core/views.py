@@ -37,7 +37,7 @@ class Views:
 
 
 class WellKnownView(View):
-    """A well-known record stands where the reader sees none of the registry's.
+    """A view that shows a well-known record where the reader sees none of the registry's.
 
     It is added after the access rules, so that a hidden record looks like an absent one.
     """
@@ -84,7 +84,7 @@ class WellKnownView(View):
     def _parts(
         self, parent: Record | None, span: Span
     ) -> tuple[Record | None, list[Span | Record]]:
-        """The nearest stored ancestor, and the well-known children with the spans around them."""
+        """Return the nearest stored ancestor, and the span cut at each well-known child."""
         under, known = span.under, self._known.below(span.under)
         if not known and not (parent and self._known.records.get(parent.steps) is parent):
             return parent, [span]

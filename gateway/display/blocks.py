@@ -35,7 +35,7 @@ def summary(asked: str, resolution: Resolution) -> Block:
 
 
 def display_lines(blocks: Sequence[Block]) -> Iterator[tuple[str, str]]:
-    """(padded label, text) for each line, with ("", "") between blocks. Every line has a label."""
+    """Yield (padded label, text) for each line, with ("", "") between blocks."""
     column = max((len(name) for block in blocks for name, _ in block), default=0) + 3
     for number, block in enumerate(blocks):
         if number:

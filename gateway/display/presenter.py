@@ -7,7 +7,7 @@ from gateway.display.blocks import Block, Card, Label
 
 
 class Presenter:
-    """Its methods are also given redacted records, which have no fields."""
+    """Shows a namespace's records to people. It also gets redacted ones, which have no fields."""
 
     caption = ""  # what a page calls a list of the records
     shows_chain = False  # whether a page shows every record of the chain, and not only the last

@@ -45,7 +45,7 @@ def marked_encoding(head: bytes) -> str | None:
 
 
 def detect_encoding(path: Path) -> str:
-    """What the file marks, else UTF-8 if it is that, else Windows-1252."""
+    """Return the encoding that the file's start shows, else UTF-8 if valid, else Windows-1252."""
     with path.open("rb") as file:
         if marked := marked_encoding(file.read(4096)):
             return marked
@@ -111,6 +111,9 @@ def read_text(path: Path) -> str:
 
 
 def _mark_undecodable(error: UnicodeError) -> tuple[str, int]:
-    """Decoding runs ahead of the lines, so a strict error could not name its line."""
+    """Put a placeholder where bytes cannot be decoded.
+
+    Decoding runs ahead of the lines, so a strict error could not name its line.
+    """
     assert isinstance(error, UnicodeDecodeError)
     return "\udc80", error.end

@@ -20,7 +20,7 @@ class Element(NamedTuple):
 
 
 def elements(data: bytes) -> Iterator[Element]:
-    """Those that follow each other. Raises BadDer."""
+    """Yield the elements that follow each other in the data. Raises BadDer."""
     position = 0
     try:
         while position < len(data):
@@ -44,7 +44,7 @@ def elements(data: bytes) -> Iterator[Element]:
 
 
 def decode_oid(contents: bytes) -> tuple[str, ...]:
-    """The arcs. Raises BadDer."""
+    """Return the arcs that an OID's contents encode. Raises BadDer."""
     if not contents or contents[-1] & 0x80 or len(contents) > _LONGEST_OID:
         raise BadDer("an OID is empty, cut short or too long")
     numbers, number = [], 0
@@ -60,7 +60,7 @@ def decode_oid(contents: bytes) -> tuple[str, ...]:
 
 
 def encode_oid(arcs: tuple[str, ...]) -> bytes | None:
-    """The whole element; None if DER cannot hold the OID."""
+    """Return an OID as a whole DER element; None if DER cannot hold it."""
     if len(arcs) < 2 or sum(map(len, arcs)) > _LONGEST_OID:
         return None
     top, second, *rest = map(int, arcs)

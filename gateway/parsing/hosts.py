@@ -53,7 +53,7 @@ def split_host(text: str, default_port: int) -> tuple[str, int]:
 
 
 def origin_of(url: str) -> Origin:
-    """Raises ValueError for anything but a plain http or https URL."""
+    """Return the origin of a plain http or https URL. Raises ValueError for anything else."""
     if not url.isprintable() or " " in url:
         raise ValueError(f"{url!r} has blanks or control characters")
     parts = urlsplit(url)
@@ -113,7 +113,7 @@ def host_of(address: str) -> str:
 
 
 def service_url(server: str, route: str) -> str:
-    """A URL without a path is a gateway's, which has the service at its route."""
+    """Add the route to a URL that has no path, which is taken for a gateway's."""
     if "://" in server and urlsplit(server).path in ("", "/"):
         return f"{server.removesuffix('/')}/{route}"
     return server

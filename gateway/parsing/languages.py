@@ -30,7 +30,7 @@ def is_language_tag(text: str) -> bool:
 
 
 def translation(texts: Mapping[str, str], wanted: Sequence[str]) -> tuple[str, str]:
-    """(tag, text) that fits the first wish that anything fits; else the first there is."""
+    """Return the (tag, text) that best fits the earliest wish that any fits; else the first."""
     for wish in wanted[:_PREFERENCES]:
         best = min(texts, key=lambda tag: (_distance(wish, tag), tag.lower() != wish.lower()))
         if _distance(wish, best) <= _NEAR:

@@ -13,7 +13,7 @@ _DEEP_KEY = re.compile(
 
 
 def parse_toml(text: str) -> dict[str, Any]:
-    """Raises ValueError, whose text ends with the place if that is known."""
+    """Parse TOML. Raises ValueError, whose text ends with the place if that is known."""
     if deep := _DEEP_KEY.search(text):
         line = text.count("\n", 0, deep.start()) + 1
         raise ValueError(f"a key has over 100 parts (at line {line}, column 1)")

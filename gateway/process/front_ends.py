@@ -22,7 +22,7 @@ from gateway.web.route import WebRoute
 
 
 class FrontEnds:
-    """Those of one configuration."""
+    """The routers and line handlers of one configuration."""
 
     def __init__(
         self, application: Application, writes: JobQueue, log_query: Callable[[str], None]

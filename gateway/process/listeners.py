@@ -88,7 +88,7 @@ class Listeners:
                 acceptor.stop()
 
     def _greets(self, listener: Listener) -> bool:
-        """With TLS or a PROXY header, the client speaks first in any case."""
+        """Whether the server speaks first, which it never does with TLS or a PROXY header."""
         handler = self.front_ends.line_handlers.get(listener.protocol)
         return bool(handler and handler.greeting) and not (listener.tls or listener.proxy_protocol)
 
@@ -121,7 +121,10 @@ class Listeners:
 
 
 def tune_garbage_collector() -> None:
-    """By default it rescans every module and cache entry many times a second under load."""
+    """Make the garbage collector run less often, and skip what exists already.
+
+    By default it rescans every module and cache entry many times a second under load.
+    """
     gc.collect()
     gc.freeze()
     gc.set_threshold(5000, 10, 50)

@@ -23,7 +23,7 @@ class LogFile:
         self._descriptor = where if isinstance(where, int) else self._open()
 
     def give_to(self, user: int, group: int) -> None:
-        """So that a file which we made as root can be reopened after a change of user."""
+        """Hand over a file that we made as root, so that the new user can reopen it."""
         if self._is_new and os.getuid() == 0:
             os.fchown(self._descriptor, user, group)
 
@@ -36,7 +36,7 @@ class LogFile:
                 select.select((), (self._descriptor,), ())
 
     def reopen(self) -> None:
-        """After the file has been moved away. Raises OSError, and then keeps the old one."""
+        """Open the path again after a rotation. Raises OSError, and then keeps the old file."""
         if self._path is not None:
             old, self._descriptor = self._descriptor, self._open()
             os.close(old)
@@ -69,7 +69,10 @@ class LogSink:
         return self._refused + self._failed
 
     def start(self) -> None:
-        """A thread would not survive a daemon's fork, so until now lines are written at once."""
+        """Start the writing thread.
+
+        A thread would not survive a daemon's fork, so until now lines are written at once.
+        """
         if not self._is_started:
             self._is_started = True
             threading.Thread(target=self._work, name="log", daemon=True).start()
@@ -83,18 +86,18 @@ class LogSink:
             self._drain()
 
     def write_query(self, entry: str) -> None:
-        """As Twisted would write it, at a fraction of the cost, and with the next batch."""
+        """Add a query's line to the next batch, in Twisted's format but far more cheaply."""
         self._add(f"{self._now()} [gateway.query#info] {entry}\n")
 
     def flush(self) -> None:
-        """Observers call this after each event, which is just when we must not wait."""
+        """Do nothing: observers call this after each event, when we must not wait."""
 
     def reopen(self) -> None:
         self._wants_reopening = True
         self._wake()
 
     def finish(self) -> None:
-        """The process is about to end. From now on it waits, but not for a stalled reader."""
+        """Write what is left, as the process ends. Writes now wait, unless the reader stalls."""
         self._is_ending = self._is_started
         self._drain()
 

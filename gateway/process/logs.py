@@ -19,7 +19,7 @@ class ProcessLog(NamedTuple):
 
 
 def take_over(options: Any) -> ProcessLog | None:
-    """From the launcher's options. None if it has a logger of the operator's own."""
+    """Make the log from the launcher's options; None if the operator has named a logger."""
     if options is None or options.get("logger"):
         return None
     try:

@@ -11,7 +11,7 @@ _MARGIN = 10
 
 
 class Notifier:
-    """It does nothing unless systemd has asked."""
+    """Tells systemd how the service is doing, if systemd has asked."""
 
     def __init__(self, reactor: Any) -> None:
         address = os.environ.get("NOTIFY_SOCKET", "")

@@ -41,7 +41,10 @@ _log = Logger(namespace="gateway")
 
 
 class Server(Service):
-    """Binds when it is made: twistd is then still privileged, and still has its terminal."""
+    """The service that twistd runs.
+
+    It binds when it is made: twistd is then still privileged, and still has its terminal.
+    """
 
     def __init__(
         self, reactor: Any, config_path: str | None, log: ProcessLog | None = None
@@ -78,7 +81,7 @@ class Server(Service):
         self._started = False
 
     def __getstate__(self) -> dict[str, Any]:
-        """twistd would pickle the service at shutdown, keys and all."""
+        """Keep nothing: twistd would pickle the service at shutdown, keys and all."""
         return {}
 
     def setServiceParent(self, parent: Any) -> None:
@@ -163,7 +166,10 @@ class Server(Service):
             _log.error("Keeping the old {what}: {why}", what=what, why=message)
 
     async def _stop(self) -> None:
-        """/readyz fails from the start, and the admin listener answers until the end."""
+        """Drain and stop.
+
+        /readyz fails from the start, and the admin listener answers until the end.
+        """
         limits = self._config.settings.limits
         self._watch.stop()
         self._notifier.send("STOPPING=1")

@@ -60,7 +60,7 @@ class _Worker(Channel):
         self._closed.callback(None)
 
     def log(self, event: Any) -> None:
-        """The parent owns the log."""
+        """Send a log event to the parent, which owns the log."""
         if event.get("log_level", LogLevel.debug) < LogLevel.info:
             return
         text = eventAsText(event, includeTimestamp=False, includeSystem=False)

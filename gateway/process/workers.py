@@ -97,7 +97,7 @@ class _Child(ProcessProtocol):
 
 
 class Workers:
-    """Once a second, workers that have died are replaced and the others' counts are fetched."""
+    """The worker processes. Each second it replaces the dead and fetches the others' counts."""
 
     def __init__(
         self,

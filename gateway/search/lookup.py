@@ -16,7 +16,10 @@ class UnknownName(InvalidIdentifier):
 
 
 def parse_query(namespaces: Namespaces, text: str) -> Query:
-    """The query, or one whose `name` is still to be looked up. Raises InvalidIdentifier."""
+    """Parse what a person has written. Raises InvalidIdentifier.
+
+    If the text may be a name, the query has only its `name`, for `look_up`.
+    """
     namespace = None
     try:
         namespace, rest = namespaces.split(text, guess=True)

@@ -11,7 +11,7 @@ MOST_CANDIDATES = 100
 
 
 class NameMatches:
-    """The identifiers of one namespace that have a name, by how well they have it."""
+    """The identifiers of one namespace that have a name, exactly or loosely."""
 
     def __init__(
         self, namespace: Namespace, view: RecordView, name: str, parent: Steps | None = None
@@ -30,18 +30,22 @@ class NameMatches:
         self._name = name
 
     def exact(self) -> list[Steps]:
-        """Those that spell it just so. The registry's outrank the well-known."""
+        """Return those with exactly this spelling: the registry's, or else the well-known."""
         return self._exact(self.stored) or self._exact(self.known)
 
     def best(self) -> list[Steps]:
-        """`exact`, unless that would pass over a record of the registry; else all."""
+        """Return the registry's exact matches.
+
+        Failing those, return its loose ones with the exact well-known ones; failing those too, the
+        loose well-known ones.
+        """
         if stored := self._exact(self.stored):
             return stored
         loose = {*self._exact(self.known), *self.stored} or self.known
         return in_order(loose)
 
     def alike(self) -> list[Steps]:
-        """Those that differ in case at most."""
+        """Return those whose name differs at most in case."""
         both = (*self.stored.items(), *self.known.items())
         return in_order(steps for steps, names in both if fold(self._name) in map(fold, names))
 

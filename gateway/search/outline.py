@@ -21,7 +21,10 @@ class Branch(NamedTuple):
 
 
 class Outline(NamedTuple):
-    """One namespace. The branches are the site's own, or the largest if it has none."""
+    """A summary of one namespace: its counts and a few branches.
+
+    The branches are the site's own, or the largest if it has none.
+    """
 
     total: int
     own: int
@@ -49,7 +52,7 @@ def outline(index: Index, namespace: Namespace, view: View) -> Outline:
 
 
 def _covering(index: Index, name: str, own: bool) -> list[Steps]:
-    """The topmost records or, where those are too many, the paths that they have in common."""
+    """Return the topmost records or, if they are too many, the paths that they share."""
     firsts: dict[Steps, Steps] = {}  # each branch, with its first record
     after = None
     while (first := index.edge(name, Span((), after), own)) is not None:

@@ -35,7 +35,7 @@ class _Fit(IntEnum):
 
 
 class _Rank(NamedTuple):
-    """Lower is better."""
+    """Where a hit sorts; lower is better."""
 
     fit: _Fit
     is_well_known: bool
@@ -98,7 +98,7 @@ def _hits(views: Views, text: str, limit: int) -> list[Hit]:
 
 
 def _named(views: Views, text: str) -> Iterator[tuple[Place, _Rank]]:
-    """The text as an identifier, and as a whole name."""
+    """Yield the places that the whole text stands for, as an identifier or as a name."""
     with suppress(InvalidIdentifier):
         query = parse_query(views.namespaces, text)
         places = [(query.namespace, query.steps)]
@@ -129,7 +129,7 @@ def _matching(views: Views, terms: Sequence[Term], limit: int) -> Iterator[tuple
 
 
 def _in_order(ranks: dict[Place, _Rank]) -> Iterator[Place]:
-    """Exact names first. After those, an ancestor that fits comes before what lies under it."""
+    """Yield exact names first, and then each ancestor that fits before what lies under it."""
     given: set[Place] = set()
     for place in sorted(ranks, key=lambda p: (ranks[p], len(p[1]), p[0], tree_order(p[1]))):
         name, steps = place

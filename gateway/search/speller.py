@@ -16,7 +16,7 @@ class Mention(NamedTuple):
 
 
 class Speller:
-    """By default there are none."""
+    """Reads a namespace's looser spellings. This base class knows none."""
 
     def guess(self, text: str) -> str | None:
         """Return the text after the colon, if that is the likely reading of a search."""

@@ -17,7 +17,10 @@ _LIKENESS = 0.8
 
 
 def correct(views: Views, text: str, is_found: Callable[[str], bool]) -> str:
-    """The text with its unknown words replaced by words that the reader can find; else empty."""
+    """Replace the text's unknown words by similar ones that the reader can find.
+
+    Return "" if it has no unknown word, or too many.
+    """
     words = list(dict.fromkeys(_WORD.findall(text)))[:_MOST_WORDS]
     unknown = [word for word in words if not word.isdigit() and not is_found(word)]
     if not unknown or len(unknown) > _MOST_CORRECTED:
@@ -39,7 +42,7 @@ def _nearest(views: Views, word: str) -> str | None:
 
 
 def _one_slip_from(word: str) -> set[str]:
-    """A letter left out, added, replaced, or swapped with the next."""
+    """Return the words with one letter left out, added, replaced, or swapped with the next."""
     letters = {*string.ascii_lowercase, *word}
     slips: set[str] = set()
     for cut in range(len(word) + 1):

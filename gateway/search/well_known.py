@@ -37,14 +37,14 @@ class WellKnown:
         return found
 
     def below(self, steps: Steps) -> Sequence[Record]:
-        """The nearest records below a path, which need have none of its own."""
+        """Return the nearest records below a path, which need have no record itself."""
         return self._below.get(steps, ())
 
     def named(self, name: str) -> Sequence[Steps]:
         return self._by_name.get(squash(name), ())
 
     def matching(self, terms: Sequence[Term]) -> Iterator[tuple[Steps, dict[str, None]]]:
-        """Those whose names have the terms, with the words of their names."""
+        """Yield the paths whose names have the terms, each with the words of its names."""
         starts = [reading[0].text for reading in terms[0]]
         for steps, (text, words) in self._words.items():
             if any(start in text for start in starts) and has_terms(words, terms):

@@ -38,20 +38,20 @@ Term = tuple[tuple[Word, ...], ...]
 
 
 def squash(text: str) -> str:
-    """A name without case, accents, blanks and punctuation: `SHA-256` is `sha256`."""
+    """Drop case, accents, blanks and punctuation from a name: `SHA-256` gives `sha256`."""
     if text.isascii():
         return text.encode().lower().translate(None, _ASCII_PUNCTUATION).decode()
     return _PUNCTUATION.sub("", _unaccented(text).casefold())
 
 
 def words_of(text: str) -> dict[str, None]:
-    """Each word once, in order. `extKeyUsage` gives its parts, their pairs and the whole."""
+    """Return each word once, in order. `extKeyUsage` gives its parts, their pairs and itself."""
     tokens = text[:_LONGEST_TEXT].split()
     return dict.fromkeys(chain.from_iterable(map(_RECENT.__getitem__, tokens)))
 
 
 def terms_of(text: str) -> list[Term]:
-    """What a search for this text must find, all of it."""
+    """Return the terms of a search for this text. A record must have them all."""
     terms: list[Term] = []
     for unspaced, run in (runs := _RUN.findall(_unaccented(text))):
         if unspaced:
@@ -67,7 +67,7 @@ def terms_of(text: str) -> list[Term]:
 
 
 def has_terms(words: Collection[str], terms: Sequence[Term], whole: bool = False) -> bool:
-    """With `whole`, the start of a word does not count."""
+    """Whether the words satisfy every term. With `whole`, a word's start is not enough."""
 
     def has(word: Word) -> bool:
         if word.text in words:
@@ -78,7 +78,7 @@ def has_terms(words: Collection[str], terms: Sequence[Term], whole: bool = False
 
 
 def _begun(text: str, shortest: int) -> Word:
-    """A number means itself."""
+    """Make a word that also matches as a prefix, unless it is too short or a number."""
     return Word(text[:_LONGEST_WORD], len(text) >= shortest and not text.isdigit())
 
 

@@ -33,7 +33,7 @@ class Bound(Struct):
 
     @property
     def is_plain_socket(self) -> bool:
-        """Else it is an endpoint plugin's own kind of port, which has to do its own accepting."""
+        """Whether we can accept on it. An endpoint plugin's own kind of port does that itself."""
         return type(self.port) in (tcp.Port, unix.Port)
 
     @property
@@ -52,7 +52,10 @@ class Bound(Struct):
         return ANY_ADDRESS.get(where.host, where.host), where.port
 
     def close(self) -> Deferred[Any]:
-        """Twisted's own way would stop the workers' copies too, and unlink an inherited socket."""
+        """Close this process's copy of the socket.
+
+        Twisted's own way would stop the workers' copies too, and unlink an inherited socket.
+        """
         if not self.is_plain_socket:
             return maybeDeferred(self.port.stopListening)
         self.port.stopReading()
@@ -86,7 +89,7 @@ def parse_endpoint(reactor: Any, listener: Listener) -> Any:
 
 
 def listen(reactor: Any, listener: Listener, factory: Any) -> Deferred[Bound]:
-    """Fails with ConfigError."""
+    """Bind a listener's endpoint. Fails with ConfigError."""
 
     def bound(port: Any) -> Bound:
         listening = getattr(port, "socket", None)

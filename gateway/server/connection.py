@@ -77,30 +77,33 @@ class ClientConnection(Protocol):
         raise NotImplementedError
 
     def input_ended(self) -> None:
-        """The client has finished sending, and may still be reading."""
+        """Called when the client has finished sending. It may still be reading."""
 
     def output_blocked(self) -> None:
-        """Whatever feeds `send` should wait."""
+        """Called when whatever feeds `send` should wait."""
 
     def output_drained(self) -> None:
-        """All that was sent has gone to the kernel."""
+        """Called when all that was sent has gone to the kernel."""
 
     def time_out(self) -> None:
-        """The deadline has passed before any ending."""
+        """Called when the deadline passes before `finish` or `cut`."""
         raise NotImplementedError
 
     def cancel_work(self) -> None:
-        """The connection has gone."""
+        """Called when the connection has gone, to stop work on its answer."""
 
     def last_words(self, why: str) -> bytes:
-        """What tells a client that its answer is cut, if the protocol has no length for that."""
+        """Return what tells a client that its answer is cut, if no length can show that."""
         return b""
 
     # Writing.
 
     @property
     def hides_reset(self) -> bool:
-        """A proxy turns a reset into a clean end, and a UNIX socket has none."""
+        """Whether the client would not notice a reset.
+
+        A proxy turns a reset into a clean end, and a UNIX socket has none.
+        """
         return self._is_proxied or not self._socket.can_reset
 
     def send(self, data: bytes) -> None:
@@ -130,7 +133,10 @@ class ClientConnection(Protocol):
         started: float,
         size: int = 0,
     ) -> None:
-        """Call it before sending `size` bytes. A large answer is logged once its fate is known."""
+        """Log a query; call it before sending the answer's `size` bytes.
+
+        A large answer is logged only once it is known whether it arrived.
+        """
         if self.closing:
             pipeline.record(protocol, client, query, self.lost_result, started)
         elif self.blocked or size > PIECE:
@@ -206,7 +212,11 @@ class ClientConnection(Protocol):
             self._close_output()
 
     def _wait(self) -> None:
-        """No event says that the peer has all that a reset would discard, so each sweep looks."""
+        """Set the deadline for the client to take the rest of the output.
+
+        Before a cut it is now, so that each sweep looks: no event says that the peer has all that a
+        reset would discard.
+        """
         now = self.clock.seconds()
         self._wait_until = now + self._patience
         self.deadline = now if self._ending is _Ending.CUT else self._wait_until
@@ -231,7 +241,7 @@ class ClientConnection(Protocol):
             self._close_socket()
 
     def _close_socket(self) -> None:
-        """Beneath TLS, which would send close_notify even for `abortConnection`."""
+        """Close the socket beneath TLS, which sends close_notify even for `abortConnection`."""
         self.deadline = NEVER
         # A reset would discard the last words, which are all that a proxy passes on.
         if self._ending is _Ending.CUT and not (self.hides_reset and self._undelivered()):
@@ -285,7 +295,7 @@ class ClientConnection(Protocol):
             self.input_ended()
 
     def writeConnectionLost(self) -> None:
-        """The client closes next, or else the deadline does."""
+        """Do nothing: the client closes next, or else the deadline ends the connection."""
 
     def connectionLost(self, reason: Failure = connectionDone) -> None:
         self.connected, self.closing, self._queue = 0, True, None

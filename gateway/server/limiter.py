@@ -43,12 +43,12 @@ class LimitedConnection(Protocol):
         """Whether no request has been received that is still to be answered."""
 
     def expire(self) -> None:
-        """The deadline has passed."""
+        """Called when the deadline has passed."""
 
     def abort(self, why: str) -> None: ...
 
     def shut_down(self) -> None:
-        """The server is stopping, and can wait no longer."""
+        """Called when the server is stopping and can wait no longer."""
 
 
 class ConnectionLimiter:

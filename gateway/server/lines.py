@@ -22,7 +22,7 @@ def decode_line(line: bytes) -> str:
 
 
 def cut_line(why: str) -> bytes:
-    """The last line of an answer that is cut, perhaps in the middle of a line."""
+    """Return the last line of an answer that is cut, perhaps in the middle of a line."""
     return b"\r\n" + remark(f"Error: {why}")
 
 
@@ -34,7 +34,7 @@ class InputHandler(Protocol):
     def end(self) -> None: ...
 
     def expire(self) -> None:
-        """The connection's deadline has passed."""
+        """Called when the connection's deadline has passed."""
 
 
 class _LineKey(Struct, frozen=True, gc=False):
@@ -62,10 +62,10 @@ class LineHandler(Protocol):
     def respond(
         self, connection: "LineConnection", line: bytes, rest: bytes
     ) -> Coroutine[Any, Any, Response]:
-        """`line` has its line end, if it came with one. What is returned is sent last."""
+        """Answer a line, which keeps its line end. The response returned is sent last."""
 
     def refusal(self, line: bytes, message: str) -> bytes:
-        """An error in this protocol's form."""
+        """Return an error in this protocol's form."""
 
 
 class LineConnection(ClientConnection):

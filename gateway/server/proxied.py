@@ -116,7 +116,7 @@ class _ProxiedConnection(protocol.Protocol):
 
 
 class _Reset(protocol.Protocol):
-    """A clean close would pass for an empty answer."""
+    """Resets a connection at once, since a clean close would pass for an empty answer."""
 
     transport: Any
 
@@ -125,7 +125,10 @@ class _Reset(protocol.Protocol):
 
 
 class ProxiedFactory(protocol.ServerFactory):
-    """Only trusted proxies may connect: anyone else could claim any address."""
+    """Makes connections that start with a PROXY header, for trusted proxies only.
+
+    Anyone else could claim any address.
+    """
 
     noisy = False
 

@@ -30,7 +30,10 @@ class Peer(NamedTuple):
 
 
 def read_header(data: bytes) -> tuple[Peer | None, bytes] | None:
-    """The client (None for the proxy's own checks) and what follows; None if more must come."""
+    """Return the client and the bytes after the header, or None if more must come.
+
+    The client is None for the proxy's own health checks.
+    """
     if data.startswith(_V1):
         return _read_v1(data)
     if data.startswith(_V2):

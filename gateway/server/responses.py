@@ -25,7 +25,7 @@ class Response(Struct, gc=False):
 
 
 class ResponseCache:
-    """Keys must hold all that an answer depends on, the reader's groups included."""
+    """Finished responses. A key must hold all that one depends on, the reader's groups too."""
 
     def __init__(self, capacity: int) -> None:
         self.store: BoundedStore[Response] = BoundedStore(capacity)

@@ -10,7 +10,10 @@ _log = Logger(namespace="gateway")
 
 
 class SocketFile:
-    """It outlasts twistd's fork, its change of folder and its change of user."""
+    """A UNIX socket's file and its lock.
+
+    It outlasts twistd's fork, its change of folder and its change of user.
+    """
 
     def __init__(self, path: str, is_locked: bool) -> None:
         self._path = os.path.abspath(path)
@@ -19,7 +22,10 @@ class SocketFile:
         self._locked_by = os.getpid()
 
     def claim(self) -> None:
-        """After a fork the lock names a process that ends, and the next start would break it."""
+        """Put this process's id in the lock.
+
+        After a fork the lock names a process that ends, and the next start would break it.
+        """
         if self._lock is not None and self._locked_by != os.getpid():
             self._locked_by = os.getpid()
             with suppress(OSError):
@@ -27,7 +33,10 @@ class SocketFile:
                 FilesystemLock(self._lock).lock()
 
     def remove(self) -> None:
-        """If the socket stays then so must the lock, by which the next start knows it as stale."""
+        """Remove the socket and its lock, unless a successor has taken the path.
+
+        If the socket stays then so must the lock, by which the next start knows it as stale.
+        """
         try:
             with suppress(FileNotFoundError):
                 if not os.path.samestat(os.stat(self._path), self._status):

@@ -19,7 +19,7 @@ _TLS_1_2_CIPHERS = b"ECDHE+AESGCM:ECDHE+CHACHA20"
 
 
 class _Certificate(NamedTuple):
-    """A pair, parsed."""
+    """A parsed certificate chain with its key."""
 
     chain: bytes
     leaf: x509.Certificate
@@ -58,7 +58,7 @@ class ServerCertificates:
         return [first, *(each for each in others if _names(each.leaf) & _names(first.leaf))]
 
     def _context(self, certificates: Sequence[_Certificate]) -> SSL.Context:
-        """With the first of each type of key."""
+        """Return a context that has the first certificate for each type of key."""
         chosen = {type(each.key): each for each in reversed(certificates)}.values()
         if (key := tuple(each.chain for each in chosen)) not in self._contexts:
             context = new_context()
@@ -82,7 +82,10 @@ class ServerCertificates:
 
 
 def _use_chain(context: SSL.Context, chain: bytes) -> None:
-    """Only a chain that is read from a file stays with its own certificate. A chain is public."""
+    """Load a chain by way of a temporary file, which is safe since chains are public.
+
+    Only a chain that is read from a file stays with its own certificate.
+    """
     with tempfile.NamedTemporaryFile(buffering=0) as file:
         file.write(chain)
         context.use_certificate_chain_file(file.name)
@@ -106,7 +109,7 @@ class _HalfClosingConnection(SSL.Connection):
         self._on_end = on_end
 
     def bio_write(self, buf: Any) -> int:
-        """What follows the end would never be read, and would pile up."""
+        """Discard input after close_notify: it would never be read, and would pile up."""
         return len(buf) if self._has_ended else super().bio_write(buf)
 
     def recv(self, bufsiz: int, flags: int | None = None) -> bytes:
@@ -126,7 +129,10 @@ class TlsFactory(TLSMemoryBIOFactory):
 
 @implementer(IOpenSSLServerConnectionCreator)
 class ServerTls:
-    """A used context cannot be changed, so a renewal swaps in a whole new set."""
+    """The server's current certificates.
+
+    A used context cannot be changed, so a renewal swaps in a whole new set.
+    """
 
     def __init__(self, certificates: ServerCertificates) -> None:
         self.certificates = certificates

@@ -76,7 +76,7 @@ class SigningKey:
         )
 
     def sign(self, data: bytes) -> bytes:
-        """As `openssl dgst -sha256 -sign` does."""
+        """Sign the data as `openssl dgst -sha256 -sign` does."""
         if isinstance(self.key, rsa.RSAPrivateKey):
             return self.key.sign(data, padding.PKCS1v15(), hashes.SHA256())
         return self.key.sign(data, ec.ECDSA(hashes.SHA256()))

@@ -20,7 +20,10 @@ _log = Logger(namespace="gateway")
 
 
 class _ListeningSocket(socket.socket):
-    """`accept` reads these for every connection, and socket's own make an enum member each time."""
+    """A socket whose `family` and `type` are cheap to read.
+
+    `accept` reads these for every connection, and socket's own make an enum member each time.
+    """
 
     family: Any = socket.SocketType.family
     type: Any = socket.SocketType.type
@@ -44,7 +47,7 @@ class Acceptor:
         reactor.addReader(self)
 
     def wait_for_input(self, waits: bool) -> None:
-        """Whether a connection is accepted only with its first bytes. Not if we may speak first."""
+        """Set whether to accept only with the first bytes, which is wrong if we speak first."""
         if self._is_tcp:
             seconds = _DEFER if waits else 0
             self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_DEFER_ACCEPT, seconds)
@@ -65,7 +68,10 @@ class Acceptor:
         self.stop()
 
     def doRead(self) -> None:
-        """Each stage is done for all before the next, which spares the CPU's caches."""
+        """Accept and start the waiting connections.
+
+        Each stage is done for all before the next, which spares the CPU's caches.
+        """
         transports = []
         for connection, name, first_input in self._accept():
             try:
@@ -112,7 +118,10 @@ class Acceptor:
         return accepted
 
     def _back_off(self, error: OSError) -> None:
-        """Mostly for want of descriptors. The socket stays readable, so trying on would spin."""
+        """Stop accepting for a moment after an error, such as running out of descriptors.
+
+        The socket stays readable, so trying on would spin.
+        """
         if not self._is_failing:
             _log.error("Cannot accept connections: {why}", why=error.strerror)
         self._is_failing = True

@@ -15,7 +15,7 @@ from gateway.sockets.transport import SocketTransport, address_of
 
 
 def connect(reactor: Any, host: str, port: int, protocol: Any, timeout: float) -> Deferred[Any]:
-    """Fires with the protocol, or fails with OSError."""
+    """Connect to an IP address. Fires with the protocol, or fails with OSError."""
     try:
         connection = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET)
     except OSError:

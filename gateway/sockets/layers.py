@@ -31,19 +31,19 @@ class TwistedSocket:
         self._transport.loseConnection()
 
     def report_half_close_to(self, protocol: Any) -> None:
-        """It tells its own protocol."""
+        """Do nothing: Twisted's transport tells its own protocol."""
 
     def close_if_ended(self) -> None:
-        """It finds that out in the next turn."""
+        """Do nothing: Twisted's transport finds that out in the next turn."""
 
     def reset_at_close(self, resets: bool) -> None:
-        """Its socket is left as it is."""
+        """Do nothing: Twisted's socket is left as it is."""
 
     def keep_reserve(self) -> None:
-        """It sends nothing at a reset, so it has no use for one."""
+        """Do nothing: Twisted sends nothing at a reset, so a reserve is of no use."""
 
     def use_reserve(self) -> None:
-        """It has none."""
+        """Do nothing: there is no reserve."""
 
 
 def unwrap(transport: Any) -> tuple[SocketTransport | TwistedSocket, bool, bool]:
@@ -61,5 +61,8 @@ def unwrap(transport: Any) -> tuple[SocketTransport | TwistedSocket, bool, bool]
 
 
 def acknowledge_now(transport: Any) -> None:
-    """A server that writes an answer in parts may hold each back until the last is acknowledged."""
+    """Have the kernel acknowledge what has arrived without delay.
+
+    A server that writes an answer in parts may hold each back until the last is acknowledged.
+    """
     unwrap(transport)[0].getHandle().setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)

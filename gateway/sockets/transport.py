@@ -44,7 +44,7 @@ _log = Logger()
 
 
 def address_of(name: Any) -> Any:
-    """Twisted's form of a socket's address."""
+    """Return Twisted's form of a socket's address."""
     if not isinstance(name, tuple):
         return UNIXAddress(name or None)
     return IPv4Address("TCP", *name) if len(name) == 2 else IPv6Address("TCP", *name)
@@ -130,7 +130,7 @@ class SocketTransport:
         self.write(b"".join(data))
 
     def send_and_close(self, data: bytes) -> None:
-        """The end of the data and the close share a packet."""
+        """Send the last data and close, so that the two share a packet."""
         if self._is_starting:
             self._last_output = data
             return
@@ -168,7 +168,7 @@ class SocketTransport:
             self.loseConnection()
 
     def reset_at_close(self, resets: bool) -> None:
-        """Whether the kernel is to reset the connection, even if this process is killed."""
+        """Set whether the kernel resets the connection, even if this process is killed."""
         if resets != self._resets:
             self._resets = resets
             with suppress(OSError):
@@ -186,7 +186,7 @@ class SocketTransport:
         self.doWrite()
 
     def report_half_close_to(self, protocol: Any) -> None:
-        """For a protocol above layers that would not pass it on, as Twisted's TLS does not."""
+        """Tell this protocol of a half-close, which layers such as Twisted's TLS swallow."""
         self._half_closing = protocol
 
     def loseWriteConnection(self) -> None:
@@ -223,7 +223,7 @@ class SocketTransport:
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, enabled)
 
     def registerProducer(self, producer: Any, streaming: bool) -> None:
-        """Not all of IConsumer, which is therefore not declared: nothing here pulls."""
+        """Take a streaming producer. Nothing here pulls, so IConsumer is not declared."""
         if not streaming:
             raise ValueError("only a streaming producer can be registered")
         if self._producer is not None:
@@ -308,7 +308,10 @@ class SocketTransport:
             protocol.connectionLost(reason)
 
     def _send(self, data: bytes, flags: int) -> int:
-        """A failure is left to `doWrite` to meet again, so that what has arrived is read first."""
+        """Return how many bytes the kernel took; 0 on an error.
+
+        A failure is left to `doWrite` to meet again, so that what has arrived is read first.
+        """
         try:
             return self._socket.send(data, flags)
         except OSError as error:

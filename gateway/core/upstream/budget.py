@@ -56,13 +56,13 @@ class Budget:
         self._visited: set[Hashable] = set()
 
     def fork(self, now: float) -> "Budget":
-        """The budget of a request that other resolutions may join: it has the whole timeout."""
+        """Make the budget of a request that others may join, which has the whole timeout."""
         forked = Budget(now, self.timeout, self.limit, self.via, self.client)
         forked.spent, forked.asking = self.spent, self.asking
         return forked
 
     def restart(self, now: float, timeout: float) -> None:
-        """For another route, after one that may have used all the time up."""
+        """Start the time afresh for another route, since the last may have used it all up."""
         self.timeout, self.deadline, self.fault = timeout, now + timeout, None
         self._visited.clear()
 
@@ -86,7 +86,7 @@ class Budget:
         self.spent += 1
 
     def spend_redirect(self) -> None:
-        """Redirects among local or cached records make no request, yet must end too."""
+        """Pay for one redirect. Those among local or cached records must end too."""
         if self.redirects >= self.limit:
             raise self._exceeded("redirects")
         self.redirects += 1
@@ -114,7 +114,7 @@ class Budget:
         self.reported = self.contacted = None
 
     def usage(self, found: bool) -> Usage | None:
-        """What to report with the answer. Only a gateway is told, and only if there is news."""
+        """Return the report for the gateway that asked; None if none did, or there is no news."""
         if self.via is None:
             return None
         usage = Usage(self.spent - self.via.spent, None if found else self.fault)

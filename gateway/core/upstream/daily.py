@@ -31,7 +31,7 @@ class Counts(Protocol):
 
 
 class LocalCounts:
-    """Those of one process, which gets its share of each allowance."""
+    """The counts of one process, which gets an equal share of each allowance."""
 
     def __init__(self, clock: IReactorTime, workers: int) -> None:
         self._clock = clock
@@ -48,7 +48,7 @@ class LocalCounts:
         return 0
 
     def count(self, key: str, number: int) -> None:
-        """Whether or not there is room."""
+        """Count queries, whether or not the allowance has room for them."""
         now, periods = self._clock.seconds(), self._periods(key)
         period = int(now // PERIOD)
         periods[period] = (max(periods.get(period, (0, 0))[0] + number, 0), now)
@@ -64,7 +64,7 @@ class LocalCounts:
 
 
 class Allowances:
-    """Those of the clients, and those of the backends. Each `charge` raises ResolutionError."""
+    """The daily allowances of clients and backends. Charging too much raises ResolutionError."""
 
     def __init__(self, counts: Counts, per_client: int) -> None:
         self._counts = counts

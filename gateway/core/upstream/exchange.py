@@ -94,7 +94,7 @@ class Exchange:
             raise
 
     async def _charge(self, question: Question, budget: Budget) -> None:
-        """Once for a client's query, however many servers that takes."""
+        """Charge the client's daily allowance once, however many servers its query takes."""
         if question.delegation.metered and self._allowances and not budget.is_charged:
             await self._allowances.charge_client(budget.client)
             budget.is_charged = True
@@ -131,7 +131,10 @@ class Exchange:
         return answer
 
     async def _cached(self, question: Question, end: int) -> CacheEntry | None:
-        """A denial counts only for the spelling that was denied: an upstream may mind case."""
+        """Return the cached entry for the question's first `end` steps.
+
+        A denial counts only for the spelling that was denied: an upstream may mind case.
+        """
         steps, written_steps = question.steps[:end], question.written_steps[:end]
         entry = await self._cache.get(question.key(steps))
         if written_steps == steps or (entry is not None and not entry.negative):
@@ -216,6 +219,6 @@ class Exchange:
 
 
 def _entry_ends(question: Question, upstream: IUpstream) -> range:
-    """The length of the path that each entry of a reply speaks for."""
+    """Return, for each entry of a reply, the length of the path that it is about."""
     whole = len(question.steps)
     return range(min(question.start + 1, whole) if upstream.stepwise else whole, whole + 1)

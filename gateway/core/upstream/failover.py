@@ -117,7 +117,10 @@ class Failover:
         return self._pauses.left(host, budget.client_key)
 
     def _in_order(self, delegation: Delegation, budget: Budget) -> Sequence[str]:
-        """Resting addresses go last rather than away: they may be all there is."""
+        """Return the addresses that are not paused, in the order in which to try them.
+
+        Resting addresses go last rather than away: they may be all there is.
+        """
         pauses = {a: self._pause_of(a, delegation, budget) for a in delegation.addresses}
         addresses = [address for address in delegation.addresses if not pauses[address]]
         if pauses and not addresses:
@@ -144,14 +147,14 @@ class Failover:
 
 
 def _share(started: float, addresses: int, wanted_by: Callable[[], float], budget: Budget) -> float:
-    """Until when to wait for the first of this many addresses."""
+    """Return until when to wait for the first of this many addresses."""
     if addresses == 1:
         return budget.deadline
     return started + (min(wanted_by(), budget.deadline) - started) / addresses
 
 
 def _fault_further_on(budget: Budget) -> Fault | None:
-    """What the address just asked says that it met at its own upstreams."""
+    """Return the fault that the gateway just asked has met at its own upstreams, if any."""
     usage = budget.reported
     return usage.fault if usage is not None and usage.requests else None
 

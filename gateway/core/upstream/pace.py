@@ -16,7 +16,7 @@ class Pace:
         self._next = 0.0
 
     async def wait(self, deadline: float) -> None:
-        """Raises ResolutionError."""
+        """Wait for the next turn. Raises ResolutionError if that is too far off."""
         now = self._clock.seconds()
         turn = max(self._next, now)
         if turn > min(now + self._longest_wait, deadline):

@@ -68,7 +68,7 @@ class _Host:
         self.known.setdefault(query, now + _KNOWN_FOR)
 
     def add(self, doubt: Doubt, client: str) -> bool:
-        """Whether the run is now long enough."""
+        """Add a doubt to the run of like answers, and return whether the run is long enough."""
         if self.text != doubt.text:
             self.start_run(doubt.text)
         if len(self.queries) < _MOST_QUERIES:
@@ -89,7 +89,7 @@ class _Host:
         self.pauses = 0
 
     def acquit(self, text: bytes) -> None:
-        """Twice the evidence next time, so that probes stay rare."""
+        """Clear an answer of suspicion, and need twice the evidence next time: probes stay rare."""
         self.needed.pop(text, None)
         self.needed[text] = min(2 * max(len(self.queries), 2), _MOST_QUERIES)
         if len(self.needed) > _MOST_TEXTS:
@@ -106,23 +106,23 @@ class Pauses:
         self._hosts: BoundedStore[_Host] = BoundedStore(_BYTES)
 
     def left(self, host: str, client: str) -> float:
-        """Seconds until the host may be asked for this client."""
+        """Return the seconds until the host may be asked for this client."""
         if not self._until.size:
             return 0
         now = self._clock.seconds()
         return max((self._until.get((host, who), now) or now) for who in ("", client)) - now
 
     def check(self, host: str, client: str) -> None:
-        """Raises ResolutionError."""
+        """Raise ResolutionError if the host is paused for this client."""
         if seconds := self.left(host, client):
             raise paused(seconds)
 
     def obey(self, host: str, seconds: float) -> None:
-        """The host has said for how long."""
+        """Pause a host for as long as it has asked, within a limit."""
         self._pause(host, "", min(seconds, _LONGEST_ASKED_PAUSE))
 
     def note_answer(self, host: str, repeatable: str | None = None, only_for: str = "") -> None:
-        """The host has answered. `repeatable` is the query, if it is fit for a probe."""
+        """Note that the host has answered. `repeatable` is the query, if a probe may use it."""
         state, now = self._state(host, only_for), self._clock.seconds()
         if state.text:
             state.start_run(b"")
@@ -130,7 +130,7 @@ class Pauses:
             state.learn(repeatable, now)
 
     async def weigh(self, host: str, doubt: Doubt, client: str, only_for: str = "") -> bool:
-        """Whether the answer has turned out to be a refusal, and so has paused the host.
+        """Add a doubt to the evidence, and return whether it is a refusal that pauses the host.
 
         `only_for` is the client, if the host is told who asks and so refuses each by itself.
         """

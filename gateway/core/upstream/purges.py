@@ -21,7 +21,7 @@ class Purges:
         self._latest = 0.0
 
     def stamp(self, now: float) -> float:
-        """What to note as the time of a fetch, so that it is not before the last purge."""
+        """Return the time to note for a fetch, which is never before the last purge."""
         return max(now, self._latest)
 
     def add(self, names: Iterable[tuple[str, Steps] | str], now: float) -> None:

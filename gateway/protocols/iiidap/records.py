@@ -84,7 +84,7 @@ class Registration(_Object, frozen=True):
 
 
 def is_private(members: Fields) -> bool:
-    """Section 13: such an object is shared only with those who are authorised."""
+    """Whether the status is `private`: only the authorised may see it (section 13)."""
     return "private" in re.split(r"[^\w-]+", str(members.get("status", "")).lower())
 
 

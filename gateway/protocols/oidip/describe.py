@@ -69,7 +69,7 @@ def referring(chain: Sequence[Record]) -> Record | None:
 
 
 def _with_referral(chain: tuple[Record, ...]) -> tuple[Record, ...]:
-    """Clients look for the referral in the nearest record, so that takes over its ancestor's."""
+    """Copy an ancestor's referral to the nearest record, where clients look for it."""
     last, source = chain[-1], referring(chain)
     if source is None or source is last:
         return chain

@@ -103,7 +103,7 @@ def _has_authority(record: Record) -> bool:
 
 
 def _is_informative(line: tuple[str, str]) -> bool:
-    """A status is of interest only where it says that something is withheld."""
+    """Whether a line is worth showing. A status is only if it says that something is withheld."""
     name, value = line
     if name == "status":
         return value != v.AVAILABLE

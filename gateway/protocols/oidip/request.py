@@ -42,7 +42,7 @@ class Request(Struct, frozen=True):
 
 
 class BadRequest(Exception):
-    """Its message never holds a token."""
+    """An OID-IP query is malformed. The message never holds a token."""
 
 
 def parse_request(text: str) -> Request:

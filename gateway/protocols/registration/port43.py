@@ -75,7 +75,10 @@ class WhoisLines:
         return namespace if is_alias or start[1].startswith(namespace.prefix.encode()) else None
 
     def _handler(self, line: bytes, namespace: Namespace | None) -> LineHandler | None:
-        """Whatever else a line holds, a token goes only to a handler that knows what it is."""
+        """Return the handler of a line that is answered here, if any.
+
+        Whatever else a line holds, a token goes only to a handler that knows what it is.
+        """
         if has_token(line.decode("latin-1")) or (namespace and _SPACED_TOKEN.search(line)):
             return next(handler for handler in self._handlers.values() if handler.reads_tokens)
         return self._handlers.get(namespace.name) if namespace else None

@@ -114,7 +114,10 @@ class RdapRoute(PlainRoute):
 
 
 def _able(named: Iterable[Backend], subject: Subject) -> Iterator[Backend]:
-    """A WHOIS server that port 43 would not reach is left out, since its denial means nothing."""
+    """Yield the backends that can answer an RDAP query about the subject.
+
+    A WHOIS server that port 43 would not reach is left out, since its denial means nothing.
+    """
     is_reached = True
     for backend in named:
         if backend.is_rdap:

@@ -76,7 +76,7 @@ class _ManyServers(Struct, frozen=True):
         return BackendSettings(**self.of_servers(), **own)
 
     def of_servers(self) -> dict[str, Any]:
-        """Those of a backend's settings that are set here."""
+        """Return the backend settings that are set here for all its servers."""
         return {name: value for name, value in _changed(self).items() if name in _OF_A_BACKEND}
 
 
@@ -101,7 +101,7 @@ _OF_A_BACKEND = frozenset(BackendSettings.__struct_fields__)
 
 
 def _changed(settings: Struct) -> dict[str, Any]:
-    """Those that are not at their defaults."""
+    """Return the settings that are not at their defaults."""
     defaults = asdict(type(settings)())
     return {name: value for name, value in asdict(settings).items() if value != defaults[name]}
 
@@ -121,7 +121,7 @@ def add_selectors(
 
 
 def add_as_range(table: RoutingTable[V], text: str, value: V) -> V:
-    """In a query a bare `2.0` is an OID, but here it can only be an AS number with a dot."""
+    """Add a range of AS numbers. A bare `2.0` is one here, though in a query it is an OID."""
     return table.add_as_range(_BARE_ASDOT.sub("AS", text), value)
 
 
@@ -183,7 +183,7 @@ def _backend_errors(backend: BackendSettings, place: str) -> Iterator[str]:
 
 
 def _header_errors(headers: dict[str, str]) -> Iterator[str]:
-    """A value is never shown."""
+    """Yield what is wrong with the headers, never showing a value, which may be secret."""
     for name, value in headers.items():
         if not _HEADER_NAME.fullmatch(name) or name.lower() in _OWN_HEADERS:
             yield f"headers: {name!r} is not a header that can be added"

@@ -39,7 +39,7 @@ def path_of(xri: Xri) -> str | None:
 
 
 def select(services: Iterable[Service], wanted: SelectionInputs) -> list[Service]:
-    """The 2008 rules; the best service first."""
+    """Select services by the 2008 rules, the best first."""
     outright, fallback = [], []
     for service in services:
         scores, forced = _scores(service, wanted)
@@ -72,7 +72,10 @@ def local_access(
 
 
 def build_uri(link: Link, uri: UriParts, is_x2r: bool = False) -> str | None:
-    """None if the link is no absolute URI, or if what was appended would change its host."""
+    """Append to a link the parts of the XRI that it asks for.
+
+    Return None if the link is no absolute URI, or if that would change its host.
+    """
     base, authority, path, query = absolute_uri(link.value), uri.authority, uri.path, uri.query
     if base is None:
         return None
@@ -108,7 +111,10 @@ def _names_path(selector: Selector, path: str) -> bool:
 
 
 def _fit(service: Service, accepted: Sequence[tuple[str, float]]) -> tuple[float, bool]:
-    """A service that names no media type may have any, so it comes after one that fits."""
+    """Rank a service by the accepted media types.
+
+    A service that names no media type may have any, so it comes after one that fits.
+    """
     offered = [media_type.value for media_type in service.media_types if media_type.value]
     if not offered:
         return 0.0001, True
@@ -146,7 +152,7 @@ def _score(selector: Selector, value: str | None, matches: Matches) -> int:
 
 
 def _path_matches(element: str, path: str) -> bool:
-    """OpenXRI's direction: the element is a prefix of the path, up to a delimiter."""
+    """Whether the element is a prefix of the path up to a delimiter, as OpenXRI has it."""
     prefix = "/" + from_uri(UriNormal(element)).casefold().removeprefix("/")
     path = path.casefold()
     rest = path[len(prefix) :]

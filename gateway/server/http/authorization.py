@@ -29,7 +29,7 @@ class Authorization(NamedTuple):
 
 
 def read_authorization(header: str) -> Credentials:
-    """A Bearer token, or Basic's password (its user name, if the password is empty)."""
+    """Read Bearer tokens, or Basic's password (its user name, if the password is empty)."""
     scheme, _, credentials = header.strip().partition(" ")
     if scheme.lower() == "bearer":
         tokens = [token.strip() for token in credentials.split(",") if token.strip()]
@@ -45,7 +45,10 @@ def read_authorization(header: str) -> Credentials:
 
 
 def authorize(access: Access, client: Client, offered: Credentials, now: float) -> Authorization:
-    """Raises RateLimited, though never for credentials that may be someone else's."""
+    """Find the groups that the credentials belong to.
+
+    Raises RateLimited, though never for credentials that may be someone else's.
+    """
     try:
         if offered.in_header:
             granted = access.redeem_header(client, offered.tokens, now, offered.are_ours)

@@ -30,7 +30,10 @@ def _accepts_gzip(header: str) -> bool:
 
 
 def is_compressible(response: Response) -> bool:
-    """An ETag of the route's own names a record's version, which two encodings may not share."""
+    """Whether the response is large and has no ETag yet.
+
+    An ETag of the route's own names a record's version, which two encodings may not share.
+    """
     has_etag = response.etag is not None or b"ETag" in dict(response.headers)
     return len(response.body) > _LARGE and not has_etag
 

@@ -111,7 +111,7 @@ class HttpConnection(ClientConnection):
         self.deadline = self.clock.seconds() + seconds
 
     def _wait_briefly(self) -> None:
-        """A client that has stopped sending has mostly gone, but `nc` still reads.
+        """Linger after a client has stopped sending: most have gone, but `nc` still reads.
 
         A write is cancelled at once, since nobody may be there to hear that it was made.
         """
@@ -121,7 +121,7 @@ class HttpConnection(ClientConnection):
             self._allow(LINGER)
 
     def _hang_up(self) -> None:
-        """Between responses, where a close cuts none of them."""
+        """Close the connection between responses, so that none is cut."""
         self._close(b"", LINGER, may_send_more=False)
         self.abort("the connection is closed")
 

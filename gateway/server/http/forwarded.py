@@ -15,7 +15,10 @@ UNKNOWN_CLIENT = "0.0.0.0"
 
 
 def forwarded_client(x_forwarded_for: str, forwarded: str, trusted: Networks) -> str | None:
-    """Read from the right, past our own proxies: all further left is the client's own claim."""
+    """Return the client that the forwarding headers name, if any.
+
+    They are read from the right, past our own proxies: all further left is the client's own claim.
+    """
     claims = set()
     if x_forwarded_for:
         claims.add(_first_untrusted(reversed(x_forwarded_for.split(",")), trusted))

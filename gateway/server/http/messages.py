@@ -17,7 +17,7 @@ _FAULT_STATUS = {Fault.TIMEOUT: 504, Fault.UNAVAILABLE: 503}
 
 
 class HttpRequest(Struct, frozen=True):
-    """All that an answer may depend on, and so the key under which it is kept."""
+    """A request as routes see it. It holds all that an answer depends on, and is its cache key."""
 
     method: str  # HEAD counts as GET
     path: str  # still percent-encoded, since decoding would lose which slashes were data
@@ -37,7 +37,7 @@ class HttpRequest(Struct, frozen=True):
         return dict(self.headers).get(name, "")
 
     def parameters(self) -> dict[str, str]:
-        """Form fields and query parameters; the query wins."""
+        """Return the form fields and the query parameters; the query wins."""
         return _decode_form(self.body.decode(errors="replace")) | _decode_form(self.query)
 
 
@@ -53,12 +53,12 @@ class Route(Protocol):
     def claims(self, request: HttpRequest) -> bool: ...
 
     def tokens(self, request: HttpRequest) -> Sequence[str]:
-        """Tokens that this protocol carries outside the Authorization header."""
+        """Return the tokens that this protocol carries outside the Authorization header."""
 
     def respond(self, request: HttpRequest, budget: Budget) -> Coroutine[Any, Any, Response]: ...
 
     def refusal(self, request: HttpRequest, status: int, message: str) -> Response:
-        """An error in this protocol's form."""
+        """Return an error in this protocol's form."""
 
 
 class PlainRoute:

@@ -33,7 +33,7 @@ class Received(Struct):
 
 
 class MalformedRequest(Exception):
-    """After one, there is no telling where the next request starts."""
+    """A request cannot be read. The connection ends, since the next one's start is unknown."""
 
     def __init__(self, status: int, message: str) -> None:
         super().__init__(message)
@@ -41,14 +41,14 @@ class MalformedRequest(Exception):
 
 
 def split_target(target: bytes) -> tuple[bytes | None, bytes]:
-    """The host that a target in absolute form names, and the path with its query."""
+    """Return the host that a target in absolute form names, and the path with its query."""
     if target[:1] != b"/" and (start := _ABSOLUTE.match(target)):
         return start[1], b"/" + target[start.end() :]
     return None, target
 
 
 class RequestParser:
-    """Whole requests gather in `ready`. An `error` comes after those, and ends the parsing."""
+    """Parses requests, which gather in `ready`. An `error` follows them and ends the parsing."""
 
     def __init__(self, limits: Limits) -> None:
         self.ready: deque[Received] = deque()
@@ -65,7 +65,7 @@ class RequestParser:
         self._parser: Any = httptools.HttpRequestParser(self)
 
     def feed(self, data: bytes) -> None:
-        """The caller bounds what waits here, by feeding nothing while a request is ready."""
+        """Take input. To bound the buffer, the caller feeds nothing while a request is ready."""
         if self.error is None:
             self._unparsed += data
             self._parse_until_ready()
@@ -94,7 +94,10 @@ class RequestParser:
             self.error, self._unparsed = error.with_traceback(None), b""
 
     def close(self) -> None:
-        """llhttp's wrapper refers back to us, which would leave both to the garbage collector."""
+        """Drop the parser.
+
+        llhttp's wrapper refers back to us, which would leave both to the garbage collector.
+        """
         self._parser, self._unparsed = None, b""
 
     def _parse(self, data: bytes) -> bytes:
@@ -119,7 +122,10 @@ class RequestParser:
         return b""
 
     def _note_target(self, data: bytes) -> None:
-        """llhttp keeps a bad URL to itself, but its start says in which form to refuse."""
+        """Note the start of a bad URL, which llhttp does not pass on.
+
+        It decides in which protocol's form the request is refused.
+        """
         if self.current is not None and not (self.ready or self.current.target):
             self.current.method = self._parser.get_method()
             start = re.match(rb"\s*+[A-Z]++ ([!-~]{1,200})", data)
@@ -138,7 +144,10 @@ class RequestParser:
         return b"POST / HTTP/1.1\r\nContent-Length: %d\r\n\r\n" % _announced(headers)
 
     def _check_unfinished(self) -> None:
-        """llhttp's wrapper collects a header in silence, however long it gets."""
+        """Refuse an unfinished request that has grown too large.
+
+        llhttp's wrapper collects a header in silence, however long it gets.
+        """
         if self.current is None or self._fed <= self._longest_head:
             return
         if not self.has_head:
@@ -232,5 +241,8 @@ class RequestParser:
 
 
 def _announced(headers: dict[bytes, str]) -> int:
-    """llhttp has checked that it fits 64 bits, but allows more zeros before it than int() does."""
+    """Return the Content-Length, or 0.
+
+    llhttp has checked that it fits 64 bits, but allows more zeros before it than int() does.
+    """
     return int(headers.get(b"content-length", "").lstrip("0") or 0)

@@ -35,7 +35,7 @@ _PREFLIGHT = (
 
 
 class Router:
-    """The last route must claim everything."""
+    """Hands each request to the first route that claims it. The last must claim everything."""
 
     def __init__(
         self, pipeline: RequestPipeline, routes: Sequence[Route], limited: bool = True
@@ -61,7 +61,7 @@ class Router:
     def respond(
         self, request: HttpRequest, client: Client, headers: Headers, now: float
     ) -> tuple[str, Response | Deferred[Response]]:
-        """The protocol's name, and its answer."""
+        """Return the protocol's name, and its answer."""
         pipeline = self.pipeline
         route = self.route(request)
         if client.blocked and self.limited:
@@ -167,7 +167,10 @@ def _shared_headers(route: Route, response: Response, *varying: str) -> Response
 
 
 def _other_method(route: Route, request: HttpRequest) -> Response:
-    """A browser asks with OPTIONS before it sends Authorization to another site."""
+    """Answer a method that the route lacks: with 405, or a CORS preflight's headers.
+
+    A browser asks with OPTIONS before it sends Authorization to another site.
+    """
     methods = ", ".join(route.methods).encode()
     if request.method == "OPTIONS" and route.cross_origin:
         allowed = ((b"Allow", methods), (b"Access-Control-Allow-Methods", methods))

@@ -56,7 +56,10 @@ def write_response(
 
 
 def _fields(headers: tuple[tuple[bytes, bytes], ...]) -> bytes:
-    """A value may come from an editor or an upstream, and must not start a line of its own."""
+    """Write header lines, with blanks in place of line breaks.
+
+    A value may come from an editor or an upstream, and must not start a line of its own.
+    """
     lines = list(map(b": ".join, headers))
     together = b"".join(lines)
     if 10 in together or 13 in together or 0 in together:

@@ -10,7 +10,7 @@ _GTIN = re.compile(r"[0-9]{8}|[0-9]{12,14}")
 
 
 def check_digit(digits: str) -> str:
-    """GS1's: weights 3 and 1 in turn, from the right."""
+    """Return GS1's check digit, whose weights are 3 and 1 in turn from the right."""
     total = sum(int(digit) * (1 if place % 2 else 3) for place, digit in enumerate(digits[::-1]))
     return str(-total % 10)
 

@@ -25,10 +25,10 @@ def write(document: Document, form: str, key: SigningKey | None = None) -> bytes
 
 
 def read(data: bytes) -> Document:
-    """Raises BadResponse."""
+    """Parse a response in any format. Raises BadDocument."""
     return _READERS[format_of(data)](data)
 
 
 def verify(data: bytes, key: PublicKey) -> None:
-    """Raises BadSignature."""
+    """Check the signature of a response in any format. Raises BadSignature."""
     _VERIFIERS[format_of(data)](data, key)

@@ -59,7 +59,7 @@ def read(data: bytes) -> Document:
 
 
 def verify(data: bytes, key: PublicKey) -> None:
-    """Takes padding and either base64 alphabet, as OIDplus needs."""
+    """Check the signature, taking padding and either base64 alphabet, as OIDplus needs."""
     tree = _load(data)
     token = tree.pop("signature", None)
     if not isinstance(token, str):

@@ -87,7 +87,7 @@ def read(data: bytes) -> Document:
 
 
 def verify(data: bytes, key: PublicKey) -> None:
-    """The signature covers every byte before its BEGIN line."""
+    """Check the signature, which covers every byte before its BEGIN line."""
     block = _SIGNATURE.search(data)
     if block is None:
         raise BadSignature("it is not signed")
@@ -152,5 +152,5 @@ def _wrap(value: str, column: int) -> Iterator[str]:
 
 @lru_cache(maxsize=256)
 def _first_line(room: int) -> re.Pattern[str]:
-    """As many words as fit, or else the first word."""
+    """Return a pattern for as many words as fit, or else the first word."""
     return re.compile(rf"(?:.{{1,{max(room, 1)}}}|.+?)(?:\Z|(?={_BREAK.pattern}))")

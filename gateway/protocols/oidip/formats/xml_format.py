@@ -36,7 +36,7 @@ def write(document: Document, key: SigningKey | None) -> bytes:
 
 
 def read(data: bytes) -> Document:
-    """Goes by local names, since each revision of the draft has its own namespace."""
+    """Parse a response by local names, since each revision of the draft has its own namespace."""
     bodies = [child for child in children(_load(data)) if _name(child) == "oidip"]
     if len(bodies) != 1:
         raise BadDocument("it does not have one oidip element")

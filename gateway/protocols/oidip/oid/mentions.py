@@ -109,7 +109,7 @@ def in_der(data: bytes, depth: int = 0, has_names: bool = False) -> Iterator[Ste
 
 
 def _in_extension(value: bytes, depth: int, has_names: bool) -> list[Steps]:
-    """A private extension's value need not be DER."""
+    """Return the OIDs in an extension's value; none if it is not DER, as a private one may be."""
     try:
         is_one = len(list(der.elements(value))) == 1
         return list(in_der(value, depth + 1, has_names)) if is_one else []

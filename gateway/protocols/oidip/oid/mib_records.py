@@ -13,7 +13,7 @@ _TABLE_OR_ROW = re.compile(r"\bSEQUENCE\s++OF\b|\b(?:INDEX|AUGMENTS)\s*+\{")
 
 
 def qualified_name(fields: Fields) -> str | None:
-    """Such as IF-MIB::ifIndex."""
+    """Return the name with its module, such as IF-MIB::ifIndex, if the record has one."""
     definition = fields.get("information")
     head = _HEAD.match(definition) if isinstance(definition, str) else None
     return f"{head[1]}::{head[2]}" if head else None

@@ -27,7 +27,7 @@ _NOT_IN_IRI = re.compile(
 
 @implementer(INamespace)
 class OidSyntax:
-    """Arcs stay text: they can be far longer than int() takes."""
+    """Parses and formats dotted OIDs. Arcs stay text: they can be longer than int() takes."""
 
     name = "oid"
 

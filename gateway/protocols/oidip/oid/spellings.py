@@ -101,13 +101,13 @@ class _Reader:
 
 
 def _string_arcs(index: re.Match[str]) -> str:
-    """Net-SNMP's notation: "text" has its length before it, and 'text' has not."""
+    """Turn Net-SNMP's string index into arcs: "text" starts with its length, 'text' does not."""
     octets = (index[1] or index[2] or "").encode(errors="replace")
     arcs = list(octets) if index[1] is None else [len(octets), *octets]
     return "".join(f".{arc}" for arc in arcs)
 
 
 def _number(arc: str) -> str | None:
-    """That of `6` or of `dod(6)`."""
+    """Return the number of an arc such as `6` or `dod(6)`, if it has one."""
     digits = arc.rpartition("(")[2].strip(") \t") if arc.endswith(")") else arc
     return digits if _NUMBER.fullmatch(digits) else None

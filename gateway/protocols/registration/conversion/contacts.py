@@ -89,7 +89,7 @@ class Contact:
             self.parts[part].append(value)
 
     def only(self, part: str) -> str:
-        """Of two different values, neither is known to be right."""
+        """Return a part's one value, or "" if there are several: none is known to be right."""
         values = self.parts.get(part, [])
         return values[0] if len(values) == 1 else ""
 
@@ -109,7 +109,7 @@ def opens_contact(field: WhoisField) -> bool:
 
 
 def labelled(fields: Iterable[WhoisField]) -> list[Contact]:
-    """Those whose labels or headings name a role, as in `Tech Email`."""
+    """Return the contacts whose labels or headings name a role, as in `Tech Email`."""
     found: dict[str, list[Contact]] = {}
     for field in fields:
         named = _ROLE.fullmatch(field.label)
@@ -136,7 +136,7 @@ def _starts_another(contact: Contact, label: str) -> bool:
 
 
 def referenced(own: Iterable[WhoisField], fields: Sequence[WhoisField]) -> list[Contact]:
-    """Those that an object names by their handles, with the blocks that the answer has of them."""
+    """Return the contacts that an object names by handle, filled in from their blocks."""
     blocks, found = blocks_by_handle(fields), dict[str, Contact]()
     for field in own:
         role, handle = _REFERENCES.get(field.label), field.value.partition("#")[0].strip()

@@ -68,7 +68,7 @@ class Dates:
                 self._day_first.setdefault(found[2], set()).add(first > 12)
 
     def read(self, value: str) -> str | None:
-        """In the form of RFC 3339."""
+        """Return a date in the form of RFC 3339, or None if it cannot be read."""
         text = _NOISE.sub("", " ".join(value[:80].lower().split()))
         time = _TIME.search(text)
         day = self._day((text[: time.start()] + text[time.end() :] if time else text).strip())

@@ -40,7 +40,7 @@ _DELEGATION_SIGNER = re.compile(r"([0-9]{1,5}) ([0-9]{1,3}) ([0-9]{1,3}) ([0-9A-
 def read_domain_object(
     subject: Subject, fields: Sequence[WhoisField], dates: Dates
 ) -> dict[str, Any] | None:
-    """None unless the answer names this domain, and shows that it is registered."""
+    """Return the RDAP object, if the answer names this domain and shows it as registered."""
     record = _record_of(subject, fields)
     if not record:
         return None
@@ -84,7 +84,7 @@ def read_domain_object(
 
 
 def _record_of(subject: Subject, fields: Sequence[WhoisField]) -> Sequence[WhoisField]:
-    """From the domain's name up to the next record, which may be a registrar's of this domain."""
+    """Return the fields from the domain's name up to the next record, such as a registrar's."""
     start = None
     for number, field in enumerate(fields):
         label = field.heading if field.label == "name" else field.label
@@ -100,7 +100,7 @@ def _record_of(subject: Subject, fields: Sequence[WhoisField]) -> Sequence[Whois
 
 
 def _own(block: list[WhoisField]) -> list[WhoisField]:
-    """What stands under a contact's heading, or the WHOIS server's, is not the domain's."""
+    """Return a block's fields, less those under a contact's or the WHOIS server's heading."""
     return [
         field
         for field in block
@@ -109,7 +109,7 @@ def _own(block: list[WhoisField]) -> list[WhoisField]:
 
 
 def _is_anothers(block: list[WhoisField]) -> bool:
-    """A contact's block has its own dates and status."""
+    """Whether a block is about something else, such as a contact, with dates of its own."""
     is_contact = contacts.opens_contact(block[0]) or any(
         f.label.endswith(("handle", "hdl")) for f in block
     )
@@ -138,7 +138,7 @@ def _contacts(
 
 
 def _name_servers(subject: Subject, record: Sequence[WhoisField]) -> list[dict[str, Any]]:
-    """All or none, since a part of the list would be a wrong list."""
+    """Return all the name servers or none, since a part of the list would be a wrong list."""
     glue: dict[str, dict[str, list[str]]] = {}
     for before, field in pairwise(record):
         is_after_glue = glue and before.block == field.block and parse_address(before.value)

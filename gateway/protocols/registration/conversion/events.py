@@ -43,7 +43,10 @@ _IN_USE = re.compile(r"(?:registered|connect|delegated|not available|taken)\b", 
 
 
 def events(scopes: Sequence[Sequence[WhoisField]], dates: Dates) -> list[dict[str, Any]]:
-    """Each from the first of the scopes that speaks of it. Of two dates there, neither counts."""
+    """Return the RDAP events, each from the first scope that speaks of it.
+
+    If that scope has two dates for it, neither counts.
+    """
     found = []
     for action, label in _ACTIONS.items():
         said = (
@@ -68,7 +71,7 @@ def statuses(fields: Iterable[WhoisField]) -> list[str]:
 
 
 def says_in_use(fields: Iterable[WhoisField]) -> bool:
-    """In a word of the registry's own, which RDAP has no status for."""
+    """Whether a status says "in use" in a word of the registry's own, which RDAP lacks."""
     return any(_STATUS.fullmatch(field.label) and _IN_USE.match(field.value) for field in fields)
 
 

@@ -36,7 +36,7 @@ _log = Logger()
 async def answer(
     relay: Relay, backend: Backend, subject: Subject, url: str, budget: Budget
 ) -> Attempt:
-    """`url` is that of the object at this gateway."""
+    """Answer an RDAP query from a WHOIS backend. `url` is the object's at this gateway."""
     if not dialects.is_plain_word(subject.text):
         return Attempt(error_response(400, "a WHOIS server would take that for a command"))
     resolution = await relay.look_up(backend, subject, budget)
@@ -77,7 +77,7 @@ def _no_object(text: bytes, verdict: Verdict) -> Response:
 
 
 def _failure(problem: Problem) -> Response:
-    """Where the backend lives is for the log."""
+    """Return the error response for a problem. Only the log says where the backend is."""
     if response := limit_response(problem):
         return response
     if isinstance(problem.code, NoRecord):

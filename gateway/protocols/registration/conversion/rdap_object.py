@@ -29,7 +29,7 @@ _ZONES = {
 
 
 def as_object(subject: Subject, answer: bytes) -> dict[str, Any] | None:
-    """None if the answer is not known to be a record of the subject."""
+    """Convert a WHOIS answer to RDAP; None unless it is surely the subject's record."""
     if len(answer) > _LONGEST:
         return None
     fields = read_fields(decode(answer))

@@ -126,7 +126,7 @@ def _narrowest(
     span_of: Callable[[str], _Span | None],
     wanted: _Span,
 ) -> _Object | None:
-    """Of the objects that cover what is wanted. An answer may hold the wider ones too."""
+    """Return the narrowest object that covers what is wanted; an answer may hold wider ones."""
     starts = [n for n, field in enumerate(fields) if field.label in labels and not field.continues]
     covering = [
         (span, start, end)

@@ -63,7 +63,7 @@ def _autnum(subject: Subject, found: Fields) -> Iterator[Line]:
 
 
 def _network(subject: Subject, found: Fields) -> Iterator[Line]:
-    """The labels with capitals are what the parsers of ARIN's layout look for."""
+    """Yield a network's lines. Parsers of ARIN's layout look for the labels with capitals."""
     written = [m.text(found, end) for end in ("startAddress", "endAddress")]
     try:
         first, last = map(_address, written)
@@ -85,7 +85,7 @@ def _network(subject: Subject, found: Fields) -> Iterator[Line]:
 
 
 def _address(text: str) -> Address:
-    """Real servers add a prefix length, and pad IPv4 with zeros."""
+    """Parse an address, to which real servers add a prefix length or leading zeros."""
     host = text.partition("/")[0]
     return ip_address(host if ":" in host else _LEADING_ZEROS.sub("", host))
 
@@ -120,7 +120,10 @@ def _handles(entities: Iterable[Fields]) -> list[str]:
 
 
 def _is_maintainer(entity: Fields, parent: Fields) -> bool:
-    """RIPE gives maintainers the role of registrant. Most have no name but their handle."""
+    """Whether a registrant is really a maintainer.
+
+    RIPE gives maintainers the role of registrant. Most have no name but their handle.
+    """
     card, handle = m.contact_of(entity), m.text(entity, "handle")
     if "registrant" not in m.roles(entity) or "org" in card.kinds or handle.startswith("ORG-"):
         return False
@@ -130,7 +133,7 @@ def _is_maintainer(entity: Fields, parent: Fields) -> bool:
 
 
 def _abuse_contacts(found: Fields) -> list[Fields]:
-    """A network that has none of its own has that of its holder."""
+    """Return an object's abuse contacts, or its holder's if it has none of its own."""
     holders = (e for e in m.with_role(found, "registrant") if not _is_maintainer(e, found))
     own = m.with_role(found, "abuse")
     if _mailboxes_of(own, found):
@@ -145,7 +148,10 @@ def _mailboxes_of(contacts: list[Fields], found: Fields) -> list[str]:
 
 
 def _entities(found: Fields) -> list[_Entity]:
-    """Those with something to show, each once. Clients take the first abuse mailbox they see."""
+    """Return the entities that have something to show, each once.
+
+    The order matters: clients take the first abuse mailbox that they see.
+    """
     by_handle: dict[object, _Entity] = {}
     own, responsible = m.objects(found, "entities"), _abuse_contacts(found)
     # Being a contact's registrant or abuse contact does not make an entity the object's.

@@ -19,7 +19,7 @@ from gateway.server.responses import Response, remark
 async def answer(
     lookups: Lookups, backend: Backend, subjects: Sequence[Subject], budget: Budget
 ) -> Attempt:
-    """The first of the subjects that exists. It is "no match" only if the service denies each."""
+    """Answer with the first subject that exists, or "no match" if the service denies each."""
     lookups.start(budget)
     denials: list[Resolution] = []
     for subject in subjects:
@@ -47,7 +47,10 @@ def failure(problem: Problem) -> Response:
 
 
 def _append(response: Response, subject: Subject, url: str, resolution: Resolution) -> None:
-    """Of a failure, only our own words: the registrar's might read as a denial of the domain."""
+    """Add the registrar's answer to the response.
+
+    A failure is told in our own words: the registrar's might read as a denial of the domain.
+    """
     problem = resolution.problem
     if problem is None:
         text = whois_text.as_text(subject, resolution.chain[-1].fields, of_registrar=True)

@@ -93,7 +93,7 @@ class _Reader:
             self._label = self._heading = ""
 
     def _is_rpsl_continuation(self, indent: int) -> bool:
-        """Free text may go on with what looks like a label."""
+        """Whether the line continues free text, even if it seems to have a label."""
         return self._label in ("remarks", "descr") and indent > self._label_indent
 
     def _start(self, label: str, value: str, indent: int) -> None:

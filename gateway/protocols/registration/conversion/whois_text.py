@@ -21,7 +21,7 @@ _ADDRESS = ("Street", "City", "State/Province", "Postal Code", "Country")
 
 
 def as_text(subject: Subject, found: Fields, of_registrar: bool = False) -> bytes:
-    """ICANN's layout for domains and name servers, and RPSL for the rest."""
+    """Write an RDAP object in ICANN's layout if it is a domain or name server, else as RPSL."""
     if subject.kind == "domain":
         lines = _domain(subject, found, of_registrar)
     elif subject.kind == "nameserver":
@@ -109,7 +109,10 @@ def _labelled(lines: Iterable[Line]) -> Iterator[str]:
 
 
 def _is_signed(secure: Fields) -> bool:
-    """`delegationSigned` is optional (RFC 9083, section 5.3); without it, the keys tell."""
+    """Whether the delegation is signed.
+
+    `delegationSigned` is optional (RFC 9083, section 5.3); without it, the keys tell.
+    """
     said = str(m.get(secure, "delegationSigned")).lower()
     if said in ("true", "false"):
         return said == "true"
@@ -187,5 +190,5 @@ def _lines_of(text: str) -> list[str]:
 
 
 def _encoded(lines: list[str]) -> bytes:
-    """No value can start a line of its own."""
+    """Join and encode lines, so that no value can start a line of its own."""
     return "".join(f"{one_line(line)}\r\n" for line in lines).encode()

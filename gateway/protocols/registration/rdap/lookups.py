@@ -68,13 +68,13 @@ def is_permanent(status: int) -> bool:
 
 
 def is_down(problem: Problem | None) -> bool:
-    """Not if the service has said something about this object or this client."""
+    """Whether the service has failed, rather than answered about this object or client."""
     said = status_of(problem)
     return problem is not None and not (said and is_permanent(said.status) and said.status != 501)
 
 
 def public_cause(problem: Problem) -> str:
-    """Where a service lives is for the log."""
+    """Return the cause as a client may hear it. Only the log says where a service is."""
     if problem.fault in (Fault.LIMIT, Fault.UNAVAILABLE) or isinstance(problem.code, Paused):
         return problem.message
     _log.warn("RDAP service: {why}", why=problem.message)

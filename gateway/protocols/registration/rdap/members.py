@@ -25,7 +25,7 @@ class JCard(NamedTuple):
 
 
 def get(parent: Fields, name: str) -> Any:
-    """Real servers write `secureDns` and `nameServers` too."""
+    """Return a member whatever its case: real servers write `secureDns` and `nameServers`."""
     if name in parent:
         return parent[name]
     folded = name.lower()
@@ -37,7 +37,7 @@ def values(parent: Fields, name: str) -> list[str]:
 
 
 def objects(parent: Fields, name: str) -> list[Fields]:
-    """Some servers put a list where an object belongs, and the other way round."""
+    """Return a member's objects as a list, whether the server sent one object or lists."""
     items = [get(parent, name)]
     for _ in range(2):
         items = [each for item in items for each in (item if isinstance(item, list) else [item])]
@@ -57,7 +57,7 @@ def text(parent: Fields, name: str) -> str:
 
 
 def dates(parent: Fields, *actions: str) -> list[str]:
-    """That of the first action that has one, in UTC and whole seconds as WHOIS has them."""
+    """Return the date of the first action that has one, in UTC and whole seconds."""
     events = (
         event
         for action in actions
@@ -68,7 +68,7 @@ def dates(parent: Fields, *actions: str) -> list[str]:
 
 
 def entities(parent: Fields, depth: int = _DEEPEST_ENTITY) -> Iterator[Fields]:
-    """Those of an object, each followed by its own."""
+    """Yield an object's entities, each followed by its own."""
     for entity in objects(parent, "entities") if depth else ():
         yield entity
         yield from entities(entity, depth - 1)
@@ -79,7 +79,7 @@ def roles(entity: Fields) -> list[str]:
 
 
 def with_role(parent: Fields, role: str) -> list[Fields]:
-    """The parent's own contacts, and not theirs."""
+    """Return the parent's own entities that have a role, and not those nested in them."""
     return [entity for entity in objects(parent, "entities") if role in roles(entity)]
 
 
@@ -117,7 +117,10 @@ def contact_of(entity: Fields) -> JCard:
 
 
 def abuse_mailboxes(entity: Fields) -> list[str]:
-    """Of an abuse contact. RIPE gives the mailbox a type, and APNIC makes it the preferred one."""
+    """Return an abuse contact's mailboxes.
+
+    RIPE gives the mailbox a type, and APNIC makes it the preferred one.
+    """
     contact = contact_of(entity)
     return list(dict.fromkeys(contact.abuse_emails or contact.preferred_emails or contact.emails))
 

@@ -220,7 +220,10 @@ def _error(address: str, code: RdapError) -> Problem:
 
 
 def _is_rdap_error(fetched: Fetched, body: bytes, asked: str) -> bool:
-    """A web server says 404 for a wrong base URL too. RDAP's has an error object, or no body."""
+    """Whether an error comes from an RDAP service.
+
+    A web server says 404 for a wrong base URL too. RDAP's has an error object, or no body.
+    """
     kind = (fetched.header("content-type") or "").lower()
     if (found := read_object(body)) is not None:
         code = members.text(found, "errorCode")
@@ -238,7 +241,7 @@ def _has_any(found: dict[str, Any], names: Sequence[str]) -> bool:
 
 
 def _as_utf8(body: bytes) -> bytes:
-    """JSON must be UTF-8, but registries copy old remarks into it byte for byte."""
+    """Repair a body that is not UTF-8: registries copy old remarks in byte for byte."""
     try:
         body.decode()
     except UnicodeDecodeError:

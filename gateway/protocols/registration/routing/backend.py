@@ -32,12 +32,18 @@ class Backend:
 
     @property
     def timeout(self) -> float:
-        """Until the first byte, from whichever address. The queue may take as long as that byte."""
+        """The seconds to allow until the first byte, from whichever address.
+
+        The queue may take as long as that byte.
+        """
         each = self.settings.connect_timeout + 2 * self.settings.first_byte_timeout
         return each * len(self.addresses) + 1
 
     def slots_at(self, host: str) -> Slots:
-        """A host that this backend leads to gets limits like its own, unless it is a backend."""
+        """Return the slots of a host that this backend leads to.
+
+        It gets limits like this backend's, unless it is a backend itself.
+        """
         if host in self.hosts:
             return self.slots
         return self._table.named.get(host) or self._table.slots_of(

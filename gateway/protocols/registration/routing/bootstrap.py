@@ -36,7 +36,10 @@ class RdapService(NamedTuple):
 
 
 class BootstrapSource:
-    """One file or URL, with its last good copy. It outlives reloads, and a URL's copy restarts."""
+    """One file or URL, with its last good copy.
+
+    It outlives reloads, and a URL's copy outlives restarts too.
+    """
 
     def __init__(self, reactor: Any, location: str, state_folder: str) -> None:
         self.registry: BootstrapFile | None = None
@@ -54,7 +57,7 @@ class BootstrapSource:
                 self.registry = read_registry(self._copy.read_bytes())
 
     def refresh(self, http: HttpClient, resolver: Resolver, interval: float) -> None:
-        """If it is due. A URL is fetched in the background."""
+        """Read the source again if that is due. A URL is fetched in the background."""
         now = self._reactor.seconds()
         if now >= self._due and self.is_file:
             self._due = now + _LOOK_AT_FILE
@@ -145,7 +148,7 @@ class Bootstrap:
         self._interval = interval
 
     async def find(self, subject: Subject) -> RdapService | None:
-        """Raises ResolutionError if it cannot be told."""
+        """Return the service of a subject, if any. Raises ResolutionError if that is unknown."""
         if subject.kind == "domain" and subject.network is not None:  # a reverse zone
             if service := await self.find(subject._replace(kind="ip")):
                 return service

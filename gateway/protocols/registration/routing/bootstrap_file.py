@@ -26,7 +26,10 @@ class BootstrapFile(Struct):
 
 
 def read_registry(text: str | bytes) -> BootstrapFile:
-    """What is not recognised is ignored (RFC 9224, section 3). Raises ValueError if that is all."""
+    """Parse a bootstrap file, ignoring what is not recognised (RFC 9224, section 3).
+
+    Raises ValueError if nothing is.
+    """
     try:
         services = msgspec.json.decode(text, type=_File).services
     except (ValueError, RecursionError) as error:

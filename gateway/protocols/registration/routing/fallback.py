@@ -20,7 +20,10 @@ async def first_answer(
     discover: Callable[[], Awaitable[Backend | None]],
     ask: Callable[[Backend], Awaitable[Attempt]],
 ) -> Response | None:
-    """None if no backend matches. If all are down, what the first said. Raises ResolutionError."""
+    """Return the answer of the first backend that is up, or None if none matches.
+
+    If all are down, return what the first said. Raises ResolutionError.
+    """
     first: Response | None = None
     for backend in named:
         response, is_down = await ask(backend)

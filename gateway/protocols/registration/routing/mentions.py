@@ -15,7 +15,7 @@ _BYTES = 8 << 20
 
 
 class Mentions(Generic[V]):
-    """A handle that two services use belongs to neither."""
+    """Remembers which service mentioned each handle. One that two use belongs to neither."""
 
     def __init__(self) -> None:
         self._by_handle: BoundedStore[tuple[object, V | None]] = BoundedStore(_BYTES)

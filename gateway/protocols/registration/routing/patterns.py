@@ -20,7 +20,7 @@ class Pattern(Generic[AnyStr]):
         self._has_timed_out = False
 
     def is_in(self, text: AnyStr) -> bool:
-        """False too if it takes too long to tell."""
+        """Whether the pattern is found in the text; False if it takes too long to tell."""
         try:
             return self._compiled.search(text, timeout=_LONGEST_MATCH, concurrent=False) is not None
         except TimeoutError:

@@ -79,14 +79,14 @@ def read_query(line: bytes) -> WhoisQuery:
 
 
 def _single_word(word: str, domain: Subject) -> WhoisQuery:
-    """It is a handle, unless it has the form of a top-level domain. Then it may be either."""
+    """Read one word as a handle, and also as a top-level domain if it has that form."""
     if word.isalpha() or domain.text.startswith("xn--"):
         return WhoisQuery(domain, (domain, *_handles(word)))
     return WhoisQuery(domain, _handles(word))
 
 
 def _handles(word: str) -> tuple[Subject, ...]:
-    """Most handles are in capitals, and Debian's whois sends them in lower case."""
+    """Read a word as a handle, and in capitals too: Debian's whois sends it in lower case."""
     return tuple(filter(None, map(read_handle, dict.fromkeys((word, word.upper())))))
 
 
@@ -137,7 +137,10 @@ def _range(first: Subject, last: Subject) -> Subject | None:
 
 
 def bare_query(line: bytes) -> bytes:
-    """For another server. Flags and keywords such as `n + ` and `domain =` are the first one's."""
+    """Return the query as it is put to another server.
+
+    Flags and keywords such as `n + ` and `domain =` are dropped, being the first server's own.
+    """
     if not read_query(line).is_plain_lookup:
         return line.strip()
     return re.sub(r"\s*-\s+|\s+-", " - ", _split(line.decode().strip())[1]).encode()

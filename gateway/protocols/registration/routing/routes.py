@@ -63,7 +63,7 @@ class Routes:
         return self._backends[0] if is_single else None
 
     def named(self, text: str, subject: Subject | None) -> Iterator[Backend]:
-        """Those that the operator has named for a query, in order."""
+        """Yield the backends that the operator has named for a query, in order."""
         matches = self._selected.matches(subject) if subject else ()
         selected = sorted({number for row in matches for number in row}, reverse=True)
         for number, pattern in self._patterns:

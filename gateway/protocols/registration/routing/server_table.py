@@ -24,14 +24,14 @@ _MOST_ERRORS = 20
 
 
 class ListedServer(NamedTuple):
-    """Where a row leads."""
+    """The server to which a row of the table leads."""
 
     address: str  # host[:port], or the base URL of an RDAP service; empty if there is none
     template: str = ""
 
 
 def read_table(text: str) -> RoutingTable[ListedServer]:
-    """Raises ValueError, with a line for each fault."""
+    """Parse a table of servers. Raises ValueError, with a line for each fault."""
     table: RoutingTable[ListedServer] = RoutingTable()
     errors = []
     for place, (number, cells) in enumerate(_rows(text)):
@@ -72,7 +72,7 @@ def _server(address: str, template: str = "") -> ListedServer:
 
 
 def _rows(text: str) -> Iterator[tuple[int, list[str]]]:
-    """The first row shows whether cells are split at commas, semicolons or white space."""
+    """Yield each row's number and cells. The first row shows what separates the cells."""
     delimiter = None
     for number, line in enumerate(map(_uncommented, text.split("\n")), 1):
         if not line.strip(',;"') or line.lstrip('"').startswith(("#", "sep=")):

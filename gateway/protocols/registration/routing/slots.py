@@ -46,7 +46,7 @@ class Slots:
         await self._allowances.charge_backend(self._name, self._settings.daily, number)
 
     def refund(self) -> None:
-        """A query could not be sent after all."""
+        """Give back the charge for a query that could not be sent after all."""
         if self._settings.daily:
             Deferred.fromCoroutine(self.charge(-1))
 

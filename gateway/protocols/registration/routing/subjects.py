@@ -41,7 +41,7 @@ def read_subject(text: str) -> Subject | None:
 
 
 def read_domain(text: str) -> Subject | None:
-    """Whatever its case, its trailing dot or its script."""
+    """Read a domain name, whatever its case, its trailing dot or its script."""
     try:
         name = text.lower() if text.isascii() else _ascii(text)
     except UnicodeError:
@@ -72,7 +72,10 @@ def read_network(text: str) -> Subject | None:
 
 
 def read_as_number(text: str) -> Subject | None:
-    """`AS1.10` is RFC 5396's notation with a dot, but a bare `1.10` is more likely an OID."""
+    """Read an AS number.
+
+    `AS1.10` is RFC 5396's notation with a dot, but a bare `1.10` is more likely an OID.
+    """
     found = _AS.fullmatch(text)
     if found is None or (found[2] and (text[0].isdigit() or int(found[2]) >> 16)):
         return None
@@ -81,7 +84,10 @@ def read_as_number(text: str) -> Subject | None:
 
 
 def _reversed_network(name: str) -> Network | None:
-    """A label that is no part of an address, as in RFC 2317, lies within the network so far."""
+    """Return the network that a reverse zone stands for.
+
+    A label that is no part of an address, as in RFC 2317, lies within the network so far.
+    """
     *labels, tree, _ = name.split(".")
     if tree == "in-addr" and (octets := list(takewhile(_OCTET.fullmatch, labels[::-1][:4]))):
         return IPv4Network((".".join([*octets, "0", "0", "0"][:4]), 8 * len(octets)))
@@ -91,6 +97,6 @@ def _reversed_network(name: str) -> Network | None:
 
 
 def _ascii(name: str) -> str:
-    """Label by label, since IDNA 2008 refuses some that exist, such as emoji and underscores."""
+    """Encode a name label by label, since IDNA 2008 refuses some that exist, such as emoji."""
     labels = idna.uts46_remap(name, std3_rules=False).split(".")
     return ".".join(x if x.isascii() else "xn--" + x.encode("punycode").decode() for x in labels)

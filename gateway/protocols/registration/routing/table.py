@@ -31,14 +31,14 @@ class RoutingTable(Generic[V]):
         return bool(self._zones or self._blocks or self._tags)
 
     def add(self, text: str, value: V) -> V:
-        """A zone, a prefix or a range, told apart by their looks."""
+        """Add a row for a zone, a prefix or a range, which are told apart by their looks."""
         if _AS_RANGE.fullmatch(text):
             return self.add_as_range(text, value)
         is_network = ":" in text or "/" in text or text.replace(".", "").isdigit()
         return self.add_network(text, value) if is_network else self.add_zone(text, value)
 
     def add_zone(self, text: str, value: V) -> V:
-        """`.` is every domain."""
+        """Add a row for a zone; `.` is every domain."""
         zone = read_domain(text.removeprefix("*").removeprefix("."))
         if zone is None and text not in (".", "*"):
             raise ValueError(f"{text!r} is not a zone such as example or co.example")
@@ -64,20 +64,20 @@ class RoutingTable(Generic[V]):
         return self._ranges[span]
 
     def add_tag(self, text: str, value: V) -> V:
-        """What follows the last hyphen of a handle (RFC 8521)."""
+        """Add a row for a tag, which follows the last hyphen of a handle (RFC 8521)."""
         if not re.fullmatch(r"\w{1,8}", text):
             raise ValueError(f"{text!r} is not a tag")
         return self._tags.setdefault(text.upper(), value)
 
     def values(self) -> Iterator[V]:
-        """Some of them more than once."""
+        """Yield every row's value, some of them more than once."""
         yield from (*self._zones.values(), *self._tags.values())
         for by_size in self._blocks.values():
             for blocks in by_size.values():
                 yield from (value for rows in blocks.values() for _, value in rows)
 
     def matches(self, subject: Subject) -> Iterator[V]:
-        """The most specific first."""
+        """Yield the values of the rows that cover the subject, the most specific first."""
         if subject.kind == "entity":
             _, hyphen, tag = subject.text.upper().rpartition("-")
             return iter([self._tags[tag]] if hyphen and tag in self._tags else ())

@@ -130,7 +130,10 @@ class BackendSide(Protocol):
         client.connection.deadline = self._clock.seconds() + self.timeout
 
     def _expire(self) -> None:
-        """The kernel's buffer is large, so a slow reader can move without our hearing of it."""
+        """End the splice at its timeout, unless the client is still reading.
+
+        The kernel's buffer is large, so a slow reader can move without our hearing of it.
+        """
         if self._client is not None and self._client.connection.reader_is_moving():
             self._moved()
         else:

@@ -54,7 +54,7 @@ class Asker:
         backend.write(opening)
 
     def detach(self, backend: Any) -> None:
-        """It has nothing more to say to any backend."""
+        """Do nothing: a query of one line has nothing more to send."""
 
     def _flag(self, line: bytes) -> bytes:
         return dialects.with_client_flag(line, self.name) if self._flagged else line
@@ -96,7 +96,7 @@ class ClientSide(Asker):
             self.end()
 
     def ungreeted(self, answer: bytes) -> bytes:
-        """Without the greeting, if the client has had that already."""
+        """Return the answer without the greeting, if the client has had that already."""
         return answer.removeprefix(self.connection.greeted)
 
     def attach(self, backend: Any, opening: bytes = b"") -> None:
@@ -108,7 +108,7 @@ class ClientSide(Asker):
             backend.loseWriteConnection()
 
     def commit(self, backend: Any) -> None:
-        """There will be no other backend, so back-pressure takes over from keeping."""
+        """Settle on this backend: stop keeping input for another, and use back-pressure."""
         if self._backend is not backend:
             self.attach(backend)
         if self._later is not None and len(self._later) >= _REPLAY:
@@ -174,7 +174,7 @@ class ClientSide(Asker):
         self.connection.transport.resumeProducing()
 
     def stopProducing(self) -> None:
-        """The backend has gone, but the client is still owed the end of its answer."""
+        """Do nothing: the backend has gone, but the client is still owed the rest of its answer."""
 
     def _say(self, data: bytes) -> None:
         if self._backend is not None:

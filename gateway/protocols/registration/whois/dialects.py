@@ -25,7 +25,10 @@ def expects_no_reply(lines: bytes) -> bool:
 
 
 def with_client_flag(line: bytes, address: str) -> bytes:
-    """RIPE's way to name the client. The client's own -V goes, or it could name any address."""
+    """Name the client with RIPE's -V flag.
+
+    The client's own -V is removed, or it could name any address.
+    """
     if line.strip() in (b"", b"-k", b"--persistent-connection") or line.startswith(b"!"):
         return line
     line = _CLIENT_FLAG.sub(lambda flag: b"-%b " % flag[1] if flag[1] else b"", line)

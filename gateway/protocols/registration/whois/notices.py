@@ -35,7 +35,7 @@ _ANY_REFUSAL = b"refusal"
 
 
 def judge_for(backend: Backend, answer: bytes, line: bytes) -> Verdict:
-    """The operator's patterns come first."""
+    """Judge an answer, by the operator's patterns first."""
     if backend.notice_patterns:
         is_short = len(answer) <= 2 * _NOTICE_ZONE
         ends = answer if is_short else answer[:_NOTICE_ZONE] + answer[-_NOTICE_ZONE:]
@@ -92,7 +92,7 @@ class Notices:
         return verdict is not Verdict.REFUSAL and _gist(answer, line, verdict) != text
 
     async def _ask(self, address: str, relayed: Relayed, line: bytes) -> bytes:
-        """Within the server's limits, like any query."""
+        """Send a probe, within the server's limits like any query."""
         slots = relayed.backend.slots_at(host_of(address))
         if slots.pace is not None:
             await slots.pace.wait(self._dialer.reactor.seconds() + _PROBE_TIME / 2)
@@ -106,12 +106,12 @@ class Notices:
 
 
 def _too_slow() -> ResolutionError:
-    """A slow server is not one that refuses."""
+    """Return the error for a slow probe, which is no evidence that the server refuses."""
     return ResolutionError(Fault.LIMIT, "the probe took too long")
 
 
 def _gist(answer: bytes, line: bytes, verdict: Verdict) -> bytes:
-    """The same for answers that differ only in the query that they repeat, and in numbers."""
+    """Return a digest of an answer that ignores numbers and the query that it repeats."""
     if verdict is Verdict.REFUSAL:
         return _ANY_REFUSAL
     text = _VARYING.sub(b"", without_query(answer.lower(), line, every_word=True))
@@ -136,7 +136,7 @@ def _text(line: bytes) -> str:
 
 
 def _invented(line: bytes) -> str | None:
-    """The same query for a name beside the one that was refused."""
+    """Return the same query for a made-up name beside the one that was refused."""
     subject, text = read_query(line).subject, _text(line)
     if subject is None or subject.kind != "domain" or "." not in subject.text:
         return None

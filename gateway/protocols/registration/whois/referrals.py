@@ -47,7 +47,7 @@ def referrals(answer: bytes) -> list[str]:
 async def follow(
     resolver: Resolver, query: Query, first: bytes, budget: Budget, write: Callable[[bytes], None]
 ) -> None:
-    """`query` is the one for the servers that `first` refers to."""
+    """Ask the servers that the answer `first` refers to, with `query`, and write their answers."""
     relayed, line = expect(Relayed, query.options), query.steps[0].encode("latin-1")
     budget.spend()  # for the backend's own answer
     asked = set(relayed.backend.hosts)
@@ -94,7 +94,10 @@ def _denies(answer: bytes, line: bytes) -> bool:
 
 
 def _is_record_of(answer: bytes, line: bytes) -> bool:
-    """IANA's answer is the record of the zone or block above, so a denial after it is the news."""
+    """Whether the answer is the record of the very subject that was asked about.
+
+    IANA's answer is the record of the zone or block above, so a denial after it is the news.
+    """
     subject = read_query(line).subject
     if _DELEGATION.search(answer) or judge(answer, line) not in (Verdict.RECORD, Verdict.PARTIAL):
         return False

@@ -106,7 +106,7 @@ class Relay:
     async def _deliver(
         self, resolution: Resolution, client: ClientSide, bare: bytes | None
     ) -> Response:
-        """`bare` is the query for the servers that the answer names, if they are to be asked."""
+        """Send the client its answer. `bare` is the query for referrals, if they are followed."""
         connection, record, query = client.connection, resolution.chain[-1], resolution.query
         settings = expect(Relayed, query.options).backend.settings
         answer = record.raw or b""
@@ -132,13 +132,13 @@ class Relay:
         return Response(unsent, "relayed", resolution.expires if same_for_all else 0)
 
     async def _meter(self, client: Client, backend: Backend, number: int) -> None:
-        """A session's further lines are queries too. Raises ResolutionError."""
+        """Charge a session's further lines as queries. Raises ResolutionError."""
         await self._allowances.charge_client(client, number)
         await backend.slots.charge(number)
 
 
 def is_down(problem: Problem) -> bool:
-    """Text that we cannot judge may well be the answer."""
+    """Whether the backend has failed. Text that we cannot judge may well be its answer."""
     return not (isinstance(problem.code, NoRecord) and problem.code.verdict is Verdict.UNCLEAR)
 
 
@@ -151,7 +151,7 @@ def _query(backend: Backend, asker: Asker, is_single: bool) -> Query:
 
 
 def _from_template(template: str, line: bytes, asked: WhoisQuery) -> bytes:
-    """Another kind of query stays as it is: the template would turn it into a lookup."""
+    """Put a lookup into the backend's template. Any other kind of query stays as it is."""
     if asked.subject is None and len(line.split()) == 1:
         text = line.strip().lower()
     elif asked.subject is not None and (asked.is_plain_lookup or len(line.split()) == 1):
@@ -162,14 +162,17 @@ def _from_template(template: str, line: bytes, asked: WhoisQuery) -> bytes:
 
 
 def _after_reset(body: bytes, connection: LineConnection) -> Response:
-    """Some servers end every answer so. A client that gets the reset gets their bytes alone."""
+    """Pass on an answer that ended with a reset, as some servers end every answer.
+
+    Only a client that would not notice our reset gets a line that says so.
+    """
     if connection.hides_reset:
         body += cut_line("the WHOIS server reset the connection, so the answer may be incomplete")
     return Response(body, "failed", is_cut=True)
 
 
 def _failure(problem: Problem, client: ClientSide) -> Response:
-    """Where the backend lives is for the log, not for the public."""
+    """Return the response for a problem. Only the log says where the backend is."""
     code = problem.code
     if problem.fault is Fault.LIMIT or isinstance(code, Paused):
         return Response(remark(f"Error: {problem.message}"), "refused")

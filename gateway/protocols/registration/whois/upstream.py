@@ -134,7 +134,11 @@ class WhoisUpstream:
         return None
 
     async def _ask_referred(self, address: str, question: Question, relayed: Relayed) -> Reply:
-        """Never streamed: sharing it is what stops a referral back to us from going on for ever."""
+        """Ask a server that an answer refers to.
+
+        Its answer is never streamed: sharing it is what stops a referral back to us from going on
+        for ever.
+        """
         backend, line = relayed.backend, question.written_steps[0].encode("latin-1")
         release = await backend.slots_at(address).take(None, backend.settings.first_byte_timeout)
         try:
@@ -197,7 +201,10 @@ def _no_record(address: str, received: LineReply, verdict: Verdict) -> Resolutio
 
 
 def _refuse_self(address: str, relayed: Relayed, peer: Any) -> None:
-    """WHOIS has no room for a via, so only a loop of one step can be seen."""
+    """Raise ResolutionError if the peer is this very listener.
+
+    WHOIS has no room for a via, so only a loop of one step can be seen.
+    """
     own = relayed.client.own_address
     if peer.port == getattr(own, "port", None) and peer_of(peer) == peer_of(own):
         raise ResolutionError(Fault.LOOP, f"loop: {address} is this server")

@@ -11,7 +11,7 @@ from itertools import pairwise
 
 
 class Verdict(Enum):
-    """The first two may be cached."""
+    """What a WHOIS answer is judged to be. Only RECORD and NO_MATCH may be cached."""
 
     RECORD = "record"
     NO_MATCH = "no match"
@@ -255,7 +255,10 @@ def _has_record(text: bytes) -> bool:
 
 
 def _has_notice_line(text: bytes) -> bool:
-    """Terms of use state a rule, or reach such words in the middle of a wrapped sentence."""
+    """Whether a line is a notice, and not part of the terms of use.
+
+    Terms of use state a rule, or reach such words in the middle of a wrapped sentence.
+    """
     for before, line in pairwise([b"", *text.splitlines()]):
         if _NOTICE_LINE.match(line):
             is_field = _FIELD.match(before) and not _NO_FIELD.search(before.partition(b":")[0])

@@ -159,7 +159,7 @@ def _refer(record: Record, links: Sequence[Link], query: Query, query_for: Query
 
 
 def _continued(target_text: str, unresolved: str, original: UriParts) -> UriNormal:
-    """Section 2.2.7: what is still unresolved goes after the target."""
+    """Append what is still unresolved to a target (section 2.2.7)."""
     if not is_absolute(target_text):
         raise InvalidIdentifier("it is not absolute")
     parsed = parse(from_uri(UriNormal(target_text)))

@@ -104,7 +104,7 @@ class XriUpstream:
         return steps
 
     def _has_expired(self, body: bytes) -> bool:
-        """Section 2.7: such a descriptor is discarded, whatever HTTP would allow."""
+        """Whether a descriptor in the body has expired, which overrules HTTP (section 2.7)."""
         try:
             ends = [_stated_expiry(read_descriptor(each), each) for each in split_document(body)]
         except BadDescriptor:
@@ -157,7 +157,7 @@ def _passed_on(fetched: Fetched) -> tuple[tuple[str, str], ...]:
 
 
 def _url(address: str, question: Question) -> str:
-    """Section 2.2.4.1: the sub-segments go at the end of the path."""
+    """Return the URL to ask, with the sub-segments at the end of its path (section 2.2.4.1)."""
     asked = "".join(question.written_steps[question.start :])
     if via_proxy(question):
         asked = authority_of(question.written_steps)

@@ -55,7 +55,7 @@ def verify_chain(chain: Sequence[Record]) -> list[tuple[Descriptor, str]]:
 
 
 def _translated(descriptor: Descriptor, parent: Steps, parent_text: str) -> Descriptor:
-    """An XRID has no CanonicalID, but a persistent synonym under its parent's serves as one."""
+    """Give an XRID, which has no CanonicalID, a persistent synonym under its parent's as one."""
     candidates = [*descriptor.internal, parent_text + descriptor.resolved]
     for candidate in candidates:
         steps = identity(candidate)

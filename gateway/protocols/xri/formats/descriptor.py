@@ -77,7 +77,10 @@ class Service(Struct, frozen=True):
 
     @property
     def leads_somewhere(self) -> bool:
-        """One that does not must not hide a service of lower priority."""
+        """Whether it has a usable URI, Ref or Redirect.
+
+        One that has none must not hide a service of lower priority.
+        """
         return (
             self.has_uri
             or any(is_absolute(link.value) for link in self.refs)

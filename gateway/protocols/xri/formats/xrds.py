@@ -76,7 +76,10 @@ def read(element: Element) -> Descriptor:
 def write(
     parent: Element | None, descriptor: Descriptor, verdicts: dict[str, str], answered: bool
 ) -> Element:
-    """`verdicts` are Status's cid and ceid; `answered` is whether an authority's word is in it."""
+    """Write a descriptor as an XRD.
+
+    `verdicts` are Status's cid and ceid; `answered` is whether an authority's word is in it.
+    """
     make: Any = (
         etree.Element if parent is None else lambda *a, **k: etree.SubElement(parent, *a, **k)
     )

@@ -61,7 +61,7 @@ def is_descriptor(element: Element) -> bool:
 
 
 def own(parent: Element, name: str) -> list[Element]:
-    """Direct children only: a known element inside an unknown one is ignored (section 4.1)."""
+    """Return the direct children of that name: those in unknown elements are ignored (4.1)."""
     return list(parent.iterchildren(f"{{{XRID}}}{name}", f"{{{XRID_SHORT}}}{name}"))
 
 
@@ -207,7 +207,7 @@ def _write_authority(parent: Element, service: Service) -> None:
 
 
 def _write_service(parent: Element, service: Service) -> None:
-    """A Service has at most one Type here, so one with several becomes several."""
+    """Write a service, once for each of its types: an XRID's Service has at most one."""
     # Without a Type it is X2R, which an XRD's untyped service is only if it takes any path.
     appends = all(link.append in ("path", "local") for link in service.uris)
     is_x2r = service.is_x2r or (appends and not service.types and not service.paths)

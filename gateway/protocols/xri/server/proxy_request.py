@@ -31,12 +31,15 @@ class Output(Struct, frozen=True):
         return cls(bare_type(media_type), options)
 
     def flag(self, name: str, default: bool = False) -> bool:
-        """A value that we cannot read counts as true, so a security option is never lost."""
+        """Read a boolean option. An unreadable one is true, so no security option is lost."""
         return _TRUTH.get(self.options[name], True) if self.options.get(name) else default
 
 
 def decode_path(path: str) -> UriNormal:
-    """Some clients percent-encode the URI-normal XRI once more; its first character tells."""
+    """Return the URI-normal XRI in a request's path.
+
+    Some clients percent-encode the URI-normal XRI once more; its first character tells.
+    """
     if not _ENCODED_OPENING.match(path):
         return UriNormal(path)
     # Others encode only the symbols, so what a URI cannot hold was an escape of the XRI's own.

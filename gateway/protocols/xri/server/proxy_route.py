@@ -251,7 +251,10 @@ def _shape_services(
 
 
 def _error(output: Output, status: int, code: int, message: str) -> Response:
-    """Clients discard the body of an HTTP error, so an XRDS error travels with 200."""
+    """Return an error in the format that was asked for.
+
+    Clients discard the body of an HTTP error, so an XRDS error travels with 200.
+    """
     if output.type not in (XRDS_TYPE, XRD_TYPE):
         return http_response(status, TEXT, _error_text(code, message))
     document = error_document(code, message)

@@ -32,7 +32,7 @@ def named_types(accept: str, offered: Sequence[str]) -> list[str]:
 
 
 def http_status(resolution: Resolution) -> int:
-    """Section 2.2.4.4: an upstream's HTTP error passes through, in a lookahead too."""
+    """Return the HTTP status. An upstream's passes through, in a lookahead too (2.2.4.4)."""
     problem = resolution.problem
     if problem is not None and isinstance(problem.code, Status) and problem.code.http:
         # Section 3.3.4: a lookahead that is refused trust gives what it has.

@@ -129,7 +129,10 @@ def serialise_response(item: Xrds | Xrd) -> bytes:
 def _report(
     resolution: Resolution, code: int, message: str, level: Xrds, levels: list[tuple[Xrds, int]]
 ) -> None:
-    """Clients read the last top-level XRD and ignore its status, so it must offer no service."""
+    """Put a failure's status into the response.
+
+    Clients read the last top-level XRD and ignore its status, so it must offer no service.
+    """
     if resolution.remaining:
         written_steps = resolution.query.written_steps or resolution.query.steps
         position = max(len(written_steps) - len(resolution.remaining), resolution.query.start)
@@ -150,7 +153,7 @@ def _fail(level: Xrds, code: int, message: str) -> None:
 
 
 def _drop_empty(level: Xrds) -> None:
-    """A Ref to a bare community root has no XRD to show."""
+    """Remove the empty nested XRDS that a Ref to a bare community root leaves."""
     for item in level.items:
         if isinstance(item, Xrds):
             _drop_empty(item)

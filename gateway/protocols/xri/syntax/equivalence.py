@@ -93,7 +93,7 @@ def is_iri_authority(steps: Steps) -> bool:
 
 
 def canonical(xri: Xri) -> str:
-    """Equal for equivalent XRIs."""
+    """Return a text that is the same for equivalent XRIs."""
     authority, path = "", xri.path
     if xri.root is not None:
         authority = authority_of((_root_key(xri.root), *map(sub_segment_key, xri.sub_segments)))
@@ -118,7 +118,7 @@ def same_identifier(one: str, other: str) -> bool:
 
 
 def join(base: Xri, reference: Xri) -> Xri:
-    """RFC 3986 section 5.2, with the slashes inside cross-references left alone."""
+    """Resolve a relative XRI by RFC 3986 section 5.2, minding slashes in cross-references."""
     if reference.authority is not None:
         return replace(reference, path=remove_dots(reference.path))
     path, query = reference.path, reference.query

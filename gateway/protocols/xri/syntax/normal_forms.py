@@ -78,7 +78,7 @@ def read_uri(text: UriNormal) -> XriNormal:
 
 
 def remove_dots(path: str) -> str:
-    """RFC 3986 section 5.2.4, with the slashes inside cross-references left alone."""
+    """Remove dot segments (RFC 3986 section 5.2.4), except inside cross-references."""
     kept: list[str] = []
     segments = split_before(path, "/")[1:]
     for segment in segments:
@@ -104,7 +104,7 @@ def to_uri(text: XriNormal) -> UriNormal:
 
 
 def from_iri(text: IriNormal) -> XriNormal:
-    """Delimiters that a client left unescaped inside a cross-reference are fine."""
+    """Convert to XRI-normal form, accepting unescaped delimiters in cross-references."""
     return XriNormal(_within_references(text, _BACKWARD))
 
 
@@ -117,7 +117,7 @@ def _in_ascii(text: str) -> UriNormal:
 
 
 def decode_unreserved(text: str) -> str:
-    """RFC 3987 section 3.2. The escapes that stay are written in upper case."""
+    """Decode needless escapes (RFC 3987 section 3.2), and put the rest in upper case."""
 
     def decode(run: re.Match[str]) -> str:
         characters = unquote_to_bytes(run[0]).decode(errors="surrogateescape")

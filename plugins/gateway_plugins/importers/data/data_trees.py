@@ -69,7 +69,7 @@ def _mapping(items: list[Any]) -> dict[str, Any]:
 
 
 def _members(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    """The parsers would silently keep the last of two members of one name."""
+    """Make an object, refusing a repeated name, of which the parsers would keep the last."""
     members: dict[str, Any] = {}
     for name, value in pairs:
         if name in members and not (isinstance(value, str) and members[name] == value):

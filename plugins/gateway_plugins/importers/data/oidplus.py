@@ -26,7 +26,7 @@ class _Name(Struct):
 
 
 class _Object(Struct):
-    """The base of the draft's JSON objects."""
+    """An object in the backup, such as an OID."""
 
     id: str
     parent: str | None = None
@@ -42,7 +42,7 @@ class _Object(Struct):
 
 
 class _Authority(Struct):
-    """Its password hash and last login are not read."""
+    """A registration authority in the backup. Its password hash and last login are not read."""
 
     email: str
     ra_name: str | None = None
@@ -102,7 +102,7 @@ class OidplusBackup:
 
 
 def _is_confidential(item: _Object | None, objects: dict[str, _Object]) -> bool:
-    """By OIDplus's own tree, in which a UUID has a parent too."""
+    """Whether it or an ancestor is confidential. In OIDplus's tree, a UUID has a parent too."""
     seen = set()
     while item is not None and item.id not in seen:
         if item.confidential:

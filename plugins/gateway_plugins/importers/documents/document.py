@@ -43,7 +43,10 @@ _NEARBY = 200_000
 
 @implementer(IImporter)
 class DocumentImporter:
-    """An OID that leads a row, an item or a heading is a record. One in a sentence is not."""
+    """Reads Markdown, reStructuredText and HTML.
+
+    An OID that leads a row, an item or a heading is a record. One in a sentence is not.
+    """
 
     name = "document"
     suffixes = MARKUP_SUFFIXES
@@ -75,7 +78,7 @@ class DocumentImporter:
 
 
 def report_mentions(source: Source, text: str, taken: set[str]) -> None:
-    """So that an OID which was meant as a record is not lost in silence."""
+    """Report the OIDs that were only mentioned, in case one was meant as a record."""
     if others := [oid for oid in dict.fromkeys(mentions(text)) if oid not in taken]:
         more = f" and {len(others) - _SHOWN:,} more" if len(others) > _SHOWN else ""
         source.notice(f"only mentioned, and so left out: {', '.join(others[:_SHOWN])}{more}")
@@ -156,7 +159,7 @@ class _Reader:
             yield from self._items([row[0] for row in rows if row], leading_only=True)
 
     def _upright(self, rows: list[list[str]]) -> list[list[str]]:
-        """A table of one record has its headers down the side."""
+        """Transpose a table of one record, which has its headers down the side."""
         if any(len(row) != 2 for row in rows):
             return rows
         headers, values = ([row[n].removesuffix(":") for row in rows] for n in (0, 1))
@@ -231,7 +234,7 @@ class _Reader:
         return entry
 
     def _line_of(self, text: str) -> int:
-        """The parsers keep no lines in common, so this goes by where the text next stands."""
+        """Return the line where the text next stands, since the parsers give no line numbers."""
         found = self._text.find(text, self._position, self._position + _NEARBY)
         if text and found >= 0:
             self._line += self._text.count("\n", self._position, found + 1)

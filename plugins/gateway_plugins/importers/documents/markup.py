@@ -51,7 +51,7 @@ def markup_of(source: Source) -> str | None:
 
 
 def parse_markup(text: str, kind: str) -> Any:
-    """Raises ValueError."""
+    """Parse a document into an HTML tree. Raises ValueError."""
     if len(text) > _LARGEST[kind]:
         raise ValueError(f"a {kind} document may have at most {_LARGEST[kind] >> 20} MiB")
     html = _from_markdown(text) if kind == MARKDOWN else _from_rst(text) if kind == RST else text

@@ -98,7 +98,7 @@ class LdapSchema:
                 yield Entry(f"oid:{oid}", _fields(keyword, definition[2], text), line, len(text))
 
     def _borrow(self, source: Source) -> dict[str, str]:
-        """A schema may use the macros of one that is loaded before it."""
+        """Return the macros of neighbouring schemas, which may be loaded before this one."""
         macros: dict[str, str] = {}
         for other in filter(self.recognises, source.neighbours()):
             macros = _macros(list(_statements(other))) | macros

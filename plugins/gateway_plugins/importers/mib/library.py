@@ -92,7 +92,10 @@ class Library:
     def arcs(
         self, symbols: Symbols, assignment: Assignment, warn: Callable[[str], None], depth: int = 0
     ) -> Arcs:
-        """Raises Unresolved. `warn` is told of a name that is taken from where it was not asked."""
+        """Return an assignment's arcs. Raises Unresolved.
+
+        `warn` is told of a name that is taken from where it was not asked.
+        """
         known = symbols.known.get(assignment)
         if known is None:
             if depth > _DEEPEST:
@@ -167,7 +170,7 @@ class Library:
     def _elsewhere(
         self, symbols: Symbols, name: str, warn: Callable[[str], None], depth: int
     ) -> tuple[str, Arcs] | None:
-        """As Net-SNMP does, any module's definition will serve; but only if they all agree."""
+        """Find a name in any module, as Net-SNMP does, but only if all its definitions agree."""
         for folder in (symbols.path.parent, None):
             values = {}
             for other in self._defining(folder).get(name, ()):
@@ -207,7 +210,7 @@ class Library:
         return self._found[key]
 
     def _among(self, paths: Sequence[Path], name: str) -> list[Symbols]:
-        """Most files are named after their module, which spares reading the others."""
+        """Find a module in these files, trying first those that are named after it."""
         named = [path for path in paths if path.name.upper().startswith(name.upper())]
         for candidates in (named, paths):
             found = [s for path in candidates for s in self._read(path) if s.module.name == name]

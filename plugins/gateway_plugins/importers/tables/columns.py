@@ -98,6 +98,6 @@ def likely_fields(header: object) -> list[str]:
 
 
 def field_of(header: object) -> str | None:
-    """None if the header has nothing to make a name from."""
+    """Return the field that a header names; None if no name can be made of it."""
     name = hyphenated(header)
     return _BY_SPELLING.get(name.replace("-", ""), f"x-{name}" if name in _TAKEN else name) or None

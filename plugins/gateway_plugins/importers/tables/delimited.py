@@ -64,7 +64,7 @@ class _Found(NamedTuple):
 
 
 def _is_plain(source: Source) -> bool:
-    """A header could be mistaken for a line of a MIB, a schema, JSON or a document."""
+    """Whether the file is no MIB, schema, JSON or document, whose lines can look like headers."""
     suffixes = (*MARKUP_SUFFIXES, ".yaml", ".yml", ".ini", ".cnf")
     return not (
         source.path.suffix.lower() in suffixes
@@ -140,7 +140,7 @@ def _rows(source: Source, separator: str) -> Iterator[Row]:
 
 
 def _tidied(lines: Iterable[str], separator: str) -> Iterator[str]:
-    """Blanks after a closing quote are harmless, but the strict reader would refuse them."""
+    """Drop blanks after closing quotes, which the strict reader would refuse."""
     stray = re.compile(rf'(?<!")((?:"")*+") ++(?={re.escape(separator)}|$)')
     for line in lines:
         yield stray.sub(r"\1", line) if '" ' in line else line

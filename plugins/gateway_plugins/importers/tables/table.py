@@ -49,7 +49,7 @@ _STATUSES = ("Information available", "Information partially available", "Inform
 
 
 class Table:
-    """`sheet` goes before each message where a file has several tables.
+    """Makes records of a table's rows. `sheet` starts each message if a file has several.
 
     A table `in_prose` was written for people. Its rows need not all be records, and may repeat.
     Its relative numbers lie under `arc`, if its heading names one.
@@ -79,7 +79,7 @@ class Table:
         self._is_spoilt = False
 
     def take_first_column(self) -> None:
-        """In place of `find_header`, where the first row is known to be one."""
+        """Take the first row as the header and the first column as the id, without a search."""
         self._read_sample()
         self._layout = Layout(0, 0, True, True)
 
@@ -121,7 +121,7 @@ class Table:
         return [cells for _, cells in self._sample]
 
     def _take_header(self) -> list[Row]:
-        """Returns the rows that were read beyond it."""
+        """Read the header, and return the rows that were read beyond it."""
         layout, sample, options = self._layout, self._sample, self._source.options
         assert layout is not None
         start = 0 if layout.header is None else layout.header + 1

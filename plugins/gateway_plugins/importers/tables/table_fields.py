@@ -71,7 +71,7 @@ def _own_field(header: object, values: list[str], guess: bool) -> str | None:
 
 
 def _are_names(header: object, cells: list[str]) -> bool:
-    """Short, and mostly different from each other."""
+    """Whether the cells look like names: short, and mostly different from each other."""
     is_short = sum(map(len, cells)) <= 80 * len(cells)
     return is_short and 2 * len(set(cells)) > len(cells) and "oid" not in words(header)
 

@@ -68,7 +68,7 @@ def _entries(source: Source, files: ExitStack) -> Iterator[Entry]:
 
     @cache
     def opened(results: bool) -> Any:
-        """openpyxl gives either the formulas or their saved results."""
+        """Open the workbook with its formulas or their saved results: openpyxl gives only one."""
         file = files.enter_context(source.path.open("rb"))
         return load_workbook(file, read_only=True, data_only=results)
 
@@ -96,7 +96,7 @@ def _entries(source: Source, files: ExitStack) -> Iterator[Entry]:
 
 
 def _check_size(source: Source) -> None:
-    """openpyxl reads the shared strings and the styles whole."""
+    """Refuse a workbook that unpacks too large: openpyxl reads strings and styles whole."""
     with zipfile.ZipFile(source.path) as archive:
         unpacked = sum(part.file_size for part in archive.infolist())
     if unpacked > max(_ALWAYS_UNPACKED, _MOST_COMPRESSION * source.path.stat().st_size):
