@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gateway.protocols.registration.routing.queries import bare_query
-from gateway.protocols.registration.routing.server_table import Server, read_table
+from gateway.protocols.registration.routing.server_table import ListedServer, read_table
 from gateway.protocols.registration.routing.subjects import read_subject
 from gateway.protocols.registration.routing.table import RoutingTable
 from tests.support.sites import Site
@@ -82,7 +82,7 @@ def test_backends_in_order_and_then_the_tables_most_specific_row(lab):
 def test_the_table_as_people_write_it(text):
     table = read_table(text)
     found = [next(table.matches(read_subject(asked))) for asked in ("a.de", "AS64500")]
-    assert found == [Server("whois.example", "-T dn,ace {query}"), Server("as.example")]
+    assert found == [ListedServer("whois.example", "-T dn,ace {query}"), ListedServer("as.example")]
 
 
 def test_rows_without_a_server_hide_wider_rows(lab):
