@@ -111,5 +111,5 @@ def _likely_base_url(settings: Settings) -> str:
             named = re.search(r":interface=((?:\\.|[^:])+)", listener.endpoint)
             host = named[1].replace("\\", "") if named else "::" if port[1] == "tcp6" else "0.0.0.0"
             address = join_host(ANY_ADDRESS.get(host, host), int(port[2]))
-            return f"http{'s' * listener.tls}://{address}"
+            return f"https://{address}" if listener.tls else f"http://{address}"
     return "http://localhost"

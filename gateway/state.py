@@ -19,7 +19,7 @@ from gateway.core.upstream.cache import MemoryCache
 from gateway.core.upstream.daily import Counts, LocalCounts
 from gateway.core.upstream.purges import Purges
 from gateway.registry.reading.sqlite_reader import SqliteReader
-from gateway.registry.upgrade import upgrade_at
+from gateway.registry.upgrades.steps import upgrade_at
 from gateway.server.responses import ResponseCache
 from gateway.service import stand_in
 

@@ -53,9 +53,9 @@ def read_body(request: HttpRequest, members: Collection[str], required: str = ""
         raise bad_request("the body is not a JSON object")
     for name, value in body.items():
         if name not in (*members, *_IGNORED):
-            hint = suggestion(name, members) or ' (a record goes in "fields")' * (
-                "fields" in members
-            )
+            hint = suggestion(name, members)
+            if not hint and "fields" in members:
+                hint = ' (a record goes in "fields")'
             raise bad_request(f"the body has an unknown member {name[:100]!r}{hint}")
         if name in members and not isinstance(value, _KINDS[name]):
             raise bad_request(f"{name} must be {'an object' if name == 'fields' else 'a string'}")

@@ -1,4 +1,4 @@
-"""gateway backup and restore."""
+"""gateway backup, restore and reindex."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,7 +9,6 @@ import click
 from gateway.cli.changes import interruptible, new_report, show_report
 from gateway.cli.common import (
     config_option,
-    count_of,
     open_config,
     registry_errors,
     require_registry,
@@ -17,7 +16,9 @@ from gateway.cli.common import (
     tell,
 )
 from gateway.config.loading import Config
+from gateway.core.text import count_of
 from gateway.registry import backup as backups
+from gateway.registry import reindex as reindexing
 from gateway.registry.engines.location import display_name
 from gateway.service import load_namespaces
 
@@ -45,6 +46,17 @@ def restore(file: Path, config_path: str | None) -> None:
         count = backups.restore(config.database, file, load_namespaces(config), report, tell)
     show_report(report)
     say(f"Restored {count_of(count, 'record')} from {file} to {display_name(config.database)}.")
+
+
+@click.command()
+@config_option
+def reindex(config_path: str | None) -> None:
+    """Rebuild the indexes from the records. Servers may be running."""
+    config = open_config(config_path)
+    require_registry(config)
+    with _failures(config, "; nothing was changed"):
+        count = reindexing.reindex(config.database, load_namespaces(config), tell)
+    say(f"Indexed {count_of(count, 'record')} in {display_name(config.database)}.")
 
 
 @contextmanager

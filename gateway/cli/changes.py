@@ -11,9 +11,10 @@ from typing import Any
 
 import click
 
-from gateway.cli.common import count_of, note, registry_errors, say, tell
+from gateway.cli.common import note, registry_errors, say, tell
 from gateway.config.loading import Config
 from gateway.core.namespace import Namespaces
+from gateway.core.text import count_of
 from gateway.records.report import Report
 from gateway.registry.changes.change import Change, DatasetPlan, Progress
 from gateway.registry.changes.driver import ChangeRequest, Driver
@@ -74,7 +75,7 @@ def show_outcome(
     name = display_name(config.database)
     if report.errors:
         has_rest = any(plan.records for plan in change.plans.values())
-        advice = "; --skip-bad imports the rest" * (bool(report.skippable) and has_rest)
+        advice = "; --skip-bad imports the rest" if report.skippable and has_rest else ""
         raise click.ClickException(
             f"{count_of(report.errors, 'fault')}; nothing was changed{advice}"
         )

@@ -18,7 +18,7 @@ from gateway.registry.engines.location import connect, display_name, is_missing
 from gateway.registry.reading.snapshot import SqlSnapshot
 from gateway.registry.reading.sqlite_reader import in_memory
 from gateway.registry.schema import NoTables
-from gateway.registry.upgrade import upgrade, upgrade_at
+from gateway.registry.upgrades.steps import upgrade, upgrade_at
 from gateway.service import load_config, load_namespaces, stand_in
 
 format_option = click.option(
@@ -52,10 +52,6 @@ def tell(text: str) -> None:
 
 def note(text: str) -> None:
     tell(f"Note: {text}")
-
-
-def count_of(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def open_config(

@@ -17,7 +17,6 @@ from gateway.cli.changes import (
 )
 from gateway.cli.common import (
     config_option,
-    count_of,
     named_dataset,
     open_config,
     reading_registry,
@@ -25,6 +24,7 @@ from gateway.cli.common import (
     say,
 )
 from gateway.core.namespace import Namespaces
+from gateway.core.text import count_of
 from gateway.importing.export import FORMATS, write_records
 from gateway.registry.changes.change import Change
 from gateway.registry.changes.review import Rules

@@ -117,7 +117,8 @@ def _as_text(
         yield from (f"      {line}" for line in field_lines(record.fields))
     for each in () if records else changed_datasets(database, entry.id):
         counts = f"{each.added:,} added, {each.changed:,} changed, {each.removed:,} removed"
-        yield f"    {each.name}: {counts}" + "; can no longer be undone" * (not each.kept)
+        remark = "" if each.kept else "; can no longer be undone"
+        yield f"    {each.name}: {counts}{remark}"
 
 
 def _as_json(

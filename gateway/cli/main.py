@@ -26,6 +26,7 @@ _COMMANDS = {
     "undo": ("history:undo", "Take back a change, by default the latest."),
     "backup": ("backups:backup", "Copy the whole registry, with its history, to FILE."),
     "restore": ("backups:restore", "Replace the whole registry with the back-up in FILE."),
+    "reindex": ("backups:reindex", "Rebuild the indexes from the records."),
     "query": ("query:query", "Resolve identifiers or names, following referrals."),
     "search": ("search:search", "Find records by their words, the best first."),
     "annotate": ("annotate:annotate", "Copy text with names after its OIDs."),

@@ -51,7 +51,9 @@ class View:
     def search(self, name: str, prefix: bool, limit: int, under: Steps = ()) -> list[Record]:
         """By a name, or the start of one."""
         namespace = self._namespace
-        key = namespace.schema.name_key(name) + " " * (prefix and name.endswith(" "))
+        key = namespace.schema.name_key(name)
+        if prefix and name.endswith(" "):
+            key += " "
         found = self._snapshot.search(namespace.name, key, prefix, under, self._readers, limit)
         return [self._record(steps, fields, False) for steps, fields in found]
 

@@ -3,7 +3,7 @@
 import socket
 import ssl
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import urlsplit
@@ -14,10 +14,10 @@ from gateway.client.redis_url import REDIS_PORT, opening_commands
 from gateway.config.checks import is_bare_address, is_postgres
 from gateway.config.loading import Config, ConfigError
 from gateway.core.text import one_line
-from gateway.registry.datasets import missing_records
 from gateway.registry.engines.database import Database, RegistryError
 from gateway.registry.engines.location import connect, display_name, is_missing
-from gateway.registry.schema import FORMAT, NoTables, format_of
+from gateway.registry.schema import FORMAT, NoTables, format_of, needs_upgrade
+from gateway.registry.verification import verify_indexes, verify_stored
 from gateway.server.binding import parse_endpoint
 from gateway.server.tls import ServerCertificates
 from gateway.service import load_namespaces
@@ -114,7 +114,7 @@ def registry_errors(
     try:
         if not is_missing(location):
             with closing(connect(location, read_only=True)) as database, database.reading():
-                _inspect(database, thorough, note)
+                _inspect(config, database, thorough, note)
         elif thorough and Path(f"{location}-wal").exists():
             yield f"registry.database: {location} is gone, though its log is there; restore it"
         elif (
@@ -128,13 +128,18 @@ def registry_errors(
         elif thorough:
             yield f"registry.database: cannot use {location}: {error}"
     except (RegistryError, OSError, ImportError) as error:
-        yield f"registry.database: cannot use {display_name(location)}: {error}"
+        yield f"registry.database: cannot use {display_name(location)}: {one_line(str(error))}"
 
 
-def _inspect(database: Database, thorough: bool, note: Callable[[str], None]) -> None:
-    version = format_of(database)
+def _inspect(
+    config: Config, database: Database, thorough: bool, note: Callable[[str], None]
+) -> None:
     if thorough:
-        for damage in (*database.damage(), *missing_records(database)):
-            raise RegistryError(f"it is damaged: {one_line(damage)}")
-    if version < FORMAT:
+        verify_stored(database)
+    if (version := format_of(database)) < FORMAT:
         note(f"the registry has format {version}; its next use upgrades it to format {FORMAT}.")
+    elif needs_upgrade(database):
+        note("the registry's indexes are those of an earlier release; its next use rebuilds them.")
+    elif thorough:
+        with suppress(ConfigError):  # `settings_errors` reports that
+            verify_indexes(database, load_namespaces(config))

@@ -77,6 +77,10 @@ class Schema:
         """Return the names by which the record is found. They must be public."""
         return _values(fields, self._searched[Searched.NAME])
 
+    def worded_names(self, names: Sequence[str]) -> Sequence[str]:
+        """Return those of a record's names that a search also finds by their words."""
+        return names
+
     def name_key(self, name: str) -> str:
         """Return the form in which names are compared and indexed."""
         return fold(name)

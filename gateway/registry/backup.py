@@ -18,7 +18,8 @@ from gateway.registry.engines.database import Database, RegistryError
 from gateway.registry.engines.full_text import full_text
 from gateway.registry.engines.location import connect, display_name, is_missing
 from gateway.registry.engines.sqlite import TEMPORARY, Sqlite
-from gateway.registry.upgrade import Say, upgrade_within
+from gateway.registry.upgrades.steps import Say, upgrade_within
+from gateway.registry.verification import verify_stored
 
 # The WHERE is for SQLite's parser.
 _NOTE_AS_DROPPED = (
@@ -48,8 +49,7 @@ def back_up(location: str, path: Path, say: Say) -> int:
             raise BadBackup(f"{path} is a registry and not a back-up, so it is not overwritten")
     with closing(connect(location, read_only=True)) as source, source.reading():
         version = schema.format_of(source)
-        if damage := source.damage():
-            raise RegistryError(f"it is damaged: {damage[0]}")
+        verify_stored(source)
         # It holds the hidden records too.
         with (
             folder_lock(str(path), waiting_notice(str(path), say)),
@@ -84,8 +84,10 @@ def _opened_backup(path: Path, thorough: bool) -> Iterator[Database]:
             backup = stack.enter_context(closing(Sqlite(str(path), read_only=True)))
             backup.begin_reading()
             schema.format_of(backup)
-            if thorough and (damage := backup.damage()):
-                raise RegistryError(f"it is damaged: {damage[0]}")
+            if thorough:
+                verify_stored(backup)
+                if damage := backup.damage():
+                    raise RegistryError(f"it is damaged: {damage}")
         except schema.NoTables:
             raise BadBackup(f"{path} is no usable back-up: it is empty") from None
         except RegistryError as error:
@@ -119,7 +121,7 @@ def _emptied(
             _set_aside(location, say)
         return
     with closing(connect(location)) as target, target.writing(waiting):
-        ours, present = set(schema.TABLES[schema.FORMAT]), target.tables()
+        ours, present = set(schema.TABLES), schema.own_tables(target)
         version = None
         # A registry that has lost tables is what a restore is for.
         with suppress(schema.NoTables, schema.Incomplete):
@@ -127,7 +129,7 @@ def _emptied(
         if version == schema.FORMAT:
             _compare(target, backup, namespaces, report)
         else:
-            full_text(target).drop()
+            target.query("DROP TABLE IF EXISTS full_text") if target.ENGINE == "SQLite" else None
             for table in ours & present:
                 target.query(f"DROP TABLE {table}")
             schema.create(target)
@@ -160,7 +162,7 @@ def _copy(source: Database, target: Database, version: int) -> None:
     """What the target has given out since must not be given again, so it keeps a note of that."""
     if version > 1:
         target.query(_NOTE_AS_DROPPED)
-    for table in schema.TABLES[version]:
+    for table in schema.tables_of(version):
         is_kept = table in ("aliases", "dropped")
         if not is_kept:
             target.query(f"DELETE FROM {table}")

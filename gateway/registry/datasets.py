@@ -110,13 +110,3 @@ def branches(database: Database, dataset: Dataset) -> Iterator[bytes]:
         pairs = zip(decode_steps(first), decode_steps(last), strict=False)
         shared = takewhile(lambda pair: pair[0] == pair[1], pairs)
         yield encode_key(namespace, tuple(step for step, _ in shared))
-
-
-def missing_records(database: Database) -> Iterator[str]:
-    """The datasets that do not have as many records as they were given. For any format."""
-    counts: dict[int, int] = dict(
-        database.query("SELECT dataset, count(*) FROM records GROUP BY dataset")
-    )
-    for dataset, name, records in database.query("SELECT id, name, records FROM datasets"):
-        if (found := counts.get(dataset, 0)) != records:
-            yield f"the dataset {name} has {found:,} of its {records:,} records"

@@ -1,15 +1,28 @@
 """Values that are given out once and outlive every dataset."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import msgspec
 
 from gateway.core.values import Steps
+from gateway.records.assigner import Served
+from gateway.registry.changes.walk import Node
 from gateway.registry.engines.database import BATCH, Database
 from gateway.registry.keys import branch_end, decode_steps, encode_key
 from gateway.registry.layers import LEDGER
 
 _RECENT = 1024
+
+
+def assigned_to(database: Database, key: bytes) -> dict[str, str]:
+    return dict(database.query("SELECT name, value FROM assigned WHERE key = $1", (key,)))
+
+
+def holder_of(database: Database, key: bytes) -> str | None:
+    """Return the sibling that has claimed a key's last step as its alias."""
+    rows = database.query("SELECT step FROM aliases WHERE key = $1", (key,))
+    return str(rows[0][0]) if rows else None
 
 
 class SqlLedger:
@@ -19,19 +32,17 @@ class SqlLedger:
     """
 
     def __init__(self, database: Database, namespace: str, change: int | None = None) -> None:
+        self._database = database
         self._query = database.query
         self._namespace = namespace
         self._change = change
-        self._recent: dict[Steps, dict[str, str]] = {}
+        self._recent = lru_cache(maxsize=_RECENT)(self._read)
 
     def values(self, steps: Steps) -> dict[str, str]:
-        if steps not in self._recent:
-            if len(self._recent) >= _RECENT:
-                self._recent.clear()
-            key = encode_key(self._namespace, steps)
-            rows = self._query("SELECT name, value FROM assigned WHERE key = $1", (key,))
-            self._recent[steps] = dict(rows)
-        return self._recent[steps]
+        return self._recent(steps)
+
+    def _read(self, steps: Steps) -> dict[str, str]:
+        return assigned_to(self._database, encode_key(self._namespace, steps))
 
     def keep(self, steps: Steps, name: str, value: str | None) -> None:
         values = self.values(steps)
@@ -58,13 +69,7 @@ class SqlLedger:
         claimed = (*steps[:-1], alias)
         key = encode_key(self._namespace, claimed)
         self._query("INSERT INTO aliases VALUES ($1, $2) ON CONFLICT DO NOTHING", (key, steps[-1]))
-        return (*steps[:-1], self.holder(claimed) or steps[-1])
-
-    def holder(self, steps: Steps) -> str | None:
-        """The sibling that has claimed the last step."""
-        key = encode_key(self._namespace, steps)
-        rows = self._query("SELECT step FROM aliases WHERE key = $1", (key,))
-        return str(rows[0][0]) if rows else None
+        return (*steps[:-1], holder_of(self._database, key) or steps[-1])
 
     def claims(self) -> Iterator[tuple[Steps, str]]:
         position = encode_key(self._namespace, ())
@@ -98,3 +103,17 @@ class Ledgers(dict[str, SqlLedger]):
 
     def __missing__(self, namespace: str) -> SqlLedger:
         return self.setdefault(namespace, SqlLedger(self._database, namespace, self._change))
+
+    def remember(self, node: Node, upgrading: bool = False) -> None:
+        """Let a namespace keep what must outlive a record that is now served."""
+        if node.after is not None and (assigner := node.namespace.assigner):
+            path = [
+                Served(each.steps, each.after.fields, _is_hidden(each))
+                for each in node.path()
+                if each.after is not None
+            ]
+            assigner.remember(path, self[node.namespace.name], upgrading)
+
+
+def _is_hidden(node: Node) -> bool:
+    return any(barrier.access == "hidden" for barrier, _ in node.barriers_after)

@@ -1,36 +1,125 @@
 """The tables of each stored format. Never edit a released one: add another, and an upgrade.
 
-Format 2 only adds to format 1, and keeps the meaning of what the protocols read. So a connection
-of the earlier release that is open when the registry is upgraded gives no wrong answers.
+The stored tables hold what users have put in. The derived ones can be rebuilt from them, and have a
+version of their own.
 """
 
+import re
 import uuid
+from collections.abc import Iterable
+from typing import NamedTuple
 
 from gateway.registry.engines.database import Database, RegistryError
 from gateway.registry.engines.full_text import full_text
 
-FORMAT = 2
+FORMAT = 3
+# Raise it when the same records would give other derived rows. Registries are then indexed anew.
+INDEX_VERSION = 1
 
-_FORMAT_1 = (
-    "registry",
-    "datasets",
-    "records",
-    "assigned",
-    "aliases",
-    "children",
-    "names",
-    "guards",
-)
-_FORMAT_2: tuple[str, ...] = (
-    "changes",
-    "changed_datasets",
-    "earlier",
-    "dropped",
-    "documents",
-    "vocabulary",
-)
-_FORMAT_2 += ("grants", "edits")
-TABLES = {1: _FORMAT_1, 2: (*_FORMAT_1, *_FORMAT_2)}
+
+class Table(NamedTuple):
+    """A table, as the format that brought it makes it."""
+
+    since: int
+    columns: str
+    is_derived: bool = False
+    is_clustered: bool = True  # stored in the order of its key
+    indexes: tuple[str, ...] = ()
+
+
+TABLES = {
+    # One row. `generation` changes with every write, which is how servers notice one.
+    "registry": Table(1, "version INTEGER NOT NULL, generation TEXT NOT NULL", is_clustered=False),
+    # Of two datasets that hold the same key, the one with the higher id lies on top.
+    "datasets": Table(
+        1,
+        "id INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE, imported TEXT NOT NULL,"
+        " records INTEGER NOT NULL",
+        is_clustered=False,
+    ),
+    # The body is the record's fields as JSON. A key's highest row is served; see layers.py.
+    "records": Table(
+        1, "key {key}, dataset INTEGER NOT NULL, body {key}, PRIMARY KEY (key, dataset)"
+    ),
+    # The ledger. It outlives datasets: what was given out once is never given out again.
+    "assigned": Table(
+        1, "key {key}, name TEXT NOT NULL, value TEXT NOT NULL, PRIMARY KEY (key, name)"
+    ),
+    "aliases": Table(1, "key {key} PRIMARY KEY, step TEXT NOT NULL"),
+    # The history; see changes/history.py.
+    "changes": Table(
+        2,
+        "id INTEGER PRIMARY KEY, time TEXT NOT NULL, author TEXT NOT NULL, action TEXT NOT NULL,"
+        " note TEXT NOT NULL",
+        is_clustered=False,
+    ),
+    "changed_datasets": Table(
+        2,
+        "change INTEGER NOT NULL, dataset INTEGER NOT NULL, name TEXT NOT NULL,"
+        " existed INTEGER NOT NULL, remains INTEGER NOT NULL, earlier_source TEXT NOT NULL,"
+        " added INTEGER NOT NULL, changed INTEGER NOT NULL, removed INTEGER NOT NULL,"
+        " kept INTEGER NOT NULL, PRIMARY KEY (change, dataset)",
+        indexes=("changed_datasets_by_name ON changed_datasets (name, change)",),
+    ),
+    # The row of `records` that a change replaced; the body is null where there was none.
+    "earlier": Table(
+        2,
+        "change INTEGER NOT NULL, key {key}, dataset INTEGER NOT NULL, body {bytes},"
+        " merges INTEGER NOT NULL, PRIMARY KEY (change, key, dataset)",
+    ),
+    # What each edit made of a record as it was served, or of its grants, as JSON.
+    "edits": Table(
+        2,
+        "key {key}, change INTEGER NOT NULL, kind TEXT NOT NULL, old {bytes}, new {bytes},"
+        " PRIMARY KEY (key, change, kind)",
+        indexes=("edits_by_change ON edits (change)",),
+    ),
+    # Identifiers that once had a record, with its name in UTF-8.
+    "dropped": Table(2, "key {key} PRIMARY KEY, name {key}"),
+    # The groups that may edit a branch; see rights.py.
+    "grants": Table(
+        2,
+        "key {key}, name TEXT NOT NULL, PRIMARY KEY (key, name)",
+        indexes=("grants_by_name ON grants (name, key)",),
+    ),
+    # The derived tables; see indexes/rows.py.
+    "children": Table(
+        1,
+        "parent {key}, key {key}, dataset INTEGER NOT NULL, hidden TEXT, PRIMARY KEY (parent, key)",
+        is_derived=True,
+    ),
+    "names": Table(
+        1,
+        "namespace TEXT NOT NULL, guard TEXT NOT NULL, name {key}, key {key},"
+        " PRIMARY KEY (namespace, guard, name, key)",
+        is_derived=True,
+        indexes=("names_by_key ON names (key)",),
+    ),
+    "guards": Table(1, "guard TEXT PRIMARY KEY", is_derived=True),
+    "documents": Table(
+        2,
+        "id {int64} PRIMARY KEY, key {key}, guard TEXT NOT NULL, own INTEGER NOT NULL,"
+        " terms TEXT NOT NULL",
+        is_derived=True,
+        is_clustered=False,
+        indexes=("documents_by_key ON documents (guard, own, key)",),
+    ),
+    "vocabulary": Table(2, "term {key} PRIMARY KEY, documents INTEGER NOT NULL", is_derived=True),
+    # One row, with the INDEX_VERSION of those above.
+    "derived": Table(3, "version INTEGER NOT NULL", is_derived=True, is_clustered=False),
+}
+
+# What each format does to the tables of those before it.
+_ALTERATIONS = {
+    2: (
+        # With this, a change costs what it touches.
+        "CREATE INDEX records_by_dataset ON records (dataset, key)",
+        # The paths that it was imported from, as a JSON array.
+        "ALTER TABLE datasets ADD COLUMN source TEXT NOT NULL DEFAULT '[]'",
+        # How the row combines with those beneath it; see layers.py.
+        "ALTER TABLE records ADD COLUMN merges INTEGER NOT NULL DEFAULT 0",
+    ),
+}
 
 
 class NoTables(RegistryError):
@@ -41,109 +130,101 @@ class NoTables(RegistryError):
 
 
 class Incomplete(RegistryError):
-    """The registry has lost some of its tables, or is still being restored."""
+    """The registry has lost some of its stored tables, or is still being restored."""
+
+
+class BadIndexes(RegistryError):
+    """The derived tables cannot be used, though the stored ones can."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(f"{cause}; gateway reindex rebuilds them")
+
+
+def tables_of(version: int, derived: bool | None = None) -> list[str]:
+    """Return a format's tables: all of them, or only the derived or the stored ones."""
+    return [
+        name
+        for name, table in TABLES.items()
+        if table.since <= version and derived in (None, table.is_derived)
+    ]
 
 
 def create(database: Database, version: int = FORMAT) -> None:
     """Make an empty registry, inside the caller's transaction."""
-    _create_format_1(database)
-    if version >= 2:
-        add_format_2_tables(database)
-        add_format_2_columns(database)
+    for each in range(1, version + 1):
+        add_format(database, each)
     database.insert("registry", [(version, uuid.uuid4().hex)])
+    if version == FORMAT:
+        database.insert("derived", [(INDEX_VERSION,)])
 
 
-def _create_format_1(database: Database) -> None:
-    key, clustered = f"{database.BYTES} NOT NULL", database.CLUSTERED
-    for table in (
-        # One row. `generation` changes with every write, which is how servers notice one.
-        "registry (version INTEGER NOT NULL, generation TEXT NOT NULL)",
-        # Of two datasets that hold the same key, the one with the higher id lies on top.
-        """datasets (
-            id INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE, imported TEXT NOT NULL,
-            records INTEGER NOT NULL)""",
-        # The body is the record's fields as JSON. A key's highest row is served; see layers.py.
-        f"""records (key {key}, dataset INTEGER NOT NULL, body {key},
-            PRIMARY KEY (key, dataset)) {clustered}""",
-        # The ledger. It outlives datasets: what was given out once is never given out again.
-        f"""assigned (key {key}, name TEXT NOT NULL, value TEXT NOT NULL,
-            PRIMARY KEY (key, name)) {clustered}""",
-        f"aliases (key {key} PRIMARY KEY, step TEXT NOT NULL) {clustered}",
-        # These are derived from the served records; see indexes.py.
-        f"""children (parent {key}, key {key}, dataset INTEGER NOT NULL, hidden TEXT,
-            PRIMARY KEY (parent, key)) {clustered}""",
-        f"""names (namespace TEXT NOT NULL, guard TEXT NOT NULL, name {key}, key {key},
-            PRIMARY KEY (namespace, guard, name, key)) {clustered}""",
-        f"guards (guard TEXT PRIMARY KEY) {clustered}",
-    ):
-        database.query(f"CREATE TABLE {table}")
+def add_format(database: Database, version: int) -> None:
+    """Add the tables and columns that a format has beyond the one before it."""
+    create_tables(database, [name for name, table in TABLES.items() if table.since == version])
+    for statement in _ALTERATIONS.get(version, ()):
+        database.query(statement)
 
 
-def add_format_2_tables(database: Database) -> None:
-    key, clustered = f"{database.BYTES} NOT NULL", database.CLUSTERED
-    for table in (
-        # The history; see history.py.
-        """changes (
-            id INTEGER PRIMARY KEY, time TEXT NOT NULL, author TEXT NOT NULL,
-            action TEXT NOT NULL, note TEXT NOT NULL)""",
-        f"""changed_datasets (
-            change INTEGER NOT NULL, dataset INTEGER NOT NULL, name TEXT NOT NULL,
-            existed INTEGER NOT NULL, remains INTEGER NOT NULL, earlier_source TEXT NOT NULL,
-            added INTEGER NOT NULL, changed INTEGER NOT NULL, removed INTEGER NOT NULL,
-            kept INTEGER NOT NULL, PRIMARY KEY (change, dataset)) {clustered}""",
-        # The row of `records` that a change replaced; the body is null where there was none.
-        f"""earlier (
-            change INTEGER NOT NULL, key {key}, dataset INTEGER NOT NULL, body {database.BYTES},
-            merges INTEGER NOT NULL, PRIMARY KEY (change, key, dataset)) {clustered}""",
-        # Identifiers that once had a record, with its name in UTF-8.
-        f"dropped (key {key} PRIMARY KEY, name {key}) {clustered}",
-        # The groups that may edit a branch; see rights.py.
-        f"grants (key {key}, name TEXT NOT NULL, PRIMARY KEY (key, name)) {clustered}",
-        # What each edit made of a record as it was served, or of its grants, as JSON.
-        f"""edits (
-            key {key}, change INTEGER NOT NULL, kind TEXT NOT NULL, old {database.BYTES},
-            new {database.BYTES}, PRIMARY KEY (key, change, kind)) {clustered}""",
-        # The word index, derived from the served records; see documents.py.
-        f"""documents (
-            id {database.INT64} PRIMARY KEY, key {key}, guard TEXT NOT NULL, own INTEGER NOT NULL,
-            terms TEXT NOT NULL)""",
-        f"vocabulary (term {key} PRIMARY KEY, documents INTEGER NOT NULL) {clustered}",
-    ):
-        database.query(f"CREATE TABLE {table}")
-    full_text(database).create()
-    database.query("CREATE INDEX documents_by_key ON documents (guard, own, key)")
-    # With these, a change costs what it touches.
-    database.query("CREATE INDEX records_by_dataset ON records (dataset, key)")
-    database.query("CREATE INDEX grants_by_name ON grants (name, key)")
-    database.query("CREATE INDEX edits_by_change ON edits (change)")
-    database.query("CREATE INDEX names_by_key ON names (key)")
-    database.query("CREATE INDEX changed_datasets_by_name ON changed_datasets (name, change)")
+def create_tables(database: Database, names: Iterable[str]) -> None:
+    types = {"key": f"{database.BYTES} NOT NULL", "bytes": database.BYTES, "int64": database.INT64}
+    for name in names:
+        table = TABLES[name]
+        order = database.CLUSTERED if table.is_clustered else ""
+        database.query(f"CREATE TABLE {name} ({table.columns.format(**types)}) {order}")
+        create_indexes(database, name)
+        if name == "documents":
+            full_text(database).create()
 
 
-def add_format_2_columns(database: Database) -> None:
-    """On PostgreSQL this shuts readers out until the commit, so an upgrade does it last."""
-    # The paths that it was imported from, as a JSON array.
-    database.query("ALTER TABLE datasets ADD COLUMN source TEXT NOT NULL DEFAULT '[]'")
-    # 1 if the record takes the fields that it lacks from the one beneath it.
-    database.query("ALTER TABLE records ADD COLUMN merges INTEGER NOT NULL DEFAULT 0")
+def create_indexes(database: Database, table: str) -> None:
+    for index in TABLES[table].indexes:
+        database.query(f"CREATE INDEX IF NOT EXISTS {index}")
+
+
+def own_tables(database: Database) -> set[str]:
+    """Return the tables that are a registry's, by their columns as well as their names."""
+    found = database.columns()
+    return {name for name in TABLES if name in found and _is_ours(name, found[name])}
+
+
+def _is_ours(table: str, columns: list[str]) -> bool:
+    ours = re.findall(r"(?:^|, )([a-z_]+) ", TABLES[table].columns)
+    return columns[: len(ours)] == ours
 
 
 def format_of(database: Database) -> int:
-    """The format of a whole registry. Raises NoTables, or RegistryError if it is not one."""
-    tables = database.tables()
-    if not tables:
+    """Return the format of a registry that has all its stored tables. Raises RegistryError."""
+    own = own_tables(database)
+    if not own and not database.tables():
         raise NoTables
-    if tables.isdisjoint(TABLES[FORMAT]):
+    # Other programs have a `documents` or a `grants` too, and might even have the same columns.
+    if own.isdisjoint(("registry", "records", "datasets")):
         raise RegistryError("it holds another program's tables")
-    versions = database.query("SELECT version FROM registry") if "registry" in tables else []
+    versions = database.query("SELECT version FROM registry") if "registry" in own else []
     version = int(versions[0][0]) if versions else 0
     if version > FORMAT:
         raise RegistryError(f"it has format {version}; this release reads up to {FORMAT}")
-    missing = set(TABLES.get(version, ["registry"])) - (tables - database.unfinished_tables())
+    missing = set(tables_of(version, derived=False)) - (own - database.unfinished_tables())
     if missing or not version:
         names = ", ".join(sorted(missing or ["registry"]))
         raise Incomplete(f"it is incomplete (table {names}); gateway restore replaces it")
     return version
+
+
+def needs_upgrade(database: Database) -> bool:
+    """Whether its format or its indexes are an earlier release's. Raises RegistryError."""
+    if format_of(database) < FORMAT:
+        return True
+    whole = own_tables(database) - database.unfinished_tables()
+    versions = database.query("SELECT version FROM derived") if "derived" in whole else []
+    if versions and versions[0][0] < INDEX_VERSION:
+        return True
+    if versions and versions[0][0] > INDEX_VERSION:
+        raise BadIndexes("its indexes are those of a later release")
+    if not versions or not whole >= set(TABLES):
+        names = ", ".join(sorted(set(TABLES) - whole or ["derived"]))
+        raise BadIndexes(f"its indexes are incomplete (table {names})")
+    return False
 
 
 def generation(database: Database) -> str:

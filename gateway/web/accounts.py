@@ -74,7 +74,7 @@ def account_links(visit: Visit) -> Tag:
 
 def _sign_in_page(visit: Visit, status: int) -> Page:
     box = tags.input(type="password", required="", autocomplete="current-password", autofocus="")
-    errors = ["That is no user's token."] * visit.is_post
+    errors = ["That is no user's token."] if visit.is_post else []
     hint = "The site's operator gives it to you."
     form = tags.form(method="post", action="sign-in", class_="edit")(
         forms.field("token", "Your token", box, hint, errors), forms.button("Sign in")

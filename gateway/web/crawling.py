@@ -32,7 +32,9 @@ def sitemap(views: Views, base_url: str, page: int | None) -> bytes | None:
         return _document("sitemapindex", "sitemap", base_url, urls)
     if page is not None and not 0 < page <= len(pages):
         return None
-    urls = [""] * (page in (None, 1)) + (_urls(views, *pages[(page or 1) - 1]) if pages else [])
+    urls = [""] if page in (None, 1) else []
+    if pages:
+        urls += _urls(views, *pages[(page or 1) - 1])
     return _document("urlset", "url", base_url, urls)
 
 

@@ -33,9 +33,10 @@ def text_box(value: str, rows: int = 0) -> Tag:
     """With `rows`, it takes several lines."""
     if not rows:
         return tags.input(type="text", value=plain(value))
-    # A browser drops a line break that comes first.
     rows = min(max(rows, value.count("\n") + 1), _MOST_ROWS)
-    return tags.textarea("\n" * value.startswith("\n") + plain(value), rows=str(rows))
+    if value.startswith("\n"):
+        value = "\n" + value  # a browser drops a line break that comes first
+    return tags.textarea(plain(value), rows=str(rows))
 
 
 def choice(value: str, options: Sequence[tuple[str, str]]) -> Tag:
@@ -51,7 +52,8 @@ def field(name: str, label: str, box: Tag, hint: str = "", errors: Sequence[str]
     """A labelled box, with its errors beside it."""
     identity = f"field-{name}"
     remarks = [tags.span(for_terminal(error), class_="error") for error in errors]
-    remarks += [tags.span(hint)] * bool(hint)
+    if hint:
+        remarks.append(tags.span(hint))
     box(id=identity, name=name, **({"aria-invalid": "true"} if errors else {}))
     if remarks:
         box(**{"aria-describedby": f"{identity}-remarks"})

@@ -73,7 +73,9 @@ def _value(tag: str, value: Any) -> Tag | str:
         return ""
     items = value if isinstance(value, list) else [value]
     text = ", ".join(x if isinstance(x, str) else json.dumps(x, ensure_ascii=False) for x in items)
-    return Tag(tag)(for_terminal(text[:_LONGEST_VALUE]) + "…" * (len(text) > _LONGEST_VALUE))
+    if len(text) > _LONGEST_VALUE:
+        text = text[:_LONGEST_VALUE] + "…"
+    return Tag(tag)(for_terminal(text))
 
 
 def _number(visit: Visit, name: str) -> int:

@@ -7,7 +7,7 @@ from typing import Any
 from twisted.web.template import Tag, tags
 
 from gateway.core.namespace import Namespace
-from gateway.core.text import for_terminal
+from gateway.core.text import count_of, for_terminal
 from gateway.core.views import Views
 from gateway.search.outline import MOST_COUNTED, Outline, outline
 from gateway.web import layout
@@ -34,7 +34,7 @@ async def home_page(visit: Visit) -> Page:
 
 
 def _summary(visit: Visit, namespace: Namespace, held: Outline) -> Iterator[Any]:
-    counts = [layout.count_of(held.total, "record")] * bool(held.total)
+    counts = [count_of(held.total, "record")] if held.total else []
     if 0 < held.own < held.total:
         counts[0] += f", of which {held.own:,} {'is' if held.own == 1 else 'are'} this site's own"
     if namespace.well_known and namespace.serves_well_known:
@@ -51,4 +51,4 @@ def _summary(visit: Visit, namespace: Namespace, held: Outline) -> Iterator[Any]
 def _size(size: int) -> str:
     if size > MOST_COUNTED:
         return f"over {MOST_COUNTED:,} records"
-    return layout.count_of(size, "record") if size > 1 else ""
+    return count_of(size, "record") if size > 1 else ""

@@ -99,16 +99,13 @@ def lookup_url(text: str, **more: object) -> str:
 def record_url(namespace: Namespace, steps: Steps, offset: int = 0) -> str:
     identifier = namespace.format(steps) if steps else f"{namespace.name}:"
     if namespace.presenter.has_short_links and steps:
-        return quote(identifier.replace(":", "/", 1)) + f"?offset={offset}" * bool(offset)
+        path = quote(identifier.replace(":", "/", 1))
+        return f"{path}?offset={offset}" if offset else path
     return lookup_url(identifier, **({"offset": offset} if offset else {}))
 
 
 def record_link(namespace: Namespace, record: Record, text: str = "") -> Tag:
     return tags.a(for_terminal(text or record.identifier), href=record_url(namespace, record.steps))
-
-
-def count_of(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def links(items: Sequence[Any]) -> Tag | str:
@@ -147,7 +144,8 @@ def field_list(namespace: Namespace, block: Block) -> Tag:
     items, previous = [], None
     for name, value in block:
         label, shown = namespace.presenter.label(name, value), _linked(name, for_terminal(value))
-        items += [tags.dt(for_terminal(label.text))] * (name != previous)
+        if name != previous:
+            items.append(tags.dt(for_terminal(label.text)))
         if label.is_code:
             shown = tags.pre(tags.code(shown), tabindex="0") if "\n" in value else tags.code(shown)
         items.append(tags.dd(shown))

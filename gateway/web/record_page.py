@@ -63,7 +63,8 @@ def _describe(
             if resolution.outcome is Outcome.REFERRED
             else "There is no record of"
         )
-        yield layout.note(f"{where} {asked}." + " This is its nearest ancestor here." * bool(chain))
+        nearest = " This is its nearest ancestor here." if chain else ""
+        yield layout.note(f"{where} {asked}.{nearest}")
     if record is None:
         yield from (layout.heading(asked), tools)
         return

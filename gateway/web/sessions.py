@@ -75,4 +75,5 @@ def _derive(purpose: str, token_hash: str) -> bytes:
 
 def _cookie(value: str, seconds: int, is_secure: bool) -> str:
     """Without Path, a browser takes the site's own folder, whatever prefix that has."""
-    return f"{_NAME}={value}; Max-Age={seconds}; HttpOnly; SameSite=Lax" + "; Secure" * is_secure
+    cookie = f"{_NAME}={value}; Max-Age={seconds}; HttpOnly; SameSite=Lax"
+    return f"{cookie}; Secure" if is_secure else cookie

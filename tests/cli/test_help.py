@@ -1,8 +1,10 @@
+import runpy
 import sys
 
 from click.testing import CliRunner
 
 from gateway.cli.main import main
+from tests.support import needs
 from tests.support.processes import run
 from tests.support.sites import Site
 
@@ -21,6 +23,11 @@ def test_each_summary_is_the_start_of_its_commands_help():
     assert summaries.keys() == main.commands.keys()
     for name, summary in summaries.items():
         assert main.get_command(None, name).get_short_help_str(200) == summary
+
+
+def test_the_command_reference_is_current():
+    script = runpy.run_path(needs.ROOT / "scripts/command_reference.py")
+    assert script["PAGE"].read_text() == script["reference"](), "run scripts/command_reference.py"
 
 
 def modules_loaded_by(*arguments, cwd):

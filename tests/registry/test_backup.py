@@ -114,9 +114,9 @@ def test_a_registry_that_has_lost_a_table_takes_no_import_and_a_restore_mends_it
     site.load(OLD)
     site.run("backup", tmp_path / "saved")
     with opened(site) as database, database.writing():
-        database.query("DROP TABLE children")
+        database.query("DROP TABLE aliases")
     for result in (site.command("check"), site.try_import(NEW)):
-        assert (result.exit_code, "incomplete (table children)" in result.stderr) == (1, True)
+        assert (result.exit_code, "incomplete (table aliases)" in result.stderr) == (1, True)
     site.run("restore", tmp_path / "saved")
     site.run("check")
 

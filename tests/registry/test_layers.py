@@ -37,7 +37,7 @@ def test_a_describing_file_keeps_the_owner_and_both_names_can_be_searched(gatewa
     assert "ra" not in gateway.records("--dataset", "vendor")[ARC]
     gateway.run("remove", "pen.txt")
     assert serves(gateway, ARC, "ra", None)
-    assert gateway.get("/lookup?q=Example+Enterprise").status == 404
+    assert settled(gateway, lambda: gateway.get("/lookup?q=Example+Enterprise").status == 404)
 
 
 def test_other_records_win_whole_unless_asked_to_merge_and_an_ra_is_never_mixed(site):

@@ -9,11 +9,9 @@ from hypothesis import strategies as st
 
 from gateway.core.view import View
 from gateway.registry import schema
-from gateway.registry.changes.walk import Walk
 from gateway.registry.engines.full_text import full_text
-from gateway.registry.indexes.writer import IndexWriter
-from gateway.registry.ledger import Ledgers
 from gateway.registry.reading.snapshot import SqlSnapshot
+from gateway.registry.verification import verify_indexes
 from gateway.search.words import terms_of
 from gateway.service import load_config, load_namespaces
 from tests.support.registries import opened
@@ -147,28 +145,6 @@ def answers(database, namespace, readers):
     return found
 
 
-def derived(database):
-    whole = (f"* FROM {table}" for table in ("records", "children", "names", "vocabulary"))
-    return [
-        sorted(database.query(f"SELECT {what}"), key=repr)
-        for what in (*whole, "key, guard, own, terms FROM documents")
-    ]
-
-
-def assert_equal_to_a_rebuild(database, namespaces):
-    database.begin_writing(lambda: None)
-    kept, guards = derived(database), database.query("SELECT guard FROM guards")
-    indexes = IndexWriter(database, Ledgers(database))
-    indexes.clear()
-    for node in Walk(database, namespaces, None):
-        indexes.update(node)
-    indexes.finish()
-    rebuilt, needed = derived(database), database.query("SELECT guard FROM guards")
-    database.query("ROLLBACK")
-    assert kept == rebuilt
-    assert set(needed) <= set(guards)
-
-
 def carry_out(site, model, step, options):
     """The command's result, and the state that it should lead to: None if it must fail."""
     match step:
@@ -203,7 +179,7 @@ def test_indexes_answers_undo_and_warnings_follow_the_model(site, monkeypatch):
         model = Model()
         with opened(site) as database:
             with database.writing():
-                for table in set(schema.TABLES[schema.FORMAT]) - {"registry"}:
+                for table in set(schema.TABLES) - {"registry", "derived"}:
                     database.query(f"DELETE FROM {table}")
                 full_text(database).rebuild()
             for step, force in sequence:
@@ -223,6 +199,7 @@ def test_indexes_answers_undo_and_warnings_follow_the_model(site, monkeypatch):
                 for readers in READERS:
                     found = answers(database, namespaces["oid"], readers)
                     assert found == expected_answers(model.state, readers), result.output
-                assert_equal_to_a_rebuild(database, namespaces)
+                with database.reading():
+                    verify_indexes(database, namespaces)
 
     follows()

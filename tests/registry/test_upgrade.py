@@ -64,7 +64,7 @@ def test_every_record_dataset_and_place_in_the_order_is_there(old, release):
     assert "oid:2.1" in json.loads(old.run("history", "--format", "json").stdout)["note"]
     assert "an upgrade, which cannot be undone" in old.command("undo").stderr
     assert "(0 added, 0 changed, 0 removed)" in old.run("import", old.folder / "names.toml").stdout
-    assert "it has format 2" in release.command(old, "datasets").stderr
+    assert "it has format 3" in release.command(old, "datasets").stderr
 
 
 def test_a_server_upgrades_and_answers_as_before_but_for_what_is_protected_again(
@@ -99,7 +99,7 @@ def test_a_site_is_upgraded_beside_its_old_database(processes, release, postgres
     new.start(processes)
     for server in (old, new):
         server.wait_for("oid:2.2", "name", ["High"])
-    assert (version_of(old), version_of(new)) == (1, 2)
+    assert (version_of(old), version_of(new)) == (1, 3)
 
 
 def test_check_a_dry_run_and_a_backup_do_not_upgrade_and_that_backup_restores(old, tmp_path):

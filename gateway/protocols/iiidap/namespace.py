@@ -148,8 +148,9 @@ class NodeSchema(Schema):
         return fields.get(SERVICE)
 
     def retired(self, fields: Fields, successor: str | None) -> Fields:
-        remark = {"title": "Successor", "description": [successor]}
-        remarks = [*fields.get("remarks", ()), *[remark] * bool(successor)]
+        remarks = list(fields.get("remarks", ()))
+        if successor:
+            remarks.append({"title": "Successor", "description": [successor]})
         status = "inactive, private" if is_private(fields) else "inactive"
         return {**fields, "status": status, "remarks": remarks}
 

@@ -47,6 +47,10 @@ class ObjectSchema(Schema):
         labels: Sequence[str] = fields.get("unicode-label", ())
         return labels
 
+    def worded_names(self, names: Sequence[str]) -> Sequence[str]:
+        """A name such as IF-MIB::ifIndex is for looking up; its module is not the record's word."""
+        return [name for name in names if "::" not in name or " " in name]
+
     def name_key(self, name: str) -> str:
         return squash(name) or fold(name)
 

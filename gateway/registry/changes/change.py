@@ -1,7 +1,6 @@
 """The one way to write: a change is planned, checked, and then committed by its caller."""
 
 import json
-import time
 from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Protocol
 
@@ -183,7 +182,7 @@ class Change:
         Each imported dataset's history keeps what its latest `keep` changes replaced.
         """
         self._flush()
-        now = timestamp()
+        now = history.timestamp()
         for plan in self.plans.values():
             self.database.query("DELETE FROM datasets WHERE id = $1", (plan.dataset.id,))
             if plan.remains and (plan.records or plan.dataset.id != EDITS):
@@ -215,7 +214,7 @@ class Change:
         return self.namespaces.for_stored(namespace_of(key)).format(decode_steps(key))
 
     def _walk(self) -> None:
-        indexes = IndexWriter(self.database, self.ledgers)
+        indexes = IndexWriter(self.database)
         imported = {number for number, plan in self.plans.items() if plan.contents is not None}
         review = Review(
             self.database, self.number, self.report, self.rules, self.plans, imported, self._place
@@ -223,6 +222,7 @@ class Change:
         for count, node in enumerate(Walk(self.database, self.namespaces, self.number), 1):
             review.check(node)
             indexes.update(node)
+            self.ledgers.remember(node)
             if EDITS in node.written:
                 old, new = (
                     msgspec.json.encode(x.fields) if x else None for x in (node.before, node.after)
@@ -302,10 +302,6 @@ class Change:
         self.database.insert("earlier", self._earlier)
         for rows in (self._deletes, self._inserts, self._earlier):
             rows.clear()
-
-
-def timestamp() -> str:
-    return time.strftime("%Y-%m-%d %H:%M:%S +0000", time.gmtime())
 
 
 def _side_by_side(

@@ -1,5 +1,6 @@
 """The changes that have been made, and what each one replaced."""
 
+import time
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -75,6 +76,10 @@ class Edited(NamedTuple):
     kind: str
     old: bytes | None
     new: bytes | None
+
+
+def timestamp() -> str:
+    return time.strftime("%Y-%m-%d %H:%M:%S +0000", time.gmtime())
 
 
 def next_change(database: Database) -> int:

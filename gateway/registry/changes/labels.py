@@ -2,9 +2,10 @@
 
 from gateway.core.namespace import Namespace
 from gateway.records.findings import Finding
+from gateway.records.guards import PUBLIC
 from gateway.records.report import Report
 from gateway.registry.engines.database import Database
-from gateway.registry.indexes.writer import PUBLIC, stored_name
+from gateway.registry.indexes.rows import stored_name
 from gateway.registry.keys import branch_end, decode_steps, encode_key
 from gateway.registry.layers import decode
 

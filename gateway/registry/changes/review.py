@@ -7,7 +7,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from gateway.core.namespace import Namespace, Namespaces
-from gateway.core.text import fold, one_line
+from gateway.core.text import fold, one_line, some_of
 from gateway.core.values import Record
 from gateway.records.findings import Finding
 from gateway.records.report import Report
@@ -211,7 +211,7 @@ def check_overlaps(
     for dataset, other, size, merging in _overlapping_pairs(database, written):
         keys = shared_keys(database, dataset, other, _SHARED_EXAMPLES)
         names = [namespaces.for_stored(namespace_of(key)).format(decode_steps(key)) for key in keys]
-        listed = ", ".join(names) + f" and {size - len(keys):,} more" * (size > len(keys))
+        listed = some_of(names, size)
         lower, upper = sorted((dataset, other))
         effect = "adds to and overrides" if merging == size else "covers"
         message = f"{upper.name} {effect} what {lower.name} says of {listed}"

@@ -8,6 +8,7 @@ from gateway.core.namespace import Namespace, Namespaces
 from gateway.core.privacy import Barrier
 from gateway.core.values import Steps
 from gateway.records.findings import Finding
+from gateway.records.guards import PUBLIC, guard_of
 from gateway.registry.engines.cursor import END, Cursor, after
 from gateway.registry.engines.database import Database, Row
 from gateway.registry.keys import branch_end, decode_steps, encode_key, namespace_of, path_keys
@@ -36,6 +37,14 @@ class Node(Struct):
     def identifier(self) -> str:
         return self.namespace.format(self.steps)
 
+    @property
+    def guard_before(self) -> str:
+        return _guard(self.barriers_before)
+
+    @property
+    def guard_after(self) -> str:
+        return _guard(self.barriers_after)
+
     def finding(self, kind: str, text: str, *others: "Node") -> Finding:
         """Return a finding that speaks of this record, and perhaps of others."""
         records = tuple((self.namespace.name, each.steps) for each in (self, *others))
@@ -53,12 +62,10 @@ class Walk:
     Without a change it gives every record, as though each were new.
     """
 
-    def __init__(
-        self, database: Database, namespaces: Namespaces, change: int | None, merges: str = "merges"
-    ) -> None:
+    def __init__(self, database: Database, namespaces: Namespaces, change: int | None) -> None:
         self._namespaces = namespaces
         self._everything = change is None
-        self._records = Cursor(database, f"dataset, body, {merges}", "records")
+        self._records = Cursor(database, "dataset, body, merges", "records")
         where = f"change = {change or 0} AND dataset <> {LEDGER}"
         self._earlier = Cursor(database, "dataset, body, merges", "earlier", where)
         self._stack: list[Node] = []
@@ -120,6 +127,10 @@ class Walk:
         node.barriers_after = _with_own(top.barriers_after, now, node)
         self._stack.append(node)
         return node
+
+
+def _guard(barriers: Barriers) -> str:
+    return guard_of(barrier for barrier, _ in barriers) if barriers else PUBLIC
 
 
 def _with_own(inherited: Barriers, record: Combined | None, node: Node) -> Barriers:

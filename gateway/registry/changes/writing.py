@@ -14,7 +14,7 @@ from gateway.registry import schema
 from gateway.registry.engines.database import Busy, Database
 from gateway.registry.engines.location import connect, display_name, is_missing
 from gateway.registry.engines.sqlite import TEMPORARY, Sqlite
-from gateway.registry.upgrade import Say, upgrade, upgrade_within
+from gateway.registry.upgrades.steps import Say, upgrade, upgrade_within
 
 _LOGS = ("-wal", "-shm", "-journal")
 _RETRY = 0.02

@@ -1,7 +1,7 @@
 """One small SQL interface over SQLite and PostgreSQL."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from math import inf
 from typing import Any
@@ -46,7 +46,8 @@ class Database(ABC):
         """All of a table's rows, a batch at a time. Only within a transaction."""
 
     @abstractmethod
-    def tables(self) -> set[str]: ...
+    def columns(self) -> dict[str, list[str]]:
+        """Return the names of each table's columns, in their order."""
 
     @abstractmethod
     def begin_reading(self) -> None:
@@ -62,13 +63,24 @@ class Database(ABC):
     @abstractmethod
     def close(self) -> None: ...
 
+    def tables(self) -> set[str]:
+        return set(self.columns())
+
     def unfinished_tables(self) -> set[str]:
-        """Those that a restore is still building."""
+        """Return the tables that the engine's own restore is still building."""
         return set()
 
-    def damage(self) -> list[str]:
-        """What the engine finds wrong with its own files. It may read them all."""
-        return []
+    def damage(self, tables: Iterable[str] | None = None) -> str | None:
+        """Return what the engine finds wrong with some tables, or with its whole file."""
+        return None
+
+    def discard(self, table: str) -> None:
+        """Drop a table without reading it, since it may be damaged. Call `compact` afterwards."""
+        self.query(f"DROP TABLE IF EXISTS {table}")
+
+    @abstractmethod
+    def compact(self) -> None:
+        """Rewrite the tables, so that nothing that was deleted is left. Outside a transaction."""
 
     def tidy(self) -> None:
         """Called after a writer's transaction, however it ended."""

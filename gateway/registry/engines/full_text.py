@@ -31,6 +31,7 @@ class FullText(ABC):
     PREFIX: str  # after a term: any that starts so
 
     def __init__(self, database: Database) -> None:
+        self._database = database
         self._query = database.query
 
     @abstractmethod
@@ -49,15 +50,16 @@ class FullText(ABC):
         return
 
     def rebuild(self) -> None:
-        """The table has been written without a word to the index."""
+        """Catch up with documents that were written without `added` and `removing`."""
         return
 
-    def drop(self) -> None:
+    def discard(self) -> None:
+        """Drop the index without reading it."""
         return
 
 
 class Fts5(FullText):
-    """SQLite's."""
+    """The index in SQLite, which is a virtual table."""
 
     AND, OR, PREFIX = " AND ", " OR ", "*"
 
@@ -95,12 +97,13 @@ class Fts5(FullText):
     def rebuild(self) -> None:
         self._query("INSERT INTO full_text (full_text) VALUES ('rebuild')")
 
-    def drop(self) -> None:
-        self._query("DROP TABLE IF EXISTS full_text")
+    def discard(self) -> None:
+        for part in ("", "_data", "_idx", "_config"):
+            self._database.discard(f"full_text{part}")
 
 
 class Tsvector(FullText):
-    """PostgreSQL's. The terms are taken as they are, so no language's dictionary is involved."""
+    """The index in PostgreSQL. It takes the terms as they are, without a language's dictionary."""
 
     AND, OR, PREFIX = " & ", " | ", ":*"
 

@@ -31,6 +31,12 @@ _DURABLE = (
     " WHERE current_setting('synchronous_commit') = 'off'"
 )
 _TABLES = "SELECT tablename FROM pg_tables WHERE schemaname = current_schema()"
+_COLUMNS = (
+    "SELECT relname, ARRAY(SELECT attname::text FROM pg_attribute WHERE attrelid = pg_class.oid"
+    " AND attnum > 0 AND NOT attisdropped ORDER BY attnum)"
+    " FROM pg_class WHERE relkind IN ('r', 'p')"
+    " AND relnamespace = (SELECT oid FROM pg_namespace WHERE nspname = current_schema())"
+)
 
 
 class Postgres(Database):
@@ -75,12 +81,17 @@ class Postgres(Database):
             yield rows
         self.query("CLOSE scan")
 
-    def tables(self) -> set[str]:
-        return {name for (name,) in self.query(_TABLES)}
+    def columns(self) -> dict[str, list[str]]:
+        return dict(self.query(_COLUMNS))
 
     def unfinished_tables(self) -> set[str]:
-        """pg_restore makes the indexes last, and each of our tables but one has some."""
-        return {name for (name,) in self.query(f"{_TABLES} AND NOT hasindexes")} - {"registry"}
+        """pg_restore makes the indexes last, and only our tables of one row have none."""
+        unindexed = self.query(f"{_TABLES} AND NOT hasindexes")
+        return {name for (name,) in unindexed} - {"registry", "derived"}
+
+    def compact(self) -> None:
+        # FULL would shut readers out. This frees the dead rows' space, to be written over.
+        self.query("VACUUM")
 
     def begin_reading(self) -> None:
         begin = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"
@@ -116,7 +127,8 @@ def describe(url: str) -> str:
         return "the PostgreSQL registry"
     host = ":".join(str(options[part]) for part in ("host", "port") if options.get(part))
     name = options.get("dbname") or options.get("user") or "of this user"
-    return f"the PostgreSQL database {name}" + f" on {host}" * bool(host)
+    place = f" on {host}" if host else ""
+    return f"the PostgreSQL database {name}{place}"
 
 
 def _parse(url: str) -> dict[str, Any]:

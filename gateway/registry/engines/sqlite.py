@@ -3,7 +3,7 @@
 import os
 import sqlite3
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from itertools import chain
 from math import inf
@@ -84,12 +84,37 @@ class Sqlite(Database):
             while rows := cursor.fetchmany(BATCH):
                 yield rows
 
-    def tables(self) -> set[str]:
-        rows = self.query("SELECT name FROM sqlite_master WHERE type = 'table'")
-        return {name for (name,) in rows if not name.startswith(("sqlite_", "full_text"))}
+    def columns(self) -> dict[str, list[str]]:
+        rows = self.query("SELECT name, rootpage FROM sqlite_master WHERE type = 'table'")
+        # A virtual table has no page, and its module may be missing or its content damaged.
+        sql = "SELECT name FROM pragma_table_info($1) ORDER BY cid"
+        return {
+            name: [column for (column,) in self.query(sql, (name,))] if page else []
+            for name, page in rows
+            if not name.startswith(("sqlite_", "full_text"))
+        }
 
-    def damage(self) -> list[str]:
-        return [text for (text,) in self.query("PRAGMA integrity_check(3)") if text != "ok"]
+    def damage(self, tables: Iterable[str] | None = None) -> str | None:
+        try:
+            for subject in ["1"] if tables is None else tables:
+                if (text := self.query(f"PRAGMA integrity_check({subject})")[0][0]) != "ok":
+                    return " ".join(text.splitlines()[:2])
+        except RegistryError as error:
+            if not self.is_damage(error):
+                raise
+            return str(error)
+        return None
+
+    def discard(self, table: str) -> None:
+        version = self.query("PRAGMA schema_version")[0][0]
+        self.query("PRAGMA writable_schema = ON")
+        self.query("DELETE FROM sqlite_master WHERE tbl_name = $1", (table,))
+        self.query(f"PRAGMA schema_version = {version + 1}")
+        self.query("PRAGMA writable_schema = RESET")
+
+    def compact(self) -> None:
+        self.query("VACUUM")
+        self.tidy()
 
     @staticmethod
     def is_damage(error: RegistryError) -> bool:

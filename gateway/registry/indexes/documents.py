@@ -1,26 +1,21 @@
 """Keeping the word index up to date: a document for each served record, and their vocabulary."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
 from functools import lru_cache
-from itertools import chain, filterfalse, islice
+from itertools import chain, filterfalse
 
 from gateway.registry.engines.database import Database, Row, placeholders
 from gateway.registry.engines.full_text import full_text
+from gateway.registry.indexes.rows import Document
 from gateway.registry.indexes.terms import (
-    IN_NAMES,
-    IN_TEXT,
     counter_of,
     encode_words,
-    tag_of,
     word_of,
 )
 from gateway.registry.keys import namespace_of
-from gateway.search.words import words_of
 
 # An id starts with its record's depth, so the first matches are those highest in the tree.
 _DEPTH_SHIFT = 40
-_MOST_WORDS = 5000  # of a record's names, and of its text
 _ROWS_AT_ONCE = 400
 _PENDING_TERMS = 200_000
 
@@ -38,29 +33,15 @@ class DocumentWriter:
         self._words: defaultdict[str, list[str]] = defaultdict(list)  # by how their terms start
         self._counts: Counter[str] = Counter()  # what is to be added to the vocabulary
 
-    def clear(self) -> None:
-        self._database.query("DELETE FROM documents")
-        self._database.query("DELETE FROM vocabulary")
-        self._index.rebuild()
-
     def remove(self, key: bytes, guard: str) -> None:
         self._removed.setdefault(guard, []).append(key)
 
-    def add(
-        self, key: bytes, depth: int, guard: str, own: bool, names: str, texts: Iterable[str]
-    ) -> None:
-        in_names, in_text, tag = words_of(names), words_of(" ".join(texts)), tag_of(guard)
-        for word in in_names:
-            in_text.pop(word, None)
-        parts = []
-        for start, found in ((tag + IN_NAMES, in_names), (tag + IN_TEXT, in_text)):
-            if words := found if len(found) <= _MOST_WORDS else list(islice(found, _MOST_WORDS)):
-                self._words[start] += words
-                parts.append(start + f" {start}".join(words))
+    def add(self, document: Document) -> None:
+        key, guard, own = document.key, document.guard, document.is_own
+        for start, words in document.words:
+            self._words[start] += words
         self._counts[counter_of(guard, namespace_of(key), own)] += 1
-        self._added.append(
-            (self._new_id(depth), key, guard, int(own), encode_words(" ".join(parts)))
-        )
+        self._added.append((self._new_id(document.depth), key, guard, int(own), document.terms))
 
     def flush(self) -> None:
         for guard, keys in self._removed.items():

@@ -1,4 +1,4 @@
-"""How words are spelt in the index. This is a stored format.
+"""How words are written in the index. Raise INDEX_VERSION when this changes.
 
 A term is the tag of a guard, a letter for where the word stands, and the word. With its guard in
 each term, a search never reads, or takes time over, what it must not show.

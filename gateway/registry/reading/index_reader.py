@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 from gateway.core.interfaces import Match, Span
 from gateway.core.values import Steps
+from gateway.records.guards import PUBLIC
 from gateway.registry.engines.database import Database, Row, placeholders
 from gateway.registry.indexes.terms import (
     IN_NAMES,
@@ -14,7 +15,6 @@ from gateway.registry.indexes.terms import (
     tag_of,
     word_of,
 )
-from gateway.registry.indexes.writer import PUBLIC
 from gateway.registry.keys import branch_end, decode_steps, encode_key, namespace_of, span_keys
 from gateway.registry.reading.word_search import WordSearch, terms_starting
 from gateway.search.words import Term

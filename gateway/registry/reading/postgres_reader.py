@@ -18,7 +18,7 @@ from gateway.registry.engines.location import connect
 from gateway.registry.reading.connections import ASIDE, Connections, hide_cause, unavailable
 from gateway.registry.reading.snapshot import SqlSnapshot
 from gateway.registry.reading.sqlite_reader import POLL_INTERVAL, in_memory
-from gateway.registry.schema import FORMAT, NoTables, format_of, generation
+from gateway.registry.schema import NoTables, generation, needs_upgrade
 
 T = TypeVar("T")
 
@@ -94,7 +94,7 @@ class PostgresReader:
         """The registry's generation, once it is known to be whole and current. Runs in a thread."""
         try:
             with database.reading():
-                if format_of(database) == FORMAT:
+                if not needs_upgrade(database):
                     self._has_had_tables = True
                     return generation(database)
         except NoTables:

@@ -5,9 +5,11 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from gateway.core.interfaces import Index, Span, Stored
-from gateway.core.values import ADMIN, Fields, Readers, Steps
+from gateway.core.store import BoundedStore
+from gateway.core.values import ADMIN, NEVER, Fields, Readers, Steps
+from gateway.records.guards import PUBLIC, passes
 from gateway.registry.engines.database import Database, Row, placeholders
-from gateway.registry.indexes.writer import guards_passed, stored_name
+from gateway.registry.indexes.rows import stored_name
 from gateway.registry.keys import (
     branch_end,
     decode_steps,
@@ -17,7 +19,7 @@ from gateway.registry.keys import (
     span_keys,
 )
 from gateway.registry.layers import decode
-from gateway.registry.ledger import SqlLedger
+from gateway.registry.ledger import assigned_to, holder_of
 from gateway.registry.reading.index_reader import IndexReader
 
 # The winning record, and whether anything at all lies below it.
@@ -27,9 +29,7 @@ _LEAF_SQL = (
 )
 
 
-# Only ancestors this small are kept, and only so many.
-_BRANCH_BYTES = 8192
-_BRANCHES = 1024
+_KEPT_BYTES = 2 << 20  # of recent lookups' ancestors
 _KEYS_AT_ONCE = 900
 
 
@@ -46,7 +46,7 @@ class SqlSnapshot:
     def __init__(self, database: Database) -> None:
         self.database = database
         self._query = database.query
-        self._branches: dict[tuple[str, Steps], _Branch] = {}
+        self._branches: BoundedStore[_Branch] = BoundedStore(_KEPT_BYTES)
         self._childless: tuple[str, Steps] | None = None
         self._fetched: dict[tuple[str, Steps], list[Stored]] = {}
 
@@ -66,7 +66,7 @@ class SqlSnapshot:
     def path(self, namespace: str, steps: Steps) -> list[Stored]:
         if self._fetched and (fetched := self._fetched.get((namespace, steps))) is not None:
             return fetched
-        branch = self._branches.get((namespace, steps[:-1])) if steps else None
+        branch = self._branches.get((namespace, steps[:-1]), 0) if steps else None
         if branch is None:
             return self._whole_path(namespace, steps)
         rows = self._query(_LEAF_SQL, (branch.key + encode_step(steps[-1]),))
@@ -83,12 +83,10 @@ class SqlSnapshot:
         path: list[Stored] = [
             (steps[:n], decode(bodies[key])) for n, key in enumerate(keys) if key in bodies
         ]
-        if steps and len(keys[-1]) + sum(map(len, bodies.values())) <= _BRANCH_BYTES:
-            if len(self._branches) >= _BRANCHES:
-                self._branches.clear()
-            self._branches[namespace, steps[:-1]] = _Branch(
-                keys[-2], [(found, fields) for found, fields in path if found != steps]
-            )
+        if steps:
+            branch = _Branch(keys[-2], [stored for stored in path if stored[0] != steps])
+            size = len(keys[-1]) + sum(map(len, bodies.values()))
+            self._branches.put((namespace, steps[:-1]), branch, NEVER, size)
         return path
 
     def children(
@@ -125,10 +123,10 @@ class SqlSnapshot:
         return IndexReader(self.database, guards_passed(self.database, readers))
 
     def assigned(self, namespace: str, steps: Steps) -> Mapping[str, str]:
-        return SqlLedger(self.database, namespace).values(steps)
+        return assigned_to(self.database, encode_key(namespace, steps))
 
     def alias(self, namespace: str, steps: Steps) -> str | None:
-        return SqlLedger(self.database, namespace).holder(steps)
+        return holder_of(self.database, encode_key(namespace, steps))
 
     def _named(self, namespace: str, guard: str, position: Row, end: Row, limit: int) -> list[Row]:
         """(name, key) of the first records that match; one with two such names counts once."""
@@ -153,6 +151,11 @@ class SqlSnapshot:
             part = keys[start : start + _KEYS_AT_ONCE]
             bodies.update(self._query(_records_sql(len(part)), part))
         return {key: decode(body) for key, body in bodies.items()}
+
+
+def guards_passed(database: Database, readers: Readers) -> list[str]:
+    known = database.query("SELECT guard FROM guards") if readers else ()
+    return [PUBLIC, *sorted(guard for (guard,) in known if passes(guard, readers))]
 
 
 @lru_cache(maxsize=256)

@@ -20,7 +20,7 @@ from gateway.registry.engines.sqlite import IN_MEMORY, Sqlite
 from gateway.registry.reading.cold_reads import ColdReads
 from gateway.registry.reading.connections import ASIDE, Connections, hide_cause, unavailable
 from gateway.registry.reading.snapshot import SqlSnapshot
-from gateway.registry.schema import FORMAT, create, format_of, generation
+from gateway.registry.schema import create, generation, needs_upgrade
 
 T = TypeVar("T")
 
@@ -204,7 +204,7 @@ class SqliteReader:
         if self._stamp is None and self._generation is not None:
             _log.info("Now serving {path}.", path=self._path)
         self._stamp = stamp
-        if format_of(database) < FORMAT:
+        if needs_upgrade(database):
             self._upgrade_aside()
             raise RegistryError("it is being upgraded")
 

@@ -93,7 +93,7 @@ def remember(path: Sequence[Served], ledger: Ledger, base_url: str | None, upgra
         ledger.keep(name, _DELEGATE, delegate)
         if delegate is None and (is_authority or AUTHORITY in kept):
             is_secret = fields is None and _HIDDEN in kept
-            holder = _HOLDER + _digest(canonical.lower() + " implied" * is_secret)
+            holder = _HOLDER + _digest(canonical.lower() + (" implied" if is_secret else ""))
             if upgrading and is_authority:
                 identity = identity or derived_id(parent_id or "", name[-1])
             identity = (

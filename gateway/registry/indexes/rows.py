@@ -1,0 +1,77 @@
+"""What is derived from one served record: its place in the tree, its names and its words.
+
+Names and words are indexed under their guard, so a search never reads, or takes time over, what it
+must not show. Raise INDEX_VERSION when these rows change.
+"""
+
+from itertools import islice
+
+from msgspec import Struct
+
+from gateway.records.guards import clause_of
+from gateway.registry.changes.walk import Node
+from gateway.registry.engines.database import Row
+from gateway.registry.indexes.terms import IN_NAMES, IN_TEXT, encode_words, tag_of
+from gateway.registry.layers import COMBINED, Combined
+from gateway.search.words import words_of
+
+COMBINED_ROWS = "records (key, dataset, body)"
+
+_MAX_NAME = 800
+_MOST_WORDS = 5000  # of a record's names, and of its text
+
+
+class Document(Struct, frozen=True, gc=False):
+    """A record's words."""
+
+    key: bytes
+    depth: int
+    guard: str
+    is_own: bool
+    words: list[tuple[str, list[str]]]  # each list with how its terms start
+
+    @property
+    def terms(self) -> str:
+        return encode_words(" ".join([at + f" {at}".join(words) for at, words in self.words]))
+
+
+def stored_name(name_key: str) -> bytes:
+    return name_key.encode(errors="replace")[:_MAX_NAME]
+
+
+def derive(node: Node, record: Combined, rows: dict[str, list[Row]]) -> Document:
+    """Add the record's rows to those of each table, and return its document."""
+    key, schema, dataset = node.key, node.namespace.schema, record.dataset
+    guard = node.guard_after
+    if record.body is not None:
+        dataset = COMBINED
+        rows[COMBINED_ROWS].append((key, dataset, record.body))
+    if node.above is not None:
+        rows["children"].append(
+            (node.above.key, key, dataset, _hiding_clause(node) if guard else None)
+        )
+    names = [name for each in (record.fields, *record.merged) for name in schema.names(each)]
+    for name in {stored_name(schema.name_key(name)) for name in names}:
+        rows["names"].append((node.namespace.name, guard, name, key))
+    in_names = words_of(" ".join(schema.worded_names(names)))
+    in_text = words_of(" ".join(schema.texts(node.steps, record.fields)))
+    for word in in_names:
+        in_text.pop(word, None)
+    words = [
+        (tag_of(guard) + place, list(islice(found, _MOST_WORDS)))
+        for place, found in ((IN_NAMES, in_names), (IN_TEXT, in_text))
+        if found
+    ]
+    return Document(key, len(node.steps), guard, record.is_own, words)
+
+
+def empty_rows() -> dict[str, list[Row]]:
+    return {COMBINED_ROWS: [], "children": [], "names": []}
+
+
+def _hiding_clause(node: Node) -> str | None:
+    """Of two barriers that hide a record, the first has the fewer readers."""
+    for barrier, holder in node.barriers_after:
+        if holder is node and barrier.access == "hidden":
+            return clause_of(barrier.readers)
+    return None

@@ -1,0 +1,27 @@
+"""Rebuilding the derived tables on request."""
+
+from contextlib import closing
+
+from gateway.core.namespace import Namespaces
+from gateway.registry.changes.writing import waiting_notice
+from gateway.registry.engines.location import connect, display_name
+from gateway.registry.indexes.writer import rebuild
+from gateway.registry.upgrades.steps import Say, upgrade_stored
+from gateway.registry.verification import verify_stored
+
+
+def reindex(location: str, namespaces: Namespaces, say: Say) -> int:
+    """Rebuild them in one transaction, however damaged. Return the number of served records."""
+    with closing(connect(location)) as database:
+        # Once SQLite has met a damaged page, it lets that transaction write no more.
+        with database.reading():
+            verify_stored(database)
+            is_damaged = database.damage() is not None
+        with database.writing(waiting_notice(display_name(location), say)):
+            messages = upgrade_stored(database, namespaces)
+            count = rebuild(database, namespaces, is_damaged)
+        if is_damaged:
+            database.compact()
+    for message in messages:
+        say(message)
+    return count

@@ -1,0 +1,119 @@
+"""Reading a whole registry, to find out whether it is sound."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from gateway.core.namespace import Namespaces
+from gateway.registry import schema
+from gateway.registry.changes.walk import Walk
+from gateway.registry.engines.database import BATCH, Database, RegistryError, Row
+from gateway.registry.indexes.rows import COMBINED_ROWS, derive, empty_rows
+from gateway.registry.indexes.terms import counter_of, encode_words
+from gateway.registry.keys import decode_steps, namespace_of
+from gateway.registry.layers import COMBINED, decode
+
+# What garbled text or JSON raises on its way to being indexed.
+UNREADABLE = (ValueError, TypeError, AttributeError, LookupError)
+
+
+class Damaged(RegistryError):
+    """Some of what users have stored is lost or garbled."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(f"it is damaged: {cause}")
+
+
+def verify_stored(database: Database) -> int:
+    """Read every record of a registry in any format, and return their number. Raises Damaged."""
+    version = schema.format_of(database)
+    if damage := database.damage(schema.tables_of(version, derived=False)):
+        raise Damaged(damage)
+    counts: Counter[int] = Counter()
+    for rows in database.scan("records"):
+        for key, dataset, body, *_ in rows:
+            if dataset != COMBINED:
+                counts[dataset] += 1
+                _read(key, [body], "the record")
+    for dataset, name, records in database.query("SELECT id, name, records FROM datasets"):
+        if (found := counts[dataset]) != records:
+            raise Damaged(f"the dataset {name} has {found:,} of its {records:,} records")
+    if counts.total() != (listed := count_records(database)):
+        raise Damaged(f"{counts.total() - listed:,} records belong to no dataset")
+    if version > 1:
+        for rows in database.scan("earlier"):
+            for _, key, _, body, _ in rows:
+                _read(key, [body], "the history")
+        for rows in database.scan("edits"):
+            for key, _, _, *bodies in rows:
+                _read(key, bodies, "the history")
+    return listed
+
+
+def count_records(database: Database) -> int:
+    return int(database.query("SELECT sum(records) FROM datasets")[0][0] or 0)
+
+
+def _read(key: bytes, bodies: Iterable[bytes | None], what: str) -> None:
+    name = "a garbled identifier"
+    try:
+        name = f"{namespace_of(key)}:{'.'.join(decode_steps(key))}"
+        for body in bodies:
+            if body is not None:
+                decode(body)
+    except UNREADABLE:
+        raise Damaged(f"{what} of {name} cannot be read") from None
+
+
+def verify_indexes(database: Database, namespaces: Namespaces) -> None:
+    """Compare the derived tables with what the records give. Raises BadIndexes or Damaged."""
+    if damage := database.damage():
+        raise schema.BadIndexes(f"its indexes are damaged: {damage}")
+    expected, guards = _expected_sums(database, namespaces)
+    found: Counter[str] = Counter()
+    for table in expected.keys() - {COMBINED_ROWS, "documents", "vocabulary"}:
+        found[table] = sum(sum(map(hash, rows)) for rows in database.scan(table))
+    combined = f"SELECT key, dataset, body FROM records WHERE dataset = {COMBINED}"
+    found[COMBINED_ROWS] = sum(sum(map(hash, rows)) for rows in database.scan(f"({combined}) AS c"))
+    found["documents"] = sum(hash(row[1:]) for rows in database.scan("documents") for row in rows)
+    found["vocabulary"] = sum(
+        hash(term) * count for rows in database.scan("vocabulary") for term, count in rows
+    )
+    wrong = [table.split()[0] for table in expected if found[table] != expected[table]]
+    if not guards <= {guard for (guard,) in database.query("SELECT guard FROM guards")}:
+        wrong.append("guards")
+    if wrong:
+        raise schema.BadIndexes(f"its indexes do not match its records (table {', '.join(wrong)})")
+
+
+def _expected_sums(database: Database, namespaces: Namespaces) -> tuple[dict[str, int], set[str]]:
+    """Return the sum of the hashes of each table's rows, and the guards that are in use."""
+    rows: dict[str, list[Row]] = {**empty_rows(), "documents": []}
+    sums, guards = dict.fromkeys([*rows, "vocabulary"], 0), set()
+
+    def add_up() -> None:
+        for table, pending in rows.items():
+            sums[table] += sum(map(hash, pending))
+            pending.clear()
+
+    try:
+        for node in Walk(database, namespaces, None):
+            if node.after is None:
+                continue
+            document = derive(node, node.after, rows)
+            key, guard, own = node.key, document.guard, document.is_own
+            rows["documents"].append((key, guard, int(own), document.terms))
+            terms = [
+                at + word for at, words in document.words for word in words if not word.isdigit()
+            ]
+            counted = [
+                *encode_words(" ".join(terms)).split(),
+                counter_of(guard, namespace_of(key), own),
+            ]
+            sums["vocabulary"] += sum(map(hash, map(str.encode, counted)))
+            guards.add(guard)
+            if len(rows["documents"]) >= BATCH:
+                add_up()
+    except UNREADABLE as error:
+        raise Damaged(f"a record's fields are garbled ({error})") from None
+    add_up()
+    return sums, guards - {""}
