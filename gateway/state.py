@@ -85,7 +85,7 @@ class SharedState:
         return self._http_pool
 
     def _check_clock(self) -> None:
-        """Responses hold dates, such as those of signatures."""
+        """Drop the cached responses if the clock was stepped, since they hold dates."""
         earlier, self._skew = self._skew, skew(self.reactor)
         if abs(step := self._skew - earlier) >= 1:
             _log.warn("The system clock was stepped by {step:+.0f} s.", step=step)

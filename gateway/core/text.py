@@ -10,7 +10,7 @@ _BIDI_CONTROLS = re.compile("[\u202a-\u202e\u2066-\u2069]")
 
 
 def plain(text: str) -> str:
-    """Line breaks become LF and other control characters U+FFFD, so XML can carry it too."""
+    """Turn line breaks into LF and other controls into U+FFFD, so that XML can carry the text."""
     if text.isprintable():
         return text
     return _UNWRITABLE.sub("\ufffd", _LINE_BREAK.sub("\n", text))
@@ -23,12 +23,12 @@ def one_line(text: str) -> str:
 
 
 def for_terminal(text: str) -> str:
-    """Nothing that moves the cursor, sets a colour or reorders what follows."""
+    """Replace whatever would move the cursor, set a colour or reorder the text."""
     return _BIDI_CONTROLS.sub("\ufffd", plain(text))
 
 
 def fold(text: str) -> str:
-    """The form in which names are compared: NFKC, case-folded, single blanks."""
+    """Return the form in which names are compared: NFKC, case-folded, single blanks."""
     if not text.isascii():
         text = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", text).casefold())
     return " ".join(text.lower().split())
