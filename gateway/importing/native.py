@@ -17,7 +17,7 @@ _QUOTED = r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*')"""
 _TABLE = re.compile(rf"^[ \t]*+\[\[?[ \t]*+{_QUOTED}", re.MULTILINE)
 # The first thing in it is an identifier in quotes, which no INI file has.
 _OPENING = re.compile(
-    r"(?:[ \t]*+(?:#.*+)?\n)*+[ \t]*+"
+    r"(?>[ \t]*+(?:#.*+)?\n)*+[ \t]*+"
     rf"(?:\[\[?[ \t]*{_QUOTED}[^{{\n,]*\][ \t]*(?:#.*)?$|{_QUOTED} *=)",
     re.MULTILINE,
 )

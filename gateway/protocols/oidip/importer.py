@@ -11,7 +11,7 @@ from gateway.protocols.oidip import vocabulary as v
 from gateway.protocols.oidip.document import BadDocument, Document
 from gateway.records.fields import PROTECTION_FIELDS
 
-_TEXT = re.compile(r"(?:\s*+%.*+\n)*+\s*+query:")
+_TEXT = re.compile(r"(?>\s*+%.*+\n)*+\s*+query:")
 _JSON = re.compile(r'\s*+\{.*"oidip"\s*:\s*\{', re.DOTALL)
 _XML = re.compile(r"\s*+<.*<(\w++:)?querySection\b", re.DOTALL)
 # The file is decoded already, whatever it declares.

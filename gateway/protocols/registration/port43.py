@@ -20,7 +20,7 @@ from gateway.protocols.registration.whois.relay import Relay
 from gateway.server.lines import Greeting, LineConnection, LineHandler, decode_line
 from gateway.server.responses import Response, remark
 
-_NAMESPACE = re.compile(rb"(?:\xef\xbb\xbf|\s)*+(?:urn:)?(([a-z0-9]+):.*)", re.DOTALL)
+_NAMESPACE = re.compile(rb"(?>\xef\xbb\xbf|\s)*+(?:urn:)?(([a-z0-9]+):.*)", re.DOTALL)
 _SPACED_TOKEN = re.compile(rb"\sauth\s*=", re.IGNORECASE)
 # A record may carry an expiry of its own, which a resolution does not show.
 _READABLE_FOR = 1.0

@@ -8,7 +8,7 @@ from gateway.core.addresses import Address, Networks, parse_address
 # One `name=value` and the separator before it, backwards. A quote that has a backslash before it
 # is inside its string; the one that opens the string has the equals sign there.
 _PAIR = re.compile(
-    r'(?:("(?:[^"]|"(?=\\))*+"|[^\s",;=]*+)\s*+=\s*+([^\s",;=]++))?\s*+([,;]|\Z)\s*+'
+    r'(?:("(?>[^"]|"(?=\\))*+"|[^\s",;=]*+)\s*+=\s*+([^\s",;=]++))?\s*+([,;]|\Z)\s*+'
 )
 # Stands for a client that a proxy could not name, so that it gets none of the proxy's rights.
 UNKNOWN_CLIENT = "0.0.0.0"

@@ -9,7 +9,7 @@ from zope.interface import implementer
 from gateway import Entry, IImporter, Source
 
 _PARENT = "1.3.6.1.4.1"
-_PREFIX = re.compile(r"^[ \t]*+Prefix:.*?([0-9]++(?:\.[0-9]++)++)", re.MULTILINE | re.IGNORECASE)
+_PREFIX = re.compile(r"^[ \t]*+Prefix:.*?([0-9]++(?>\.[0-9]++)++)", re.MULTILINE | re.IGNORECASE)
 _TRAILER = "End of Document"
 _NOTHING = "---none---"
 _NUMBER = re.compile(r"[0-9]+")

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-_ASN1_IDENTIFIER = re.compile(r"[a-z][A-Za-z0-9]*+(?:-[A-Za-z0-9]++)*+")
+_ASN1_IDENTIFIER = re.compile(r"[a-z][A-Za-z0-9]*+(?>-[A-Za-z0-9]++)*+")
 
 
 def identifiers(names: Iterable[str]) -> list[str]:

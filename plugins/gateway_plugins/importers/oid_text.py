@@ -5,16 +5,16 @@ from collections.abc import Iterator
 
 from gateway import Source
 
-DOTTED = r"[0-9]++(?:\.[0-9]++)++"
-NUMBER = r"[0-9]++(?:\.[0-9]++)*+"
+DOTTED = r"[0-9]++(?>\.[0-9]++)++"
+NUMBER = r"[0-9]++(?>\.[0-9]++)*+"
 PREFIX = r"(?:urn:oid:|oid\s?[:=.]?\s*+)"
 
 _ALONE = re.compile(
     rf"[`'\"(\[<]?{PREFIX}?\.?({NUMBER})\.?[`'\")\]>]?\s?[*†‡]{{0,3}}", re.IGNORECASE
 )
 _ARC = r"(?:[0-9]++|[A-Za-z][\w-]*+\s?\([0-9]++\))"
-_ASN1 = re.compile(rf"\{{\s*+{_ARC}(?:\s*+{_ARC})++\s*+\}}")
-_VALID = re.compile(r"(?:[01]\.[1-3]?[0-9]|2\.(?:0|[1-9][0-9]*+))(?:\.(?:0|[1-9][0-9]*+))*+")
+_ASN1 = re.compile(rf"\{{\s*+{_ARC}(?>\s*+{_ARC})++\s*+\}}")
+_VALID = re.compile(r"(?:[01]\.[1-3]?[0-9]|2\.(?:0|[1-9][0-9]*+))(?>\.(?:0|[1-9][0-9]*+))*+")
 # The arcs in common use that have fewer than five numbers.
 _WELL_KNOWN = re.compile(
     r"(?:2\.999|2\.25\.[0-9]{6,}|0\.9\.2342|1\.2\.840|2\.16\.840|1\.3\.6\.1\.[0-9]+|1\.3\.101\.1[0-9]{2}"

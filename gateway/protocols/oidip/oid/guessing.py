@@ -9,9 +9,9 @@ from gateway.parsing.der import OID, BadDer, decode_oid, elements
 _DOTTED = re.compile(r"\.?[0-9]+(\.[0-9]+)*\.?")
 _UUID = re.compile(r"\{?([0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12})\}?", re.IGNORECASE)
 _COMPONENT = re.compile(r"\s*(?:([0-9]+)|[\w-]+\s*\(\s*([0-9]+)\s*\)|([\w-]+))\s*")
-_SPACED = re.compile(r"[012](?:[ \t]++(?:0|[1-9][0-9]*+))++")
-_COMMAS = re.compile(r"[{\[(]?\s*+[012](?:\s*+,\s*+(?:0|[1-9][0-9]*+)){2,}+\s*+[}\])]?")
-_NUMBERS = r"\.?[012](?:\.[0-9]++)++|[012](?: [0-9]++)++"
+_SPACED = re.compile(r"[012](?>[ \t]++(?:0|[1-9][0-9]*+))++")
+_COMMAS = re.compile(r"[{\[(]?\s*+[012](?>\s*+,\s*+(?:0|[1-9][0-9]*+)){2,}+\s*+[}\])]?")
+_NUMBERS = r"\.?[012](?>\.[0-9]++)++|[012](?> [0-9]++)++"
 # With a label, a name, quotes or brackets around it, as in dumps and source code.
 _WRAPPED = re.compile(
     rf"""(?:OID(?:\.|\s*+[:=]\s++|\s++)|["'<(]|[A-Za-z][\w-]*+\s++\()({_NUMBERS})["'>)]?[,;]?""",

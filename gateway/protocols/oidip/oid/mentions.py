@@ -11,7 +11,7 @@ from gateway.protocols.oidip.oid.spellings import parse_named_path
 from gateway.protocols.oidip.oid.well_known import is_qualified
 from gateway.search.speller import Mention
 
-_ARCS = r"(?:\.(?:0|[1-9][0-9]*+))++"
+_ARCS = r"(?>\.(?:0|[1-9][0-9]*+))++"
 _OID = re.compile(
     rf"""(?<![\w.-]) (?P<mark> (?i:oid[.:]) | \. )?
     (?P<oid> (?: [012] | (?P<name> (?:[A-Za-z][\w-]*+::)?[A-Za-z][\w-]*+ ) ) {_ARCS} )

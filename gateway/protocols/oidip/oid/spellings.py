@@ -14,8 +14,8 @@ from gateway.search.names import MOST_CANDIDATES, NameMatches, in_order
 _NUMBER = re.compile(r"0|[1-9][0-9]*")
 _NAME = r"(?:[A-Za-z][\w-]*+::)?[A-Za-z][\w-]*+"
 _ARC = rf"(?:[0-9]++|{_NAME}(?:\s*+\(\s*+[0-9]++\s*+\))?)"
-_DOTTED = re.compile(rf"\.?{_ARC}(?:\.{_ARC})*+\.?")
-_SPACED = re.compile(rf"{_ARC}(?:\s++{_ARC})*+")
+_DOTTED = re.compile(rf"\.?{_ARC}(?>\.{_ARC})*+\.?")
+_SPACED = re.compile(rf"{_ARC}(?>\s++{_ARC})*+")
 _INDEX = re.compile(r"\[([0-9]++)\]")
 _STRING_INDEX = re.compile(r"""\.(?:"([^"]*+)"|'([^']*+)')""")
 _TOP = NAMED_ARCS[()]

@@ -58,7 +58,7 @@ _NOTHING = re.compile(
     r"|(?:\+[0-9]{1,3}\.)?\+?[0 .-]{6,}+",  # a telephone number of zeros
     re.IGNORECASE,
 )
-_EMAIL = re.compile(r"[^\s@<>(),:*]++@[\w-]++(?:\.[\w-]++)++")
+_EMAIL = re.compile(r"[^\s@<>(),:*]++@[\w-]++(?>\.[\w-]++)++")
 _PHONE = re.compile(r"\+?[0-9(][0-9 ().\-/]{4,30}")
 _URL = re.compile(r"https?://[^\s()]++")
 _ADDRESS = ("street", "city", "region", "postal code", "country")  # jCard's components 2 to 6

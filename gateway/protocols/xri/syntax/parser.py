@@ -29,16 +29,16 @@ UCS = (
 BODY_CHARACTERS = rf"A-Za-z0-9._~&;,':\-{UCS}"
 
 _ESCAPE = "%[0-9A-Fa-f]{2}"
-_BODY = re.compile(f"(?:[{BODY_CHARACTERS}]|{_ESCAPE})*+")
+_BODY = re.compile(f"(?>[{BODY_CHARACTERS}]|{_ESCAPE})*+")
 _IRI_CHARACTER = rf"(?:[{BODY_CHARACTERS}!$*+=@/?]|{_ESCAPE})"
-_QUERY = re.compile(rf"(?:{_IRI_CHARACTER}|[()\ue000-\uf8ff])*+")
+_QUERY = re.compile(rf"(?>{_IRI_CHARACTER}|[()\ue000-\uf8ff])*+")
 _HOST_CHARACTER = rf"(?:[A-Za-z0-9._~&;,'\-{UCS}]|{_ESCAPE})"
 _IRI_AUTHORITY = re.compile(
-    rf"(?:(?:[{BODY_CHARACTERS}!$*+=]|{_ESCAPE})*+@)?"
-    rf"(?:\[[0-9A-Fa-f:.]+\]|{_HOST_CHARACTER}++)(?::[0-9]*)?"
+    rf"(?:(?>[{BODY_CHARACTERS}!$*+=]|{_ESCAPE})*+@)?"
+    rf"(?:\[[0-9A-Fa-f:.]+\]|(?>{_HOST_CHARACTER})++)(?::[0-9]*)?"
 )
 IRI_SCHEME = re.compile(r"(?!xri://)[a-z][a-z0-9+.-]*:", re.IGNORECASE | re.ASCII)
-_IRI = re.compile(rf"(?:{_IRI_CHARACTER}|[#\[\]])*+")
+_IRI = re.compile(rf"(?>{_IRI_CHARACTER}|[#\[\]])*+")
 _STRUCTURE = re.compile(r"[()/?#*!]")
 
 

@@ -14,11 +14,11 @@ from gateway_plugins.importers.tables.columns import words
 from gateway_plugins.importers.tables.table import Table
 from gateway_plugins.importers.tables.table_layout import OF_ANOTHER, chosen_columns, plain_header
 
-_JSON = re.compile(r'\s*+(?:\[\s*+)*+(?:\{\s*+"|")')
+_JSON = re.compile(r'\s*+(?>\[\s*+)*+(?:\{\s*+"|")')
 _KEY = r"""[\w"'.-]++:"""
 # It starts as a list of objects, or as a map of maps.
 _YAML = re.compile(
-    rf"\A(?:\s*+#.*+\n)*+\s*+(?:---\s*?\n|{_KEY} *+\n\s*+(?:- )?{_KEY}\s|- {_KEY} .*+\n ++{_KEY}\s)"
+    rf"\A(?>\s*+#.*+\n)*+\s*+(?:---\s*?\n|{_KEY} *+\n\s*+(?:- )?{_KEY}\s|- {_KEY} .*+\n ++{_KEY}\s)"
 )
 _YAML_SUFFIXES = (".yaml", ".yml")
 _SAYS_OID = re.compile(r"""\boid["']?\s*+:\s*+["']?\.?[0-9]""", re.IGNORECASE)

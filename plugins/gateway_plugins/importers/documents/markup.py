@@ -19,9 +19,9 @@ MARKUP_SUFFIXES = tuple(_BY_SUFFIX)
 _MARKS = {
     HTML: re.compile(r"\A\s*+<(?s:.*?)(?<=<)(?:!doctype html|html|body|table|ul|h[1-6])\b", re.I),
     RST: re.compile(
-        r"^ *+(?:\+(?:[-=]{2,}+\+){2,}+|={3,}+(?: ++={2,}+)++|\.\. [\w-]++::.*+) *+$", re.M
+        r"^ *+(?:\+(?>[-=]{2,}+\+){2,}+|={3,}+(?> ++={2,}+)++|\.\. [\w-]++::.*+) *+$", re.M
     ),
-    MARKDOWN: re.compile(r"^ *+\|? *+:?-{2,}+:? *+(?:\| *+:?-++:? *+)++\|? *+$|^```", re.M),
+    MARKDOWN: re.compile(r"^ *+\|? *+:?-{2,}+:? *+(?>\| *+:?-++:? *+)++\|? *+$|^```", re.M),
 }
 # The parsers hold many times a document's size in memory.
 _LARGEST = {MARKDOWN: 16 << 20, RST: 4 << 20, HTML: 64 << 20}

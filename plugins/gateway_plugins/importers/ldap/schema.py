@@ -30,11 +30,11 @@ _DIRECTORY = re.compile(r"^(attributeID|governsID):", re.MULTILINE | re.IGNORECA
 _DEFINITION = re.compile(r"\(\s*'?([^\s()']+)'?(.*)\)", re.DOTALL)
 # A quote ends a text only where the grammar can go on, since people do not escape apostrophes.
 _QUOTED = (
-    r"'(?:[^']++|'(?!\s*+(?:\)[\s)]*+(?:$|[A-Z]{3})|'|$)"
+    r"'(?>[^']++|'(?!\s*+(?:\)[\s)]*+(?:$|[A-Z]{3})|'|$)"
     rf"|\s*+(?:{_KEYWORDS})(?:[\s()']|$)))*+'"
 )
 _CLAUSE = re.compile(
-    rf"\b(NAME|DESC)\s*({_QUOTED}|\((?:\s*+'[^']*+')*+\s*+\))|{_QUOTED}", re.IGNORECASE
+    rf"\b(NAME|DESC)\s*({_QUOTED}|\((?>\s*+'[^']*+')*+\s*+\))|{_QUOTED}", re.IGNORECASE
 )
 _NUMERIC = re.compile(r"[0-9]+(\.[0-9]+)*")
 

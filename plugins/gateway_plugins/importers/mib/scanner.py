@@ -10,26 +10,26 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 _NAME = r"[A-Za-z0-9][\w-]*+"
-_ANY_HEADER = re.compile(r"DEFINITIONS\b(?:[A-Z\s]++|--.*+){0,200}+::\s*+=(?:\s|--.*+)*+BEGIN")
+_ANY_HEADER = re.compile(r"DEFINITIONS\b(?>[A-Z\s]++|--.*+){0,200}+::\s*+=(?>\s|--.*+)*+BEGIN")
 _MODULE_NAME = re.compile(
     rf'(?<![\w-])({_NAME})\s*+(\{{[^{{}}]*+\}}\s*+)?(?:"\s*+"\s*+)?(?:PIB-)?\Z'
 )
 # A quote before one of these clauses closes a text that has a stray quote in it.
 _COMMENT_OR_TEXT = re.compile(
     r'--.*+|"(?!\s*+(?:::=\s*+[{0-9]|(?:INDEX|DEFVAL|AUGMENTS)\s*+\{|(?:REFERENCE|REVISION)\s++"))'
-    r'[^"]*+"|/\*[^*]{0,4000}+(?:\*(?!/)[^*]{0,4000}+){0,400}+\*/'
+    r'[^"]*+"|/\*[^*]{0,4000}+(?>\*(?!/)[^*]{0,4000}+){0,400}+\*/'
 )
 # ASN.1 ends a comment at the next two hyphens. People forget that, so what follows must be code.
-_CLOSED_COMMENT = re.compile(r"--[^\w-]*+\w(?:[^-]|-(?!-))*+--(?!-)")
+_CLOSED_COMMENT = re.compile(r"--[^\w-]*+\w(?>[^-]|-(?!-))*+--(?!-)")
 _CODE = re.compile(
-    rf"\s*+(?:\}}|::=|(?:(?:[0-9]++|{_NAME}\([0-9]++\))\s*+)++(?:\}}|--|$)"
+    rf"\s*+(?:\}}|::=|(?>(?:[0-9]++|{_NAME}\([0-9]++\))\s*+)++(?:\}}|--|$)"
     rf"|{_NAME}\s++(?:OBJECT[ -]|NOTIFICATION-|MODULE-|TRAP-))"
 )
 _RUNS_ON = re.compile(r'::=.*\bDESCRIPTION\s*+"\Z', re.DOTALL)
 _KEYWORD = re.compile(
     r"::\s*+=|OBJECT(?:-TYPE|-IDENTITY|-GROUP|[\s_-]++IDENTIFIER)\b|MODULE-(?:IDENTITY|COMPLIANCE)\b"
     r"|NOTIFICATION-(?:TYPE|GROUP)\b|TRAP-TYPE\b|AGENT-CAPABILITIES\b|IMPORTS\b|MACRO\s*+::="
-    r"|DEFINITIONS\b(?:\s*+[A-Z]++){0,4}+\s*+::\s*+=\s*+BEGIN"
+    r"|DEFINITIONS\b(?>\s*+[A-Z]++){0,4}+\s*+::\s*+=\s*+BEGIN"
 )
 _IN_A_LIST = re.compile(r"\s*+(?:[,;]|FROM\b|MACRO\b)")
 _END = re.compile(r"END(?<![\w-]END)(?![\w-])")
@@ -40,7 +40,7 @@ _OID_VALUE = re.compile(r"\s*+(?:[:=\s]*+\{([^{}]{0,4000}+)\}|::=\s*+([a-z][\w-]
 _ENTERPRISE = re.compile(rf"ENTERPRISE\s*+(?:\{{([^{{}}]*+)\}}|({_NAME}))")
 _COMPONENT = re.compile(r"([^\s.,()]++)(?:\s*+\(\s*+([^\s()]++)\s*+\))?")
 _MAY_BE_OID = re.compile(
-    rf"\s*+{_NAME}(?:\([0-9]++\))?(?:\s++(?:[0-9]++|{_NAME}\([0-9]++\)))++\s*+"
+    rf"\s*+{_NAME}(?:\([0-9]++\))?(?>\s++(?:[0-9]++|{_NAME}\([0-9]++\)))++\s*+"
 )
 _IS_NAME = re.compile(_NAME)
 _DEFINED_NAME = re.compile(r"[A-Za-z0-9][\w.+/-]*+")

@@ -141,7 +141,7 @@ def _rows(source: Source, separator: str) -> Iterator[Row]:
 
 def _tidied(lines: Iterable[str], separator: str) -> Iterator[str]:
     """Drop blanks after closing quotes, which the strict reader would refuse."""
-    stray = re.compile(rf'(?<!")((?:"")*+") ++(?={re.escape(separator)}|$)')
+    stray = re.compile(rf'(?<!")((?>"")*+") ++(?={re.escape(separator)}|$)')
     for line in lines:
         yield stray.sub(r"\1", line) if '" ' in line else line
 
