@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -138,9 +139,10 @@ def query(identifiers: tuple[str, ...], config_path: str | None, **chosen: Any) 
     observer: Any = _show_errors
     globalLogBeginner.beginLoggingTo([observer], redirectStandardIO=False)
 
-    async def run(reactor: Any) -> None:
+    async def run(reactor: Any, stopping: ExitStack) -> None:
         make_steady(reactor)
         state = SharedState(reactor, config)
+        stopping.callback(state.stop)
         application = Application(state, config)
         if options.tls and options.server:
             application.clients.dialer.use_tls(
@@ -162,10 +164,12 @@ def query(identifiers: tuple[str, ...], config_path: str | None, **chosen: Any) 
         except Exception:
             _log.failure("Internal error")
             worst = FAILED
-        state.stop()
+        stopping.close()
         raise SystemExit(worst)
 
-    task.react(lambda reactor: Deferred.fromCoroutine(run(reactor)))
+    # After an interrupt, run() does not reach its end. An open registry would leave its log files.
+    with ExitStack() as stopping:
+        task.react(lambda reactor: Deferred.fromCoroutine(run(reactor, stopping)))
 
 
 class _Lookups:

@@ -1,0 +1,17 @@
+"""The installed gateway script. It owns its process, so it may tune the garbage collector."""
+
+import gc
+
+
+def run() -> None:
+    # Most of a command's objects come from imports, and live to the end. A server sets its own
+    # threshold when it starts.
+    gc.set_threshold(50_000)
+    from gateway.cli.main import main
+
+    try:
+        main()
+    finally:
+        # Python's last collections would take a quarter of a short command's time. Without them
+        # finalizers may never run, so commands must close their files and connections.
+        gc.freeze()

@@ -1,0 +1,63 @@
+"""The installed script skips the last garbage collections, so nothing may rely on them."""
+
+import gc
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from tests.support.clients import PATIENCE
+from tests.support.processes import run
+from tests.support.sites import Site
+
+SCRIPT = "from gateway.cli.script import run; run()"
+
+
+@pytest.fixture
+def site(tmp_path):
+    site = Site(tmp_path)
+    site.load('["oid:2.9"]\nname = "Nine"')
+    site.run("set", "2.9.1", "name=One")  # a registry has a log from its second change on
+    return site
+
+
+def log_files(site):
+    return sorted(path.name for path in site.folder.glob("registry.db-*"))
+
+
+@pytest.mark.parametrize(
+    "command", ["query 2.9", "search nine", "export", "import records.toml", "set 2.9.2 name=Two"]
+)
+def test_a_command_closes_the_registry(site, command):
+    arguments = [*command.split(), "--config", site.config]
+    result = run(sys.executable, "-c", SCRIPT, *arguments, cwd=site.folder)
+    assert result.returncode == 0, result.stderr
+    assert not log_files(site)
+
+
+def test_an_interrupted_query_closes_the_registry(site):
+    # A background job inherits an ignored SIGINT.
+    script = f"import signal; signal.signal(signal.SIGINT, signal.default_int_handler); {SCRIPT}"
+    command = [sys.executable, "-c", script, "query", "--config", site.config]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+        process.stdin.write(b"2.9\n")
+        process.stdin.flush()
+        process.stdout.readline()
+        assert log_files(site)
+        process.send_signal(signal.SIGINT)
+        process.communicate(timeout=PATIENCE)
+    assert not log_files(site)
+
+
+def test_a_server_sets_its_own_threshold(tmp_path):
+    script = f"import atexit, gc; atexit.register(lambda: print(gc.get_threshold()[0])); {SCRIPT}"
+    result = run(sys.executable, "-c", script, "serve", "--config", tmp_path / "absent.toml")
+    assert result.stdout.split() == ["5000"]
+
+
+def test_a_command_in_another_program_leaves_the_collector_alone(site):
+    threshold, frozen = gc.get_threshold(), gc.get_freeze_count()
+    site.run("search", "nine")
+    assert gc.get_threshold() == threshold
+    assert gc.get_freeze_count() <= frozen
