@@ -17,7 +17,6 @@ TOKEN = re.compile(
     r"\\.|\[\^?\]?(?:\\.|[^\]\\])*\]|(?P<opening>\((?:\?>)?)"
     rf"|(?P<end>[){INSERTED}])(?P<possessive>(?:[*+?]|\{{[0-9,{INSERTED}]+\}})\+)?"
 )
-NOT_YET_REWRITTEN = {"gateway/protocols/oidip/fields.py"}
 
 
 def strings(node):
@@ -68,10 +67,9 @@ def test_the_scan_tells_the_forms_apart(source, faulty):
 
 def test_only_atomic_groups_are_repeated_possessively():
     found = [
-        f"{name}:{line}"
+        f"{path}:{line}"
         for folder in ("gateway", "plugins")
         for path in sorted((ROOT / folder).rglob("*.py"))
-        if (name := str(path.relative_to(ROOT))) not in NOT_YET_REWRITTEN
         for line in faulty_lines(path.read_bytes())
     ]
     assert not found, "write (?>...)*+ for (?:...)*+"

@@ -13,7 +13,8 @@ from gateway.editing.edit import Edit
 from gateway.editing.editors import Editor, Target, target_of
 from gateway.editing.records import State, absent
 from gateway.editing.reporting import entry_data
-from gateway.editing.service import Editing, Written
+from gateway.editing.service import Editing
+from gateway.editing.writing import Written
 from gateway.server.http.messages import HttpRequest
 from gateway.server.responses import Response
 
@@ -41,7 +42,7 @@ class Call(NamedTuple):
 
     def answer(self, written: Written) -> Response:
         state = written.state
-        described = {**_described(state), "change": written.change, "warnings": written.warnings}
+        described = {**_described(state), "change": written.number, "warnings": written.warnings}
         headers = {"ETag": f'"{state.version}"'}
         if written.is_new:
             name = quote(state.target.identifier, safe=":")
@@ -78,7 +79,9 @@ async def _retire(call: Call) -> Response:
 
 async def _history(call: Call) -> Response:
     revisions = await call.editing.read(call.editor, lambda records: records.history(call.target))
-    return json_response(200, {"changes": [entry_data(*revision) for revision in revisions]})
+    return json_response(
+        200, {"changes": [entry_data(each.entry, each.records) for each in revisions]}
+    )
 
 
 async def _editors(call: Call) -> Response:
@@ -90,7 +93,7 @@ async def _regrant(
     call: Call, action: str, method: Callable[[Edit, Target, str], Target]
 ) -> Response:
     written = await call.write(action, call.body(), lambda e: method(e, call.target, call.group))
-    described = {**_grants(written.state), "change": written.change, "warnings": written.warnings}
+    described = {**_grants(written.state), "change": written.number, "warnings": written.warnings}
     return json_response(200, described)
 
 

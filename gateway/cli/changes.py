@@ -16,9 +16,10 @@ from gateway.config.loading import Config
 from gateway.core.namespace import Namespaces
 from gateway.core.text import count_of
 from gateway.records.report import Report
-from gateway.registry.changes.change import Change, DatasetPlan, Progress
+from gateway.registry.changes.change import Change, Progress
 from gateway.registry.changes.driver import ChangeRequest, Driver
 from gateway.registry.changes.history import FieldChange
+from gateway.registry.changes.plans import DatasetPlan
 from gateway.registry.changes.review import Rules
 from gateway.registry.engines.location import display_name
 
@@ -49,8 +50,14 @@ def carry_out(
     progress: Progress = lambda _phase, _count: None,
 ) -> Change:
     """Run the driver, with its failures as the command's errors."""
-    with interruptible(), registry_errors(config, "; nothing was changed"):
+    with writing(config):
         return Driver(config, namespaces, report, tell, progress).carry_out(request, plan)
+
+
+@contextmanager
+def writing(config: Config) -> Iterator[None]:
+    with interruptible(), registry_errors(config, "; nothing was changed"):
+        yield
 
 
 def show_outcome(
@@ -58,13 +65,13 @@ def show_outcome(
     report: Report,
     request: ChangeRequest,
     change: Change,
-    headline: Callable[[DatasetPlan], str] | None = None,
+    removal: str = "",
     is_quiet: bool = False,
 ) -> None:
     """The plan on standard output, and all else on standard error. Raises if it was refused."""
     shows_plan = not (report.errors or is_quiet)
     for plan in change.plans.values() if shows_plan else ():
-        say(headline(plan) if headline and not request.dry_run else _headline(plan))
+        say(removal if removal and not (plan.remains or request.dry_run) else _headline(plan))
         for line in _details(plan) if request.dry_run else ():
             say(line)
     for identifier, fields in change.overridden if request.dry_run and shows_plan else ():

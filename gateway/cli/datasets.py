@@ -96,7 +96,7 @@ def remove(
 
     report, request = new_report(), request_for("remove", Rules(force), dry_run, reason)
     outcome = carry_out(config, load_namespaces(config), report, request, plan)
-    show_outcome(config, report, request, outcome, lambda _plan: f"Removed {name}.")
+    show_outcome(config, report, request, outcome, f"Removed {name}.")
 
 
 def _particulars(database: Database, namespaces: Namespaces, dataset: Dataset) -> Iterator[str]:

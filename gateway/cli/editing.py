@@ -1,4 +1,4 @@
-"""gateway add, set, retire, reset, grant, revoke and grants."""
+"""gateway add, set, retire, reset, release, grant, revoke and grants."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -6,8 +6,6 @@ from typing import Any
 import click
 
 from gateway.cli.changes import (
-    author,
-    carry_out,
     dry_run_option,
     field_lines,
     force_option,
@@ -15,6 +13,7 @@ from gateway.cli.changes import (
     note_option,
     request_for,
     show_outcome,
+    writing,
 )
 from gateway.cli.common import config_option, open_config, reading_registry, say, tell
 from gateway.config.loading import Config
@@ -24,8 +23,8 @@ from gateway.editing.edit import Edit
 from gateway.editing.editors import EditRefused, Target, operator, target_of
 from gateway.editing.fields import patch_of
 from gateway.editing.records import Records
-from gateway.registry.changes.change import Change
-from gateway.registry.changes.driver import ChangeRequest
+from gateway.editing.writing import write
+from gateway.registry.changes.driver import ChangeRequest, Driver
 from gateway.registry.changes.history import body_changes
 from gateway.registry.changes.review import Rules
 from gateway.service import load_namespaces
@@ -102,6 +101,19 @@ def revoke(identifier: str, group: str, **options: Any) -> None:
 
 
 @click.command()
+@click.argument("identifier")
+@click.argument("value")
+@_write_options
+def release(identifier: str, value: str, **options: Any) -> None:
+    """Free a persistent value that an XRI holds by mistake.
+
+    Whichever name is given VALUE next gets the CanonicalID that goes with it. So never release one
+    that someone has used.
+    """
+    _run("release", identifier, lambda edit, target: edit.release(target, value), options)
+
+
+@click.command()
 @config_option
 def grants(config_path: str | None) -> None:
     """List the identifiers that have been granted, with their groups."""
@@ -121,25 +133,21 @@ def _run(
 def make_edit(
     config: Config, request: ChangeRequest, text: str, operation: Callable[[Edit, Target], Target]
 ) -> Target:
-    """All that it says goes to standard error."""
-    namespaces, report = load_namespaces(config), new_report()
-    written: list[Target] = []
-
-    def plan(change: Change) -> str:
-        edit = Edit(change, operator(author()), config.settings.groups)
-        written.append(operation(edit, target_of(namespaces, text)))
-        return f"{request.action} {written[0].identifier}"
-
+    """Carry out an edit. All that it says goes to standard error."""
+    driver = Driver(config, load_namespaces(config), new_report(), tell)
     try:
-        change = carry_out(config, namespaces, report, request, plan)
+        target = target_of(driver.namespaces, text)
+        with writing(config):
+            change, state, _ = write(
+                driver, request, operator(request.author), lambda edit: operation(edit, target)
+            )
     except EditRefused as refusal:
-        raise click.ClickException(
-            for_terminal(one_line(f"{refusal}; nothing was changed"))
-        ) from None
-    (target,) = written
-    for edited in change.edited if not report.errors else ():
-        tell(f"{target.identifier}:")
-        for line in field_lines(body_changes(edited.old, edited.new)):
-            tell(f"  {line}")
-    show_outcome(config, report, request, change, is_quiet=True)
-    return target
+        message = for_terminal(one_line(f"{refusal}; nothing was changed"))
+        raise click.ClickException(message) from None
+    if change.edited and not driver.report.errors:
+        tell(f"{state.target.identifier}:")
+        for edited in change.edited:
+            for line in field_lines(body_changes(edited.old, edited.new)):
+                tell(f"  {line}")
+    show_outcome(config, driver.report, request, change, is_quiet=True)
+    return state.target

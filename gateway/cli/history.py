@@ -1,7 +1,8 @@
-"""gateway history and undo."""
+"""gateway history, undo and forget."""
 
 import json
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from itertools import groupby
 from operator import attrgetter
 from typing import Any
@@ -21,14 +22,19 @@ from gateway.cli.changes import (
 from gateway.cli.common import (
     config_option,
     format_option,
+    note,
     open_config,
     reading_registry,
+    registry_errors,
     require_registry,
     say,
     tell,
 )
+from gateway.core.namespace import Namespaces
+from gateway.core.text import count_of
 from gateway.core.values import InvalidIdentifier
 from gateway.editing.reporting import entry_data
+from gateway.registry.changes import forget as forgetting
 from gateway.registry.changes import undo as undoing
 from gateway.registry.changes.change import Change
 from gateway.registry.changes.history import (
@@ -41,6 +47,7 @@ from gateway.registry.changes.history import (
 )
 from gateway.registry.changes.review import Rules
 from gateway.registry.engines.database import Database
+from gateway.registry.engines.location import connect
 from gateway.registry.keys import encode_key
 from gateway.service import load_namespaces
 
@@ -55,13 +62,7 @@ def history(identifier: str | None, config_path: str | None, form: str) -> None:
     Given an identifier, show what each change did to its fields.
     """
     config = open_config(config_path)
-    key = None
-    if identifier is not None:
-        try:
-            namespace, text = load_namespaces(config).split(identifier, guess=True)
-            key = encode_key(namespace.name, namespace.parse(text))
-        except InvalidIdentifier as error:
-            raise click.BadParameter(str(error), param_hint="IDENTIFIER") from None
+    key = None if identifier is None else _key_of(load_namespaces(config), identifier)
     with reading_registry(config) as database:
         shown = 0
         for shown, (entry, records) in enumerate(_changes(database, key), 1):  # noqa: B007
@@ -97,6 +98,43 @@ def undo(
     show_outcome(config, report, request, outcome)
 
 
+@click.command()
+@click.argument("identifier")
+@config_option
+@dry_run_option
+@note_option
+def forget(identifier: str, config_path: str | None, dry_run: bool, reason: str | None) -> None:
+    """Erase an identifier's earlier versions from the history.
+
+    The record stays as it is, so take the secret out of it first. This cannot be undone.
+    """
+    config = open_config(config_path)
+    require_registry(config)
+    namespaces = load_namespaces(config)
+    key = _key_of(namespaces, identifier)
+
+    def plan(change: Change) -> str:
+        erased = forgetting.forget(change, key)
+        tell(f"{change.identifier(key)} has {count_of(erased, 'earlier version')} to erase.")
+        return f"forget {change.identifier(key)}"
+
+    report, request = new_report(), request_for("forget", Rules(), dry_run, reason)
+    show_outcome(config, report, request, carry_out(config, namespaces, report, request, plan))
+    if not dry_run:
+        outcome = "; they are erased, but may remain in unused space until this is run again"
+        with registry_errors(config, outcome), closing(connect(config.database)) as database:
+            database.compact()
+        note("back-ups and exports that were made earlier still hold them.")
+
+
+def _key_of(namespaces: Namespaces, identifier: str) -> bytes:
+    try:
+        namespace, text = namespaces.split(identifier, guess=True)
+        return encode_key(namespace.name, namespace.parse(text))
+    except InvalidIdentifier as error:
+        raise click.BadParameter(str(error), param_hint="IDENTIFIER") from None
+
+
 def _changes(
     database: Database, key: bytes | None
 ) -> Iterator[tuple[HistoryEntry, list[RecordChange]]]:
@@ -113,7 +151,9 @@ def _as_text(
 ) -> Iterator[str]:
     yield f"{entry.id}  {entry.time}  {entry.author}  {entry.note}"
     for record in records:
-        yield f"    {record.verb} in {record.dataset}" if record.dataset else "    its grants"
+        yield (
+            f"    {record.verb} in {record.dataset}" if record.dataset else f"    its {record.kind}"
+        )
         yield from (f"      {line}" for line in field_lines(record.fields))
     for each in () if records else changed_datasets(database, entry.id):
         counts = f"{each.added:,} added, {each.changed:,} changed, {each.removed:,} removed"
@@ -129,5 +169,5 @@ def _as_json(
         {"name": each.name, "added": each.added, "changed": each.changed, "removed": each.removed}
         for each in datasets
     ]
-    is_kept = entry.action != "upgrade" and all(each.kept for each in datasets)
+    is_kept = entry.action not in ("upgrade", "forget") and all(each.kept for each in datasets)
     return {**entry_data(entry, records), "kept": is_kept, "datasets": counts}

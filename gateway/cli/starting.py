@@ -51,9 +51,7 @@ def init(arc: str, name: str, path: Path) -> None:
     }
 
     def create(edit: Edit, target: Target) -> Target:
-        held = edit.records.state(target).stored or {}
-        fields = {field: name for field in ("name", "ra") if field not in held}
-        return edit.patch(target, fields, create=True)
+        return edit.supply(target, {"name": name, "ra": name})
 
     try:
         with path.open("x", encoding="utf-8") as file:

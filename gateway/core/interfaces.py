@@ -124,6 +124,9 @@ class Snapshot(Protocol):
 
     def index(self, readers: Readers) -> Index: ...
 
+    def imported(self, namespace: str, steps: Steps) -> list[Fields]:
+        """Return what each file says of a record, without its edit."""
+
     def assigned(self, namespace: str, steps: Steps) -> Mapping[str, str]:
         """Return the ledger's values for a path, which need no longer have a record."""
 
@@ -141,6 +144,8 @@ class RecordView(Protocol):
     ) -> list[Record]: ...
 
     def search(self, name: str, prefix: bool, limit: int, under: Steps = ()) -> list[Record]: ...
+
+    def imported_names(self, steps: Steps) -> list[str]: ...
 
     def assigned(self, steps: Steps) -> Mapping[str, str]: ...
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 _LINE_BREAK = re.compile("\r\n|[\r\x0b\x0c\x85\u2028\u2029]")
 _UNWRITABLE = re.compile("[\x00-\x08\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_RAW_CONTROLS = re.compile("[\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]")
 _BIDI_CONTROLS = re.compile("[\u202a-\u202e\u2066-\u2069]")
 
 
@@ -25,6 +26,11 @@ def one_line(text: str) -> str:
 def for_terminal(text: str) -> str:
     """Replace whatever would move the cursor, set a colour or reorder the text."""
     return _BIDI_CONTROLS.sub("\ufffd", plain(text))
+
+
+def escaped_controls(quoted: str) -> str:
+    """Escape the control characters that JSON and TOML let stand in a string."""
+    return _RAW_CONTROLS.sub(lambda found: f"\\u{ord(found[0]):04x}", quoted)
 
 
 def fold(text: str) -> str:

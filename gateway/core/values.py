@@ -136,7 +136,8 @@ class Record(Struct, frozen=True):
     raw: bytes | None = None  # an upstream's own bytes; None for a record of the registry
     redacted: bool = False
     detail: RecordDetail | None = None
-    learnt: bool = False  # an editor wrote its addresses
+    learnt: bool = False  # an editor wrote some of its addresses
+    untrusted_addresses: frozenset[str] = frozenset()  # those addresses
 
     @property
     def is_configured(self) -> bool:

@@ -7,6 +7,8 @@ from gateway.core.namespace import Namespace
 from gateway.core.values import ADMIN, Fields, Readers, Record, Steps
 from gateway.records.fields import LEARNT, PROTECTION_FIELDS
 
+_NONE: frozenset[str] = frozenset()
+
 
 class View:
     """One namespace of the registry, as one reader may see it."""
@@ -61,6 +63,11 @@ class View:
         """Whether a record's own protection lets this reader see it in full."""
         return self._barrier(fields) is None
 
+    def imported_names(self, steps: Steps) -> list[str]:
+        """Return the names that files give to a record that this reader is known to see."""
+        imported = self._snapshot.imported(self._namespace.name, steps)
+        return [name for fields in imported for name in self._namespace.schema.names(fields)]
+
     def assigned(self, steps: Steps) -> Mapping[str, str]:
         """What the ledger keeps for a path that this reader is known to see."""
         return self._snapshot.assigned(self._namespace.name, steps)
@@ -109,12 +116,19 @@ class View:
             return Record(
                 namespace.format(steps), steps, namespace.privacy.redact(fields), redacted=True
             )
-        privileged, learnt = ADMIN in self._readers, fields.get(LEARNT) is True
-        if "readers" in fields or "access" in fields or learnt:
+        privileged, untrusted = ADMIN in self._readers, _NONE
+        if "readers" in fields or "access" in fields or LEARNT in fields:
+            untrusted = namespace.schema.untrusted(fields)
             privileged |= not self._readers.isdisjoint(fields.get("readers", ()))
             fields = {k: v for k, v in fields.items() if k not in (*PROTECTION_FIELDS, LEARNT)}
         shown = namespace.privacy.disclose(fields, self._readers, privileged)
-        return Record(namespace.format(steps), steps, shown, learnt=learnt)
+        return Record(
+            namespace.format(steps),
+            steps,
+            shown,
+            learnt=bool(untrusted),
+            untrusted_addresses=untrusted,
+        )
 
 
 def _steps(record: Record | None) -> Steps:

@@ -1,24 +1,25 @@
 """The edits that there are. Each plans one change, if the editor may make it."""
 
 from collections.abc import Callable, Collection
+from hashlib import sha256
 from http import HTTPStatus
-
-import msgspec
 
 from gateway.config.checks import READER_NAME
 from gateway.core.values import Fields
 from gateway.editing.editors import Editor, EditRefused, Target, invalid_fields, target_of
+from gateway.editing.field_rights import check_field_rights, with_trust
 from gateway.editing.fields import is_shallow, merged, replaced_whole
-from gateway.editing.records import Records, State, absent, without_mark
+from gateway.editing.records import Records, State, absent, without_learnt
 from gateway.importing.validation import check_record
 from gateway.records.fields import LEARNT
 from gateway.records.findings import Diagnostics, Finding, invalid
 from gateway.registry import rights
 from gateway.registry.changes import history, undo
-from gateway.registry.changes.allocation import has_records, highest_number
+from gateway.registry.changes.allocation import added_by, has_records, highest_number, note_added
 from gateway.registry.changes.change import Change
-from gateway.registry.engines.database import RegistryError
-from gateway.registry.layers import decode
+from gateway.registry.changes.review import Rules
+from gateway.registry.keys import decode_steps
+from gateway.registry.layers import DEFAULTS, PATCHES, REPLACES, decode
 from gateway.registry.reading.snapshot import SqlSnapshot
 
 # Whether a record's version, which is empty if there is none, is one that the editor has seen.
@@ -44,14 +45,17 @@ class Edit:
         target: Target,
         fields: Fields,
         condition: Condition = always,
-        keeps_access: bool = True,
     ) -> Target:
         """Create or replace a record. Its protection stays unless the fields speak of `access`."""
         state = self._unchanged(self.records.editable(target), condition)
         self._check_depth(fields)
-        if keeps_access and state.stored is not None:
+        if state.stored is not None:
             fields = target.namespace.schema.cover(fields, state.stored, merges=False)
-        return self._write(state, fields)
+        return self._write(state, fields, REPLACES)
+
+    def save(self, target: Target, fields: Fields, condition: Condition) -> Target:
+        """Take a whole record from a form, and edit the fields in which it differs."""
+        return self._write(self._unchanged(self.records.editable(target), condition), fields)
 
     def patch(
         self, target: Target, patch: Fields, condition: Condition = always, create: bool = False
@@ -61,28 +65,43 @@ class Edit:
         if self._editor.is_operator and (lost := replaced_whole(state.fields or {}, patch)):
             raise invalid_fields(invalid(lost, "a part would replace all of it; remove it first"))
         fields = merged(dict(self._unchanged(state, condition).fields or {}), patch)
-        return self._write(state, fields, keeps_mark=LEARNT not in patch)
+        return self._write(state, fields, sets_trust=self._editor.is_operator and LEARNT in patch)
 
-    def add(self, parent: Target, fields: Fields, condition: Condition = always) -> Target:
-        """Take one more than the highest number that has ever been used below the parent."""
-        state, (namespace, steps) = (
-            self._unchanged(self.records.editable(parent), condition),
-            parent,
-        )
-        if state.record is None and not self._is_in_use(state):
+    def supply(self, target: Target, defaults: Fields) -> Target:
+        """Give a record the fields that it lacks, until a file has them."""
+        state = self.records.editable(target)
+        if state.stored is None:
+            return self._write(state, {**(state.fields or {}), **defaults}, DEFAULTS)
+        return self._write(state, {**defaults, **state.stored})
+
+    def add(
+        self, parent: Target, fields: Fields, condition: Condition = always, once: str = ""
+    ) -> Target:
+        """Take one more than the highest number that has ever been used below the parent.
+
+        Given the same `once` and the same fields again, return the child that they added.
+        """
+        state = self._unchanged(self.records.editable(parent), condition)
+        database, (namespace, steps) = self._change.database, parent
+        if state.barrier is not None or (state.record is None and not self._is_in_use(state)):
             raise absent(parent)
         self._child(parent, 1)
+        self._check_depth(fields)
+        request = sha256(repr((self._editor.name, parent.key, once, fields)).encode()).digest()
+        if once and (key := added_by(database, request)) and self._change.served(key):
+            return Target(namespace, decode_steps(key))
         for above, held in self._path(parent):
             if namespace.schema.is_retired(held):
                 raise EditRefused(HTTPStatus.CONFLICT, f"{above.identifier} is retired")
-            if namespace.schema.addresses(held):
+            if namespace.schema.delegates(held):
                 message = f"{above.identifier} is delegated, so another server allocates below it"
                 raise EditRefused(HTTPStatus.CONFLICT, message)
         known = namespace.well_known.below(steps) if namespace.well_known else ()
-        highest = highest_number(self._change.database, parent.key)
-        number = max([highest, *(int(record.steps[len(steps)]) for record in known)]) + 1
-        self._check_depth(fields)
-        return self._write(self.records.editable(self._child(parent, number)), merged({}, fields))
+        highest = highest_number(database, parent.key)
+        child = self._child(parent, max([highest, *(int(r.steps[len(steps)]) for r in known)]) + 1)
+        if once:
+            note_added(database, request, child.key)
+        return self._write(self.records.editable(child), merged({}, fields))
 
     def retire(
         self, target: Target, successor: str | None, condition: Condition = always
@@ -95,7 +114,7 @@ class Edit:
         if following == target:
             raise invalid_fields(invalid("successor", "it is the identifier itself"))
         if following and self.records.state(following).record is None:
-            self._warn("successor", f"there is no record of {following.identifier} here", following)
+            self._warn("successor", f"there is no record of {following.identifier} here")
         fields = target.namespace.schema.retired(
             state.fields or {}, following and following.identifier
         )
@@ -105,10 +124,22 @@ class Edit:
 
     def reset(self, target: Target) -> Target:
         """Serve the imported record again."""
-        self.records.existing(target)
+        state = self._writable(self.records.existing(target))
         if not self._change.drop_edit(target.key):
             message = f"{target.identifier} has no edit that lies on an imported record"
             raise EditRefused(HTTPStatus.CONFLICT, message)
+        return self._check_as_write(state)
+
+    def release(self, target: Target, value: str) -> Target:
+        """Free a value that is reserved for an identifier. Only the command offers this."""
+        (namespace, steps), state = target, self.records.editable(target)
+        if namespace.assigner is None:
+            raise EditRefused(HTTPStatus.CONFLICT, f"nothing is reserved for {target.identifier}")
+        try:
+            ledger = self._change.ledgers[namespace.name]
+            namespace.assigner.release(steps, value, state.stored or {}, ledger)
+        except ValueError as error:
+            raise EditRefused(HTTPStatus.CONFLICT, f"{target.identifier}: {error}") from None
         return target
 
     def grant(self, target: Target, group: str) -> Target:
@@ -125,16 +156,19 @@ class Edit:
             raise EditRefused(HTTPStatus.NOT_FOUND, message)
         self._change.set_editors(target.key, set(editors) - {group})
         if kept := [t for t, name in self.records.state(target).grants if name == group]:
-            self._warn(
-                "granted", f"{group} may still edit it, as part of {kept[0].identifier}", kept[0]
-            )
+            self._warn("granted", f"{group} may still edit it, as part of {kept[0].identifier}")
+        for key, other in rights.grants_to(self._change.database, None, target.key):
+            below = self.records.state(Target(target.namespace, decode_steps(key)))
+            if below.barrier != "hidden":
+                text = f"{other} may still edit {below.target.identifier}, by a grant of its own"
+                self._warn("granted below" if other == group else "granted to others", text)
         return target
 
     def undo(self, target: Target, number: int) -> Target:
         """Take back an edit of this one identifier."""
         database, state = self._change.database, self.records.editable(target)
         shown = next((r for r in self.records.history(target) if r.entry.id == number), None)
-        edited = history.edited_by(database, number) if shown and shown.is_edit else []
+        edited = history.edited_by(database, number) if shown and shown.can_be_undone else []
         if {each.key for each in edited} != {target.key}:
             message = f"change {number} is not an edit of {target.identifier} alone"
             raise EditRefused(HTTPStatus.NOT_FOUND, message)
@@ -142,47 +176,65 @@ class Edit:
             self._check_granting(state)
         try:
             undo.undo(self._change, number)
-        except RegistryError as error:
-            if error.__cause__ is not None:
-                raise
+        except undo.CannotUndo as error:
             raise EditRefused(HTTPStatus.CONFLICT, str(error)) from None
-        return target
+        # Whoever may edit a record may also publish it, so that is warned of and not refused.
+        self._change.rules = Rules(force=True)
+        return self._check_as_write(state)
 
-    def _warn(self, kind: str, text: str, *about: Target) -> None:
-        records = tuple((each.namespace.name, each.steps) for each in about)
-        self._change.report.warnings.add(Finding(kind, text, records=records))
+    def _warn(self, kind: str, text: str) -> None:
+        """Add a warning that is made only from what the editor sees."""
+        self._change.report.warnings.add(Finding(kind, text))
 
-    def _write(self, state: State, fields: Fields, keeps_mark: bool = True) -> Target:
+    def _write(
+        self, state: State, fields: Fields, how: int = PATCHES, sets_trust: bool = False
+    ) -> Target:
         target, diagnostics = state.target, Diagnostics()
         self._check_depth(fields)
-        own = dict(fields if self._editor.is_operator else without_mark(fields))
+        own = dict(fields if sets_trust else without_learnt(fields))
         key, body = check_record(*target, own, self._groups, diagnostics)
         if diagnostics.errors:
             raise invalid_fields(*diagnostics.errors)
+        checked = decode(body)
+        check_field_rights(self._editor, state, checked)
+        self._writable(state)
         for finding in (*diagnostics.warnings, *diagnostics.notices):
             self._change.report.warnings.add(finding)
-        checked = decode(body)
-        if target.namespace.schema.is_retired(
-            state.stored or {}
-        ) and not target.namespace.schema.is_retired(checked):
-            self._warn(
-                "revived", f"{target.identifier} was retired, and is now in use again", target
-            )
-        if self._has_learnt_addresses(state, checked, keeps_mark):
-            checked[LEARNT] = True
-        if checked != state.stored:
-            self._change.edit(key, msgspec.json.encode(checked))
+        self._warn_of_effects(state, checked)
+        self._change.edit(
+            key, checked if sets_trust else with_trust(self._editor, state, checked), how
+        )
         return target
 
-    def _has_learnt_addresses(self, state: State, fields: Fields, keeps_mark: bool) -> bool:
-        """Once an editor has written an address, only the operator's word makes it trusted."""
-        namespace, old = state.target.namespace, state.stored or {}
-        addresses, had_mark = namespace.schema.addresses(fields), old.get(LEARNT) is True
-        if not addresses:
-            return False
-        if self._editor.is_operator:
-            return had_mark and keeps_mark
-        return had_mark or addresses != namespace.schema.addresses(old)
+    def _check_as_write(self, state: State) -> Target:
+        """Hold what an undo or a reset has brought back to the rules of a write."""
+        served = self._change.served(state.target.key)
+        check_field_rights(self._editor, state, served.fields if served else {})
+        if served is not None and not self._editor.is_operator:
+            trusted = with_trust(self._editor, state, served.fields)
+            schema = state.target.namespace.schema
+            if schema.untrusted(trusted) != schema.untrusted(served.fields):
+                self._change.edit(state.target.key, trusted)
+        return state.target
+
+    def _warn_of_effects(self, state: State, fields: Fields) -> None:
+        (namespace, steps), old = state.target, state.fields or {}
+        identifier, schema, known = state.target.identifier, namespace.schema, namespace.well_known
+        if schema.is_retired(old) and not schema.is_retired(fields):
+            self._warn("revived", f"{identifier} was retired, and is now in use again")
+        if known is None:
+            return
+        for name in sorted(set(schema.names(fields)) - set(schema.names(old))):
+            for other in known.named(name):
+                if other != steps and name in known.names[other]:
+                    text = f"{name} is also the well-known name of {namespace.format(other)}"
+                    self._warn("well-known", f"{text}, so a lookup by that name lists both")
+
+    def _writable(self, state: State) -> State:
+        """A hidden record is absent in every other way, but its place is taken."""
+        if state.barrier is not None:
+            raise absent(state.target)
+        return state
 
     def _child(self, parent: Target, number: int) -> Target:
         if child := parent.child(number):
@@ -209,11 +261,11 @@ class Edit:
         if state.record is None and not self._is_in_use(state):
             if not self._editor.is_admin:
                 raise absent(target)
-            self._warn("absent", f"there is no record of {target.identifier} yet", target)
-        return rights.editors_of(self._change.database, target.key)
+            self._warn("absent", f"there is no record of {target.identifier} yet")
+        return rights.editors_of(self._change.database, self._writable(state).target.key)
 
     def _check_granting(self, state: State) -> None:
-        if not state.may_grant:
+        if not state.may_edit_parent:
             message = (
                 f"a group may grant only below its branch, not {state.target.identifier} itself"
             )

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Iterator
 from http import HTTPStatus
 from itertools import groupby
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 from typing import NamedTuple
 
 import msgspec
@@ -16,15 +16,14 @@ from gateway.core.view import View
 from gateway.core.views import view_of
 from gateway.editing.editors import Editor, EditRefused, Target
 from gateway.records.fields import LEARNT
-from gateway.records.findings import Finding
+from gateway.records.guards import passes
 from gateway.registry import rights
 from gateway.registry.changes import history
+from gateway.registry.changes.history import RecordChange
 from gateway.registry.engines.database import Database
 from gateway.registry.keys import decode_steps, namespace_of, path_keys
 from gateway.registry.layers import EDITS_NAME
 from gateway.registry.reading.snapshot import SqlSnapshot
-
-_MOST_BRANCHES = 1000
 
 
 class State(Struct, frozen=True):
@@ -36,7 +35,7 @@ class State(Struct, frozen=True):
     barrier: str | None  # what keeps them from it, on its path
     grants: list[tuple[Target, str]]  # of it and of its ancestors, each with the group
     may_edit: bool  # by their rights alone
-    may_grant: bool
+    may_edit_parent: bool  # which is also the right to grant this identifier
 
     @property
     def is_editable(self) -> bool:
@@ -46,7 +45,7 @@ class State(Struct, frozen=True):
     def fields(self) -> Fields | None:
         """Whoever may edit a record gets all of it, or they would erase what they do not see."""
         if self.is_editable and self.stored is not None:
-            return without_mark(self.stored)
+            return without_learnt(self.stored)
         return None if self.record is None else self.record.fields
 
     @property
@@ -61,13 +60,8 @@ class Revision(NamedTuple):
     """One change, with what it did to one identifier."""
 
     entry: history.HistoryEntry
-    records: list[history.RecordChange]
-
-    @property
-    def is_edit(self) -> bool:
-        return self.entry.action not in ("import", "remove") and all(
-            each.dataset in (None, EDITS_NAME) for each in self.records
-        )
+    records: list[RecordChange]
+    can_be_undone: bool = False  # it is an edit, and the editor sees all of it
 
 
 class Records:
@@ -89,6 +83,10 @@ class Records:
             (Target(namespace, decode_steps(key)), group)
             for key, group in rights.grants_on(self._database, path_keys(namespace.name, steps))
         ]
+        if barrier == "hidden":
+            # Others' grants at and below a hidden record would show that it is there.
+            depth = len(stored[len(visible)][0])
+            grants = [g for g in grants if len(g[0].steps) < depth or g[1] in editor.groups]
         held = [granted for granted, group in grants if group in editor.groups]
         return State(
             target,
@@ -97,20 +95,14 @@ class Records:
             barrier,
             grants,
             may_edit=editor.is_admin or bool(held),
-            may_grant=editor.is_admin or any(granted != target for granted in held),
-        )
-
-    def may_learn(self, finding: Finding) -> bool:
-        """Whether the editor may read every record that a finding speaks of."""
-        targets = (
-            Target(self.namespaces.for_stored(name), steps) for name, steps in finding.records
-        )
-        return self.editor.is_admin or not (
-            finding.counts_others or any(self.state(target).barrier for target in targets)
+            may_edit_parent=editor.is_admin or any(granted != target for granted in held),
         )
 
     def editable(self, target: Target) -> State:
-        """Raises EditRefused. Rights come first, so that those without learn nothing."""
+        """Return the state, in which a hidden record is absent. Raises EditRefused.
+
+        Rights come first, so that those without learn nothing.
+        """
         state, identifier = self.state(target), target.identifier
         if self.editor.name is None:
             raise EditRefused(HTTPStatus.UNAUTHORIZED, "that needs a user's token")
@@ -119,8 +111,6 @@ class Records:
             raise EditRefused(HTTPStatus.FORBIDDEN, message)
         if state.barrier == "redacted":
             raise EditRefused(HTTPStatus.FORBIDDEN, f"{identifier} is only for its readers to edit")
-        if state.barrier is not None:
-            raise absent(target)
         return state
 
     def existing(self, target: Target) -> State:
@@ -133,8 +123,7 @@ class Records:
     def branches(self) -> Iterator[tuple[State, list[str]]]:
         """What has been granted to the editor's groups or, for an admin, to any group."""
         groups = None if self.editor.is_admin else self.editor.groups
-        granted = rights.grants_to(self._database, groups, _MOST_BRANCHES)
-        for key, same in groupby(granted, lambda grant: grant[0]):
+        for key, same in groupby(rights.grants_to(self._database, groups), itemgetter(0)):
             if namespace := self.namespaces.get(namespace_of(key)):
                 state = self.state(Target(namespace, decode_steps(key)))
                 if state.barrier is None:
@@ -143,30 +132,52 @@ class Records:
     def history(self, target: Target) -> list[Revision]:
         """Newest first. A version that was protected from the editor counts as absent."""
         state = self.editable(target)
-        view = View(SqlSnapshot(self._database), target.namespace, self.editor.readers)
-
-        def shown(fields: Fields | None) -> Fields | None:
-            if fields is None or not view.passes(fields):
-                return None
-            return fields if self.editor.is_operator else without_mark(fields)
-
-        changes = [
-            each._replace(before=shown(each.before), after=shown(each.after))
-            for each in history.record_changes(self._database, target.key)
+        changes = [] if state.barrier else history.record_changes(self._database, target.key)
+        revisions = [
+            revision
+            for number, same in groupby(changes, attrgetter("change"))
+            if (revision := self._revision(target, number, list(same)))
         ]
-        changes = [each for each in changes if (each.before, each.after) != (None, None)]
-        if not changes and state.record is None:
+        if not revisions and state.record is None:
             raise absent(target)
-        return [
-            Revision(entry, list(records))
-            for number, records in groupby(changes, attrgetter("change"))
-            if (entry := history.find_entry(self._database, number))
+        return revisions
+
+    def _revision(
+        self, target: Target, number: int, changes: list[RecordChange]
+    ) -> Revision | None:
+        view = View(SqlSnapshot(self._database), target.namespace, self.editor.readers)
+        groups = target.namespace.privacy.groups(self.editor.readers)
+        was, became = history.guards_at(self._database, number, target.key)
+
+        def sees(fields: Fields | None, guard: str) -> bool:
+            # A dataset's row can protect itself though another dataset has published the record.
+            return fields is None or (passes(guard, groups) and view.passes(fields))
+
+        def shown(fields: Fields | None, guard: str) -> Fields | None:
+            if fields is None or not sees(fields, guard):
+                return None
+            return fields if self.editor.is_operator else without_learnt(fields)
+
+        records = [
+            each._replace(before=shown(each.before, was), after=shown(each.after, became))
+            for each in changes
         ]
+        records = [each for each in records if (each.before, each.after) != (None, None)]
+        entry = history.find_entry(self._database, number)
+        if entry is None or not records:
+            return None
+        can_be_undone = entry.action not in ("import", "remove") and all(
+            (each.dataset == EDITS_NAME or each.kind == history.GRANTS)
+            and sees(each.before, was)
+            and sees(each.after, became)
+            for each in changes
+        )
+        return Revision(entry, records, can_be_undone)
 
 
 def absent(target: Target) -> EditRefused:
     return EditRefused(HTTPStatus.NOT_FOUND, f"there is no record of {target.identifier}")
 
 
-def without_mark(fields: Fields) -> Fields:
+def without_learnt(fields: Fields) -> Fields:
     return {name: value for name, value in fields.items() if name != LEARNT}

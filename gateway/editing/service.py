@@ -4,9 +4,8 @@ import time
 from collections.abc import Callable
 from functools import partial
 from http import HTTPStatus
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
-from msgspec.structs import replace
 from twisted.internet.defer import Deferred
 from twisted.logger import Logger
 
@@ -14,13 +13,13 @@ from gateway.config.loading import Config
 from gateway.core.interfaces import IRegistry, Snapshot
 from gateway.core.namespace import Namespaces
 from gateway.core.threads import JobQueue
-from gateway.core.values import ADMIN, ResolutionError, expect
+from gateway.core.values import ResolutionError, expect
 from gateway.editing.edit import Edit
 from gateway.editing.editors import Editor, EditRefused, Target
-from gateway.editing.records import Records, State
+from gateway.editing.records import Records
+from gateway.editing.writing import Written, write
 from gateway.records.findings import Finding
 from gateway.records.report import Report
-from gateway.registry.changes.change import Change
 from gateway.registry.changes.driver import ChangeRequest, Driver
 from gateway.registry.engines.database import Busy, RegistryError
 from gateway.registry.reading.snapshot import SqlSnapshot
@@ -32,15 +31,6 @@ _LONGEST_NOTE = 1000
 _CONFLICT = "that conflicts with a record that you may not read"
 
 _log = Logger(namespace="gateway")
-
-
-class Written(NamedTuple):
-    """A change that is durable."""
-
-    state: State
-    is_new: bool
-    change: int | None  # None if nothing had to be changed
-    warnings: list[str]
 
 
 class Editing:
@@ -91,9 +81,9 @@ class Editing:
             _log.error("Cannot write to the registry: {why}", why=str(error))
             message = "the registry cannot be written; check the history before you try again"
             raise EditRefused(HTTPStatus.SERVICE_UNAVAILABLE, message) from None
-        if written.change is not None:
+        if written.number is not None:
             self._registry.refresh()
-            _log.info("{user} made change {number}.", user=editor.name, number=written.change)
+            _log.info("{user} made change {number}.", user=editor.name, number=written.number)
         return written
 
     def _change(
@@ -101,53 +91,15 @@ class Editing:
     ) -> Written:
         """Runs in the thread."""
         errors: list[Finding] = []
-        driver = Driver(self._config, self.namespaces, Report(errors.append), until=until)
-        reply = _Reply(editor, request.action, self.settings.groups, plan, errors)
-        driver.carry_out(request, reply.plan, reply.read)
-        return reply.written
-
-
-class _Reply:
-    """Works out, within the transaction, what the author of an edit is told."""
-
-    written: Written
-
-    def __init__(
-        self,
-        editor: Editor,
-        action: str,
-        groups: frozenset[str],
-        plan: Callable[[Edit], Target],
-        errors: list[Finding],
-    ) -> None:
-        self._editor = editor
-        self._action = action
-        self._groups = groups
-        self._plan = plan
-        self._errors = errors
-
-    def plan(self, change: Change) -> str:
-        self._target = self._plan(Edit(change, self._editor, self._groups))
-        self._is_new = self._whole_state(change).stored is None
-        return f"{self._action} {self._target.identifier}"
-
-    def read(self, change: Change) -> None:
-        records = Records(change.database, change.namespaces, self._editor)
-        if self._errors:
-            told = [e.message if records.may_learn(e) else _CONFLICT for e in self._errors]
-            raise EditRefused(HTTPStatus.CONFLICT, "; ".join(dict.fromkeys(told)))
-        warnings = [each.message for each in change.report.warnings if records.may_learn(each)]
-        state = records.state(self._target)
-        if state.barrier is not None:
-            # The author gets back what they have written, even if it is now hidden from them.
-            warnings.append("none of your groups is among its readers, so you no longer see it")
-            state = self._whole_state(change)
-        number = None if change.is_empty else change.number
-        self.written = Written(state, self._is_new, number, warnings)
-
-    def _whole_state(self, change: Change) -> State:
-        admin = replace(self._editor, readers=frozenset([ADMIN]))
-        return Records(change.database, change.namespaces, admin).state(self._target)
+        groups = (each.privacy.groups(editor.readers) for each in self.namespaces.values())
+        report = Report(errors.append, editor.readers.union(*groups))
+        written = write(
+            Driver(self._config, self.namespaces, report, until=until), request, editor, plan
+        )
+        if errors:
+            told = [error.message for error in errors if error.is_for(report.readers)]
+            raise EditRefused(HTTPStatus.CONFLICT, "; ".join(dict.fromkeys(told)) or _CONFLICT)
+        return written
 
 
 def _unavailable(cause: str) -> EditRefused:

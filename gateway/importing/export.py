@@ -3,17 +3,22 @@
 import csv
 import json
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from typing import Any, TextIO
 
 import msgspec
 
 from gateway.core.namespace import Namespaces
+from gateway.core.text import escaped_controls
 from gateway.core.values import Fields, Steps
-from gateway.registry.datasets import dataset_rows, served_rows
+from gateway.records.fields import LEARNT
+from gateway.records.patches import with_value
+from gateway.records.schema import Address
+from gateway.registry.datasets import dataset_rows, served_records
 from gateway.registry.engines.database import Database, RegistryError
 from gateway.registry.keys import decode_steps, namespace_of
+from gateway.registry.layers import EDITS, decode
 from gateway.registry.ledger import Ledgers
 
 Records = Callable[[], Iterator[tuple[str, dict[str, Any]]]]
@@ -41,14 +46,15 @@ def write_records(
 
     def records() -> Iterator[tuple[str, dict[str, Any]]]:
         present = set(namespaces) if dataset is None else set()
-        rows = served_rows(database) if dataset is None else dataset_rows(database, dataset)
-        for key, (body, _) in rows:
+        for key, own in _rows(database, namespaces, dataset):
             if (namespace := namespace_of(key)) not in namespaces:
                 raise RegistryError(f"it holds {namespace} records, whose plugin is missing")
             present.add(namespace)
             steps = decode_steps(key)
             more = reserved(namespace).get(steps, {})
-            own = msgspec.json.decode(body)
+            schema = namespaces[namespace].schema
+            if LEARNT in own:
+                own = _with_learnt(own, schema.untrusted(own), schema.addresses(own))
             if assigner := namespaces[namespace].assigner:
                 own = assigner.exported(steps, own, ledgers[namespace])
             yield namespaces[namespace].format(steps), {**own, **more}
@@ -58,6 +64,24 @@ def write_records(
                     yield namespaces[namespace].format(steps), dict(fields)
 
     FORMATS[form](records, out)
+
+
+def _rows(
+    database: Database, namespaces: Namespaces, dataset: int | None
+) -> Iterator[tuple[bytes, Fields]]:
+    if dataset in (None, EDITS):  # an edit is a patch, and no file could hold that
+        return served_records(database, namespaces, dataset)
+    return ((key, decode(body)) for key, (body, _) in dataset_rows(database, dataset or 0))
+
+
+def _with_learnt(fields: Fields, untrusted: frozenset[str], named: Iterable[Address]) -> Fields:
+    is_all = untrusted and untrusted >= {address.text for address in named}
+    return with_value(fields, LEARNT, True if is_all else sorted(untrusted) or None)
+
+
+def _json(value: Any) -> str:
+    """Return JSON whose characters can neither steer a terminal nor reorder its text."""
+    return escaped_controls(json.dumps(value, ensure_ascii=False))
 
 
 def _toml(records: Records, out: TextIO) -> None:
@@ -77,13 +101,13 @@ def _toml_value(value: Any) -> str:
         return f"{{ {', '.join(toml_pair(*pair) for pair in value.items())} }}"
     if isinstance(value, list):
         return f"[{', '.join(map(_toml_value, value))}]"
-    # JSON's scalars are TOML's too, but for DEL.
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    return _json(value)  # its scalars are TOML's too
 
 
 def _json_lines(records: Records, out: TextIO) -> None:
     for identifier, fields in records():
-        out.write(msgspec.json.encode({"id": identifier, "fields": fields}).decode() + "\n")
+        line = msgspec.json.encode({"id": identifier, "fields": fields}).decode()
+        out.write(escaped_controls(line) + "\n")
 
 
 def _csv(records: Records, out: TextIO) -> None:
@@ -105,7 +129,7 @@ def _cell(value: Any) -> str:
         if value.isprintable() and value == value.strip() and ";" not in value:
             return value
     # A spreadsheet that splits at semicolons would start a new cell after one.
-    return "json:" + json.dumps(value, ensure_ascii=False).replace(";", "\\u003b")
+    return "json:" + _json(value).replace(";", "\\u003b")
 
 
 FORMATS: dict[str, Callable[[Records, TextIO], None]] = {

@@ -58,13 +58,16 @@ def check_record(
         common = _protection(own, groups, diagnostics)
         own = {name: value for name, value in own.items() if name not in PROTECTION_FIELDS}
     if LEARNT in own:
-        if own[LEARNT] in (True, "true"):
-            common[LEARNT] = True
-        elif own[LEARNT] not in (False, "false"):
-            diagnostics.errors.append(invalid(LEARNT, "expected true or false"))
+        common |= _learnt(own[LEARNT], diagnostics)
         own = {name: value for name, value in own.items() if name != LEARNT}
     diagnostics.errors += _stray_protection(own)
     fields = namespace.schema.check(steps, own, diagnostics) | common
+    if isinstance(listed := common.get(LEARNT), list) and not diagnostics.errors:
+        # Taken for an address, a slip such as "yes" would leave the real ones trusted.
+        for stray in sorted(set(listed) - namespace.schema.untrusted(fields)):
+            diagnostics.errors.append(
+                invalid(LEARNT, f"{stray!r} is none of the record's addresses")
+            )
     key, body = encode_key(namespace.name, steps), b""
     try:
         body = msgspec.json.encode(fields)
@@ -105,6 +108,17 @@ def _stray_protection(fields: dict[str, Any], place: str = "") -> Iterator[Findi
                 if not proper and not name.startswith("x-") and suggestion(word, [field]):
                     hint = f"did you mean {field}, at the top of the record?"
                     yield invalid(place + name, f"this protects nothing; {hint}")
+
+
+def _learnt(given: Any, diagnostics: Diagnostics) -> dict[str, Any]:
+    if given in (True, "true"):
+        return {LEARNT: True}
+    if given in (False, "false", []):
+        return {}
+    listed = given if isinstance(given, list) else [given]
+    if not all(isinstance(address, str) for address in listed):
+        diagnostics.errors.append(invalid(LEARNT, "expected true, false or a list of addresses"))
+    return {LEARNT: listed}
 
 
 def _protection(

@@ -24,8 +24,14 @@ class Ledger(Protocol):
     def keep(self, steps: Steps, name: str, value: str | None) -> None:
         """Keep a value or, with None, forget it."""
 
-    def claim(self, steps: Steps, alias: str) -> Steps:
-        """Reserve a permanent alias among a name's siblings. Return the name that holds it."""
+    def claim(self, steps: Steps, alias: str, is_former: bool = False) -> Steps:
+        """Reserve a permanent alias among a name's siblings. Return the name that holds it.
+
+        No record shows an alias that `is_former`, so its claim goes into the history by itself.
+        """
+
+    def release(self, steps: Steps, alias: str) -> bool:
+        """Free an alias for any sibling to claim. Return whether this name held it."""
 
     def claims(self) -> Iterable[tuple[Steps, str]]:
         """Every path that has an alias, with that alias."""
@@ -61,6 +67,9 @@ class Assigner(Protocol):
 
     def revert(self, steps: Steps, earlier: Mapping[str, str], ledger: Ledger) -> None:
         """Follow an undo. `earlier` is what the ledger held before the change that was undone."""
+
+    def release(self, steps: Steps, value: str, fields: Fields, ledger: Ledger) -> None:
+        """Free a value that a name holds. `fields` are its record's. Raises ValueError."""
 
     def exported(self, steps: Steps, fields: Fields, ledger: Ledger) -> Fields:
         """Return a record with the ledger's values that it needs in another registry."""

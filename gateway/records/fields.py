@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 PROTECTION_FIELDS = ("access", "readers")
 ACCESS_LEVELS = ("public", "redacted", "hidden")
-# True in a record whose addresses an editor wrote.
+# Lists the addresses in a record that a user wrote. True stands for all of them.
 LEARNT = "learnt-addresses"
 
 
@@ -15,6 +15,16 @@ class Searched(Enum):
 
     NAME = "name"  # as a whole, and by its words
     TEXT = "text"  # by its words
+
+
+class Right(Enum):
+    """Who may change a field, besides the admins."""
+
+    RECORD = "record"  # whoever may edit the record
+    PARENT_TO_REMOVE = "parent to remove"  # so too, but taking a value off needs PARENT
+    # These fields act outside their record, so a file's new value also wins over an edit's.
+    PARENT = "parent"  # whoever may edit the record's parent
+    ADMIN = "admin"  # nobody
 
 
 class Field(NamedTuple):
@@ -28,5 +38,7 @@ class Field(NamedTuple):
     is_long: bool = False
     is_code: bool = False  # set in a fixed-width font
     searched: Searched | None = None
+    right: Right = Right.RECORD
+    is_assigned: bool = False  # the registry keeps its value if a write leaves it out
     # Returns one value as it is stored, or raises ValueError.
     check: Callable[[Any], Any] | None = None

@@ -2,7 +2,8 @@
 
 from msgspec import Struct
 
-from gateway.core.values import Steps
+from gateway.core.values import Readers, Steps
+from gateway.records.guards import passes
 
 
 class Finding(Struct, frozen=True):
@@ -11,12 +12,15 @@ class Finding(Struct, frozen=True):
     kind: str  # only the first few of a kind are shown
     text: str
     field: str | None = None
-    # The namespace and steps of each stored record that it speaks of, which may be hidden.
+    # The namespace and steps of each stored record that it speaks of.
     records: tuple[tuple[str, Steps], ...] = ()
+    guards: tuple[str, ...] = ()  # of the versions that it speaks of; its reader must pass them
     subject: str = ""  # the identifier of the record that was being checked
     place: str = ""  # its file and line
     advice: str = ""  # on the command's options, which the API and the pages do not have
-    counts_others: bool = False  # it stands for further findings, about any records
+
+    def is_for(self, readers: Readers) -> bool:
+        return all(passes(guard, readers) for guard in self.guards)
 
     @property
     def message(self) -> str:

@@ -10,6 +10,7 @@ from gateway.core.privacy import Barrier
 from gateway.core.values import ADMIN, Readers
 
 PUBLIC = ""
+ADMINS_ONLY = ",,"
 
 
 def guard_of(barriers: Iterable[Barrier]) -> str:

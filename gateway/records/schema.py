@@ -1,14 +1,15 @@
 """The fields of a namespace's records, and their rules."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from enum import Enum
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from gateway.core.text import fold
 from gateway.core.values import Fields, Record, Steps
-from gateway.records.fields import PROTECTION_FIELDS, Field, Searched
+from gateway.records.fields import ACCESS_LEVELS, LEARNT, PROTECTION_FIELDS, Field, Searched
 from gateway.records.findings import Diagnostics
+from gateway.records.patches import with_value
 
 
 class Branching(Enum):
@@ -17,6 +18,13 @@ class Branching(Enum):
     OPEN = "open"
     FROZEN = "frozen"  # keeps the children that it has
     LEAF = "leaf"
+
+
+class Address(NamedTuple):
+    """A server that a record names."""
+
+    text: str
+    use: str = ""  # what it is asked for, where a record has several uses for addresses
 
 
 class Schema:
@@ -41,7 +49,22 @@ class Schema:
             taken.pop("readers", None)
         elif beneath.get("access", "public") != "public":
             taken |= {name: beneath[name] for name in PROTECTION_FIELDS if name in beneath}
-        return {**own, **{name: value for name, value in taken.items() if name not in own}}
+        fields = {**own, **{name: value for name, value in taken.items() if name not in own}}
+        if merges and LEARNT in beneath:
+            return self.distrusting(fields, self.untrusted(own) | self.untrusted(beneath))
+        return fields
+
+    def restricted(self, edited: Fields, old: Fields, new: Fields) -> Fields:
+        """Return an edited record with the restrictions that its file has gained."""
+        readers, allowed = edited.get("readers", []), new.get("readers", [])
+        removed = set(old.get("readers", ())) - set(allowed)
+        fields = dict(edited)
+        if _level(new) > _level(old) or (removed and _level(new)):
+            fields["access"] = ACCESS_LEVELS[max(_level(edited), _level(new))]
+            readers = [name for name in readers if name in allowed] if _level(edited) else allowed
+        readers = [name for name in readers if name not in removed]
+        untrusted = self.untrusted(edited) | (self.untrusted(new) - self.untrusted(old))
+        return self.distrusting(with_value(fields, "readers", readers or None), untrusted)
 
     def inherited_fields(self, own: Fields, beneath: Fields) -> Fields:
         """Return the fields that a merging record takes from the one beneath it."""
@@ -51,13 +74,31 @@ class Schema:
         """Make one record of two definitions in one dataset, of which `own` is the better."""
         return self.cover(own, other, merges=True)
 
-    def unique_names(self, fields: Fields) -> Sequence[str]:
-        """Return the names that must be unique among the record's siblings."""
+    def unique_names(self, fields: Fields) -> Sequence[tuple[str, str]]:
+        """Return the names that must be unique among siblings, each after the word for its kind."""
         return ()
 
-    def addresses(self, fields: Fields) -> object:
-        """Return the part of a record that names servers for the gateway to ask, or None."""
-        return None
+    def addresses(self, fields: Fields) -> Collection[Address]:
+        """Return the servers that the record names, and that the gateway may contact."""
+        return ()
+
+    def delegates(self, fields: Fields) -> bool:
+        """Whether another server is responsible for all below the record."""
+        return bool(self.addresses(fields))
+
+    def untrusted(self, fields: Fields) -> frozenset[str]:
+        """Return the addresses that a user wrote, to which the address rule applies."""
+        if not (learnt := fields.get(LEARNT)):
+            return frozenset()
+        named = frozenset(address.text for address in self.addresses(fields))
+        return named if learnt is True else named.intersection(learnt)
+
+    def distrusting(self, fields: Fields, addresses: Iterable[str]) -> Fields:
+        """Return the record with just these of its addresses untrusted."""
+        untrusted = {address.text for address in self.addresses(fields)}.intersection(addresses)
+        if untrusted and untrusted == self.untrusted(fields):
+            return fields
+        return with_value(fields, LEARNT, sorted(untrusted) or None)
 
     def retired(self, fields: Fields, successor: str | None) -> Fields | None:
         """Return the record as it is once retired, or None if it cannot be."""
@@ -92,6 +133,10 @@ class Schema:
     @cached_property
     def _searched(self) -> dict[Searched, list[str]]:
         return {way: [f.name for f in self.fields if f.searched is way] for way in Searched}
+
+
+def _level(fields: Fields) -> int:
+    return ACCESS_LEVELS.index(fields.get("access", "public"))
 
 
 def _values(fields: Fields, names: Sequence[str]) -> list[str]:

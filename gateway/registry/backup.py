@@ -23,7 +23,7 @@ from gateway.registry.verification import verify_stored
 
 # The WHERE is for SQLite's parser.
 _NOTE_AS_DROPPED = (
-    "INSERT INTO dropped SELECT key, substr(key, 1, 0) FROM records WHERE true"
+    "INSERT INTO dropped (key, name) SELECT key, substr(key, 1, 0) FROM records WHERE true"
     " ON CONFLICT DO NOTHING"
 )
 _FORGET_RETURNED = (

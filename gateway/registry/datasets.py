@@ -5,10 +5,12 @@ from collections.abc import Iterator
 from itertools import takewhile
 from typing import NamedTuple
 
+from gateway.core.namespace import Namespaces
+from gateway.core.values import Fields
 from gateway.registry.engines.cursor import END, Cursor
 from gateway.registry.engines.database import BATCH, Database
 from gateway.registry.keys import branch_end, decode_steps, encode_key, namespace_of
-from gateway.registry.layers import COMBINED, Layer
+from gateway.registry.layers import COMBINED, Layer, combine
 
 _COLUMNS = "id, name, imported, records, source"
 
@@ -58,10 +60,20 @@ def dataset_rows(database: Database, dataset: int) -> Iterator[tuple[bytes, Laye
             yield position, Layer(body, merges)
 
 
-def served_rows(database: Database) -> Iterator[tuple[bytes, Layer]]:
-    """The record that is served for each key, in key order."""
-    for key, rows in Cursor(database, "dataset, body", "records"):
-        yield key, Layer(max(row[1:] for row in rows)[1])
+def served_records(
+    database: Database, namespaces: Namespaces, only: int | None = None
+) -> Iterator[tuple[bytes, Fields]]:
+    """Yield the record that is served for each key, or for each of `only` one dataset's keys."""
+    records = Cursor(database, "dataset, body, merges", "records", f"dataset < {COMBINED}")
+    keyed = (
+        records
+        if only is None
+        else ((k, records.rows_at(k)) for k, _ in dataset_rows(database, only))
+    )
+    for key, rows in keyed:
+        layers = {dataset: Layer(body, merges) for _, dataset, body, merges in rows}
+        if record := combine(namespaces.for_stored(namespace_of(key)), layers):
+            yield key, record.fields
 
 
 def overlaps(database: Database, dataset: Dataset) -> list[Overlap]:

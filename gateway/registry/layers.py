@@ -12,6 +12,8 @@ from msgspec import Struct
 
 from gateway.core.namespace import Namespace
 from gateway.core.values import Fields
+from gateway.records.patches import patched
+from gateway.registry.engines.database import Database
 
 # In place of a dataset's id: the row that combines several, and the ledger's part of the history.
 COMBINED = 2**31 - 1
@@ -22,11 +24,19 @@ EDITS, EDITS_NAME = COMBINED - 1, "(edits)"
 decode = msgspec.json.Decoder(dict).decode
 
 
+# How a row combines with the record beneath it.
+REPLACES = 0  # it keeps only that record's protection
+MERGES = 1  # it takes the fields that it lacks
+PATCHES = 2  # it is an edit's merge patch
+DEFAULTS = 3  # it is an edit that supplies only the fields that the files lack
+FORGOTTEN = -1  # in the history only: its body has been erased
+
+
 class Layer(NamedTuple):
     """One dataset's record for a key."""
 
     body: bytes
-    merges: int = 0  # 1 if it takes the fields that it lacks from the record beneath it
+    merges: int = REPLACES
 
 
 class Combined(Struct, frozen=True, gc=False):
@@ -37,11 +47,24 @@ class Combined(Struct, frozen=True, gc=False):
     is_own: bool  # whether a dataset assigns it, and does not only describe it
     body: bytes | None = None  # if it is not simply that dataset's row
     merged: Sequence[Fields] = ()  # the records beneath that it takes fields from
+    unedited: "Combined | None" = None  # if it has an edit: what the files alone say
+
+    @property
+    def imported(self) -> "Combined | None":
+        return self.unedited if self.dataset == EDITS else self
+
+
+def layers_at(database: Database, key: bytes) -> dict[int, Layer]:
+    sql = f"SELECT dataset, body, merges FROM records WHERE key = $1 AND dataset < {COMBINED}"
+    return {dataset: Layer(body, merges) for dataset, body, merges in database.query(sql, (key,))}
 
 
 def combine(namespace: Namespace, layers: dict[int, Layer]) -> Combined | None:
     if not layers:
         return None
+    if EDITS in layers:
+        files = {dataset: layer for dataset, layer in layers.items() if dataset != EDITS}
+        return _edited(namespace, layers[EDITS], combine(namespace, files))
     lowest, *higher = sorted(layers)
     fields = own = decode(layers[lowest].body)
     if not higher:
@@ -55,3 +78,17 @@ def combine(namespace: Namespace, layers: dict[int, Layer]) -> Combined | None:
     is_own = not all(layer.merges for layer in layers.values())
     combined = None if fields == own else msgspec.json.encode(fields)
     return Combined(fields, higher[-1], is_own, combined, merged)
+
+
+def _edited(namespace: Namespace, edit: Layer, files: Combined | None) -> Combined:
+    own, beneath = decode(edit.body), files.fields if files else {}
+    fields: Fields
+    if edit.merges == PATCHES:
+        fields = patched(beneath, own)
+    elif edit.merges == DEFAULTS:
+        fields = namespace.schema.cover(beneath, own, merges=True)
+    else:
+        fields = namespace.schema.cover(own, beneath, merges=False)
+    combined = None if fields == own else msgspec.json.encode(fields)
+    merged = files.merged if files and edit.merges != REPLACES else ()
+    return Combined(fields, EDITS, True, combined, merged, files)

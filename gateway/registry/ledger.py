@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from functools import lru_cache
 
-import msgspec
+from msgspec.json import encode
 
 from gateway.core.values import Steps
 from gateway.records.assigner import Served
+from gateway.registry.changes.history import ALIASES, Edited
 from gateway.registry.changes.walk import Node
 from gateway.registry.engines.database import BATCH, Database
 from gateway.registry.keys import branch_end, decode_steps, encode_key
@@ -36,6 +37,8 @@ class SqlLedger:
         self._query = database.query
         self._namespace = namespace
         self._change = change
+        self.is_changed = False
+        self.formers: dict[bytes, tuple[list[str], list[str]]] = {}  # released, and claimed
         self._recent = lru_cache(maxsize=_RECENT)(self._read)
 
     def values(self, steps: Steps) -> dict[str, str]:
@@ -48,11 +51,11 @@ class SqlLedger:
         values = self.values(steps)
         if values.get(name) == value:
             return
-        key = encode_key(self._namespace, steps)
+        key, self.is_changed = encode_key(self._namespace, steps), True
         if self._change is not None:
             self._query(
                 "INSERT INTO earlier VALUES ($1, $2, $3, $4, 0) ON CONFLICT DO NOTHING",
-                (self._change, key, LEDGER, msgspec.json.encode(values)),
+                (self._change, key, LEDGER, encode(values)),
             )
         if value is None:
             del values[name]
@@ -65,11 +68,26 @@ class SqlLedger:
                 (key, name, value),
             )
 
-    def claim(self, steps: Steps, alias: str) -> Steps:
-        claimed = (*steps[:-1], alias)
-        key = encode_key(self._namespace, claimed)
-        self._query("INSERT INTO aliases VALUES ($1, $2) ON CONFLICT DO NOTHING", (key, steps[-1]))
-        return (*steps[:-1], holder_of(self._database, key) or steps[-1])
+    def claim(self, steps: Steps, alias: str, is_former: bool = False) -> Steps:
+        key = encode_key(self._namespace, (*steps[:-1], alias))
+        if (holder := holder_of(self._database, key)) is not None:
+            return (*steps[:-1], holder)
+        self._query("INSERT INTO aliases VALUES ($1, $2)", (key, steps[-1]))
+        self.is_changed = True
+        if is_former:
+            self._formers(steps)[1].append(alias)
+        return steps
+
+    def release(self, steps: Steps, alias: str) -> bool:
+        key = encode_key(self._namespace, (*steps[:-1], alias))
+        if holder_of(self._database, key) != steps[-1]:
+            return False
+        self._query("DELETE FROM aliases WHERE key = $1", (key,))
+        self._formers(steps)[0].append(alias)
+        return True
+
+    def _formers(self, steps: Steps) -> tuple[list[str], list[str]]:
+        return self.formers.setdefault(encode_key(self._namespace, steps), ([], []))
 
     def claims(self) -> Iterator[tuple[Steps, str]]:
         position = encode_key(self._namespace, ())
@@ -103,6 +121,18 @@ class Ledgers(dict[str, SqlLedger]):
 
     def __missing__(self, namespace: str) -> SqlLedger:
         return self.setdefault(namespace, SqlLedger(self._database, namespace, self._change))
+
+    @property
+    def is_changed(self) -> bool:
+        return any(ledger.is_changed for ledger in self.values())
+
+    def edited(self) -> list[Edited]:
+        """Return the history of the aliases that no record shows."""
+        return [
+            Edited(key, self._change or 0, ALIASES, *(encode({"former": x}) for x in aliases))
+            for ledger in self.values()
+            for key, aliases in ledger.formers.items()
+        ]
 
     def remember(self, node: Node, upgrading: bool = False) -> None:
         """Let a namespace keep what must outlive a record that is now served."""

@@ -82,6 +82,14 @@ TABLES = {
         "key {key}, name TEXT NOT NULL, PRIMARY KEY (key, name)",
         indexes=("grants_by_name ON grants (name, key)",),
     ),
+    # Who could see a record before and after a change. There is no row if everyone could.
+    "version_guards": Table(
+        3,
+        "change INTEGER NOT NULL, key {key}, old TEXT NOT NULL, new TEXT NOT NULL,"
+        " PRIMARY KEY (change, key)",
+    ),
+    # The child that a request has added, so that a repeat of it adds no other.
+    "requests": Table(3, "digest {key} PRIMARY KEY, key {key}"),
     # The derived tables; see indexes/rows.py.
     "children": Table(
         1,
@@ -105,6 +113,11 @@ TABLES = {
         indexes=("documents_by_key ON documents (guard, own, key)",),
     ),
     "vocabulary": Table(2, "term {key} PRIMARY KEY, documents INTEGER NOT NULL", is_derived=True),
+    "labels": Table(
+        3,
+        "digest {key}, key {key}, guard TEXT NOT NULL, PRIMARY KEY (digest, key)",
+        is_derived=True,
+    ),
     # One row, with the INDEX_VERSION of those above.
     "derived": Table(3, "version INTEGER NOT NULL", is_derived=True, is_clustered=False),
 }
@@ -118,6 +131,10 @@ _ALTERATIONS = {
         "ALTER TABLE datasets ADD COLUMN source TEXT NOT NULL DEFAULT '[]'",
         # How the row combines with those beneath it; see layers.py.
         "ALTER TABLE records ADD COLUMN merges INTEGER NOT NULL DEFAULT 0",
+    ),
+    3: (
+        # Who could see the record when it was dropped.
+        "ALTER TABLE dropped ADD COLUMN guard TEXT NOT NULL DEFAULT ',,'",
     ),
 }
 

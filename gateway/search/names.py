@@ -28,21 +28,28 @@ class NameMatches:
             for each in (stored, fixed)
         )
         self._name = name
+        self._imported = self.stored  # the registry's matches by the names that files give
+        if self.stored and len({*self.stored, *self.known}) > 1:
+            key, self._imported = namespace.schema.name_key, {}
+            for steps, names in self.stored.items():
+                given = view.imported_names(steps)
+                if key(name) in map(key, given):
+                    self._imported[steps] = [each for each in names if each in given]
 
     def exact(self) -> list[Steps]:
-        """Return those with exactly this spelling: the registry's, or else the well-known."""
-        return self._exact(self.stored) or self._exact(self.known)
+        """Return `best` if a record has exactly this spelling, or else the well-known that have."""
+        return self.best() if self._exact(self.stored) else self._exact(self.known)
 
     def best(self) -> list[Steps]:
-        """Return the registry's exact matches.
+        """Return the registry's exact matches, if a file gives one of them its name.
 
-        Failing those, return its loose ones with the exact well-known ones; failing those too, the
-        loose well-known ones.
+        Failing that, return its loose ones with the exact well-known ones, or else the loose
+        well-known ones. A name that only an edit gives is added to those, and outranks none.
         """
-        if stored := self._exact(self.stored):
-            return stored
-        loose = {*self._exact(self.known), *self.stored} or self.known
-        return in_order(loose)
+        if self._exact(self._imported):
+            return self._exact(self.stored)
+        others = {*self._exact(self.known), *self._imported} or self.known
+        return in_order({*others, *self.stored})
 
     def alike(self) -> list[Steps]:
         """Return those whose name differs at most in case."""

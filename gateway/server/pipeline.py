@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Coroutine, Hashable
 from typing import Any
+from urllib.parse import urlsplit
 
 from twisted.internet.defer import CancelledError, Deferred
 from twisted.internet.interfaces import IReactorTime
@@ -53,6 +54,7 @@ class RequestPipeline:
         self.access = access
         self.responses = responses
         self.trusted_proxies = Networks(settings.trusted_proxies)
+        self.own_host = urlsplit(settings.base_url or "").hostname
         self._metrics = metrics
         self._write_log = write_log if settings.log.queries else None
         self._quoted = BoundedStore[str](_QUOTED_BYTES)

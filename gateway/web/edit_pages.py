@@ -1,6 +1,7 @@
 """The pages that add, edit and retire a record."""
 
 import hashlib
+import secrets
 from collections.abc import Callable, Mapping
 from http import HTTPStatus
 from typing import Any
@@ -70,7 +71,8 @@ async def toolbar(visit: Visit, target: Target) -> Tag | str:
 
 async def add_page(visit: Visit, parent: Target) -> Page:
     def plan(edit: Edit) -> Target:
-        return edit.add(parent, record_form.fields_of(parent.namespace, visit.parameters))
+        fields = record_form.fields_of(parent.namespace, visit.parameters)
+        return edit.add(parent, fields, once=visit.parameters.get("once", ""))
 
     refusal = None
     if visit.is_post:
@@ -81,7 +83,9 @@ async def add_page(visit: Visit, parent: Target) -> Page:
     else:
         await _state(visit, parent)
     remark = tags.p("It gets the next free number when you save.")
-    return _form_page(visit, "add", "Add a child", parent, visit.parameters, refusal, remark)
+    # By this, a form that is sent twice adds one child.
+    texts = {**visit.parameters, "once": secrets.token_hex(16)}
+    return _form_page(visit, "add", "Add a child", parent, texts, refusal, remark)
 
 
 async def edit_page(visit: Visit, target: Target) -> Page:
@@ -94,7 +98,7 @@ async def edit_page(visit: Visit, target: Target) -> Page:
 
     def plan(edit: Edit) -> Target:
         fields = record_form.fields_of(namespace, visit.parameters)
-        return edit.put(target, fields, lambda present: present == version, keeps_access=False)
+        return edit.save(target, fields, lambda present: present == version)
 
     try:
         return await save(visit, "set", plan)
@@ -108,13 +112,19 @@ async def edit_page(visit: Visit, target: Target) -> Page:
 
 async def retire_page(visit: Visit, target: Target) -> Page:
     successor, refusal = visit.parameters.get("successor", "").strip(), None
+    version = visit.parameters.get("version", "")
+
+    def plan(edit: Edit) -> Target:
+        return edit.retire(target, successor, lambda present: version in ("", present))
+
     if visit.is_post:
         try:
-            return await save(visit, "retire", lambda edit: edit.retire(target, successor))
+            return await save(visit, "retire", plan)
         except EditRefused as refused:
             refusal = refused
-    else:
-        await visit.editing.read(visit.editor, lambda records: records.existing(target))
+    if refusal is None or refusal.status is HTTPStatus.PRECONDITION_FAILED:
+        state = await visit.editing.read(visit.editor, lambda records: records.existing(target))
+        version = state.version
     errors = [error for name, error in refusal.by_field() if name] if refusal else []
     hint = "The identifier that takes its place, if there is one."
     content = [
@@ -124,6 +134,7 @@ async def retire_page(visit: Visit, target: Target) -> Page:
         forms.form(
             visit,
             forms.action_url("retire", target),
+            forms.hidden("version", version),
             forms.field("successor", "Successor", forms.text_box(successor), hint, errors),
             forms.note_field(visit),
             _buttons("Retire", target),
@@ -168,7 +179,7 @@ def _form_page(
     form = forms.form(
         visit,
         forms.action_url(action, target),
-        [forms.hidden(name, texts.get(name, "")) for name in ("version", "shown")],
+        [forms.hidden(name, texts.get(name, "")) for name in ("version", "shown", "once")],
         record_form.boxes_for(target.namespace, texts, refusal.by_field() if refusal else []),
         forms.note_field(visit),
         _buttons("Save", target),

@@ -64,7 +64,7 @@ def _card(visit: Visit, target: Target, revision: Revision) -> Tag:
         tags.p(for_terminal(f"{entry.time.replace('+0000', 'UTC')}: {entry.note}"), class_="faint"),
         list(map(tags.p, sorted(verbs))),
         tags.dl(rows),
-        undo if revision.is_edit else "",
+        undo if revision.can_be_undone else "",
     )
 
 

@@ -39,7 +39,7 @@ def texts_of(namespace: Namespace, fields: Fields) -> dict[str, str]:
         lines = value if isinstance(value, list) else [value]
         text = "\n".join(map(str, lines))
         is_plain = plain(text) == text and (box.is_list or box.is_long or "\n" not in text)
-        if value and is_plain and _value(box, text) == value:
+        if value and is_plain and value in (_value(box, text), [_value(box, text)]):
             texts[box.name] = text
             del table[last]
     others = (toml_pair(name, value) for name, value in rest.items() if value != {})

@@ -1,5 +1,6 @@
 """The pages that show who may edit what, and change that."""
 
+from itertools import islice
 from typing import Any
 
 from twisted.web.template import Tag, tags
@@ -14,6 +15,8 @@ from gateway.web import forms, layout
 from gateway.web.edit_pages import failure, save
 from gateway.web.pages import Page, Visit
 
+_MOST_BRANCHES = 1000
+
 
 async def branches_page(visit: Visit) -> Page:
     def own_arcs(views: Views) -> list[Tag]:
@@ -27,7 +30,9 @@ async def branches_page(visit: Visit) -> Page:
         layout.record_item(
             state.target.namespace, [_record(state)], visit.languages, ", ".join(groups)
         )
-        for state, groups in await visit.editing.read(visit.editor, lambda r: list(r.branches()))
+        for state, groups in await visit.editing.read(
+            visit.editor, lambda r: list(islice(r.branches(), _MOST_BRANCHES + 1))
+        )
     ]
     content: list[Any] = [layout.heading("Your branches")]
     if visit.editor.is_admin:
@@ -37,7 +42,9 @@ async def branches_page(visit: Visit) -> Page:
         content.append(layout.note("Nothing has been granted to your groups yet."))
     if items:
         caption = "Granted to groups" if visit.editor.is_admin else "Granted to your groups"
-        content.append(layout.card(caption, layout.record_list(items)))
+        content.append(layout.card(caption, layout.record_list(items[:_MOST_BRANCHES])))
+    if len(items) > _MOST_BRANCHES:
+        content.append(layout.note("There are more. The command gateway grants lists them all."))
     box = forms.text_box("")(required="")
     create = tags.form(action="edit", class_="edit")(
         forms.field("id", "Identifier", box, "For a record whose number or name you choose."),
@@ -66,7 +73,7 @@ async def editors_page(visit: Visit, target: Target) -> Page:
         layout.card(
             "Besides the admins", layout.record_list(grants) if grants else tags.p("Nobody.")
         ),
-        _grant_form(visit, target, refusal) if state.may_grant else "",
+        _grant_form(visit, target, refusal) if state.may_edit_parent else "",
         layout.links([tags.a("Back to the record", href=layout.record_url(*target))]),
     ]
     return Page(refusal.status if refusal else 200, f"Editors of {target.identifier}", content)
@@ -82,7 +89,7 @@ def _grant(visit: Visit, state: State, granted: Target, group: str) -> Tag:
         return item(tags.small(f"as part of {granted.identifier}"))
     url, button = forms.action_url("editors", granted), forms.button("Revoke", "quiet")
     revoke = forms.form(visit, url, forms.hidden("revoke", group), button, class_="inline")
-    return item(revoke if state.may_grant else "")
+    return item(revoke if state.may_edit_parent else "")
 
 
 def _grant_form(visit: Visit, target: Target, refusal: EditRefused | None) -> Tag:

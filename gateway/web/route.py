@@ -56,6 +56,9 @@ class WebRoute(PlainRoute):
         session = self._sessions.read(request.header("Cookie"), wall_time(self._clock))
         return [session.token] if session else []
 
+    def rejected_credentials(self, request: HttpRequest) -> Sequence[str]:
+        return self._sessions.rejected(request.header("Cookie"), wall_time(self._clock))
+
     async def respond(self, request: HttpRequest, budget: Budget) -> Response:
         visit, now = self._visit(request, budget), self._clock.seconds()
         asked = self._asked(request.path, visit.parameters)

@@ -19,6 +19,7 @@ from gateway.core.access import hash_token
 LIFETIME = 12 * 3600
 
 _NAME = "gateway-session"
+_MOST_COOKIES = 4
 _HINT, _NONCE, _TIME = 8, 12, 8  # bytes
 
 
@@ -52,9 +53,11 @@ class Sessions:
 
     def read(self, header: str, now: float) -> Session | None:
         """Another gateway on the same host may have set a cookie of the same name."""
-        pairs = (pair.strip().partition("=") for pair in header.split(";"))
-        sessions = (self._open(value, now) for name, _, value in pairs if name == _NAME)
-        return next(filter(None, sessions), None)
+        return next(filter(None, (self._open(value, now) for value in _values(header))), None)
+
+    def rejected(self, header: str, now: float) -> list[str]:
+        """Return the cookies that are no session. Each may have been made from a guessed token."""
+        return [value for value in _values(header) if self._open(value, now) is None]
 
     def _open(self, value: str, now: float) -> Session | None:
         try:
@@ -67,6 +70,11 @@ class Sessions:
         if now >= int.from_bytes(content[:_TIME]) or hash_token(token) != known:
             return None
         return Session(token, hmac.new(token.encode(), rest[:_NONCE], "sha256").hexdigest())
+
+
+def _values(header: str) -> list[str]:
+    pairs = (pair.strip().partition("=") for pair in header.split(";"))
+    return [value for name, _, value in pairs if name == _NAME and value][:_MOST_COOKIES]
 
 
 def _derive(purpose: str, token_hash: str) -> bytes:

@@ -86,3 +86,39 @@ def test_a_hidden_top_hides_its_list(lab):
     assert "2.999" not in gateway.ask("oid:")
     assert "Secret" not in gateway.get("/").text
     assert "Secret" in gateway.get("/", Authorization=f"Bearer {TOKEN}").text
+
+
+def test_a_hidden_top_has_no_count_of_children(lab):
+    children = "".join(f'["oid:2.{n}"]\n' for n in range(250))
+    absent = lab.gateway('["=a"]', SETTINGS)
+    hidden = lab.gateway(f'["=a"]\n["oid:"]\n{HIDE}{children}', SETTINGS)
+    for path in ("/lookup?q=oid:", "/lookup?q=oid:&offset=1", "/oid/2", "/lookup?q=2&at=200"):
+        assert hidden.get(path).text == absent.get(path).text
+
+
+def test_a_redacted_record_is_no_search_hit(lab):
+    settings = "registry = {database = 'r.db', well_known = true}"
+    gateway = lab.gateway('["oid:2.5.4.3"]\nname = "Secret"\naccess = "redacted"', settings)
+    for words in ("secret", "commonName"):
+        found = [hit["id"] for hit in gateway.get(f"/api/search?q={words}").json["results"]]
+        assert "oid:2.5.4.3" not in found
+
+
+@pytest.mark.parametrize(
+    ("headers", "is_reader"),
+    [
+        ({"Host": "evil.example", "User_Agent": "Mozilla/5.0"}, False),
+        ({"Host": "evil.example:80", "Accept_Language": "en"}, False),
+        ({"Host": "evil.example", "Sec_Fetch_Site": "same-origin"}, False),
+        ({"Host": "evil.example", "Origin": "http://evil.example"}, False),
+        ({"Host": "alias.example", "User_Agent": "curl/8"}, True),
+        *(
+            ({"Host": host, "User_Agent": "Mozilla/5.0"}, True)
+            for host in ("ID.example:8080", "localhost", "[::1]:80", "10.0.0.1")
+        ),
+    ],
+)
+def test_a_browser_at_a_name_that_is_not_ours_has_no_networks_rights(lab, headers, is_reader):
+    settings = 'base_url = "http://id.example"\nreaders.staff.networks = "127.0.0.1"'
+    gateway = lab.gateway(f'["oid:2.5"]\nname = "Secret"\n{HIDE}', settings)
+    assert ("Secret" in gateway.get("/oidip/oid/2.5", **headers).text) is is_reader

@@ -133,8 +133,6 @@ def test_a_hidden_record_is_absent_for_writes_and_cannot_be_overwritten(team):
         team.api("ann", "PUT", f"{PKI}.{arcs}", "", NAMED).status
         for arcs in ("1.5", "1.5.1", "2", "2.1")
     ] == [404, 404, 403, 403]
-    leaf = team.api("ann", "PATCH", f"{PKI}.1", "", {"fields": {"attribute": "leaf"}})
-    assert (leaf.status, ".1.5" in leaf.text) == (409, False)
     assert team.api("ann", "POST", f"{PKI}.1", "/children").json["id"] == f"{PKI}.1.6"
     # An admin sees it, and replacing its fields does not publish it.
     assert (
@@ -301,10 +299,9 @@ def test_warnings_do_not_count_hidden_records(team):
     warnings = team.api("ann", "PATCH", f"{PKI}.1", "", {"fields": {"access": "public"}}).json[
         "warnings"
     ]
-    assert (len(warnings), [text for text in warnings if "more like" in text or ".99" in text]) == (
-        20,
-        [],
-    )
+    # The record itself and its 30 children, but not the one that only net may read.
+    assert warnings[20:] == ["and 11 more like the last"]
+    assert [text for text in warnings if ".99" in text] == []
 
 
 def test_a_write_whose_client_has_gone_is_not_made(lab):

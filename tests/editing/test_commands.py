@@ -122,10 +122,11 @@ def test_an_edit_starts_from_what_is_served_and_stays_above_later_imports(site):
     site.load('["oid:2.9"]\nname = "Old"\nra = "Owner"\naccess = "hidden"')
     assert "No record has changed" in site.run("set", "2.9", "name=Old").stderr
     site.run("set", "2.9", "name=Edited", "--note", "a better name")
-    assert "the edits stay above" in site.load('["oid:2.9"]\nname = "New"\n["oid:2.8"]').stderr
+    renamed = site.load('["oid:2.9"]\nname = "New"\nra = "Owner"\naccess = "hidden"\n["oid:2.8"]')
+    assert "an edit overrides this file's name;" in renamed.stderr
     assert "--strict" in site.try_import('["oid:2.9"]', "--strict", name="later.toml").stderr
-    site.load('["oid:2.9"]\nname = "Later"', name="later.toml")
-    assert site.records()["oid:2.9"] == {"name": "Edited", "ra": "Owner", "access": "hidden"}
+    site.load('["oid:2.9"]\nname = "Later"\nra = "Heir"', name="later.toml")
+    assert site.records()["oid:2.9"] == {"name": "Edited", "ra": "Heir", "access": "hidden"}
     assert list(site.records("--dataset", "(edits)")) == ["oid:2.9"]
     changes = map(json.loads, site.run("history", "2.9", "--format", "json").stdout.splitlines())
     (edit,) = (change for change in changes if change["action"] == "set")
@@ -136,7 +137,7 @@ def test_an_edit_starts_from_what_is_served_and_stays_above_later_imports(site):
     assert "--force" in refused(site, "remove", "(edits)")
     assert "dataset of the edits" in site.try_import('["oid:2.7"]', "--dataset", "(edits)").stderr
     site.run("remove", "(edits)", "--force")
-    assert site.records()["oid:2.9"] == {"name": "Later"}
+    assert site.records()["oid:2.9"] == {"name": "Later", "ra": "Heir", "access": "hidden"}
     site.run("undo")
     assert site.records()["oid:2.9"]["name"] == "Edited"
 
@@ -223,12 +224,10 @@ def test_an_import_says_what_an_edit_overrides_and_reset_drops_the_edit(tmp_path
     site.load('["oid:2.9"]\nra = "A"\n["oid:2.8"]')
     for identifier in ("2.9", "2.8"):
         site.run("retire", identifier)
-    said = site.load('["oid:2.9"]\nra = "A"\nra-attribute = "confidential"').stderr
-    assert (
-        "overrides this file's ra-attribute" in said,
-        "oid:2.8 is gone from its file" in said,
-    ) == (True, True)
+    said = site.load('["oid:2.9"]\nra = "A"\nattribute = "draft"').stderr
+    assert "oid:2.9: an edit overrides this file's attribute" in said
+    assert "oid:2.8 is gone from its file" in said
     site.run("reset", "2.9")
-    assert site.records()["oid:2.9"] == {"ra": "A", "ra-attribute": ["confidential"]}
+    assert site.records()["oid:2.9"] == {"ra": "A", "attribute": ["draft"]}
     assert "no edit that lies on" in refused(site, "reset", "2.8")
     assert "in use again" in site.run("set", "2.8", "attribute=").stderr

@@ -6,6 +6,7 @@ from contextlib import closing
 
 import pytest
 
+from gateway.protocols.oidip.fields import FIELDS
 from gateway.registry import schema
 from tests.support import needs
 from tests.support.registries import location_of, opened, rows_of, serves
@@ -38,10 +39,14 @@ def execute(site, sql):
 def test_the_version_is_raised_when_the_same_records_give_other_rows(tmp_path):
     site = Site(tmp_path)
     site.load((needs.ROOT / "tests/registry/every_field.toml").read_text())
+    searched = {field.name for field in FIELDS if field.searched}
+    assert searched - site.records()["oid:2.999"].keys() == set(), "add it to every_field.toml"
     rows = derived_rows(site)
     del rows["derived"]
     digest = hashlib.sha256(repr(sorted(rows.items())).encode()).hexdigest()[:16]
-    assert (schema.INDEX_VERSION, digest) == (1, "566151d22091daa0")
+    assert (schema.INDEX_VERSION, digest) == (1, "1123cbb38232146a"), (
+        "raise the version, and update both here"
+    )
 
 
 @pytest.mark.parametrize(

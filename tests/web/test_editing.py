@@ -18,35 +18,13 @@ from gateway.web.record_form import texts_of
 from gateway.web.sessions import LIFETIME, Sessions
 from tests.support import needs
 from tests.support.clients import fields_of
+from tests.support.pages import User
 from tests.support.processes import run
 from tests.support.sites import STAFF, TOKEN, listeners, write_certificate
 from tests.support.teams import ARC, TOKENS, set_up, users
 
 PKI = f"{ARC}.1"
 OID = load_namespaces(load_config(None))["oid"]
-
-
-class User:
-    """A client that keeps a cookie and fills in forms."""
-
-    def __init__(self, gateway, name):
-        self.gateway = gateway
-        self.signed_in = gateway.get("/sign-in", method="POST", body=f"token={TOKENS[name]}")
-        self.cookie = self.signed_in.headers["Set-Cookie"].partition(";")[0]
-
-    def get(self, path):
-        return self.gateway.get(path, Cookie=f"other=1; {self.cookie}")
-
-    def form(self, path, which="[@class='edit']"):
-        return html.fromstring(self.get(path).body).xpath(f"//main//form{which}")[0]
-
-    def submit(self, form, headers=(), **values):
-        body = urlencode(
-            {**dict(form.form_values()), **{k.replace("_", "-"): v for k, v in values.items()}}
-        )
-        return self.gateway.get(
-            f"/{form.action}", method="POST", body=body, Cookie=self.cookie, **dict(headers)
-        )
 
 
 def form_in(reply):
@@ -178,8 +156,9 @@ def test_retire_revoke_and_undo(team):
     history = ann.get(f"/history?id={child}").text
     assert ("Change 8 by ben" in history, "&lt;i&gt;obsolete" in history) == (True, True)
     undo = ben.form(f"/history?id={child}", "")
-    # A grant that they could not revoke, an edit of another record, and their own edit.
-    assert [ben.submit(undo, undo=number).status for number in (7, 2, 8)] == [403, 404, 303]
+    # A grant that they could not revoke, an edit of another record, and their own retirement.
+    assert [ben.submit(undo, undo=number).status for number in (7, 2, 8)] == [403, 404, 403]
+    assert ann.submit(ann.form(f"/history?id={child}", ""), undo=8).status == 303
     assert team.records()[child] == {"name": "One"}
     assert ann.submit(ann.form(f"/editors?id={child}", "[@class='inline']")).status == 303
     assert child not in ben.get("/branches").text
@@ -286,3 +265,48 @@ def test_hidden_branches_are_not_listed_and_undo_keeps_to_the_rules(team):
     team.run("undo")
     reply = ann.submit(ann.form(f"/history?id={PKI}", ""))
     assert (reply.status, "alone" in reply.text) == (404, True)
+
+
+def test_a_cookie_made_from_a_guess_counts_as_a_wrong_token(lab):
+    gateway = lab.gateway(None, users() + "limits = {wrong_tokens = 3, exempt = []}")
+
+    def status(*tokens):
+        made = (Sessions([]).begin(token, lab.now, False).partition(";")[0] for token in tokens)
+        return gateway.get("/branches", Cookie="; ".join(made)).status
+
+    stale = Sessions([]).begin("withdrawn", lab.now, False).partition(";")[0]
+    assert {gateway.get("/", Cookie=stale).status for _ in range(5)} == {200}
+    assert status("a guess", TOKENS["ann"]) == 200
+    assert [status("another"), status("one more"), status(TOKENS["ann"])] == [303, 429, 429]
+
+
+def test_a_stale_retire_form_is_refused_and_can_then_be_sent_again(team):
+    ann = User(team, "ann")
+    form = ann.form(f"/retire?id={PKI}")
+    team.run("set", PKI, "name=In use after all")
+    refused = ann.submit(form)
+    assert (refused.status, "attribute" in team.records()[PKI]) == (412, False)
+    assert ann.submit(form_in(refused)).status == 303
+
+
+def test_an_add_form_that_is_sent_twice_adds_one_child(team):
+    ann = User(team, "ann")
+    form = ann.form(f"/add?id={PKI}")
+    sent = [(form, "One"), (form, "One"), (form, "Two"), (ann.form(f"/add?id={PKI}"), "One")]
+    places = [ann.submit(each, name=name).headers["Location"] for each, name in sent]
+    assert [place.rpartition(".")[2] for place in places] == ["1", "1", "2", "3"]
+
+
+def test_signing_out_needs_the_sessions_own_form(team):
+    ann = User(team, "ann")
+    forged = team.get("/sign-out", method="POST", body="csrf=x", Cookie=ann.cookie)
+    assert (forged.status, "Set-Cookie" in forged.headers) == (403, False)
+
+
+@pytest.mark.parametrize("method", ["GET", "POST"])
+def test_a_token_in_the_url_signs_nobody_in(team, method):
+    assert "Set-Cookie" not in team.get(f"/sign-in?token={TOKENS['ann']}", method=method).headers
+
+
+def test_a_single_box_takes_a_list_of_one():
+    assert texts_of(OID, {"ra": ["A"]}) == {"ra": "A", "other-fields": ""}

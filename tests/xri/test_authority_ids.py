@@ -4,7 +4,7 @@ import uuid
 
 import pytest
 
-from tests.support.sites import STAFF
+from tests.support.sites import STAFF, TOKEN
 from tests.support.xri import AS_XRDS
 
 BRANCH = '["xri://@shop"]\npersistent = "!1"\n["xri://@shop*a*b"]\n'
@@ -84,3 +84,30 @@ def test_nothing_of_a_removed_hidden_name_shows_once_a_child_implies_it(lab, hid
         paths = (f"@shop*a*b{AS_XRDS}", "@shop*a*b", "@!secret")
         answers.append([each.get(f"/xri-proxy/{path}").text for path in paths])
     assert answers[0] == answers[1] == answers[2]
+
+
+def test_a_hidden_child_does_not_settle_its_parents_id(lab):
+    secret = '["xri://@shop*secret"]\naccess = "hidden"\nreaders = "staff"\n'
+    seen = []
+    for more in ("", secret):
+        gateway = lab.gateway(
+            f'["xri://@shop"]\npersistent = "!1"\n{more}', STAFF + 'base_url = "http://a.example"'
+        )
+        gateway.publish(f'["xri://@shop"]\npersistent = "!2"\n["xri://@shop*a*b"]\n{more}')
+        seen.append(ids(gateway))
+    assert seen[0] == seen[1]
+
+
+def test_its_readers_get_an_id_that_stays_and_that_a_new_holder_does_not_get(lab):
+    records = '["xri://@shop"]\npersistent = "!1"\n["xri://@shop*a"]\naccess = "hidden"\nreaders = "staff"'
+    gateway = lab.gateway(records, STAFF)
+
+    def shops_id():
+        reply = gateway.get(f"/xri-proxy/@shop*a{AS_XRDS}", Authorization=f"Bearer {TOKEN}")
+        return reply.texts("ProviderID")[-1]
+
+    first = shops_id()
+    gateway.publish(records + '\n["xri://@shop*b"]')
+    assert shops_id() == first
+    gateway.publish(records.replace("!1", "!2"))
+    assert shops_id() != first

@@ -28,6 +28,10 @@ class Delegation(Struct, frozen=True):
     pace: Pace | None = None
     hosts: tuple[str, ...] = ()  # of each address, if they can be paused
     metered: bool = False  # unless it is cached, the question counts against the client's day
+    untrusted: frozenset[str] = frozenset()  # the exceptions to `configured`, which a user wrote
+
+    def is_configured(self, address: str) -> bool:
+        return self.configured and address not in self.untrusted
 
 
 class Redirect(Struct, frozen=True):
@@ -41,7 +45,7 @@ class _CacheKey(Struct, array_like=True):
 
     namespace: str
     addresses: list[str]
-    configured: bool
+    configured: list[bool]
     parameters: RequestParameters | None
     start: int
     steps: Steps
@@ -64,7 +68,7 @@ class Question(Struct, frozen=True):
             _CacheKey(
                 namespace=self.namespace,
                 addresses=sorted(to.addresses),
-                configured=to.configured,
+                configured=list(map(to.is_configured, sorted(to.addresses))),
                 parameters=to.parameters,
                 start=self.start,
                 steps=steps,

@@ -1,7 +1,7 @@
 """How industrial identifiers are stored and resolved."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any
 from urllib.parse import quote
 
@@ -28,7 +28,7 @@ from gateway.protocols.iiidap.records import SERVICE, check_members, is_private
 from gateway.protocols.iiidap.settings import IiidapSettings
 from gateway.records.fields import Field
 from gateway.records.findings import Diagnostics, Finding
-from gateway.records.schema import Schema
+from gateway.records.schema import Address, Schema
 from gateway.search.speller import Speller
 
 # Stands for the groups of iiidap.readers, which may change without an import. No group can have it.
@@ -37,6 +37,7 @@ _ANY_NODES_READER = "iiidap:readers"
 _LIKELY = re.compile(
     r"(?:(?![012](?:[./]|$))[0-9]+(?:\.[0-9]+)*\.?|[A-Z]{2}\.[0-9]+(?:\.[A-Za-z0-9]+)+)(?:/\S*)?"
 )
+_SUCCESSOR = "Successor"  # the title of the remark that names one
 _LABELS = {"regTime": "registered", "lang": "language"}
 _WORD_START = re.compile(r"[._]|(?<=[a-z])(?=[A-Z])")
 
@@ -110,9 +111,10 @@ class IiidapNamespace(Namespace):
             return None
         return Delegation(
             tuple(source.fields[SERVICE]),
-            source.is_configured,
+            source.raw is None,
             start=len(source.steps),
             end=len(node),
+            untrusted=source.untrusted_addresses,
         )
 
 
@@ -144,15 +146,26 @@ class NodeSchema(Schema):
             return {**{n: beneath[n] for n in ("status", "readers") if n in beneath}, **fields}
         return fields
 
-    def addresses(self, fields: Fields) -> object:
-        return fields.get(SERVICE)
+    def restricted(self, edited: Fields, old: Fields, new: Fields) -> Fields:
+        fields = super().restricted(edited, old, new)
+        if self.is_retired(new) and not self.is_retired(old) and not self.is_retired(fields):
+            fields = self.retired(fields, None)
+        if is_private(new) and not is_private(old) and not is_private(fields):
+            status = f"{fields['status']}, private" if "status" in fields else "private"
+            fields = {**fields, "status": status}
+        return fields
+
+    def addresses(self, fields: Fields) -> Collection[Address]:
+        return list(map(Address, fields.get(SERVICE, ())))
 
     def retired(self, fields: Fields, successor: str | None) -> Fields:
-        remarks = list(fields.get("remarks", ()))
+        retired = dict(fields)
+        if not self.is_retired(fields):
+            retired["status"] = "inactive, private" if is_private(fields) else "inactive"
         if successor:
-            remarks.append({"title": "Successor", "description": [successor]})
-        status = "inactive, private" if is_private(fields) else "inactive"
-        return {**fields, "status": status, "remarks": remarks}
+            others = (each for each in fields.get("remarks", ()) if each.get("title") != _SUCCESSOR)
+            retired["remarks"] = [*others, {"title": _SUCCESSOR, "description": [successor]}]
+        return retired
 
     def is_retired(self, fields: Fields) -> bool:
         return str(fields.get("status")).startswith("inactive")

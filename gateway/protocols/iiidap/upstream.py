@@ -57,7 +57,9 @@ class IiidapUpstream:
 
     async def _fetch(self, address: str, question: Question, budget: Budget) -> Reply:
         url = lookup_url(address, question.steps)
-        fetched = await self._http.get(url, MEDIA_TYPE, question.delegation.configured, budget)
+        fetched = await self._http.get(
+            url, MEDIA_TYPE, question.delegation.is_configured(address), budget
+        )
         if fetched.status not in (200, 404):
             wait = fetched.header("retry-after") if fetched.status in (429, 503) else None
             message = f"{address} answered HTTP {fetched.status}"

@@ -10,10 +10,10 @@ from gateway.parsing.hosts import check_server
 from gateway.parsing.languages import is_language_tag
 from gateway.protocols.oidip import vocabulary as v
 from gateway.protocols.oidip.document import kind_of
-from gateway.records.fields import Field, Searched
+from gateway.records.fields import Field, Right, Searched
 from gateway.signing.keys import read_public_key
 
-_ASN1_IDENTIFIER = re.compile(r"[a-z][A-Za-z0-9]*+(?:-[A-Za-z0-9]++)*+")
+_ASN1_IDENTIFIER = re.compile(r"[a-z][A-Za-z0-9]*+(?>-[A-Za-z0-9]++)*+")
 _ISO_DATE_TIME = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}T.+")
 EMPTY: tuple[Any, ...] = ("", [], {})
 # A custom field that a search reads.
@@ -148,7 +148,7 @@ FIELDS = (
         check=_identifier,
     ),
     Field("unicode-label", is_list=True, searched=_NAME, check=_label),
-    Field("long-arc", is_list=True, searched=_NAME, check=_label),
+    Field("long-arc", is_list=True, searched=_NAME, right=Right.ADMIN, check=_label),
     Field(OTHER_NAME, label="Also known as", searched=_NAME, check=_custom),
     Field("url", "Websites", label="Website", is_list=True),
     Field("ra", "Responsible team or organisation", label="Name", searched=_TEXT),
@@ -161,6 +161,7 @@ FIELDS = (
         "Such as draft, frozen, leaf or retired.",
         "Marked as",
         is_list=True,
+        right=Right.PARENT_TO_REMOVE,
         check=partial(_choice, v.OBJECT_ATTRIBUTES),
     ),
     Field(
@@ -183,6 +184,10 @@ FIELDS = (
     Field("iri-notation", label="IRI notation", is_code=True),
 )
 _BY_NAME = {field.name: field for field in FIELDS}
+# Those that the draft does not have. They are served as its custom fields.
+OWN_FIELDS = {
+    name for name in _BY_NAME if name not in v.OBJECT_FIELDS and not v.RA_FIELD.fullmatch(name)
+}
 
 
 def field_of(name: str) -> Field:
@@ -198,5 +203,6 @@ def check_of(name: str, is_custom: bool) -> Check:
         return _custom
     field = field_of(name)
     if field.check is None:
-        return _prose if field.name in v.PROSE else partial(_each, _text)
+        is_single = field.name in v.PROSE or (name in OWN_FIELDS and not field.is_list)
+        return _prose if is_single else partial(_each, _text)
     return partial(_each, field.check) if field.is_list else field.check

@@ -84,4 +84,10 @@ class ObjectNamespace(Namespace):
             tuple(source.fields.get("oidip-pubkey", ())), options.languages, options.offset
         )
         addresses = tuple(source.fields["oidip-service"])
-        return Delegation(addresses, source.is_configured, parameters, start=len(source.steps))
+        return Delegation(
+            addresses,
+            source.raw is None,
+            parameters,
+            start=len(source.steps),
+            untrusted=source.untrusted_addresses,
+        )

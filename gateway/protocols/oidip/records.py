@@ -1,6 +1,6 @@
 """The rules of OID-IP records: what is checked, merged, searched and withheld."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -10,10 +10,18 @@ from gateway.core.values import Fields, Readers, Record, Steps
 from gateway.parsing.validation import suggestion
 from gateway.protocols.oidip import vocabulary as v
 from gateway.protocols.oidip.document import custom_name
-from gateway.protocols.oidip.fields import EMPTY, FIELDS, OTHER_NAME, SUCCESSOR, Check, check_of
+from gateway.protocols.oidip.fields import (
+    EMPTY,
+    FIELDS,
+    OTHER_NAME,
+    OWN_FIELDS,
+    SUCCESSOR,
+    Check,
+    check_of,
+)
 from gateway.records.fields import PROTECTION_FIELDS, Field
 from gateway.records.findings import Diagnostics, Finding, invalid
-from gateway.records.schema import Branching, Schema
+from gateway.records.schema import Address, Branching, Schema
 from gateway.search.words import squash
 
 _RESERVED = {"query", "result", "distance", "message", "object", v.NEXT_PAGE, "ra-ra"}
@@ -21,6 +29,9 @@ _RESERVED = {"query", "result", "distance", "message", "object", v.NEXT_PAGE, "r
 
 _RA_ATTRIBUTE = "-attribute"
 _MOST_OTHER_NAMES = 100
+# These attributes show through a merge, and a file's win over an edit.
+_LASTING = ("retired", "frozen", "leaf")
+_UNIQUE = (("unicode-label", "label"), ("identifier", "identifier"))
 
 
 class ObjectSchema(Schema):
@@ -43,9 +54,19 @@ class ObjectSchema(Schema):
             united[OTHER_NAME] = [*united.get(OTHER_NAME, ()), *more][:_MOST_OTHER_NAMES]
         return united
 
-    def unique_names(self, fields: Fields) -> Sequence[str]:
-        labels: Sequence[str] = fields.get("unicode-label", ())
-        return labels
+    def cover(self, own: Fields, beneath: Fields, merges: bool) -> Fields:
+        fields = super().cover(own, beneath, merges)
+        return _with_gained(fields, "attribute", _LASTING, {}, beneath) if merges else fields
+
+    def restricted(self, edited: Fields, old: Fields, new: Fields) -> Fields:
+        fields = _with_gained(super().restricted(edited, old, new), "attribute", _LASTING, old, new)
+        for name in new:
+            if name.endswith(_RA_ATTRIBUTE) and v.RA_FIELD.fullmatch(name):
+                fields = _with_gained(fields, name, ("confidential",), old, new)
+        return fields
+
+    def unique_names(self, fields: Fields) -> Sequence[tuple[str, str]]:
+        return [(kind, name) for field, kind in _UNIQUE for name in fields.get(field, ())]
 
     def worded_names(self, names: Sequence[str]) -> Sequence[str]:
         """A name such as IF-MIB::ifIndex is for looking up; its module is not the record's word."""
@@ -65,8 +86,8 @@ class ObjectSchema(Schema):
             groups.update(("lang", "status"))  # they speak of the text beneath
         return {name: value for name, value in beneath.items() if _group_of(name) not in groups}
 
-    def addresses(self, fields: Fields) -> object:
-        return fields.get("oidip-service")
+    def addresses(self, fields: Fields) -> Collection[Address]:
+        return list(map(Address, fields.get("oidip-service", ())))
 
     def retired(self, fields: Fields, successor: str | None) -> Fields:
         attributes = list(dict.fromkeys([*fields.get("attribute", ()), "retired"]))
@@ -151,7 +172,7 @@ def _rule(name: str, is_oid: bool) -> tuple[Check | None, Finding | None]:
         return None, Finding(
             "derived", f"{name} is derived from the tree; the given value is left out"
         )
-    if name in (OTHER_NAME, SUCCESSOR, "section"):
+    if name in OWN_FIELDS:
         return check_of(name, is_custom=False), None
     if name in v.OID_ONLY and not is_oid:
         raise ValueError("only OIDs have this field")
@@ -169,6 +190,15 @@ def _rule(name: str, is_oid: bool) -> tuple[Check | None, Finding | None]:
             "custom", f"{name} is kept as a custom field{hint}"
         )
     return check_of(name, is_custom=False), None
+
+
+def _with_gained(
+    fields: Fields, name: str, values: Sequence[str], old: Fields, new: Fields
+) -> Fields:
+    """Add to a list those of some values that the `new` record has there and the `old` has not."""
+    held = fields.get(name, [])
+    gained = [x for x in new.get(name, ()) if x in values and x not in (*old.get(name, ()), *held)]
+    return {**fields, name: [*held, *gained]} if gained else fields
 
 
 def _group_of(field: str) -> str:

@@ -96,7 +96,7 @@ class OidipUpstream:
         self, address: str, question: Question, form: str, budget: Budget
     ) -> tuple[CacheEntry, Document]:
         parameters = parameters_of(question)
-        configured = question.delegation.configured
+        configured = question.delegation.is_configured(address)
         identifier = self._namespace.format(question.steps)
         if "://" in address:
             wishes = {"lang": ",".join(parameters.languages), "offset": parameters.offset}

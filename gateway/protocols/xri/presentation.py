@@ -52,6 +52,7 @@ def _display(record: Record) -> Block:
         ("source", descriptor.source or "this gateway"),
         ("signature", "good" if descriptor.verified else None),
         ("attribute", "confidential" if record.redacted else None),
+        ("attribute", "retired" if record.fields.get("retired") else None),
         ("expires", None if descriptor.expires == NEVER else write_time(descriptor.expires)),
         ("canonical-id", descriptor.canonical_id),
         *(("synonym", value) for value in descriptor.internal),

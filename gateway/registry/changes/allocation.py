@@ -24,3 +24,14 @@ def has_records(database: Database, branch: bytes) -> bool:
     """At the key or below it."""
     sql = "SELECT 1 FROM records WHERE key >= $1 AND key < $2 LIMIT 1"
     return bool(database.query(sql, (branch, branch_end(branch))))
+
+
+def added_by(database: Database, request: bytes) -> bytes | None:
+    """Return the key that a request with this digest has added, if one has."""
+    rows = database.query("SELECT key FROM requests WHERE digest = $1", (request,))
+    return bytes(rows[0][0]) if rows else None
+
+
+def note_added(database: Database, request: bytes, key: bytes) -> None:
+    database.query("DELETE FROM requests WHERE digest = $1", (request,))
+    database.insert("requests", [(request, key)])

@@ -1,71 +1,45 @@
 """The one way to write: a change is planned, checked, and then committed by its caller."""
 
 import json
-from collections.abc import Callable, Collection, Iterator, Sequence
-from typing import Protocol
+from collections.abc import Callable, Collection, Sequence
 
 import msgspec
-from msgspec import Struct
 from msgspec.structs import replace
 
 from gateway.core.namespace import Namespace, Namespaces
 from gateway.core.text import one_line
+from gateway.core.values import Fields
 from gateway.records.findings import Diagnostics, Finding
+from gateway.records.guards import guard_of
 from gateway.records.report import Report
 from gateway.registry import rights
 from gateway.registry.changes import history
+from gateway.registry.changes.edits import edit_layer, edits_over, given_way
+from gateway.registry.changes.plans import Contents, DatasetPlan, side_by_side
 from gateway.registry.changes.review import FORCE, Review, Rules, check_overlaps
 from gateway.registry.changes.walk import Node, Walk
 from gateway.registry.datasets import Dataset, dataset_rows, find_dataset
 from gateway.registry.engines.database import BATCH, Database, Row
 from gateway.registry.indexes.writer import IndexWriter
-from gateway.registry.keys import decode_steps, namespace_of
-from gateway.registry.layers import EDITS, EDITS_NAME, Layer, decode
+from gateway.registry.keys import decode_steps, encode_key, namespace_of
+from gateway.registry.layers import (
+    EDITS,
+    EDITS_NAME,
+    PATCHES,
+    Combined,
+    Layer,
+    combine,
+    decode,
+    layers_at,
+)
 from gateway.registry.ledger import Ledgers
+from gateway.registry.reading.snapshot import SqlSnapshot
 from gateway.registry.schema import announce_change
 
 # (what is being done, how many more records are done)
 Progress = Callable[[str, int], None]
 
 _EXAMPLES = 20
-
-
-class Contents(Protocol):
-    """The records that are to replace a dataset's."""
-
-    def records(self) -> Iterator[tuple[bytes, Layer]]:
-        """In key order, each key once."""
-
-    def place(self, key: bytes) -> str:
-        """The file and line that a record came from."""
-
-
-class Tally(Struct):
-    """How many records are added, changed or removed, and the first few with their fields."""
-
-    count: int = 0
-    examples: list[tuple[str, list[history.FieldChange]]] = []
-
-
-class DatasetPlan(Struct):
-    """What a change does to one dataset."""
-
-    dataset: Dataset  # as it was, or as it is made
-    existed: bool
-    source: str
-    remains: bool = True
-    contents: Contents | None = None
-    tallies: dict[str, Tally] = msgspec.field(
-        default_factory=lambda: {verb: Tally() for verb in ("added", "changed", "removed")}
-    )
-
-    @property
-    def records(self) -> int:
-        return self.dataset.records + self.tallies["added"].count - self.tallies["removed"].count
-
-    @property
-    def is_change(self) -> bool:
-        return self.existed != self.remains or any(each.count for each in self.tallies.values())
 
 
 class Change:
@@ -89,6 +63,7 @@ class Change:
         self.overridden: list[tuple[str, list[history.FieldChange]]] = []
         self.edited: list[history.Edited] = []
         self.is_empty = True  # until `finish` finds that it changes something
+        self.has_side_effects = False  # it has written outside the datasets and the ledger
         self._progress = progress
         self._inserts: list[Row] = []
         self._deletes: list[Row] = []
@@ -104,11 +79,12 @@ class Change:
         dataset = found or Dataset(self._next_dataset(), name, "", 0, "[]")
         plan = DatasetPlan(dataset, found is not None, json.dumps(list(paths)), contents=contents)
         self.plans[dataset.id] = plan
-        pairs = _side_by_side(dataset_rows(self.database, dataset.id), contents.records())
+        pairs = side_by_side(dataset_rows(self.database, dataset.id), contents.records())
         for count, (key, old, new) in enumerate(pairs, 1):
-            if new is not None:
-                namespace = self.namespaces[namespace_of(key)]
-                new = self._assign(namespace, key, old, new, contents.place)
+            if new is not None and (namespace := self._namespace(key)).assigner:
+                earlier = decode(old.body) if old else {}
+                fields = self._assign(namespace, key, earlier, decode(new.body), contents.place)
+                new = None if fields is None else Layer(msgspec.json.encode(fields), new.merges)
             if old != new:
                 self.write(plan, key, old, new)
             if count % BATCH == 0:
@@ -117,26 +93,48 @@ class Change:
         if is_other_file and (removed := plan.tallies["removed"].count):
             self._question_replacement(dataset, removed)
 
-    def edit(self, key: bytes, body: bytes) -> None:
-        """Put a record above those of all datasets."""
-        namespace, sql = self.namespaces[namespace_of(key)], "SELECT body FROM records"
-        rows = self.database.query(f"{sql} WHERE key = $1 AND dataset = {EDITS}", (key,))
-        old, new = Layer(rows[0][0]) if rows else None, Layer(body)
-        assigned = self._assign(namespace, key, old, new, lambda _: "")
+    def served(self, key: bytes) -> Combined | None:
+        """Return a record as the change has left it so far."""
+        return combine(self._namespace(key), self._layers(key))
+
+    def edit(self, key: bytes, fields: Fields, how: int = PATCHES) -> None:
+        """Have a record served with these fields, by a row above those of all datasets."""
+        namespace, layers = self._namespace(key), self._layers(key)
+        served = combine(namespace, layers)
+        if files := served and served.imported:
+            fields = namespace.schema.cover(fields, files.fields, merges=False)
+        assigned = self._assign(
+            namespace, key, served.fields if served else {}, fields, lambda _: ""
+        )
         if assigned is None:
             text = "only an import can reserve a name"
             self.report.error(Finding("reserved", text, subject=self.identifier(key)))
-        elif assigned != old:
-            self.write(self.edits_plan(), key, old, assigned)
+        elif served is None or assigned != served.fields:
+            old = layers.get(EDITS)
+            self.write_edit(key, old, edit_layer(old, served, assigned, how))
 
     def drop_edit(self, key: bytes) -> bool:
-        """Only if a dataset's record is left."""
-        sql = f"SELECT dataset, body FROM records WHERE key = $1 AND dataset <= {EDITS}"
-        bodies: dict[int, bytes] = dict(self.database.query(sql, (key,)))
-        if EDITS not in bodies or len(bodies) == 1:
+        """Drop an edit if a dataset's record lies beneath it, and return whether one did."""
+        layers = self._layers(key)
+        if EDITS not in layers or len(layers) == 1:
             return False
-        self.write(self.edits_plan(), key, Layer(bodies[EDITS]), None)
+        self.write_edit(key, layers[EDITS], None)
         return True
+
+    def write_edit(self, key: bytes, old: Layer | None, new: Layer | None) -> None:
+        """Replace an edit's row, which the change may have replaced already."""
+        asked, plan = (self.number, key), self.edits_plan()
+        where = f"FROM earlier WHERE change = $1 AND key = $2 AND dataset = {EDITS}"
+        self._flush()
+        for body, merges in self.database.query(f"SELECT body, merges {where}", asked):
+            first = body and Layer(body, merges)
+            plan.tallies[history.verb_for(first, old)].count -= 1
+            self.database.query(f"DELETE {where}", asked)
+            self.database.query(f"DELETE FROM records WHERE key = $1 AND dataset = {EDITS}", (key,))
+            self.database.insert("records", [(key, EDITS, *first)] if first else [])
+            old = first
+        if old != new:
+            self.write(plan, key, old, new)
 
     def edits_plan(self) -> DatasetPlan:
         """That dataset counts as being there always, though it is listed only with records."""
@@ -182,6 +180,9 @@ class Change:
         Each imported dataset's history keeps what its latest `keep` changes replaced.
         """
         self._flush()
+        if action != "undo":
+            self._let_edits_give_way()
+        self._flush()
         now = history.timestamp()
         for plan in self.plans.values():
             self.database.query("DELETE FROM datasets WHERE id = $1", (plan.dataset.id,))
@@ -197,21 +198,51 @@ class Change:
         check_overlaps(self.database, self.namespaces, written, self.report, self.rules)
         announce_change(self.database)
         changed = [plan for plan in self.plans.values() if plan.is_change]
-        if not changed and not self.edited:
+        self.edited += self.ledgers.edited()
+        if (
+            not changed
+            and not self.edited
+            and not (self.ledgers.is_changed or self.has_side_effects)
+        ):
             # An import that repeats itself every hour must not push the history out.
             self.database.query("DELETE FROM earlier WHERE change = $1", (self.number,))
             return
         self.is_empty = False
         entry = history.HistoryEntry(self.number, now, one_line(author), action, one_line(note))
         self.database.insert("changes", [entry])
-        self.database.insert("changed_datasets", [self._history_of(plan) for plan in changed])
+        self.database.insert("changed_datasets", [plan.entry(self.number) for plan in changed])
         self.database.insert("edits", self.edited)
+        for key in {each.key for each in self.edited if each.kind != history.RECORD}:
+            history.note_guard(self.database, self.number, key, self._guard_at(key))
         for plan in changed:
             if plan.dataset.id != EDITS:
                 history.prune(self.database, plan.dataset.name, keep)
 
     def identifier(self, key: bytes) -> str:
-        return self.namespaces.for_stored(namespace_of(key)).format(decode_steps(key))
+        return self._namespace(key).format(decode_steps(key))
+
+    def _namespace(self, key: bytes) -> Namespace:
+        return self.namespaces.for_stored(namespace_of(key))
+
+    def _layers(self, key: bytes) -> dict[int, Layer]:
+        self._flush()
+        return layers_at(self.database, key)
+
+    def _guard_at(self, key: bytes) -> str:
+        namespace = self._namespace(key)
+        path = SqlSnapshot(self.database).path(namespace.name, decode_steps(key))
+        return guard_of(b for _, fields in path for b in namespace.privacy.barriers(fields))
+
+    def _let_edits_give_way(self) -> None:
+        files = [dataset for dataset in self.plans if dataset != EDITS]
+        for key in edits_over(self.database, self.number) if files else ():
+            namespace, layers = self._namespace(key), self._layers(key)
+            replaced = history.replaced_at(self.database, self.number, key)
+            earlier = {n: layer for n, layer in (layers | replaced).items() if layer is not None}
+            before, now = combine(namespace, earlier), combine(namespace, layers)
+            assert before is not None and now is not None
+            if (fields := given_way(namespace.schema, before, now)) != now.fields:
+                self.write_edit(key, layers[EDITS], edit_layer(layers[EDITS], now, fields))
 
     def _walk(self) -> None:
         indexes = IndexWriter(self.database)
@@ -219,10 +250,13 @@ class Change:
         review = Review(
             self.database, self.number, self.report, self.rules, self.plans, imported, self._place
         )
+        guards: list[Row] = []
         for count, node in enumerate(Walk(self.database, self.namespaces, self.number), 1):
             review.check(node)
             indexes.update(node)
             self.ledgers.remember(node)
+            if node.written and (node.barriers_before or node.barriers_after):
+                guards.append((self.number, node.key, node.guard_before, node.guard_after))
             if EDITS in node.written:
                 old, new = (
                     msgspec.json.encode(x.fields) if x else None for x in (node.before, node.after)
@@ -230,6 +264,9 @@ class Change:
                 self.edited.append(history.Edited(node.key, self.number, history.RECORD, old, new))
             if count % BATCH == 0:
                 self._progress("indexing", BATCH)
+                self.database.insert("version_guards", guards)
+                guards.clear()
+        self.database.insert("version_guards", guards)
         indexes.finish()
         review.finish()
         self.overridden = review.overridden
@@ -252,20 +289,19 @@ class Change:
         self,
         namespace: Namespace,
         key: bytes,
-        old: Layer | None,
-        new: Layer,
+        earlier: Fields,
+        given: Fields,
         place: Callable[[bytes], str],
-    ) -> Layer | None:
+    ) -> Fields | None:
         if namespace.assigner is None:
-            return new
-        diagnostics, earlier = Diagnostics(), decode(old.body) if old else {}
-        ledger = self.ledgers[namespace.name]
-        fields = namespace.assigner.assign(
-            decode_steps(key), decode(new.body), earlier, ledger, diagnostics
-        )
+            return given
+        diagnostics, ledger = Diagnostics(), self.ledgers[namespace.name]
+        fields = namespace.assigner.assign(decode_steps(key), given, earlier, ledger, diagnostics)
         for error in diagnostics.errors:
-            self.report.error(replace(error, place=place(key), subject=self.identifier(key)))
-        return None if fields is None else Layer(msgspec.json.encode(fields), new.merges)
+            guards = (*error.guards, *(self._guard_at(encode_key(*each)) for each in error.records))
+            subject = self.identifier(key)
+            self.report.error(replace(error, guards=guards, place=place(key), subject=subject))
+        return fields
 
     def _question_replacement(self, dataset: Dataset, removed: int) -> None:
         """Two teams' files of one name may well share a record, such as their common root."""
@@ -283,18 +319,6 @@ class Change:
             advice = "--dataset NAME keeps both, and --force replaces it"
             self.report.error(replace(unrelated, advice=advice))
 
-    def _history_of(self, plan: DatasetPlan) -> history.ChangedDataset:
-        return history.ChangedDataset(
-            change=self.number,
-            dataset=plan.dataset.id,
-            name=plan.dataset.name,
-            existed=int(plan.existed),
-            remains=int(plan.remains),
-            earlier_source=plan.dataset.source,
-            kept=1,
-            **{verb: tally.count for verb, tally in plan.tallies.items()},
-        )
-
     def _flush(self) -> None:
         sql = "DELETE FROM records WHERE key = $1 AND dataset = $2"
         self.database.execute_many(sql, self._deletes)
@@ -302,22 +326,3 @@ class Change:
         self.database.insert("earlier", self._earlier)
         for rows in (self._deletes, self._inserts, self._earlier):
             rows.clear()
-
-
-def _side_by_side(
-    old: Iterator[tuple[bytes, Layer]], new: Iterator[tuple[bytes, Layer]]
-) -> Iterator[tuple[bytes, Layer | None, Layer | None]]:
-    """Merge two sorted streams into (key, old row, new row)."""
-    held_key, held = next(old, (b"", None))
-    for key, layer in new:
-        while held is not None and held_key < key:
-            yield held_key, held, None
-            held_key, held = next(old, (b"", None))
-        if held is not None and held_key == key:
-            yield key, held, layer
-            held_key, held = next(old, (b"", None))
-        else:
-            yield key, None, layer
-    while held is not None:
-        yield held_key, held, None
-        held_key, held = next(old, (b"", None))

@@ -5,16 +5,22 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from gateway.core.values import Fields
+from gateway.records.guards import PUBLIC
 from gateway.registry.engines.database import BATCH, Database
-from gateway.registry.layers import COMBINED, EDITS, EDITS_NAME, LEDGER, decode
+from gateway.registry.layers import COMBINED, EDITS, EDITS_NAME, FORGOTTEN, LEDGER, Layer, decode
 
 # The kinds of row in `edits`.
-RECORD, GRANTS = "record", "grants"
+RECORD, GRANTS, ALIASES = "record", "grants", "aliases"
 
 _DATASET_COLUMNS = (
     "change, dataset, name, existed, remains, earlier_source, added, changed, removed, kept"
 )
 _ENTRIES = "SELECT id, time, author, action, note FROM changes"
+_PRUNE_GUARDS = (
+    "DELETE FROM version_guards AS g WHERE change = $1"
+    " AND NOT EXISTS (SELECT 1 FROM earlier WHERE change = $1 AND key = g.key)"
+    " AND NOT EXISTS (SELECT 1 FROM edits WHERE change = $1 AND key = g.key)"
+)
 _EDITS = "SELECT key, change, kind, old, new FROM edits"
 
 
@@ -55,9 +61,10 @@ class RecordChange(NamedTuple):
     """What one change did to one dataset's record, or to an identifier's grants."""
 
     change: int
-    dataset: str | None  # None for grants
+    dataset: str | None  # None for grants and aliases
     before: Fields | None
     after: Fields | None
+    kind: str = RECORD
 
     @property
     def verb(self) -> str:
@@ -110,11 +117,35 @@ def edited_by(database: Database, change: int) -> list[Edited]:
     return [Edited(*row) for row in database.query(f"{_EDITS} WHERE change = $1", (change,))]
 
 
+def replaced_at(database: Database, change: int, key: bytes) -> dict[int, Layer | None]:
+    """Return the rows that a change replaced at a key, by dataset."""
+    sql = "SELECT dataset, body, merges FROM earlier WHERE change = $1 AND key = $2"
+    rows = database.query(sql, (change, key))
+    return {
+        dataset: body and Layer(body, merges) for dataset, body, merges in rows if dataset != LEDGER
+    }
+
+
+def guards_at(database: Database, change: int, key: bytes) -> tuple[str, str]:
+    """Return the guards that an identifier had before and after a change."""
+    sql = "SELECT old, new FROM version_guards WHERE change = $1 AND key = $2"
+    rows = database.query(sql, (change, key))
+    return (rows[0][0], rows[0][1]) if rows else (PUBLIC, PUBLIC)
+
+
+def note_guard(database: Database, change: int, key: bytes, guard: str) -> None:
+    if guard != PUBLIC:
+        sql = "INSERT INTO version_guards VALUES ($1, $2, $3, $3) ON CONFLICT DO NOTHING"
+        database.query(sql, (change, key, guard))
+
+
 def record_changes(database: Database, key: bytes) -> list[RecordChange]:
     """Newest first."""
     edits = (Edited(*row) for row in database.query(f"{_EDITS} WHERE key = $1", (key,)))
     found = [
-        RecordChange(change, EDITS_NAME if kind == RECORD else None, _fields(old), _fields(new))
+        RecordChange(
+            change, EDITS_NAME if kind == RECORD else None, _fields(old), _fields(new), kind
+        )
         for _, change, kind, old, new in edits
     ]
     return sorted([*found, *_imported_changes(database, key)], key=lambda each: -each.change)
@@ -124,13 +155,17 @@ def _imported_changes(database: Database, key: bytes) -> Iterator[RecordChange]:
     """What a change left is what the next one replaced, or else what is there."""
     bodies: dict[int, bytes | None]
     bodies = dict(database.query("SELECT dataset, body FROM records WHERE key = $1", (key,)))
+    forgotten = set()
     for change, dataset, name in database.query(
         f"SELECT change, dataset, name FROM changed_datasets WHERE kept = 1 AND dataset <> {EDITS}"
         " ORDER BY change DESC, dataset"
     ):
-        sql = "SELECT body FROM earlier WHERE change = $1 AND key = $2 AND dataset = $3"
-        for (body,) in database.query(sql, (change, key, dataset)):
-            yield RecordChange(change, name, _fields(body), _fields(bodies.get(dataset)))
+        sql = "SELECT body, merges FROM earlier WHERE change = $1 AND key = $2 AND dataset = $3"
+        for body, merges in database.query(sql, (change, key, dataset)):
+            if merges == FORGOTTEN:
+                forgotten.add(dataset)
+            if dataset not in forgotten:
+                yield RecordChange(change, name, _fields(body), _fields(bodies.get(dataset)))
             bodies[dataset] = body
 
 
@@ -163,3 +198,4 @@ def prune(database: Database, name: str, keep: int) -> None:
         database.query(
             "UPDATE changed_datasets SET kept = 0 WHERE change = $1 AND dataset = $2", row
         )
+        database.query(_PRUNE_GUARDS, row[:1])

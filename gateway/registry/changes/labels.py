@@ -1,43 +1,56 @@
 """Finding siblings that have the same label."""
 
+from typing import NamedTuple
+
 from gateway.core.namespace import Namespace
 from gateway.records.findings import Finding
-from gateway.records.guards import PUBLIC
+from gateway.records.guards import passes
 from gateway.records.report import Report
-from gateway.registry.engines.database import Database
-from gateway.registry.indexes.rows import stored_name
-from gateway.registry.keys import branch_end, decode_steps, encode_key
-from gateway.registry.layers import decode
+from gateway.registry.changes.walk import Node
+from gateway.registry.engines.database import Database, placeholders
+from gateway.registry.indexes.rows import label_digest
+from gateway.registry.keys import decode_steps
 
-_CANDIDATES = 50
-_NAMED = (
-    "SELECT key FROM names WHERE namespace = $1 AND guard = $2 AND name = $3"
-    f" AND key > $4 AND key < $5 AND key <> $6 ORDER BY key LIMIT {_CANDIDATES}"
-)
-_SERVED = "SELECT body FROM records WHERE key = $1 ORDER BY dataset DESC LIMIT 1"
+_MOST_LABELS = 100_000  # that one change has checked against their siblings
+_AT_ONCE = 500
 
 
-def check_labels(
-    database: Database, labelled: list[tuple[Namespace, bytes, str]], report: Report
-) -> None:
-    """`labelled` are the namespace, key and label of new labels. The indexes must be current."""
-    guards = [PUBLIC, *(guard for (guard,) in database.query("SELECT guard FROM guards"))]
-    for namespace, key, label in labelled:
-        steps = decode_steps(key)
-        parent = encode_key(namespace.name, steps[:-1])
-        for guard in guards:
-            name = stored_name(namespace.schema.name_key(label))
-            asked = (namespace.name, guard, name, parent, branch_end(parent), key)
-            for (other,) in database.query(_NAMED, asked):
-                theirs = decode_steps(other)
-                if len(theirs) == len(steps) and _has(database, namespace, other, label):
-                    both = [decode_steps(each) for each in sorted([key, other])]
-                    pair = " and ".join(map(namespace.format, both))
-                    text = f"the siblings {pair} both have the label {label!r}"
-                    records = tuple((namespace.name, each) for each in both)
-                    report.warnings.add(Finding("label", text, records=records))
-                    break
+class _Label(NamedTuple):
+    """A label that a change has written."""
+
+    namespace: Namespace
+    key: bytes
+    kind: str
+    text: str
 
 
-def _has(database: Database, namespace: Namespace, key: bytes, label: str) -> bool:
-    return label in namespace.schema.unique_names(decode(database.query(_SERVED, (key,))[0][0]))
+class LabelCheck:
+    """Gathers the labels that a change writes, and looks them up once the indexes have them."""
+
+    def __init__(self, database: Database, report: Report) -> None:
+        self._database = database
+        self._report = report
+        self._labels: dict[bytes, _Label] = {}
+
+    def add(self, node: Node) -> None:
+        for label in node.namespace.schema.unique_names(node.after.fields) if node.after else ():
+            if len(self._labels) < _MOST_LABELS:
+                self._labels[label_digest(node, label)] = _Label(node.namespace, node.key, *label)
+
+    def finish(self) -> None:
+        digests = list(self._labels)
+        for start in range(0, len(digests), _AT_ONCE):
+            part = digests[start : start + _AT_ONCE]
+            sql = (
+                f"SELECT digest, key, guard FROM labels WHERE digest IN ({placeholders(len(part))})"
+            )
+            for digest, key, guard in self._database.query(f"{sql} ORDER BY key", part):
+                if key != self._labels[digest].key and passes(guard, self._report.readers):
+                    self._warn(self._labels[digest], key, guard)
+
+    def _warn(self, label: _Label, other: bytes, guard: str) -> None:
+        both = [decode_steps(key) for key in sorted([label.key, other])]
+        pair = " and ".join(map(label.namespace.format, both))
+        text = f"the siblings {pair} both have the {label.kind} {label.text!r}"
+        records = tuple((label.namespace.name, steps) for steps in both)
+        self._report.warnings.add(Finding("label", text, records=records, guards=(guard,)))

@@ -6,28 +6,32 @@ from functools import partial
 from msgspec import Struct
 from msgspec.structs import replace
 
-from gateway.core.namespace import Namespace, Namespaces
+from gateway.core.interfaces import Span
+from gateway.core.namespace import Namespaces
 from gateway.core.text import fold, one_line, some_of
-from gateway.core.values import Record
-from gateway.records.findings import Finding
+from gateway.core.values import ADMIN, Record, Steps
+from gateway.records.fields import LEARNT, PROTECTION_FIELDS
+from gateway.records.findings import Diagnostics, Finding
+from gateway.records.guards import ADMINS_ONLY, passes
+from gateway.records.patches import difference, patched
 from gateway.records.report import Report
 from gateway.records.schema import Branching
 from gateway.registry.changes.exposure import disclosure, lost_barriers, widening
 from gateway.registry.changes.frozen import FrozenCheck
 from gateway.registry.changes.history import FieldChange, field_changes
-from gateway.registry.changes.labels import check_labels
+from gateway.registry.changes.labels import LabelCheck
 from gateway.registry.changes.walk import Node
 from gateway.registry.datasets import Dataset, overlaps, shared_keys
 from gateway.registry.engines.cursor import Cursor
 from gateway.registry.engines.database import BATCH, Database, Row
 from gateway.registry.keys import branch_end, decode_steps, namespace_of
-from gateway.registry.layers import COMBINED, EDITS, Combined, Layer, decode
+from gateway.registry.layers import COMBINED, EDITS, Combined, decode
+from gateway.registry.reading.snapshot import SqlSnapshot
 
 FORCE = "--force allows that"
 
 _EXAMPLES = 20
 _SHARED_EXAMPLES = 5
-_MOST_LABELS = 100_000  # that one change has checked against their siblings
 # A record below a key, other than those that a change adds: they are reported where they stand.
 _KEPT_BELOW = (
     "SELECT key FROM records WHERE key > $1 AND key < $2 AND NOT EXISTS (SELECT 1 FROM earlier"
@@ -64,13 +68,13 @@ class Review:
         self._datasets = datasets
         self._place = place
         self._frozen = FrozenCheck(database, change, imported)
-        self._dropped = Cursor(database, "name", "dropped")
+        self._dropped = Cursor(database, "name, guard", "dropped")
         self._drops: list[Row] = []
         self._returns: list[Row] = []
         self._refused = 0
         # The first few records that another dataset now speaks for, with what that changes.
         self.overridden: list[tuple[str, list[FieldChange]]] = []
-        self._labelled: list[tuple[Namespace, bytes, str]] = []
+        self._labels = LabelCheck(database, report)
 
     def check(self, node: Node) -> None:
         before, now = node.before, node.after
@@ -80,34 +84,33 @@ class Review:
             if node.written:
                 self._check_disclosure(node, before, now)
             if node.written and node.namespace.schema.is_retired(before.fields):
-                self._check_name(node, now, _title(node, before), "retired")
+                self._check_name(node, now, _title(node, before), "retired", node.guard_before)
         elif before:
             self._warn("dropped", node, lambda: f"{node.identifier} is dropped")
-            self._drops.append((node.key, _title(node, before).encode()))
+            self._drops.append((node.key, _title(node, before).encode(), node.guard_before))
         elif now:
             if finding := self._frozen.check(node):
                 self._report.error(replace(finding, place=self._place(node)))
-            for _, name in self._dropped.rows_at(node.key):
-                self._check_name(node, now, name.decode(), "dropped")
+            for _, name, guard in self._dropped.rows_at(node.key):
+                self._check_name(node, now, name.decode(), "dropped", guard)
                 self._returns.append((node.key,))
         if now and node.written:
             self._check_leaves(node, now)
             if before:
                 self._check_layers(node, before, now)
-            for label in node.namespace.schema.unique_names(now.fields):
-                if len(self._labelled) < _MOST_LABELS:
-                    self._labelled.append((node.namespace, node.key, label))
+            if now.body is not None:
+                self._check_combination(node, now)
+            self._labels.add(node)
         if len(self._drops) + len(self._returns) >= BATCH:
             self._flush()
 
     def finish(self) -> None:
         """Call it once the indexes are written."""
         self._flush()
-        if self._labelled:
-            check_labels(self._database, self._labelled, self._report)
+        self._labels.finish()
         if self._refused > _EXAMPLES:
             text = f"and {self._refused - _EXAMPLES:,} more like those"
-            self._report.error(Finding("side effect", text, counts_others=True))
+            self._report.error(Finding("side effect", text, guards=(ADMINS_ONLY,)))
 
     def _flush(self) -> None:
         self._database.insert("dropped", self._drops)
@@ -142,8 +145,8 @@ class Review:
     def _check_layers(self, node: Node, before: Combined, now: Combined) -> None:
         """What an author would not learn from the counts of their own dataset."""
         namespace, layers = node.namespace, [each for each in node.written.values() if each]
-        is_unmerged = before.merged and layers and not now.merged and now.dataset != EDITS
-        if is_unmerged and now.dataset in node.written:
+        was, files = before.imported, now.imported
+        if was and files and was.merged and not files.merged and node.written.get(files.dataset):
             message = "no longer takes fields from the record beneath it, as --merge made it"
             self._warn("unmerged", node, lambda: f"{node.identifier} {message}")
         for layer in layers if now.dataset not in node.written else ():
@@ -153,11 +156,22 @@ class Review:
             if lost_barriers(own, node.barriers_after):
                 message = "is not protected as this file says, since a later dataset overrides that"
                 self._warn("overridden", node, partial("{} {}".format, node.identifier, message))
-        if now.dataset == EDITS and EDITS not in node.written:
-            self._warn("edited", node, partial(_masked, node, now, layers))
+        if now.dataset == EDITS and node.written.keys() != {EDITS}:
+            if text := _masked(node, before, now):
+                self._warn("edited", node, partial(str, text))
         if before.dataset != now.dataset and len(self.overridden) < _EXAMPLES:
             if changes := field_changes(before.fields, now.fields):
                 self.overridden.append((node.identifier, changes))
+
+    def _check_combination(self, node: Node, now: Combined) -> None:
+        """Layers that are each valid can combine into a record that is not."""
+        if errors := _errors(node, now):
+            known = _errors(node, node.before) if node.before else []
+            advice = "gateway reset drops the edit" if now.dataset == EDITS else ""
+            for error in (error for error in errors if error not in known):
+                text = f"{node.identifier}, combined with its other datasets: {error.message}"
+                finding = node.finding("combined", text)
+                self._report.error(replace(finding, place=self._place(node), advice=advice))
 
     def _warn(self, kind: str, node: Node, text: Callable[[], str], *others: Node) -> None:
         self._report.warnings.add_lazily(kind, lambda: node.finding(kind, text(), *others))
@@ -173,13 +187,13 @@ class Review:
     def _is_meant(self, holder: Node, exposed: Combined) -> bool:
         """Whether a file says what became of a barrier, or else holds the exposed record."""
         layers = [layer for layer in holder.written.values() if layer is not None]
-        if any("access" in decode(layer.body) for layer in layers):
+        if any("access" in decode(layer.body) for layer in layers) or holder.written.get(EDITS):
             return True
-        return bool(layers) and exposed.dataset in self._datasets
+        return bool(layers) and (exposed.imported or exposed).dataset in self._datasets
 
-    def _check_name(self, node: Node, now: Combined, earlier: str, state: str) -> None:
+    def _check_name(self, node: Node, now: Combined, earlier: str, state: str, guard: str) -> None:
         name = _title(node, now)
-        if earlier and fold(name) != fold(earlier):
+        if earlier and fold(name) != fold(earlier) and passes(guard, self._report.readers):
             self._warn(
                 "reused",
                 node,
@@ -194,14 +208,22 @@ class Review:
                 replace(node.finding("leaf", message, parent), place=self._place(node))
             )
         elif node.has_below and _is_leaf(node, now) and not _is_leaf(node, node.before):
-            for (key,) in self._database.query(
-                _KEPT_BELOW, (node.key, branch_end(node.key), self._change)
-            ):
-                child = Node(key, node.namespace, decode_steps(key))
-                message = f"{child.identifier} is below {node.identifier}, which is a leaf"
-                self._report.error(
-                    replace(node.finding("leaf", message, child), place=self._place(node))
+            for steps in self._first_below(node):
+                message = (
+                    f"{node.namespace.format(steps)} is below {node.identifier}, which is a leaf"
                 )
+                self._report.error(replace(node.finding("leaf", message), place=self._place(node)))
+
+    def _first_below(self, node: Node) -> list[Steps]:
+        """A refusal for a record that is hidden from the author would give it away."""
+        if ADMIN in (readers := self._report.readers):
+            asked = (node.key, branch_end(node.key), self._change)
+            return [decode_steps(key) for (key,) in self._database.query(_KEPT_BELOW, asked)]
+        parent = node if node.before or node.above is None else node.above
+        children = SqlSnapshot(self._database).children(
+            node.namespace.name, parent.steps, Span(node.steps), readers, 0, 1
+        )
+        return [steps for steps, _ in children]
 
 
 def check_overlaps(
@@ -215,21 +237,17 @@ def check_overlaps(
         lower, upper = sorted((dataset, other))
         effect = "adds to and overrides" if merging == size else "covers"
         message = f"{upper.name} {effect} what {lower.name} says of {listed}"
-        if upper.id == EDITS:
-            message = f"the edits stay above what {lower.name} says of {listed}"
         if rules.strict:
-            report.error(
-                Finding("overlap", message, advice="--strict refuses that", counts_others=True)
-            )
+            report.error(Finding("overlap", message, advice="--strict refuses that"))
         else:
-            report.warnings.add(Finding("overlap", message, counts_others=True))
+            report.warnings.add(Finding("overlap", message))
 
 
 def _overlapping_pairs(
     database: Database, written: list[Dataset]
 ) -> Iterator[tuple[Dataset, Dataset, int, int]]:
-    """Each pair once, even if both are written."""
-    seen = set()
+    """Yield each pair once, even if both are written. Edits are reported record by record."""
+    seen = {EDITS}
     for dataset in written:
         seen.add(dataset.id)
         for other, size, merging in overlaps(database, dataset):
@@ -237,12 +255,22 @@ def _overlapping_pairs(
                 yield dataset, other, size, merging
 
 
-def _masked(node: Node, served: Combined, layers: list[Layer]) -> str:
-    if not layers:
-        return f"{node.identifier} is gone from its file, but is still served as it was edited"
-    own = decode(layers[-1].body)
-    names = ", ".join(name for name in own if own[name] != served.fields.get(name)) or "version"
-    return f"{node.identifier}: an edit overrides this file's {names}; gateway reset drops the edit"
+def _masked(node: Node, before: Combined, now: Combined) -> str | None:
+    """Say which of the files' changes to a record have no effect, because of its edit."""
+    if now.unedited is None:
+        gone = f"{node.identifier} is gone from its file, but its edited fields are still served"
+        return gone if before.unedited else None
+    changes = difference(before.imported.fields if before.imported else {}, now.unedited.fields)
+    if names := ", ".join(difference(now.fields, patched(now.fields, changes))):
+        advice = "gateway reset drops the edit"
+        return f"{node.identifier}: an edit overrides this file's {names}; {advice}"
+    return None
+
+
+def _errors(node: Node, record: Combined) -> list[Finding]:
+    own = {k: v for k, v in record.fields.items() if k not in (*PROTECTION_FIELDS, LEARNT)}
+    node.namespace.schema.check(node.steps, own, diagnostics := Diagnostics())
+    return diagnostics.errors
 
 
 def _title(node: Node, record: Combined) -> str:

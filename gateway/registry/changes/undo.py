@@ -1,50 +1,89 @@
 """Putting back what a change replaced."""
 
+from contextlib import suppress
+
 from msgspec.structs import replace
 
 from gateway.registry.changes import history
-from gateway.registry.changes.change import Change, DatasetPlan
+from gateway.registry.changes.change import Change
+from gateway.registry.changes.plans import DatasetPlan
 from gateway.registry.datasets import Dataset, find_dataset
 from gateway.registry.engines.cursor import Cursor
 from gateway.registry.engines.database import Database, RegistryError, Row
 from gateway.registry.keys import decode_steps, namespace_of
-from gateway.registry.layers import EDITS, LEDGER, Layer, decode
+from gateway.registry.layers import EDITS, FORGOTTEN, LEDGER, Layer, decode
 from gateway.registry.rights import editors_of
 
 _COLUMNS = "dataset, body, merges"
 
 
+class CannotUndo(RegistryError):
+    """The history does not allow it. The registry itself is in order."""
+
+
 def undo(change: Change, number: int | None) -> history.HistoryEntry:
-    """Plan the reverse of a change, by default the latest. Raises RegistryError if it has none."""
+    """Plan the reverse of a change, by default the latest. Raises CannotUndo."""
     database = change.database
     entry = history.find_entry(database, change.number - 1 if number is None else number)
     if entry is None:
         what = "to undo" if number is None else number
-        raise RegistryError(f"there is no change {what}; gateway history lists them")
-    listed = history.changed_datasets(database, entry.id)
-    granted = [
-        each for each in history.edited_by(database, entry.id) if each.kind == history.GRANTS
-    ]
-    if not listed and not granted:
-        raise RegistryError(f"change {entry.id} is an {entry.action}, which cannot be undone")
-    if not all(each.kept for each in listed):
-        raise RegistryError(f"what change {entry.id} replaced is no longer kept (registry.history)")
+        raise CannotUndo(f"there is no change {what}; gateway history lists them")
+    listed, edited = _kept_datasets(database, entry), _reversible(database, entry)
+    if not listed and not edited:
+        kind = "an upgrade" if entry.action == "upgrade" else "one that replaced nothing"
+        raise CannotUndo(f"change {entry.id} is {kind}, which cannot be undone")
     if entry.id == change.number - 1:
         # It leads back to what was served a moment ago, so nothing that it shows is a surprise.
         change.rules = replace(change.rules, force=True)
     for each in listed:
         is_edits = each.dataset == EDITS
         change.plans[each.dataset] = change.edits_plan() if is_edits else _plan(database, each)
-    for key, _, _, old, new in granted:
-        # Only what it changed: other groups may have come and gone since.
-        before, after = (set(decode(body or b"{}")["editors"]) for body in (old, new))
-        present = set(editors_of(database, key))
-        change.set_editors(key, present - (after - before) | (before - after))
+    _reverse(change, edited)
     _restore_rows(change, entry.id)
     for plan in change.plans.values():
         if not plan.remains and plan.records:
             raise _changed_since(entry.id, f"the dataset {plan.dataset.name}")
     return entry
+
+
+def _kept_datasets(database: Database, entry: history.HistoryEntry) -> list[history.ChangedDataset]:
+    listed = history.changed_datasets(database, entry.id)
+    if not all(each.kept for each in listed):
+        raise CannotUndo(f"what change {entry.id} replaced is no longer kept (registry.history)")
+    return listed
+
+
+def _reversible(database: Database, entry: history.HistoryEntry) -> list[history.Edited]:
+    """Return a change's grants and aliases. What a file has reserved stays reserved."""
+    kinds = [history.GRANTS] if entry.action == "import" else [history.GRANTS, history.ALIASES]
+    return [each for each in history.edited_by(database, entry.id) if each.kind in kinds]
+
+
+def _reverse(change: Change, edited: list[history.Edited]) -> None:
+    """Reverse these, the newest first. Other groups and aliases may have come and gone since."""
+    editors: dict[bytes, set[str]] = {}
+    for key, _, kind, old, new in edited:
+        field = "editors" if kind == history.GRANTS else "former"
+        before, after = (set(decode(body or b"{}")[field]) for body in (old, new))
+        if kind == history.GRANTS:
+            present = editors.get(key, set(editors_of(change.database, key)))
+            editors[key] = present - (after - before) | (before - after)
+        else:
+            _reverse_aliases(change, key, before, after)
+    for key, groups in editors.items():
+        change.set_editors(key, groups)
+
+
+def _reverse_aliases(change: Change, key: bytes, released: set[str], claimed: set[str]) -> None:
+    name, steps, served = namespace_of(key), decode_steps(key), change.served(key)
+    assigner, ledger = change.namespaces.for_stored(name).assigner, change.ledgers[name]
+    for alias in sorted(released):
+        if ledger.claim(steps, alias, is_former=True) != steps:
+            raise CannotUndo(f"{alias} has since been given to another name")
+    if assigner is not None:
+        for alias in sorted(claimed):
+            with suppress(ValueError):  # it is in use, or has been released already
+                assigner.release(steps, alias, served.fields if served else {}, ledger)
 
 
 def _plan(database: Database, listed: history.ChangedDataset) -> DatasetPlan:
@@ -62,35 +101,47 @@ def _restore_rows(change: Change, number: int) -> None:
         "SELECT change, dataset FROM changed_datasets WHERE change > $1 ORDER BY change", (number,)
     )
     since = {
-        other: Cursor(database, _COLUMNS, "earlier", f"change = {other}")
-        for other, dataset in later
-        if dataset in change.plans
+        other: _replaced_by(database, other) for other, dataset in later if dataset in change.plans
     }
-    for key, rows in Cursor(database, _COLUMNS, "earlier", f"change = {number}"):
-        present = _layers(records.rows_at(key))
+    for key, rows in _replaced_by(database, number):
+        present, restored = _layers(records.rows_at(key)), _layers(rows)
         replaced = {other: _layers(cursor.rows_at(key)) for other, cursor in since.items()}
-        for dataset, earlier in _layers(rows).items():
-            if dataset == LEDGER:
-                if earlier is not None and number == change.number - 1:
-                    _restore_ledger(change, key, earlier)
-                continue
-            now = present.get(dataset)
+        for dataset in restored.keys() - {LEDGER}:
             # What the change left is what the next one replaced. Later ones may have been undone.
             writers = [other for other, layers in replaced.items() if dataset in layers]
-            if writers and replaced[writers[0]][dataset] != now:
+            if writers and replaced[writers[0]][dataset] != present.get(dataset):
+                _check_kept(change, key, restored)
                 raise _changed_since(number, change.identifier(key), f"change {writers[-1]}")
-            change.write(change.plans[dataset], key, now, earlier)
+        if restored.keys() != {LEDGER} or number == change.number - 1:
+            _put_back(change, key, present, restored)
 
 
-def _restore_ledger(change: Change, key: bytes, earlier: Layer) -> None:
-    name, steps = namespace_of(key), decode_steps(key)
-    if assigner := change.namespaces.for_stored(name).assigner:
-        assigner.revert(steps, decode(earlier.body), change.ledgers[name])
+def _put_back(
+    change: Change, key: bytes, present: dict[int, Layer | None], restored: dict[int, Layer | None]
+) -> None:
+    _check_kept(change, key, restored)
+    for dataset, earlier in restored.items():
+        if dataset != LEDGER and present.get(dataset) != earlier:
+            change.write(change.plans[dataset], key, present.get(dataset), earlier)
+    name, values = namespace_of(key), restored.get(LEDGER)
+    if values is not None and (assigner := change.namespaces.for_stored(name).assigner):
+        assigner.revert(decode_steps(key), decode(values.body), change.ledgers[name])
+
+
+def _check_kept(change: Change, key: bytes, restored: dict[int, Layer | None]) -> None:
+    if any(layer and layer.merges == FORGOTTEN for layer in restored.values()):
+        raise CannotUndo(
+            f"that needs a version of {change.identifier(key)} that has been forgotten"
+        )
+
+
+def _replaced_by(database: Database, number: int) -> Cursor:
+    return Cursor(database, _COLUMNS, "earlier", f"change = {number}")
 
 
 def _layers(rows: list[Row]) -> dict[int, Layer | None]:
     return {dataset: body and Layer(body, merges) for _, dataset, body, merges in rows}
 
 
-def _changed_since(number: int, what: str, later: str = "the later change") -> RegistryError:
-    return RegistryError(f"{what} has changed since change {number}; undo {later} first")
+def _changed_since(number: int, what: str, later: str = "the later change") -> CannotUndo:
+    return CannotUndo(f"{what} has changed since change {number}; undo {later} first")

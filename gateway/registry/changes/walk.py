@@ -47,8 +47,9 @@ class Node(Struct):
 
     def finding(self, kind: str, text: str, *others: "Node") -> Finding:
         """Return a finding that speaks of this record, and perhaps of others."""
-        records = tuple((self.namespace.name, each.steps) for each in (self, *others))
-        return Finding(kind, text, records=records)
+        nodes = (self, *others)
+        records = tuple((self.namespace.name, each.steps) for each in nodes)
+        return Finding(kind, text, records=records, guards=tuple(n.guard_before for n in nodes))
 
     def path(self) -> list["Node"]:
         """The nodes that have a record now, from the root down to this one."""

@@ -43,7 +43,7 @@ class Database(ABC):
 
     @abstractmethod
     def scan(self, table: str) -> Iterator[list[Row]]:
-        """All of a table's rows, a batch at a time. Only within a transaction."""
+        """Yield the rows of a table or a named subquery in batches, within a transaction."""
 
     @abstractmethod
     def columns(self) -> dict[str, list[str]]:

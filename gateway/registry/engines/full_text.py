@@ -53,6 +53,10 @@ class FullText(ABC):
         """Catch up with documents that were written without `added` and `removing`."""
         return
 
+    def purge(self) -> None:
+        """Rid the index of the terms of deleted documents."""
+        return
+
     def discard(self) -> None:
         """Drop the index without reading it."""
         return
@@ -85,7 +89,10 @@ class Fts5(FullText):
                 (ids.start, ids.stop),
             )
         if sum(map(len, ranges)) >= _MERGE_AFTER:
-            self._query("INSERT INTO full_text (full_text) VALUES ('optimize')")
+            self.purge()
+
+    def purge(self) -> None:
+        self._query("INSERT INTO full_text (full_text) VALUES ('optimize')")
 
     def removing(self, ids: Sequence[int]) -> None:
         self._query(

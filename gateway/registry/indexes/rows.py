@@ -4,6 +4,7 @@ Names and words are indexed under their guard, so a search never reads, or takes
 must not show. Raise INDEX_VERSION when these rows change.
 """
 
+from hashlib import blake2b
 from itertools import islice
 
 from msgspec import Struct
@@ -12,6 +13,7 @@ from gateway.records.guards import clause_of
 from gateway.registry.changes.walk import Node
 from gateway.registry.engines.database import Row
 from gateway.registry.indexes.terms import IN_NAMES, IN_TEXT, encode_words, tag_of
+from gateway.registry.keys import encode_step
 from gateway.registry.layers import COMBINED, Combined
 from gateway.search.words import words_of
 
@@ -39,6 +41,12 @@ def stored_name(name_key: str) -> bytes:
     return name_key.encode(errors="replace")[:_MAX_NAME]
 
 
+def label_digest(node: Node, label: tuple[str, str]) -> bytes:
+    """Return a value that only siblings with the same label share."""
+    parent = node.key.removesuffix(encode_step(node.steps[-1])) if node.steps else b""
+    return blake2b(repr((parent, label)).encode(), digest_size=12).digest()
+
+
 def derive(node: Node, record: Combined, rows: dict[str, list[Row]]) -> Document:
     """Add the record's rows to those of each table, and return its document."""
     key, schema, dataset = node.key, node.namespace.schema, record.dataset
@@ -53,6 +61,8 @@ def derive(node: Node, record: Combined, rows: dict[str, list[Row]]) -> Document
     names = [name for each in (record.fields, *record.merged) for name in schema.names(each)]
     for name in {stored_name(schema.name_key(name)) for name in names}:
         rows["names"].append((node.namespace.name, guard, name, key))
+    for label in set(schema.unique_names(record.fields)):
+        rows["labels"].append((label_digest(node, label), key, guard))
     in_names = words_of(" ".join(schema.worded_names(names)))
     in_text = words_of(" ".join(schema.texts(node.steps, record.fields)))
     for word in in_names:
@@ -66,7 +76,7 @@ def derive(node: Node, record: Combined, rows: dict[str, list[Row]]) -> Document
 
 
 def empty_rows() -> dict[str, list[Row]]:
-    return {COMBINED_ROWS: [], "children": [], "names": []}
+    return {COMBINED_ROWS: [], "children": [], "names": [], "labels": []}
 
 
 def _hiding_clause(node: Node) -> str | None:

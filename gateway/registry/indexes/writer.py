@@ -7,7 +7,7 @@ from gateway.registry.changes.walk import Node, Walk
 from gateway.registry.engines.database import BATCH, Database, Row
 from gateway.registry.engines.full_text import full_text
 from gateway.registry.indexes.documents import DocumentWriter
-from gateway.registry.indexes.rows import derive, empty_rows
+from gateway.registry.indexes.rows import derive, empty_rows, label_digest
 from gateway.registry.keys import branch_end
 from gateway.registry.layers import COMBINED
 
@@ -16,7 +16,9 @@ _MOVE = "UPDATE children SET parent = $1 WHERE parent = $2 AND key > $3 AND key 
 _DELETE_CHILD = "DELETE FROM children WHERE parent = $1 AND key = $2"
 _DELETE_NAMES = "DELETE FROM names WHERE key = $1"
 _DELETE_COMBINED = f"DELETE FROM records WHERE key = $1 AND dataset = {COMBINED}"
+_DELETE_LABEL = "DELETE FROM labels WHERE digest = $1 AND key = $2"
 _ADD_GUARD = "INSERT INTO guards VALUES ($1) ON CONFLICT DO NOTHING"
+_STATEMENTS = (_MOVE, _DELETE_CHILD, _DELETE_NAMES, _DELETE_COMBINED, _DELETE_LABEL, _ADD_GUARD)
 
 
 def rebuild(database: Database, namespaces: Namespaces, is_damaged: bool = False) -> int:
@@ -52,9 +54,7 @@ class IndexWriter:
 
     def __init__(self, database: Database) -> None:
         self._database = database
-        self._statements: dict[str, list[Row]] = {
-            sql: [] for sql in (_MOVE, _DELETE_CHILD, _DELETE_NAMES, _DELETE_COMBINED, _ADD_GUARD)
-        }
+        self._statements: dict[str, list[Row]] = {sql: [] for sql in _STATEMENTS}
         self._inserts = empty_rows()
         self._documents = DocumentWriter(database)
         self._guards = {PUBLIC}
@@ -70,6 +70,8 @@ class IndexWriter:
             self._documents.remove(key, node.guard_before)
             if node.above is not None:
                 statements[_DELETE_CHILD].append((node.above.key, key))
+            for label in node.namespace.schema.unique_names(before.fields):
+                statements[_DELETE_LABEL].append((label_digest(node, label), key))
             if before.body is not None:
                 statements[_DELETE_COMBINED].append((key,))
         if now is not None:

@@ -18,7 +18,7 @@ from gateway.registry.keys import (
     path_keys,
     span_keys,
 )
-from gateway.registry.layers import decode
+from gateway.registry.layers import EDITS, decode, layers_at
 from gateway.registry.ledger import assigned_to, holder_of
 from gateway.registry.reading.index_reader import IndexReader
 
@@ -121,6 +121,10 @@ class SqlSnapshot:
 
     def index(self, readers: Readers) -> Index:
         return IndexReader(self.database, guards_passed(self.database, readers))
+
+    def imported(self, namespace: str, steps: Steps) -> list[Fields]:
+        layers = layers_at(self.database, encode_key(namespace, steps))
+        return [decode(layer.body) for dataset, layer in layers.items() if dataset != EDITS]
 
     def assigned(self, namespace: str, steps: Steps) -> Mapping[str, str]:
         return assigned_to(self.database, encode_key(namespace, steps))

@@ -8,7 +8,7 @@ from gateway.registry import schema
 from gateway.registry.engines.database import Database
 from gateway.registry.engines.location import connect, display_name
 from gateway.registry.indexes.writer import rebuild
-from gateway.registry.upgrades import format_2
+from gateway.registry.upgrades import format_2, format_3
 
 Say = Callable[[str], None]
 
@@ -16,6 +16,7 @@ Say = Callable[[str], None]
 # the operator must be told. It cannot use the derived tables, which are rebuilt at the end.
 _STEPS: dict[int, Callable[[Database, Namespaces], list[str]]] = {
     2: format_2.convert,
+    3: format_3.convert,
 }
 
 

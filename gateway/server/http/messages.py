@@ -55,6 +55,9 @@ class Route(Protocol):
     def tokens(self, request: HttpRequest) -> Sequence[str]:
         """Return the tokens that this protocol carries outside the Authorization header."""
 
+    def rejected_credentials(self, request: HttpRequest) -> Sequence[str]:
+        """Return what it has itself found wrong, so that each counts as a guess at a token."""
+
     def respond(self, request: HttpRequest, budget: Budget) -> Coroutine[Any, Any, Response]: ...
 
     def refusal(self, request: HttpRequest, status: int, message: str) -> Response:
@@ -70,6 +73,9 @@ class PlainRoute:
     headers: Sequence[str] = ()
 
     def tokens(self, request: HttpRequest) -> Sequence[str]:
+        return ()
+
+    def rejected_credentials(self, request: HttpRequest) -> Sequence[str]:
         return ()
 
     def refusal(self, request: HttpRequest, status: int, message: str) -> Response:

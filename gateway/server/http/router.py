@@ -14,6 +14,7 @@ from gateway.server.http import caching
 from gateway.server.http.authorization import Credentials, authorize, read_authorization
 from gateway.server.http.forwarded import forwarded_client
 from gateway.server.http.messages import HttpRequest, Route, with_headers
+from gateway.server.http.origins import is_from_another_site
 from gateway.server.http.parser import Received, split_target
 from gateway.server.pipeline import INTERNAL_ERROR, RequestPipeline
 from gateway.server.responses import Response
@@ -76,12 +77,18 @@ class Router:
         try:
             if self.limited:
                 pipeline.access.count_query(client, now)
+            if request.headers and (rejected := route.rejected_credentials(request)):
+                pipeline.access.redeem_header(client, rejected, now, are_ours=True)
             checked = authorize(pipeline.access, client, offered, now) if offered else None
         except RateLimited as error:
             return route.name, self.refusal(request, 429, str(error), error.retry_after)
         via = read_via_header(headers[b"via"]) if b"via" in headers else None
         # Another gateway, or a browser on another site's page, asks for someone unknown.
-        if client.readers and via is None and not _is_cross_origin(request, headers.get(b"origin")):
+        if (
+            client.readers
+            and via is None
+            and not is_from_another_site(request.host, headers, pipeline.own_host)
+        ):
             request = replace(request, readers=client.readers)
         if checked:
             request = replace(
@@ -177,10 +184,6 @@ def _other_method(route: Route, request: HttpRequest) -> Response:
         return Response(b"", "found", status=204, headers=allowed + _PREFLIGHT)
     refusal = route.refusal(request, 405, f"use {' or '.join(route.methods)}")
     return with_headers(refusal, (b"Allow", methods))
-
-
-def _is_cross_origin(request: HttpRequest, origin: str | None) -> bool:
-    return bool(origin and origin.partition("://")[2].lower() != request.host.lower())
 
 
 def to_request(received: Received, is_tls: bool) -> HttpRequest:

@@ -24,10 +24,14 @@ async def fetch_resource(
     service = local_access(services, path_of(options.xri), preferences(accept))
     if service is None and local_access(descriptor_of(record).services, path_of(options.xri), ()):
         raise ResolutionError(Fault.BAD_ANSWER, "its service has no http or https URI to fetch")
-    for url in filter(is_http_url, uris_of(service, options.uri) if service else ()):
+    if service is None:
+        raise failure
+    named = (link.value for link in service.uris)
+    configured = record.raw is None and record.untrusted_addresses.isdisjoint(named)
+    for url in filter(is_http_url, uris_of(service, options.uri)):
         budget.spend()
         try:
-            return await http.get(url, accept, record.is_configured, budget)
+            return await http.get(url, accept, configured, budget)
         except ResolutionError as error:
             failure = error
     raise failure

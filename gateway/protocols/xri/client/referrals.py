@@ -114,7 +114,12 @@ def _delegate(record: Record, options: Options) -> Delegation:
     if all(authority.dialect == options.avoid for authority in found):
         raise ResolutionError(Fault.BAD_ANSWER, "the next authority speaks the other dialect")
     parameters = Parameters(tuple(sorted(found)), options.trusted, options.https)
-    return Delegation(tuple(dict.fromkeys(a.uri for a in found)), record.is_configured, parameters)
+    return Delegation(
+        tuple(dict.fromkeys(a.uri for a in found)),
+        record.raw is None,
+        parameters,
+        untrusted=record.untrusted_addresses,
+    )
 
 
 def _refetch(record: Record, links: Sequence[Link], options: Options) -> Delegation:
@@ -132,7 +137,14 @@ def _refetch(record: Record, links: Sequence[Link], options: Options) -> Delegat
     parameters = Parameters(
         places, https=options.https, synonyms=tuple(synonyms_of(descriptor_of(record)))
     )
-    return Delegation(tuple(urls), record.is_configured, parameters, refetch=True)
+    untrusted = frozenset(
+        build_uri(link, options.uri) or ""
+        for link in links
+        if link.value in record.untrusted_addresses
+    )
+    return Delegation(
+        tuple(urls), record.raw is None, parameters, refetch=True, untrusted=untrusted
+    )
 
 
 def _refer(record: Record, links: Sequence[Link], query: Query, query_for: QueryFor) -> Redirect:

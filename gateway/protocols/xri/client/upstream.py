@@ -81,7 +81,7 @@ class XriUpstream:
         accept = TRUSTED_TYPE if parameters.trusted else XRID_TYPE
         if dialect == "xrds":
             accept = f"{XRDS_TYPE};https={str(parameters.https).lower()};saml=false"
-        url, configured = _url(address, question), question.delegation.configured
+        url, configured = _url(address, question), question.delegation.is_configured(address)
         fetched = await self._http.get(
             url, accept, configured, budget, parameters.https, self._has_expired
         )

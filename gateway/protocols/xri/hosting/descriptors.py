@@ -20,7 +20,7 @@ from gateway.protocols.xri.formats.descriptor import (
     same_type,
 )
 from gateway.protocols.xri.hosting.identifiers import (
-    AUTHORITY,
+    authority_id,
     default_persistent,
     derived_id,
     implied_persistent,
@@ -87,12 +87,16 @@ class Hosting:
             if descriptor.expires <= now:
                 break
             canonical += persistent
+            has_next = depth < len(steps) and (has_below or hosted.authority is not None)
             if not is_iri_authority(name):
                 descriptor = _with_synonyms(descriptor, name, persistent, canonical)
                 if has_below or hosted.authority:
                     descriptor = replace(descriptor, services=(service, *descriptor.services))
             record = _with_authority_id(record, hosted.authority, assigned)
-            chain.append(replace(record, detail=_with_fallback_refs(descriptor)))
+            descriptor = _with_fallback_refs(descriptor)
+            if hosted.retired:
+                descriptor = _retired(descriptor, hosted, leads_on=has_next or query.start == depth)
+            chain.append(replace(record, detail=descriptor))
             issuer, delegated = identity, bool(hosted.authority and hosted.authority.uri)
         return chain
 
@@ -182,7 +186,7 @@ def _is_former_alias(asked: str, name: Steps, persistent: str) -> bool:
 
 def _assigned_id(name: Steps, kept: Mapping[str, str], redacted: bool, issuer: str) -> str:
     """Return the authority's id from the ledger, or else one derived from the issuer's."""
-    identity = kept.get(AUTHORITY)
+    identity = authority_id(kept)
     # An id that the operator chose may say what the name is for.
     if identity is None or (redacted and not identity.startswith("urn:uuid:")):
         return derived_id(issuer, name[-1])
@@ -210,6 +214,14 @@ def _with_fallback_refs(descriptor: Descriptor) -> Descriptor:
     if descriptor.services or descriptor.redirects:
         return descriptor
     return replace(descriptor, refs=descriptor.equiv_ids, equiv_ids=())
+
+
+def _retired(descriptor: Descriptor, hosted: Hosted, leads_on: bool) -> Descriptor:
+    """Take the services away, and refer to any successor unless the query `leads_on` to a child."""
+    if hosted.successor and not leads_on:
+        refs = _links([_uri_normal(text) for text in hosted.successor])
+        return replace(descriptor, services=(), redirects=(), refs=refs)
+    return replace(descriptor, services=tuple(descriptor.authorities), redirects=())
 
 
 def _service(given: HostedService) -> Service:

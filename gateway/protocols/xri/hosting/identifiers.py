@@ -14,9 +14,19 @@ from gateway.core.values import Fields, Steps
 from gateway.protocols.xri.syntax.equivalence import authority_of, identifier_of, sub_segment_key
 from gateway.records.assigner import Ledger, Served
 from gateway.records.findings import Diagnostics, Finding
+from gateway.records.guards import ADMINS_ONLY
 
 PERSISTENT, AUTHORITY, _HIDDEN, _HOLDER = "persistent", "authority", "hidden", "authority of "
 _DELEGATE = "delegate"  # the id of the other server to which a name is delegated
+
+
+# The AuthorityIDs of a name that only hidden records make an authority. Only their readers get
+# these. They decide nothing of the id that everyone gets once it has a child that is not hidden.
+_UNPUBLISHED, _UNPUBLISHED_HOLDER = "unpublished authority", "unpublished "
+
+
+def authority_id(kept: Mapping[str, str]) -> str | None:
+    return kept.get(AUTHORITY) or kept.get(_UNPUBLISHED)
 
 
 def default_persistent(steps: Steps) -> str:
@@ -45,7 +55,7 @@ def assign(
     """
     fields = dict(given)
     for former in fields.pop("former", ()):
-        _claim(steps, former, ledger, diagnostics)
+        _claim(steps, former, ledger, diagnostics, is_former=True)
     if fields.get("removed"):
         _reserve(steps, fields, ledger, diagnostics)
         return None
@@ -81,6 +91,7 @@ def remember(path: Sequence[Served], ledger: Ledger, base_url: str | None, upgra
             ledger.keep(steps, AUTHORITY, None)  # it was the last holder's
         ledger.keep(steps, PERSISTENT, persistent)
     canonical, parent_id = steps[0], base_url
+    hidden_from = next((len(served.steps) for served in path if served.hidden), 0)
     for depth in range(1, len(steps) + 1):
         name, fields = steps[:depth], records.get(depth)
         kept = ledger.values(name)
@@ -96,12 +107,27 @@ def remember(path: Sequence[Served], ledger: Ledger, base_url: str | None, upgra
             holder = _HOLDER + _digest(canonical.lower() + (" implied" if is_secret else ""))
             if upgrading and is_authority:
                 identity = identity or derived_id(parent_id or "", name[-1])
-            identity = (
-                identity or kept.get(holder) or _new_id(name, parent_id, kept, holder, is_secret)
-            )
-            ledger.keep(name, holder, identity)
-            ledger.keep(name, AUTHORITY, identity)
+            identity = identity or kept.get(holder)
+            is_shown = authority is not None or (depth == 1 and fields is not None)
+            if identity is None and depth < hidden_from and not is_shown:
+                identity = _unpublished_id(name, parent_id, holder, is_secret, ledger)
+            else:
+                identity = identity or _new_id(name, parent_id, kept, holder, is_secret)
+                ledger.keep(name, holder, identity)
+                ledger.keep(name, AUTHORITY, identity)
         parent_id = identity
+
+
+def release(steps: Steps, value: str, fields: Fields, ledger: Ledger) -> None:
+    if not value.startswith("!"):
+        raise ValueError(f"{value!r} is not a persistent sub-segment, such as !1234")
+    alias = sub_segment_key(value)
+    if PERSISTENT in fields and alias == sub_segment_key(fields[PERSISTENT]):
+        raise ValueError(f"{value} is its present persistent value; give it another first")
+    if not ledger.release(steps, alias):
+        raise ValueError(f"{value} is not reserved for it")
+    if (kept := ledger.values(steps).get(PERSISTENT)) and alias == sub_segment_key(kept):
+        ledger.keep(steps, PERSISTENT, None)
 
 
 def revert(steps: Steps, earlier: Mapping[str, str], ledger: Ledger) -> None:
@@ -113,7 +139,7 @@ def revert(steps: Steps, earlier: Mapping[str, str], ledger: Ledger) -> None:
 
 
 def exported(steps: Steps, fields: Fields, ledger: Ledger) -> Fields:
-    authority, identity = fields.get(AUTHORITY), ledger.values(steps).get(AUTHORITY)
+    authority, identity = fields.get(AUTHORITY), authority_id(ledger.values(steps))
     if identity is None or "id" in (authority or ()):
         return fields
     if authority is not None and "uri" not in authority:
@@ -124,7 +150,7 @@ def exported(steps: Steps, fields: Fields, ledger: Ledger) -> Fields:
 def _is_derived(steps: Steps, identity: str, ledger: Ledger) -> bool:
     """Whether another registry would give the name this id by itself."""
     parent = ledger.values(steps[:-1])
-    parent_id = parent.get(_DELEGATE) or parent.get(AUTHORITY)
+    parent_id = parent.get(_DELEGATE) or authority_id(parent)
     return parent_id is not None and identity == derived_id(parent_id, steps[-1])
 
 
@@ -134,10 +160,9 @@ def reserved(ledger: Ledger) -> dict[Steps, Fields]:
     for steps in ledger.orphans():
         kept = ledger.values(steps)
         entry: dict[str, Any] = {}
-        if AUTHORITY in kept and (
-            PERSISTENT in kept or not _is_derived(steps, kept[AUTHORITY], ledger)
-        ):
-            entry[AUTHORITY] = {"id": kept[AUTHORITY]}
+        identity = authority_id(kept)
+        if identity and (PERSISTENT in kept or not _is_derived(steps, identity, ledger)):
+            entry[AUTHORITY] = {"id": identity}
         if PERSISTENT in kept:
             entry[PERSISTENT] = kept[PERSISTENT]
         if entry:
@@ -160,9 +185,30 @@ def _new_id(
     if AUTHORITY in kept and not earlier and not is_secret:
         return kept[AUTHORITY]  # it came with an export, or from an earlier release
     if parent_id is None:
-        return uuid.uuid4().urn
+        return kept.get(_UNPUBLISHED_HOLDER + holder) or uuid.uuid4().urn
     identity = derived_id(parent_id, name[-1])
     return derived_id(identity, holder) if identity in earlier and not is_secret else identity
+
+
+def _unpublished_id(
+    name: Steps, parent_id: str | None, holder: str, is_secret: bool, ledger: Ledger
+) -> str:
+    kept = ledger.values(name)
+    # To `_new_id`, the holders of unpublished ids look like any others.
+    seen = {
+        **kept,
+        **{
+            key.removeprefix(_UNPUBLISHED_HOLDER): value
+            for key, value in kept.items()
+            if key != _UNPUBLISHED
+        },
+    }
+    identity = seen.get(holder) or _new_id(name, parent_id, seen, holder, is_secret)
+    if identity != kept.get(AUTHORITY):
+        ledger.keep(name, AUTHORITY, None)  # it was the last holder's
+    ledger.keep(name, _UNPUBLISHED_HOLDER + holder, identity)
+    ledger.keep(name, _UNPUBLISHED, identity)
+    return identity
 
 
 def _digest(text: str) -> str:
@@ -183,7 +229,14 @@ def _offer(steps: Steps, name: str, value: str | None, ledger: Ledger) -> None:
     ledger.keep(steps, name, ledger.values(steps).get(name) or value)
 
 
-def _claim(steps: Steps, persistent: str, ledger: Ledger, diagnostics: Diagnostics) -> None:
-    if (holder := ledger.claim(steps, sub_segment_key(persistent))) != steps:
+def _claim(
+    steps: Steps, persistent: str, ledger: Ledger, diagnostics: Diagnostics, is_former: bool = False
+) -> None:
+    if (holder := ledger.claim(steps, sub_segment_key(persistent), is_former)) != steps:
         text = f"{persistent} was given to {identifier_of(holder)}, and stays that name's"
-        diagnostics.errors.append(Finding("taken", text, records=(("xri", holder),)))
+        # Without a record, a name that was hidden or is only implied has no guard to go by.
+        kept = ledger.values(holder)
+        guards = (ADMINS_ONLY,) if _HIDDEN in kept or PERSISTENT not in kept else ()
+        advice = "gateway release frees a value that was reserved by mistake"
+        finding = Finding("taken", text, records=(("xri", holder),), guards=guards, advice=advice)
+        diagnostics.errors.append(finding)

@@ -92,6 +92,8 @@ class Hosted(_Table, frozen=True):
     ttl: Annotated[int, Meta(ge=0, le=2**31)] | None = None
     extension: tuple[str, ...] = ()
     assigned_id: Word | None = None
+    retired: bool = False
+    successor: tuple[Word, ...] = ()
 
 
 def check_record(steps: Steps, fields: Fields, diagnostics: Diagnostics) -> dict[str, Any]:
@@ -120,6 +122,7 @@ def _checks(hosted: Hosted) -> Iterator[tuple[str, Any, Any]]:
         ("expires", read_time, [hosted.expires]),
         ("internal", _absolute, hosted.internal),
         ("external", _absolute, hosted.external),
+        ("successor", _absolute, hosted.successor),
         ("canonical-equiv-id", _absolute, [hosted.canonical_equiv_id]),
         ("redirect", origin_of, hosted.redirect),
         ("extension", _extension, hosted.extension),
@@ -170,6 +173,8 @@ def _contradictions(steps: Steps, hosted: Hosted) -> Iterator[Finding]:
         yield invalid("removed", "such an entry has only persistent, former and authority.id")
     if hosted.persistent and steps[-1][0] == "!" and hosted.persistent.lower() != steps[-1].lower():
         yield invalid("persistent", "a persistent sub-segment is its own")
+    if hosted.successor and not hosted.retired:
+        yield invalid("successor", "only a retired name has one")
     if authority.public_key and not (authority.id and authority.uri):
         yield invalid(
             "authority.public-key", "needs the id and the uri of the authority that signs"

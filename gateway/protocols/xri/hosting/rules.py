@@ -1,6 +1,6 @@
 """What the registry needs to know of hosted XRIs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 from urllib.parse import unquote
 
@@ -12,9 +12,9 @@ from gateway.core.values import (
 from gateway.protocols.xri.hosting import descriptors, identifiers
 from gateway.protocols.xri.hosting.records import check_record
 from gateway.records.assigner import Ledger, Served
-from gateway.records.fields import Field
+from gateway.records.fields import Field, Right
 from gateway.records.findings import Diagnostics
-from gateway.records.schema import Schema
+from gateway.records.schema import Address, Schema
 
 
 class XriSchema(Schema):
@@ -24,25 +24,40 @@ class XriSchema(Schema):
         Field("service.uri", "Service URIs", is_list=True),
         Field("external", "Redirects to", "Other XRIs.", is_list=True),
         Field("authority.uri", "Delegated to", "The authority for all below.", is_list=True),
+        Field("persistent", right=Right.PARENT, is_assigned=True),
+        Field("former", right=Right.PARENT),
+        Field("assigned-id", right=Right.PARENT),
+        Field("authority.id", right=Right.PARENT),
     )
 
     def check(self, steps: Steps, fields: Fields, diagnostics: Diagnostics) -> dict[str, Any]:
         return check_record(steps, fields, diagnostics)
 
-    def addresses(self, fields: Fields) -> object:
-        found = [
-            fields.get("authority", {}).get("uri"),
-            fields.get("redirect"),
-            fields.get("service"),
-        ]
-        return found if any(found) else None
+    def restricted(self, edited: Fields, old: Fields, new: Fields) -> Fields:
+        fields = super().restricted(edited, old, new)
+        return (
+            self.retired(fields, None) if new.get("retired") and not old.get("retired") else fields
+        )
+
+    def addresses(self, fields: Fields) -> Collection[Address]:
+        found = [Address(uri, "authority") for uri in fields.get("authority", {}).get("uri", ())]
+        for table in (fields, *fields.get("service", ())):
+            for use in ("uri", "redirect"):
+                for item in table.get(use, ()):
+                    link = item if isinstance(item, dict) else {"value": item}
+                    # What is appended decides which of the server's URLs a client can reach.
+                    append = link.get("append") or table.get("append")
+                    found.append(Address(link["value"], f"{use} {append}"))
+        return found
+
+    def delegates(self, fields: Fields) -> bool:
+        return "uri" in fields.get("authority", ())
 
     def retired(self, fields: Fields, successor: str | None) -> Fields:
-        """An XRI has no such state, so it loses its services, and redirects to its successor."""
-        kept = {
-            name: value for name, value in fields.items() if name not in ("service", "redirect")
-        }
-        return {**kept, "external": [successor]} if successor else kept
+        return {**fields, "retired": True, **({"successor": [successor]} if successor else {})}
+
+    def is_retired(self, fields: Fields) -> bool:
+        return bool(fields.get("retired"))
 
     def texts(self, steps: Steps, fields: Fields) -> Sequence[str]:
         return [unquote(steps[-1])]
@@ -82,6 +97,9 @@ class XriAssigner:
 
     def revert(self, steps: Steps, earlier: Mapping[str, str], ledger: Ledger) -> None:
         identifiers.revert(steps, earlier, ledger)
+
+    def release(self, steps: Steps, value: str, fields: Fields, ledger: Ledger) -> None:
+        identifiers.release(steps, value, fields, ledger)
 
     def exported(self, steps: Steps, fields: Fields, ledger: Ledger) -> Fields:
         return identifiers.exported(steps, fields, ledger)
