@@ -61,7 +61,8 @@ def shown_settings(config: Config) -> dict[str, Any]:
 
 def serves_examples(config: Config) -> bool:
     """The examples are served only where the operator has named no registry."""
-    return config.settings.registry.database is None and is_missing(config.database)
+    registry = config.settings.registry
+    return registry.database is None and registry.id is None and is_missing(config.database)
 
 
 def stand_in(config: Config) -> Callable[[Database], None] | None:

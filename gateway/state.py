@@ -18,6 +18,7 @@ from gateway.core.rate import RateLimit
 from gateway.core.upstream.cache import MemoryCache
 from gateway.core.upstream.daily import Counts, LocalCounts
 from gateway.core.upstream.purges import Purges
+from gateway.registry.reading.continuity import Continuity
 from gateway.registry.reading.sqlite_reader import SqliteReader
 from gateway.registry.upgrades.steps import upgrade_at
 from gateway.server.responses import ResponseCache
@@ -47,13 +48,14 @@ class SharedState:
         self.registry: IRegistry
         self.namespaces = Namespaces()  # those in force, for an upgrade of the registry
         upgrade = partial(self._upgrade, config.database)
+        self._continuity = continuity = Continuity(settings.registry.id)
         if is_postgres(config.database):
             from gateway.registry.reading.postgres_reader import PostgresReader
 
-            self.registry = PostgresReader(reactor, config.database, upgrade)
+            self.registry = PostgresReader(reactor, config.database, upgrade, continuity)
         else:
             self.registry = SqliteReader(
-                reactor, config.database, upgrade, stand_in(config), serving
+                reactor, config.database, upgrade, continuity, stand_in(config), serving
             )
         self._http_pool: HttpPool | None = None
         self._skew = skew(reactor)
@@ -92,7 +94,8 @@ class SharedState:
             self.responses.drop_all()
 
     def _upgrade(self, location: str) -> None:
-        upgrade_at(location, self.namespaces, lambda text: _log.warn("{text}", text=text))
+        pinned = self._continuity.pinned
+        upgrade_at(location, self.namespaces, lambda text: _log.warn("{text}", text=text), pinned)
 
     def start(self) -> None:
         if self._is_started:
@@ -114,6 +117,7 @@ class SharedState:
 
     def apply(self, settings: Settings) -> None:
         limits = settings.limits
+        self._continuity.reload(settings.registry.id)
         self.rate_limits["rate"].configure(limits.rate, max(limits.rate, 1))
         self.rate_limits["tokens"].configure(limits.wrong_tokens / 60, max(limits.wrong_tokens, 1))
         self.responses.store.capacity = self.memory.store.capacity = settings.cache.memory // 2

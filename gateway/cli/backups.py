@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from gateway.cli.changes import interruptible, new_report, show_report
+from gateway.cli.changes import dry_run_option, interruptible, new_report, show_report
 from gateway.cli.common import (
     config_option,
     open_config,
@@ -16,10 +16,11 @@ from gateway.cli.common import (
     tell,
 )
 from gateway.config.loading import Config
-from gateway.core.text import count_of
-from gateway.registry import backup as backups
-from gateway.registry import reindex as reindexing
+from gateway.core.text import count_of, for_terminal, one_line
 from gateway.registry.engines.location import display_name
+from gateway.registry.recovery import backup as backups
+from gateway.registry.recovery import reindex as reindexing
+from gateway.registry.recovery import restore as restoring
 from gateway.service import load_namespaces
 
 
@@ -31,21 +32,27 @@ def backup(file: Path, config_path: str | None) -> None:
     config = open_config(config_path)
     require_registry(config)
     with _failures(config, "; no back-up was made"):
-        count = backups.back_up(config.database, file, tell)
+        count = backups.back_up(config, file, load_namespaces(config), tell)
     say(f"Backed up {count_of(count, 'record')} from {display_name(config.database)} to {file}.")
 
 
 @click.command()
 @click.argument("file", type=click.Path(path_type=Path))
 @config_option
-def restore(file: Path, config_path: str | None) -> None:
+@dry_run_option
+def restore(file: Path, config_path: str | None, dry_run: bool) -> None:
     """Replace the whole registry with the back-up in FILE. Servers may be running."""
     config = open_config(config_path)
     report = new_report()
     with _failures(config, "; nothing was changed"):
-        count = backups.restore(config.database, file, load_namespaces(config), report, tell)
+        count = restoring.restore(config, file, load_namespaces(config), report, tell, dry_run)
     show_report(report)
-    say(f"Restored {count_of(count, 'record')} from {file} to {display_name(config.database)}.")
+    what = f"{count_of(count, 'record')} from {file} to {display_name(config.database)}"
+    say(
+        f"Dry run: nothing was changed. It would restore {what}."
+        if dry_run
+        else f"Restored {what}."
+    )
 
 
 @click.command()
@@ -55,7 +62,7 @@ def reindex(config_path: str | None) -> None:
     config = open_config(config_path)
     require_registry(config)
     with _failures(config, "; nothing was changed"):
-        count = reindexing.reindex(config.database, load_namespaces(config), tell)
+        count = reindexing.reindex(config, load_namespaces(config), tell)
     say(f"Indexed {count_of(count, 'record')} in {display_name(config.database)}.")
 
 
@@ -65,4 +72,4 @@ def _failures(config: Config, outcome: str) -> Iterator[None]:
         with interruptible(), registry_errors(config, outcome):
             yield
     except backups.BadBackup as error:
-        raise click.ClickException(f"{error}{outcome}") from None
+        raise click.ClickException(for_terminal(one_line(f"{error}{outcome}"))) from None

@@ -13,11 +13,12 @@ from gateway.core.text import for_terminal, one_line
 from gateway.core.values import Readers
 from gateway.core.views import Views
 from gateway.registry.datasets import Dataset, find_dataset
-from gateway.registry.engines.database import Database, RegistryError
-from gateway.registry.engines.location import connect, display_name, is_missing
+from gateway.registry.engines.database import Database, RegistryError, Uncertain
+from gateway.registry.engines.location import connect, display_name, is_missing, settle
+from gateway.registry.identity import Lost
 from gateway.registry.reading.snapshot import SqlSnapshot
 from gateway.registry.reading.sqlite_reader import in_memory
-from gateway.registry.schema import NoTables
+from gateway.registry.schema import BadIndexes, NoTables
 from gateway.registry.upgrades.steps import upgrade, upgrade_at
 from gateway.service import load_config, load_namespaces, stand_in
 
@@ -69,23 +70,40 @@ def registry_errors(config: Config, outcome: str = "") -> Iterator[None]:
     try:
         yield
     except RegistryError as error:
+        outcome = "" if isinstance(error, Uncertain) else outcome
         message = f"{display_name(config.database)}: {error}{outcome}"
         raise click.ClickException(for_terminal(one_line(message))) from None
 
 
+def _check_not_lost(config: Config) -> None:
+    if config.settings.registry.id is not None and is_missing(config.database):
+        with registry_errors(config):
+            raise Lost
+
+
 def require_registry(config: Config) -> None:
+    _check_not_lost(config)
     if is_missing(config.database):
         raise click.ClickException(f"there is no {config.database} yet; gateway import makes it")
 
 
 @contextmanager
-def reading_registry(config: Config) -> Iterator[Database]:
+def reading_registry(config: Config, needs_indexes: bool = True) -> Iterator[Database]:
     """One snapshot of the registry, which is upgraded first if it needs that."""
     require_registry(config)
-    with registry_errors(config), closing(connect(config.database)) as database:
-        upgrade(database, load_namespaces(config), display_name(config.database), tell)
-        with database.reading():
-            yield database
+    location, pinned = config.database, config.settings.registry.id
+    try:
+        with registry_errors(config), closing(connect(location)) as database:
+            try:
+                upgrade(database, load_namespaces(config), display_name(location), tell, pinned)
+            except BadIndexes as error:
+                if needs_indexes:
+                    raise
+                tell(f"Warning: {display_name(location)}: {error}.")
+            with database.reading():
+                yield database
+    finally:
+        settle(location)
 
 
 @contextmanager
@@ -109,7 +127,7 @@ def _served(config: Config, namespaces: Namespaces) -> Database:
     if is_missing(config.database):
         return in_memory(stand_in(config))
     try:
-        upgrade_at(config.database, namespaces, tell)
+        upgrade_at(config.database, namespaces, tell, config.settings.registry.id)
     except NoTables:
         if not is_postgres(config.database):
             raise
@@ -132,5 +150,6 @@ def named_dataset(database: Database, name: str) -> Dataset:
 
 def note_missing_registry(config: Config) -> None:
     """A slip in its name would otherwise pass for an empty registry."""
+    _check_not_lost(config)
     if config.settings.registry.database and is_missing(config.database):
         note(f"there is no {config.database} yet, so the registry is empty.")

@@ -34,6 +34,8 @@ from gateway.registry.keys import decode_steps, namespace_of
 from gateway.registry.layers import EDITS
 from gateway.service import load_namespaces
 
+_NAMED_OVERLAPS = 3
+
 
 @click.command()
 @config_option
@@ -47,7 +49,7 @@ def export(config_path: str | None, dataset: str | None, form: str) -> None:
     Protected records are included, and the output can be imported again.
     """
     config = open_config(config_path)
-    with reading_registry(config) as database:
+    with reading_registry(config, needs_indexes=False) as database:
         chosen = None if dataset is None else named_dataset(database, dataset).id
         out = io.TextIOWrapper(sys.stdout.buffer, "utf-8", newline="")
         write_records(database, load_namespaces(config), chosen, form, out)
@@ -108,6 +110,10 @@ def _particulars(database: Database, namespaces: Namespaces, dataset: Dataset) -
         names.append(namespace.format(steps) if steps else namespace.prefix)
     if names:
         yield f"branch {', '.join(names)}"
-    for other, size, _ in overlaps(database, dataset):
-        relation = "covers" if other.id < dataset.id else "is covered by"
-        yield f"{relation} {other.name} in {count_of(size, 'record')}"
+    shared = overlaps(database, dataset)
+    for relation, is_lower in (("covers", True), ("is covered by", False)):
+        others = [each for each in shared if (each.other.id < dataset.id) == is_lower]
+        for other, size, _ in others[:_NAMED_OVERLAPS]:
+            yield f"{relation} {other.name} in {count_of(size, 'record')}"
+        if len(others) > _NAMED_OVERLAPS:
+            yield f"{relation} {count_of(len(others) - _NAMED_OVERLAPS, 'more dataset')}"

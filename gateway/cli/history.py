@@ -77,18 +77,31 @@ def history(identifier: str | None, config_path: str | None, form: str) -> None:
 
 @click.command()
 @click.argument("number", metavar="[CHANGE]", type=int, required=False)
+@click.option("--to", metavar="CHANGE", type=int, help="Take back all changes after this one.")
 @config_option
 @force_option
 @dry_run_option
 @note_option
 def undo(
-    number: int | None, config_path: str | None, force: bool, dry_run: bool, reason: str | None
+    number: int | None,
+    to: int | None,
+    config_path: str | None,
+    force: bool,
+    dry_run: bool,
+    reason: str | None,
 ) -> None:
     """Take back a change, by default the latest. That is a change too, and can be undone."""
+    if number is not None and to is not None:
+        raise click.UsageError("give a change to undo, or --to, but not both")
     config = open_config(config_path)
     require_registry(config)
 
     def plan(change: Change) -> str:
+        if to is not None:
+            tell(
+                f"Undoing {count_of(len(undoing.undo_to(change, to)), 'change')} after change {to}."
+            )
+            return f"undo to change {to}"
         entry = undoing.undo(change, number)
         tell(f"Undoing change {entry.id} of {entry.time} by {entry.author}: {entry.note}")
         return f"undo change {entry.id}"

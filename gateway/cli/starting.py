@@ -8,7 +8,7 @@ import click
 import tomli_w
 
 from gateway.cli.changes import request_for
-from gateway.cli.common import config_option, say, tell
+from gateway.cli.common import config_option, reading_registry, say, tell
 from gateway.cli.editing import make_edit
 from gateway.config.loading import USUAL_FILE, VARIABLE
 from gateway.config.settings import DEFAULT_DATABASE
@@ -17,6 +17,7 @@ from gateway.core.text import one_line
 from gateway.editing.edit import Edit
 from gateway.editing.editors import Target
 from gateway.registry.changes.review import Rules
+from gateway.registry.identity import registry_id
 from gateway.service import load_config
 
 _ADVICE = """\
@@ -44,9 +45,10 @@ def init(arc: str, name: str, path: Path) -> None:
     It writes a configuration file and the arc's record.
     """
     token, name = new_token(), one_line(name)
+    registry = {"database": DEFAULT_DATABASE, "well_known": True}
     settings = {
         "site": {"name": name},
-        "registry": {"database": DEFAULT_DATABASE, "well_known": True},
+        "registry": registry,
         "users": {"admin": {"tokens": [hash_token(token)], "admin": True}},
     }
 
@@ -59,7 +61,11 @@ def init(arc: str, name: str, path: Path) -> None:
     except FileExistsError:
         raise click.ClickException(f"{path} exists already, and is not overwritten") from None
     try:
-        make_edit(load_config(path), request_for("set", Rules(), False, "init"), arc, create)
+        config = load_config(path)
+        make_edit(config, request_for("set", Rules(), False, "init"), arc, create)
+        with reading_registry(config) as database:
+            registry["id"] = registry_id(database)
+        path.write_text(_ADVICE + tomli_w.dumps(settings), encoding="utf-8")
     except BaseException:
         path.unlink()
         raise

@@ -31,6 +31,7 @@ class Registry(Struct, frozen=True):
     database: str | None = None
     history: Annotated[int, Meta(ge=0, le=10**6)] = 10
     well_known: bool | None = None
+    id: Annotated[str, Meta(pattern=r"\A[0-9a-f]{32}\Z")] | None = None
 
     @property
     def serves_well_known(self) -> bool:

@@ -20,6 +20,10 @@ class Privacy:
         access = fields.get("access", "public")
         return () if access == "public" else (Barrier(access, fields.get("readers", ())),)
 
+    def confidential_parts(self, fields: Fields) -> Sequence[str]:
+        """Return a name for each part that the record itself keeps for its readers."""
+        return ()
+
     def groups(self, readers: Readers) -> Readers:
         """Return a reader's groups, with any that only this namespace's barriers name."""
         return readers

@@ -94,12 +94,16 @@ class Editing:
         groups = (each.privacy.groups(editor.readers) for each in self.namespaces.values())
         report = Report(errors.append, editor.readers.union(*groups))
         written = write(
-            Driver(self._config, self.namespaces, report, until=until), request, editor, plan
+            Driver(self._config, self.namespaces, report, _warn, until=until), request, editor, plan
         )
         if errors:
             told = [error.message for error in errors if error.is_for(report.readers)]
             raise EditRefused(HTTPStatus.CONFLICT, "; ".join(dict.fromkeys(told)) or _CONFLICT)
         return written
+
+
+def _warn(text: str) -> None:
+    _log.warn("{text}", text=text)
 
 
 def _unavailable(cause: str) -> EditRefused:

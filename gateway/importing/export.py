@@ -5,6 +5,7 @@ import json
 import re
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache
+from itertools import chain
 from typing import Any, TextIO
 
 import msgspec
@@ -12,9 +13,12 @@ import msgspec
 from gateway.core.namespace import Namespaces
 from gateway.core.text import escaped_controls
 from gateway.core.values import Fields, Steps
+from gateway.importing.native import GIVEN_OUT
 from gateway.records.fields import LEARNT
+from gateway.records.guards import PUBLIC
 from gateway.records.patches import with_value
 from gateway.records.schema import Address
+from gateway.registry.changes.allocation import used_without_record
 from gateway.registry.datasets import dataset_rows, served_records
 from gateway.registry.engines.database import Database, RegistryError
 from gateway.registry.keys import decode_steps, namespace_of
@@ -63,7 +67,9 @@ def write_records(
                 if "removed" in fields:
                     yield namespaces[namespace].format(steps), dict(fields)
 
-    FORMATS[form](records, out)
+    FORMATS[form](
+        records, lambda: _used(database, namespaces) if dataset is None else iter(()), out
+    )
 
 
 def _rows(
@@ -72,6 +78,17 @@ def _rows(
     if dataset in (None, EDITS):  # an edit is a patch, and no file could hold that
         return served_records(database, namespaces, dataset)
     return ((key, decode(body)) for key, (body, _) in dataset_rows(database, dataset or 0))
+
+
+def _used(database: Database, namespaces: Namespaces) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Yield what has been given out and has no record. An assigner lists its namespace's itself."""
+    for key, name, guard in used_without_record(database):
+        namespace = namespaces.get(namespace_of(key))
+        if namespace is not None and namespace.assigner is None:
+            fields: dict[str, Any] = {"removed": True, **({"name": name} if name else {})}
+            if name and guard != PUBLIC:
+                fields["access"] = "hidden"
+            yield namespace.format(decode_steps(key)), fields
 
 
 def _with_learnt(fields: Fields, untrusted: frozenset[str], named: Iterable[Address]) -> Fields:
@@ -84,11 +101,13 @@ def _json(value: Any) -> str:
     return escaped_controls(json.dumps(value, ensure_ascii=False))
 
 
-def _toml(records: Records, out: TextIO) -> None:
+def _toml(records: Records, used: Records, out: TextIO) -> None:
     for identifier, fields in records():
         out.write(f"[{_toml_value(identifier)}]\n")
         out.writelines(f"{toml_pair(name, value)}\n" for name, value in fields.items())
         out.write("\n")
+    for identifier, fields in used():
+        out.write(f"{GIVEN_OUT}{toml_pair(identifier, fields)}\n")
 
 
 def toml_pair(name: str, value: Any) -> str:
@@ -104,20 +123,20 @@ def _toml_value(value: Any) -> str:
     return _json(value)  # its scalars are TOML's too
 
 
-def _json_lines(records: Records, out: TextIO) -> None:
-    for identifier, fields in records():
+def _json_lines(records: Records, used: Records, out: TextIO) -> None:
+    for identifier, fields in chain(records(), used()):
         line = msgspec.json.encode({"id": identifier, "fields": fields}).decode()
         out.write(escaped_controls(line) + "\n")
 
 
-def _csv(records: Records, out: TextIO) -> None:
-    columns = list({name: None for _identifier, fields in records() for name in fields})
+def _csv(records: Records, used: Records, out: TextIO) -> None:
+    columns = list({name: None for _, fields in chain(records(), used()) for name in fields})
     # Without the mark, Excel takes UTF-8 for a legacy code page.
     out.write("\ufeff")
     # Quoting every cell keeps it whole in a spreadsheet that splits at semicolons or tabs.
     table = csv.writer(out, quoting=csv.QUOTE_ALL)
     table.writerow([ID_COLUMN, *columns])
-    for identifier, fields in records():
+    for identifier, fields in chain(records(), used()):
         table.writerow([identifier, *(_cell(fields[n]) if n in fields else "" for n in columns)])
 
 
@@ -132,7 +151,7 @@ def _cell(value: Any) -> str:
     return "json:" + _json(value).replace(";", "\\u003b")
 
 
-FORMATS: dict[str, Callable[[Records, TextIO], None]] = {
+FORMATS: dict[str, Callable[[Records, Records, TextIO], None]] = {
     "toml": _toml,
     "csv": _csv,
     "jsonl": _json_lines,

@@ -17,6 +17,8 @@ from gateway.registry.changes.change import Change, Progress
 from gateway.registry.engines.database import BATCH
 from gateway.registry.layers import Layer
 
+_AFTER_AN_ERROR = 50_000  # records that are still read and checked, though none will be written
+
 
 class Import:
     """Reads files, checks their records, and holds them ready for a change."""
@@ -39,6 +41,7 @@ class Import:
         self._datasets: dict[str, Staging] = {}
         self._paths: dict[str, list[str]] = {}
         self._named = False
+        self._since_error = 0  # how many records have been read after the first error
 
     def read(self, paths: Sequence[Path], dataset: str | None = None) -> None:
         """Check and stage files and folders, each into the dataset of its name by default."""
@@ -85,6 +88,10 @@ class Import:
                         advice="--allow-empty makes the dataset empty",
                     )
                 )
+        if self._report.errors and sum(s.size for s in self._datasets.values()) > _AFTER_AN_ERROR:
+            text = "a large import is not checked to its end after an error, so there may be others"
+            self._report.notices.add(Finding("unchecked", text, advice="--skip-bad goes on"))
+            return
         for name, staging in self._datasets.items():
             change.replace(name, staging, self._paths[name], self._named)
 
@@ -104,6 +111,9 @@ class Import:
                     staging.add(key, Layer(body, merges), source, entry)
                 if count % BATCH == 0:
                     self._progress("reading", BATCH)
+                    self._since_error += BATCH if self._report.errors else 0
+                    if self._since_error > _AFTER_AN_ERROR:
+                        break
         except OSError as error:
             source.fault(error.strerror or str(error))
         except Unreadable as error:

@@ -21,6 +21,10 @@ _OPENING = re.compile(
     rf"(?:\[\[?[ \t]*{_QUOTED}[^{{\n,]*\][ \t]*(?:#.*)?$|{_QUOTED} *=)",
     re.MULTILINE,
 )
+# An export lists identifiers that have no record as comments, so that no other program takes them
+# for records.
+GIVEN_OUT = "# given out: "
+_GIVEN_OUT = re.compile(rf'^{GIVEN_OUT}("[^\n]*" = \{{ removed = true\b.*)', re.MULTILINE)
 _ERROR_PLACE = re.compile(r" \(at line (\d+), (column \d+)\)$")
 
 
@@ -46,6 +50,9 @@ class TomlImporter:
         else:
             lines = {name: line for name, _offset, line in reversed(tables)}
             yield from _entries(source, document, lines)
+            yield from (
+                entry for entry in _given_out(source, text) if entry.identifier not in document
+            )
 
 
 @implementer(IImporter)
@@ -77,6 +84,19 @@ def _entries(source: Source, document: dict[str, Any], lines: dict[str, int]) ->
                 source.fault(f"{identifier}: {error}", lines.get(identifier))
         else:
             source.fault(f'{identifier} stands outside any record; start one as ["oid:2.999"]')
+
+
+def _given_out(source: Source, text: str) -> Iterator[Entry]:
+    offset, line = 0, 1
+    for found in _GIVEN_OUT.finditer(text):
+        line += text.count("\n", offset, found.start())
+        offset = found.start()
+        try:
+            ((identifier, fields),) = parse_toml(found[1]).items()
+        except ValueError as error:
+            source.fault(*_locate(error, line))
+        else:
+            yield Entry(identifier, fields, line)
 
 
 def _with_keys(fields: dict[str, Any], folder: Path) -> dict[str, Any]:

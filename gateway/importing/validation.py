@@ -12,7 +12,7 @@ from gateway.core.values import InvalidIdentifier, Steps
 from gateway.importing.protection import PROTECTIVE
 from gateway.importing.source import Entry, Source
 from gateway.parsing.validation import suggestion
-from gateway.records.fields import ACCESS_LEVELS, LEARNT, PROTECTION_FIELDS
+from gateway.records.fields import ACCESS_LEVELS, LEARNT, PROTECTION_FIELDS, is_removed
 from gateway.records.findings import Diagnostics, Finding, invalid
 from gateway.records.report import Report
 from gateway.registry.keys import MAX_KEY, encode_key
@@ -61,7 +61,12 @@ def check_record(
         common |= _learnt(own[LEARNT], diagnostics)
         own = {name: value for name, value in own.items() if name != LEARNT}
     diagnostics.errors += _stray_protection(own)
-    fields = namespace.schema.check(steps, own, diagnostics) | common
+    if is_removed(own) and namespace.assigner is None:
+        if own.keys() - {"removed", "name"} or not isinstance(own.get("name", ""), str):
+            diagnostics.errors.append(invalid("removed", "such an entry has only name and access"))
+        fields = own | common
+    else:
+        fields = namespace.schema.check(steps, own, diagnostics) | common
     if isinstance(listed := common.get(LEARNT), list) and not diagnostics.errors:
         # Taken for an address, a slip such as "yes" would leave the real ones trusted.
         for stray in sorted(set(listed) - namespace.schema.untrusted(fields)):

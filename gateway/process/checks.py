@@ -13,11 +13,12 @@ from cryptography import x509
 from gateway.client.redis_url import REDIS_PORT, opening_commands
 from gateway.config.checks import is_bare_address, is_postgres
 from gateway.config.loading import Config, ConfigError
-from gateway.core.text import one_line
+from gateway.core.text import count_of, one_line
 from gateway.registry.engines.database import Database, RegistryError
 from gateway.registry.engines.location import connect, display_name, is_missing
+from gateway.registry.identity import Lost, check_id, registry_id
+from gateway.registry.recovery.verification import verify_indexes, verify_stored
 from gateway.registry.schema import FORMAT, NoTables, format_of, needs_upgrade
-from gateway.registry.verification import verify_indexes, verify_stored
 from gateway.server.binding import parse_endpoint
 from gateway.server.tls import ServerCertificates
 from gateway.service import load_namespaces
@@ -115,6 +116,8 @@ def registry_errors(
         if not is_missing(location):
             with closing(connect(location, read_only=True)) as database, database.reading():
                 _inspect(config, database, thorough, note)
+        elif config.settings.registry.id is not None:
+            raise Lost
         elif thorough and Path(f"{location}-wal").exists():
             yield f"registry.database: {location} is gone, though its log is there; restore it"
         elif (
@@ -134,8 +137,8 @@ def registry_errors(
 def _inspect(
     config: Config, database: Database, thorough: bool, note: Callable[[str], None]
 ) -> None:
-    if thorough:
-        verify_stored(database)
+    check_id(database, config.settings.registry.id)
+    count = verify_stored(database) if thorough else 0
     if (version := format_of(database)) < FORMAT:
         note(f"the registry has format {version}; its next use upgrades it to format {FORMAT}.")
     elif needs_upgrade(database):
@@ -143,3 +146,6 @@ def _inspect(
     elif thorough:
         with suppress(ConfigError):  # `settings_errors` reports that
             verify_indexes(database, load_namespaces(config))
+            note(
+                f"the registry {registry_id(database)} is sound, with {count_of(count, 'record')}."
+            )

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from enum import Enum
 from typing import Any, NamedTuple
 
+from gateway.core.values import Fields
+
 PROTECTION_FIELDS = ("access", "readers")
 ACCESS_LEVELS = ("public", "redacted", "hidden")
 # Lists the addresses in a record that a user wrote. True stands for all of them.
@@ -42,3 +44,8 @@ class Field(NamedTuple):
     is_assigned: bool = False  # the registry keeps its value if a write leaves it out
     # Returns one value as it is stored, or raises ValueError.
     check: Callable[[Any], Any] | None = None
+
+
+def is_removed(fields: Fields) -> bool:
+    """Whether these are no record, but say that an identifier has been given out."""
+    return fields.get("removed") is True

@@ -74,7 +74,8 @@ TABLES = {
         " PRIMARY KEY (key, change, kind)",
         indexes=("edits_by_change ON edits (change)",),
     ),
-    # Identifiers that once had a record, with its name in UTF-8.
+    # Identifiers that were given out, by a record or a grant, and have no record now; with the
+    # record's name in UTF-8. A row goes only when its identifier has a record again.
     "dropped": Table(2, "key {key} PRIMARY KEY, name {key}"),
     # The groups that may edit a branch; see rights.py.
     "grants": Table(
@@ -88,6 +89,10 @@ TABLES = {
         "change INTEGER NOT NULL, key {key}, old TEXT NOT NULL, new TEXT NOT NULL,"
         " PRIMARY KEY (change, key)",
     ),
+    # One row. Back-ups keep it; see identity.py.
+    "identity": Table(3, "id TEXT PRIMARY KEY"),
+    # The stamps of the changes that a restore has taken back, and has warned of.
+    "superseded": Table(3, "stamp TEXT PRIMARY KEY"),
     # The child that a request has added, so that a repeat of it adds no other.
     "requests": Table(3, "digest {key} PRIMARY KEY, key {key}"),
     # The derived tables; see indexes/rows.py.
@@ -118,8 +123,16 @@ TABLES = {
         "digest {key}, key {key}, guard TEXT NOT NULL, PRIMARY KEY (digest, key)",
         is_derived=True,
     ),
-    # One row, with the INDEX_VERSION of those above.
-    "derived": Table(3, "version INTEGER NOT NULL", is_derived=True, is_clustered=False),
+    "barriers": Table(
+        3,
+        "key {key}, access TEXT NOT NULL, readers TEXT NOT NULL,"
+        " PRIMARY KEY (key, access, readers)",
+        is_derived=True,
+    ),
+    # One row, with the INDEX_VERSION of those above, and a value that changes with `barriers`.
+    "derived": Table(
+        3, "version INTEGER NOT NULL, protection TEXT NOT NULL", is_derived=True, is_clustered=False
+    ),
 }
 
 # What each format does to the tables of those before it.
@@ -135,6 +148,9 @@ _ALTERATIONS = {
     3: (
         # Who could see the record when it was dropped.
         "ALTER TABLE dropped ADD COLUMN guard TEXT NOT NULL DEFAULT ',,'",
+        # A random value, which tells a change from one of the same number in another copy.
+        "ALTER TABLE changes ADD COLUMN stamp TEXT NOT NULL DEFAULT ''",
+        "CREATE INDEX changes_by_stamp ON changes (stamp)",
     ),
 }
 
@@ -157,6 +173,11 @@ class BadIndexes(RegistryError):
         super().__init__(f"{cause}; gateway reindex rebuilds them")
 
 
+def new_value() -> str:
+    """Return a value that no other registry, change or generation has."""
+    return uuid.uuid4().hex
+
+
 def tables_of(version: int, derived: bool | None = None) -> list[str]:
     """Return a format's tables: all of them, or only the derived or the stored ones."""
     return [
@@ -170,9 +191,10 @@ def create(database: Database, version: int = FORMAT) -> None:
     """Make an empty registry, inside the caller's transaction."""
     for each in range(1, version + 1):
         add_format(database, each)
-    database.insert("registry", [(version, uuid.uuid4().hex)])
+    database.insert("registry", [(version, new_value())])
     if version == FORMAT:
-        database.insert("derived", [(INDEX_VERSION,)])
+        database.insert("identity", [(new_value(),)])
+        database.insert("derived", [(INDEX_VERSION, "")])
 
 
 def add_format(database: Database, version: int) -> None:
@@ -209,14 +231,19 @@ def _is_ours(table: str, columns: list[str]) -> bool:
     return columns[: len(ours)] == ours
 
 
+def check_names_are_free(database: Database) -> None:
+    """Raise RegistryError if another program has a table under a name that a registry needs."""
+    if taken := (database.tables() & set(TABLES)) - own_tables(database):
+        raise RegistryError(f"another program's table is in the way ({', '.join(sorted(taken))})")
+
+
 def format_of(database: Database) -> int:
     """Return the format of a registry that has all its stored tables. Raises RegistryError."""
     own = own_tables(database)
     if not own and not database.tables():
         raise NoTables
-    # Other programs have a `documents` or a `grants` too, and might even have the same columns.
     if own.isdisjoint(("registry", "records", "datasets")):
-        raise RegistryError("it holds another program's tables")
+        raise RegistryError("it holds another program's tables, and no registry")
     versions = database.query("SELECT version FROM registry") if "registry" in own else []
     version = int(versions[0][0]) if versions else 0
     if version > FORMAT:
@@ -253,4 +280,4 @@ def generation(database: Database) -> str:
 
 def announce_change(database: Database) -> None:
     """Make servers drop what they have read."""
-    database.query("UPDATE registry SET generation = $1", (uuid.uuid4().hex,))
+    database.query("UPDATE registry SET generation = $1", (new_value(),))

@@ -115,7 +115,7 @@ def test_the_configuration_comes_from_the_option_or_the_variable_and_never_silen
     unused = load().stderr
     assert ("gateway.toml is not being used" in unused, "registry.db." in unused) == (True, True)
     named = load(GATEWAY_CONFIG=str(site.config)).stderr
-    assert named == f"Wrote change 1 to {tmp_path}/named.db.\n"
+    assert named.splitlines()[1:] == [f"Wrote change 1 to {tmp_path}/named.db."]
     assert "named.db" in load("--config", site.config, GATEWAY_CONFIG="absent.toml").stderr
     assert "absent.toml" in load(GATEWAY_CONFIG="absent.toml").stderr
 

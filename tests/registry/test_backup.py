@@ -54,18 +54,22 @@ def test_a_restore_under_a_running_server_is_served_and_says_what_it_loses(gatew
     assert serves(gateway, "oid:", "subordinate", ["oid:2.1 (old)"])
 
 
-@pytest.mark.parametrize("harm", ["empty", "text", "cut", "overwritten", "foreign", "missing"])
+@pytest.mark.parametrize(
+    "harm", ["empty", "text", "cut", "overwritten", "syntax", "letter", "foreign", "missing"]
+)
 def test_a_bad_backup_restores_nothing(site, tmp_path, harm):
     site.load("".join(f'["oid:2.{n}"]\nname = "{n:0200}"\n' for n in range(500)))
     saved = tmp_path / "saved"
     site.run("backup", saved)
     whole, before = saved.read_bytes(), rows_of(site)
-    half = len(whole) // 2
+    half = whole.index(b'{"name":"%0200d"' % 250)
     saved.write_bytes(
         {
             "text": OLD.encode(),
             "cut": whole[:half],
             "overwritten": whole[:half] + bytes(8192) + whole[half + 8192 :],
+            "syntax": whole.replace(b'{"name":"%0200d"' % 250, b'{"name"?"%0200d"' % 250),
+            "letter": whole.replace(b"records.toml", b"recorbs.toml"),
         }.get(harm, b"")
     )
     if harm == "foreign":

@@ -100,7 +100,7 @@ def test_a_quick_disk_that_is_seldom_needed_is_read_on_the_reactor(monkeypatch):
         "gateway.registry.reading.cold_reads.time", SimpleNamespace(perf_counter=lambda: now)
     )
     for interval, is_cold in ((0.1, False), (0.01, True)):
-        reads = ColdReads(None, "unused")
+        reads = ColdReads(None, "unused", None)
         for _ in range(100):
             now += interval
             reads.note_read(now - 0.001)

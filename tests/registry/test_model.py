@@ -11,7 +11,7 @@ from gateway.core.view import View
 from gateway.registry import schema
 from gateway.registry.engines.full_text import full_text
 from gateway.registry.reading.snapshot import SqlSnapshot
-from gateway.registry.verification import verify_indexes
+from gateway.registry.recovery.verification import verify_indexes
 from gateway.search.words import terms_of
 from gateway.service import load_config, load_namespaces
 from tests.support.registries import opened
@@ -179,7 +179,7 @@ def test_indexes_answers_undo_and_warnings_follow_the_model(site, monkeypatch):
         model = Model()
         with opened(site) as database:
             with database.writing():
-                for table in set(schema.TABLES) - {"registry", "derived"}:
+                for table in set(schema.TABLES) - {"registry", "derived", "identity"}:
                     database.query(f"DELETE FROM {table}")
                 full_text(database).rebuild()
             for step, force in sequence:

@@ -110,16 +110,19 @@ class ObjectSchema(Schema):
 class ObjectPrivacy(Privacy):
     """An RA can be confidential where its record is not."""
 
-    def disclose(self, fields: Fields, readers: Readers, privileged: bool) -> Fields:
-        """Of a confidential RA, others get the name and the attributes."""
-        if privileged or _RA_ATTRIBUTE not in "".join(fields):
-            return fields
-        closed = [
-            name.removesuffix(_RA_ATTRIBUTE) + "-"
+    def confidential_parts(self, fields: Fields) -> Sequence[str]:
+        if _RA_ATTRIBUTE not in "".join(fields):
+            return ()
+        return [
+            name.removesuffix(_RA_ATTRIBUTE)
             for name in fields
             if name.endswith(_RA_ATTRIBUTE) and "confidential" in fields[name]
             if v.RA_FIELD.fullmatch(name)
         ]
+
+    def disclose(self, fields: Fields, readers: Readers, privileged: bool) -> Fields:
+        """Of a confidential RA, others get the name and the attributes."""
+        closed = [] if privileged else [f"{ra}-" for ra in self.confidential_parts(fields)]
         if not closed:
             return fields
         return {

@@ -1,14 +1,22 @@
 """Which steps below an identifier are taken."""
 
+from collections.abc import Iterator
+
+from gateway.records.guards import ADMINS_ONLY
+from gateway.registry.engines.cursor import Cursor
 from gateway.registry.engines.database import Database
 from gateway.registry.keys import branch_end, decode_steps
 
 # A step that is no number starts with this, and so sorts after every number.
 _TEXT = b"\xff"
+_ONLY_GRANTED = (
+    "NOT EXISTS (SELECT 1 FROM records WHERE records.key = grants.key)"
+    " AND NOT EXISTS (SELECT 1 FROM dropped WHERE dropped.key = grants.key)"
+)
 
 
 def highest_number(database: Database, parent: bytes) -> int:
-    """Of all that have a record, have had one, or are granted, at any depth; 0 if there is none."""
+    """Return the highest that has or had a record or a grant, at any depth; else 0."""
     keys = [
         key
         for table in ("records", "dropped", "grants")
@@ -18,6 +26,23 @@ def highest_number(database: Database, parent: bytes) -> int:
         )
     ]
     return int(decode_steps(max(keys), len(parent))[0]) if keys else 0
+
+
+def note_used(database: Database, key: bytes, name: str, guard: str) -> bool:
+    """Keep an identifier taken though it has no record. Return whether that is news."""
+    for table in ("records", "dropped"):
+        if database.query(f"SELECT 1 FROM {table} WHERE key = $1 LIMIT 1", (key,)):
+            return False
+    database.insert("dropped", [(key, name.encode(), guard)])
+    return True
+
+
+def used_without_record(database: Database) -> Iterator[tuple[bytes, str, str]]:
+    """Yield the key, the last name and the guard of each identifier that is taken in that way."""
+    for key, ((_, name, guard),) in Cursor(database, "name, guard", "dropped"):
+        yield key, name.decode(), guard
+    for key, _ in Cursor(database, "name", "grants", _ONLY_GRANTED):
+        yield key, "", ADMINS_ONLY
 
 
 def has_records(database: Database, branch: bytes) -> bool:

@@ -9,11 +9,13 @@ from msgspec.structs import replace
 from gateway.core.namespace import Namespace, Namespaces
 from gateway.core.text import one_line
 from gateway.core.values import Fields
+from gateway.records.fields import is_removed
 from gateway.records.findings import Diagnostics, Finding
-from gateway.records.guards import guard_of
+from gateway.records.guards import ADMINS_ONLY, PUBLIC, guard_of
 from gateway.records.report import Report
 from gateway.registry import rights
 from gateway.registry.changes import history
+from gateway.registry.changes.allocation import note_used
 from gateway.registry.changes.edits import edit_layer, edits_over, given_way
 from gateway.registry.changes.plans import Contents, DatasetPlan, side_by_side
 from gateway.registry.changes.review import FORCE, Review, Rules, check_overlaps
@@ -34,12 +36,13 @@ from gateway.registry.layers import (
 )
 from gateway.registry.ledger import Ledgers
 from gateway.registry.reading.snapshot import SqlSnapshot
-from gateway.registry.schema import announce_change
+from gateway.registry.schema import announce_change, new_value
 
 # (what is being done, how many more records are done)
 Progress = Callable[[str, int], None]
 
 _EXAMPLES = 20
+_REMOVED = b'"removed":true'  # spares decoding every record
 
 
 class Change:
@@ -81,10 +84,8 @@ class Change:
         self.plans[dataset.id] = plan
         pairs = side_by_side(dataset_rows(self.database, dataset.id), contents.records())
         for count, (key, old, new) in enumerate(pairs, 1):
-            if new is not None and (namespace := self._namespace(key)).assigner:
-                earlier = decode(old.body) if old else {}
-                fields = self._assign(namespace, key, earlier, decode(new.body), contents.place)
-                new = None if fields is None else Layer(msgspec.json.encode(fields), new.merges)
+            if new is not None:
+                new = self._stored(key, old, new, contents)
             if old != new:
                 self.write(plan, key, old, new)
             if count % BATCH == 0:
@@ -149,6 +150,8 @@ class Change:
         old, new = rights.editors_of(self.database, key), sorted(groups)
         if old != new:
             rights.set_editors(self.database, key, new)
+            if not new:
+                note_used(self.database, key, "", self._guard_at(key))
             bodies = (msgspec.json.encode({"editors": each}) for each in (old, new))
             self.edited.append(history.Edited(key, self.number, history.GRANTS, *bodies))
 
@@ -184,8 +187,8 @@ class Change:
             self._let_edits_give_way()
         self._flush()
         now = history.timestamp()
+        self.database.execute_many("DELETE FROM datasets WHERE id = $1", [(n,) for n in self.plans])
         for plan in self.plans.values():
-            self.database.query("DELETE FROM datasets WHERE id = $1", (plan.dataset.id,))
             if plan.remains and (plan.records or plan.dataset.id != EDITS):
                 row = plan.dataset._replace(imported=now, records=plan.records, source=plan.source)
                 self.database.insert("datasets", [row])
@@ -208,14 +211,17 @@ class Change:
             self.database.query("DELETE FROM earlier WHERE change = $1", (self.number,))
             return
         self.is_empty = False
-        entry = history.HistoryEntry(self.number, now, one_line(author), action, one_line(note))
+        entry = history.HistoryEntry(
+            self.number, now, one_line(author), action, one_line(note), new_value()
+        )
         self.database.insert("changes", [entry])
         self.database.insert("changed_datasets", [plan.entry(self.number) for plan in changed])
         self.database.insert("edits", self.edited)
         for key in {each.key for each in self.edited if each.kind != history.RECORD}:
             history.note_guard(self.database, self.number, key, self._guard_at(key))
         for plan in changed:
-            if plan.dataset.id != EDITS:
+            # An undo must not push out the versions that a further one would lead to.
+            if plan.dataset.id != EDITS and action != "undo":
                 history.prune(self.database, plan.dataset.name, keep)
 
     def identifier(self, key: bytes) -> str:
@@ -285,6 +291,20 @@ class Change:
         )
         return max([*(int(self.database.query(sql)[0][0] or 0) for sql in used), *self.plans]) + 1
 
+    def _stored(
+        self, key: bytes, old: Layer | None, new: Layer, contents: Contents
+    ) -> Layer | None:
+        """Return a file's record as it is stored, or None if it only reserves its identifier."""
+        if (namespace := self.namespaces[namespace_of(key)]).assigner:
+            earlier = decode(old.body) if old else {}
+            fields = self._assign(namespace, key, earlier, decode(new.body), contents.place)
+            return None if fields is None else Layer(msgspec.json.encode(fields), new.merges)
+        if _REMOVED in new.body and is_removed(entry := decode(new.body)):
+            guard = PUBLIC if "name" in entry and "access" not in entry else ADMINS_ONLY
+            self.has_side_effects |= note_used(self.database, key, entry.get("name", ""), guard)
+            return None
+        return new
+
     def _assign(
         self,
         namespace: Namespace,
@@ -294,7 +314,7 @@ class Change:
         place: Callable[[bytes], str],
     ) -> Fields | None:
         if namespace.assigner is None:
-            return given
+            return None if is_removed(given) else given
         diagnostics, ledger = Diagnostics(), self.ledgers[namespace.name]
         fields = namespace.assigner.assign(decode_steps(key), given, earlier, ledger, diagnostics)
         for error in diagnostics.errors:
@@ -313,7 +333,7 @@ class Change:
                 message += f"this file lacks {removed:,} of its records"
                 advice = "to keep both, undo and use --dataset NAME"
                 self.report.warnings.add(Finding("replaced", message, advice=advice))
-        elif self.rules.force:
+        elif self.rules.force or not dataset.paths:  # then it may well be the same file
             self.report.warnings.add(unrelated)
         else:
             advice = "--dataset NAME keeps both, and --force replaces it"

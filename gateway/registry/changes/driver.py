@@ -40,9 +40,9 @@ class Driver(Struct, frozen=True):
         before_commit: Callable[[Change], None] = lambda _change: None,
     ) -> Change:
         """`plan` fills the change in, and returns its default note. An error rolls it back."""
-        location, keep = self.config.database, self.config.settings.registry.history
+        keep = self.config.settings.registry.history
         with transaction(
-            location, self.namespaces, self.say, request.dry_run, self.until
+            self.config, self.namespaces, self.say, request.dry_run, self.until
         ) as database:
             change = Change(database, self.namespaces, self.report, request.rules, self.progress)
             summary = plan(change)

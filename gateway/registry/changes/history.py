@@ -15,7 +15,11 @@ RECORD, GRANTS, ALIASES = "record", "grants", "aliases"
 _DATASET_COLUMNS = (
     "change, dataset, name, existed, remains, earlier_source, added, changed, removed, kept"
 )
-_ENTRIES = "SELECT id, time, author, action, note FROM changes"
+_ENTRIES = "SELECT id, time, author, action, note, stamp FROM changes"
+_KEPT = (
+    "SELECT change, dataset, action FROM changed_datasets JOIN changes ON id = change"
+    " WHERE name = $1 AND kept = 1 ORDER BY change DESC"
+)
 _PRUNE_GUARDS = (
     "DELETE FROM version_guards AS g WHERE change = $1"
     " AND NOT EXISTS (SELECT 1 FROM earlier WHERE change = $1 AND key = g.key)"
@@ -30,8 +34,9 @@ class HistoryEntry(NamedTuple):
     id: int
     time: str
     author: str
-    action: str  # import, remove, add, set, retire, grant, revoke, undo or upgrade
+    action: str  # the command's name, or upgrade
     note: str
+    stamp: str
 
 
 class ChangedDataset(NamedTuple):
@@ -187,13 +192,12 @@ def field_changes(old: Fields, new: Fields) -> list[FieldChange]:
 
 
 def prune(database: Database, name: str, keep: int) -> None:
-    """Forget what a dataset held before all but its latest changes. Their entries stay."""
-    rows = database.query(
-        "SELECT change, dataset FROM changed_datasets WHERE name = $1 AND kept = 1"
-        " ORDER BY change DESC",
-        (name,),
-    )
-    for row in rows[keep:]:
+    """Forget what a dataset held before its latest changes, not counting undos. Entries stay."""
+    for change, dataset, action in database.query(_KEPT, (name,)):
+        if keep > 0:
+            keep -= 0 if action == "undo" else 1
+            continue
+        row = (change, dataset)
         database.query(f"DELETE FROM earlier WHERE change = $1 AND dataset IN ($2, {LEDGER})", row)
         database.query(
             "UPDATE changed_datasets SET kept = 0 WHERE change = $1 AND dataset = $2", row

@@ -66,6 +66,7 @@ class Review:
         self._report = report
         self._rules = rules
         self._datasets = datasets
+        self._imported = imported
         self._place = place
         self._frozen = FrozenCheck(database, change, imported)
         self._dropped = Cursor(database, "name, guard", "dropped")
@@ -149,6 +150,10 @@ class Review:
         if was and files and was.merged and not files.merged and node.written.get(files.dataset):
             message = "no longer takes fields from the record beneath it, as --merge made it"
             self._warn("unmerged", node, lambda: f"{node.identifier} {message}")
+        if was and files and was.dataset in self._imported and was.dataset > files.dataset:
+            if was.fields != files.fields:
+                gone = "is gone from this file, so an earlier dataset's version is served again"
+                self._warn("uncovered", node, lambda: f"{node.identifier} {gone}")
         for layer in layers if now.dataset not in node.written else ():
             own = tuple(
                 (barrier, node) for barrier in namespace.privacy.barriers(decode(layer.body))
@@ -193,12 +198,11 @@ class Review:
 
     def _check_name(self, node: Node, now: Combined, earlier: str, state: str, guard: str) -> None:
         name = _title(node, now)
-        if earlier and fold(name) != fold(earlier) and passes(guard, self._report.readers):
-            self._warn(
-                "reused",
-                node,
-                lambda: f"{node.identifier} was {state} as {earlier!r}, and is now {name!r}",
-            )
+        if fold(name) == fold(earlier) or not passes(guard, self._report.readers):
+            return
+        if earlier or state == "dropped":
+            past = f"{state} as {earlier!r}" if earlier else "given out before"
+            self._warn("reused", node, lambda: f"{node.identifier} was {past}, and is now {name!r}")
 
     def _check_leaves(self, node: Node, now: Combined) -> None:
         parent = node.above

@@ -1,13 +1,16 @@
 """Putting back what a change replaced."""
 
 from contextlib import suppress
+from heapq import merge
+from itertools import groupby, takewhile
+from operator import itemgetter
 
 from msgspec.structs import replace
 
 from gateway.registry.changes import history
 from gateway.registry.changes.change import Change
 from gateway.registry.changes.plans import DatasetPlan
-from gateway.registry.datasets import Dataset, find_dataset
+from gateway.registry.datasets import Dataset, all_datasets, find_dataset
 from gateway.registry.engines.cursor import Cursor
 from gateway.registry.engines.database import Database, RegistryError, Row
 from gateway.registry.keys import decode_steps, namespace_of
@@ -44,6 +47,30 @@ def undo(change: Change, number: int | None) -> history.HistoryEntry:
         if not plan.remains and plan.records:
             raise _changed_since(entry.id, f"the dataset {plan.dataset.name}")
     return entry
+
+
+def undo_to(change: Change, number: int) -> list[history.HistoryEntry]:
+    """Plan the way back to just after a change, and return the later ones. Raises CannotUndo."""
+    database = change.database
+    if history.find_entry(database, number) is None:
+        raise CannotUndo(f"there is no change {number}; gateway history lists them")
+    later = list(takewhile(lambda entry: entry.id > number, history.entries(database)))
+    present = {dataset.id: dataset for dataset in all_datasets(database)}
+    # The oldest of them comes last, and knows what each dataset was.
+    for listed in (each for entry in later for each in _kept_datasets(database, entry)):
+        if listed.dataset == EDITS:
+            change.edits_plan()
+            continue
+        found, source = present.get(listed.dataset), listed.earlier_source
+        dataset = found or Dataset(listed.dataset, listed.name, "", 0, source)
+        change.plans[dataset.id] = DatasetPlan(dataset, bool(found), source, bool(listed.existed))
+    _reverse(change, [each for entry in later for each in _reversible(database, entry)])
+    records = Cursor(database, _COLUMNS, "records")
+    replaced = merge(*(_replaced_by(database, entry.id) for entry in later), key=itemgetter(0))
+    for key, versions in groupby(replaced, itemgetter(0)):
+        oldest = _layers([row for _, rows in versions for row in rows])
+        _put_back(change, key, _layers(records.rows_at(key)), oldest)
+    return later
 
 
 def _kept_datasets(database: Database, entry: history.HistoryEntry) -> list[history.ChangedDataset]:

@@ -9,14 +9,16 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from math import inf
 from pathlib import Path
 
+from gateway.config.loading import Config
 from gateway.core.namespace import Namespaces
 from gateway.registry import schema
 from gateway.registry.engines.database import Busy, Database
 from gateway.registry.engines.location import connect, display_name, is_missing
 from gateway.registry.engines.sqlite import TEMPORARY, Sqlite
+from gateway.registry.identity import Lost, check_id, registry_id
 from gateway.registry.upgrades.steps import Say, upgrade, upgrade_within
 
-_LOGS = ("-wal", "-shm", "-journal")
+LOGS = ("-wal", "-shm", "-journal")
 _RETRY = 0.02
 
 
@@ -26,25 +28,33 @@ class Abandon(Exception):
 
 @contextmanager
 def transaction(
-    location: str, namespaces: Namespaces, say: Say, dry_run: bool = False, until: float = inf
+    config: Config, namespaces: Namespaces, say: Say, dry_run: bool = False, until: float = inf
 ) -> Iterator[Database]:
     """A writer's transaction on a registry of the current format, which is made if need be."""
-    name = display_name(location)
-    with suppress(Abandon), ExitStack() as stack:
-        waiting = waiting_notice(name, say)
-        database = stack.enter_context(_opened(location, waiting, dry_run, until))
-        if not dry_run:
-            with suppress(schema.NoTables):
-                upgrade(database, namespaces, name, say)
-        stack.enter_context(database.writing(waiting, until))
-        try:
-            for message in upgrade_within(database, namespaces):
-                say(message)
-        except schema.NoTables:
-            schema.create(database)
-        yield database
-        if dry_run:
-            raise Abandon
+    location, pinned = config.database, config.settings.registry.id
+    name, created = display_name(location), None
+    if pinned is not None and is_missing(location):
+        raise Lost
+    with suppress(Abandon):
+        with ExitStack() as stack:
+            waiting = waiting_notice(name, say)
+            database = stack.enter_context(_opened(location, waiting, dry_run, until))
+            if not dry_run:
+                with suppress(schema.NoTables):
+                    upgrade(database, namespaces, name, say, pinned)
+            stack.enter_context(database.writing(waiting, until))
+            check_id(database, pinned)
+            try:
+                for message in upgrade_within(database, namespaces):
+                    say(message)
+            except schema.NoTables:
+                schema.create(database)
+                created = registry_id(database)
+            yield database
+            if dry_run:
+                raise Abandon
+        if created is not None:
+            say(f"Created a new registry in {name}, with the id {created}.")
 
 
 def waiting_notice(name: str, say: Say) -> Callable[[], None]:
@@ -93,10 +103,16 @@ def _try_lock(descriptor: int) -> bool:
 
 
 @contextmanager
-def new_file(path: str, mode: int = 0o644, logged: bool = True) -> Iterator[Database]:
+def new_file(
+    path: str,
+    mode: int = 0o644,
+    logged: bool = True,
+    make_way: Callable[[str], None] = lambda _draft: None,
+) -> Iterator[Database]:
     """A SQLite file that is built aside, and takes its place only if all goes well.
 
     The caller holds the folder's lock, so any other draft is from a process that was killed.
+    `make_way` is called with the finished draft, before that replaces whatever is there.
     """
     path = os.path.realpath(path)
     draft = f"{path}.{os.getpid()}.new"
@@ -109,10 +125,11 @@ def new_file(path: str, mode: int = 0o644, logged: bool = True) -> Iterator[Data
             yield database
             if logged:
                 database.query("PRAGMA journal_mode = WAL")
+        make_way(draft)
         # The logs of a file that was deleted would be applied to this one.
-        for suffix in _LOGS:
+        for suffix in LOGS:
             Path(path + suffix).unlink(missing_ok=True)
         os.replace(draft, path)
     finally:
-        for suffix in ("", *_LOGS):
+        for suffix in ("", *LOGS):
             Path(draft + suffix).unlink(missing_ok=True)

@@ -22,6 +22,16 @@ class Busy(RegistryError):
         super().__init__("another change is still being written")
 
 
+class Uncertain(RegistryError):
+    """The connection was lost during the commit, which the server may have carried out."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "the connection was lost during the commit, so the change may have been written;"
+            " look at gateway history before you try again"
+        )
+
+
 class Database(ABC):
     """A connection. Parameters are $1, $2 and so on; driver errors come out as RegistryError."""
 
@@ -82,6 +92,14 @@ class Database(ABC):
     def compact(self) -> None:
         """Rewrite the tables, so that nothing that was deleted is left. Outside a transaction."""
 
+    def commit(self) -> None:
+        """End a writer's transaction. Raises Uncertain if its outcome is not known."""
+        self.query("COMMIT")
+
+    def salvage(self, table: str) -> Iterator[list[Row]]:
+        """Yield every row that can be read, some perhaps twice, and then raise any error."""
+        return self.scan(table)
+
     def tidy(self) -> None:
         """Called after a writer's transaction, however it ended."""
         return
@@ -89,7 +107,7 @@ class Database(ABC):
     @contextmanager
     def reading(self) -> Iterator[None]:
         self.begin_reading()
-        with self._transaction():
+        with self._transaction(lambda: self.query("COMMIT")):
             yield
 
     @contextmanager
@@ -98,16 +116,16 @@ class Database(ABC):
     ) -> Iterator[None]:
         self.begin_writing(waiting, until)
         try:
-            with self._transaction():
+            with self._transaction(self.commit):
                 yield
         finally:
             self.tidy()
 
     @contextmanager
-    def _transaction(self) -> Iterator[None]:
+    def _transaction(self, commit: Callable[[], object]) -> Iterator[None]:
         try:
             yield
-            self.query("COMMIT")
+            commit()
         except BaseException:
             # A full disk or a lost connection has already rolled back.
             with suppress(RegistryError):

@@ -57,6 +57,10 @@ class FullText(ABC):
         """Rid the index of the terms of deleted documents."""
         return
 
+    def drop(self) -> None:
+        """Drop the index, if it would not go with its table."""
+        return
+
     def discard(self) -> None:
         """Drop the index without reading it."""
         return
@@ -69,7 +73,7 @@ class Fts5(FullText):
 
     def create(self) -> None:
         self._query(
-            "CREATE VIRTUAL TABLE full_text USING fts5 (terms, content = documents,"
+            "CREATE VIRTUAL TABLE IF NOT EXISTS full_text USING fts5 (terms, content = documents,"
             " content_rowid = id, detail = none, columnsize = 0,"
             " tokenize = \"ascii tokenchars '_'\")"
         )
@@ -104,6 +108,9 @@ class Fts5(FullText):
     def rebuild(self) -> None:
         self._query("INSERT INTO full_text (full_text) VALUES ('rebuild')")
 
+    def drop(self) -> None:
+        self._query("DROP TABLE IF EXISTS full_text")
+
     def discard(self) -> None:
         for part in ("", "_data", "_idx", "_config"):
             self._database.discard(f"full_text{part}")
@@ -115,7 +122,7 @@ class Tsvector(FullText):
     AND, OR, PREFIX = " & ", " | ", ":*"
 
     def create(self) -> None:
-        self._query(f"CREATE INDEX full_text ON documents USING gin (({_VECTOR}))")
+        self._query(f"CREATE INDEX IF NOT EXISTS full_text ON documents USING gin (({_VECTOR}))")
 
     def match(self, expression: str, limit: int, is_common: bool) -> list[Row]:
         self._query("SET LOCAL enable_bitmapscan = on")  # the only way to read this index

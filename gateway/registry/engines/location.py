@@ -4,7 +4,7 @@ from pathlib import Path
 
 from gateway.config.checks import is_postgres
 from gateway.registry.engines.database import Database
-from gateway.registry.engines.sqlite import Sqlite
+from gateway.registry.engines.sqlite import Sqlite, empty_log
 
 
 def connect(location: str, timeout: float = 0, read_only: bool = False) -> Database:
@@ -14,6 +14,12 @@ def connect(location: str, timeout: float = 0, read_only: bool = False) -> Datab
 
         return Postgres(location, timeout)
     return Sqlite(location, timeout=timeout or 5, read_only=read_only)
+
+
+def settle(location: str) -> None:
+    """Call after a long read, during which a writer may have had to leave its change in the log."""
+    if not is_postgres(location):
+        empty_log(location)
 
 
 def is_missing(location: str) -> bool:

@@ -13,7 +13,7 @@ from typing import Any
 import psycopg
 from psycopg.conninfo import conninfo_to_dict
 
-from gateway.registry.engines.database import BATCH, Busy, Database, RegistryError, Row
+from gateway.registry.engines.database import BATCH, Busy, Database, RegistryError, Row, Uncertain
 
 _WRITER_LOCK = 0x6761746577617900  # "gateway"
 # So that a server which has vanished is noticed in seconds. The URL can override them.
@@ -113,6 +113,14 @@ class Postgres(Database):
         except RegistryError as error:
             if isinstance(error.__cause__, psycopg.errors.LockNotAvailable):
                 raise Busy from None
+            raise
+
+    def commit(self) -> None:
+        try:
+            super().commit()
+        except RegistryError as error:
+            if self._connection.broken:
+                raise Uncertain from error
             raise
 
     def close(self) -> None:

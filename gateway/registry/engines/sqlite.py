@@ -4,7 +4,7 @@ import os
 import sqlite3
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from itertools import chain
 from math import inf
 from pathlib import Path
@@ -22,6 +22,7 @@ _NAMES = [str(number) for number in range(1, 1025)]
 _TURN = 0.2
 _CHECKPOINT_WAIT = 5
 _SMALL_LOG = 1000  # pages
+_WAL_VERSIONS = b"\2\2"  # in the file's header
 _MOST_PARAMETERS = 999  # before SQLite 3.32
 
 
@@ -34,12 +35,19 @@ class Sqlite(Database):
     CLUSTERED = "WITHOUT ROWID"
 
     def __init__(
-        self, path: str, create: bool = False, timeout: float = 5, read_only: bool = False
+        self,
+        path: str,
+        create: bool = False,
+        timeout: float = 5,
+        read_only: bool = False,
+        is_damaged: bool = False,
     ) -> None:
         # A connection that cannot write cannot remove the log files that it has made, either.
         mode = "ro" if read_only and os.path.exists(f"{path}-wal") else "rwc" if create else "rw"
         own = path in (IN_MEMORY, TEMPORARY)
         target = path if own else f"{Path(path).absolute().as_uri()}?mode={mode}"
+        if not own:
+            _check_access(path)
         with _translated():
             self.connection = sqlite3.connect(
                 target, timeout=timeout, isolation_level=None, uri=True
@@ -49,6 +57,8 @@ class Sqlite(Database):
         # A new file is nobody's until it is complete, and is written fastest without a log.
         self._logged = not create
         try:
+            if is_damaged:  # then SQLite reads even a file that is shorter than its header says
+                self.query("PRAGMA writable_schema = ON")
             # Enough for the inner pages of a million records' trees.
             self.query("PRAGMA cache_size = -32768")
             self.query(f"PRAGMA query_only = {int(read_only)}")
@@ -83,6 +93,27 @@ class Sqlite(Database):
             cursor = self._execute(f"SELECT * FROM {table}")
             while rows := cursor.fetchmany(BATCH):
                 yield rows
+
+    def salvage(self, table: str) -> Iterator[list[Row]]:
+        """A damaged page ends a scan, so what lies beyond it is read from the other end."""
+        try:
+            yield from self._readable(f"SELECT * FROM {table}")
+        except RegistryError:
+            yield from self._readable(f"SELECT * FROM {table} ORDER BY 1 DESC")
+            raise
+
+    def _readable(self, sql: str) -> Iterator[list[Row]]:
+        rows: list[Row] = []
+        try:
+            for row in self._execute(sql):
+                rows.append(row)
+                if len(rows) == BATCH:
+                    yield rows
+                    rows = []
+        except sqlite3.Error as error:
+            yield rows
+            raise RegistryError(str(error)) from error
+        yield rows
 
     def columns(self) -> dict[str, list[str]]:
         rows = self.query("SELECT name, rootpage FROM sqlite_master WHERE type = 'table'")
@@ -162,6 +193,47 @@ class Sqlite(Database):
 
     def _wait_for(self, seconds: float) -> None:
         self.query(f"PRAGMA busy_timeout = {int(seconds * 1000)}")
+
+
+def has_log(path: str) -> bool:
+    """Whether the write-ahead log holds anything, which the file itself may lack."""
+    try:
+        return os.path.getsize(f"{os.path.realpath(path)}-wal") > 0
+    except OSError:
+        return False
+
+
+def empty_log(path: str) -> None:
+    """Move the log into the file, unless someone is in the way.
+
+    A writer cannot do that while an earlier snapshot is being read, and SQLite does not try again.
+    """
+    if has_log(path):
+        with suppress(RegistryError), closing(Sqlite(path, timeout=0)) as database:
+            database.query("PRAGMA wal_checkpoint(TRUNCATE)")
+
+
+def _check_access(path: str) -> None:
+    """Even a reader makes the log files, and a stranger's would then lock the owner out."""
+    real = os.path.realpath(path)
+    if not os.path.isfile(real) or os.path.exists(f"{real}-wal"):
+        return
+    if not os.access(real, os.R_OK):
+        raise RegistryError("this user may not read it")
+    for place in (real, os.path.dirname(real)):
+        if not os.access(place, os.W_OK) and _is_logged(real):
+            is_mount = os.statvfs(place).f_flag & os.ST_RDONLY
+            cause = "is on a read-only file system" if is_mount else "is not writable for this user"
+            raise RegistryError(
+                f"{place} {cause}, and SQLite needs that even to read a registry in WAL mode;"
+                " a file from gateway backup can be read without"
+            )
+
+
+def _is_logged(path: str) -> bool:
+    """Closing a file drops this process's locks on it, but without a log nobody holds any."""
+    with open(path, "rb") as file:
+        return file.read(20)[18:] == _WAL_VERSIONS
 
 
 @contextmanager

@@ -47,6 +47,16 @@ def label_digest(node: Node, label: tuple[str, str]) -> bytes:
     return blake2b(repr((parent, label)).encode(), digest_size=12).digest()
 
 
+def barrier_rows(node: Node, record: Combined) -> list[Row]:
+    """Return a record's own protections. A confidential part has its name for its `access`."""
+    privacy, fields = node.namespace.privacy, record.fields
+    barriers, parts = privacy.barriers(fields), privacy.confidential_parts(fields)
+    if not barriers and not parts:
+        return []
+    own = [*barriers, *((part, fields.get("readers", ())) for part in parts)]
+    return sorted({(node.key, access, clause_of(readers)) for access, readers in own})
+
+
 def derive(node: Node, record: Combined, rows: dict[str, list[Row]]) -> Document:
     """Add the record's rows to those of each table, and return its document."""
     key, schema, dataset = node.key, node.namespace.schema, record.dataset
@@ -63,6 +73,7 @@ def derive(node: Node, record: Combined, rows: dict[str, list[Row]]) -> Document
         rows["names"].append((node.namespace.name, guard, name, key))
     for label in set(schema.unique_names(record.fields)):
         rows["labels"].append((label_digest(node, label), key, guard))
+    rows["barriers"] += barrier_rows(node, record)
     in_names = words_of(" ".join(schema.worded_names(names)))
     in_text = words_of(" ".join(schema.texts(node.steps, record.fields)))
     for word in in_names:
@@ -76,7 +87,7 @@ def derive(node: Node, record: Combined, rows: dict[str, list[Row]]) -> Document
 
 
 def empty_rows() -> dict[str, list[Row]]:
-    return {COMBINED_ROWS: [], "children": [], "names": [], "labels": []}
+    return {COMBINED_ROWS: [], "children": [], "names": [], "labels": [], "barriers": []}
 
 
 def _hiding_clause(node: Node) -> str | None:

@@ -7,7 +7,7 @@ from gateway.registry.changes.walk import Node, Walk
 from gateway.registry.engines.database import BATCH, Database, Row
 from gateway.registry.engines.full_text import full_text
 from gateway.registry.indexes.documents import DocumentWriter
-from gateway.registry.indexes.rows import derive, empty_rows, label_digest
+from gateway.registry.indexes.rows import barrier_rows, derive, empty_rows, label_digest
 from gateway.registry.keys import branch_end
 from gateway.registry.layers import COMBINED
 
@@ -17,8 +17,17 @@ _DELETE_CHILD = "DELETE FROM children WHERE parent = $1 AND key = $2"
 _DELETE_NAMES = "DELETE FROM names WHERE key = $1"
 _DELETE_COMBINED = f"DELETE FROM records WHERE key = $1 AND dataset = {COMBINED}"
 _DELETE_LABEL = "DELETE FROM labels WHERE digest = $1 AND key = $2"
+_DELETE_BARRIERS = "DELETE FROM barriers WHERE key = $1"
 _ADD_GUARD = "INSERT INTO guards VALUES ($1) ON CONFLICT DO NOTHING"
-_STATEMENTS = (_MOVE, _DELETE_CHILD, _DELETE_NAMES, _DELETE_COMBINED, _DELETE_LABEL, _ADD_GUARD)
+_STATEMENTS = (
+    _MOVE,
+    _DELETE_CHILD,
+    _DELETE_NAMES,
+    _DELETE_COMBINED,
+    _DELETE_LABEL,
+    _DELETE_BARRIERS,
+    _ADD_GUARD,
+)
 
 
 def rebuild(database: Database, namespaces: Namespaces, is_damaged: bool = False) -> int:
@@ -26,9 +35,12 @@ def rebuild(database: Database, namespaces: Namespaces, is_damaged: bool = False
 
     Tables that are whole are emptied and not dropped, so that servers can go on reading them.
     """
+    schema.check_names_are_free(database)
     derived, own = schema.tables_of(schema.FORMAT, derived=True), schema.own_tables(database)
-    if is_damaged or "documents" not in own:
+    if is_damaged:
         full_text(database).discard()
+    elif "documents" not in own:
+        full_text(database).drop()
     for table in derived:
         if is_damaged and table in own:
             database.discard(table)
@@ -37,9 +49,10 @@ def rebuild(database: Database, namespaces: Namespaces, is_damaged: bool = False
         else:
             database.query(f"DELETE FROM {table}")
             schema.create_indexes(database, table)
+    full_text(database).create()
     database.query(f"DELETE FROM records WHERE dataset = {COMBINED}")
     full_text(database).rebuild()
-    database.insert("derived", [(schema.INDEX_VERSION,)])
+    database.insert("derived", [(schema.INDEX_VERSION, "")])
     writer, count = IndexWriter(database), 0
     for node in Walk(database, namespaces, None):
         writer.update(node)
@@ -72,6 +85,8 @@ class IndexWriter:
                 statements[_DELETE_CHILD].append((node.above.key, key))
             for label in node.namespace.schema.unique_names(before.fields):
                 statements[_DELETE_LABEL].append((label_digest(node, label), key))
+            if barrier_rows(node, before):
+                statements[_DELETE_BARRIERS].append((key,))
             if before.body is not None:
                 statements[_DELETE_COMBINED].append((key,))
         if now is not None:
@@ -90,6 +105,8 @@ class IndexWriter:
 
     def _flush(self) -> None:
         self._documents.flush()
+        if self._statements[_DELETE_BARRIERS] or self._inserts["barriers"]:
+            self._database.query("UPDATE derived SET protection = $1", (schema.new_value(),))
         for sql, rows in self._statements.items():
             self._database.execute_many(sql, rows)
             rows.clear()

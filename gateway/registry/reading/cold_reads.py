@@ -17,6 +17,7 @@ from gateway.core.interfaces import Snapshot
 from gateway.registry.engines.database import Database, RegistryError
 from gateway.registry.engines.sqlite import Sqlite
 from gateway.registry.reading.connections import Connections, hide_cause
+from gateway.registry.reading.continuity import Continuity, check_follows
 from gateway.registry.reading.snapshot import SqlSnapshot
 
 T = TypeVar("T")
@@ -38,7 +39,8 @@ def blocks_read() -> int:
 class ColdReads:
     """Knows whether the file is cold, and has the threads that read it while it is."""
 
-    def __init__(self, reactor: Any, path: str) -> None:
+    def __init__(self, reactor: Any, path: str, continuity: Continuity) -> None:
+        self._continuity = continuity
         self._new_threads = partial(Connections, reactor, partial(Sqlite, path), _THREADS)
         self._threads = self._new_threads()
         self.is_cold = False
@@ -68,9 +70,10 @@ class ColdReads:
 
     def _read(self, reading: Callable[[Snapshot], T], database: Database) -> T:
         """Runs in a thread. The counts need not be exact, so they have no lock."""
-        earlier = blocks_read()
+        earlier, position = blocks_read(), self._continuity.position
         try:
             with database.reading():
+                check_follows(database, position)
                 result = reading(SqlSnapshot(database))
         except RegistryError:
             self.is_cold = False  # the reactor's connection finds out what is wrong, and says so

@@ -15,7 +15,9 @@ from gateway.core.deferreds import within
 from gateway.core.interfaces import IRegistry, Snapshot
 from gateway.registry.engines.database import Database, RegistryError
 from gateway.registry.engines.location import connect
+from gateway.registry.identity import check_id
 from gateway.registry.reading.connections import ASIDE, Connections, hide_cause, unavailable
+from gateway.registry.reading.continuity import Continuity, check_follows
 from gateway.registry.reading.snapshot import SqlSnapshot
 from gateway.registry.reading.sqlite_reader import POLL_INTERVAL, in_memory
 from gateway.registry.schema import NoTables, generation, needs_upgrade
@@ -35,7 +37,10 @@ class PostgresReader:
 
     is_immediate = False
 
-    def __init__(self, reactor: Any, url: str, upgrade: Callable[[], None]) -> None:
+    def __init__(
+        self, reactor: Any, url: str, upgrade: Callable[[], None], continuity: Continuity
+    ) -> None:
+        self._continuity = continuity
         self._reactor = reactor
         self._upgrade = upgrade
         self._has_had_tables = False
@@ -46,6 +51,7 @@ class PostgresReader:
         self._watcher = Connections(reactor, opener, 1)
         self._generation: str | None = None
         self._error: str | None = None
+        self._why = ""  # for the log only
         self._changed: Callable[[], Any] = lambda: None
         self._polling: Deferred[Any] | None = None
         self._watch = LoopingCall(self._poll)
@@ -87,25 +93,30 @@ class PostgresReader:
         if not self._has_had_tables and self._inspect(database) == _UNWRITTEN:
             with closing(in_memory()) as empty:
                 return reading(SqlSnapshot(empty))
+        position = self._continuity.position
         with database.reading():
+            check_follows(database, position)
             return reading(SqlSnapshot(database))
 
-    def _inspect(self, database: Database) -> str:
+    def _inspect(self, database: Database, is_watcher: bool = False) -> str:
         """The registry's generation, once it is known to be whole and current. Runs in a thread."""
         try:
             with database.reading():
+                check_id(database, self._continuity.pinned)
                 if not needs_upgrade(database):
                     self._has_had_tables = True
+                    if is_watcher:
+                        self._continuity.advance(database)
                     return generation(database)
         except NoTables:
             if self._has_had_tables:
                 raise
             return _UNWRITTEN
         self._upgrade()
-        return self._inspect(database)
+        return self._inspect(database, is_watcher)
 
     def _poll(self) -> Deferred[Any]:
-        asking = self._watcher.run(self._inspect)
+        asking = self._watcher.run(partial(self._inspect, is_watcher=True))
         self._polling = within(asking, _TIMEOUT, self._reactor, lambda: RegistryError("timed out"))
         return self._polling.addCallbacks(self._seen, self._lost)
 
@@ -122,7 +133,8 @@ class PostgresReader:
     def _lost(self, failure: Failure) -> None:
         if not self._watch.running:
             return
-        if not self._error:
-            _log.error("Cannot read the PostgreSQL registry: {why}", why=failure.getErrorMessage())
+        if (why := failure.getErrorMessage()) != self._why or not self._error:
+            _log.error("Cannot read the PostgreSQL registry: {why}", why=why)
+        self._why = why
         self._error, self._generation = "cannot read the PostgreSQL registry", None
         self._changed()

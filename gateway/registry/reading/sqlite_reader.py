@@ -16,9 +16,11 @@ from zope.interface import implementer
 
 from gateway.core.interfaces import IRegistry, Snapshot
 from gateway.registry.engines.database import Database, RegistryError
-from gateway.registry.engines.sqlite import IN_MEMORY, Sqlite
+from gateway.registry.engines.sqlite import IN_MEMORY, Sqlite, empty_log, has_log
+from gateway.registry.identity import Lost, check_id
 from gateway.registry.reading.cold_reads import ColdReads
 from gateway.registry.reading.connections import ASIDE, Connections, hide_cause, unavailable
+from gateway.registry.reading.continuity import Continuity, check_follows
 from gateway.registry.reading.snapshot import SqlSnapshot
 from gateway.registry.schema import create, generation, needs_upgrade
 
@@ -64,11 +66,15 @@ class SqliteReader:
         reactor: Any,
         path: str,
         upgrade: Callable[[], None],
+        continuity: Continuity,
         fill: Callable[[Database], None] | None = None,
         serving: bool = False,
     ) -> None:
         self._serving = serving
-        self._cold = ColdReads(reactor, path)
+        self._cold = ColdReads(reactor, path, continuity)
+        self._continuity = continuity
+        self._log_status: _Stamp | None = None
+        self._is_emptying = False
         self._clock = reactor
         self._release: IDelayedCall | None = None
         self._path = path
@@ -133,7 +139,9 @@ class SqliteReader:
             return self.read(reading)
 
         def job(database: Database) -> T:
+            position = self._continuity.position
             with database.reading():
+                check_follows(database, position)
                 return reading(SqlSnapshot(database))
 
         return self._aside.run(job).addErrback(hide_cause)
@@ -148,6 +156,8 @@ class SqliteReader:
         self._release = self._clock.callLater(0, self._let_go)
         current = generation(database)
         if current != self._generation:
+            if self._stamp is not None:
+                self._continuity.advance(database)
             self._generation = current
             snapshot.forget()
             self._changed()
@@ -164,6 +174,7 @@ class SqliteReader:
         self._let_go()
         try:
             stamp = self._find_file()
+            self._discard_stale_log(stamp)
             if self._open is None or stamp != self._stamp:
                 self._reopen(stamp)
             assert self._open is not None
@@ -173,6 +184,7 @@ class SqliteReader:
             return
         self._let_go()
         self._cold.note_other_work()
+        self._empty_log()
         if self._error:
             _log.info("The registry can be read again.")
         self._error = None
@@ -181,6 +193,8 @@ class SqliteReader:
         try:
             status = os.stat(self._path)
         except FileNotFoundError:
+            if self._continuity.pinned is not None:
+                raise Lost from None
             if self._stamp is not None:
                 raise
             return None
@@ -194,6 +208,28 @@ class SqliteReader:
                 return self._stamp
         return _Stamp(status.st_ino, status.st_ctime_ns, status.st_size)
 
+    def _empty_log(self) -> None:
+        """A change that had to stay in the log would be missing from a copy of the file."""
+
+        def done(_: object) -> None:
+            self._is_emptying = False
+
+        if not self._is_emptying and has_log(self._path) and self._can_open():
+            self._is_emptying = True
+            self._aside.run(lambda _database: empty_log(self._path)).addBoth(done)
+
+    def _discard_stale_log(self, stamp: _Stamp | None) -> None:
+        """SQLite would apply the old file's log to one that was moved into its place."""
+        log, earlier = f"{os.path.realpath(self._path)}-wal", self._log_status
+        self._log_status = None
+        with suppress(OSError):
+            status = os.stat(log)
+            self._log_status = _Stamp(status.st_ino, status.st_mtime_ns, status.st_size)
+            is_replaced = stamp and self._stamp and stamp.inode != self._stamp.inode
+            if is_replaced and status.st_size and self._log_status == earlier:
+                os.unlink(log)
+                os.unlink(log.removesuffix("wal") + "shm")
+
     def _reopen(self, stamp: _Stamp | None) -> None:
         """Also after a write: SQLite would not notice that another file was copied over ours."""
         self._close()
@@ -204,6 +240,7 @@ class SqliteReader:
         if self._stamp is None and self._generation is not None:
             _log.info("Now serving {path}.", path=self._path)
         self._stamp = stamp
+        check_id(database, self._continuity.pinned)
         if needs_upgrade(database):
             self._upgrade_aside()
             raise RegistryError("it is being upgraded")

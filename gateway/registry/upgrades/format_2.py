@@ -25,8 +25,7 @@ def convert(database: Database, namespaces: Namespaces) -> list[str]:
     note = "upgrade from format 1"
     if count:
         note += f"; protected again: {some_of(protected[:_NOTED], count)}"
-    entry = history.HistoryEntry(1, history.timestamp(), "gateway", "upgrade", note)
-    database.insert("changes", [entry])
+    database.insert("changes", [(1, history.timestamp(), "gateway", "upgrade", note)])
     warnings = [f"Warning: {identifier} is protected again: {_ADVICE}" for identifier in protected]
     if count > _SHOWN:
         warnings.append(f"Warning: and {count - _SHOWN:,} more like those")

@@ -1,4 +1,4 @@
-"""From format 2 to format 3: every version gets its guard, and edits become patches."""
+"""From format 2 to format 3: an id, a guard for every version, and edits as patches."""
 
 from bisect import bisect_right
 from collections import defaultdict
@@ -23,10 +23,17 @@ from gateway.registry.layers import (
     decode,
     layers_at,
 )
+from gateway.registry.schema import new_value
 
 _VERSIONS = (
     f"(SELECT change, key FROM earlier WHERE dataset <> {LEDGER}"
     " UNION SELECT change, key FROM edits) AS versions"
+)
+_STAMP_LATEST = "UPDATE changes SET stamp = $1 WHERE id = (SELECT max(id) FROM changes)"
+_KEEP_REVOKED = (
+    "INSERT INTO dropped (key, name) SELECT DISTINCT key, substr(key, 1, 0) FROM edits"
+    " WHERE kind = 'grants' AND NOT EXISTS (SELECT 1 FROM records WHERE key = edits.key)"
+    " AND NOT EXISTS (SELECT 1 FROM grants WHERE key = edits.key) ON CONFLICT DO NOTHING"
 )
 _DROPS = (
     f"(SELECT key, max(change) FROM earlier WHERE dataset <> {LEDGER} AND body IS NOT NULL"
@@ -35,6 +42,9 @@ _DROPS = (
 
 
 def convert(database: Database, namespaces: Namespaces) -> list[str]:
+    database.insert("identity", [(new_value(),)])
+    database.query(_STAMP_LATEST, (new_value(),))
+    database.query(_KEEP_REVOKED)
     past = _PastGuards(database, namespaces)
     for rows in database.scan(_VERSIONS):
         guarded = ((n, key, past.after(n - 1, key), past.after(n, key)) for n, key in rows)

@@ -7,6 +7,7 @@ from gateway.core.namespace import Namespaces
 from gateway.registry import schema
 from gateway.registry.engines.database import Database
 from gateway.registry.engines.location import connect, display_name
+from gateway.registry.identity import check_id
 from gateway.registry.indexes.writer import rebuild
 from gateway.registry.upgrades import format_2, format_3
 
@@ -20,15 +21,18 @@ _STEPS: dict[int, Callable[[Database, Namespaces], list[str]]] = {
 }
 
 
-def upgrade_at(location: str, namespaces: Namespaces, say: Say) -> None:
+def upgrade_at(location: str, namespaces: Namespaces, say: Say, pinned: str | None = None) -> None:
     """Upgrade a registry if it needs that, on a connection that has no time limit."""
     with closing(connect(location)) as database:
-        upgrade(database, namespaces, display_name(location), say)
+        upgrade(database, namespaces, display_name(location), say, pinned)
 
 
-def upgrade(database: Database, namespaces: Namespaces, name: str, say: Say) -> None:
-    """Upgrade a registry if it needs that. One that does not is only read."""
+def upgrade(
+    database: Database, namespaces: Namespaces, name: str, say: Say, pinned: str | None = None
+) -> None:
+    """Upgrade a registry if it is the `pinned` one and needs that. Otherwise it is only read."""
     with database.reading():
+        check_id(database, pinned)
         if not schema.needs_upgrade(database):
             return
         version = schema.format_of(database)
@@ -53,6 +57,7 @@ def upgrade_within(database: Database, namespaces: Namespaces) -> list[str]:
 
 def upgrade_stored(database: Database, namespaces: Namespaces) -> list[str]:
     """Take the stored tables through each step. The caller must then rebuild the derived ones."""
+    schema.check_names_are_free(database)
     messages = []
     for version in range(schema.format_of(database) + 1, schema.FORMAT + 1):
         schema.add_format(database, version)

@@ -132,7 +132,8 @@ def _rows(source: Source, separator: str) -> Iterator[Row]:
         except StopIteration:
             return
         except csv.Error as error:
-            source.fault(f"the row's quotes do not pair up ({error})", line)
+            extent = f"; it runs on to line {reader.line_num}" if reader.line_num > line else ""
+            source.fault(f"the row's quotes do not pair up ({error}){extent}", line)
             continue
         if reader.line_num > line and any(map(swallowed.search, cells)):
             source.notice("a quoted cell here holds what looks like the next row", line)

@@ -2,19 +2,23 @@
 
 from contextlib import closing
 
+from gateway.config.loading import Config
 from gateway.core.namespace import Namespaces
 from gateway.registry.changes.writing import waiting_notice
 from gateway.registry.engines.location import connect, display_name
+from gateway.registry.identity import check_id
 from gateway.registry.indexes.writer import rebuild
+from gateway.registry.recovery.verification import verify_stored
 from gateway.registry.upgrades.steps import Say, upgrade_stored
-from gateway.registry.verification import verify_stored
 
 
-def reindex(location: str, namespaces: Namespaces, say: Say) -> int:
+def reindex(config: Config, namespaces: Namespaces, say: Say) -> int:
     """Rebuild them in one transaction, however damaged. Return the number of served records."""
+    location = config.database
     with closing(connect(location)) as database:
         # Once SQLite has met a damaged page, it lets that transaction write no more.
         with database.reading():
+            check_id(database, config.settings.registry.id)
             verify_stored(database)
             is_damaged = database.damage() is not None
         with database.writing(waiting_notice(display_name(location), say)):

@@ -7,6 +7,8 @@ from gateway.core.namespace import Namespaces
 from gateway.registry import schema
 from gateway.registry.changes.walk import Walk
 from gateway.registry.engines.database import BATCH, Database, RegistryError, Row
+from gateway.registry.engines.full_text import full_text
+from gateway.registry.identity import registry_id
 from gateway.registry.indexes.rows import COMBINED_ROWS, derive, empty_rows
 from gateway.registry.indexes.terms import counter_of, encode_words
 from gateway.registry.keys import decode_steps, namespace_of
@@ -28,6 +30,8 @@ def verify_stored(database: Database) -> int:
     version = schema.format_of(database)
     if damage := database.damage(schema.tables_of(version, derived=False)):
         raise Damaged(damage)
+    if version == schema.FORMAT:
+        registry_id(database)
     counts: Counter[int] = Counter()
     for rows in database.scan("records"):
         for key, dataset, body, *_ in rows:
@@ -81,8 +85,19 @@ def verify_indexes(database: Database, namespaces: Namespaces) -> None:
     wrong = [table.split()[0] for table in expected if found[table] != expected[table]]
     if not guards <= {guard for (guard,) in database.query("SELECT guard FROM guards")}:
         wrong.append("guards")
+    if not wrong and not _has_full_text(database):
+        wrong.append("full_text")
     if wrong:
         raise schema.BadIndexes(f"its indexes do not match its records (table {', '.join(wrong)})")
+
+
+def _has_full_text(database: Database) -> bool:
+    """Only a writer can have the engine check its own index, so look for one term of it."""
+    rows = database.query("SELECT terms FROM documents WHERE terms <> '' ORDER BY id DESC LIMIT 1")
+    try:
+        return not rows or bool(full_text(database).match(rows[0][0].split()[0], 1, False))
+    except RegistryError:
+        return False
 
 
 def _expected_sums(database: Database, namespaces: Namespaces) -> tuple[dict[str, int], set[str]]:
