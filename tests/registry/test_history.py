@@ -117,3 +117,45 @@ def test_an_identifier_that_was_given_out_is_not_given_to_another_after_an_undo(
     assert site.records()["xri://=carol"]["persistent"] != bobs
     site.load('["="]\n["=alice"]\n["=bob"]')
     assert site.records()["xri://=bob"]["persistent"] == bobs
+
+
+def test_walking_back_by_undo_reaches_every_version_that_is_kept(site, location):
+    site.configure(settings_for(location) + "registry.history = 4")
+    for name in "abcde":
+        site.load(named(name))
+    for number in (5, 4, 3, 2):
+        site.run("undo", number)
+    assert site.records() == {"oid:2.1": {"name": "a"}}
+
+
+def test_undo_to_takes_back_imports_removals_edits_and_grants_as_one_change(site):
+    site.load(named("a"), name="one.toml")
+    site.load(named("b"), name="two.toml")
+    site.run("grant", "2.1", "pki")
+
+    def state():
+        names = [line.split()[0] for line in site.run("datasets").stdout.splitlines()]
+        return site.records(), names, site.run("grants").stdout
+
+    then = state()
+    site.run("remove", "one.toml")
+    site.load(named("c", "oid:2.2"), name="one.toml")
+    site.run("set", "2.1", "name=d")
+    site.run("revoke", "2.1", "pki")
+    site.run("grant", "2.1", "net")
+    now = state()
+    assert "Wrote change 9" in site.run("undo", "--to", 3).stderr
+    assert state() == then
+    site.run("undo")
+    assert state() == now
+    assert "no change 99" in site.command("undo", "--to", 99).stderr
+    assert site.command("undo", 1, "--to", 1).exit_code == 2
+    site.run("check")
+
+
+def test_an_import_warns_of_a_version_that_it_no_longer_covers(site):
+    site.load(named("a"), name="one.toml")
+    site.load(named("b"), name="two.toml")
+    assert (
+        "oid:2.1 is gone from this file" in site.load(named("c", "oid:2.2"), name="two.toml").stderr
+    )

@@ -1,15 +1,13 @@
 """The version of the derived tables, their check, and gateway reindex."""
 
 import hashlib
-import sqlite3
-from contextlib import closing
 
 import pytest
 
 from gateway.protocols.oidip.fields import FIELDS
 from gateway.registry import schema
 from tests.support import needs
-from tests.support.registries import location_of, opened, rows_of, serves
+from tests.support.registries import execute, opened, rows_of, serves, wreck_page
 from tests.support.sites import Site
 
 RECORDS = """
@@ -30,11 +28,6 @@ def derived_rows(site):
     rows = rows_of(site, "records", *DERIVED)
     del rows["derived"]
     return rows | {"documents": sorted(row[1:] for row in rows["documents"])}
-
-
-def execute(site, sql):
-    with opened(site) as database, database.writing():
-        database.query(sql)
 
 
 def test_the_version_is_raised_when_the_same_records_give_other_rows(tmp_path):
@@ -72,7 +65,10 @@ def test_check_finds_wrong_indexes_and_reindex_mends_them(site, harm):
     checked = site.command("check")
     assert checked.exit_code == 1
     assert "gateway reindex rebuilds them" in checked.stderr
+    assert site.records()["oid:2.1"]["name"] == "Größe"
+    assert "gateway reindex" in site.run("backup", site.folder / "saved").stderr
     assert "Indexed 2 records" in site.run("reindex").stdout
+    site.run("check")
     assert derived_rows(site) == sound
     assert "oid:2.1" in site.run("search", "build").stdout
 
@@ -98,16 +94,12 @@ def test_a_damaged_page_of_an_index_needs_only_reindex(tmp_path, table):
     site = Site(tmp_path)
     site.load(RECORDS)
     sound = derived_rows(site)
-    with closing(sqlite3.connect(location_of(site))) as raw:
-        (page,) = raw.execute(
-            "SELECT rootpage FROM sqlite_master WHERE name = ?", [table]
-        ).fetchone()
-        (size,) = raw.execute("PRAGMA page_size").fetchone()
-    with open(location_of(site), "r+b") as file:
-        file.seek((page - 1) * size)
-        file.write(b"\xff" * size)
+    wreck_page(site, table)
     assert "gateway reindex" in site.command("check").stderr
+    assert "gateway reindex" in site.run("backup", tmp_path / "saved").stderr
+    assert "oid:2.1" in site.records()
     site.run("reindex")
     site.run("check")
+    site.run("restore", tmp_path / "saved")
     assert derived_rows(site) == sound
     assert "oid:2.1" in site.run("search", "build").stdout

@@ -41,7 +41,8 @@ imports = st.tuples(
 )
 removals = st.tuples(st.just("remove"), datasets)
 undos = st.tuples(st.just("undo"), st.sampled_from([0, 0, 1, 2]))
-steps = st.tuples(st.one_of(imports, imports, imports, removals, undos), st.booleans())
+returns = st.tuples(st.just("undo to"), st.sampled_from([1, 2, 3]))
+steps = st.tuples(st.one_of(imports, imports, imports, removals, undos, returns), st.booleans())
 
 
 class Model:
@@ -67,9 +68,14 @@ class Model:
         if number < 1:
             return None
         before, after = self.states[number - 1 : number + 1]
-        (name,) = (n for n in {*before, *after} if before.get(n) != after.get(n))
+        state = self.state
+        for name in (n for n in {*before, *after} if before.get(n) != after.get(n)):
+            state = state if state is None else self._undone(name, before, after, state)
+        return state
+
+    def _undone(self, name, before, after, present):
         (place, old), (left_place, left), (now_place, now) = (
-            state.get(name, (None, {})) for state in (before, after, self.state)
+            state.get(name, (None, {})) for state in (before, after, present)
         )
         changed = {oid for oid in {*old, *left} if old.get(oid) != left.get(oid)}
         if now_place != left_place or any(now.get(oid) != left.get(oid) for oid in changed):
@@ -77,8 +83,8 @@ class Model:
         rows = {oid: row for oid, row in now.items() if oid not in changed}
         rows |= {oid: row for oid, row in old.items() if oid in changed}
         if place is None:
-            return None if rows else self.removed(name)
-        return {**self.state, name: (place, rows)}
+            return None if rows else {k: v for k, v in present.items() if k != name}
+        return {**present, name: (place, rows)}
 
 
 def served(state):
@@ -157,10 +163,18 @@ def carry_out(site, model, step, options):
         case ("undo", back):
             number = max(len(model.states) - 1 - back, 0)
             return site.command("undo", *[number] * bool(back), *options), model.undone(number)
+        case ("undo to", back):
+            number = max(len(model.states) - 1 - back, 0)
+            return site.command("undo", "--to", number, *options), model.states[
+                number
+            ] if number else None
 
 
 def test_indexes_answers_undo_and_warnings_follow_the_model(site, monkeypatch):
-    namespaces = load_namespaces(load_config(site.config))
+    config = load_config(site.config)
+    namespaces = load_namespaces(config)
+    # Reading the same settings anew would take most of each command's time.
+    monkeypatch.setattr("gateway.cli.common.load_config", lambda *_: config)
     # So that batches and cursors end in the middle of these small trees.
     for module in (
         "changes.change",

@@ -15,7 +15,7 @@ from tests.support.clients import wait_until
 from tests.support.processes import BIN, run
 from tests.support.registries import location_of, opened, rows_of, settings_for
 from tests.support.releases import Release
-from tests.support.sites import STAFF, TOKEN
+from tests.support.sites import STAFF, TOKEN, Site
 
 FORMAT_1 = "4ce5ac5"
 DATASETS = {
@@ -37,8 +37,11 @@ def release(tmp_path_factory):
 def old(processes, release, location):
     # Without a base_url, the first release derived AuthorityIDs that this one would not.
     site = processes.site(None, f'{STAFF}registry.database = "{location}"')
-    release.load(site, DATASETS)
-    release.load(site, {"names.toml": DATASETS["names.toml"].removesuffix('["@org*gone"]')})
+    for name, text in DATASETS.items():
+        (site.folder / name).write_text(text)
+    (site.folder / "later").write_text(DATASETS["names.toml"].removesuffix('["@org*gone"]'))
+    again = ("import", "later", "--dataset", "names.toml", "--format", "toml")
+    release.run_all(site, [("import", *DATASETS), again])
     assert version_of(site) == 1
     return site
 
@@ -63,7 +66,11 @@ def test_every_record_dataset_and_place_in_the_order_is_there(old, release):
     assert old.records()["oid:2.2"] == {"name": "High"}
     assert "oid:2.1" in json.loads(old.run("history", "--format", "json").stdout)["note"]
     assert "an upgrade, which cannot be undone" in old.command("undo").stderr
-    assert "(0 added, 0 changed, 0 removed)" in old.run("import", old.folder / "names.toml").stdout
+    assert (
+        "(0 added, 0 changed, 0 removed)"
+        in old.load((old.folder / "later").read_text(), name="names.toml").stdout
+    )
+    assert "has no record in common" in old.load('["oid:2.7"]', name="a.toml").stderr
     assert "it has format 3" in release.command(old, "datasets").stderr
 
 
@@ -156,3 +163,12 @@ def test_no_time_limit_cuts_an_upgrade_off(processes, release, postgres):
         watcher.execute("SET statement_timeout = 0")
         wait_until(lambda: watcher.execute(waits).fetchall(), "the upgrade to outlast the limits")
     site.wait_for("oid:2.2", "name", ["High"])
+
+
+def test_a_restore_over_format_1_compares_and_keeps_the_numbers(old, tmp_path):
+    other = Site(tmp_path / "other")
+    other.load('["oid:2"]\n["oid:2.1"]')
+    other.run("backup", tmp_path / "saved")
+    assert "oid:2.1 becomes PUBLIC" in old.run("restore", tmp_path / "saved").stderr
+    assert old.run("add", "2.1").stdout == "oid:2.1.2\n"
+    old.run("check")

@@ -1,6 +1,7 @@
 """What the tests of the registry share."""
 
 from contextlib import closing, contextmanager
+from pathlib import Path
 
 from gateway.registry.engines.location import connect
 from gateway.service import load_config
@@ -51,3 +52,31 @@ def rows_of(site, *tables):
             table: sorted(database.query(f"SELECT * FROM {table}"), key=repr)
             for table in tables or database.tables() - {"registry"}
         }
+
+
+def execute(site, sql):
+    with opened(site) as database, database.writing():
+        database.query(sql)
+
+
+def lose(site):
+    """Delete the file, or drop every table."""
+    if (path := Path(location_of(site))).exists():
+        for suffix in ("", "-wal", "-shm"):
+            Path(f"{path}{suffix}").unlink(missing_ok=True)
+    else:
+        execute(site, "DROP SCHEMA public CASCADE; CREATE SCHEMA public")
+
+
+def wreck_page(site, table):
+    """Overwrite the first page of a table in a SQLite file."""
+    with opened(site) as database:
+        ((page,),) = database.query("SELECT rootpage FROM sqlite_master WHERE name = $1", [table])
+        ((size,),) = database.query("PRAGMA page_size")
+    with open(location_of(site), "r+b") as file:
+        file.seek((page - 1) * size)
+        file.write(b"\xff" * size)
+
+
+def id_of(site):
+    return rows_of(site, "identity")["identity"][0][0]

@@ -1,6 +1,7 @@
 """An earlier release, run from the repository's history."""
 
 import io
+import json
 import os
 import sys
 import tarfile
@@ -30,6 +31,18 @@ class Release:
         result = self.command(site, *arguments)
         assert result.returncode == 0, result.stderr
         return result.stdout
+
+    def run_all(self, site, commands):
+        """Several commands in one process, which is slow to start."""
+        script = (
+            "import json, sys; from gateway.cli.main import main\n"
+            "for command in json.loads(sys.argv[1]): main(command, standalone_mode=False)"
+        )
+        listed = json.dumps(
+            [[name, "--config", str(site.config), *rest] for name, *rest in commands]
+        )
+        result = run(sys.executable, "-c", script, listed, cwd=site.folder, env=self.environment)
+        assert result.returncode == 0, result.stderr
 
     def load(self, site, datasets):
         for name, content in datasets.items():

@@ -38,9 +38,15 @@ def undo(change: Change, number: int | None) -> history.HistoryEntry:
     if entry.id == change.number - 1:
         # It leads back to what was served a moment ago, so nothing that it shows is a surprise.
         change.rules = replace(change.rules, force=True)
+    present = {dataset.id: dataset for dataset in all_datasets(database)}
     for each in listed:
-        is_edits = each.dataset == EDITS
-        change.plans[each.dataset] = change.edits_plan() if is_edits else _plan(database, each)
+        if each.dataset != EDITS and (each.dataset in present) != bool(each.remains):
+            raise _changed_since(entry.id, f"the dataset {each.name}")
+        _plan(change, each, present)
+    for plan in (plan for plan in change.plans.values() if plan.remains):
+        namesake = find_dataset(database, plan.dataset.name)
+        if namesake is not None and namesake.id not in change.plans:
+            raise _changed_since(entry.id, f"the dataset {plan.dataset.name}")
     _reverse(change, edited)
     _restore_rows(change, entry.id)
     for plan in change.plans.values():
@@ -58,12 +64,7 @@ def undo_to(change: Change, number: int) -> list[history.HistoryEntry]:
     present = {dataset.id: dataset for dataset in all_datasets(database)}
     # The oldest of them comes last, and knows what each dataset was.
     for listed in (each for entry in later for each in _kept_datasets(database, entry)):
-        if listed.dataset == EDITS:
-            change.edits_plan()
-            continue
-        found, source = present.get(listed.dataset), listed.earlier_source
-        dataset = found or Dataset(listed.dataset, listed.name, "", 0, source)
-        change.plans[dataset.id] = DatasetPlan(dataset, bool(found), source, bool(listed.existed))
+        _plan(change, listed, present)
     _reverse(change, [each for entry in later for each in _reversible(database, entry)])
     records = Cursor(database, _COLUMNS, "records")
     replaced = merge(*(_replaced_by(database, entry.id) for entry in later), key=itemgetter(0))
@@ -113,12 +114,14 @@ def _reverse_aliases(change: Change, key: bytes, released: set[str], claimed: se
                 assigner.release(steps, alias, served.fields if served else {}, ledger)
 
 
-def _plan(database: Database, listed: history.ChangedDataset) -> DatasetPlan:
-    found = find_dataset(database, listed.name)
-    if (found.id if found else None) != (listed.dataset if listed.remains else None):
-        raise _changed_since(listed.change, f"the dataset {listed.name}")
-    dataset = found or Dataset(listed.dataset, listed.name, "", 0, listed.earlier_source)
-    return DatasetPlan(dataset, found is not None, listed.earlier_source, bool(listed.existed))
+def _plan(change: Change, listed: history.ChangedDataset, present: dict[int, Dataset]) -> None:
+    """Plan to make a dataset what it was before the change that lists it."""
+    if listed.dataset == EDITS:
+        change.edits_plan()
+        return
+    found, source = present.get(listed.dataset), listed.earlier_source
+    dataset = found or Dataset(listed.dataset, listed.name, "", 0, source)
+    change.plans[dataset.id] = DatasetPlan(dataset, found is not None, source, bool(listed.existed))
 
 
 def _restore_rows(change: Change, number: int) -> None:

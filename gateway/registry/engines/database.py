@@ -107,7 +107,8 @@ class Database(ABC):
     @contextmanager
     def reading(self) -> Iterator[None]:
         self.begin_reading()
-        with self._transaction(lambda: self.query("COMMIT")):
+        # SQLite refuses to commit a transaction that has met a damaged page, even a reader's.
+        with self._transaction(lambda: self.query("ROLLBACK")):
             yield
 
     @contextmanager

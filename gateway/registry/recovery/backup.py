@@ -12,6 +12,7 @@ from gateway.registry.engines.database import Database, RegistryError
 from gateway.registry.engines.location import connect, settle
 from gateway.registry.engines.sqlite import Sqlite
 from gateway.registry.identity import check_id, holds, position_of, registry_id
+from gateway.registry.indexes.writer import rebuild
 from gateway.registry.recovery.copying import SourceFailed, copy_indexes, copy_tables, seal
 from gateway.registry.recovery.files import is_same_file, set_aside, take_over_rights
 from gateway.registry.recovery.verification import Damaged, verify_stored
@@ -31,11 +32,14 @@ def back_up(config: Config, path: Path, namespaces: Namespaces, say: Say) -> int
     try:
         with closing(connect(config.database, read_only=True)) as source, source.reading():
             check_id(source, config.settings.registry.id)
-            version = schema.format_of(source)
-            if damage := source.damage(schema.tables_of(version, derived=False)):
+            version, damage = schema.format_of(source), source.damage()
+            # Only the present format's indexes can be rebuilt without an upgrade.
+            if damage and (
+                version < schema.FORMAT or source.damage(schema.tables_of(version, derived=False))
+            ):
                 raise Damaged(damage)
             with _writing(path, say):
-                return _write(source, version, path, namespaces, say)
+                return _write(source, path, namespaces, say, damage is not None)
     finally:
         settle(config.database)
 
@@ -51,8 +55,10 @@ def _writing(path: Path, say: Say) -> Iterator[None]:
         raise BadBackup(f"cannot write {path}: {getattr(error, 'strerror', error)}") from None
 
 
-def _write(source: Database, version: int, path: Path, namespaces: Namespaces, say: Say) -> int:
-    reason = _reason_to_keep(path, source)
+def _write(
+    source: Database, path: Path, namespaces: Namespaces, say: Say, has_bad_pages: bool
+) -> int:
+    version, reason = schema.format_of(source), _reason_to_keep(path, source)
 
     def make_way(draft: str) -> None:
         if path.exists():
@@ -67,7 +73,8 @@ def _write(source: Database, version: int, path: Path, namespaces: Namespaces, s
         count = verify_stored(target)
         if version < schema.FORMAT:
             copy_tables(source, target, schema.tables_of(version, derived=True))
-        elif not copy_indexes(source, target, namespaces):
+        elif has_bad_pages or not copy_indexes(source, target, namespaces):
+            rebuild(target, namespaces)
             say("Warning: the registry's indexes are damaged; gateway reindex rebuilds them.")
         seal(target)
     return count

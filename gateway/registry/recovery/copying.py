@@ -35,19 +35,16 @@ def _rows(source: Database, table: str) -> Iterator[list[Row]]:
 
 
 def copy_indexes(source: Database, target: Database, namespaces: Namespaces) -> bool:
-    """Copy the derived tables if they are right, or else rebuild them. Return whether they were."""
+    """Give the target the derived tables, and return whether they are right."""
     try:
         if schema.needs_upgrade(source):
             rebuild(target, namespaces)
             return True
-        if not source.damage(derived := schema.tables_of(schema.FORMAT, derived=True)):
-            copy_tables(source, target, derived)
-            verify_indexes(target, namespaces)
-            return True
+        copy_tables(source, target, schema.tables_of(schema.FORMAT, derived=True))
+        verify_indexes(target, namespaces)
+        return True
     except (schema.BadIndexes, SourceFailed):
-        pass
-    rebuild(target, namespaces)
-    return False
+        return False
 
 
 def seal(backup: Database) -> None:
