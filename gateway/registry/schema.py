@@ -239,6 +239,11 @@ def check_names_are_free(database: Database) -> None:
 
 def format_of(database: Database) -> int:
     """Return the format of a registry that has all its stored tables. Raises RegistryError."""
+    return _inspect(database)[0]
+
+
+def _inspect(database: Database) -> tuple[int, set[str]]:
+    """Return the format, and the tables that are whole."""
     own = own_tables(database)
     if not own and not database.tables():
         raise NoTables
@@ -248,18 +253,19 @@ def format_of(database: Database) -> int:
     version = int(versions[0][0]) if versions else 0
     if version > FORMAT:
         raise RegistryError(f"it has format {version}; this release reads up to {FORMAT}")
-    missing = set(tables_of(version, derived=False)) - (own - database.unfinished_tables())
+    whole = own - database.unfinished_tables()
+    missing = set(tables_of(version, derived=False)) - whole
     if missing or not version:
         names = ", ".join(sorted(missing or ["registry"]))
         raise Incomplete(f"it is incomplete (table {names}); gateway restore replaces it")
-    return version
+    return version, whole
 
 
 def needs_upgrade(database: Database) -> bool:
     """Whether its format or its indexes are an earlier release's. Raises RegistryError."""
-    if format_of(database) < FORMAT:
+    version, whole = _inspect(database)
+    if version < FORMAT:
         return True
-    whole = own_tables(database) - database.unfinished_tables()
     versions = database.query("SELECT version FROM derived") if "derived" in whole else []
     if versions and versions[0][0] < INDEX_VERSION:
         return True

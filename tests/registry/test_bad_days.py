@@ -91,24 +91,25 @@ class History:
             assert self.saved.read_bytes() == good
         self.restore()
 
-    def loss(self):
+    def lose_and_rebuild(self):
         lose(self.site)
-        self.chance.choice([self.restore, self.start])()
+        self.start()
+
+    def lose_and_restore(self):
+        lose(self.site)
+        self.restore()
 
 
-@pytest.mark.parametrize("seed", [1, 2])
+WEIGHTS = {"add": 10, "grant": 4, "hide": 10, "undo": 4, "back_up": 6, "restore": 4, "damage": 6}
+WEIGHTS |= {"lose_and_rebuild": 1, "lose_and_restore": 1}
+OPENING = ["add", "back_up", "hide", "restore", "lose_and_rebuild"]
+
+
+@pytest.mark.parametrize(
+    ("location", "seed"), [("sqlite", 1), ("sqlite", 2), ("postgres", 3)], indirect=["location"]
+)
 def test_no_number_comes_back_and_nothing_is_exposed_without_a_warning(site, seed):
     history = History(site, chance := random.Random(seed))
-    steps = {
-        "add": 5,
-        "grant": 2,
-        "hide": 5,
-        "undo": 2,
-        "back_up": 3,
-        "restore": 2,
-        "damage": 3,
-        "loss": 1,
-    }
-    for name in chance.choices(list(steps), list(steps.values()), k=STEPS):
+    for name in OPENING + chance.choices(list(WEIGHTS), list(WEIGHTS.values()), k=STEPS):
         getattr(history, name)()
     assert [name for name, count in history.counts.items() if not count] == []

@@ -22,6 +22,12 @@ _NAMES = [str(number) for number in range(1, 1025)]
 _TURN = 0.2
 _CHECKPOINT_WAIT = 5
 _SMALL_LOG = 1000  # pages
+# A virtual table has no page. It is not asked, since its module may be missing.
+_COLUMNS = (
+    "SELECT m.name, c.name FROM sqlite_master AS m"
+    " LEFT JOIN pragma_table_info(CASE WHEN m.rootpage THEN m.name END) AS c"
+    " WHERE m.type = 'table' ORDER BY m.name, c.cid"
+)
 _WAL_VERSIONS = b"\2\2"  # in the file's header
 _MOST_PARAMETERS = 999  # before SQLite 3.32
 
@@ -116,14 +122,11 @@ class Sqlite(Database):
         yield rows
 
     def columns(self) -> dict[str, list[str]]:
-        rows = self.query("SELECT name, rootpage FROM sqlite_master WHERE type = 'table'")
-        # A virtual table has no page, and its module may be missing or its content damaged.
-        sql = "SELECT name FROM pragma_table_info($1) ORDER BY cid"
-        return {
-            name: [column for (column,) in self.query(sql, (name,))] if page else []
-            for name, page in rows
-            if not name.startswith(("sqlite_", "full_text"))
-        }
+        found: dict[str, list[str]] = {}
+        for table, column in self.query(_COLUMNS):
+            if not table.startswith(("sqlite_", "full_text")):
+                found.setdefault(table, []).append(column)
+        return found
 
     def damage(self, tables: Iterable[str] | None = None) -> str | None:
         try:
