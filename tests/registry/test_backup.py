@@ -16,6 +16,7 @@ from tests.support.registries import (
     serves,
     settings_for,
     settled,
+    wreck_page,
 )
 from tests.support.sites import Site
 
@@ -128,10 +129,7 @@ def test_a_registry_that_has_lost_a_table_takes_no_import_and_a_restore_mends_it
 def test_a_damaged_file_is_found_and_a_restore_keeps_it_aside(lab, tmp_path):
     gateway = lab.gateway("".join(f'["oid:2.{n}"]\nname = "{n:0200}"\n' for n in range(500)))
     gateway.run("backup", tmp_path / "saved")
-    path = gateway.folder / "registry.db"
-    with path.open("r+b") as file:
-        file.seek(path.stat().st_size // 2)
-        file.write(b"\xff" * 8192)
+    wreck_page(gateway, "records")
     for result in (gateway.command("check"), gateway.command("backup", tmp_path / "saved")):
         assert (result.exit_code, "registry.db" in result.stderr) == (1, True)
     assert "registry.db.damaged" in gateway.run("restore", tmp_path / "saved").stderr
