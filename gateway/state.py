@@ -48,7 +48,7 @@ class SharedState:
         self.registry: IRegistry
         self.namespaces = Namespaces()  # those in force, for an upgrade of the registry
         upgrade = partial(self._upgrade, config.database)
-        self._continuity = continuity = Continuity(settings.registry.id)
+        self.continuity = continuity = Continuity(settings.registry.id)
         if is_postgres(config.database):
             from gateway.registry.reading.postgres_reader import PostgresReader
 
@@ -94,7 +94,7 @@ class SharedState:
             self.responses.drop_all()
 
     def _upgrade(self, location: str) -> None:
-        pinned = self._continuity.pinned
+        pinned = self.continuity.pinned
         upgrade_at(location, self.namespaces, lambda text: _log.warn("{text}", text=text), pinned)
 
     def start(self) -> None:
@@ -117,7 +117,7 @@ class SharedState:
 
     def apply(self, settings: Settings) -> None:
         limits = settings.limits
-        self._continuity.reload(settings.registry.id)
+        self.continuity.reload(settings.registry.id)
         self.rate_limits["rate"].configure(limits.rate, max(limits.rate, 1))
         self.rate_limits["tokens"].configure(limits.wrong_tokens / 60, max(limits.wrong_tokens, 1))
         self.responses.store.capacity = self.memory.store.capacity = settings.cache.memory // 2

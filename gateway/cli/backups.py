@@ -63,7 +63,7 @@ def reindex(config_path: str | None) -> None:
     require_registry(config)
     with _failures(config, "; nothing was changed"):
         count = reindexing.reindex(config, load_namespaces(config), tell)
-    say(f"Indexed {count_of(count, 'record')} in {display_name(config.database)}.")
+    say(f"Indexed {count_of(count, 'served record')} in {display_name(config.database)}.")
 
 
 @contextmanager

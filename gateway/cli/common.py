@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager
 
 import click
+import msgspec
 
 from gateway.config.checks import is_postgres
 from gateway.config.loading import VARIABLE, Config, unused_file_notice
@@ -69,6 +70,11 @@ def open_config(
 def registry_errors(config: Config, outcome: str = "") -> Iterator[None]:
     try:
         yield
+    except msgspec.DecodeError:
+        message = (
+            f"{display_name(config.database)}: a record is garbled; run gateway check{outcome}"
+        )
+        raise click.ClickException(message) from None
     except RegistryError as error:
         outcome = "" if isinstance(error, Uncertain) else outcome
         message = f"{display_name(config.database)}: {error}{outcome}"
@@ -84,7 +90,10 @@ def _check_not_lost(config: Config) -> None:
 def require_registry(config: Config) -> None:
     _check_not_lost(config)
     if is_missing(config.database):
-        raise click.ClickException(f"there is no {config.database} yet; gateway import makes it")
+        raise click.ClickException(
+            f"there is no {config.database} yet; gateway import makes it,"
+            " or gateway restore if it has been lost"
+        )
 
 
 @contextmanager

@@ -32,6 +32,8 @@ from gateway.registry.datasets import Dataset, all_datasets, branches, overlaps
 from gateway.registry.engines.database import Database
 from gateway.registry.keys import decode_steps, namespace_of
 from gateway.registry.layers import EDITS
+from gateway.registry.recovery.verification import UNREADABLE, verify_records
+from gateway.registry.schema import FORMAT
 from gateway.service import load_namespaces
 
 _NAMED_OVERLAPS = 3
@@ -52,8 +54,15 @@ def export(config_path: str | None, dataset: str | None, form: str) -> None:
     with reading_registry(config, needs_indexes=False) as database:
         chosen = None if dataset is None else named_dataset(database, dataset).id
         out = io.TextIOWrapper(sys.stdout.buffer, "utf-8", newline="")
-        write_records(database, load_namespaces(config), chosen, form, out)
-        out.detach()
+        try:
+            write_records(database, load_namespaces(config), chosen, form, out)
+        except UNREADABLE:
+            verify_records(database, FORMAT)  # which names the record, if that is the cause
+            raise
+        finally:
+            out.detach()
+        # Last, so that a damaged registry gives all that it can, but does not pass for whole.
+        verify_records(database, FORMAT)
 
 
 @click.command()

@@ -105,10 +105,10 @@ def revoke(identifier: str, group: str, **options: Any) -> None:
 @click.argument("value")
 @_write_options
 def release(identifier: str, value: str, **options: Any) -> None:
-    """Free a persistent value that an XRI holds by mistake.
+    """Free a persistent value that a name holds by mistake.
 
-    Whichever name is given VALUE next gets the CanonicalID that goes with it. So never release one
-    that someone has used.
+    Whichever name is given VALUE next takes over the identity that goes with it. So never release
+    one that someone has used.
     """
     _run("release", identifier, lambda edit, target: edit.release(target, value), options)
 

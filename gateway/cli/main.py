@@ -15,7 +15,7 @@ _COMMANDS = {
     "set": ("editing:set_fields", "Create a record, or change some of its fields."),
     "retire": ("editing:retire", "Mark an identifier as no longer in use."),
     "reset": ("editing:reset", "Drop a record's edits, and serve its imported version."),
-    "release": ("editing:release", "Free a persistent value that an XRI holds by mistake."),
+    "release": ("editing:release", "Free a persistent value that a name holds by mistake."),
     "grant": ("editing:grant", "Let a group edit an identifier and all below it."),
     "revoke": ("editing:revoke", "Take back a grant."),
     "grants": ("editing:grants", "List the identifiers that have been granted, with their groups."),

@@ -113,8 +113,11 @@ class Edit:
             raise invalid_fields(invalid("successor", str(refusal))) from None
         if following == target:
             raise invalid_fields(invalid("successor", "it is the identifier itself"))
-        if following and self.records.state(following).record is None:
-            self._warn("successor", f"there is no record of {following.identifier} here")
+        if following:
+            if (record := self.records.state(following).record) is None:
+                self._warn("successor", f"there is no record of {following.identifier} here")
+            elif following.namespace.schema.is_retired(record.fields):
+                self._warn("successor", f"{following.identifier} is retired itself")
         fields = target.namespace.schema.retired(
             state.fields or {}, following and following.identifier
         )
@@ -200,7 +203,9 @@ class Edit:
         self._writable(state)
         for finding in (*diagnostics.warnings, *diagnostics.notices):
             self._change.report.warnings.add(finding)
-        self._warn_of_effects(state, checked)
+        schema = target.namespace.schema
+        if schema.is_retired(state.fields or {}) and not schema.is_retired(checked):
+            self._warn("revived", f"{target.identifier} was retired, and is now in use again")
         self._change.edit(
             key, checked if sets_trust else with_trust(self._editor, state, checked), how
         )
@@ -209,26 +214,13 @@ class Edit:
     def _check_as_write(self, state: State) -> Target:
         """Hold what an undo or a reset has brought back to the rules of a write."""
         served = self._change.served(state.target.key)
-        check_field_rights(self._editor, state, served.fields if served else {})
+        check_field_rights(self._editor, state, served.fields if served else None)
         if served is not None and not self._editor.is_operator:
             trusted = with_trust(self._editor, state, served.fields)
             schema = state.target.namespace.schema
             if schema.untrusted(trusted) != schema.untrusted(served.fields):
                 self._change.edit(state.target.key, trusted)
         return state.target
-
-    def _warn_of_effects(self, state: State, fields: Fields) -> None:
-        (namespace, steps), old = state.target, state.fields or {}
-        identifier, schema, known = state.target.identifier, namespace.schema, namespace.well_known
-        if schema.is_retired(old) and not schema.is_retired(fields):
-            self._warn("revived", f"{identifier} was retired, and is now in use again")
-        if known is None:
-            return
-        for name in sorted(set(schema.names(fields)) - set(schema.names(old))):
-            for other in known.named(name):
-                if other != steps and name in known.names[other]:
-                    text = f"{name} is also the well-known name of {namespace.format(other)}"
-                    self._warn("well-known", f"{text}, so a lookup by that name lists both")
 
     def _writable(self, state: State) -> State:
         """A hidden record is absent in every other way, but its place is taken."""

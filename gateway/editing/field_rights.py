@@ -11,18 +11,18 @@ from gateway.records.findings import Finding, invalid
 from gateway.records.patches import value_at, with_value
 
 
-def check_field_rights(editor: Editor, state: State, new: Fields) -> None:
-    """Raise EditRefused if the editor may not make the record into this."""
+def check_field_rights(editor: Editor, state: State, new: Fields | None) -> None:
+    """Raise EditRefused if the editor may not make the record into this, or drop it."""
     if not editor.is_admin and (errors := list(_beyond_rights(state, new))):
         raise EditRefused(HTTPStatus.FORBIDDEN, "; ".join(each.message for each in errors), errors)
 
 
-def _beyond_rights(state: State, new: Fields) -> Iterator[Finding]:
+def _beyond_rights(state: State, new: Fields | None) -> Iterator[Finding]:
     schema, old = state.target.namespace.schema, state.fields or {}
     whom = f"whoever may edit the parent of {state.target.identifier}"
     for field in schema.fields:
-        before, after = value_at(old, field.name), value_at(new, field.name)
-        if before == after or (after is None and field.is_assigned):
+        before, after = value_at(old, field.name), value_at(new or {}, field.name)
+        if before == after or (after is None and field.is_assigned and new is not None):
             continue
         if field.right is Right.ADMIN:
             yield invalid(field.name, "only an admin may change it")
@@ -32,7 +32,7 @@ def _beyond_rights(state: State, new: Fields) -> Iterator[Finding]:
             if removed := [value for value in before or () if value not in (after or ())]:
                 yield invalid(field.name, f"only {whom} may take {', '.join(removed)} off it")
                 return
-    if schema.is_retired(old) and not schema.is_retired(new) and not state.may_edit_parent:
+    if schema.is_retired(old) and not schema.is_retired(new or {}) and not state.may_edit_parent:
         yield invalid(None, f"only {whom} may bring it back into use")
 
 

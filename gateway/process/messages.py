@@ -9,6 +9,7 @@ from twisted.protocols.basic import Int32StringReceiver
 from gateway.config.loading import Config, KeyPair
 from gateway.config.settings import Listener
 from gateway.process.report import Measurements
+from gateway.registry.reading.continuity import LastServed
 
 
 class Configure(Struct, tag=True):
@@ -17,6 +18,7 @@ class Configure(Struct, tag=True):
     config: Config
     base_url: str | None
     sockets: list[tuple[Listener, int]]  # with each one's descriptor
+    last_served: LastServed | None = None  # if the parent refuses a replaced registry
 
 
 class Renew(Struct, tag=True):

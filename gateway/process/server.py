@@ -73,7 +73,13 @@ class Server(Service):
                     self._listeners.accept(each.listener, each.port.fileno(), each.port.factory)
         if has_workers:
             public = [each for each in self.bound if each.listener.protocol != "admin"]
-            self._workers = Workers(reactor, public, self._base_url, self._listeners.log_query)
+            self._workers = Workers(
+                reactor,
+                public,
+                self._base_url,
+                self._listeners.log_query,
+                self._listeners.state.continuity.while_refusing,
+            )
             self._workers.configure(config)
         self._certificates = CertificateWatch(lambda: self._config)
         self._watch = LoopingCall(self._renew)

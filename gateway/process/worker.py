@@ -112,6 +112,8 @@ class _Worker(Channel):
         listeners.configure(message.config, message.base_url)
         if self._listeners is None:
             self._listeners = listeners
+            if message.last_served is not None:
+                listeners.state.continuity.take_over(message.last_served)
             listeners.start()
             for listener, descriptor in message.sockets:
                 listeners.accept(listener, descriptor, listeners.factory(listener))

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
+from msgspec.structs import replace
 from twisted.internet.defer import Deferred, DeferredList, succeed
 from twisted.internet.error import ProcessExitedAlready
 from twisted.internet.protocol import ProcessProtocol
@@ -27,6 +28,7 @@ from gateway.process.messages import (
     Stop,
 )
 from gateway.process.report import Measurements, add_up
+from gateway.registry.reading.continuity import LastServed
 from gateway.server.binding import Bound
 from gateway.server.pipeline import QUERY_LOG
 
@@ -105,8 +107,10 @@ class Workers:
         bound: Sequence[Bound],
         base_url: str | None,
         log_query: Callable[[str], None],
+        last_served: Callable[[], LastServed | None],
     ) -> None:
         self._log_query = log_query
+        self._last_served = last_served
         self._early_deaths = 0  # in a row
         self._next_start = 0.0
         self._reactor = reactor
@@ -192,7 +196,7 @@ class Workers:
         )
         self._children.append(child)
         child.ended.addCallback(self._on_exit, child)
-        child.channel.send(configuration)
+        child.channel.send(replace(configuration, last_served=self._last_served()))
         child.ask().addCallback(lambda _: self._on_first_report(child))
 
     def _on_first_report(self, child: _Child) -> None:

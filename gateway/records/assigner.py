@@ -56,6 +56,9 @@ class Assigner(Protocol):
         `earlier` is what the same dataset held for it, if anything.
         """
 
+    def implied(self, steps: Steps, ledger: Ledger) -> Fields:
+        """Return the values that everyone is served for a name without a record."""
+
     def remember(self, path: Sequence[Served], ledger: Ledger, upgrading: bool) -> None:
         """Keep what must outlive the last record of a path, now that it is served.
 

@@ -66,6 +66,10 @@ class Schema:
         untrusted = self.untrusted(edited) | (self.untrusted(new) - self.untrusted(old))
         return self.distrusting(with_value(fields, "readers", readers or None), untrusted)
 
+    def of_another_owner(self, edited: Collection[str], old: Fields, new: Fields) -> list[str]:
+        """Return those of the edited fields that describe an owner whom a file has replaced."""
+        return []
+
     def inherited_fields(self, own: Fields, beneath: Fields) -> Fields:
         """Return the fields that a merging record takes from the one beneath it."""
         return {name: value for name, value in beneath.items() if name not in own}

@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator
 from itertools import takewhile
 from typing import NamedTuple
+from zlib import crc32
 
 from gateway.core.namespace import Namespaces
 from gateway.core.values import Fields
@@ -12,7 +13,7 @@ from gateway.registry.engines.database import BATCH, Database
 from gateway.registry.keys import branch_end, decode_steps, encode_key, namespace_of
 from gateway.registry.layers import COMBINED, Layer, combine
 
-_COLUMNS = "id, name, imported, records, source"
+_COLUMNS = "id, name, imported, records, source, checksum"
 
 
 class Dataset(NamedTuple):
@@ -23,6 +24,7 @@ class Dataset(NamedTuple):
     imported: str
     records: int
     source: str  # a JSON array, empty if it was imported by an earlier release
+    checksum: int = 0  # the sum of its rows' `checksum_of`
 
     @property
     def paths(self) -> list[str]:
@@ -35,6 +37,11 @@ class Overlap(NamedTuple):
     other: Dataset
     size: int
     merging: int  # in how many of them the upper record takes fields from the lower
+
+
+def checksum_of(key: bytes, layer: Layer | None) -> int:
+    """Return a row's part of its dataset's checksum. This is a stored format."""
+    return 0 if layer is None else crc32(layer.body, crc32(key, layer.merges))
 
 
 def all_datasets(database: Database) -> list[Dataset]:

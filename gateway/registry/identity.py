@@ -33,7 +33,7 @@ def registry_id(database: Database) -> str:
     """Return the id of a registry of the present format."""
     rows = database.query("SELECT id FROM identity")
     if not rows:
-        raise schema.Incomplete("it is incomplete (table identity); gateway restore replaces it")
+        raise schema.Incomplete("identity")
     return str(rows[0][0])
 
 

@@ -31,6 +31,8 @@ PATCHES = 2  # it is an edit's merge patch
 DEFAULTS = 3  # it is an edit that supplies only the fields that the files lack
 FORGOTTEN = -1  # in the history only: its body has been erased
 
+_KEPT = " kept"  # no field can have this name
+
 
 class Layer(NamedTuple):
     """One dataset's record for a key."""
@@ -80,11 +82,23 @@ def combine(namespace: Namespace, layers: dict[int, Layer]) -> Combined | None:
     return Combined(fields, higher[-1], is_own, combined, merged)
 
 
+def patch_layer(patch: Fields, kept: Fields) -> Layer:
+    """`kept` is what the patch applies to while no file has the record."""
+    return Layer(msgspec.json.encode({**patch, _KEPT: kept} if kept else patch), PATCHES)
+
+
+def split_patch(edit: Layer) -> tuple[Fields, Fields]:
+    """Return the two parts of a `patch_layer`."""
+    patch = decode(edit.body)
+    return patch, patch.pop(_KEPT, {})
+
+
 def _edited(namespace: Namespace, edit: Layer, files: Combined | None) -> Combined:
     own, beneath = decode(edit.body), files.fields if files else {}
     fields: Fields
     if edit.merges == PATCHES:
-        fields = patched(beneath, own)
+        patch, kept = split_patch(edit)
+        fields = patched(beneath if files else kept, patch)
     elif edit.merges == DEFAULTS:
         fields = namespace.schema.cover(beneath, own, merges=True)
     else:

@@ -9,7 +9,7 @@ import uuid
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from gateway.registry.engines.database import Database, RegistryError
+from gateway.registry.engines.database import RESTORE, Database, RegistryError
 from gateway.registry.engines.full_text import full_text
 
 FORMAT = 3
@@ -150,6 +150,8 @@ _ALTERATIONS = {
         "ALTER TABLE dropped ADD COLUMN guard TEXT NOT NULL DEFAULT ',,'",
         # A random value, which tells a change from one of the same number in another copy.
         "ALTER TABLE changes ADD COLUMN stamp TEXT NOT NULL DEFAULT ''",
+        # Neither engine keeps checksums of its own by default; see datasets.py.
+        "ALTER TABLE datasets ADD COLUMN checksum BIGINT NOT NULL DEFAULT 0",
         "CREATE INDEX changes_by_stamp ON changes (stamp)",
     ),
 }
@@ -165,12 +167,15 @@ class NoTables(RegistryError):
 class Incomplete(RegistryError):
     """The registry has lost some of its stored tables, or is still being restored."""
 
+    def __init__(self, tables: str) -> None:
+        super().__init__(f"it is incomplete (table {tables})", RESTORE)
+
 
 class BadIndexes(RegistryError):
     """The derived tables cannot be used, though the stored ones can."""
 
     def __init__(self, cause: str) -> None:
-        super().__init__(f"{cause}; gateway reindex rebuilds them")
+        super().__init__(cause, "gateway reindex rebuilds them")
 
 
 def new_value() -> str:
@@ -257,7 +262,7 @@ def _inspect(database: Database) -> tuple[int, set[str]]:
     missing = set(tables_of(version, derived=False)) - whole
     if missing or not version:
         names = ", ".join(sorted(missing or ["registry"]))
-        raise Incomplete(f"it is incomplete (table {names}); gateway restore replaces it")
+        raise Incomplete(names)
     return version, whole
 
 

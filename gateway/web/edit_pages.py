@@ -48,7 +48,8 @@ def failure(visit: Visit, refusal: EditRefused) -> Tag:
         sign_in = tags.a("Sign in", href="sign-in", target="_blank")
         advice = [sign_in, " in another tab, and then save again."]
         return forms.alert(f"{refusal}. ", "Save again." if visit.csrf else advice)
-    if refusal.errors and all(name for name, _ in refusal.by_field()):
+    is_invalid = refusal.status is HTTPStatus.UNPROCESSABLE_ENTITY
+    if is_invalid and all(name for name, _ in refusal.by_field()):
         return forms.alert("nothing was saved. Mend the marked fields.")
     return forms.alert(f"nothing was saved: {refusal}.")
 

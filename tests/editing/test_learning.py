@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+from gateway.protocols.xri.hosting.identifiers import default_persistent
 from tests.support.pages import User
 from tests.support.registries import location_of, rows_of, settled
 from tests.support.sites import Site
@@ -145,3 +146,75 @@ def test_forget_says_which_dataset_still_holds_a_version(site):
     site.load('["oid:2.9"]\nname = "hunter2"')
     site.run("set", "2.9", "name=Clean")
     assert "the dataset records.toml still holds" in site.run("forget", "2.9").stderr
+
+
+def test_a_removed_hidden_names_persistent_value_does_not_pass_to_an_editor(team):
+    team.load('["@corp*merger"]\npersistent = "!7"\naccess = "hidden"')
+    team.run("remove", "records.toml")
+    team.run("grant", "@corp", "pki")
+    made = team.api("ann", "PUT", "@corp*merger", "", {"fields": {}})
+    assert made.json["fields"] == {"persistent": default_persistent(("@", "*corp", "*merger"))}
+
+
+def test_nor_is_a_holder_named_that_is_protected_in_another_way(team):
+    team.load('["@corp*merger"]\npersistent = "!9"\naccess = "redacted"')
+    team.run("grant", "@corp", "pki")
+    assert (
+        "merger" not in team.api("ann", "PUT", "@corp*a", "", {"fields": {"persistent": "!9"}}).text
+    )
+
+
+def test_a_hidden_descendant_opens_no_place_below_a_frozen_record(team):
+    team.load(
+        f'["{PKI}.1"]\nattribute = "frozen"\n["{PKI}.1.1.1"]\naccess = "hidden"\n["{PKI}.1.3.1"]'
+    )
+    statuses = [
+        team.api("ann", "PUT", f"{PKI}.1.{arcs}", "", {"fields": {}}).status
+        for arcs in ("1", "2", "3", "3.1.1")
+    ]
+    assert statuses == [409, 409, 201, 201]
+
+
+def test_a_hidden_siblings_identifier_is_not_warned_of(team):
+    hidden = (f'["{PKI}.{n}"]\nidentifier = "a"\naccess = "hidden"\n' for n in range(1, 30))
+    team.load("".join(hidden))
+    assert (
+        team.api("ann", "POST", PKI, "/children", {"fields": {"identifier": "a"}}).json["warnings"]
+        == []
+    )
+
+
+def test_a_record_that_is_hidden_now_has_no_history(team):
+    team.load(f'["{PKI}.5"]\nname = "Merger"')
+    team.run("set", f"{PKI}.5", "access=hidden")
+    assert team.api("ann", "GET", f"{PKI}.5", "/history").status == 404
+
+
+def test_nor_has_a_removed_one_the_history_of_its_grants(team):
+    team.load(SECRET)
+    for action in ("grant", "revoke"):
+        team.run(action, f"{PKI}.5", "net")
+    team.run("remove", "records.toml")
+    assert team.api("ann", "GET", f"{PKI}.5", "/history").status == 404
+
+
+def test_a_hidden_version_beneath_a_public_one_is_not_shown(team):
+    team.load('["oid:2.7"]', name="low.toml")
+    team.load(f'["{PKI}.5"]\naccess = "public"', name="high.toml")
+    team.load(f'["oid:2.7"]\n{SECRET}', name="low.toml")
+    assert "Merger" not in team.api("ann", "GET", f"{PKI}.5", "/history").text
+
+
+def test_a_grant_on_a_hidden_record_gives_no_way_in(team):
+    team.load(SECRET)
+    team.run("grant", f"{PKI}.5", "pki")
+    team.run("set", f"{PKI}.5", "attribute=retired")
+    assert team.api("ann", "POST", f"{PKI}.5", "/children").status == 404
+    assert team.api("ann", "PUT", f"{PKI}.5", "/editors/net").status == 404
+
+
+def test_a_revocation_does_not_name_hidden_grants_below_it(team):
+    team.load(f'["{PKI}.5"]\n["{PKI}.5.1"]\naccess = "hidden"')
+    for identifier in (f"{PKI}.5", f"{PKI}.5.1"):
+        team.run("grant", identifier, "net")
+    assert team.api("ann", "DELETE", f"{PKI}.5", "/editors/net").json["warnings"] == []

@@ -167,3 +167,65 @@ def test_a_merge_keeps_the_distrust_of_the_addresses_that_it_takes(tmp_path):
     site.load(more, "--merge", name="more.toml")
     assert site.records()["xri://=a"]["learnt-addresses"] == ["http://a/", "http://b/"]
     assert "none of the record's" in site.try_import('["=b"]\nlearnt-addresses = "yes"').stderr
+
+
+def test_what_a_removed_file_gave_a_record_follows_the_file_once_it_is_back(site):
+    load(site, "oid:2.9", {"access": "hidden", "readers": ["a"], "attribute": "retired"})
+    site.run("set", "2.9", "description=One")
+    site.run("remove", "records.toml")
+    site.run("set", "2.9", "description=Two")
+    assert site.records()["oid:2.9"]["access"] == "hidden"
+    assert "becomes PUBLIC" in load(site, "oid:2.9", {"name": "Back"}).stderr
+    assert site.records()["oid:2.9"] == {"name": "Back", "description": "Two"}
+
+
+def test_an_edited_detail_is_not_published_under_a_new_owner_unasked(site):
+    load(site, "oid:2.9", {"ra": "A", "ra-attribute": "confidential"})
+    site.run("set", "2.9", "ra-phone=+44 11")
+    said = site.try_import('["oid:2.9"]\nra = "B"', "--merge", name="mib.toml")
+    assert said.exit_code == 1
+    assert "now shows ra-phone to everyone who sees it; --force" in said.stderr
+    assert "has a new owner, but its edited ra-phone stays" in said.stderr
+
+
+def test_a_file_that_wins_is_not_said_to_be_overridden(site):
+    load(site, "oid:2.9", {})
+    site.run("set", "2.9", "attribute=draft")
+    assert "overrides" not in load(site, "oid:2.9", {"attribute": "frozen"}).stderr
+
+
+def test_once_edits_are_in_a_file_its_effects_are_warned_of(site):
+    load(site, "oid:2.9", RA)
+    site.run(
+        "set",
+        "2.9",
+        "identifier=commonName",
+        "oidip-service=a.example",
+        "learnt-addresses=a.example",
+    )
+    said = site.load(site.run("export", "--dataset", "(edits)").stdout, name="edits.toml").stderr
+    assert "commonName is also the well-known name of oid:2.5.4.3, and outranks it" in said
+    assert "an edit overrides" not in said
+    site.run("remove", "(edits)", "--force")
+    said = load(
+        site, "oid:2.9", RA | {"ra-attribute": "confidential", "attribute": "retired"}
+    ).stderr
+    assert "a later dataset overrides this file's attribute, ra-attribute" in said
+
+
+def test_undoing_the_import_beneath_a_later_edit_keeps_the_protection(site):
+    site.load('["oid:2.9"]\naccess = "hidden"\n["=a"]\npersistent = "!7"')
+    for identifier, field in (("2.9", "name=Edited"), ("=a", "ttl=json:5")):
+        site.run("set", identifier, field)
+    site.run("undo", 1)
+    assert site.records()["oid:2.9"] == {"name": "Edited", "access": "hidden"}
+    assert site.records()["xri://=a"] == {"ttl": 5, "persistent": "!7"}
+    site.run("check")
+
+
+def test_an_undo_does_not_bring_a_patch_back_without_its_record(site):
+    site.load('["oid:2.9"]\naccess = "hidden"')
+    site.run("set", "2.9", "name=Secret")
+    site.run("reset", "2.9")
+    site.run("remove", "records.toml")
+    assert "oid:2.9 has changed since change 3" in site.command("undo", 3).stderr

@@ -53,3 +53,9 @@ def test_retiring_again_replaces_the_successor(site, identifier, first, second):
         site.run("retire", identifier, *options)
     exported = site.run("export").stdout
     assert (exported.count(first), exported.count(second)) == (0, 1)
+
+
+def test_a_successor_that_is_retired_itself_is_warned_of(site):
+    site.load('["=a"]\n["=b"]')
+    assert "Warning" not in site.run("retire", "=a", "--successor", "=b").stderr
+    assert "xri://=a is retired itself" in site.run("retire", "=b", "--successor", "=a").stderr

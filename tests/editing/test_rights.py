@@ -229,3 +229,30 @@ def test_an_address_that_a_users_undo_brings_back_is_not_trusted(lab, asked, sou
     assert asked(site, "/oidip/oid/2.9.1") == []
     site.run("undo")
     assert site.records()["oid:2.9"] == {}
+
+
+def test_the_holder_cannot_drop_their_own_persistent_value_by_an_undo(team):
+    team.run("set", TEAM, "persistent=!4")
+    number = latest(team)
+    team.run("grant", TEAM, "pki")
+    refused = undo(team, "ann", TEAM, number)
+    assert refused.status == 403
+    assert "persistent: only whoever may edit the parent" in refused.text
+
+
+@pytest.mark.parametrize("way_back", [("reset", TEAM), ("undo", 8)])
+def test_a_released_value_does_not_come_back_to_its_old_name(corp, way_back):
+    corp.run("set", TEAM, "persistent=!2")
+    assert latest(corp) == 8
+    corp.run("release", TEAM, "!1")
+    corp.run("set", "@corp*other", "persistent=!1")
+    assert "!1 was given to xri://@corp*other" in corp.command(*way_back).stderr
+
+
+def test_a_users_service_is_not_fetched_from_a_private_address(lab, asked, processes):
+    site = lab.gateway(f'["@a"]\nservice.uri = "{asked.urls[0]}"', FOLLOW)
+    patch(site, "root", "@a", service={"uri": asked.urls[1]})
+    assert (
+        "upstream.allow"
+        in processes.command("query", "@a", "--fetch", "--config", site.config).stderr
+    )

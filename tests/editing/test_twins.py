@@ -154,4 +154,6 @@ def test_every_reply_to_an_editor_is_the_same(request, lab, engine, seed):
         for read in reads(identifier):
             compare(*read)
     assert {("api", 200), ("api", 201), ("api", 403), ("api", 404), ("undo", 303)} <= statuses
+    for twin in twins:
+        twin.site.run("check")
     assert "secret.toml" in secretive.site.run("history").stdout

@@ -67,7 +67,7 @@ def test_check_finds_wrong_indexes_and_reindex_mends_them(site, harm):
     assert "gateway reindex rebuilds them" in checked.stderr
     assert site.records()["oid:2.1"]["name"] == "Größe"
     assert "gateway reindex" in site.run("backup", site.folder / "saved").stderr
-    assert "Indexed 2 records" in site.run("reindex").stdout
+    assert "Indexed 2 served records" in site.run("reindex").stdout
     site.run("check")
     assert derived_rows(site) == sound
     assert "oid:2.1" in site.run("search", "build").stdout

@@ -11,7 +11,7 @@ from gateway.core.view import View
 from gateway.registry import schema
 from gateway.registry.engines.full_text import full_text
 from gateway.registry.reading.snapshot import SqlSnapshot
-from gateway.registry.recovery.verification import verify_indexes
+from gateway.registry.recovery.verification import verify_indexes, verify_stored
 from gateway.search.words import terms_of
 from gateway.service import load_config, load_namespaces
 from tests.support.registries import opened
@@ -210,10 +210,11 @@ def test_indexes_answers_undo_and_warnings_follow_the_model(site, monkeypatch):
                     model.states += [state] * (state != model.state)
                 else:
                     assert state is None or (said and not force), result.output
-                for readers in READERS:
-                    found = answers(database, namespaces["oid"], readers)
-                    assert found == expected_answers(model.state, readers), result.output
                 with database.reading():
+                    for readers in READERS:
+                        found = answers(database, namespaces["oid"], readers)
+                        assert found == expected_answers(model.state, readers), result.output
+                    verify_stored(database)
                     verify_indexes(database, namespaces)
 
     follows()

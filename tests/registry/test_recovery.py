@@ -184,6 +184,7 @@ def test_a_garbled_record_is_found_and_restored_over(site, saved):
         )
     for command in (("check",), ("backup", saved)):
         assert "the record of oid:2.9.2 cannot be read" in site.command(*command).stderr
+    assert "a record is garbled" in site.command("set", "2.9.2", "name=x").stderr
     said = site.run("restore", saved).stderr
     assert "oid:2.9.1 becomes PUBLIC" in said
     assert "records could be compared" in said
@@ -376,3 +377,80 @@ def test_a_large_import_stops_soon_after_an_error(tmp_path, monkeypatch):
     assert said.count("quotes do not pair up") == 1
     assert "is not checked to its end" in said
     assert "2,000 records" in site.load(text, "--skip-bad", name="big.csv").stdout
+
+
+def test_an_export_leaves_no_change_in_the_log(tmp_path, monkeypatch):
+    site = Site(tmp_path)
+    site.load(RECORDS)
+    edit = (BIN / "gateway", "set", "2.9", "name=Meanwhile", "--config", site.config)
+    monkeypatch.setattr(
+        "gateway.cli.datasets.write_records",
+        lambda database, *_: (database.query("SELECT * FROM records"), run(*edit)),
+    )
+    with opened(site) as held:
+        held.query("SELECT * FROM registry")
+        site.run("export")
+        assert (tmp_path / "registry.db-wal").stat().st_size == 0
+    assert "Meanwhile" in site.run("history", "2.9").stdout
+
+
+def test_one_garbled_letter_is_damage_that_only_a_restore_mends(site, tmp_path):
+    hidden = '["oid:2.9"]\naccess = "hidden"'
+    site.load(hidden)
+    site.run("backup", tmp_path / "saved")
+    with opened(site) as database, database.writing():
+        database.query("UPDATE records SET body = $1", (b'{"accesr":"hidden"}',))
+    for command in (("check",), ("reindex",), ("export",), ("backup", tmp_path / "saved")):
+        result = site.command(*command)
+        assert result.exit_code == 1
+        assert "a record of the dataset records.toml is not as it was written" in result.stderr
+    site.run("restore", tmp_path / "saved")
+    site.run("check")
+
+
+def test_a_backup_that_keeps_more_numbers_taken_is_set_aside(site, saved, tmp_path):
+    site.run("restore", saved)
+    site.run("backup", tmp_path / "nightly")
+    lose(site)
+    site.run("restore", saved)
+    assert (
+        "has identifiers taken that are free now" in site.run("backup", tmp_path / "nightly").stderr
+    )
+
+
+@pytest.mark.parametrize("location", ["r.db"])
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        (b"CREATE TABLE grants", b"CREATE T\xffBLE grants"),
+        (b"grants (key BLOB", b"grants (kez BLOB"),
+    ],
+)
+def test_a_garbled_schema_is_damage_too(site, saved, old, new):
+    path = Path(location_of(site))
+    path.write_bytes(path.read_bytes().replace(old, new))
+    assert "gateway restore replaces it" in site.command("check").stderr
+    assert "oid:2.9.1 becomes PUBLIC" in site.run("restore", saved).stderr
+    site.run("check")
+
+
+def test_a_refusal_leaves_another_programs_file_as_it_was(tmp_path):
+    source, site, path = Site(tmp_path / "source"), Site(tmp_path), tmp_path / "registry.db"
+    source.load(RECORDS)
+    source.run("backup", tmp_path / "saved")
+    with closing(sqlite3.connect(path)) as theirs:
+        theirs.execute("CREATE TABLE customers (name)")
+    before = path.read_bytes()
+    for command in (("restore", tmp_path / "saved"), ("set", "2.9", "--dry-run")):
+        assert site.command(*command).exit_code == 1
+    assert path.read_bytes() == before
+
+
+def test_a_backup_replaces_a_cut_one_but_not_the_registrys_log(tmp_path):
+    site = Site(tmp_path)
+    site.load(RECORDS)
+    assert "the registry itself" in site.command("backup", tmp_path / "registry.db-wal").stderr
+    site.run("backup", tmp_path / "saved")
+    os.truncate(tmp_path / "saved", (tmp_path / "saved").stat().st_size - 4096)
+    site.run("backup", tmp_path / "saved")
+    site.run("restore", tmp_path / "saved")

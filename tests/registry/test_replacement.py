@@ -1,14 +1,17 @@
 """A running server whose registry is replaced by another, or by an earlier copy of itself."""
 
 import os
+import signal
 from pathlib import Path
 
 import pytest
 
+from gateway.registry.engines.database import RegistryError
 from gateway.registry.identity import position_of
 from tests.support.clients import wait_until
-from tests.support.processes import BIN, run
+from tests.support.processes import BIN, children_of, is_alive, run
 from tests.support.registries import (
+    execute,
     id_of,
     location_of,
     lose,
@@ -39,7 +42,7 @@ def catch_up(gateway):
     assert serves(gateway, "oid:2.7", "name", [str(number)])
     with opened(gateway) as database:
         now = position_of(database)
-    assert settled(gateway, lambda: gateway.server._listeners.state._continuity.position == now)
+    assert settled(gateway, lambda: gateway.server._listeners.state.continuity.position == now)
 
 
 @pytest.mark.parametrize("protection", [PARENT, CHILD + 'ra-attribute = "confidential"'])
@@ -136,3 +139,60 @@ def test_the_old_files_log_is_not_applied_to_one_that_is_moved_into_its_place(la
         os.replace(location_of(other), location_of(gateway))
     assert serves(gateway, "oid:2.8", "name", ["Other 8"])
     gateway.run("check")
+
+
+@pytest.mark.parametrize(
+    "weaker", ['access = "redacted"\nreaders = "a"', 'access = "hidden"\nreaders = ["a", "b"]']
+)
+def test_a_weaker_barrier_is_no_protection(gateway, weaker):
+    gateway.load('["oid:2.9"]\naccess = "hidden"\nreaders = "a"')
+    catch_up(gateway)
+    lose(gateway)
+    gateway.load(f'["oid:2.9"]\n{weaker}')
+    assert has_logged(gateway, "may show what was protected")
+
+
+def test_a_restore_that_could_not_compare_is_judged_by_the_server(gateway, tmp_path):
+    gateway.load(CHILD)
+    gateway.run("backup", tmp_path / "saved")
+    gateway.load(PARENT, name="secret.toml")
+    catch_up(gateway)
+    execute(gateway, "DELETE FROM records")
+    gateway.run("restore", tmp_path / "saved")
+    assert has_logged(gateway, "has gone back in time, and may show what was protected")
+
+
+def test_a_new_files_own_log_is_left_alone_though_the_server_cannot_open_that(
+    lab, tmp_path, monkeypatch
+):
+    gateway, other = lab.gateway(OPEN), Site(tmp_path / "other")
+    other.load(OPEN)
+    catch_up(gateway)
+
+    def refuse(*_, **__):
+        raise RegistryError("this user may not read it")
+
+    monkeypatch.setattr("gateway.registry.reading.sqlite_reader.Sqlite", refuse)
+    os.replace(location_of(other), location_of(gateway))
+    assert has_logged(gateway, "may not read it")
+    with opened(gateway) as reader:
+        reader.begin_reading()
+        reader.query("SELECT * FROM records")
+        gateway.run("set", "2.8", "name=Later")
+        for _ in range(3):
+            lab.advance(0.5)
+        assert Path(location_of(gateway) + "-wal").stat().st_size
+
+
+def test_a_new_worker_refuses_what_its_parent_refuses(processes):
+    gateway = processes.gateway(CHILD + PARENT, "workers = 2")
+    gateway.wait_for("oid:2.9.1", "result", ["Not found"])
+    wait_until(lambda: is_ready(gateway))
+    lose(gateway)
+    gateway.load(CHILD)
+    wait_until(lambda: gateway.log.count("may show what was protected") == 3)
+    workers = children_of(gateway.process.pid)
+    for pid in workers:
+        os.kill(pid, signal.SIGKILL)
+    wait_until(lambda: not any(map(is_alive, workers)))
+    assert gateway.fields("oid:2.9.1")["result"] == ["Service error"]

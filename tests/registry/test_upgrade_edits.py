@@ -149,3 +149,16 @@ def test_versions_whose_guard_cannot_be_worked_out_are_for_admins(lab, release, 
         for user in ("ann", "root")
     ]
     assert [[change["change"] for change in changes] for changes in histories] == [[6], [6, 3, 2]]
+
+
+def test_the_upgrade_names_the_fields_that_an_edit_overrides_by_being_old(old, release):
+    (old.folder / "team.toml").write_text(
+        TEAM.replace('ra = "Owner"', 'ra = "Owner"\nattribute = "retired"')
+    )
+    release.run(old, "import", "team.toml")
+    warnings = [
+        line for line in old.run("grants").stderr.splitlines() if line.startswith("Warning")
+    ]
+    assert [line.partition(";")[0] for line in warnings] == [
+        "Warning: oid:2.9: its edit overrides its file's later attribute"
+    ]

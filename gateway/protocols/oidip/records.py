@@ -65,6 +65,14 @@ class ObjectSchema(Schema):
                 fields = _with_gained(fields, name, ("confidential",), old, new)
         return fields
 
+    def of_another_owner(self, edited: Collection[str], old: Fields, new: Fields) -> list[str]:
+        owners = {name: ra[1] for name in edited if (ra := v.RA_FIELD.fullmatch(name))}
+        return [
+            name
+            for name, owner in owners.items()
+            if owner not in edited and owner in old and old[owner] != new.get(owner)
+        ]
+
     def unique_names(self, fields: Fields) -> Sequence[tuple[str, str]]:
         return [(kind, name) for field, kind in _UNIQUE for name in fields.get(field, ())]
 

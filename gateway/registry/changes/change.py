@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from gateway.core.namespace import Namespace, Namespaces
 from gateway.core.text import one_line
-from gateway.core.values import Fields
+from gateway.core.values import ADMIN, Fields
 from gateway.records.fields import is_removed
 from gateway.records.findings import Diagnostics, Finding
 from gateway.records.guards import ADMINS_ONLY, PUBLIC, guard_of
@@ -20,7 +20,7 @@ from gateway.registry.changes.edits import edit_layer, edits_over, given_way
 from gateway.registry.changes.plans import Contents, DatasetPlan, side_by_side
 from gateway.registry.changes.review import FORCE, Review, Rules, check_overlaps
 from gateway.registry.changes.walk import Node, Walk
-from gateway.registry.datasets import Dataset, dataset_rows, find_dataset
+from gateway.registry.datasets import Dataset, checksum_of, dataset_rows, find_dataset
 from gateway.registry.engines.database import BATCH, Database, Row
 from gateway.registry.indexes.writer import IndexWriter
 from gateway.registry.keys import decode_steps, encode_key, namespace_of
@@ -67,6 +67,7 @@ class Change:
         self.edited: list[history.Edited] = []
         self.is_empty = True  # until `finish` finds that it changes something
         self.has_side_effects = False  # it has written outside the datasets and the ledger
+        self.undone = self.number  # the earlier change that it takes back, if it is just one
         self._progress = progress
         self._inserts: list[Row] = []
         self._deletes: list[Row] = []
@@ -104,9 +105,11 @@ class Change:
         served = combine(namespace, layers)
         if files := served and served.imported:
             fields = namespace.schema.cover(fields, files.fields, merges=False)
-        assigned = self._assign(
-            namespace, key, served.fields if served else {}, fields, lambda _: ""
-        )
+        earlier = served.fields if served else {}
+        if served is None and namespace.assigner and ADMIN not in self.report.readers:
+            # The ledger may have the values of a hidden record that was removed.
+            earlier = namespace.assigner.implied(decode_steps(key), self.ledgers[namespace.name])
+        assigned = self._assign(namespace, key, earlier, fields)
         if assigned is None:
             text = "only an import can reserve a name"
             self.report.error(Finding("reserved", text, subject=self.identifier(key)))
@@ -130,6 +133,7 @@ class Change:
         for body, merges in self.database.query(f"SELECT body, merges {where}", asked):
             first = body and Layer(body, merges)
             plan.tallies[history.verb_for(first, old)].count -= 1
+            plan.checksum += checksum_of(key, first) - checksum_of(key, old)
             self.database.query(f"DELETE {where}", asked)
             self.database.query(f"DELETE FROM records WHERE key = $1 AND dataset = {EDITS}", (key,))
             self.database.insert("records", [(key, EDITS, *first)] if first else [])
@@ -169,6 +173,7 @@ class Change:
         if len(tally.examples) < _EXAMPLES:
             fields = history.body_changes(old.body if old else None, new.body if new else None)
             tally.examples.append((self.identifier(key), fields))
+        plan.checksum += checksum_of(key, new) - checksum_of(key, old)
         self._earlier.append((self.number, key, dataset, *(old or (None, 0))))
         if old is not None:
             self._deletes.append((key, dataset))
@@ -183,14 +188,15 @@ class Change:
         Each imported dataset's history keeps what its latest `keep` changes replaced.
         """
         self._flush()
-        if action != "undo":
-            self._let_edits_give_way()
+        self._let_edits_give_way(is_undo=action == "undo")
         self._flush()
         now = history.timestamp()
         self.database.execute_many("DELETE FROM datasets WHERE id = $1", [(n,) for n in self.plans])
         for plan in self.plans.values():
             if plan.remains and (plan.records or plan.dataset.id != EDITS):
-                row = plan.dataset._replace(imported=now, records=plan.records, source=plan.source)
+                row = plan.dataset._replace(
+                    imported=now, records=plan.records, source=plan.source, checksum=plan.checksum
+                )
                 self.database.insert("datasets", [row])
         self._walk()
         written = [
@@ -239,7 +245,7 @@ class Change:
         path = SqlSnapshot(self.database).path(namespace.name, decode_steps(key))
         return guard_of(b for _, fields in path for b in namespace.privacy.barriers(fields))
 
-    def _let_edits_give_way(self) -> None:
+    def _let_edits_give_way(self, is_undo: bool) -> None:
         files = [dataset for dataset in self.plans if dataset != EDITS]
         for key in edits_over(self.database, self.number) if files else ():
             namespace, layers = self._namespace(key), self._layers(key)
@@ -247,8 +253,15 @@ class Change:
             earlier = {n: layer for n, layer in (layers | replaced).items() if layer is not None}
             before, now = combine(namespace, earlier), combine(namespace, layers)
             assert before is not None and now is not None
-            if (fields := given_way(namespace.schema, before, now)) != now.fields:
-                self.write_edit(key, layers[EDITS], edit_layer(layers[EDITS], now, fields))
+            # An undo leads back exactly, unless it takes a file from beneath a later edit.
+            if is_undo and (now.unedited or EDITS in replaced or not self._is_edited_since(key)):
+                continue
+            if (edit := given_way(namespace.schema, layers[EDITS], before, now)) != layers[EDITS]:
+                self.write_edit(key, layers[EDITS], edit)
+
+    def _is_edited_since(self, key: bytes) -> bool:
+        edits = history.edits_of(self.database, key)
+        return any(each.kind == history.RECORD and each.change > self.undone for each in edits)
 
     def _walk(self) -> None:
         indexes = IndexWriter(self.database)
@@ -260,6 +273,10 @@ class Change:
         for count, node in enumerate(Walk(self.database, self.namespaces, self.number), 1):
             review.check(node)
             indexes.update(node)
+            now = node.after
+            if now and node.written and now.dataset not in imported and not self.report.errors:
+                # A version that comes back may hold a value that has since been released.
+                self._assign(node.namespace, node.key, now.fields, now.fields)
             self.ledgers.remember(node)
             if node.written and (node.barriers_before or node.barriers_after):
                 guards.append((self.number, node.key, node.guard_before, node.guard_after))
@@ -311,7 +328,7 @@ class Change:
         key: bytes,
         earlier: Fields,
         given: Fields,
-        place: Callable[[bytes], str],
+        place: Callable[[bytes], str] = lambda _key: "",
     ) -> Fields | None:
         if namespace.assigner is None:
             return None if is_removed(given) else given

@@ -2,12 +2,15 @@
 
 from collections.abc import Collection
 
+from gateway.core.interfaces import Span
+from gateway.core.values import ADMIN, Readers
 from gateway.records.findings import Finding
 from gateway.records.schema import Branching
 from gateway.registry.changes.walk import Node
 from gateway.registry.engines.database import Database
 from gateway.registry.keys import branch_end, encode_key
 from gateway.registry.layers import COMBINED, EDITS, LEDGER, decode
+from gateway.registry.reading.snapshot import SqlSnapshot
 
 # Whether a branch had a record before a change: one that it has left alone, or has replaced.
 _WAS_IN_USE = (
@@ -25,7 +28,10 @@ class FrozenCheck:
     Either way, a record counts as frozen only if it is so both before and after the change.
     """
 
-    def __init__(self, database: Database, change: int, imported: Collection[int]) -> None:
+    def __init__(
+        self, database: Database, change: int, imported: Collection[int], readers: Readers
+    ) -> None:
+        self._readers = readers
         self._database = database
         self._change = change
         self._imported = imported
@@ -60,6 +66,11 @@ class FrozenCheck:
         return known[1]
 
     def _was_in_use(self, node: Node, parent: Node) -> bool:
-        child = encode_key(node.namespace.name, node.steps[: len(parent.steps) + 1])
+        name, steps = node.namespace.name, node.steps[: len(parent.steps) + 1]
+        if ADMIN not in self._readers:  # what is hidden from the author must make no difference
+            snapshot = SqlSnapshot(self._database)
+            below = snapshot.children(name, parent.steps, Span(steps), self._readers, 0, 1)
+            return node.above is not parent or bool(below)
+        child = encode_key(name, steps)
         asked = (child, branch_end(child), self._change)
         return any(self._database.query(sql, asked) for sql in _WAS_IN_USE)

@@ -145,15 +145,19 @@ def note_guard(database: Database, change: int, key: bytes, guard: str) -> None:
 
 
 def record_changes(database: Database, key: bytes) -> list[RecordChange]:
-    """Newest first."""
+    """Return an identifier's history, newest first."""
+    found = [*edits_of(database, key), *_imported_changes(database, key)]
+    return sorted(found, key=lambda each: -each.change)
+
+
+def edits_of(database: Database, key: bytes) -> list[RecordChange]:
     edits = (Edited(*row) for row in database.query(f"{_EDITS} WHERE key = $1", (key,)))
-    found = [
+    return [
         RecordChange(
             change, EDITS_NAME if kind == RECORD else None, _fields(old), _fields(new), kind
         )
         for _, change, kind, old, new in edits
     ]
-    return sorted([*found, *_imported_changes(database, key)], key=lambda each: -each.change)
 
 
 def _imported_changes(database: Database, key: bytes) -> Iterator[RecordChange]:

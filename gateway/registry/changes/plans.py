@@ -40,6 +40,11 @@ class DatasetPlan(Struct):
         default_factory=lambda: {verb: Tally() for verb in ("added", "changed", "removed")}
     )
 
+    checksum: int = 0
+
+    def __post_init__(self) -> None:
+        self.checksum = self.dataset.checksum
+
     @property
     def records(self) -> int:
         return self.dataset.records + self.tallies["added"].count - self.tallies["removed"].count

@@ -1,6 +1,6 @@
 """What a change would do that its author may not mean: each is a warning, or a refusal."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import partial
 
 from msgspec import Struct
@@ -13,13 +13,13 @@ from gateway.core.values import ADMIN, Record, Steps
 from gateway.records.fields import LEARNT, PROTECTION_FIELDS
 from gateway.records.findings import Diagnostics, Finding
 from gateway.records.guards import ADMINS_ONLY, passes
-from gateway.records.patches import difference, patched
 from gateway.records.report import Report
 from gateway.records.schema import Branching
 from gateway.registry.changes.exposure import disclosure, lost_barriers, widening
 from gateway.registry.changes.frozen import FrozenCheck
 from gateway.registry.changes.history import FieldChange, field_changes
 from gateway.registry.changes.labels import LabelCheck
+from gateway.registry.changes.layering import layer_warnings, mixed_owners, name_warnings
 from gateway.registry.changes.walk import Node
 from gateway.registry.datasets import Dataset, overlaps, shared_keys
 from gateway.registry.engines.cursor import Cursor
@@ -68,7 +68,7 @@ class Review:
         self._datasets = datasets
         self._imported = imported
         self._place = place
-        self._frozen = FrozenCheck(database, change, imported)
+        self._frozen = FrozenCheck(database, change, imported, report.readers)
         self._dropped = Cursor(database, "name, guard", "dropped")
         self._drops: list[Row] = []
         self._returns: list[Row] = []
@@ -101,6 +101,8 @@ class Review:
                 self._check_layers(node, before, now)
             if now.body is not None:
                 self._check_combination(node, now)
+            if now.dataset == EDITS:
+                self._warn_of(node, name_warnings(node, now))
             self._labels.add(node)
         if len(self._drops) + len(self._returns) >= BATCH:
             self._flush()
@@ -141,29 +143,11 @@ class Review:
     def _check_disclosure(self, node: Node, before: Combined, now: Combined) -> None:
         """Parts of a record can be confidential, where the record itself is not."""
         if text := disclosure(node, before, now):
-            self._widen(node, partial(str, text), is_meant=any(node.written.values()))
+            is_meant = any(node.written.values()) and not mixed_owners(node, before, now)
+            self._widen(node, partial(str, text), is_meant)
 
     def _check_layers(self, node: Node, before: Combined, now: Combined) -> None:
-        """What an author would not learn from the counts of their own dataset."""
-        namespace, layers = node.namespace, [each for each in node.written.values() if each]
-        was, files = before.imported, now.imported
-        if was and files and was.merged and not files.merged and node.written.get(files.dataset):
-            message = "no longer takes fields from the record beneath it, as --merge made it"
-            self._warn("unmerged", node, lambda: f"{node.identifier} {message}")
-        if was and files and was.dataset in self._imported and was.dataset > files.dataset:
-            if was.fields != files.fields:
-                gone = "is gone from this file, so an earlier dataset's version is served again"
-                self._warn("uncovered", node, lambda: f"{node.identifier} {gone}")
-        for layer in layers if now.dataset not in node.written else ():
-            own = tuple(
-                (barrier, node) for barrier in namespace.privacy.barriers(decode(layer.body))
-            )
-            if lost_barriers(own, node.barriers_after):
-                message = "is not protected as this file says, since a later dataset overrides that"
-                self._warn("overridden", node, partial("{} {}".format, node.identifier, message))
-        if now.dataset == EDITS and node.written.keys() != {EDITS}:
-            if text := _masked(node, before, now):
-                self._warn("edited", node, partial(str, text))
+        self._warn_of(node, layer_warnings(node, before, now, self._imported))
         if before.dataset != now.dataset and len(self.overridden) < _EXAMPLES:
             if changes := field_changes(before.fields, now.fields):
                 self.overridden.append((node.identifier, changes))
@@ -177,6 +161,10 @@ class Review:
                 text = f"{node.identifier}, combined with its other datasets: {error.message}"
                 finding = node.finding("combined", text)
                 self._report.error(replace(finding, place=self._place(node), advice=advice))
+
+    def _warn_of(self, node: Node, warnings: Iterable[tuple[str, str]]) -> None:
+        for kind, text in warnings:
+            self._warn(kind, node, partial("{.identifier}{}".format, node, text))
 
     def _warn(self, kind: str, node: Node, text: Callable[[], str], *others: Node) -> None:
         self._report.warnings.add_lazily(kind, lambda: node.finding(kind, text(), *others))
@@ -257,18 +245,6 @@ def _overlapping_pairs(
         for other, size, merging in overlaps(database, dataset):
             if other.id not in seen:
                 yield dataset, other, size, merging
-
-
-def _masked(node: Node, before: Combined, now: Combined) -> str | None:
-    """Say which of the files' changes to a record have no effect, because of its edit."""
-    if now.unedited is None:
-        gone = f"{node.identifier} is gone from its file, but its edited fields are still served"
-        return gone if before.unedited else None
-    changes = difference(before.imported.fields if before.imported else {}, now.unedited.fields)
-    if names := ", ".join(difference(now.fields, patched(now.fields, changes))):
-        advice = "gateway reset drops the edit"
-        return f"{node.identifier}: an edit overrides this file's {names}; {advice}"
-    return None
 
 
 def _errors(node: Node, record: Combined) -> list[Finding]:

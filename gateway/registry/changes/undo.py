@@ -47,6 +47,11 @@ def undo(change: Change, number: int | None) -> history.HistoryEntry:
         namesake = find_dataset(database, plan.dataset.name)
         if namesake is not None and namesake.id not in change.plans:
             raise _changed_since(entry.id, f"the dataset {plan.dataset.name}")
+    change.undone = entry.id
+    for key, _, kind, _, left in history.edited_by(database, entry.id):
+        # An earlier patch would come back without the record that it was made for.
+        if kind == history.RECORD and left is not None and change.served(key) is None:
+            raise _changed_since(entry.id, change.identifier(key))
     _reverse(change, edited)
     _restore_rows(change, entry.id)
     for plan in change.plans.values():

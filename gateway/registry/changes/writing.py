@@ -39,9 +39,12 @@ def transaction(
         with ExitStack() as stack:
             waiting = waiting_notice(name, say)
             database = stack.enter_context(_opened(location, waiting, dry_run, until))
-            if not dry_run:
-                with suppress(schema.NoTables):
+            with suppress(schema.NoTables):
+                if not dry_run:
                     upgrade(database, namespaces, name, say, pinned)
+                else:  # just to begin writing would change another program's journal mode
+                    with database.reading():
+                        schema.format_of(database)
             stack.enter_context(database.writing(waiting, until))
             check_id(database, pinned)
             try:

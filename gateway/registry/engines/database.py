@@ -9,10 +9,15 @@ from typing import Any
 Row = tuple[Any, ...]
 
 BATCH = 5000
+RESTORE = "gateway restore replaces it"
 
 
 class RegistryError(Exception):
     """The registry cannot be opened, read or written."""
+
+    def __init__(self, cause: str, advice: str = "") -> None:
+        super().__init__(f"{cause}; {advice}" if advice else cause)
+        self.cause = cause  # without the advice, which would not do for a back-up
 
 
 class Busy(RegistryError):

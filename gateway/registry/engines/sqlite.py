@@ -10,7 +10,7 @@ from math import inf
 from pathlib import Path
 from typing import Any
 
-from gateway.registry.engines.database import BATCH, Busy, Database, RegistryError, Row
+from gateway.registry.engines.database import BATCH, RESTORE, Busy, Database, RegistryError, Row
 
 IN_MEMORY = ":memory:"
 # A file that vanishes with the process, however that ends.
@@ -30,6 +30,14 @@ _COLUMNS = (
 )
 _WAL_VERSIONS = b"\2\2"  # in the file's header
 _MOST_PARAMETERS = 999  # before SQLite 3.32
+
+
+# SQLite quotes a garbled schema in its message, which Python then cannot decode.
+_ERRORS = (sqlite3.Error, UnicodeDecodeError)
+
+
+class Corrupt(RegistryError):
+    """The error is of the file's content, and not of its permissions or a lock."""
 
 
 class Sqlite(Database):
@@ -75,8 +83,8 @@ class Sqlite(Database):
     def query(self, sql: str, parameters: Sequence[Any] = ()) -> list[Row]:
         try:
             return self._execute(sql, _named(parameters)).fetchall()
-        except sqlite3.Error as error:
-            raise RegistryError(str(error)) from error
+        except _ERRORS as error:
+            raise _translate(error) from error
 
     def insert(self, table: str, rows: Sequence[Row]) -> None:
         """Many rows to a statement take half the time. OR FAIL spares each a journal of its own."""
@@ -116,9 +124,9 @@ class Sqlite(Database):
                 if len(rows) == BATCH:
                     yield rows
                     rows = []
-        except sqlite3.Error as error:
+        except _ERRORS as error:
             yield rows
-            raise RegistryError(str(error)) from error
+            raise _translate(error) from error
         yield rows
 
     def columns(self) -> dict[str, list[str]]:
@@ -133,10 +141,8 @@ class Sqlite(Database):
             for subject in ["1"] if tables is None else tables:
                 if (text := self.query(f"PRAGMA integrity_check({subject})")[0][0]) != "ok":
                     return " ".join(text.splitlines()[:2])
-        except RegistryError as error:
-            if not self.is_damage(error):
-                raise
-            return str(error)
+        except Corrupt as error:
+            return error.cause
         return None
 
     def discard(self, table: str) -> None:
@@ -149,12 +155,6 @@ class Sqlite(Database):
     def compact(self) -> None:
         self.query("VACUUM")
         self.tidy()
-
-    @staticmethod
-    def is_damage(error: RegistryError) -> bool:
-        """Whether an error is of the file's content, and not of its permissions or a lock."""
-        code = getattr(error.__cause__, "sqlite_errorcode", 0) & 0xFF
-        return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
     def begin_reading(self) -> None:
         self.query("BEGIN")
@@ -191,7 +191,7 @@ class Sqlite(Database):
         except sqlite3.Error as error:
             if error.sqlite_errorcode & 0xFF == sqlite3.SQLITE_BUSY:
                 return False
-            raise RegistryError(str(error)) from error
+            raise _translate(error) from error
         return True
 
     def _wait_for(self, seconds: float) -> None:
@@ -228,13 +228,13 @@ def _check_access(path: str) -> None:
             is_mount = os.statvfs(place).f_flag & os.ST_RDONLY
             cause = "is on a read-only file system" if is_mount else "is not writable for this user"
             raise RegistryError(
-                f"{place} {cause}, and SQLite needs that even to read a registry in WAL mode;"
+                f"{place} {cause}, and that is needed even to read a registry in WAL mode;"
                 " a file from gateway backup can be read without"
             )
 
 
 def _is_logged(path: str) -> bool:
-    """Closing a file drops this process's locks on it, but without a log nobody holds any."""
+    """Closing a file drops this process's locks on it, but without a log none of them matters."""
     with open(path, "rb") as file:
         return file.read(20)[18:] == _WAL_VERSIONS
 
@@ -243,8 +243,21 @@ def _is_logged(path: str) -> bool:
 def _translated() -> Iterator[None]:
     try:
         yield
-    except sqlite3.Error as error:
-        raise RegistryError(str(error)) from error
+    except _ERRORS as error:
+        raise _translate(error) from error
+
+
+def _translate(error: Exception) -> RegistryError:
+    if isinstance(error, UnicodeDecodeError):
+        return Corrupt("its schema is garbled", RESTORE)
+    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    # SQLite has no code of its own for a garbled version in the header.
+    if (
+        code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+        or str(error) == "unsupported file format"
+    ):
+        return Corrupt(str(error), RESTORE)
+    return RegistryError(str(error))
 
 
 def _named(parameters: Sequence[Any]) -> dict[str, Any]:

@@ -25,6 +25,13 @@ class _Barrier(NamedTuple):
     readers: str
 
 
+class LastServed(NamedTuple):
+    """Where the registry stood when it was last served, and what it protected."""
+
+    position: Position
+    barriers: list[_Barrier]
+
+
 class Continuity:
     """Remembers where the served registry stood, and what it protected."""
 
@@ -39,7 +46,17 @@ class Continuity:
         """A reload is the operator's word that the registry which is being refused is meant."""
         self.pinned = pinned
         if self._refused is not None:
+            _log.warn("After this reload, the registry that was being refused is served.")
             self.position = self._protection = self._refused = None
+
+    def while_refusing(self) -> LastServed | None:
+        """Return what a new worker needs in order to refuse the registry too, if this does."""
+        return (
+            LastServed(self.position, self._barriers) if self.position and self._refused else None
+        )
+
+    def take_over(self, served: LastServed) -> None:
+        self.position, self._barriers = served
 
     def advance(self, database: Database) -> None:
         """Go on to the caller's snapshot. Raises RegistryError if that must not be served."""

@@ -28,7 +28,7 @@ T = TypeVar("T")
 
 POLL_INTERVAL = 0.5
 
-# Readers of a write-ahead log meet a lock only during recovery from a crash.
+# Readers of a write-ahead log meet a lock only briefly, as during recovery from a crash.
 _LOCK_TIMEOUT = 0.1
 _UPGRADE_RETRY = 30
 
@@ -225,8 +225,10 @@ class SqliteReader:
         with suppress(OSError):
             status = os.stat(log)
             self._log_status = _Stamp(status.st_ino, status.st_mtime_ns, status.st_size)
-            is_replaced = stamp and self._stamp and stamp.inode != self._stamp.inode
+            # Only if the old file was open at the last look is a log that is as it was then its.
+            is_replaced = self._open and stamp and self._stamp and stamp.inode != self._stamp.inode
             if is_replaced and status.st_size and self._log_status == earlier:
+                _log.warn("{path} has been replaced, so its old log is removed.", path=self._path)
                 os.unlink(log)
                 os.unlink(log.removesuffix("wal") + "shm")
 

@@ -18,6 +18,10 @@ from gateway.registry.recovery.files import is_same_file, set_aside, take_over_r
 from gateway.registry.recovery.verification import Damaged, verify_stored
 from gateway.registry.upgrades.steps import Say
 
+_IS_TAKEN = " UNION ALL ".join(
+    f"SELECT 1 FROM {table} WHERE key = $1" for table in ("records", "dropped", "grants")
+)
+_IS_CLAIMED = "SELECT 1 FROM aliases WHERE key = $1"
 _LATEST = "SELECT id, time, author, note FROM changes ORDER BY id DESC LIMIT 1"
 
 
@@ -61,7 +65,7 @@ def _write(
     version, reason = schema.format_of(source), _reason_to_keep(path, source)
 
     def make_way(draft: str) -> None:
-        if path.exists():
+        if path.exists() and path.stat().st_size:
             take_over_rights(draft, str(path))
         if reason is not None:
             say(f"Warning: {path} {reason}, so it is kept as {set_aside(str(path), 'kept')}.")
@@ -86,7 +90,7 @@ def _reason_to_keep(path: Path, source: Database) -> str | None:
         return None
     with ExitStack() as stack:
         try:
-            earlier = stack.enter_context(opened_backup(path))
+            earlier = stack.enter_context(opened_backup(path, may_be_damaged=True))
         except BadBackup:
             raise BadBackup(f"{path} exists and is no back-up, so it is not overwritten") from None
         if earlier.query("PRAGMA journal_mode") == [("wal",)]:
@@ -104,9 +108,9 @@ def _difference(earlier: Database, source: Database) -> str | None:
     if version == schema.FORMAT:
         if registry_id(earlier) != registry_id(source):
             return "is a back-up of another registry"
-        return (
-            None if holds(source, position_of(earlier)) else "has changes that the registry lacks"
-        )
+        if not holds(source, position_of(earlier)):
+            return "has changes that the registry lacks"
+        return None if _has_taken(source, earlier) else "has identifiers taken that are free now"
     # The earlier formats have no id, and format 1 no history either.
     if version == 1:
         is_held = earlier.query("SELECT * FROM registry") == source.query("SELECT * FROM registry")
@@ -116,14 +120,25 @@ def _difference(earlier: Database, source: Database) -> str | None:
     return None if is_held else "may have changes that the registry lacks"
 
 
+def _has_taken(source: Database, earlier: Database) -> bool:
+    """Whether all that was taken still is. A restore adds to that without making a change."""
+    for table, sql in (("dropped", _IS_TAKEN), ("grants", _IS_TAKEN), ("aliases", _IS_CLAIMED)):
+        for rows in earlier.scan(table):
+            if not all(source.query(sql, row[:1]) for row in rows):
+                return False
+    return True
+
+
 @contextmanager
-def opened_backup(path: Path) -> Iterator[Database]:
+def opened_backup(path: Path, may_be_damaged: bool = False) -> Iterator[Database]:
     """One snapshot of a file that has a registry's tables. Raises BadBackup."""
     if not path.is_file():
         raise BadBackup(f"there is no file {path}")
     with ExitStack() as stack:
         with blaming(path):
-            backup = stack.enter_context(closing(Sqlite(str(path), read_only=True)))
+            backup = stack.enter_context(
+                closing(Sqlite(str(path), read_only=True, is_damaged=may_be_damaged))
+            )
             backup.begin_reading()
             schema.format_of(backup)
         yield backup
@@ -137,4 +152,4 @@ def blaming(path: Path) -> Iterator[None]:
     except schema.NoTables:
         raise BadBackup(f"{path} is no usable back-up: it is empty") from None
     except RegistryError as error:
-        raise BadBackup(f"{path} is no usable back-up: {error}") from None
+        raise BadBackup(f"{path} is no usable back-up: {error.cause}") from None

@@ -9,7 +9,9 @@ from gateway.registry.changes.writing import LOGS
 
 
 def is_same_file(location: str, path: os.PathLike[str]) -> bool:
-    return not is_postgres(location) and os.path.realpath(location) == os.path.realpath(path)
+    """Whether a path is a SQLite registry's file, or one of its logs."""
+    own = [os.path.realpath(location) + suffix for suffix in ("", *LOGS)]
+    return not is_postgres(location) and os.path.realpath(path) in own
 
 
 def set_aside(path: str, suffix: str) -> str:

@@ -12,10 +12,10 @@ from gateway.records.findings import Finding
 from gateway.records.report import Report
 from gateway.registry import schema
 from gateway.registry.changes.writing import Abandon, folder_lock, new_file, waiting_notice
-from gateway.registry.engines.database import Database, RegistryError
+from gateway.registry.engines.database import Database
 from gateway.registry.engines.full_text import full_text
 from gateway.registry.engines.location import connect, display_name, is_missing
-from gateway.registry.engines.sqlite import TEMPORARY, Sqlite
+from gateway.registry.engines.sqlite import TEMPORARY, Corrupt, Sqlite
 from gateway.registry.identity import registry_id
 from gateway.registry.indexes.writer import rebuild
 from gateway.registry.recovery.backup import BadBackup, blaming, opened_backup
@@ -140,14 +140,15 @@ def _replacing(
                 schema.create(target)
                 yield target, unread
         return
-    with (
-        closing(connect(location, read_only=dry_run)) as live,
-        live.reading() if dry_run else live.writing(waiting),
-    ):
-        unread = salvage(live, old) if _is_registry(live) else None
-        if not dry_run:
-            _make_current(live)
-        yield None if dry_run else live, unread
+    with closing(connect(location, read_only=dry_run)) as live:
+        with live.reading():  # just to begin writing would change another program's journal mode
+            _is_registry(live)
+            schema.check_names_are_free(live)
+        with live.reading() if dry_run else live.writing(waiting):
+            unread = salvage(live, old) if _is_registry(live) else None
+            if not dry_run:
+                _make_current(live)
+            yield None if dry_run else live, unread
 
 
 def _is_registry(live: Database) -> bool:
@@ -157,7 +158,6 @@ def _is_registry(live: Database) -> bool:
             schema.format_of(live)
     except schema.NoTables:
         return False
-    schema.check_names_are_free(live)
     return True
 
 
@@ -177,17 +177,13 @@ def _is_damaged(path: str) -> bool:
     try:
         with closing(Sqlite(path, read_only=True)) as database:
             return database.damage() is not None
-    except RegistryError as error:
-        if Sqlite.is_damage(error):
-            return True
-        raise
+    except Corrupt:
+        return True
 
 
 def _salvage_file(path: str, old: Database) -> list[str] | None:
     try:
         with closing(Sqlite(path, read_only=True, is_damaged=True)) as live:
             return salvage(live, old) if _is_registry(live) else None
-    except RegistryError as error:
-        if Sqlite.is_damage(error):
-            return None
-        raise
+    except Corrupt:
+        return None

@@ -8,7 +8,7 @@ from gateway.registry import schema
 from gateway.registry.engines.database import Database, RegistryError, Row, placeholders
 from gateway.registry.keys import decode_steps
 from gateway.registry.layers import COMBINED, REPLACES, decode
-from gateway.registry.recovery.verification import UNREADABLE
+from gateway.registry.recovery.verification import UNREADABLE, Damaged, verify_records
 
 
 def _record(key: bytes, dataset: int, body: bytes, merges: int = REPLACES) -> Row | None:
@@ -34,7 +34,7 @@ def _same(*row: object) -> Row:
 # format. `children` is derived, but still has the keys where `records` has lost them.
 _TABLES: dict[str, Callable[..., Row | None]] = {
     "identity": _same,
-    "datasets": lambda *row: (*row, "[]")[:5],
+    "datasets": lambda *row: (*row, *("[]", 0)[len(row) - 4 :]),
     "records": _record,
     "dropped": _dropped,
     "grants": _same,
@@ -64,9 +64,9 @@ def salvage(live: Database, into: Database) -> list[str]:
         is_expected = schema.TABLES[table].since <= version
         if not _copy(live, into, table, convert) if table in own else is_expected:
             failed.add(table)
-    counts = "SELECT (SELECT count(*) FROM records), (SELECT sum(records) FROM datasets)"
-    found, listed = into.query(counts)[0]
-    if found < (listed or 0):
+    try:
+        verify_records(into, version if "registry" in own else 0)
+    except Damaged:
         failed.add("records")
     return [what for table, what in _CONTENTS.items() if table in failed]
 

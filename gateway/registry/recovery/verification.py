@@ -6,13 +6,14 @@ from collections.abc import Iterable
 from gateway.core.namespace import Namespaces
 from gateway.registry import schema
 from gateway.registry.changes.walk import Walk
-from gateway.registry.engines.database import BATCH, Database, RegistryError, Row
+from gateway.registry.datasets import checksum_of
+from gateway.registry.engines.database import BATCH, RESTORE, Database, RegistryError, Row
 from gateway.registry.engines.full_text import full_text
 from gateway.registry.identity import registry_id
 from gateway.registry.indexes.rows import COMBINED_ROWS, derive, empty_rows
 from gateway.registry.indexes.terms import counter_of, encode_words
 from gateway.registry.keys import decode_steps, namespace_of
-from gateway.registry.layers import COMBINED, decode
+from gateway.registry.layers import COMBINED, Layer, decode
 
 # What garbled text or JSON raises on its way to being indexed.
 UNREADABLE = (ValueError, TypeError, AttributeError, LookupError)
@@ -22,7 +23,7 @@ class Damaged(RegistryError):
     """Some of what users have stored is lost or garbled."""
 
     def __init__(self, cause: str) -> None:
-        super().__init__(f"it is damaged: {cause}")
+        super().__init__(f"it is damaged: {cause}", RESTORE)
 
 
 def verify_stored(database: Database) -> int:
@@ -32,17 +33,7 @@ def verify_stored(database: Database) -> int:
         raise Damaged(damage)
     if version == schema.FORMAT:
         registry_id(database)
-    counts: Counter[int] = Counter()
-    for rows in database.scan("records"):
-        for key, dataset, body, *_ in rows:
-            if dataset != COMBINED:
-                counts[dataset] += 1
-                _read(key, [body], "the record")
-    for dataset, name, records in database.query("SELECT id, name, records FROM datasets"):
-        if (found := counts[dataset]) != records:
-            raise Damaged(f"the dataset {name} has {found:,} of its {records:,} records")
-    if counts.total() != (listed := count_records(database)):
-        raise Damaged(f"{counts.total() - listed:,} records belong to no dataset")
+    listed = verify_records(database, version)
     if version > 1:
         for rows in database.scan("earlier"):
             for _, key, _, body, _ in rows:
@@ -53,7 +44,27 @@ def verify_stored(database: Database) -> int:
     return listed
 
 
-def count_records(database: Database) -> int:
+def verify_records(database: Database, version: int) -> int:
+    """Compare the records with what their datasets say, and return their number. Raises Damaged."""
+    counts: Counter[int] = Counter()
+    checksums: Counter[int] = Counter()
+    for rows in database.scan("records"):
+        for key, dataset, body, *merges in rows:
+            if dataset != COMBINED:
+                _read(key, [body], "the record")
+                counts[dataset] += 1
+                checksums[dataset] += checksum_of(key, Layer(body, *merges))
+    for dataset, name, _, records, *later in database.query("SELECT * FROM datasets"):
+        if (found := counts[dataset]) != records:
+            raise Damaged(f"the dataset {name} has {found:,} of its {records:,} records")
+        if version >= 3 and checksums[dataset] != later[1]:
+            raise Damaged(f"a record of the dataset {name} is not as it was written")
+    if counts.total() != (listed := _count_records(database)):
+        raise Damaged(f"{counts.total() - listed:,} records belong to no dataset")
+    return listed
+
+
+def _count_records(database: Database) -> int:
     return int(database.query("SELECT sum(records) FROM datasets")[0][0] or 0)
 
 

@@ -11,6 +11,8 @@ from gateway.core.privacy import Barrier
 from gateway.records.fields import LEARNT
 from gateway.records.guards import ADMINS_ONLY, PUBLIC, guard_of
 from gateway.records.patches import difference, with_value
+from gateway.registry.changes import history
+from gateway.registry.datasets import checksum_of, dataset_rows
 from gateway.registry.engines.database import Database
 from gateway.registry.keys import decode_steps, namespace_of, path_keys
 from gateway.registry.layers import (
@@ -25,6 +27,7 @@ from gateway.registry.layers import (
 )
 from gateway.registry.schema import new_value
 
+_SHOWN = 1000
 _VERSIONS = (
     f"(SELECT change, key FROM earlier WHERE dataset <> {LEDGER}"
     " UNION SELECT change, key FROM edits) AS versions"
@@ -62,7 +65,27 @@ def convert(database: Database, namespaces: Namespaces) -> list[str]:
                 for body, key, *rest in database.query(f"SELECT body, {columns} {edits}")
             ],
         )
-    return []
+    for (dataset,) in database.query("SELECT id FROM datasets"):
+        checksum = sum(checksum_of(*row) for row in dataset_rows(database, dataset))
+        database.query("UPDATE datasets SET checksum = $1 WHERE id = $2", (checksum, dataset))
+    stale = list(_stale_edits(database, namespaces))
+    if len(stale) > _SHOWN:
+        stale[_SHOWN:] = [f"Warning: and {len(stale) - _SHOWN:,} more like those"]
+    return stale
+
+
+def _stale_edits(database: Database, namespaces: Namespaces) -> Iterator[str]:
+    """Yield a warning for each edit that overrides a field only by being an old copy of it."""
+    for key, edit in dataset_rows(database, EDITS):
+        edited = {LEARNT}
+        for change in history.edits_of(database, key):
+            edited.update(field.name for field in change.fields)
+        if names := ", ".join(name for name in decode(edit.body) if name not in edited):
+            identifier = namespaces.for_stored(namespace_of(key)).format(decode_steps(key))
+            yield (
+                f"Warning: {identifier}: its edit overrides its file's later {names};"
+                " gateway reset drops the edit, and gateway set changes single fields"
+            )
 
 
 def _patch(database: Database, namespaces: Namespaces, key: bytes, body: bytes) -> bytes:

@@ -96,7 +96,7 @@ def remember(path: Sequence[Served], ledger: Ledger, base_url: str | None, upgra
         name, fields = steps[:depth], records.get(depth)
         kept = ledger.values(name)
         if depth > 1:
-            canonical += fields[PERSISTENT] if fields else implied_persistent(name, kept)
+            canonical += (fields or {}).get(PERSISTENT) or implied_persistent(name, kept)
         authority = fields.get(AUTHORITY) if fields else None
         identity = authority.get("id") if authority else None
         is_authority = depth == 1 or depth < len(steps) or authority is not None

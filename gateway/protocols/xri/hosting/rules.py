@@ -86,6 +86,11 @@ class XriAssigner:
     ) -> Fields | None:
         return identifiers.assign(steps, fields, earlier, ledger, diagnostics)
 
+    def implied(self, steps: Steps, ledger: Ledger) -> Fields:
+        if len(steps) == 1:
+            return {}
+        return {"persistent": identifiers.implied_persistent(steps, ledger.values(steps))}
+
     def remember(self, path: Sequence[Served], ledger: Ledger, upgrading: bool) -> None:
         hosted = self._hosting
         # A URL that nobody chose is every gateway's, so it cannot make an id of this one's own.
