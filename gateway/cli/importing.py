@@ -75,7 +75,7 @@ class _ImportCommand(click.Command):
     help="One of the formats below. Default: detected.",
 )
 @click.option("--merge", is_flag=True, help="Take missing fields from earlier datasets.")
-@click.option("--strict", is_flag=True, help="Refuse to overlap another dataset.")
+@click.option("--strict", is_flag=True, help="Refuse overlaps, and an OID with two meanings.")
 @force_option
 @dry_run_option
 @note_option
@@ -117,7 +117,11 @@ def import_files(
     names = sorted(importer.name for importer in importers)
     if chosen["format"] not in (None, *names):
         raise click.BadParameter(f"it is one of {', '.join(names)}", param_hint="--format")
-    options = {name.replace("_", "-"): str(value) for name, value in chosen.items() if value}
+    options = {
+        name.replace("_", "-"): str(value)
+        for name, value in (chosen | {"strict": strict}).items()
+        if value
+    }
     report, namespaces = new_report(), load_namespaces(config)
     request = request_for("import", Rules(force, strict), dry_run, reason)
     groups = config.settings.groups

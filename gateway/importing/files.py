@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from gateway.core.namespace import Namespaces
+from gateway.importing.plausibility import Plausibility
 from gateway.importing.recognition import Recognition
 from gateway.importing.source import IImporter, Source
 from gateway.importing.staging import Staging
@@ -41,6 +42,7 @@ class Import:
         self._datasets: dict[str, Staging] = {}
         self._paths: dict[str, list[str]] = {}
         self._named = False
+        self._shown: set[tuple[Staging, str]] = set()  # the formats that were named for a dataset
         self._since_error = 0  # how many records have been read after the first error
 
     def read(self, paths: Sequence[Path], dataset: str | None = None) -> None:
@@ -62,9 +64,7 @@ class Import:
                 )
                 continue
             if name not in self._datasets:
-                self._datasets[name] = Staging(
-                    self._namespaces, self._options.get("duplicates", "refuse")
-                )
+                self._datasets[name] = Staging(self._namespaces, self._options)
             self._paths.setdefault(name, []).append(os.path.abspath(path))
             sources = [
                 Source(file, self._report, self._options, self._namespaces, everything, memo)
@@ -101,6 +101,9 @@ class Import:
 
     def _stage(self, source: Source, importer: IImporter, staging: Staging) -> None:
         source.describes = getattr(importer, "merges", False)
+        source.is_exact = getattr(importer, "is_exact", False)
+        source.protects = False if source.describes else getattr(importer, "protects", None)
+        result = Plausibility(source)
         count, merges = 0, int("merge" in self._options or source.describes)
         try:
             for count, entry in enumerate(importer.read(source), 1):
@@ -108,6 +111,7 @@ class Import:
                     entry, source, self._report, self._namespaces, self._groups
                 ):
                     key, body = checked
+                    result.add(entry)
                     staging.add(key, Layer(body, merges), source, entry)
                 if count % BATCH == 0:
                     self._progress("reading", BATCH)
@@ -122,6 +126,11 @@ class Import:
             source.fault("its contents are nested too deeply")
         except MemoryError:
             source.fault("there is not enough memory to read it")
+        if not source.is_exact:
+            result.warn()
+            if (examples := result.examples()) and (staging, importer.name) not in self._shown:
+                self._shown.add((staging, importer.name))
+                source.notice(f"read as {importer.name}, with records such as {examples}")
         source.forget()
         self._progress("reading", count % BATCH)
 

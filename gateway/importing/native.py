@@ -33,6 +33,7 @@ class TomlImporter:
     """Reads native records: one table for each identifier."""
 
     name = "toml"
+    is_exact = True
     suffixes = (".toml",)
 
     def recognises(self, source: Source) -> bool:
@@ -60,6 +61,7 @@ class JsonLinesImporter:
     """One object a line: {"id": "oid:2.999", "fields": {...}}."""
 
     name = "jsonl"
+    is_exact = True
 
     def recognises(self, source: Source) -> bool:
         return bool(re.match(r'[\s\[]*\{\s*("id"\s*:\s*"[^"]*"\s*,\s*)?"fields"\s*:', source.head))

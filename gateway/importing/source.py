@@ -59,7 +59,9 @@ class Source:
         self.companions = companions
         # Shared by all the files of one import, for what an importer need work out only once.
         self.memo = {} if memo is None else memo
-        self.describes = False  # whether its format only describes, and so protects nothing
+        self.describes = False  # whether its format only describes identifiers
+        self.is_exact = False  # whether it names our fields itself, so that nothing is guessed
+        self.protects: bool | None = None  # whether it can protect a record, once that is known
 
     @cached_property
     def head(self) -> str:
@@ -131,9 +133,11 @@ class Source:
         """`fault`, where it may be known whether the record protects anything."""
         finding = invalid(None, error) if isinstance(error, str) else error
         finding = replace(finding, place=self.place(line))
+        if protects is None:
+            protects = self.protects is not False and self._mentions_protection
         if "skip-bad" not in self.options:
             self._report.error(finding, skippable=not protects)
-        elif self._mentions_protection if protects is None else protects:
+        elif protects:
             why = "not left out, since that might publish what it protects"
             self._report.error(replace(finding, text=f"{finding.text} ({why})"))
         else:
@@ -152,7 +156,7 @@ class Source:
 
     @cached_property
     def _mentions_protection(self) -> bool:
-        return not self.describes and mentions_protection(self.path)
+        return mentions_protection(self.path)
 
     @cached_property
     def _encoding(self) -> str:
@@ -169,6 +173,9 @@ class IImporter(Interface):
 
     One whose files only describe identifiers, as MIBs do, may have an attribute `merges = True`.
     Its records then take the fields that they lack from the datasets beneath them.
+
+    One whose files cannot protect a record may say `protects = False`, so that --skip-bad is never
+    refused for them. With `is_exact = True`, its results are not checked for misreadings.
 
     One whose files have no sure mark may have a method `resembles(source)`, which is asked only
     if no importer recognises the file. After that, a named file goes by their `suffixes`.

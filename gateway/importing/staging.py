@@ -1,15 +1,17 @@
 """Records waiting to be written, sorted on disk so that an import of any size streams."""
 
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import chain
 from typing import NamedTuple
 
 import msgspec
 
-from gateway.core.namespace import Namespaces
+from gateway.core.namespace import Namespace, Namespaces
+from gateway.core.values import Fields
 from gateway.importing.source import Entry, Source
 from gateway.importing.validation import protects
+from gateway.records.schema import Schema
 from gateway.registry.engines.database import BATCH, RegistryError, Row
 from gateway.registry.engines.sqlite import TEMPORARY, Sqlite
 from gateway.registry.keys import decode_steps, namespace_of
@@ -32,9 +34,10 @@ class _Staged(NamedTuple):
 class Staging:
     """One dataset's new content."""
 
-    def __init__(self, namespaces: Namespaces, duplicates: str) -> None:
+    def __init__(self, namespaces: Namespaces, options: Mapping[str, str]) -> None:
         self._namespaces = namespaces
-        self._duplicates = duplicates
+        self._duplicates = options.get("duplicates", "refuse")
+        self._refuses_clashes = "strict" in options or options.get("duplicates") == "refuse"
         self._sources: list[Source] = []
         self._waiting: list[Row] = []
         self.size = 0
@@ -110,13 +113,26 @@ class Staging:
         namespace = self._namespaces[namespace_of(winner.key)]
         own, other = decode(winner.body), decode(loser.body)
         if own.get("name") and other.get("name", own["name"]) != own["name"]:
-            identifier = namespace.format(decode_steps(winner.key))
-            self._source(loser).notice(
-                f"{identifier} is {other['name']!r} here and {own['name']!r} elsewhere;"
-                " the fuller definition is kept, and both names are found",
-                loser.line,
-            )
+            self._report_names(namespace, winner, loser)
         return winner._replace(body=msgspec.json.encode(namespace.schema.unite(own, other)))
+
+    def _report_names(self, namespace: Namespace, winner: _Staged, loser: _Staged) -> None:
+        own, other, source = decode(winner.body), decode(loser.body), self._source(loser)
+        place = self._source(winner).place(winner.line)
+        identifier = namespace.format(decode_steps(winner.key))
+        text = f"{identifier} is {other['name']!r} here and {own['name']!r} at {place}"
+        kept = f"{text}; the fuller definition is kept, and both names are found"
+        # A rank of 0 is that of an arc which is only spelt out on the way to another.
+        if loser.rank == 0 or _is_same_thing(namespace.schema, own, other):
+            source.notice(kept, loser.line)
+        elif self._refuses_clashes:
+            source.reject(
+                f"{text}; mend it, or choose with --duplicates first or last", loser.line, False
+            )
+        elif source.describes:  # vendors' modules and schemas overlap all the time
+            source.notice(kept, loser.line)
+        else:
+            source.warning(kept, loser.line)
 
     def _source(self, row: _Staged) -> Source:
         return self._sources[row.source]
@@ -127,3 +143,18 @@ class Staging:
         except RegistryError as error:
             raise RegistryError(f"{error} (in the temporary folder)") from error
         self._waiting.clear()
+
+
+def _is_same_thing(schema: Schema, one: Fields, other: Fields) -> bool:
+    """Whether two definitions share a name, or one's name is the other's description."""
+    first, second = (
+        {
+            schema.name_key(text)
+            for text in (*schema.names(each), str(each.get("description", "")))
+            if text
+        }
+        for each in (one, other)
+    )
+    return not first.isdisjoint(map(schema.name_key, schema.names(other))) or not second.isdisjoint(
+        map(schema.name_key, schema.names(one))
+    )

@@ -17,6 +17,7 @@ from gateway.records.findings import Diagnostics, Finding, invalid
 from gateway.records.report import Report
 from gateway.registry.keys import MAX_KEY, encode_key
 
+_PROSE = ("name", "other-name", "identifier", "description", "information")
 _PROTECTS = {"hidden": "access", "redacted": "access", "confidential": "attribute"}
 # Every record on a path is decoded on the reactor.
 _MAX_RECORD = 4 << 20
@@ -93,7 +94,7 @@ def protects(value: Any) -> bool:
     """Whether a record's fields say, rightly or not, that it is not for everyone."""
     if isinstance(value, dict):
         is_meant = value.get("access", "public") != "public" or "readers" in value
-        return is_meant or any(map(protects, value.values()))
+        return is_meant or any(protects(each) for name, each in value.items() if name not in _PROSE)
     if isinstance(value, list):
         return any(map(protects, value))
     return isinstance(value, str) and bool(PROTECTIVE.fullmatch(value))

@@ -35,7 +35,8 @@ def test_what_lies_beside_mibs_neither_stops_nor_joins_them(site):
     }
     stderr = site.run("import", folder_of(site, {"a.mib": MIB, **beside})).stderr
     assert list(site.records()) == [P]
-    assert all(line.startswith("Note") and "skipped" in line for line in stderr.splitlines()[1:-1])
+    notes = [line for line in stderr.splitlines()[1:-1] if "read as mib" not in line]
+    assert all(line.startswith("Note") and "skipped" in line for line in notes)
 
 
 def test_a_folder_of_documents_is_read(site):

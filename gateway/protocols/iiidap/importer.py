@@ -19,6 +19,7 @@ class IiidapImporter:
     """Reads files of IIIDAP responses."""
 
     name = "iiidap"
+    is_exact = True
 
     def recognises(self, source: Source) -> bool:
         return source.head.lstrip().startswith(("{", "[")) and bool(_TELLTALE.search(source.head))

@@ -28,6 +28,7 @@ class AnswerImporter:
     """A file may hold several answers of one format, one after another."""
 
     name = "oidip"
+    is_exact = True
 
     def recognises(self, source: Source) -> bool:
         return any(pattern.match(source.head) for pattern in (_TEXT, _JSON, _XML))

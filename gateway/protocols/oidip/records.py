@@ -48,6 +48,8 @@ class ObjectSchema(Schema):
         return super().texts(steps, fields)
 
     def unite(self, own: Fields, other: Fields) -> Fields:
+        if "information" in own:  # a whole definition, which says for itself whether it is current
+            other = {name: value for name, value in other.items() if name != "attribute"}
         united = dict(super().unite(own, other))
         known = set(self.names(united))
         if more := [name for name in dict.fromkeys(self.names(other)) if name not in known]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import accumulate
 
 from gateway import Source
 
@@ -20,6 +21,7 @@ _WELL_KNOWN = re.compile(
     r"(?:2\.999|2\.25\.[0-9]{6,}|0\.9\.2342|1\.2\.840|2\.16\.840|1\.3\.6\.1\.[0-9]+|1\.3\.101\.1[0-9]{2}"
     r"|2\.5\.(?:4|6|8|13|18|21|29)\.[0-9]+|2\.23\.(?:42|133|136|140))(?:\.|$)"
 )
+_SHOWN = 5
 _MENTION = re.compile(rf"(?<![\w./-])({DOTTED})(?![\w-]|\.[\w*])")
 
 
@@ -53,9 +55,30 @@ def mentions(text: str) -> Iterator[str]:
     return (found[1] for found in _MENTION.finditer(text) if is_sure(found[1], True))
 
 
-def absolute(source: Source, numbers: str) -> str:
-    """With --under, numbers are relative unless they plainly are not."""
-    under = source.options.get("under")
-    if under is None or (f"{numbers}.".startswith(f"{under}.") and "." in numbers):
-        return numbers
-    return numbers if is_sure(numbers, True) else f"{under}.{numbers}"
+def is_unmistakable(numbers: str) -> bool:
+    """Whether numbers are a whole OID even where others beside them are relative."""
+    arcs = numbers.split(".")
+    is_long = len(arcs) >= 6 and any(len(arc) > 2 for arc in arcs[1:4])
+    return is_valid(numbers) and (is_long or bool(_WELL_KNOWN.match(numbers)))
+
+
+def report_mentions(source: Source, text: str, taken: set[str]) -> None:
+    """Report the OIDs that became no record, with a warning if they look like missing ones."""
+    others = [oid for oid in dict.fromkeys(mentions(text)) if oid not in taken]
+    if not others:
+        return
+    more = f" and {len(others) - _SHOWN:,} more" if len(others) > _SHOWN else ""
+    message = f"only mentioned, and so left out: {', '.join(others[:_SHOWN])}{more}"
+    # Others' OIDs, such as syntaxes, lie elsewhere in the tree, and the file's own arc above.
+    parents = {oid.rpartition(".")[0] for oid in taken}
+    above = {ancestor for oid in parents for ancestor in _path(oid)}
+    missing = [oid for oid in others if oid not in above]
+    own = [oid for oid in missing if not parents.isdisjoint(_path(oid))]
+    if 10 * len(own) > len(taken) + 10 or len(missing) > max(len(taken), 2):
+        source.warning(f"{len(others):,} OIDs are {message}")
+    else:
+        source.notice(message)
+
+
+def _path(oid: str) -> list[str]:
+    return list(accumulate(oid.split(".")[:64], "{}.{}".format))

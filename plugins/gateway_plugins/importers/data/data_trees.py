@@ -1,12 +1,18 @@
-"""JSON and YAML as lists, dictionaries and text. Numbers stay text: 2.10 is not 2.1."""
+"""JSON, YAML and XML as lists, dictionaries and text. Numbers stay text: 2.10 is not 2.1."""
 
 import json
 import re
 from importlib.util import find_spec
 from typing import Any
 
+from lxml import etree
+
+ELEMENT = "<>"  # no member can have this name
+
+_ABOUT_A_TEXT = {"lang", "language", "mediaType"}
 _DEEPEST = 100
 _VALUE = re.compile(r"\S")
+_STRING_OR_COMMENT = re.compile(r'("(?>[^"\\\n]++|\\.)*+")|//.*+|/\*(?>[^*]++|\*(?!/))*+(?:\*/|\Z)')
 _NULLS = ("", "~", "null")
 
 
@@ -14,6 +20,8 @@ def parse_json(text: str) -> Any:
     """A document, or the list of a file's lines. Raises ValueError."""
     decoder = json.JSONDecoder(parse_float=str, parse_int=str, object_pairs_hook=_members)
     values, position = [], 0
+    if "//" in text or "/*" in text:
+        text = _STRING_OR_COMMENT.sub(lambda found: found[1] or "\n" * found[0].count("\n"), text)
     try:
         while start := _VALUE.search(text, position):
             value, position = decoder.raw_decode(text, start.start())
@@ -54,6 +62,39 @@ def parse_yaml(text: str) -> Any:
     except (yaml.YAMLError, ValueError) as error:
         raise ValueError(f"not valid YAML: {' '.join(str(error).split())}") from None
     return stack[0][0]
+
+
+def parse_xml(text: str) -> Any:
+    """Return the root element as an object, with its name as `ELEMENT`. Raises ValueError."""
+    parser = etree.XMLParser(
+        encoding="utf-8",
+        resolve_entities=False,
+        no_network=True,
+        remove_comments=True,
+        remove_pis=True,
+    )
+    try:
+        return _object_of(etree.fromstring(text.lstrip().encode(errors="replace"), parser))
+    except etree.XMLSyntaxError as error:
+        raise ValueError(f"not valid XML: {error.msg}") from None
+
+
+def _object_of(element: Any) -> dict[str, Any]:
+    """Its attributes and elements are its members. Elements come in lists, as they may repeat."""
+    members: dict[str, Any] = {ELEMENT: etree.QName(element).localname}
+    members |= {name: value for name, value in element.items() if "}" not in name}
+    if text := " ".join("".join([element.text or "", *(c.tail or "" for c in element)]).split()):
+        members.setdefault("value", text)
+    inner: dict[str, list[Any]] = {}
+    for child in map(_object_of, element.iterchildren(etree.Element)):
+        is_text = child.keys() - _ABOUT_A_TEXT == {ELEMENT, "value"}
+        inner.setdefault(child[ELEMENT], []).append(child["value"] if is_text else child)
+    for name, values in inner.items():
+        is_one_text = len(values) == 1 and isinstance(values[0], str)
+        members[f"{name} element" if name in members else name] = (
+            values[0] if is_one_text else values
+        )
+    return members
 
 
 def _mapping(items: list[Any]) -> dict[str, Any]:

@@ -72,6 +72,7 @@ class OidplusBackup:
     """Reads a backup of OIDplus."""
 
     name = "oidplus"
+    is_exact = True
 
     def recognises(self, source: Source) -> bool:
         return source.head.lstrip().startswith("{") and any(t in source.head for t in _TELLTALES)

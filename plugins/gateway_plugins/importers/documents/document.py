@@ -1,7 +1,8 @@
 """Registries that are kept as documents: in tables, lists, headings and blocks of code."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import chain, islice, takewhile
 from typing import Any
 
@@ -26,30 +27,42 @@ from gateway_plugins.importers.documents.oid_lines import (
     entry_of,
     is_record,
     leading_oid,
+    relative_line,
     trailing_oid,
 )
+from gateway_plugins.importers.documents.outline import Item, indented, placed
 from gateway_plugins.importers.mib.importer import ASSIGNMENT, read_quoted_modules
-from gateway_plugins.importers.oid_text import DOTTED, is_sure, mentions, oid_in
+from gateway_plugins.importers.oid_text import (
+    DOTTED,
+    is_sure,
+    is_unmistakable,
+    mentions,
+    oid_in,
+    report_mentions,
+)
+from gateway_plugins.importers.status import retire
 from gateway_plugins.importers.tables.columns import id_column
-from gateway_plugins.importers.tables.table import Table, retire
+from gateway_plugins.importers.tables.table import LONGEST_NAME, Table
+from gateway_plugins.importers.tree import Arc, given_root
 
 _SECTION_NUMBER = re.compile(r"(?:v|version )?[0-9]{1,2}(?:\.[0-9]{1,2}){1,2}\.?(?:\s|$)", re.I)
 _LANGUAGE = re.compile(
     r"\b(ya?ml|json|xml|toml|(ba|z)?sh|shell|console|powershell|python|java|go|rust|c|cpp|js|ruby)\b"
 )
-_SHOWN = 5
+_FEW = 2
 _NEARBY = 200_000
 
 
 @implementer(IImporter)
 class DocumentImporter:
-    """Reads Markdown, reStructuredText and HTML.
+    """Reads Markdown, reStructuredText, AsciiDoc, wiki pages and HTML.
 
     An OID that leads a row, an item or a heading is a record. One in a sentence is not.
     """
 
     name = "document"
     suffixes = MARKUP_SUFFIXES
+    protects = False
 
     def recognises(self, source: Source) -> bool:
         return False
@@ -77,13 +90,6 @@ class DocumentImporter:
         report_mentions(source, text, taken)
 
 
-def report_mentions(source: Source, text: str, taken: set[str]) -> None:
-    """Report the OIDs that were only mentioned, in case one was meant as a record."""
-    if others := [oid for oid in dict.fromkeys(mentions(text)) if oid not in taken]:
-        more = f" and {len(others) - _SHOWN:,} more" if len(others) > _SHOWN else ""
-        source.notice(f"only mentioned, and so left out: {', '.join(others[:_SHOWN])}{more}")
-
-
 class _Reader:
     """Goes through a document's blocks in order."""
 
@@ -94,13 +100,31 @@ class _Reader:
         self._position, self._line = 0, 1
         self._heading = ""
         self._arc: str | None = None  # the OID in that heading
+        self._mentioned: str | None = None  # the last that a paragraph of the section names alone
+        self._unplaced: list[tuple[int, str, list[tuple[Item, Line, str]]]] = []
         self._in_tables: set[Any] = set()
+        self._nested: set[Any] = set()  # the lists that were read with the list around them
         starts = (text_of(each) for each in root.iter(*HEADINGS, "li"))
         self._has_sections = any(
             _SECTION_NUMBER.match(t) and not is_sure(t.split()[0]) for t in starts
         )
 
     def entries(self) -> Iterator[Entry]:
+        count = 0
+        for entry in self._blocks():
+            count += 1
+            yield entry
+        # Among other records, a numbered list is as likely to give one OID's values.
+        for number, arc, found in self._unplaced:
+            if count <= _FEW:
+                text = f"short numbers are taken to lie under {arc}, which stands above them"
+                yield from (entry_of(line, number) for _, line, _ in found)
+            else:
+                text = f"{len(found)} numbered items are left out; "
+                text += f"if they are arcs, nest them in {arc}"
+            self._source.warning(text, number)
+
+    def _blocks(self) -> Iterator[Entry]:
         modules = []
         for element in self._root.iter(*HEADINGS, "table", "ul", "ol", "dl", "pre", "p"):
             if not self._in_tables.isdisjoint(element.iterancestors("table")):
@@ -113,10 +137,10 @@ class _Reader:
                 modules.append((self._line_of(code.strip().partition("\n")[0]), code.strip()))
             elif element.tag == "pre":
                 yield from self._code(element)
-            elif element.tag != "p":
+            elif element.tag == "dl" or next(element.iterancestors("li", "dt"), None) is None:
+                yield from self._paragraph(element) if element.tag == "p" else self._list(element)
+            elif element.tag != "p" and element not in self._nested:
                 yield from self._list(element)
-            elif next(element.iterancestors("li", "dt"), None) is None:
-                yield from self._paragraph(element)
         if modules:
             yield from read_quoted_modules(self._source, modules)
 
@@ -124,9 +148,9 @@ class _Reader:
         """A block that is a list, and not an example in some language."""
         texts = list(filter(str.strip, "".join(element.itertext()).split("\n")))
         classes = " ".join(each.get("class", "") for each in element.iter("pre", "code")).lower()
-        items = sum(bool(leading_oid(text) or trailing_oid(text)) for text in texts)
-        if not _LANGUAGE.search(classes) and 2 * items >= len(texts):
-            yield from self._items(texts, in_code=True)
+        count = sum(bool(leading_oid(t) or trailing_oid(t) or relative_line(t)) for t in texts)
+        if not _LANGUAGE.search(classes) and 2 * count >= len(texts):
+            yield from self._items(indented(map(Item, texts)), in_code=True)
 
     def _table(self, element: Any) -> Iterator[Entry]:
         if element.find(".//table") is not None:
@@ -139,13 +163,20 @@ class _Reader:
             if any(cell is not None and is_struck(cell) for cell in row[:2])
             for text in texts
         }
+        # Where a description has to do for a name, its first line is enough.
+        cells = (cell for row in grid for cell in row if cell is not None)
+        first_lines = {
+            text_of(cell): text_of(cell, lines=True).partition("\n")[0] for cell in cells
+        }
         rows = self._upright(rows)
         oids = (next(filter(oid_in, row), "") for row in rows)
         lined = (
             (self._line_of(oid if "." in oid else ""), row)
             for oid, row in zip(oids, rows, strict=True)
         )
-        table = Table(self._source, lined, in_prose=True, arc=self._arc)
+        is_whole = any(is_unmistakable(oid_in(cell) or "") for row in rows for cell in row)
+        arc = self._arc or (None if is_whole else self._mentioned)
+        table = Table(self._source, lined, in_prose=True, arc=arc)
         has_oids = table.find_header() and (
             table.holds_oids or any(is_sure(oid_in(c)) for r in rows for c in r)
         )
@@ -154,9 +185,12 @@ class _Reader:
             for entry in table.entries():
                 if entry.identifier.removeprefix("oid:") in struck:
                     retire(entry.fields)
+                if (said := entry.fields.get("description")) == entry.fields.get("name", said):
+                    if isinstance(said, str) and 0 < len(first_lines.get(said, "")) <= LONGEST_NAME:
+                        entry.fields["name"] = first_lines[said]
                 yield entry
         else:
-            yield from self._items([row[0] for row in rows if row], leading_only=True)
+            yield from self._items([Item(row[0]) for row in rows if row], leading_only=True)
 
     def _upright(self, rows: list[list[str]]) -> list[list[str]]:
         """Transpose a table of one record, which has its headers down the side."""
@@ -174,61 +208,101 @@ class _Reader:
             text = text if is_sure(number[0].strip(". "), True) else text[number.end() :]
         line = leading_oid(text) or trailing_oid(text)
         self._arc = line.numbers if line and is_sure(line.numbers, True) else None
+        self._mentioned = None
         if line is not None and is_record(
             self._source, line, self._has_sections or "under" in self._source.options
         ):
             paragraphs = takewhile(lambda each: each.tag == "p", islice(element.itersiblings(), 1))
             said = " ".join(chain([line.description], map(text_of, paragraphs)))
-            yield self._entry(line._replace(description=said.strip()), element)
+            root = given_root(self._source)
+            oid = root.children([line.numbers])[0].oid if root else line.numbers
+            yield self._entry(
+                line._replace(numbers=oid, description=said.strip()), element, line.numbers
+            )
 
     def _list(self, element: Any) -> Iterator[Entry]:
-        items = list(element.iter("dt") if element.tag == "dl" else element.iterchildren("li"))
-        texts = [own_text(item) for item in items]
-        for index, item in enumerate(items):
-            following = item.getnext()
-            if item.tag == "dt" and following is not None and following.tag == "dd":
-                texts[index] = f"{texts[index].removesuffix(':')}: {own_text(following)}"
-        yield from self._items(texts, items)
+        return self._items(self._items_of(element), may_be_relative=element.tag != "ol")
+
+    def _items_of(self, element: Any) -> list[Item]:
+        self._nested.add(element)
+        items = []
+        for each in element.iter("dt") if element.tag == "dl" else element.iterchildren("li"):
+            text, following = own_text(each), each.getnext()
+            if each.tag == "dt" and following is not None and following.tag == "dd":
+                text = f"{text.removesuffix(':')}: {own_text(following)}"
+            inner = (x for x in each.iter("ul", "ol") if next(x.iterancestors("li"), None) is each)
+            items.append(Item(text, each, [item for x in inner for item in self._items_of(x)]))
+        return items
 
     def _paragraph(self, element: Any) -> Iterator[Entry]:
         """It is a list if each of its lines is an item. One that says "OID: ..." is an item too."""
         texts = text_of(element, lines=True).split("\n")
         lines = list(map(leading_oid, texts))
+        if len(named := set(mentions(" ".join(texts)))) == 1:
+            self._mentioned = named.pop()
         if all(lines) and (len(lines) > 1 or _is_caption(element, lines[0])):
-            yield from self._items(texts)
+            yield from self._items(list(map(Item, texts)))
         else:
+            lines = [line or trailing_oid(text) for text, line in zip(texts, lines, strict=True)]
             labelled = zip(texts, lines, strict=True)
             yield from self._items(
-                [t for t, line in labelled if line and line.is_labelled and not line.description]
+                [
+                    Item(t)
+                    for t, line in labelled
+                    if line and line.is_labelled and not line.description
+                ]
             )
 
     def _items(
         self,
-        texts: list[str],
-        elements: list[Any] | None = None,
+        items: list[Item],
         in_code: bool = False,
         leading_only: bool = False,
+        may_be_relative: bool = False,
     ) -> Iterator[Entry]:
-        leading = list(map(leading_oid, texts))
+        standalone = partial(self._standalone, in_code=in_code, leading_only=leading_only)
+        root = given_root(self._source)
+        found = list(placed(items, root, standalone))
+        arc = self._arc or self._mentioned
+        if arc and not found and root is None and (may_be_relative or in_code):
+            if len(guessed := list(placed(items, Arc(arc), standalone, may_follow=True))) > 1:
+                self._unplaced.append((self._line_of(guessed[0][1].name[:20]), arc, guessed))
+        for item, line, written in found:
+            yield self._entry(line, item.origin, written)
+
+    def _standalone(
+        self, items: Sequence[Item], in_code: bool, leading_only: bool
+    ) -> list[Line | None]:
+        leading = [leading_oid(item.text) for item in items]
         trailing = [
-            None if leading_only or each else trailing_oid(t)
-            for t, each in zip(texts, leading, strict=True)
+            None if leading_only or each else trailing_oid(item.text)
+            for item, each in zip(items, leading, strict=True)
         ]
         # "Name: OID" is a record only among others of its kind, under different names.
         names = {line.name for line in trailing if line and is_sure(line.numbers)}
-        is_list = len(names) > 1 and 2 * len(names) >= sum(map(bool, map(str.strip, texts)))
-        for index, (first, last) in enumerate(zip(leading, trailing, strict=True)):
-            line = first or (last if last and (is_list or last.is_labelled) else None)
-            if line is None or not is_record(self._source, line, self._has_sections):
-                continue
-            if in_code and not (line.name or line.description):
-                continue
-            if line.is_labelled and not line.name:
-                line = line._replace(name="" if any(mentions(self._heading)) else self._heading)
-            yield self._entry(line, elements[index] if elements else None)
+        is_list = len(names) > 1 and 2 * len(names) >= sum(
+            bool(item.text.strip()) for item in items
+        )
+        lines: list[Line | None] = []
+        for item, first, last in zip(items, leading, trailing, strict=True):
+            is_parent = any(
+                relative_line(child.text) or trailing_oid(child.text) for child in item.children
+            )
+            is_child = last and item.origin is not None and _is_below_its_parent(item.origin, last)
+            is_named = last and (is_list or last.is_labelled or is_parent or is_child)
+            line = first or (last if is_named else None)
+            is_bare = in_code and not is_parent and not (line and (line.name or line.description))
+            if line is None or is_bare or not is_record(self._source, line, self._has_sections):
+                line = None
+            elif line.is_labelled and not line.name:
+                line = line._replace(
+                    name="" if any(mentions(self._heading)) else _unnumbered(self._heading)
+                )
+            lines.append(line)
+        return lines
 
-    def _entry(self, line: Line, element: Any) -> Entry:
-        entry = entry_of(self._source, line, self._line_of(line.numbers))
+    def _entry(self, line: Line, element: Any, written: str) -> Entry:
+        entry = entry_of(line, self._line_of(written if "." in written else line.name[:20]))
         if element is not None and is_struck(element):
             retire(entry.fields)
         return entry
@@ -240,6 +314,17 @@ class _Reader:
             self._line += self._text.count("\n", self._position, found + 1)
             self._position = found + 1
         return self._line
+
+
+def _unnumbered(heading: str) -> str:
+    return re.sub(
+        r"\A(?:[0-9]++(?>\.[0-9]++)++\.?|[0-9]++(?:\.|\s++[-\u2013]))[-\u2013\s]++", "", heading
+    )
+
+
+def _is_below_its_parent(element: Any, line: Line) -> bool:
+    outer = next(element.iterancestors("li"), None)
+    return outer is not None and line.numbers.rpartition(".")[0] in mentions(own_text(outer))
 
 
 def _is_caption(element: Any, line: Line | None) -> bool:

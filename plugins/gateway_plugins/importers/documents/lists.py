@@ -1,14 +1,13 @@
 """Plain lists: `name = OID` as in INI files and OpenSSL's configuration, or an OID and its name."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from zope.interface import implementer
 
 from gateway import Entry, IImporter, Source
-from gateway_plugins.importers.data.objects import is_yaml, read_objects
-from gateway_plugins.importers.documents.document import report_mentions
+from gateway_plugins.importers.data.objects import is_json, is_yaml, read_objects
 from gateway_plugins.importers.documents.markup import markup_of
 from gateway_plugins.importers.documents.oid_lines import (
     Line,
@@ -17,8 +16,10 @@ from gateway_plugins.importers.documents.oid_lines import (
     leading_oid,
     trailing_oid,
 )
+from gateway_plugins.importers.documents.outline import Item, indented, placed
 from gateway_plugins.importers.mib.importer import ASSIGNMENT
-from gateway_plugins.importers.oid_text import is_sure, is_valid, oid_in
+from gateway_plugins.importers.oid_text import is_sure, is_valid, mentions, oid_in, report_mentions
+from gateway_plugins.importers.tree import given_root
 
 _COMMENT = ("#", ";", "//", "--")
 _SECTION = re.compile(r"\[\s*+([^\[\]]++)\]\s*+(?:[#;].*)?")
@@ -26,6 +27,7 @@ _SETTING = re.compile(r"([^=\s][^=]{0,200}?)\s*+=\s*+(.*)")
 _VARIABLE = re.compile(r"\$(?:\{([\w:]++)\}|\(([\w:]++)\)|(\w++))")
 # As OpenLDAP writes them: a name, then an OID or an earlier name with more arcs.
 _MACRO = re.compile(r"([A-Za-z][\w-]*+)\s++([\w.-]++)(?::([0-9.]++))?")
+_MARKUP = re.compile(r'\S\||\|\S|[{}]|</|/>|"\s*+[:,]|==|;\Z')
 _LARGEST_SEARCHED = 2 << 20
 _LONGEST_VALUE = 2000
 # Settings of OpenSSL that use an OID, and do not name one.
@@ -52,13 +54,14 @@ class OidList:
 
     name = "list"
     suffixes = (".cnf", ".ini")
+    protects = False
 
     def recognises(self, source: Source) -> bool:
         return False
 
     def resembles(self, source: Source) -> bool:
         head = source.head
-        if "\0" in head or head.lstrip().startswith(("<", "{")):
+        if "\0" in head or head.lstrip().startswith(("<", "{")) or is_json(source):
             return False
         if is_yaml(source) or ASSIGNMENT.search(head) or markup_of(source):
             return False
@@ -67,8 +70,7 @@ class OidList:
         rows = list(_rows(source.other(source.path).text(tolerant=True) if is_small else head))
         if _oid_sections(rows):
             return True
-        count = sum(1 for _ in _entries(source.other(source.path), rows))
-        return count >= 3 or 0 < len(rows) <= 3 * count
+        return _is_a_list(rows, list(_entries(source.other(source.path), rows)))
 
     def read(self, source: Source) -> Iterator[Entry]:
         rows, taken = list(_rows(source.text())), set()
@@ -82,10 +84,22 @@ class OidList:
         report_mentions(source, "\n".join(row.text for row in rows), taken)
 
 
+def _is_a_list(rows: list[_Row], entries: list[Entry]) -> bool:
+    """Whether most OIDs have a name of their own. Other formats have lines with OIDs too."""
+    names = {str(each.fields.get("name") or each.fields.get("description", "")) for each in entries}
+    good = [name for name in names if name and not _MARKUP.search(name)]
+    oids = {entry.identifier for entry in entries}
+    mentioned = set(mentions("\n".join(row.text for row in rows)))
+    is_enough = len(entries) >= 3 or 0 < len(rows) <= 3 * len(entries)
+    is_bare = names == {""} and len(rows) <= len(entries) + 1
+    return is_enough and (2 * len(good) > len(oids) or is_bare) and 3 * len(oids) >= len(mentioned)
+
+
 def _rows(text: str) -> Iterator[_Row]:
     section = ""
     values: dict[str, str] = {}
-    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
+    for number, written in enumerate(text.split("\n"), 1):
+        line, margin = written.strip(), written[: len(written) - len(written.lstrip())]
         if not line or line.startswith(_COMMENT):
             continue
         if header := _SECTION.fullmatch(line):
@@ -93,14 +107,14 @@ def _rows(text: str) -> Iterator[_Row]:
         elif setting := _SETTING.fullmatch(line):
             value = _expand(setting[2].partition(" #")[0].partition("\t#")[0].strip(), values)
             values[setting[1]] = value
-            yield _Row(number, section, line, setting[1], value)
+            yield _Row(number, section, margin + line, setting[1], value)
         else:
             if macro := _MACRO.fullmatch(line):
                 base = oid_in(macro[2]) or values.get(macro[2], "")[:_LONGEST_VALUE]
                 if is_sure(base):
                     values[macro[1]] = f"{base}.{macro[3]}" if macro[3] else base
                     line = f"{macro[1]} {values[macro[1]]}"
-            yield _Row(number, section, line, "", "")
+            yield _Row(number, section, margin + line, "", "")
 
 
 def _expand(value: str, values: dict[str, str]) -> str:
@@ -119,7 +133,7 @@ def _entries(source: Source, rows: list[_Row]) -> Iterator[Entry]:
     if sections := _oid_sections(rows):
         for row in (row for row in rows if row.section in sections):
             if line := _setting(row):
-                yield entry_of(source, line, row.line)
+                yield entry_of(line, row.line)
             else:
                 source.fault("expected name = OID, or name = long name, OID", row.line)
         return
@@ -128,13 +142,21 @@ def _entries(source: Source, rows: list[_Row]) -> Iterator[Entry]:
     }
     records.discard("")
     yield from read_objects(source, _sections([row for row in rows if row.section in records]))
-    for row in (row for row in rows if row.section not in records):
-        line = leading_oid(row.text) or (_setting(row) if row.key else trailing_oid(row.text))
-        if line is None or _USES.fullmatch(row.key):
-            continue
-        is_said = "oid" in f"{row.section} {row.key}".lower() and is_valid(line.numbers)
-        if is_said or is_record(source, line):
-            yield entry_of(source, line, row.line)
+
+    def standalone(items: Sequence[Item]) -> list[Line | None]:
+        return [_line_of(source, item.origin) for item in items]
+
+    items = indented(Item(row.text, row) for row in rows if row.section not in records)
+    for item, line, _ in placed(items, given_root(source), standalone):
+        yield entry_of(line, item.origin.line)
+
+
+def _line_of(source: Source, row: _Row) -> Line | None:
+    line = leading_oid(row.text) or (_setting(row) if row.key else trailing_oid(row.text))
+    if line is None or _USES.fullmatch(row.key):
+        return None
+    is_said = "oid" in f"{row.section} {row.key}".lower() and is_valid(line.numbers)
+    return line if is_said or is_record(source, line) else None
 
 
 def _setting(row: _Row) -> Line | None:

@@ -1,4 +1,4 @@
-"""Markdown, reStructuredText and HTML, each as an HTML tree. Nothing is fetched or included."""
+"""Every markup as an HTML tree. Nothing is fetched or included."""
 
 import re
 from importlib.util import find_spec
@@ -7,12 +7,15 @@ from typing import Any
 from lxml import etree
 
 from gateway import Source
+from gateway_plugins.importers.documents.wiki import wiki_to_html
 
-MARKDOWN, RST, HTML = "Markdown", "reStructuredText", "HTML"
+MARKDOWN, RST, HTML, WIKI = "Markdown", "reStructuredText", "HTML", "AsciiDoc or wiki"
 _BY_SUFFIX = {
     **dict.fromkeys((".md", ".markdown", ".mdx"), MARKDOWN),
     ".rst": RST,
     **dict.fromkeys((".html", ".htm", ".xhtml"), HTML),
+    **dict.fromkeys((".adoc", ".asciidoc", ".wiki", ".mediawiki", ".dokuwiki", ".creole"), WIKI),
+    **dict.fromkeys((".textile", ".confluence", ".org"), WIKI),
 }
 MARKUP_SUFFIXES = tuple(_BY_SUFFIX)
 
@@ -22,9 +25,10 @@ _MARKS = {
         r"^ *+(?:\+(?>[-=]{2,}+\+){2,}+|={3,}+(?> ++={2,}+)++|\.\. [\w-]++::.*+) *+$", re.M
     ),
     MARKDOWN: re.compile(r"^ *+\|? *+:?-{2,}+:? *+(?>\| *+:?-++:? *+)++\|? *+$|^```", re.M),
+    WIKI: re.compile(r"^(?:\|===|\{\||\|\|.+\|\| *+$|\^.+\^ *+$|\|_\.|\|=| *+\|-++\+)", re.M),
 }
 # The parsers hold many times a document's size in memory.
-_LARGEST = {MARKDOWN: 16 << 20, RST: 4 << 20, HTML: 64 << 20}
+_LARGEST = {MARKDOWN: 16 << 20, RST: 4 << 20, WIKI: 4 << 20, HTML: 64 << 20}
 _ROLE = re.compile(r":[a-z][\w:-]{1,30}+(?<=:)`([^`<\n]{1,300}+)(?:<[^`<>\n]*+>)?`")
 _SPHINX_OPTION = re.compile(r"\n ++:(?:caption|linenos|emphasize-lines|dedent):.*+")
 _RST_SETTINGS = {
@@ -54,7 +58,11 @@ def parse_markup(text: str, kind: str) -> Any:
     """Parse a document into an HTML tree. Raises ValueError."""
     if len(text) > _LARGEST[kind]:
         raise ValueError(f"a {kind} document may have at most {_LARGEST[kind] >> 20} MiB")
-    html = _from_markdown(text) if kind == MARKDOWN else _from_rst(text) if kind == RST else text
+    html = {
+        MARKDOWN: _from_markdown,
+        RST: _from_rst,
+        WIKI: wiki_to_html,
+    }.get(kind, str)(text)
     parser = etree.HTMLParser(
         encoding="utf-8", remove_comments=True, remove_pis=True, no_network=True
     )

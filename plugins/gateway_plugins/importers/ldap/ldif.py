@@ -1,18 +1,20 @@
-"""LDIF (RFC 2849), and the schema entries of Active Directory in it."""
+"""LDIF (RFC 2849), and the schema entries of Active Directory and ApacheDS in it."""
 
 import base64
 import re
 from collections.abc import Iterator
+from typing import Any
 
 from gateway import Entry, Source
 from gateway_plugins.importers.naming import identifiers
+from gateway_plugins.importers.status import retire
 
 Attribute = tuple[int, str, str]  # its line, its name in lower case, and its value
 
 # Any other may be binary, such as a GUID.
 _TEXTS = re.compile(
     r"(olc)?(attributetype|objectclass|ldapsyntax|matchingrule|nameform|objectidentifier).*"
-    r"|attributeid|governsid|ldapdisplayname|admindescription|description|cn"
+    r"|attributeid|governsid|ldapdisplayname|admindescription|description|cn|m-name|m-description"
 )
 
 
@@ -46,16 +48,23 @@ def directory_entries(source: Source) -> Iterator[Entry]:
     for attributes in ldif_entries(source):
         values = {name: value for _, name, value in reversed(attributes)}
         for line, kind, oid in attributes:
-            if kind in ("attributeid", "governsid"):
-                name = values.get("ldapdisplayname") or values.get("cn", "")
-                is_defunct = values.get("isdefunct", "").upper() == "TRUE"
-                fields = {
-                    "name": name,
-                    "identifier": identifiers([name]),
-                    "description": values.get("admindescription") or values.get("description", ""),
-                    "attribute": ["retired"] if is_defunct else [],
+            if kind in ("attributeid", "governsid", "m-oid"):
+                names = [value for _, name, value in attributes if name == "m-name"]
+                names = names or [_first(values, "ldapdisplayname", "cn")]
+                fields: dict[str, Any] = {
+                    "name": names[0],
+                    "identifier": identifiers(names),
+                    "description": _first(
+                        values, "admindescription", "m-description", "description"
+                    ),
                 }
+                if _first(values, "isdefunct", "m-obsolete").upper() == "TRUE":
+                    retire(fields)
                 yield Entry(f"oid:{oid}", fields, line, len(attributes))
+
+
+def _first(values: dict[str, str], *names: str) -> str:
+    return next(filter(None, map(values.get, names)), "")
 
 
 def _unfolded(source: Source) -> Iterator[tuple[int, str]]:

@@ -11,6 +11,7 @@ from gateway import Entry, IImporter, Source
 from gateway_plugins.importers.documents.markup import MARKUP_SUFFIXES
 from gateway_plugins.importers.ldap.ldif import directory_entries, ldif_entries
 from gateway_plugins.importers.naming import identifiers
+from gateway_plugins.importers.status import retire
 
 _MACRO = "objectidentifier"
 _KINDS = ("attributetype", "objectclass", "ldapsyntax", "matchingrule", "nameform")
@@ -26,7 +27,7 @@ _KEYWORDS = (
     "(?i:NAME|DESC|OBSOLETE|EQUALITY|ORDERING|SUBSTR|SYNTAX|SINGLE-VALUE|COLLECTIVE|USAGE|X-[\\w-]++"
     "|NO-USER-MODIFICATION|STRUCTURAL|AUXILIARY|ABSTRACT|SUP)|MUST|MAY|OC|APPLIES|FORM|AUX|NOT"
 )
-_DIRECTORY = re.compile(r"^(attributeID|governsID):", re.MULTILINE | re.IGNORECASE)
+_DIRECTORY = re.compile(r"^(attributeID|governsID|m-oid):", re.MULTILINE | re.IGNORECASE)
 _DEFINITION = re.compile(r"\(\s*'?([^\s()']+)'?(.*)\)", re.DOTALL)
 # A quote ends a text only where the grammar can go on, since people do not escape apostrophes.
 _QUOTED = (
@@ -36,6 +37,8 @@ _QUOTED = (
 _CLAUSE = re.compile(
     rf"\b(NAME|DESC)\s*({_QUOTED}|\((?>\s*+'[^']*+')*+\s*+\))|{_QUOTED}", re.IGNORECASE
 )
+_MORE_NUMBERS = re.compile(r"\s++[0-9.]")
+_OBSOLETE = re.compile(r"\bOBSOLETE\b", re.IGNORECASE)
 _NUMERIC = re.compile(r"[0-9]+(\.[0-9]+)*")
 
 Statement = tuple[int, str, str]  # line, keyword in the singular, the rest
@@ -54,7 +57,9 @@ class LdapSchema:
             return False
         # Looking for the words first is ten times as fast, and most files have none.
         lower = source.head.lower()
-        if not any(word in lower for word in (*_KINDS, _MACRO, "attributeid", "governsid")):
+        if not any(
+            word in lower for word in (*_KINDS, _MACRO, "attributeid", "governsid", "m-oid")
+        ):
             return False
         return any(mark.search(source.head) for mark in (_SCHEMA, _LDIF, _DIRECTORY))
 
@@ -83,6 +88,9 @@ class LdapSchema:
                 continue
             if "'" in re.sub(_QUOTED, "", definition[2] + ")"):
                 source.fault("its quotes do not pair up; write an apostrophe as \\27", line)
+                continue
+            if _MORE_NUMBERS.match(definition[2]):
+                source.fault("the OID has a blank in it; write it with dots alone", line)
                 continue
             if keyword not in _KINDS:
                 source.notice(f"the keyword {keyword} is unknown; read as a definition", line)
@@ -171,12 +179,15 @@ def _fields(keyword: str, clauses: str, definition: str) -> dict[str, Any]:
         texts = (" ".join(text[1:-1].split()) for text in quoted)
         found.setdefault(name.upper(), [re.sub(r"\\(27|5[cC])", _unescape, text) for text in texts])
     names = found.get("NAME", [])
-    return {
+    fields = {
         "name": names[0] if names else "",
         "identifier": identifiers(names),
         "description": " ".join(found.get("DESC", [])),
         "information": " ".join([keyword, *definition.split()]),
     }
+    if _OBSOLETE.search(re.sub(_QUOTED, "", clauses + ")")):
+        retire(fields)
+    return fields
 
 
 def _unescape(escape: re.Match[str]) -> str:

@@ -12,6 +12,7 @@ from gateway_plugins.importers.documents.markup import MARKUP_SUFFIXES
 from gateway_plugins.importers.mib.library import Arcs, Library, Symbols, Unresolved, named_arcs
 from gateway_plugins.importers.mib.scanner import PLAIN, TYPED, Assignment, Scan, find_header
 from gateway_plugins.importers.naming import identifiers
+from gateway_plugins.importers.status import is_retired, retire
 
 ASSIGNMENT = re.compile(
     r"^[ \t]*+[A-Za-z][\w-]*+[ \t]++OBJECT[ _]IDENTIFIER\s*+::=\s*+\{", re.MULTILINE
@@ -22,6 +23,7 @@ _CLAUSES = {
     name: re.compile(rf'{name}\s*+("\s*+")')
     for name in ("DESCRIPTION", "ORGANIZATION", "LAST-UPDATED")
 }
+_STATUS = re.compile(r"STATUS(?<![\w-]STATUS)\s++([a-z]++)")
 _COMMENT = re.compile(r"^[ \t]*+--", re.MULTILINE)
 _SNMP = ("1", "3", "6", "1", "2", "1", "11", "0")
 _SNMP_TRAPS = ("1", "3", "6", "1", "6", "3", "1", "1", "5")
@@ -140,6 +142,9 @@ def _entry(
     if assignment.kind not in (PLAIN, TYPED):
         sentence = _FIRST_SENTENCE.match(_clause(scan, assignment, "DESCRIPTION"))
         fields["description"] = sentence[0] if sentence else ""
+        status = _STATUS.search(scan.masked, assignment.start, assignment.end)
+        if status and is_retired(status[1]):
+            retire(fields)
         fullness = 4 if fields["description"] else 3
     fields["information"] = f"-- {module}\n{definition}" if module else definition
     if assignment.kind == "MODULE-IDENTITY":

@@ -126,7 +126,11 @@ class Library:
         else:
             arcs, rest = (), [first, *rest]
         for component in rest:
-            arcs = (*arcs, _number(symbols.module, arcs, component))
+            relative = component.number is None and symbols.module.relatives.get(
+                component.name or ""
+            )
+            for each in relative or [component]:
+                arcs = (*arcs, _number(symbols.module, arcs, each))
         return arcs
 
     def _named(

@@ -78,6 +78,7 @@ class Module:
     has_end: bool = True
     imports: dict[str, str] = field(default_factory=dict)  # from each symbol to its module
     integers: dict[str, str] = field(default_factory=dict)
+    relatives: dict[str, tuple[Component, ...]] = field(default_factory=dict)
     assignments: list[Assignment] = field(default_factory=list)
 
 
@@ -226,13 +227,17 @@ class Scan:
 
     def _assign_typed(self, before: int, value: re.Match[str]) -> int | None:
         is_number = bool(value[2]) and value[2].isdigit()
-        if not is_number and not (value[1] and _MAY_BE_OID.fullmatch(value[1])):
+        if not is_number and not value[1]:
             return None
         kind, start = self._word_before(before)
+        if not is_number and kind != "RELATIVE-OID" and not _MAY_BE_OID.fullmatch(value[1]):
+            return None
         name, start = (kind, start) if kind[:1].islower() else self._word_before(start)
         if is_number:
             self.modules[-1].integers[name] = value[2]
-        elif name[:1].islower() and kind != "RELATIVE-OID":
+        elif kind == "RELATIVE-OID":
+            self.modules[-1].relatives[name] = tuple(_components(value[1]))
+        elif name[:1].islower():
             self._add(name, TYPED, value[1], start, value.end())
         else:
             self.errors.append((before, "this value belongs to no definition that can be read"))

@@ -63,6 +63,10 @@ _HINTS = {
     "status": ("status", "state"),
     "name": ("name", "title", "label", "symbol", "identifier", "descriptor", "nom", "nombre"),
 }
+_PEOPLE = {
+    *("submitter", "submitted", "requester", "requestor", "requested", "applicant", "author"),
+    *("creator", "approver", "approved", "reviewer", "editor", "by", "who", "person", "user"),
+}
 # Answers or records use these names themselves.
 _TAKEN = ("query", "result", "distance", "message", "object", "section", "subordinate-next")
 
@@ -89,6 +93,11 @@ def id_column(row: Sequence[object]) -> tuple[int, bool] | None:
 
 def words(header: object) -> list[str]:
     return hyphenated(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(header or ""))).split("-")
+
+
+def is_of_a_person(header: object) -> bool:
+    """Whether a column is about whoever asked for an OID or entered it, who need not own it."""
+    return not _PEOPLE.isdisjoint(words(header))
 
 
 def likely_fields(header: object) -> list[str]:

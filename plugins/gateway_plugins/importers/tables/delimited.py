@@ -19,6 +19,7 @@ _SUFFIXES = (".csv", ".tsv")
 _OTHER = re.compile(
     r"\A\s*+[{\[<]|::=|^[ \t]*+(dn:|OID\s*+=|(attributetype|objectclass)\s*+\()|\x00", re.M | re.I
 )
+_QUOTED_WORD = re.compile(r'(?:^|\t)"[^"\t\n]++" *+[^"\s]', re.MULTILINE)
 _HAS_DIGIT = re.compile(r"[0-9=@]")
 _LONGEST_CELL = 8 << 20
 
@@ -123,7 +124,13 @@ def _rows(source: Source, separator: str) -> Iterator[Row]:
     lines = source.lines()
     first = next(lines, "")
     kept = _tidied(chain(["\n" if _SEP_LINE.match(first) else first], lines), separator)
-    reader = csv.reader(kept, delimiter=separator, skipinitialspace=True, strict=True)
+    reader = csv.reader(
+        kept,
+        delimiter=separator,
+        skipinitialspace=True,
+        strict=True,
+        quoting=csv.QUOTE_NONE if _has_bare_quotes(source, separator) else csv.QUOTE_MINIMAL,
+    )
     swallowed = re.compile(rf"\n[012](\.[0-9]+)+{re.escape(separator)}")
     while True:
         line = reader.line_num + 1
@@ -138,6 +145,11 @@ def _rows(source: Source, separator: str) -> Iterator[Row]:
         if reader.line_num > line and any(map(swallowed.search, cells)):
             source.notice("a quoted cell here holds what looks like the next row", line)
         yield line, cells
+
+
+def _has_bare_quotes(source: Source, separator: str) -> bool:
+    """Tab-separated values need no quoting, so a cell may just start with a quoted word."""
+    return separator == "\t" and bool(_QUOTED_WORD.search(source.head))
 
 
 def _tidied(lines: Iterable[str], separator: str) -> Iterator[str]:

@@ -7,7 +7,8 @@ from typing import Any
 
 from gateway import Entry, Source
 from gateway_plugins.importers.documents.oid_lines import leading_oid
-from gateway_plugins.importers.oid_text import absolute, is_sure, is_valid, mentions, oid_in
+from gateway_plugins.importers.oid_text import is_sure, is_unmistakable, is_valid, mentions, oid_in
+from gateway_plugins.importers.status import is_remarked, retire, says_retired
 from gateway_plugins.importers.tables.cells import (
     PADDING,
     as_list,
@@ -28,6 +29,7 @@ from gateway_plugins.importers.tables.table_layout import (
     plain_header,
     rival_columns,
 )
+from gateway_plugins.importers.tree import Arc, are_relative, given_root
 
 Row = tuple[int | None, Sequence[Any]]  # its line if it has one, and its cells
 
@@ -40,11 +42,11 @@ _MANGLED = re.compile(
     r"|[A-Za-z]{3}[ -]\d+|\d+,\d+|[\d.,]+E\+\d+"
 )
 _BARE_UUID = re.compile(r"\{?[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}\}?")
-_RETIRED = re.compile(r"retired|deprecated|obsoleted?", re.IGNORECASE)
 _NOTHING = re.compile(r"n/a|[-\u2013\u2014]", re.IGNORECASE)
-_LONGEST_NAME = 100
+LONGEST_NAME = 100
 _SPACED = re.compile(r"[0-9][0-9.]*\s[0-9.\s]*")
 _DATES = re.compile(r"(ra\d*-)?(created|updated)")
+_PROTECTS = re.compile(r"access|readers|ra\d*-attribute")
 _STATUSES = ("Information available", "Information partially available", "Information unavailable")
 
 
@@ -52,7 +54,7 @@ class Table:
     """Makes records of a table's rows. `sheet` starts each message if a file has several.
 
     A table `in_prose` was written for people. Its rows need not all be records, and may repeat.
-    Its relative numbers lie under `arc`, if its heading names one.
+    Its relative numbers lie under `arc`, if the text above it names one.
     """
 
     def __init__(
@@ -68,6 +70,9 @@ class Table:
         self._sheet = sheet
         self._in_prose = in_prose
         self._arc = arc
+        self._root = given_root(source)
+        self._is_relative = False  # its numbers are, but for those that are plainly whole
+        self._statuses: list[tuple[int, re.Pattern[str]]] = []
         self._header: Sequence[Any] = ()
         self._columns: list[tuple[int, str, Callable[[Any], Any]]] = []
         self._id = 0
@@ -79,9 +84,9 @@ class Table:
         self._is_spoilt = False
 
     def take_first_column(self) -> None:
-        """Take the first row as the header and the first column as the id, without a search."""
+        """Take the first row as the header and the first column as whole OIDs, without a search."""
         self._read_sample()
-        self._layout = Layout(0, 0, True, True)
+        self._layout, self._root = Layout(0, 0, True, True), None
 
     def find_header(self) -> bool:
         """Whether it has a column that identifies its rows."""
@@ -105,7 +110,9 @@ class Table:
                 continue
             if cells[:width] == self._header:
                 self._notice("the header is repeated here; skipped")
-            elif self._in_prose:
+                continue
+            self._join_with_parent(cells)
+            if self._in_prose:
                 for oid in self._oids_in_prose(cells):
                     yield self._entry_in_prose(oid, cells)
             elif len(cells) > width and cells[width:].count("") < len(cells) - width:
@@ -114,6 +121,13 @@ class Table:
                 fields = self._fields(cells)
                 if not (skips and self._is_spoilt):
                     yield Entry(identifier, fields, line)
+
+    def _join_with_parent(self, cells: list[Any]) -> None:
+        if self._layout is not None and self._layout.parent is not None:
+            base = oid_in(cell_at(cells, self._layout.parent))
+            number = oid_in(cell_text(cells[self._id]))
+            if base and number:
+                cells[self._id] = Arc(base).below(number, is_relative=True).oid
 
     def _read_sample(self) -> list[Sequence[Any]]:
         rows = ((line, list(map(trimmed, cells))) for line, cells in self._rows)
@@ -134,6 +148,7 @@ class Table:
         if cell_at(self._header, self._id) == EXPORTED:
             names = ((n, str(name)) for n, name in enumerate(self._header) if n != self._id)
             self._columns = [(index, name, exported_value) for index, name in names]
+            self._source.is_exact = True
             return sample[start:]
         guess = self._in_prose or not layout.is_labelled
         fields = name_columns(self._header, body, layout, options, guess)
@@ -141,6 +156,14 @@ class Table:
             (index, field, self._date if _DATES.fullmatch(field) else reader_of(field))
             for index, field in fields.items()
         ]
+        self._statuses = [(n, words) for n, f in fields.items() if (words := says_retired(f))]
+        protects = any(map(_PROTECTS.fullmatch, fields.values()))
+        self._source.protects = bool(self._source.protects) or protects
+        numbers = [
+            number for cells in body if (number := oid_in(cell_text(cell_at(cells, self._id))))
+        ]
+        is_mixed = any(map(is_unmistakable, numbers))
+        self._is_relative = are_relative(numbers) and (self._root is not None or not is_mixed)
         self._explain(layout, fields, body)
         return sample[start:]
 
@@ -162,14 +185,23 @@ class Table:
             for rival in rival_columns([cells for _, cells in self._sample], layout):
                 self._warn(f"{title(rival)} has OIDs too; --column oid=HEADER chooses which counts")
         numbers = [oid_in(cell_at(cells, self._id)) for cells in body]
-        if numbers and all(numbers) and not ("under" in options or self._in_prose):
-            if not any(map(is_sure, numbers)) and max(str(n).count(".") for n in numbers) < 3:
+        if (
+            numbers
+            and all(numbers)
+            and not (self._root or self._in_prose or layout.parent is not None)
+        ):
+            is_short = max(str(n).count(".") for n in numbers) < 3 and not any(
+                map(is_sure, numbers)
+            )
+            if is_short or (self._is_relative and not all(is_valid(str(n)) for n in numbers)):
                 self._warn("these OIDs are very short; if they are relative, give --under OID")
 
     def _entry_in_prose(self, oid: str, cells: list[Any]) -> Entry:
         fields = self._fields(["" if _NOTHING.fullmatch(str(cell)) else cell for cell in cells])
+        if is_remarked(str(fields.get("name", "")), str(fields.get("description", ""))):
+            retire(fields)
         rank = len(fields)
-        if "name" not in fields and 0 < len(str(fields.get("description", ""))) <= _LONGEST_NAME:
+        if "name" not in fields and 0 < len(str(fields.get("description", ""))) <= LONGEST_NAME:
             fields["name"] = fields["description"]
         return Entry(f"oid:{oid}", fields, self._line, rank)
 
@@ -182,10 +214,15 @@ class Table:
             if len(set(cells) - {""}) > 1:  # else it is a heading within the table
                 self._warn(f"the row is left out, since {cell[:60]!r} is not an OID")
             return []
-        if self._arc and len(found) == 1 and str(found[0]).count(".") < 3 and not is_sure(found[0]):
-            self._warn(f"short numbers are taken to lie under {self._arc}, as its heading suggests")
-            return [f"{self._arc}.{found[0]}"]
-        oids = [absolute(self._source, str(numbers)) for numbers in found]
+        is_short = str(found[0]).count(".") < 3 and not is_sure(found[0])
+        if self._arc and len(found) == 1 and not self._root and (is_short or self._is_relative):
+            arc = Arc(self._arc).below(str(found[0]), self._is_relative)
+            if arc.written:
+                self._warn(
+                    f"short numbers are taken to lie under {self._arc}, which stands above them"
+                )
+            return [arc.oid]
+        oids = [self._whole(str(numbers)) for numbers in found]
         known = (oid_in(cell_at(row, self._id)) or "" for _, row in self._sample)
         for oid in oids:
             if not is_sure(oid) and "under" not in self._source.options:
@@ -194,6 +231,9 @@ class Table:
                     self._warn(f"{oid} is left out; if it is relative, give --under OID")
                     return []
         return oids
+
+    def _whole(self, numbers: str) -> str:
+        return self._root.below(numbers, self._is_relative).oid if self._root else numbers
 
     def _identifier(self, cell: Any) -> str | None:
         if isinstance(cell, str):
@@ -205,9 +245,9 @@ class Table:
         if cell == "":
             self._fault("the row has no OID")
         elif is_relative and (numbers := oid_in(str(cell) if type(cell) is int else cell)):
-            return f"oid:{absolute(self._source, numbers)}"
+            return f"oid:{self._whole(numbers)}"
         elif isinstance(cell, int | float) and "numeric-oids" in self._source.options:
-            return f"oid:{absolute(self._source, cell_text(cell))}"
+            return f"oid:{self._whole(cell_text(cell))}"
         elif isinstance(cell, int | float):
             self._fault(
                 f"the spreadsheet made this OID the number {cell_text(cell)}, which may have lost "
@@ -244,8 +284,9 @@ class Table:
             if field in fields:
                 value = [*as_list(fields[field]), *as_list(value)]
             fields[field] = value
-        if "x-status" in fields and _RETIRED.fullmatch(str(fields["x-status"])):
-            retire(fields)
+        for index, words in self._statuses:
+            if words.match(cell_text(cells[index])):
+                retire(fields)
         return fields
 
     def _date(self, cell: Any) -> str:
@@ -264,8 +305,3 @@ class Table:
 
     def _notice(self, message: str) -> None:
         self._source.notice(self._sheet + message, self._line)
-
-
-def retire(fields: dict[str, Any]) -> None:
-    attributes = as_list(fields.get("attribute", []))
-    fields["attribute"] = list(attributes) if "retired" in attributes else [*attributes, "retired"]

@@ -5,7 +5,13 @@ from collections.abc import Mapping, Sequence
 
 from gateway_plugins.importers.naming import identifiers
 from gateway_plugins.importers.oid_text import oid_in
-from gateway_plugins.importers.tables.columns import field_of, hyphenated, likely_fields, words
+from gateway_plugins.importers.tables.columns import (
+    field_of,
+    hyphenated,
+    is_of_a_person,
+    likely_fields,
+    words,
+)
 from gateway_plugins.importers.tables.table_layout import (
     Cells,
     Layout,
@@ -16,7 +22,11 @@ from gateway_plugins.importers.tables.table_layout import (
 
 _SINGLE = re.compile(r"name|description|information|lang|created|updated|ra|ra-address")
 _ATTRIBUTES = re.compile(r"confidential|draft|frozen|leaf|no-identifiers|no-unicode|retired", re.I)
+_EMAIL = re.compile(r"[^\s@]++@[^\s@]++")
+_TEAM = {"team", "department", "dept", "group", "unit", "company", "division", "org", "vendor"}
 _SNMP_ACCESS = re.compile(r"read|write|(not.)?accessible|r[/ ]?[owc]\b", re.IGNORECASE)
+# A column whose header has one of these words is never taken for the names by its place.
+_NO_NAME = {"oid", "type", "syntax", "format", "encoding", "date", "version", "access", "reference"}
 _OURS = {
     *("name", "description", "information", "url", "identifier", "ra", "created", "updated"),
     *("lang", "attribute", "access", "readers", "status", "standardized-id", "unicode-label"),
@@ -29,7 +39,7 @@ def name_columns(
 ) -> dict[int, str]:
     """Each other column's field. With `guess`, by the words in its header or by its place."""
     chosen = chosen_columns(options)
-    others = [index for index in range(len(header)) if index != layout.column]
+    others = [n for n in range(len(header)) if n not in (layout.column, layout.parent)]
     values = {n: [str(cell) for row in sample if (cell := cell_at(row, n)) != ""] for n in others}
     fields = {}
     for index in others:
@@ -43,6 +53,15 @@ def name_columns(
             fields[index] = f"x-{hyphenated(header[index])}" if taken else field
     if guess:
         _guess(header, {n: values[n] for n in open_columns}, fields, layout.header is None)
+    for index in (n for n, field in fields.items() if field == "ra-contact-name" and n in own):
+        if values[index] and all(_EMAIL.fullmatch(cell) for cell in values[index]):
+            fields[index] = "ra-email"
+    if "ra" not in fields.values() and any(field.startswith("ra-") for field in fields.values()):
+        # Without its name, the RA would be an unnamed one that hides the one above.
+        if teams := [
+            n for n in open_columns if n not in fields and _TEAM.intersection(words(header[n]))
+        ]:
+            fields[teams[0]] = "ra"
     for index in (n for n in open_columns if n not in fields):
         field = own[index] or f"column-{index + 1}"
         taken = _SINGLE.fullmatch(field) and field in fields.values()
@@ -73,13 +92,19 @@ def _own_field(header: object, values: list[str], guess: bool) -> str | None:
 def _are_names(header: object, cells: list[str]) -> bool:
     """Whether the cells look like names: short, and mostly different from each other."""
     is_short = sum(map(len, cells)) <= 80 * len(cells)
-    return is_short and 2 * len(set(cells)) > len(cells) and "oid" not in words(header)
+    is_address = all("@" in cell or "://" in cell or cell.startswith("urn:") for cell in cells)
+    is_other = is_address or not _NO_NAME.isdisjoint(words(header))
+    return is_short and 2 * len(set(cells)) > len(cells) and not is_other
 
 
 def _guess(
     header: Cells, values: dict[int, list[str]], fields: dict[int, str], by_place: bool
 ) -> None:
-    texts = {n: cells for n, cells in values.items() if any(not oid_in(cell) for cell in cells)}
+    texts = {
+        n: cells
+        for n, cells in values.items()
+        if any(not oid_in(cell) for cell in cells) and not is_of_a_person(header[n])
+    }
     for index in texts:
         likely = likely_fields(header[index])[:1]
         if likely and likely[0] not in fields.values():

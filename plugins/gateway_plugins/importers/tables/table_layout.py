@@ -14,6 +14,8 @@ PREAMBLE = 50
 SAMPLE = 250
 
 OF_ANOTHER = {"parent", "superior", "sup", "syntax", "base", "root", "prefix", "old", "replaces"}
+_OF_THE_PARENT = {"parent", "base", "root", "prefix"}
+_OF_A_NUMBER = {"number", "no", "nr", "arc", "id", "oid", "suffix", "node", "sub", "leaf", "value"}
 _OF_NO_OID = {"version", "ip", "address", "release", "section", "clause"}
 _IDENTIFYING = re.compile(r"[0-9][.-][0-9a-f]|[:{=@]", re.IGNORECASE)
 
@@ -25,6 +27,7 @@ class Layout(NamedTuple):
     column: int
     is_labelled: bool  # whether the header is one that names this column exactly
     holds_oids: bool
+    parent: int | None = None  # the column of the OID that each row's number lies under
 
 
 def chosen_columns(options: Mapping[str, str]) -> dict[str, str]:
@@ -34,6 +37,37 @@ def chosen_columns(options: Mapping[str, str]) -> dict[str, str]:
 
 
 def find_layout(rows: Sequence[Cells], options: Mapping[str, str]) -> Layout | None:
+    layout = _find_column(rows, options)
+    is_chosen = not {"oid", "id"}.isdisjoint(chosen_columns(options).values())
+    return layout and _with_parent(rows, layout, is_chosen)
+
+
+def _with_parent(rows: Sequence[Cells], layout: Layout, is_chosen: bool) -> Layout:
+    """Some tables give a parent's OID in one column, and the number below it in another."""
+    if layout.header is None:
+        return layout
+    header, body = rows[layout.header], rows[layout.header + 1 :]
+
+    def kind(column: int) -> str | None:
+        said = set(words(header[column]))
+        values = [oid_in(str(cell)) for row in body if (cell := cell_at(row, column)) != ""]
+        if not values or not all(values):
+            return None
+        if all(map(is_sure, values)):
+            return "parent" if said & _OF_THE_PARENT else "whole"
+        return "number" if said & _OF_A_NUMBER and said.isdisjoint(OF_ANOTHER) else None
+
+    kinds = [kind(column) for column in range(min(len(header), 200))]
+    if "parent" not in kinds or "number" not in kinds or layout.column >= len(kinds):
+        return layout
+    if kinds[layout.column] == "number":
+        return layout._replace(parent=kinds.index("parent"))
+    if kinds[layout.column] == "parent" and not is_chosen:
+        return Layout(layout.header, kinds.index("number"), False, True, layout.column)
+    return layout
+
+
+def _find_column(rows: Sequence[Cells], options: Mapping[str, str]) -> Layout | None:
     for header, field in chosen_columns(options).items():
         if field in ("oid", "id"):
             return _chosen_layout(rows, header)
@@ -80,7 +114,7 @@ def _by_value(rows: Sequence[Cells], relative: bool) -> Layout | None:
         cells = [cell for row in below if (cell := cell_at(row, column)) not in ("", "N/A")]
         values = list(filter(None, map(oid_in, cells)))
         sure = {value for value in values if is_sure(value)}
-        is_said = not said.isdisjoint(("oid", "oids", "arc"))
+        is_said = not said.isdisjoint(("oid", "oids", "arc", "suffix"))
         is_enough = sure or (
             said.isdisjoint(_OF_NO_OID) and (relative or (is_said and any(map(is_valid, values))))
         )
