@@ -47,11 +47,13 @@ class Plausibility:
         if not total:
             return
         names = Counter(self._names.values())
-        name, count = names.most_common(1)[0]
-        if 2 * names[""] > total:
-            warn(f"{names['']:,} of {total:,} records have no name")
-        elif count > 1 and 2 * count > total:
-            warn(f"{count:,} of {total:,} records have the same name, {name[:60]!r}")
+        nameless = names.pop("", 0)
+        shared = Counter({name: count for name, count in names.items() if count > 1})
+        if 2 * nameless > total:
+            warn(f"{nameless:,} of {total:,} records have no name")
+        elif 3 * (shared.total() - len(shared)) >= total:
+            name = shared.most_common(1)[0][0][:60]
+            warn(f"{shared.total():,} of {total:,} records share names, such as {name!r}")
         odd = [name for name in self._names.values() if _NO_NAME.match(name)]
         if 4 * len(odd) > total:
             warn(

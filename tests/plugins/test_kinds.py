@@ -164,7 +164,8 @@ def test_an_oid_that_is_given_to_two_things_is_a_clash(site, name, text):
 @pytest.mark.parametrize(
     ("name", "text", "options", "warning"),
     [
-        ("a.csv", "OID,Name\n$P.1,x\n$P.2,x\n$P.3,y", (), "2 of 3 records have the same name, 'x'"),
+        ("a.csv", "OID,Name\n$P.1,x\n$P.2,x\n$P.3,y", (), "2 of 3 records share names, such as 'x'"),
+        ("a.csv", "OID,Name\n$P.1,x\n$P.2,x\n$P.3,y\n$P.4,y\n$P.5,z", (), "4 of 5 records share names"),
         ("a.csv", "OID,Colour\n$P.1,x\n$P.2,y", (), "2 of 2 records have no name"),
         ("a.csv", "OID,Name\n$P.1,urn:x:1\n$P.2,a|b", (), "2 of 2 names are addresses or markup"),
         ("a.csv", "OID,Name\n1,a\n2.999.1,b", ("--under", P), f"oid:2.999.1 lies outside {P}"),
@@ -199,3 +200,10 @@ def test_skip_bad_is_blocked_and_not_suggested_only_where_a_column_can_protect(s
     site.load(f"OID,Name,Remark\n{rows}", "--skip-bad", name="a.csv")
     assert "--skip-bad" not in site.try_import(f"OID,Name,Access\n{rows}", name="b.csv").stderr
     assert site.try_import(f"OID,Name,Access\n{rows}", "--skip-bad", name="b.csv").exit_code == 1
+
+
+def test_names_may_map_to_arrays_of_numbers(site):
+    arcs = P.replace(".", ", ")
+    text = f'{{"ours": {{"Lab": [{arcs}, 1], "Build system": [{arcs}, 10], "sizes": [1, 2, 4, 8, 16]}}}}'
+    load(site, "a.json", text)
+    assert names(site) == TWO

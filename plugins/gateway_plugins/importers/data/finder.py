@@ -6,7 +6,7 @@ from typing import Any
 
 from gateway import Source
 from gateway_plugins.importers.data.data_trees import ELEMENT
-from gateway_plugins.importers.oid_text import NUMBER, is_sure, oid_in
+from gateway_plugins.importers.oid_text import NUMBER, is_sure, is_unmistakable, oid_in
 from gateway_plugins.importers.tables.columns import words
 from gateway_plugins.importers.tables.table_layout import OF_ANOTHER, chosen_columns, plain_header
 from gateway_plugins.importers.tree import Arc, given_root
@@ -122,6 +122,7 @@ class Finder:
 
     def _from_map(self, value: Members, holder: str, parent: Arc | None) -> Iterator[Row]:
         """Read an object that is no record: it may map OIDs to names, or names to OIDs."""
+        value = {k: _dotted(k, each) for k, each in value.items()}
         texts = {k: text for k, text in value.items() if isinstance(text, str) and k != ELEMENT}
         is_numbered = any(
             _ARC.issuperset(words(k)) and _RELATIVE.fullmatch(t) for k, t in texts.items()
@@ -197,13 +198,7 @@ class Finder:
         found = []
         for index, (name, text) in enumerate(value.items()):
             said = words(name)
-            if (
-                isinstance(text, list)
-                and "oid" in said
-                and text
-                and all(str(n).isdigit() for n in text)
-            ):
-                text = ".".join(text)
+            text = _dotted(name, text)
             if not isinstance(text, str) or name == ELEMENT:
                 continue
             if self._chosen is not None:
@@ -266,3 +261,12 @@ class Finder:
             if not _RELATIVE.fullmatch(name):
                 self._source.notice(f"the member {name!r} is not text, so it is left out")
         return "" if isinstance(value, list | dict) or value is None else str(value)
+
+
+def _dotted(name: str, value: Any) -> Any:
+    """Return a member's value, as dotted text if it is an OID written as an array of numbers."""
+    if isinstance(value, list) and value and all(isinstance(n, str) and n.isdigit() for n in value):
+        text = ".".join(value)
+        if "oid" in words(name) or is_unmistakable(text):
+            return text
+    return value
