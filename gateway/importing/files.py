@@ -80,14 +80,10 @@ class Import:
         """Add what was read to a change. It is planned despite errors, to find the rest of them."""
         if not self._report.errors and "allow-empty" not in self._options:
             for name in (name for name, staged in self._datasets.items() if not staged.size):
-                self._report.error(
-                    Finding(
-                        "empty",
-                        "no records",
-                        place=name,
-                        advice="--allow-empty makes the dataset empty",
-                    )
-                )
+                advice = "--allow-empty makes the dataset empty"
+                if self._report.left_out:
+                    advice = "mend what was left out"
+                self._report.error(Finding("empty", "no records", place=name, advice=advice))
         if self._report.errors and sum(s.size for s in self._datasets.values()) > _AFTER_AN_ERROR:
             text = "a large import is not checked to its end after an error, so there may be others"
             self._report.notices.add(Finding("unchecked", text, advice="--skip-bad goes on"))
@@ -136,11 +132,13 @@ class Import:
 
 
 def _files_of(path: Path) -> list[Path]:
+    """What cannot be looked into is listed too, so that reading it is a fault and drops nothing."""
     if not path.is_dir():
         return [path]
-    return sorted(
-        file
-        for file in path.rglob("*")
-        if (file.is_file() or file.is_symlink())
-        and not any(p.startswith(".") for p in file.relative_to(path).parts)
-    )
+    found: list[Path] = []
+    for folder, folders, files in os.walk(path, onerror=lambda e: found.append(Path(e.filename))):
+        folders[:] = [name for name in folders if not name.startswith(".")]
+        for each in (Path(folder, name) for name in folders + files if not name.startswith(".")):
+            if os.path.isfile(each) or os.path.islink(each) or not os.path.exists(each):
+                found.append(each)
+    return sorted(set(found))

@@ -17,6 +17,7 @@ class Plausibility:
     def __init__(self, source: Source) -> None:
         self._source = source
         self._names: dict[str, str] = {}  # by identifier
+        self._repeated: set[str] = set()
         self._count = 0
         self._under = source.options.get("under")
         self._outside: list[Entry] = []
@@ -29,12 +30,15 @@ class Plausibility:
         if self._count < _SAMPLE:
             self._count += 1
             name = entry.fields.get("name")
+            if identifier in self._names:
+                self._repeated.add(identifier)
             if not self._names.get(identifier):
                 self._names[identifier] = name if isinstance(name, str) else str(name or "")
 
     def examples(self) -> str:
         """Return the first record and the last that was looked at, as a phrase."""
-        items = list(self._names.items())
+        # Which of an identifier's definitions wins is decided later.
+        items = [(oid, "" if oid in self._repeated else name) for oid, name in self._names.items()]
         chosen = dict([*items[:1], *items[-1:]])
         return " and ".join(f"{oid} {name[:60]!r}" if name else oid for oid, name in chosen.items())
 

@@ -1,5 +1,6 @@
 """Which importer reads a file, and which of a folder's files are read at all."""
 
+import os
 import re
 from collections.abc import Iterator, Sequence
 
@@ -83,6 +84,8 @@ class Recognition:
 
 def _is_readable(source: Source, in_folder: bool) -> bool:
     try:
+        if source.path.is_dir() and not source.path.is_symlink():
+            os.scandir(source.path).close()  # to raise the reason why its files were not listed
         if source.path.exists() and not source.path.is_file():
             complain = source.notice if in_folder else source.fault
             complain("not read: a pipe or a linked folder; name a file, or the folder itself")

@@ -113,10 +113,12 @@ class Staging:
         namespace = self._namespaces[namespace_of(winner.key)]
         own, other = decode(winner.body), decode(loser.body)
         if own.get("name") and other.get("name", own["name"]) != own["name"]:
-            self._report_names(namespace, winner, loser)
+            if not self._may_keep_both(namespace, winner, loser):
+                return winner
         return winner._replace(body=msgspec.json.encode(namespace.schema.unite(own, other)))
 
-    def _report_names(self, namespace: Namespace, winner: _Staged, loser: _Staged) -> None:
+    def _may_keep_both(self, namespace: Namespace, winner: _Staged, loser: _Staged) -> bool:
+        """Report that two definitions have different names."""
         own, other, source = decode(winner.body), decode(loser.body), self._source(loser)
         place = self._source(winner).place(winner.line)
         identifier = namespace.format(decode_steps(winner.key))
@@ -129,10 +131,12 @@ class Staging:
             source.reject(
                 f"{text}; mend it, or choose with --duplicates first or last", loser.line, False
             )
+            return False
         elif source.describes:  # vendors' modules and schemas overlap all the time
             source.notice(kept, loser.line)
         else:
             source.warning(kept, loser.line)
+        return True
 
     def _source(self, row: _Staged) -> Source:
         return self._sources[row.source]

@@ -1,6 +1,7 @@
 """Which of a folder's files are read, --skip-bad, and files that would exhaust an import."""
 
 import io
+import os
 import resource
 import zipfile
 
@@ -145,3 +146,24 @@ def test_blank_lines_before_a_file_do_not_hide_its_format(site):
 def test_samples_that_stand_for_real_files(site, name, expected):
     site.run("import", needs.SAMPLES / "imports" / name)
     assert {oid: fields["name"] for oid, fields in site.records().items()} == expected
+
+
+def test_a_folder_that_cannot_be_read_drops_nothing(site, monkeypatch):
+    folder = folder_of(site, {"a.mib": MIB})
+    (folder / "sub").mkdir()
+    (folder / "sub" / "b.mib").write_text(OTHER)
+    site.run("import", folder)
+    before, scandir = site.records(), os.scandir
+
+    # Permissions do not hold for root, who may run the tests.
+    def refusing(path):
+        if str(path) == str(folder / "sub"):
+            raise PermissionError(13, "Permission denied", str(path))
+        return scandir(path)
+
+    monkeypatch.setattr(os, "scandir", refusing)
+    result = site.command("import", folder)
+    assert result.exit_code == 1
+    assert "sub: Permission denied" in result.stderr
+    assert site.records() == before
+    assert len(before) == 2

@@ -166,6 +166,7 @@ def test_an_oid_that_is_given_to_two_things_is_a_clash(site, name, text):
     [
         ("a.csv", "OID,Name\n$P.1,x\n$P.2,x\n$P.3,y", (), "2 of 3 records share names, such as 'x'"),
         ("a.csv", "OID,Name\n$P.1,x\n$P.2,x\n$P.3,y\n$P.4,y\n$P.5,z", (), "4 of 5 records share names"),
+        ("a.csv", "OID,Name,Visibility\n$P.1,x,private", (), "'Visibility' is published like any column"),
         ("a.csv", "OID,Colour\n$P.1,x\n$P.2,y", (), "2 of 2 records have no name"),
         ("a.csv", "OID,Name\n$P.1,urn:x:1\n$P.2,a|b", (), "2 of 2 names are addresses or markup"),
         ("a.csv", "OID,Name\n1,a\n2.999.1,b", ("--under", P), f"oid:2.999.1 lies outside {P}"),
@@ -207,3 +208,41 @@ def test_names_may_map_to_arrays_of_numbers(site):
     text = f'{{"ours": {{"Lab": [{arcs}, 1], "Build system": [{arcs}, 10], "sizes": [1, 2, 4, 8, 16]}}}}'
     load(site, "a.json", text)
     assert names(site) == TWO
+
+
+@pytest.mark.parametrize("typo", ["$P.2x", "$P,2", "$P.O4", "$P..2"])
+@pytest.mark.parametrize(
+    ("name", "form"),
+    [("a.txt", "{1} = {0}"), ("a.md", "- {0} - {1}"), ("a.yaml", "{1}: {0}")],
+)
+def test_a_mistyped_oid_among_good_ones_is_reported_at_its_line(site, name, form, typo):
+    rows = [("$P.1", "a"), (typo, "b"), ("$P.3", "c"), ("$P.4", "d")]
+    said = load(site, name, "# Ours\n" + "\n".join(form.format(*row) for row in rows))
+    assert f"{name}:3: {typo.replace('$P', P)!r} is not an OID" in said
+
+
+def test_placeholders_ranges_and_series_are_no_typos(site):
+    text = "- $P.1 - a\n- $P.2 - b\n\nUse $P.n, not $P.1..5 or $P.1,$P.2 or $P,$P.1 here."
+    assert "Warning" not in load(site, "a.md", text)
+
+
+def test_a_mistyped_oid_in_a_spreadsheet_is_called_one(site):
+    said = site.try_import("OID,Name\n2.999.1,a\n2.999.x,b", name="a.csv").stderr
+    assert "a.csv:3: '2.999.x' is not an OID" in said
+
+
+def test_a_clash_that_is_left_out_leaves_no_name_behind(site):
+    load(site, "a.md", "- $P.1 - Alpha\n- $P.1 - Beta", "--duplicates", "refuse", "--skip-bad")
+    assert site.records() == {f"oid:{P}.1": {"name": "Alpha"}}
+
+
+def test_the_sample_is_not_a_definition_that_lost(site):
+    said = load(site, "a.csv", "OID,Name\n$P.1,Alpha\n$P.1,Beta", "--duplicates", "last")
+    assert f"such as oid:{P}.1" in said
+    assert "Alpha" not in said
+
+
+def test_emptying_a_dataset_is_no_remedy_for_a_broken_file(site):
+    said = site.try_import(f'<a><b oid="{P}.1"/>', "--skip-bad", name="a.xml").stderr
+    assert "no records; mend what was left out" in said
+    assert "--allow-empty" not in said

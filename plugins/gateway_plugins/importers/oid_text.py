@@ -23,6 +23,10 @@ _WELL_KNOWN = re.compile(
 )
 _SHOWN = 5
 _MENTION = re.compile(rf"(?<![\w./-])({DOTTED})(?![\w-]|\.[\w*])")
+# A letter or a comma among the numbers. A letter alone, as in 2.999.n, stands for any number.
+_MISTYPED = re.compile(
+    rf"(?<![\w./-])({DOTTED})(?:([A-Za-z])\w*|\.[A-Za-z][0-9]\w*|(?:,|\.\.)[0-9]+(?![0-9]*\.[0-9]))"
+)
 
 
 def oid_in(cell: object) -> str | None:
@@ -64,13 +68,14 @@ def is_unmistakable(numbers: str) -> bool:
 
 def report_mentions(source: Source, text: str, taken: set[str]) -> None:
     """Report the OIDs that became no record, with a warning if they look like missing ones."""
+    parents = {oid.rpartition(".")[0] for oid in taken}
+    _report_mistyped(source, text, parents)
     others = [oid for oid in dict.fromkeys(mentions(text)) if oid not in taken]
     if not others:
         return
     more = f" and {len(others) - _SHOWN:,} more" if len(others) > _SHOWN else ""
     message = f"only mentioned, and so left out: {', '.join(others[:_SHOWN])}{more}"
     # Others' OIDs, such as syntaxes, lie elsewhere in the tree, and the file's own arc above.
-    parents = {oid.rpartition(".")[0] for oid in taken}
     above = {ancestor for oid in parents for ancestor in _path(oid)}
     missing = [oid for oid in others if oid not in above]
     own = [oid for oid in missing if not parents.isdisjoint(_path(oid))]
@@ -78,6 +83,15 @@ def report_mentions(source: Source, text: str, taken: set[str]) -> None:
         source.warning(f"{len(others):,} OIDs are {message}")
     else:
         source.notice(message)
+
+
+def _report_mistyped(source: Source, text: str, parents: set[str]) -> None:
+    """Warn of what would be a record's sibling, if it were an OID."""
+    line, position = 1, 0
+    for found in _MISTYPED.finditer(text):
+        if (found[1].rpartition(".")[0] if found[2] else found[1]) in parents:
+            line, position = line + text.count("\n", position, found.start()), found.start()
+            source.warning(f"{found[0][:80]!r} is not an OID, and so left out", line)
 
 
 def _path(oid: str) -> list[str]:

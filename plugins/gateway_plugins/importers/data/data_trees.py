@@ -114,6 +114,7 @@ def _members(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     members: dict[str, Any] = {}
     for name, value in pairs:
         if name in members and not (isinstance(value, str) and members[name] == value):
-            raise ValueError(f"the member {name!r} is repeated")
+            said = f", as {value[:60]!r}" if isinstance(value, str) else ""
+            raise ValueError(f"the member {name!r} is repeated{said}; remove one")
         members[name] = value
     return members

@@ -81,7 +81,9 @@ class OidList:
             source.warning("no line is an OID and its name")
         elif len(rows) > 3 * len(taken) and not any(row.key for row in rows):
             source.warning(f"of its {len(rows):,} lines, only those with a whole OID are read")
-        report_mentions(source, "\n".join(row.text for row in rows), taken)
+        texts = {row.line: row.text for row in rows}  # comments become empty lines
+        lines = (texts.get(number, "") for number in range(1, max(texts, default=0) + 1))
+        report_mentions(source, "\n".join(lines), taken)
 
 
 def _is_a_list(rows: list[_Row], entries: list[Entry]) -> bool:

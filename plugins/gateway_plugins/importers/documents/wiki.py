@@ -39,7 +39,7 @@ _RULE = re.compile(r"[|+:\s-]++")
 
 
 def wiki_to_html(text: str) -> str:
-    return "\n".join(_blocks(text.split("\n")))
+    return "\n".join(_blocks([line.rstrip() for line in text.split("\n")]))
 
 
 def _blocks(lines: list[str]) -> Iterator[str]:

@@ -44,9 +44,11 @@ _MANGLED = re.compile(
 _BARE_UUID = re.compile(r"\{?[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}\}?")
 _NOTHING = re.compile(r"n/a|[-\u2013\u2014]", re.IGNORECASE)
 LONGEST_NAME = 100
+_MISTYPED = re.compile(r"[012]\.[0-9][\w.,]*")
 _SPACED = re.compile(r"[0-9][0-9.]*\s[0-9.\s]*")
 _DATES = re.compile(r"(ra\d*-)?(created|updated)")
 _PROTECTS = re.compile(r"access|readers|ra\d*-attribute")
+_SEEMS_TO_PROTECT = re.compile(r"(?:is-)?(?:private|confidential|hidden|secret|visibility)")
 _STATUSES = ("Information available", "Information partially available", "Information unavailable")
 
 
@@ -175,6 +177,8 @@ class Table:
         options = self._source.options
         named = sorted({self._id: "oid", **fields}.items())
         self._notice("columns: " + ", ".join(f"{title(n)} is {field}" for n, field in named))
+        for index in (n for n, field in named if _SEEMS_TO_PROTECT.fullmatch(field)):
+            self._warn(f"{title(index)} is published like any column; only 'access' protects")
         headers = {*map(plain_header, self._header), *(str(n + 1) for n, _ in named)}
         for header in (
             h for h, f in chosen_columns(options).items() if h not in headers and f != "oid"
@@ -260,6 +264,8 @@ class Table:
             )
         elif _SPACED.fullmatch(cell):
             self._fault(f"the OID {cell!r} has a blank in it; write it with dots alone")
+        elif self.holds_oids and _MISTYPED.fullmatch(cell) and not oid_in(cell):
+            self._fault(f"{cell!r} is not an OID")
         elif self.holds_oids and _BARE_UUID.fullmatch(cell):
             self._fault(f"{cell} is a UUID, not an OID; to keep it as one, put uuid: before it")
         else:
