@@ -3,6 +3,7 @@
 import signal
 import socket
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import pytest
 
@@ -130,7 +131,8 @@ def test_lines_beyond_the_allowance_are_neither_sent_nor_counted(lab, processes,
             client.sendall(b"!!\n")
             wait_until(lambda before=before: len(heard) > before)
             client.sendall(lines)
-            client.shutdown(socket.SHUT_WR)
+            with suppress(OSError):  # the gateway may have cut the connection already
+                client.shutdown(socket.SHUT_WR)
             assert answer in read_to_end(client)[0]
     assert b"!gas2" not in b"".join(heard)
 
