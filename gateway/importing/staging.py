@@ -113,13 +113,15 @@ class Staging:
         namespace = self._namespaces[namespace_of(winner.key)]
         own, other = decode(winner.body), decode(loser.body)
         if own.get("name") and other.get("name", own["name"]) != own["name"]:
-            if not self._may_keep_both(namespace, winner, loser):
+            if not self._may_keep_both(namespace, winner, loser, own, other):
                 return winner
         return winner._replace(body=msgspec.json.encode(namespace.schema.unite(own, other)))
 
-    def _may_keep_both(self, namespace: Namespace, winner: _Staged, loser: _Staged) -> bool:
+    def _may_keep_both(
+        self, namespace: Namespace, winner: _Staged, loser: _Staged, own: Fields, other: Fields
+    ) -> bool:
         """Report that two definitions have different names."""
-        own, other, source = decode(winner.body), decode(loser.body), self._source(loser)
+        source = self._source(loser)
         place = self._source(winner).place(winner.line)
         identifier = namespace.format(decode_steps(winner.key))
         text = f"{identifier} is {other['name']!r} here and {own['name']!r} at {place}"
@@ -151,14 +153,9 @@ class Staging:
 
 def _is_same_thing(schema: Schema, one: Fields, other: Fields) -> bool:
     """Whether two definitions share a name, or one's name is the other's description."""
-    first, second = (
-        {
-            schema.name_key(text)
-            for text in (*schema.names(each), str(each.get("description", "")))
-            if text
-        }
-        for each in (one, other)
-    )
-    return not first.isdisjoint(map(schema.name_key, schema.names(other))) or not second.isdisjoint(
-        map(schema.name_key, schema.names(one))
-    )
+    return _is_named_in(schema, one, other) or _is_named_in(schema, other, one)
+
+
+def _is_named_in(schema: Schema, one: Fields, other: Fields) -> bool:
+    texts = filter(None, (*schema.names(other), str(other.get("description", ""))))
+    return not set(map(schema.name_key, texts)).isdisjoint(map(schema.name_key, schema.names(one)))

@@ -7,6 +7,7 @@ sort as numbers. Other text is 0xFF, its UTF-8 and NUL. This is a stored format.
 from functools import lru_cache
 
 from gateway.core.interfaces import Span
+from gateway.core.namespace import Namespaces
 from gateway.core.values import Steps
 
 # PostgreSQL indexes about 2,700 bytes a row, and some of our indexes hold two keys.
@@ -76,3 +77,7 @@ def decode_steps(key: bytes, position: int = 0) -> Steps:
         position = start + length
         steps.append(key[start:position].decode())
     return tuple(steps)
+
+
+def identifier_at(namespaces: Namespaces, key: bytes) -> str:
+    return namespaces.for_stored(namespace_of(key)).format(decode_steps(key))

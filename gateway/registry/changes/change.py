@@ -23,7 +23,7 @@ from gateway.registry.changes.walk import Node, Walk
 from gateway.registry.datasets import Dataset, checksum_of, dataset_rows, find_dataset
 from gateway.registry.engines.database import BATCH, Database, Row
 from gateway.registry.indexes.writer import IndexWriter
-from gateway.registry.keys import decode_steps, encode_key, namespace_of
+from gateway.registry.keys import decode_steps, encode_key, identifier_at, namespace_of
 from gateway.registry.layers import (
     EDITS,
     EDITS_NAME,
@@ -231,7 +231,7 @@ class Change:
                 history.prune(self.database, plan.dataset.name, keep)
 
     def identifier(self, key: bytes) -> str:
-        return self._namespace(key).format(decode_steps(key))
+        return identifier_at(self.namespaces, key)
 
     def _namespace(self, key: bytes) -> Namespace:
         return self.namespaces.for_stored(namespace_of(key))

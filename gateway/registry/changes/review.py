@@ -24,7 +24,7 @@ from gateway.registry.changes.walk import Node
 from gateway.registry.datasets import Dataset, overlaps, shared_keys
 from gateway.registry.engines.cursor import Cursor
 from gateway.registry.engines.database import BATCH, Database, Row
-from gateway.registry.keys import branch_end, decode_steps, namespace_of
+from gateway.registry.keys import branch_end, decode_steps, identifier_at
 from gateway.registry.layers import COMBINED, EDITS, Combined, decode
 from gateway.registry.reading.snapshot import SqlSnapshot
 
@@ -224,7 +224,7 @@ def check_overlaps(
     """Whether or not anything has changed: a record that is never served is worth hearing of."""
     for dataset, other, size, merging in _overlapping_pairs(database, written):
         keys = shared_keys(database, dataset, other, _SHARED_EXAMPLES)
-        names = [namespaces.for_stored(namespace_of(key)).format(decode_steps(key)) for key in keys]
+        names = [identifier_at(namespaces, key) for key in keys]
         listed = some_of(names, size)
         lower, upper = sorted((dataset, other))
         effect = "adds to and overrides" if merging == size else "covers"

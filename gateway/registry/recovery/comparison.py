@@ -14,7 +14,7 @@ from gateway.registry.changes.exposure import disclosure, lost_barriers, widenin
 from gateway.registry.changes.walk import Node, Walk
 from gateway.registry.engines.cursor import END, Cursor
 from gateway.registry.engines.database import Database, placeholders
-from gateway.registry.keys import decode_steps, namespace_of
+from gateway.registry.keys import identifier_at
 
 _NOTE_USED = "INSERT INTO dropped VALUES ($1, $2, $3) ON CONFLICT DO NOTHING"
 _FORGET_RETURNED = (
@@ -46,7 +46,7 @@ def compare(old: Database, backup: Database, namespaces: Namespaces, report: Rep
                     report.warnings.add(ours.finding("disclosed", shown))
     for key, group in rights.grants_to(backup, None):
         if group not in rights.editors_of(old, key):
-            identifier = namespaces.for_stored(namespace_of(key)).format(decode_steps(key))
+            identifier = identifier_at(namespaces, key)
             report.warnings.add(Finding("granted", f"{group} may edit {identifier} again"))
 
 

@@ -14,7 +14,7 @@ from gateway.records.patches import difference, with_value
 from gateway.registry.changes import history
 from gateway.registry.datasets import checksum_of, dataset_rows
 from gateway.registry.engines.database import Database
-from gateway.registry.keys import decode_steps, namespace_of, path_keys
+from gateway.registry.keys import decode_steps, identifier_at, namespace_of, path_keys
 from gateway.registry.layers import (
     COMBINED,
     EDITS,
@@ -81,7 +81,7 @@ def _stale_edits(database: Database, namespaces: Namespaces) -> Iterator[str]:
         for change in history.edits_of(database, key):
             edited.update(field.name for field in change.fields)
         if names := ", ".join(name for name in decode(edit.body) if name not in edited):
-            identifier = namespaces.for_stored(namespace_of(key)).format(decode_steps(key))
+            identifier = identifier_at(namespaces, key)
             yield (
                 f"Warning: {identifier}: its edit overrides its file's later {names};"
                 " gateway reset drops the edit, and gateway set changes single fields"

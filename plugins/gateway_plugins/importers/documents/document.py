@@ -23,6 +23,7 @@ from gateway_plugins.importers.documents.markup_text import (
     text_of,
 )
 from gateway_plugins.importers.documents.oid_lines import (
+    LONGEST_NAME,
     Line,
     entry_of,
     is_record,
@@ -42,7 +43,7 @@ from gateway_plugins.importers.oid_text import (
 )
 from gateway_plugins.importers.status import retire
 from gateway_plugins.importers.tables.columns import id_column
-from gateway_plugins.importers.tables.table import LONGEST_NAME, Table
+from gateway_plugins.importers.tables.table import Table
 from gateway_plugins.importers.tree import Arc, given_root
 
 _SECTION_NUMBER = re.compile(r"(?:v|version )?[0-9]{1,2}(?:\.[0-9]{1,2}){1,2}\.?(?:\s|$)", re.I)

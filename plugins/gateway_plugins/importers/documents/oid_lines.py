@@ -38,7 +38,7 @@ _NUMBERED = re.compile(
 )
 _FOLLOWING = re.compile(rf"{_MARGIN}([^\W\d][^:=\n]{{0,100}}+)[:=]\s*+\.?({NUMBER})\s*+")
 _QUOTED = re.compile(r"""\A([`'"]?)([^`'"]*+)[`'"]\Z""")
-_LONGEST_NAME = 100
+LONGEST_NAME = 100
 
 
 class Line(NamedTuple):
@@ -111,7 +111,7 @@ def _name_and_rest(text: str) -> tuple[str, str]:
     name, *rest = _AFTER_NAME.split(text, maxsplit=1)
     if name.count("(") > name.count(")"):
         name, rest = text, []
-    if len(name) > _LONGEST_NAME or _VERB.match(name):
+    if len(name) > LONGEST_NAME or _VERB.match(name):
         return "", text
     return _QUOTED.sub(r"\2", name.strip()).removesuffix(":"), _without_gap("".join(rest))
 

@@ -14,7 +14,7 @@ class Item:
     """One item's own text, and the items within it."""
 
     text: str
-    origin: Any = None  # its element, or its line number
+    origin: Any = None  # its element, or its row in a listing
     children: list["Item"] = field(default_factory=list)
 
 

@@ -106,8 +106,13 @@ def _is_prose(line: str) -> bool:
     return bool(text) and not starts_block and not any(start.fullmatch(text) for start in _CODE)
 
 
+def _link_texts(text: str) -> str:
+    """Replace each link by the text that it shows."""
+    return _LINK.sub(lambda link: link[link.lastindex or 0], text)
+
+
 def _inline(text: str) -> str:
-    text = _EMPHASIS.sub("", _LINK.sub(lambda link: link[link.lastindex or 0], text.strip()))
+    text = _EMPHASIS.sub("", _link_texts(text.strip()))
     return "<br>".join(map(escape, _BREAK.split(text)))
 
 
@@ -135,7 +140,7 @@ def _is_row(line: str) -> bool:
 
 
 def _cells_of(row: str) -> list[str]:
-    row = _LINK.sub(lambda link: link[link.lastindex or 0], row.strip())
+    row = _link_texts(row.strip())
     separator = r"\|\|" if row.startswith("||") else r"[|^]" if row.startswith("^") else r"\|"
     cells = re.split(separator, row)[1:]
     # Textile, Creole and Trac mark a header cell within it.
@@ -185,7 +190,7 @@ def _mediawiki_table(lines: list[str]) -> str:
     rows = []
     for is_rule, part in groupby(map(str.strip, lines), lambda line: line.startswith(("|-", "|+"))):
         if not is_rule:
-            text = _LINK.sub(lambda link: link[link.lastindex or 0], "\n".join(part))
+            text = _link_texts("\n".join(part))
             rows.append(list(map(_mediawiki_cell, re.split(r"(?:\A|\n)[|!]|\|\||!!", text)[1:])))
     return _table(rows)
 

@@ -6,7 +6,7 @@ from itertools import chain, islice
 from typing import Any
 
 from gateway import Entry, Source
-from gateway_plugins.importers.documents.oid_lines import leading_oid
+from gateway_plugins.importers.documents.oid_lines import LONGEST_NAME, leading_oid
 from gateway_plugins.importers.oid_text import is_sure, is_unmistakable, is_valid, mentions, oid_in
 from gateway_plugins.importers.status import is_remarked, retire, says_retired
 from gateway_plugins.importers.tables.cells import (
@@ -43,7 +43,6 @@ _MANGLED = re.compile(
 )
 _BARE_UUID = re.compile(r"\{?[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}\}?")
 _NOTHING = re.compile(r"n/a|[-\u2013\u2014]", re.IGNORECASE)
-LONGEST_NAME = 100
 _MISTYPED = re.compile(r"[012]\.[0-9][\w.,]*")
 _SPACED = re.compile(r"[0-9][0-9.]*\s[0-9.\s]*")
 _DATES = re.compile(r"(ra\d*-)?(created|updated)")
