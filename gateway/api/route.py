@@ -3,11 +3,11 @@
 import re
 from collections.abc import Sequence
 from http import HTTPStatus
-from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 from twisted.internet.interfaces import IReactorTime
 
+from gateway.api.description import describe_api
 from gateway.api.messages import JSON, bad_request, json_response, problem
 from gateway.api.records import OPERATIONS, Call
 from gateway.core.resolver import Resolver
@@ -20,7 +20,6 @@ from gateway.search.ranking import search
 from gateway.server.http.messages import HttpRequest, PlainRoute, fault_status, http_response
 from gateway.server.responses import Response
 
-_DESCRIPTION = Path(__file__).with_name("openapi.json").read_bytes()
 _RECORD = re.compile(
     r"/api/records/(.+?)(?:(/editors/)([^/]+)|(/children|/retire|/history|/editors))?"
 )
@@ -40,6 +39,7 @@ class ApiRoute(PlainRoute):
         self._clock = clock
         self._resolver = resolver
         self._editing = editing
+        self._description = describe_api(resolver.namespaces)
 
     def claims(self, request: HttpRequest) -> bool:
         return request.path.startswith("/api/")
@@ -54,7 +54,7 @@ class ApiRoute(PlainRoute):
                 return _not_allowed(["GET"])
             if request.path == "/api/search":
                 return await self._search(request)
-            return http_response(200, JSON, _DESCRIPTION)
+            return http_response(200, JSON, self._description)
         except EditRefused as refusal:
             return problem(refusal)
         except ResolutionError as error:

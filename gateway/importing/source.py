@@ -125,6 +125,10 @@ class Source:
             return False
         return True
 
+    def field_named(self, header: str) -> str | None:
+        """Return the field of an OID's record that a column's header names, if it names one."""
+        return self._namespaces["oid"].schema.field_named(header)
+
     def fault(self, message: str, line: int | None = None) -> None:
         """Something is wrong. Carry on to find the rest, without the record that it spoils."""
         self.reject(message, line, protects=None)

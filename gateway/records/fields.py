@@ -30,12 +30,13 @@ class Right(Enum):
 
 
 class Field(NamedTuple):
-    """What the checks, the form, the page and the search know of a field."""
+    """What the checks, the form, the page, the search and the importers know of a field."""
 
     name: str  # with dots, if it lies within another
     form_label: str = ""  # without one, it has no box of its own in the form
     hint: str = ""
     label: str = ""  # on a record's page; by default it is made from the name
+    headers: str = ""  # what else a table's header may call it, separated by commas
     is_list: bool = False
     is_long: bool = False
     is_code: bool = False  # set in a fixed-width font

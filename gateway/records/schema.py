@@ -10,6 +10,7 @@ from gateway.core.values import Fields, Record, Steps
 from gateway.records.fields import ACCESS_LEVELS, LEARNT, PROTECTION_FIELDS, Field, Searched
 from gateway.records.findings import Diagnostics
 from gateway.records.patches import with_value
+from gateway.search.words import squash
 
 
 class Branching(Enum):
@@ -36,6 +37,10 @@ class Schema:
     def form(self) -> list[Field]:
         """The fields that have a box of their own."""
         return [field for field in self.fields if field.form_label]
+
+    def field_named(self, header: str) -> str | None:
+        """Return the field that a table's header names, whatever its case and punctuation."""
+        return self._by_header.get(squash(header))
 
     def check(self, steps: Steps, fields: Fields, diagnostics: Diagnostics) -> dict[str, Any]:
         """Return a record's fields as they are stored, and report what is wrong with them."""
@@ -133,6 +138,14 @@ class Schema:
     def texts(self, steps: Steps, fields: Fields) -> Iterable[str]:
         """Return the other texts by whose words the record is found. They must be public."""
         return _values(fields, self._searched[Searched.TEXT])
+
+    @cached_property
+    def _by_header(self) -> dict[str, str]:
+        return {
+            squash(header): field.name
+            for field in self.fields
+            for header in (field.name, *filter(None, field.headers.split(",")))
+        }
 
     @cached_property
     def _searched(self) -> dict[Searched, list[str]]:

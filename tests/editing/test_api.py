@@ -26,8 +26,14 @@ WRITES = [
 
 def test_the_description_is_valid_and_has_every_operation(lab):
     gateway = lab.gateway('["oid:2.9"]\nname = "Nine"')
-    assert gateway.get("/api/openapi.json").json == DESCRIPTION
-    openapi_spec_validator.validate(DESCRIPTION)
+    served = gateway.get("/api/openapi.json").json
+    openapi_spec_validator.validate(served)
+    fields = {
+        each["title"]: each for each in served["components"]["schemas"]["Fields"].pop("anyOf")
+    }
+    assert fields["Fields of oid: records"]["properties"]["identifier"]["title"] == "ASN.1 names"
+    assert "uri" in fields["Fields of xri: records"]["properties"]["service"]["properties"]
+    assert served == DESCRIPTION
     described = {
         (path.removeprefix("/api/records/{identifier}").removesuffix("{group}"), method.upper())
         for path, item in DESCRIPTION["paths"].items()

@@ -39,6 +39,10 @@ class ObjectSchema(Schema):
 
     fields: Sequence[Field] = [field for field in FIELDS if field.name not in v.OID_ONLY]
 
+    def field_named(self, header: str) -> str | None:
+        name = super().field_named(header)
+        return None if name in (*v.DERIVED, "section") else name  # no cell can give these
+
     def check(self, steps: Steps, fields: Fields, diagnostics: Diagnostics) -> dict[str, Any]:
         return check_fields(fields, False, diagnostics)
 

@@ -4,6 +4,8 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from gateway import Source
+
 # The header of `gateway export --format csv`, whose other headers are exact field names.
 EXPORTED = "gateway-id"
 
@@ -14,38 +16,6 @@ _OID_HEADERS = (
 )
 _ANY_ID_HEADERS = ("urn", "uuid", "object", "id", "identifier")
 
-_FIELDS = {
-    "name": ("title", "label", "oidname", "objectname", "shortname"),
-    "description": ("desc", "descr", "purpose", "summary"),
-    "information": ("info", "notes", "note", "details"),
-    "url": ("link", "website", "urls"),
-    "identifier": ("asn1identifier", "asn1id", "asn1name"),
-    "ra": (
-        "owner",
-        "registrationauthority",
-        "organization",
-        "organisation",
-        "raname",
-        "registrant",
-    ),
-    "ra-contact-name": ("contact", "contactname", "contactperson"),
-    "ra-email": ("email", "mail", "emailaddress", "contactemail", "owneremail"),
-    "ra-phone": ("phone", "telephone", "tel"),
-    "ra-address": ("address",),
-    "created": ("date", "creationdate", "datecreated", "createdat", "createdon", "registered"),
-    "updated": ("modified", "lastmodified", "lastupdated", "updatedat", "updatedon"),
-    "lang": ("language",),
-    "attribute": ("attributes",),
-    "ra-attribute": ("raattributes",),
-    **dict.fromkeys(("standardized-id", "unicode-label", "long-arc"), ()),
-    **dict.fromkeys(("oidip-service", "oidip-pubkey", "ra-created", "ra-updated"), ()),
-    **dict.fromkeys(("ra-mobile", "ra-fax", "ra-url"), ()),
-}
-_BY_SPELLING = {
-    spelling: field
-    for field, synonyms in _FIELDS.items()
-    for spelling in (field.replace("-", ""), *synonyms)
-}
 _HINTS = {
     "ra-email": ("email", "mail"),
     "ra-phone": ("phone", "telephone"),
@@ -106,7 +76,7 @@ def likely_fields(header: object) -> list[str]:
     return [field for field, hints in _HINTS.items() if said.intersection(hints)]
 
 
-def field_of(header: object) -> str | None:
+def field_of(header: object, source: Source) -> str | None:
     """Return the field that a header names; None if no name can be made of it."""
     name = hyphenated(header)
-    return _BY_SPELLING.get(name.replace("-", ""), f"x-{name}" if name in _TAKEN else name) or None
+    return source.field_named(name) or (f"x-{name}" if name in _TAKEN else name) or None

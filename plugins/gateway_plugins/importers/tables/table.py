@@ -137,7 +137,7 @@ class Table:
 
     def _take_header(self) -> list[Row]:
         """Read the header, and return the rows that were read beyond it."""
-        layout, sample, options = self._layout, self._sample, self._source.options
+        layout, sample = self._layout, self._sample
         assert layout is not None
         start = 0 if layout.header is None else layout.header + 1
         body = [cells for _, cells in sample[start:]]
@@ -152,7 +152,7 @@ class Table:
             self._source.is_exact = True
             return sample[start:]
         guess = self._in_prose or not layout.is_labelled
-        fields = name_columns(self._header, body, layout, options, guess)
+        fields = name_columns(self._header, body, layout, self._source, guess)
         self._columns = [
             (index, field, self._date if _DATES.fullmatch(field) else reader_of(field))
             for index, field in fields.items()

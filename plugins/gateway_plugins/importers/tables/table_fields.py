@@ -1,8 +1,9 @@
 """Which field each of a table's columns holds."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
+from gateway import Source
 from gateway_plugins.importers.naming import identifiers
 from gateway_plugins.importers.oid_text import oid_in
 from gateway_plugins.importers.tables.columns import (
@@ -35,17 +36,17 @@ _OURS = {
 
 
 def name_columns(
-    header: Cells, sample: Sequence[Cells], layout: Layout, options: Mapping[str, str], guess: bool
+    header: Cells, sample: Sequence[Cells], layout: Layout, source: Source, guess: bool
 ) -> dict[int, str]:
     """Each other column's field. With `guess`, by the words in its header or by its place."""
-    chosen = chosen_columns(options)
+    chosen = chosen_columns(source.options)
     others = [n for n in range(len(header)) if n not in (layout.column, layout.parent)]
     values = {n: [str(cell) for row in sample if (cell := cell_at(row, n)) != ""] for n in others}
     fields = {}
     for index in others:
         if field := chosen.get(plain_header(header[index])) or chosen.get(str(index + 1)):
             fields[index] = field
-    own = {n: _own_field(header[n], values[n], guess) for n in others if n not in fields}
+    own = {n: _own_field(header[n], values[n], source, guess) for n in others if n not in fields}
     open_columns = [n for n, field in own.items() if field in (None, *_custom_names(header[n]))]
     for index, field in own.items():
         if field and index not in open_columns:
@@ -77,9 +78,9 @@ def _custom_names(header: object) -> list[str]:
     return [f"x-{name}", name]
 
 
-def _own_field(header: object, values: list[str], guess: bool) -> str | None:
+def _own_field(header: object, values: list[str], source: Source, guess: bool) -> str | None:
     """The field that a header spells, unless the values show that it means something else."""
-    field = field_of(header)
+    field = field_of(header, source)
     is_other = {
         "attribute": lambda: not any(map(_ATTRIBUTES.search, values)),
         "access": lambda: all(map(_SNMP_ACCESS.match, values)),
