@@ -1,6 +1,6 @@
 """What the core expects of the parts around it."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 from twisted.internet.defer import Deferred
@@ -116,6 +116,14 @@ class Snapshot(Protocol):
     def count_children(
         self, namespace: str, parent: Steps, span: Span, readers: Readers
     ) -> int: ...
+
+    def branch(
+        self, namespace: str, under: Steps, after: Steps | None, enters: Callable[[Stored], bool]
+    ) -> Iterator[Stored]:
+        """Yield the records at and below a path in tree order, or those of them `after` a path.
+
+        What lies below a record is passed over unless `enters` is true of that record.
+        """
 
     def search(
         self, namespace: str, name: str, prefix: bool, under: Steps, readers: Readers, limit: int

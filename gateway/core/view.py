@@ -1,8 +1,8 @@
 """The registry as one reader sees it: the only place where access rules apply to records."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
-from gateway.core.interfaces import Snapshot, Span
+from gateway.core.interfaces import Snapshot, Span, Stored
 from gateway.core.namespace import Namespace
 from gateway.core.values import ADMIN, Fields, Readers, Record, Steps
 from gateway.records.fields import LEARNT, PROTECTION_FIELDS
@@ -45,6 +45,22 @@ class View:
     ) -> list[Record]:
         """The nearest records below a record (None: the top), perhaps of one branch only."""
         return self._children(parent, Span(under or _steps(parent)), offset, limit)
+
+    def branch(self, under: Steps, after: Steps | None = None) -> Iterator[Record]:
+        """Yield the registry's records at and below a path in tree order, or those `after` one.
+
+        As in every list, nothing below a redacted or an expired record is shown.
+        """
+        namespace = self._namespace
+
+        def enters(stored: Stored) -> bool:
+            steps, fields = stored
+            return self.passes(fields) and namespace.is_current(Record("", steps, fields))
+
+        for steps, fields in self._snapshot.branch(namespace.name, under, after, enters):
+            if (barrier := self._barrier(fields)) != "hidden":
+                if namespace.is_current(record := self._record(steps, fields, bool(barrier))):
+                    yield record
 
     def count(self, parent: Record | None, under: Steps, before: Steps | None = None) -> int:
         """How many `children` gives, or how many of them come before a path."""

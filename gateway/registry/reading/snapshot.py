@@ -1,6 +1,6 @@
 """The queries behind every answer."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ from gateway.core.interfaces import Index, Span, Stored
 from gateway.core.store import BoundedStore
 from gateway.core.values import ADMIN, NEVER, Fields, Readers, Steps
 from gateway.records.guards import PUBLIC, passes
+from gateway.registry.engines import cursor
 from gateway.registry.engines.database import Database, Row, placeholders
 from gateway.registry.indexes.rows import stored_name
 from gateway.registry.keys import (
@@ -101,6 +102,24 @@ class SqlSnapshot:
     def count_children(self, namespace: str, parent: Steps, span: Span, readers: Readers) -> int:
         asked = _children_parameters(namespace, parent, span, readers)
         return int(self._query(f"SELECT count(*) {_unhidden(len(readers))}", asked)[0][0])
+
+    def branch(
+        self, namespace: str, under: Steps, after: Steps | None, enters: Callable[[Stored], bool]
+    ) -> Iterator[Stored]:
+        start = under if after is None else after
+        position, end = encode_key(namespace, start), branch_end(encode_key(namespace, under))
+        if after is not None:
+            position = cursor.after(position)
+        for stored in self.path(namespace, start):
+            if (after is not None or stored[0] != under) and not enters(stored):
+                position = branch_end(encode_key(namespace, stored[0]))
+                break
+        records = cursor.Cursor(self.database, "dataset, body", "records")
+        while (found := records.seek(position))[0] < end:
+            key, rows = found
+            stored = decode_steps(key), decode(max(rows)[2])  # the highest row is served
+            yield stored
+            position = cursor.after(key) if enters(stored) else branch_end(key)
 
     def search(
         self, namespace: str, name: str, prefix: bool, under: Steps, readers: Readers, limit: int
