@@ -19,16 +19,24 @@ if TYPE_CHECKING:
         Record,
         Resolution,
     )
+    from gateway.exporting.branch import Branch
+    from gateway.exporting.exporter import CannotExport, IExporter
+    from gateway.exporting.nodes import Node
+    from gateway.exporting.spelling import Spelling
     from gateway.importing.source import Entry, IImporter, Source
 
 __all__ = [
+    "Branch",
+    "CannotExport",
     "ConfigError",
     "Entry",
     "Fault",
     "Hop",
+    "IExporter",
     "IImporter",
     "INamespace",
     "InvalidIdentifier",
+    "Node",
     "Outcome",
     "Problem",
     "Query",
@@ -37,15 +45,20 @@ __all__ = [
     "Resolution",
     "Resolver",
     "Source",
+    "Spelling",
     "load_resolver",
 ]
 
 # Every command imports this package, so each name is loaded when it is first used.
 _MODULES = dict.fromkeys(__all__, "core.values") | {
+    "Branch": "exporting.branch",
     "ConfigError": "config.loading",
     "INamespace": "core.interfaces",
+    "Node": "exporting.nodes",
     "Resolver": "core.resolver",
+    "Spelling": "exporting.spelling",
     "load_resolver": "application",
+    **dict.fromkeys(("CannotExport", "IExporter"), "exporting.exporter"),
     **dict.fromkeys(("Entry", "IImporter", "Source"), "importing.source"),
 }
 

@@ -1,4 +1,4 @@
-"""From a configuration file to its protocols, namespaces and importers."""
+"""From a configuration file to its protocols, namespaces, importers and exporters."""
 
 import re
 import time
@@ -23,6 +23,7 @@ from gateway.registry.engines.database import Database
 from gateway.registry.engines.location import is_missing
 
 if TYPE_CHECKING:
+    from gateway.exporting.exporter import IExporter
     from gateway.importing.source import IImporter
 
 
@@ -52,6 +53,19 @@ def load_importers() -> list["IImporter"]:
         *(importer for protocol in PROTOCOLS for importer in protocol.importers()),
         *load_plugins("gateway.importers", IImporter),
     ]
+
+
+def load_exporters() -> dict[str, "IExporter"]:
+    """By name. Raises ConfigError."""
+    from gateway.exporting.exporter import IExporter
+    from gateway.importing.export import FORMATS
+
+    exporters: dict[str, IExporter] = {}
+    for exporter in load_plugins("gateway.exporters", IExporter):
+        if exporter.name in (*exporters, *FORMATS):
+            raise ConfigError([f"a plugin's export format {exporter.name!r} is taken"])
+        exporters[exporter.name] = exporter
+    return exporters
 
 
 def shown_settings(config: Config) -> dict[str, Any]:

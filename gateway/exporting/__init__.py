@@ -1,0 +1,1 @@
+"""Writing a branch of OIDs in the formats of other tools."""

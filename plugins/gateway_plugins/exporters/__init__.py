@@ -1,0 +1,1 @@
+"""The formats of gateway export that other tools read."""

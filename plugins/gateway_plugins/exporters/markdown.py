@@ -1,0 +1,39 @@
+"""A Markdown page with one table."""
+
+import re
+from typing import Any
+
+from zope.interface import implementer
+
+from gateway import Branch, IExporter
+from gateway_plugins.exporters.columns import COLUMNS, cells
+from gateway_plugins.exporters.templating import template_of
+
+# CommonMark's markup, and what GitHub and site generators add: cells, maths and Liquid's tags.
+_MARKUP = re.compile(r"[\\`*_\[\]|~#${}<>&]")
+# Not every dialect lets a backslash stand before these.
+_ENTITIES = {"<": "&lt;", ">": "&gt;", "&": "&amp;", "~": "&#126;", "$": "&#36;"}
+
+
+def text(value: str) -> str:
+    return _MARKUP.sub(lambda found: _ENTITIES.get(found[0], "\\" + found[0]), value)
+
+
+@implementer(IExporter)
+class Markdown:
+    """Writes a page for a wiki or a repository."""
+
+    name = "markdown"
+    title = "Markdown"
+    suffix = ".md"
+    media_type = "text/markdown"
+    template = template_of(name)
+
+    def __init__(self) -> None:
+        self.filters = {"text": text, "cells": cells}
+
+    def variables(self, branch: Branch) -> dict[str, Any]:
+        return {"headers": list(COLUMNS)}
+
+
+exporter = Markdown()
