@@ -1,21 +1,28 @@
-"""The OpenAPI description: openapi.json, with the fields that the namespaces' tables have."""
+"""The OpenAPI description: openapi.json, with this gateway's fields and formats."""
 
 import json
 from pathlib import Path
 from typing import Any
 
-from gateway.core.namespace import Namespaces
+from gateway.api.calls import Call
+from gateway.api.messages import json_response
+from gateway.core.values import NEVER
 from gateway.records.fields import Field
+from gateway.server.responses import Response
+
+_WRITTEN = Path(__file__).with_name("openapi.json").read_bytes()
 
 
-def describe_api(namespaces: Namespaces) -> bytes:
-    description = json.loads(Path(__file__).with_name("openapi.json").read_bytes())
-    description["components"]["schemas"]["Fields"]["anyOf"] = [
+async def get(call: Call) -> Response:
+    description = json.loads(_WRITTEN)
+    components = description["components"]
+    components["parameters"]["format"]["schema"]["enum"] = list(call.exporters)
+    components["schemas"]["Fields"]["anyOf"] = [
         {"title": f"Fields of {name}: records", "properties": _properties(namespace.schema.form)}
-        for name, namespace in namespaces.items()
+        for name, namespace in call.editing.namespaces.items()
         if namespace.stored
     ]
-    return json.dumps(description).encode()
+    return json_response(200, description, expires=NEVER)
 
 
 def _properties(fields: list[Field]) -> dict[str, Any]:

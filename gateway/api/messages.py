@@ -5,10 +5,12 @@ from collections.abc import Collection, Mapping
 from http import HTTPStatus
 from typing import Any
 
+from gateway.core.values import Fields
 from gateway.editing.edit import Condition
 from gateway.editing.editors import EditRefused
 from gateway.importing.json_values import unique_members
 from gateway.parsing.validation import suggestion
+from gateway.registry.changes.change import Change
 from gateway.server.http.messages import HttpRequest, http_response
 from gateway.server.responses import Response
 
@@ -24,6 +26,16 @@ def json_response(
     status: int, value: Any, headers: Mapping[str, str] | None = None, expires: float = 0
 ) -> Response:
     return http_response(status, JSON, _encode(value), expires, headers)
+
+
+def record_data(identifier: str, fields: Fields, is_redacted: bool) -> dict[str, Any]:
+    return {"id": identifier, "fields": fields, **({"redacted": True} if is_redacted else {})}
+
+
+def change_data(change: Change) -> dict[str, Any]:
+    """Return what the answer to every write says. The number is null if nothing had to change."""
+    warnings = [each.message for each in change.report.warnings]
+    return {"change": None if change.is_empty else change.number, "warnings": warnings}
 
 
 def problem(refusal: EditRefused, headers: Mapping[str, str] | None = None) -> Response:

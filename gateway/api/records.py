@@ -1,125 +1,117 @@
-"""/api/records/."""
+"""The operations on one record."""
 
-from collections.abc import Awaitable, Callable
-from functools import partial
+from collections.abc import Callable
 from http import HTTPStatus
-from typing import Any, NamedTuple
-from urllib.parse import quote
+from typing import Any
 
 from msgspec.structs import replace
 
-from gateway.api.messages import bad_request, condition_of, json_response, read_body
+from gateway.api.calls import Call, record_path
+from gateway.api.messages import bad_request, change_data, condition_of, json_response, record_data
 from gateway.editing.edit import Edit
-from gateway.editing.editors import Editor, Target, target_of
+from gateway.editing.editors import Target
 from gateway.editing.records import State, absent
 from gateway.editing.reporting import entry_data
-from gateway.editing.service import Editing
 from gateway.editing.writing import Written
-from gateway.server.http.messages import HttpRequest
 from gateway.server.responses import Response
 
-
-class Call(NamedTuple):
-    """One request about one identifier."""
-
-    editing: Editing
-    editor: Editor
-    request: HttpRequest
-    target: Target
-    group: str
-    prefix: str  # the path under which the site is served
-
-    def body(self, *members: str, required: str = "") -> dict[str, Any]:
-        body = read_body(self.request, ("note", *members), required)
-        if "id" in body and target_of(self.editing.namespaces, body["id"]) != self.target:
-            raise bad_request("the id in the body is not the one in the path")
-        return body
-
-    async def write(
-        self, action: str, body: dict[str, Any], plan: Callable[[Edit], Target]
-    ) -> Written:
-        return await self.editing.write(self.editor, action, body.get("note", ""), plan)
-
-    def answer(self, written: Written) -> Response:
-        state = written.state
-        described = {**_described(state), "change": written.number, "warnings": written.warnings}
-        headers = {"ETag": f'"{state.version}"'}
-        if written.is_new:
-            name = quote(state.target.identifier, safe=":")
-            headers["Location"] = f"{self.prefix}/api/records/{name}"
-        return json_response(HTTPStatus.CREATED if written.is_new else 200, described, headers)
+_LONGEST_KEY = 255
 
 
-async def _get(call: Call) -> Response:
-    state = await call.editing.read(call.editor, lambda records: records.state(call.target))
+async def get(call: Call) -> Response:
+    target = call.target
+    state = await call.editing.read(call.editor, lambda records: records.state(target))
     if state.record is None:
-        raise absent(call.target)
+        raise absent(target)
     return replace(json_response(200, _described(state)), etag=f'"{state.version}"'.encode())
 
 
-async def _update(call: Call, method: Callable[..., Target]) -> Response:
-    body, condition = call.body("fields", "id", required="fields"), condition_of(call.request)
-    written = await call.write(
-        "set", body, lambda e: method(e, call.target, body["fields"], condition)
+async def put(call: Call) -> Response:
+    return await _update(call, Edit.put)
+
+
+async def patch(call: Call) -> Response:
+    return await _update(call, Edit.patch)
+
+
+async def add(call: Call) -> Response:
+    parent, body, key = call.target, call.body("fields"), call.request.header("Idempotency-Key")
+    if len(key) > _LONGEST_KEY:
+        raise bad_request(f"an Idempotency-Key has at most {_LONGEST_KEY} characters")
+    arguments = (parent, body.get("fields", {}), condition_of(call.request))
+    written = await _write(
+        call, "add", body, lambda e: e.add_once(*arguments, key) if key else e.add(*arguments)
     )
-    return call.answer(written)
+    return _answer(call, written._replace(is_new=True))  # a repeat is answered like the first
 
 
-async def _add(call: Call) -> Response:
-    body = call.body("fields")
-    arguments = (call.target, body.get("fields", {}), condition_of(call.request))
-    return call.answer(await call.write("add", body, lambda edit: edit.add(*arguments)))
+async def retire(call: Call) -> Response:
+    target, body = call.target, call.body("successor")
+    arguments = (target, body.get("successor"), condition_of(call.request))
+    return _answer(call, await _write(call, "retire", body, lambda edit: edit.retire(*arguments)))
 
 
-async def _retire(call: Call) -> Response:
-    body = call.body("successor")
-    arguments = (call.target, body.get("successor"), condition_of(call.request))
-    return call.answer(await call.write("retire", body, lambda edit: edit.retire(*arguments)))
+async def reset(call: Call) -> Response:
+    arguments = (call.target, condition_of(call.request))
+    return _answer(call, await _write(call, "reset", call.body(), lambda e: e.reset(*arguments)))
 
 
-async def _history(call: Call) -> Response:
-    revisions = await call.editing.read(call.editor, lambda records: records.history(call.target))
+async def history(call: Call) -> Response:
+    target = call.target
+    revisions = await call.editing.read(call.editor, lambda records: records.history(target))
     return json_response(
         200, {"changes": [entry_data(each.entry, each.records) for each in revisions]}
     )
 
 
-async def _editors(call: Call) -> Response:
-    state = await call.editing.read(call.editor, lambda records: records.existing(call.target))
+async def editors(call: Call) -> Response:
+    target = call.target
+    state = await call.editing.read(call.editor, lambda records: records.existing(target))
     return json_response(200, _grants(state))
+
+
+async def grant(call: Call) -> Response:
+    return await _regrant(call, "grant", Edit.grant)
+
+
+async def revoke(call: Call) -> Response:
+    return await _regrant(call, "revoke", Edit.revoke)
+
+
+async def _update(call: Call, method: Callable[..., Target]) -> Response:
+    target, body = call.target, call.body("fields", "id", required="fields")
+    arguments = (target, body["fields"], condition_of(call.request))
+    return _answer(call, await _write(call, "set", body, lambda edit: method(edit, *arguments)))
 
 
 async def _regrant(
     call: Call, action: str, method: Callable[[Edit, Target, str], Target]
 ) -> Response:
-    written = await call.write(action, call.body(), lambda e: method(e, call.target, call.group))
-    described = {**_grants(written.state), "change": written.number, "warnings": written.warnings}
-    return json_response(200, described)
+    arguments = (call.target, call.arguments["group"])
+    written = await _write(call, action, call.body(), lambda edit: method(edit, *arguments))
+    return json_response(200, _grants(written.state) | change_data(written.change))
+
+
+async def _write(
+    call: Call, action: str, body: dict[str, Any], plan: Callable[[Edit], Target]
+) -> Written:
+    return await call.editing.write(call.editor, action, body.get("note", ""), plan)
+
+
+def _answer(call: Call, written: Written) -> Response:
+    state = written.state
+    headers = {"ETag": f'"{state.version}"'}
+    if written.is_new:
+        headers["Location"] = call.url(record_path(state.target))
+    status = HTTPStatus.CREATED if written.is_new else HTTPStatus.OK
+    return json_response(int(status), _described(state) | change_data(written.change), headers)
 
 
 def _described(state: State) -> dict[str, Any]:
-    redacted = {"redacted": True} if state.record and state.record.redacted else {}
-    return {"id": state.target.identifier, "fields": state.fields or {}, **redacted}
+    is_redacted = bool(state.record and state.record.redacted)
+    return record_data(state.target.identifier, state.fields or {}, is_redacted)
 
 
 def _grants(state: State) -> dict[str, Any]:
     grants = [{"group": group, "id": granted.identifier} for granted, group in state.grants]
     return {"id": state.target.identifier, "editors": grants}
-
-
-# By what follows the identifier in the path, and then by method.
-OPERATIONS: dict[str, dict[str, Callable[[Call], Awaitable[Response]]]] = {
-    "": {
-        "GET": _get,
-        "PUT": partial(_update, method=Edit.put),
-        "PATCH": partial(_update, method=Edit.patch),
-    },
-    "/children": {"POST": _add},
-    "/retire": {"POST": _retire},
-    "/history": {"GET": _history},
-    "/editors": {"GET": _editors},
-    "/editors/": {
-        "PUT": partial(_regrant, action="grant", method=Edit.grant),
-        "DELETE": partial(_regrant, action="revoke", method=Edit.revoke),
-    },
-}

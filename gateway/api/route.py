@@ -1,29 +1,68 @@
-"""Which operation a request to /api/ leads to."""
+"""Which operation a request to /api/ leads to, and who may ask for it."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from enum import Enum, auto
 from http import HTTPStatus
-from urllib.parse import unquote, urlsplit
+from urllib.parse import unquote
 
 from twisted.internet.interfaces import IReactorTime
 
-from gateway.api.description import describe_api
-from gateway.api.messages import JSON, bad_request, json_response, problem
-from gateway.api.records import OPERATIONS, Call
+from gateway.api import branches, changes, description, lookups, records
+from gateway.api.calls import Call
+from gateway.api.messages import problem
 from gateway.core.resolver import Resolver
 from gateway.core.upstream.budget import Budget
 from gateway.core.values import ResolutionError
-from gateway.editing.editors import EditRefused, editor_among, target_of
+from gateway.editing.editors import Editor, EditRefused, editor_among
 from gateway.editing.service import Editing
-from gateway.parsing.headers import accepted_languages
-from gateway.search.ranking import search
-from gateway.server.http.messages import HttpRequest, PlainRoute, fault_status, http_response
+from gateway.exporting.exporter import IExporter
+from gateway.server.http.messages import HttpRequest, PlainRoute, fault_status
 from gateway.server.responses import Response
 
-_RECORD = re.compile(
-    r"/api/records/(.+?)(?:(/editors/)([^/]+)|(/children|/retire|/history|/editors))?"
-)
-_KEPT_FOR = 1.0
+
+class _Needs(Enum):
+    """The credentials that an operation needs."""
+
+    NOTHING = auto()  # a wrong token counts as none
+    NO_WRONG_TOKEN = auto()
+    USER = auto()
+
+
+_ANYONE, _READER, _USER = _Needs
+_RECORD = "/api/records/{identifier}"
+# By the path as openapi.json has it, and then by method. The first path that matches counts.
+OPERATIONS: dict[str, dict[str, tuple[_Needs, Callable[[Call], Awaitable[Response]]]]] = {
+    "/api/search": {"GET": (_ANYONE, lookups.search)},
+    "/api/resolve": {"GET": (_READER, lookups.resolve)},
+    "/api/openapi.json": {"GET": (_ANYONE, description.get)},
+    "/api/changes": {"GET": (_USER, changes.feed)},
+    "/api/changes/{number}/undo": {"POST": (_USER, changes.undo)},
+    _RECORD + "/editors/{group}": {
+        "PUT": (_USER, records.grant),
+        "DELETE": (_USER, records.revoke),
+    },
+    _RECORD + "/editors": {"GET": (_USER, records.editors)},
+    _RECORD + "/children": {"GET": (_READER, branches.children), "POST": (_USER, records.add)},
+    _RECORD + "/export": {"GET": (_READER, branches.export)},
+    _RECORD + "/retire": {"POST": (_USER, records.retire)},
+    _RECORD + "/reset": {"POST": (_USER, records.reset)},
+    _RECORD + "/history": {"GET": (_USER, records.history)},
+    _RECORD: {
+        "GET": (_READER, records.get),
+        "PUT": (_USER, records.put),
+        "PATCH": (_USER, records.patch),
+    },
+}
+
+
+def _pattern(path: str) -> re.Pattern[str]:
+    """Only an identifier may have a slash in it."""
+    path = path.replace(".", r"\.").replace("{identifier}", "(?P<identifier>.+)")
+    return re.compile(re.sub(r"\{(\w+)\}", r"(?P<\1>[^/]+)", path))
+
+
+_PATTERNS = {_pattern(path): methods for path, methods in OPERATIONS.items()}
 
 
 class ApiRoute(PlainRoute):
@@ -33,28 +72,26 @@ class ApiRoute(PlainRoute):
     methods: Sequence[str] = ("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE")
     cross_origin = True
     vary: Sequence[str] = ("Accept-Language",)
-    headers: Sequence[str] = ("Authorization", "If-Match", "If-None-Match")
+    headers: Sequence[str] = ("Authorization", "If-Match", "If-None-Match", "Idempotency-Key")
 
-    def __init__(self, clock: IReactorTime, resolver: Resolver, editing: Editing) -> None:
+    def __init__(
+        self,
+        clock: IReactorTime,
+        resolver: Resolver,
+        editing: Editing,
+        exporters: Mapping[str, IExporter],
+    ) -> None:
         self._clock = clock
         self._resolver = resolver
         self._editing = editing
-        self._description = describe_api(resolver.namespaces)
+        self._exporters = exporters
 
     def claims(self, request: HttpRequest) -> bool:
         return request.path.startswith("/api/")
 
     async def respond(self, request: HttpRequest, budget: Budget) -> Response:
         try:
-            if found := _RECORD.fullmatch(request.path):
-                return await self._record(request, found[1], found[2] or found[4] or "", found[3])
-            if request.path not in ("/api/search", "/api/openapi.json"):
-                raise EditRefused(HTTPStatus.NOT_FOUND, "there is no such route; see openapi.json")
-            if request.method != "GET":
-                return _not_allowed(["GET"])
-            if request.path == "/api/search":
-                return await self._search(request)
-            return http_response(200, JSON, self._description)
+            return await self._dispatch(request, budget)
         except EditRefused as refusal:
             return problem(refusal)
         except ResolutionError as error:
@@ -66,39 +103,43 @@ class ApiRoute(PlainRoute):
         refusal.headers = tuple(each for each in refusal.headers if each[0] != b"Retry-After")
         return refusal
 
-    async def _search(self, request: HttpRequest) -> Response:
-        if not (text := request.parameters().get("q", "").strip()):
-            raise bad_request("give the words to search for as q")
-        most = self._editing.settings.limits.search_results
-        found = await self._resolver.read_views(request.readers, lambda v: search(v, text, most))
-        hits = [hit.summary(accepted_languages(request.language)) for hit in found.hits]
-        results = {"results": hits, "more": found.more, "suggestion": found.suggestion}
-        return json_response(200, results, expires=self._clock.seconds() + _KEPT_FOR)
+    async def _dispatch(self, request: HttpRequest, budget: Budget) -> Response:
+        found = next(filter(None, (each.fullmatch(request.path) for each in _PATTERNS)), None)
+        if found is None:
+            raise EditRefused(HTTPStatus.NOT_FOUND, "there is no such route; see openapi.json")
+        methods = _PATTERNS[found.re]
+        if request.method not in methods:
+            refusal = EditRefused(HTTPStatus.METHOD_NOT_ALLOWED, f"use {' or '.join(methods)}")
+            return problem(refusal, {"Allow": ", ".join(methods)})
+        needs, operation = methods[request.method]
+        editor = self._editor(request, needs)
+        arguments = {name: unquote(text) for name, text in found.groupdict().items()}
+        now = self._clock.seconds()
+        return await operation(
+            Call(
+                self._resolver,
+                self._editing,
+                self._exporters,
+                editor,
+                request,
+                budget,
+                arguments,
+                now,
+            )
+        )
 
-    async def _record(
-        self, request: HttpRequest, name: str, part: str, group: str | None
-    ) -> Response:
-        editing, settings = self._editing, self._editing.settings
-        if request.method not in OPERATIONS[part]:
-            return _not_allowed(list(OPERATIONS[part]))
+    def _editor(self, request: HttpRequest, needs: _Needs) -> Editor:
+        settings = self._editing.settings
         editor = editor_among(request.readers, settings)
         # A browser repeats Basic credentials by itself, even for another site's form.
         is_bearer = request.header("Authorization").lower().startswith("bearer ")
-        if (part or request.method != "GET") and not (editor.name and is_bearer):
+        if needs is _USER and not (editor.name and is_bearer):
             if is_bearer and request.has_valid_token:
                 raise EditRefused(
                     HTTPStatus.FORBIDDEN, "that token is a reader's, and not a user's"
                 )
             why = "a user's Bearer token" if settings.users else "a user, and this server has none"
             raise EditRefused(HTTPStatus.UNAUTHORIZED, f"that needs {why}")
-        if request.wrong_credentials and is_bearer:
+        if needs is not _ANYONE and request.wrong_credentials and is_bearer:
             raise EditRefused(HTTPStatus.UNAUTHORIZED, "that token is not known here")
-        target = target_of(editing.namespaces, unquote(name))
-        prefix = urlsplit(settings.base_url or "").path.removesuffix("/")
-        call = Call(editing, editor, request, target, unquote(group or ""), prefix)
-        return await OPERATIONS[part][request.method](call)
-
-
-def _not_allowed(methods: list[str]) -> Response:
-    refusal = EditRefused(HTTPStatus.METHOD_NOT_ALLOWED, f"use {' or '.join(methods)}")
-    return problem(refusal, {"Allow": ", ".join(methods)})
+        return editor

@@ -27,7 +27,7 @@ def show_blocks(blocks: Sequence[Block]) -> None:
 
 def show_text(asked: str, resolution: Resolution, namespace: Namespace) -> None:
     chain, head = resolution.chain, summary(asked, resolution)
-    if instance := _instance(resolution, namespace):
+    if chain and (instance := namespace.presenter.instance(chain, resolution.query.steps)):
         head.append(("instance", instance))
     blocks = (
         [*namespace.presenter.display(chain), namespace.presenter.inherited(chain)] if chain else []
@@ -40,40 +40,12 @@ def show_text(asked: str, resolution: Resolution, namespace: Namespace) -> None:
     show_blocks([head, *filter(None, blocks)])
 
 
-def _instance(resolution: Resolution, namespace: Namespace) -> str | None:
-    return (
-        namespace.presenter.instance(resolution.chain, resolution.query.steps)
-        if resolution.chain
-        else None
-    )
-
-
 def show_trace(resolution: Resolution, error: bool) -> None:
     chains = [*(followed.chain for followed in resolution.redirects), resolution.chain]
     local = [[record for record in chain if record.raw is None] for chain in chains]
     lines = [f"registry: {records[-1].identifier}" for records in local if records]
     for line in (*lines, *map(_hop_line, resolution.hops)):
         click.secho(f";; {for_terminal(one_line(line))}", dim=True, err=error)
-
-
-def show_json(asked: str, resolution: Resolution, namespace: Namespace) -> None:
-    """Print a resolution as one line of JSON."""
-    chain, problem = resolution.chain, resolution.problem
-    show_object(
-        {
-            "query": asked,
-            "result": resolution.outcome.value,
-            "identifier": chain[-1].identifier if chain else None,
-            "remaining": resolution.remaining,
-            "message": problem.message if problem else None,
-            "redirects": [followed.target for followed in resolution.redirects],
-            "chain": [record.identifier for record in chain],
-            "sections": list(map(_grouped, namespace.presenter.display(chain) if chain else [])),
-            "inherited": _grouped(namespace.presenter.inherited(chain) if chain else []) or None,
-            "instance": _instance(resolution, namespace),
-            "hops": list(map(_hop_object, resolution.hops)),
-        }
-    )
 
 
 def show_object(value: dict[str, Any]) -> None:
@@ -92,20 +64,3 @@ def _hop_line(hop: Hop) -> str:
     source = "cached" if hop.cached else f"{hop.seconds * 1000:.0f} ms, not cached"
     signature = "signature good" if hop.verified else "signature not checked"
     return f"{hop.address}: {source}, {hop.problem.message if hop.problem else signature}"
-
-
-def _hop_object(hop: Hop) -> dict[str, Any]:
-    return {
-        "address": hop.address,
-        "ms": round(hop.seconds * 1000, 1),
-        "cached": hop.cached,
-        "verified": hop.verified,
-        "message": hop.problem.message if hop.problem else None,
-    }
-
-
-def _grouped(block: Block) -> dict[str, list[str]]:
-    grouped: dict[str, list[str]] = {}
-    for name, value in block:
-        grouped.setdefault(name, []).append(value)
-    return grouped

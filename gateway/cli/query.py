@@ -37,6 +37,7 @@ from gateway.core.values import (
     Resolution,
     ResolutionError,
 )
+from gateway.display.data import ambiguity_data, failure_data, resolution_data
 from gateway.parsing.decoding import Unreadable, read_text
 from gateway.parsing.hosts import LINE_PORT, check_server, split_host
 from gateway.protocol import LookupOptions
@@ -241,7 +242,7 @@ class _Lookups:
         form, record = self._options.form, resolution.record
         namespace = self._resolver.namespaces[resolution.query.namespace]
         if form == "json":
-            output.show_json(text, resolution, namespace)
+            output.show_object(resolution_data(text, resolution, namespace))
         elif form == "raw" and record is not None and record.raw is not None:
             output.show_bytes(record.raw)
         elif form == "xml":
@@ -295,23 +296,20 @@ class _Lookups:
         return str(error)
 
     def _list(self, text: str, error: AmbiguousName) -> int:
-        namespaces = self._resolver.namespaces
-        names = {
-            r.identifier: namespaces.split(r.identifier)[0].presenter.title(r)
-            for r in error.candidates
-        }
-        head = {"query": text, "result": "ambiguous", "message": str(error)}
+        data = ambiguity_data(text, error, self._resolver.namespaces)
         if self._options.form == "json":
-            listed = [{"id": identifier, "name": name} for identifier, name in names.items()]
-            output.show_object({**head, "candidates": listed})
+            output.show_object(data)
         else:
-            lines = [("candidate", f"{i} ({name})" if name else i) for i, name in names.items()]
-            output.show_blocks([[*head.items(), *lines]])
+            lines = [
+                ("candidate", f"{each['id']} ({each['name']})" if each["name"] else each["id"])
+                for each in data.pop("candidates")
+            ]
+            output.show_blocks([[*data.items(), *lines]])
         return INVALID
 
     def _complain(self, text: str, result: str, message: str, code: int) -> int:
         if self._options.form == "json":
-            output.show_object({"query": text, "result": result, "message": message})
+            output.show_object(failure_data(text, result, message))
         else:
             say(f"Error: {text}: {message}", error=True)
         return code

@@ -46,6 +46,17 @@ class View:
         """The nearest records below a record (None: the top), perhaps of one branch only."""
         return self._children(parent, Span(under or _steps(parent)), offset, limit)
 
+    def following(self, under: Steps, after: Steps | None, limit: int) -> list[Record]:
+        """Like `children`, for any path, and from `after` one of them on."""
+        path = self.path(under)
+        if not all(map(self._namespace.is_current, path)):
+            return []
+        return self._children(path[-1] if path else None, Span(under, after), 0, limit)
+
+    def descendants(self, under: Steps, after: Steps | None) -> Iterator[Record]:
+        """Like `branch`, without the path's own record. A subclass may add others."""
+        return self.branch(under, under if after is None else after)
+
     def branch(self, under: Steps, after: Steps | None = None) -> Iterator[Record]:
         """Yield the registry's records at and below a path in tree order, or those `after` one.
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from heapq import merge
 
 from gateway.core.interfaces import Index, Snapshot, Span
 from gateway.core.namespace import Namespace, Namespaces
@@ -59,6 +60,16 @@ class WellKnownView(View):
         by_depth = {len(r.steps): r for r in (*self._known.path(steps[:end]), *stored)}
         return [by_depth[depth] for depth in sorted(by_depth)]
 
+    def descendants(self, under: Steps, after: Steps | None) -> Iterator[Record]:
+        start = tree_order(under if after is None else after)
+        known = (
+            record
+            for steps, record in self._known.records.items()
+            if steps[: len(under)] == under and tree_order(steps) > start
+            if self.record(steps) is record
+        )
+        return merge(super().descendants(under, after), known, key=lambda r: tree_order(r.steps))
+
     def _children(self, parent: Record | None, span: Span, offset: int, limit: int) -> list[Record]:
         parent, parts = self._parts(parent, span)
         found: list[Record] = []
@@ -94,11 +105,13 @@ class WellKnownView(View):
             return parent, [span]
         if span.before is not None:
             known = [r for r in known if tree_order(r.steps) < tree_order(span.before)]
+        if span.after is not None:
+            known = [r for r in known if tree_order(r.steps) > tree_order(span.after)]
         if not super()._children(parent, Span(under), 0, 1):
             return parent, list(known)
         self._snapshot.prefetch(self._namespace.name, [record.steps for record in known])
         parts: list[Span | Record] = []
-        after = None
+        after = span.after
         for record in known:
             if len(super().path(record.steps)) == len(stored):
                 parts += [Span(under, after, record.steps), record]

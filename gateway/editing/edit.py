@@ -1,5 +1,6 @@
 """The edits that there are. Each plans one change, if the editor may make it."""
 
+import json
 from collections.abc import Callable, Collection
 from hashlib import sha256
 from http import HTTPStatus
@@ -18,7 +19,7 @@ from gateway.registry.changes import history, undo
 from gateway.registry.changes.allocation import added_by, has_records, highest_number, note_added
 from gateway.registry.changes.change import Change
 from gateway.registry.changes.review import Rules
-from gateway.registry.keys import decode_steps
+from gateway.registry.keys import decode_steps, namespace_of
 from gateway.registry.layers import DEFAULTS, PATCHES, REPLACES, decode
 from gateway.registry.reading.snapshot import SqlSnapshot
 
@@ -87,9 +88,9 @@ class Edit:
             raise absent(parent)
         self._child(parent, 1)
         self._check_depth(fields)
-        request = sha256(repr((self._editor.name, parent.key, once, fields)).encode()).digest()
+        request = self._digest(once, parent.identifier, fields)
         if once and (key := added_by(database, request)) and self._change.served(key):
-            return Target(namespace, decode_steps(key))
+            return self._added_earlier(Target(namespace, decode_steps(key)))
         for above, held in self._path(parent):
             if namespace.schema.is_retired(held):
                 raise EditRefused(HTTPStatus.CONFLICT, f"{above.identifier} is retired")
@@ -102,6 +103,16 @@ class Edit:
         if once:
             note_added(database, request, child.key)
         return self._write(self.records.editable(child), merged({}, fields))
+
+    def add_once(self, parent: Target, fields: Fields, condition: Condition, key: str) -> Target:
+        """`add`, for a client's own idempotency key, which may stand for only one request."""
+        database, request = self._change.database, self._digest(key)
+        child, earlier = self.add(parent, fields, condition, key), added_by(database, request)
+        if earlier and earlier != child.key and self._change.served(earlier):
+            message = "that Idempotency-Key has been used for another request"
+            raise EditRefused(HTTPStatus.UNPROCESSABLE_ENTITY, message)
+        note_added(database, request, child.key)
+        return child
 
     def retire(
         self, target: Target, successor: str | None, condition: Condition = always
@@ -125,10 +136,12 @@ class Edit:
             raise EditRefused(HTTPStatus.CONFLICT, f"{target.identifier} cannot be retired")
         return self._write(state, fields)
 
-    def reset(self, target: Target) -> Target:
-        """Serve the imported record again."""
-        state = self._writable(self.records.existing(target))
-        if not self._change.drop_edit(target.key):
+    def reset(self, target: Target, condition: Condition = always) -> Target:
+        """Serve the imported record again. One that is protected from the editor is absent."""
+        state = self._writable(self._unchanged(self.records.existing(target), condition))
+        served, view = self._change.served(target.key), self.records.view(target.namespace)
+        is_protected = served and served.unedited and not view.passes(served.unedited.fields)
+        if is_protected or not self._change.drop_edit(target.key):
             message = f"{target.identifier} has no edit that lies on an imported record"
             raise EditRefused(HTTPStatus.CONFLICT, message)
         return self._check_as_write(state)
@@ -177,13 +190,49 @@ class Edit:
             raise EditRefused(HTTPStatus.NOT_FOUND, message)
         if any(each.kind == history.GRANTS for each in edited):
             self._check_granting(state)
+        self._undo(number)
+        # Whoever may edit a record may also publish it, so that is warned of and not refused.
+        self._change.rules = Rules(force=True)
+        return self._check_as_write(state)
+
+    def undo_change(self, number: int) -> None:
+        """Take back a change. Only admins may do so with one that is more than a single edit."""
+        database, namespaces = self._change.database, self._change.namespaces
+        message = f"there is no change {number} that you may undo"
+        if history.find_entry(database, number) is None:
+            raise EditRefused(HTTPStatus.NOT_FOUND, message)
+        keys = {each.key for each in history.edited_by(database, number)}
+        if len(keys) == 1 and namespace_of(key := keys.pop()) in namespaces:
+            target = Target(namespaces[namespace_of(key)], decode_steps(key))
+            if self._may_undo(target, number):
+                self.undo(target, number)
+                return
+        if not self._editor.is_admin:
+            raise EditRefused(HTTPStatus.NOT_FOUND, message)
+        self._undo(number)
+
+    def _may_undo(self, target: Target, number: int) -> bool:
+        changes = history.changes_by(self._change.database, number, target.key)
+        revision = self.records.revision(target, number, changes)
+        return bool(revision and revision.can_be_undone and self.records.state(target).is_editable)
+
+    def _undo(self, number: int) -> None:
         try:
             undo.undo(self._change, number)
         except undo.CannotUndo as error:
             raise EditRefused(HTTPStatus.CONFLICT, str(error)) from None
-        # Whoever may edit a record may also publish it, so that is warned of and not refused.
-        self._change.rules = Rules(force=True)
-        return self._check_as_write(state)
+
+    def _digest(self, *request: object) -> bytes:
+        return sha256(
+            json.dumps([self._editor.name, *request], sort_keys=True, default=str).encode()
+        ).digest()
+
+    def _added_earlier(self, child: Target) -> Target:
+        """A repeated request must not become a way to read a record that is protected now."""
+        if self.records.state(child).barrier is not None:
+            message = f"that request has already added {child.identifier}"
+            raise EditRefused(HTTPStatus.CONFLICT, message)
+        return child
 
     def _warn(self, kind: str, text: str) -> None:
         """Add a warning that is made only from what the editor sees."""

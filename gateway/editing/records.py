@@ -10,10 +10,10 @@ from typing import NamedTuple
 import msgspec
 from msgspec import Struct
 
-from gateway.core.namespace import Namespaces
+from gateway.core.namespace import Namespace, Namespaces
 from gateway.core.values import Fields, Record
 from gateway.core.view import View
-from gateway.core.views import view_of
+from gateway.core.views import Views, view_of
 from gateway.editing.editors import Editor, EditRefused, Target
 from gateway.records.fields import LEARNT
 from gateway.records.guards import passes
@@ -70,18 +70,18 @@ class Records:
     def __init__(self, database: Database, namespaces: Namespaces, editor: Editor) -> None:
         self.editor = editor
         self.namespaces = namespaces
-        self._database = database
+        self.database = database
 
     def state(self, target: Target) -> State:
         (namespace, steps), editor = target, self.editor
-        snapshot = SqlSnapshot(self._database)
+        snapshot = SqlSnapshot(self.database)
         stored = snapshot.path(namespace.name, steps)
         visible = View(snapshot, namespace, editor.readers).path(steps)
         barrier = "redacted" if visible and visible[-1].redacted else None
         barrier = barrier or ("hidden" if len(visible) < len(stored) else None)
         grants = [
             (Target(namespace, decode_steps(key)), group)
-            for key, group in rights.grants_on(self._database, path_keys(namespace.name, steps))
+            for key, group in rights.grants_on(self.database, path_keys(namespace.name, steps))
         ]
         if barrier == "hidden":
             # Others' grants at and below a hidden record would show that it is there.
@@ -120,10 +120,18 @@ class Records:
             raise absent(target)
         return state
 
+    def views(self) -> Views:
+        """Return what a lookup or a search would show the editor."""
+        return Views(SqlSnapshot(self.database), self.namespaces, self.editor.readers)
+
+    def view(self, namespace: Namespace) -> View:
+        """Return the registry's own records as the editor sees them."""
+        return View(SqlSnapshot(self.database), namespace, self.editor.readers)
+
     def branches(self) -> Iterator[tuple[State, list[str]]]:
         """What has been granted to the editor's groups or, for an admin, to any group."""
         groups = None if self.editor.is_admin else self.editor.groups
-        for key, same in groupby(rights.grants_to(self._database, groups), itemgetter(0)):
+        for key, same in groupby(rights.grants_to(self.database, groups), itemgetter(0)):
             if namespace := self.namespaces.get(namespace_of(key)):
                 state = self.state(Target(namespace, decode_steps(key)))
                 if state.barrier is None:
@@ -132,22 +140,21 @@ class Records:
     def history(self, target: Target) -> list[Revision]:
         """Newest first. A version that was protected from the editor counts as absent."""
         state = self.editable(target)
-        changes = [] if state.barrier else history.record_changes(self._database, target.key)
+        changes = [] if state.barrier else history.record_changes(self.database, target.key)
         revisions = [
             revision
             for number, same in groupby(changes, attrgetter("change"))
-            if (revision := self._revision(target, number, list(same)))
+            if (revision := self.revision(target, number, list(same)))
         ]
         if not revisions and state.record is None:
             raise absent(target)
         return revisions
 
-    def _revision(
-        self, target: Target, number: int, changes: list[RecordChange]
-    ) -> Revision | None:
-        view = View(SqlSnapshot(self._database), target.namespace, self.editor.readers)
+    def revision(self, target: Target, number: int, changes: list[RecordChange]) -> Revision | None:
+        """Return what the editor may know of one change to a record that they see now."""
+        view = self.view(target.namespace)
         groups = target.namespace.privacy.groups(self.editor.readers)
-        was, became = history.guards_at(self._database, number, target.key)
+        was, became = history.guards_at(self.database, number, target.key)
 
         def sees(fields: Fields | None, guard: str) -> bool:
             # A dataset's row can protect itself though another dataset has published the record.
@@ -163,7 +170,7 @@ class Records:
             for each in changes
         ]
         records = [each for each in records if (each.before, each.after) != (None, None)]
-        entry = history.find_entry(self._database, number)
+        entry = history.find_entry(self.database, number)
         if entry is None or not records:
             return None
         can_be_undone = entry.action not in ("import", "remove") and all(

@@ -6,7 +6,7 @@ from functools import partial
 from http import HTTPStatus
 from typing import TypeVar
 
-from twisted.internet.defer import Deferred
+from twisted.internet.defer import Deferred, DeferredLock
 from twisted.logger import Logger
 
 from gateway.config.loading import Config
@@ -20,13 +20,16 @@ from gateway.editing.records import Records
 from gateway.editing.writing import Written, write
 from gateway.records.findings import Finding
 from gateway.records.report import Report
+from gateway.registry.changes.change import Change
 from gateway.registry.changes.driver import ChangeRequest, Driver
 from gateway.registry.engines.database import Busy, RegistryError
 from gateway.registry.reading.snapshot import SqlSnapshot
 
 T = TypeVar("T")
+_Job = Callable[[Driver, ChangeRequest], T]  # runs in the thread
 
 _WAITING = 500
+_LONG_READS_WAITING = 16
 _LONGEST_NOTE = 1000
 _CONFLICT = "that conflicts with a record that you may not read"
 
@@ -44,6 +47,7 @@ class Editing:
         self._config = config
         self._registry = registry
         self._queue = queue
+        self._long_reads = DeferredLock()
 
     async def read(self, editor: Editor, reading: Callable[[Records], T]) -> T:
         def job(snapshot: Snapshot) -> T:
@@ -54,52 +58,76 @@ class Editing:
         except ResolutionError as error:
             raise EditRefused(HTTPStatus.SERVICE_UNAVAILABLE, error.problem.message) from None
 
+    async def read_at_length(self, editor: Editor, reading: Callable[[Records], T]) -> T:
+        """`read`, for work that may take seconds. It takes turns, so that other reads go on."""
+        if len(self._long_reads.waiting) >= _LONG_READS_WAITING:
+            message = "too many exports and long searches are waiting; try again"
+            raise EditRefused(HTTPStatus.SERVICE_UNAVAILABLE, message)
+        await self._long_reads.acquire()
+        # The turn lasts as long as the thread works, whether or not its client is still there.
+        result: Deferred[T] = Deferred()
+        work = Deferred.fromCoroutine(self.read(editor, reading))
+        work.addBoth(self._end_turn).addCallbacks(result.callback, result.errback)
+        return await result
+
+    def _end_turn(self, outcome: T) -> T:
+        self._long_reads.release()
+        return outcome
+
     async def write(
         self, editor: Editor, action: str, note: str, plan: Callable[[Edit], Target]
     ) -> Written:
+        written = await self._submit(editor, action, note, partial(write, editor=editor, plan=plan))
+        self._announce(editor, written.change)
+        return written
+
+    async def undo(self, editor: Editor, number: int, note: str) -> Change:
+        def plan(change: Change) -> str:
+            Edit(change, editor, self.settings.groups).undo_change(number)
+            return f"undo change {number}"
+
+        change = await self._submit(editor, "undo", note, partial(Driver.carry_out, plan=plan))
+        self._announce(editor, change)
+        return change
+
+    async def _submit(self, editor: Editor, action: str, note: str, job: _Job[T]) -> T:
         if editor.name is None:
             raise EditRefused(HTTPStatus.UNAUTHORIZED, "that needs a user's token")
         # A write would make a new registry in place of one that has been lost.
         await self.read(editor, lambda _records: None)
         if self._queue.waiting >= _WAITING:
             raise _unavailable("too many changes are waiting")
-        until = time.monotonic() + self.settings.limits.request_time
         request = ChangeRequest(action, editor.name, note[:_LONGEST_NOTE])
-        waiter: Deferred[Written] = Deferred()
+        errors: list[Finding] = []
+        groups = (each.privacy.groups(editor.readers) for each in self.namespaces.values())
+        report = Report(errors.append, editor.readers.union(*groups))
+        waiter: Deferred[T] = Deferred()
 
-        def plan_if_awaited(edit: Edit) -> Target:
+        def check_awaited() -> None:
             if waiter.called:
                 raise _unavailable("the client has gone")
-            return plan(edit)
 
+        until = time.monotonic() + self.settings.limits.request_time
+        driver = Driver(
+            self._config, self.namespaces, report, _warn, until=until, before_plan=check_awaited
+        )
         try:
-            job = partial(self._change, editor, request, plan_if_awaited, until)
-            written = await self._queue.run(job, waiter)
+            result = await self._queue.run(partial(job, driver, request), waiter)
         except Busy as error:
             raise _unavailable(str(error)) from None
         except (RegistryError, OSError) as error:
             _log.error("Cannot write to the registry: {why}", why=str(error))
             message = "the registry cannot be written; check the history before you try again"
             raise EditRefused(HTTPStatus.SERVICE_UNAVAILABLE, message) from None
-        if written.number is not None:
-            self._registry.refresh()
-            _log.info("{user} made change {number}.", user=editor.name, number=written.number)
-        return written
-
-    def _change(
-        self, editor: Editor, request: ChangeRequest, plan: Callable[[Edit], Target], until: float
-    ) -> Written:
-        """Runs in the thread."""
-        errors: list[Finding] = []
-        groups = (each.privacy.groups(editor.readers) for each in self.namespaces.values())
-        report = Report(errors.append, editor.readers.union(*groups))
-        written = write(
-            Driver(self._config, self.namespaces, report, _warn, until=until), request, editor, plan
-        )
         if errors:
             told = [error.message for error in errors if error.is_for(report.readers)]
             raise EditRefused(HTTPStatus.CONFLICT, "; ".join(dict.fromkeys(told)) or _CONFLICT)
-        return written
+        return result
+
+    def _announce(self, editor: Editor, change: Change) -> None:
+        if not change.is_empty:
+            self._registry.refresh()
+            _log.info("{user} made change {number}.", user=editor.name, number=change.number)
 
 
 def _warn(text: str) -> None:

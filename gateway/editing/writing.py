@@ -24,11 +24,6 @@ class Written(NamedTuple):
     is_new: bool
 
     @property
-    def number(self) -> int | None:
-        """The change's number, or None if nothing had to be changed."""
-        return None if self.change.is_empty else self.change.number
-
-    @property
     def warnings(self) -> list[str]:
         return [each.message for each in self.change.report.warnings]
 

@@ -17,6 +17,7 @@ from gateway.protocol import HandlerContext
 from gateway.server.http.router import Router
 from gateway.server.lines import LineHandler
 from gateway.server.pipeline import RequestPipeline
+from gateway.service import load_exporters
 from gateway.state import SharedState
 from gateway.web.route import WebRoute
 
@@ -41,7 +42,7 @@ class FrontEnds:
                 context.line_handlers.update({n.name: handler for n in protocol.namespaces})
         routes = [route for protocol in protocols for route in protocol.routes(context)]
         editing = Editing(config, resolver.namespaces, state.registry, writes)
-        routes.append(ApiRoute(reactor, resolver, editing))
+        routes.append(ApiRoute(reactor, resolver, editing, load_exporters()))
         routes.append(WebRoute(reactor, resolver, editing, application.site.base_url))
         self.http = Router(self.pipeline, routes)
         state.metrics.keep_watching(

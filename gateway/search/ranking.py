@@ -19,6 +19,7 @@ from gateway.search.names import NameMatches
 from gateway.search.suggestions import correct
 from gateway.search.words import Term, has_terms, squash, terms_of
 
+MOST_HITS = 10_000  # that paging reaches
 _LONGEST_TEXT = 500
 _NUMBERS = re.compile(r"[0-9]++(?:\.[0-9]++){2}")
 
@@ -77,6 +78,22 @@ def search(views: Views, text: str, limit: int) -> Results:
         names = hit.namespace.schema.names(hit.record.fields)
         return Results([], False, next((n for n in names if squash(n) == squash(meant)), meant))
     return Results([])
+
+
+def search_page(views: Views, text: str, offset: int, limit: int, first: int) -> Results:
+    """Return a part of one fixed order, which starts with what `search` gives for `first`.
+
+    A wider search may rank differently, so it only adds to the end of the narrower ones.
+    """
+    results = search(views, text, first)
+    hits, width = {hit.record.identifier: hit for hit in results.hits}, first
+    while results.more and len(hits) < offset + limit and width < MOST_HITS:
+        width = min(4 * width, MOST_HITS)
+        results = search(views, text, width)
+        for hit in results.hits:
+            hits.setdefault(hit.record.identifier, hit)
+    page = list(hits.values())[offset : offset + limit]
+    return Results(page, results.more or len(hits) > offset + limit, results.suggestion)
 
 
 def _hits(views: Views, text: str, limit: int) -> list[Hit]:

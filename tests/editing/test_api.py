@@ -3,7 +3,7 @@ import base64
 import openapi_spec_validator
 import pytest
 
-from gateway.api.records import OPERATIONS
+from gateway.api.route import OPERATIONS
 from tests.support.clients import connect, wait_until
 from tests.support.peers import http_answer
 from tests.support.registries import opened, settings_for
@@ -17,6 +17,7 @@ WRITES = [
     ("PATCH", "", NAMED),
     ("POST", "/children", NAMED),
     ("POST", "/retire", None),
+    ("POST", "/reset", None),
     ("GET", "/history", None),
     ("GET", "/editors", None),
     ("PUT", "/editors/net", None),
@@ -33,14 +34,10 @@ def test_the_description_is_valid_and_has_every_operation(lab):
     }
     assert fields["Fields of oid: records"]["properties"]["identifier"]["title"] == "ASN.1 names"
     assert "uri" in fields["Fields of xri: records"]["properties"]["service"]["properties"]
+    assert "markdown" in served["components"]["parameters"]["format"]["schema"].pop("enum")
     assert served == DESCRIPTION
-    described = {
-        (path.removeprefix("/api/records/{identifier}").removesuffix("{group}"), method.upper())
-        for path, item in DESCRIPTION["paths"].items()
-        for method in item.keys() - {"parameters"}
-        if "records" in path
-    }
-    assert described == {(part, method) for part in OPERATIONS for method in OPERATIONS[part]}
+    described = {path: item.keys() - {"parameters"} for path, item in served["paths"].items()}
+    assert described == {path: set(map(str.lower, each)) for path, each in OPERATIONS.items()}
     for path in ("/api/search?q=nine", "/api/search?q=nien", "/api/search"):
         check_described("/api/search", "GET", gateway.get(path))
 

@@ -14,7 +14,7 @@ import tomli_w
 from tests.support.clients import wait_until
 from tests.support.pages import User
 from tests.support.registries import ENGINES, new_location, settings_for
-from tests.support.teams import call, users
+from tests.support.teams import call, call_path, pages, users
 
 TOP, TEAM = "oid:2.999.1", "xri://@corp*team"
 SHOWN = [TOP, f"{TOP}.1", f"{TOP}.1.1", f"{TOP}.2", TEAM, f"{TEAM}*a", f"{TEAM}*a*b"]
@@ -36,6 +36,14 @@ XRI_PATCHES = [
     {"access": "hidden", "readers": "pki"},
     {"access": "public"},
 ]
+PARTS = [
+    "",
+    "/history",
+    "/editors",
+    "/children?limit=2",
+    "/children?depth=all",
+    "/export?format=markdown",
+]
 STEPS = 150
 
 
@@ -51,13 +59,32 @@ class Twin:
     def api(self, *request):
         return told(call(self.site, "ann", *request))
 
+    def path(self, path):
+        return told(call_path(self.site, "ann", "GET", path))
+
+    def feed(self):
+        every = pages(self.site, "ann", "/api/changes?limit=7")
+        changes = [
+            (
+                page["complete"],
+                each["author"],
+                re.sub(r"change \d+", "", each["note"]),
+                each["identifiers"],
+            )
+            for page in every
+            for each in page["changes"]
+        ]
+        return 200, changes
+
     def page(self, action, identifier):
         return told(self.ann.get(f"/{action}?id={quote(identifier)}"))
 
-    def undo(self, identifier, back):
+    def undo(self, identifier, back, by_api):
         """Change numbers differ, so the change is chosen by its place in the history."""
         changes = call(self.site, "ann", "GET", identifier, "/history").json.get("changes", [])
         number = changes[back]["change"] if back < len(changes) else 0
+        if by_api:
+            return told(call_path(self.site, "ann", "POST", f"/api/changes/{number}/undo"))
         csrf = self.ann.form(f"/editors?id={TOP}.1").fields["csrf"]
         path, body = f"/history?id={quote(identifier)}", f"csrf={csrf}&undo={number}"
         return told(self.site.get(path, method="POST", body=body, Cookie=self.ann.cookie))
@@ -120,13 +147,15 @@ def editors_step(chance):
             ("api", "POST", any_one, "/children", {"fields": {"identifier": "alpha"}}),
             ("api", "POST", f"{TOP}.2", "/retire", {"successor": any_one}),
             ("api", chance.choice(["PUT", "DELETE"]), any_one, "/editors/net"),
-            *[("undo", chance.choice([shown, shown, any_one]), back)] * 3,
+            *[("undo", chance.choice([shown, shown, any_one]), back, chance.randrange(2))] * 4,
+            ("api", "POST", chance.choice([shown, any_one]), "/reset"),
         ]
     )
 
 
 def reads(identifier):
-    yield from (("api", "GET", identifier, part) for part in ("", "/history", "/editors"))
+    yield from (("api", "GET", identifier, part) for part in PARTS)
+    yield "path", f"/api/resolve?q={quote(identifier)}"
     yield from (("page", action, identifier) for action in ("edit", "add", "editors", "history"))
 
 
@@ -153,7 +182,21 @@ def test_every_reply_to_an_editor_is_the_same(request, lab, engine, seed):
     for identifier in SHOWN + HIDDEN:
         for read in reads(identifier):
             compare(*read)
-    assert {("api", 200), ("api", 201), ("api", 403), ("api", 404), ("undo", 303)} <= statuses
+    for name in NAMES:
+        compare("path", f"/api/resolve?q={name}")
+        compare("path", f"/api/search?q={name}&limit=1&offset=1")
+    for by_api in (False, True):
+        compare("api", "PUT", f"{TOP}.9", "", {"fields": {"name": str(by_api)}})
+        compare("undo", f"{TOP}.9", 0, by_api)
+    compare("feed")
+    assert {
+        ("api", 200),
+        ("api", 201),
+        ("api", 403),
+        ("api", 404),
+        ("undo", 303),
+        ("undo", 200),
+    } <= statuses
     for twin in twins:
         twin.site.run("check")
     assert "secret.toml" in secretive.site.run("history").stdout

@@ -40,14 +40,28 @@ def set_up(site):
 
 def call(gateway, user, method, identifier, part="", body=None, **headers):
     path = f"/api/records/{quote(identifier, safe=':')}{part}"
+    return call_path(gateway, user, method, path, body, **headers)
+
+
+def call_path(gateway, user, method, path, body=None, **headers):
     if user:
         headers["Authorization"] = f"Bearer {TOKENS.get(user, user)}"
     data = body if isinstance(body, bytes | None) else json.dumps(body)
     reply = request(gateway.ports["http"], path, method, data, **headers)
-    template = "/api/records/{identifier}" + re.sub("(?<=/editors/).*", "{group}", part)
+    template = re.sub("(?<=/records/)[^/]+", "{identifier}", path.partition("?")[0])
+    template = re.sub("(?<=/editors/).*", "{group}", template)
     if reply.status not in (304, 405):
-        check_described(template, method, reply)
+        check_described(re.sub("(?<=/changes/)[^/]+", "{number}", template), method, reply)
     return reply
+
+
+def pages(gateway, user, path):
+    """Follow `next` to the end."""
+    while path:
+        reply = call_path(gateway, user, "GET", path)
+        assert reply.status == 200, reply.text
+        yield reply.json
+        path = reply.json["next"]
 
 
 def check_described(template, method, reply):
@@ -55,6 +69,7 @@ def check_described(template, method, reply):
     described = responses["default" if reply.status in (413, 429) else str(reply.status)]
     if "$ref" in described:
         described = DESCRIPTION["components"]["responses"][described["$ref"].rpartition("/")[2]]
-    schema = described["content"][reply.headers["Content-Type"]]["schema"]
-    jsonschema.validate(reply.json, {**schema, "components": DESCRIPTION["components"]})
+    media_type = re.sub("^text/.*", "text/*", reply.headers["Content-Type"])
+    schema = {**described["content"][media_type]["schema"], "components": DESCRIPTION["components"]}
+    jsonschema.validate(reply.text if media_type == "text/*" else reply.json, schema)
     assert [name for name in described.get("headers", ()) if name not in reply.headers] == []

@@ -32,6 +32,7 @@ class Driver(Struct, frozen=True):
     say: Callable[[str], None] = lambda _text: None  # that it waits, or upgrades the registry
     progress: Progress = lambda _phase, _count: None
     until: float = inf  # the monotonic time at which it stops waiting for other writers
+    before_plan: Callable[[], None] = lambda: None  # may raise, if the change is no longer wanted
 
     def carry_out(
         self,
@@ -44,6 +45,7 @@ class Driver(Struct, frozen=True):
         with transaction(
             self.config, self.namespaces, self.say, request.dry_run, self.until
         ) as database:
+            self.before_plan()
             change = Change(database, self.namespaces, self.report, request.rules, self.progress)
             summary = plan(change)
             change.finish(request.action, request.author, request.note or summary, keep)

@@ -113,6 +113,12 @@ def entries(database: Database) -> Iterator[HistoryEntry]:
         before = rows[-1].id
 
 
+def entries_after(database: Database, change: int, limit: int) -> list[HistoryEntry]:
+    """Oldest first."""
+    sql = f"{_ENTRIES} WHERE id > $1 ORDER BY id LIMIT $2"
+    return [HistoryEntry(*row) for row in database.query(sql, (min(change, COMBINED), limit))]
+
+
 def changed_datasets(database: Database, change: int) -> list[ChangedDataset]:
     sql = f"SELECT {_DATASET_COLUMNS} FROM changed_datasets WHERE change = $1 ORDER BY dataset"
     return [ChangedDataset(*row) for row in database.query(sql, (change,))]
@@ -150,6 +156,12 @@ def record_changes(database: Database, key: bytes) -> list[RecordChange]:
     return sorted(found, key=lambda each: -each.change)
 
 
+def changes_by(database: Database, change: int, key: bytes) -> list[RecordChange]:
+    """Return the part of an identifier's history that is one change's."""
+    found = [*edits_of(database, key), *_imported_changes(database, key, change)]
+    return [each for each in found if each.change == change]
+
+
 def edits_of(database: Database, key: bytes) -> list[RecordChange]:
     edits = (Edited(*row) for row in database.query(f"{_EDITS} WHERE key = $1", (key,)))
     return [
@@ -160,14 +172,21 @@ def edits_of(database: Database, key: bytes) -> list[RecordChange]:
     ]
 
 
-def _imported_changes(database: Database, key: bytes) -> Iterator[RecordChange]:
-    """What a change left is what the next one replaced, or else what is there."""
+def _imported_changes(
+    database: Database, key: bytes, since: int | None = None
+) -> Iterator[RecordChange]:
+    """What a change left is what the next one replaced, or else what is there.
+
+    With `since`, only that change and the later ones of its datasets are read.
+    """
+    datasets = f"SELECT dataset FROM changed_datasets WHERE change = {since}"
+    chosen = "" if since is None else f"AND change >= {since} AND dataset IN ({datasets})"
     bodies: dict[int, bytes | None]
     bodies = dict(database.query("SELECT dataset, body FROM records WHERE key = $1", (key,)))
     forgotten = set()
     for change, dataset, name in database.query(
         f"SELECT change, dataset, name FROM changed_datasets WHERE kept = 1 AND dataset <> {EDITS}"
-        " ORDER BY change DESC, dataset"
+        f" {chosen} ORDER BY change DESC, dataset"
     ):
         sql = "SELECT body, merges FROM earlier WHERE change = $1 AND key = $2 AND dataset = $3"
         for body, merges in database.query(sql, (change, key, dataset)):

@@ -29,7 +29,7 @@ _PREFLIGHT = (
     (
         b"Access-Control-Allow-Headers",
         b"Accept, Accept-Language, Authorization, Cache-Control, Content-Type, If-Match,"
-        b" If-None-Match",
+        b" If-None-Match, Idempotency-Key",
     ),
     (b"Access-Control-Max-Age", b"86400"),
 )

@@ -1,0 +1,1 @@
+from tests.editing.conftest import team  # noqa: F401
