@@ -3,9 +3,8 @@ import json
 import pytest
 import tomli_w
 
-from tests.support.registries import settings_for
 from tests.support.sites import ALLOW, STAFF, TOKEN
-from tests.support.teams import call, call_path, pages, users
+from tests.support.teams import call, call_path, pages
 
 TREE = {
     "oid:2.999.1": {"name": "Top"},
@@ -31,8 +30,7 @@ def arcs(records):
 
 
 @pytest.mark.parametrize("limit", [1, 100])
-def test_children_and_branches_come_whole_and_in_order(team, location, limit):
-    team.reload(settings_for(location) + users() + STAFF)
+def test_children_and_branches_come_whole_and_in_order(team, limit):
     team.publish(tomli_w.dumps(TREE))
     assert arcs(listed(team, None, "2.999.1", f"limit={limit}")) == ["1", "3", "9.1", "10"]
     branch = listed(team, None, "2.999.1", f"limit={limit}&depth=all")
