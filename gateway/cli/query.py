@@ -1,8 +1,11 @@
 """gateway query."""
 
+import io
+import os
 import sys
-from collections.abc import Iterable
-from contextlib import ExitStack
+from collections.abc import AsyncIterator
+from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +29,7 @@ from gateway.cli.main import QUERY_FAILED
 from gateway.config.secrets import Purpose
 from gateway.core.clock import make_steady
 from gateway.core.deferreds import within
+from gateway.core.threads import JobQueue
 from gateway.core.values import (
     AmbiguousName,
     Fault,
@@ -139,8 +143,10 @@ def query(identifiers: tuple[str, ...], config_path: str | None, **chosen: Any) 
         note_missing_registry(config)
     observer: Any = _show_errors
     globalLogBeginner.beginLoggingTo([observer], redirectStandardIO=False)
+    exit_code = FAILED
 
     async def run(reactor: Any, stopping: ExitStack) -> None:
+        nonlocal exit_code
         make_steady(reactor)
         state = SharedState(reactor, config)
         stopping.callback(state.stop)
@@ -152,12 +158,12 @@ def query(identifiers: tuple[str, ...], config_path: str | None, **chosen: Any) 
         lookups = _Lookups(state, application, options)
         if options.server is None:
             state.start()
-        worst = FOUND
+        worst, is_first = FOUND, True
         try:
-            for number, text in enumerate(_asked(identifiers)):
-                if number and options.form == "text" and not options.fetch:
+            async for text in _asked(reactor, identifiers):
+                if not is_first and options.form == "text" and not options.fetch:
                     click.echo()
-                worst = max(worst, await lookups.one(text))
+                worst, is_first = max(worst, await lookups.one(text)), False
         except OSError as error:
             if not isinstance(error, BrokenPipeError):
                 say(f"Error: {error}", error=True)
@@ -166,11 +172,13 @@ def query(identifiers: tuple[str, ...], config_path: str | None, **chosen: Any) 
             _log.failure("Internal error")
             worst = FAILED
         stopping.close()
-        raise SystemExit(worst)
+        exit_code = worst
 
     # After an interrupt, run() does not reach its end. An open registry would leave its log files.
-    with ExitStack() as stopping:
+    # react() would exit with 0 then, which means "found".
+    with ExitStack() as stopping, suppress(SystemExit):
         task.react(lambda reactor: Deferred.fromCoroutine(run(reactor, stopping)))
+    raise SystemExit(exit_code)
 
 
 class _Lookups:
@@ -315,11 +323,34 @@ class _Lookups:
         return code
 
 
-def _asked(identifiers: tuple[str, ...]) -> Iterable[str]:
+async def _asked(reactor: Any, identifiers: tuple[str, ...]) -> AsyncIterator[str]:
     for identifier in identifiers or ("-",):
-        lines = sys.stdin.buffer if identifier == "-" else [identifier.encode(errors="replace")]
-        texts = (line.decode("utf-8-sig", "replace").strip() for line in lines)
-        yield from (text for text in texts if identifier != "-" or (text and text[0] != "#"))
+        if identifier != "-":
+            yield _decoded(identifier.encode(errors="replace"))
+            continue
+        async for line in _input_lines(reactor):
+            if (text := _decoded(line)) and not text.startswith("#"):
+                yield text
+
+
+def _decoded(line: bytes | bytearray) -> str:
+    return line.decode("utf-8-sig", "replace").strip()
+
+
+async def _input_lines(reactor: Any) -> AsyncIterator[bytearray]:
+    """Read standard input in a thread, so that the reactor can act on a signal meanwhile."""
+    jobs = JobQueue(reactor, "stdin", 1)
+    # Not through sys.stdin's buffer: Python aborts at exit if a thread holds that one's lock.
+    read = partial(os.read, sys.stdin.fileno(), io.DEFAULT_BUFFER_SIZE)
+    unfinished = bytearray()
+    while data := await jobs.run(read):
+        unfinished += data
+        if b"\n" in data:
+            *lines, unfinished = unfinished.split(b"\n")
+            for line in lines:
+                yield line
+    jobs.stop()
+    yield unfinished
 
 
 def _show_errors(event: Any) -> None:

@@ -36,6 +36,12 @@ def test_pasted_forms_on_standard_input_as_json(query):
     assert answers[0]["sections"][0]["name"] == ["commonName"]
 
 
+def test_lines_stay_whole_in_input_that_takes_several_reads(query):
+    asked = [f"2.999.{number}" for number in range(1000, 2000)]
+    result = query("--format", "json", input="\n".join(asked))
+    assert [json.loads(line)["query"] for line in result.stdout.splitlines()] == asked
+
+
 @pytest.mark.parametrize(
     ("arguments", "code", "text"),
     [

@@ -36,17 +36,21 @@ def test_a_command_closes_the_registry(site, command):
     assert not log_files(site)
 
 
-def test_an_interrupted_query_closes_the_registry(site):
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_ends_a_query_that_waits_for_input(site, number):
     # A background job inherits an ignored SIGINT.
     script = f"import signal; signal.signal(signal.SIGINT, signal.default_int_handler); {SCRIPT}"
     command = [sys.executable, "-c", script, "query", "--config", site.config]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
-        process.stdin.write(b"2.9\n")
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    with subprocess.Popen([*command, "--format", "json"], **pipes) as process:
+        process.stdin.write(b"2.9\nnosuchname\n")
         process.stdin.flush()
         process.stdout.readline()
+        process.stdout.readline()
         assert log_files(site)
-        process.send_signal(signal.SIGINT)
-        process.communicate(timeout=PATIENCE)
+        process.send_signal(number)
+        assert process.wait(PATIENCE) == 3  # with its input still open
+        assert process.stderr.read() == b""
     assert not log_files(site)
 
 
