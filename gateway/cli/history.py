@@ -32,7 +32,7 @@ from gateway.cli.common import (
 )
 from gateway.core.namespace import Namespaces
 from gateway.core.text import count_of
-from gateway.core.values import InvalidIdentifier
+from gateway.editing.editors import EditRefused, target_of
 from gateway.editing.reporting import entry_data
 from gateway.registry.changes import forget as forgetting
 from gateway.registry.changes import undo as undoing
@@ -48,7 +48,6 @@ from gateway.registry.changes.history import (
 from gateway.registry.changes.review import Rules
 from gateway.registry.engines.database import Database
 from gateway.registry.engines.location import connect
-from gateway.registry.keys import encode_key
 from gateway.service import load_namespaces
 
 
@@ -142,9 +141,8 @@ def forget(identifier: str, config_path: str | None, dry_run: bool, reason: str 
 
 def _key_of(namespaces: Namespaces, identifier: str) -> bytes:
     try:
-        namespace, text = namespaces.split(identifier, guess=True)
-        return encode_key(namespace.name, namespace.parse(text))
-    except InvalidIdentifier as error:
+        return target_of(namespaces, identifier).key
+    except EditRefused as error:
         raise click.BadParameter(str(error), param_hint="IDENTIFIER") from None
 
 
