@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 from gateway.core.namespace import Namespace
 from gateway.records.findings import Finding
-from gateway.records.guards import passes
 from gateway.records.report import Report
 from gateway.registry.changes.walk import Node
 from gateway.registry.engines.database import Database, placeholders
@@ -45,7 +44,7 @@ class LabelCheck:
                 f"SELECT digest, key, guard FROM labels WHERE digest IN ({placeholders(len(part))})"
             )
             for digest, key, guard in self._database.query(f"{sql} ORDER BY key", part):
-                if key != self._labels[digest].key and passes(guard, self._report.readers):
+                if key != self._labels[digest].key:
                     self._warn(self._labels[digest], key, guard)
 
     def _warn(self, label: _Label, other: bytes, guard: str) -> None:
