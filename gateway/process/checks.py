@@ -17,7 +17,7 @@ from gateway.core.text import count_of, one_line
 from gateway.registry.engines.database import Database, RegistryError
 from gateway.registry.engines.location import connect, display_name, is_missing
 from gateway.registry.identity import Lost, check_id, registry_id
-from gateway.registry.recovery.verification import verify_indexes, verify_stored
+from gateway.registry.recovery.verification import verify_indexes, verify_pages, verify_stored
 from gateway.registry.schema import FORMAT, NoTables, format_of, needs_upgrade
 from gateway.server.binding import parse_endpoint
 from gateway.server.tls import ServerCertificates
@@ -138,6 +138,7 @@ def _inspect(
     config: Config, database: Database, thorough: bool, note: Callable[[str], None]
 ) -> None:
     check_id(database, config.settings.registry.id)
+    damage = verify_pages(database) if thorough else None
     count = verify_stored(database) if thorough else 0
     if (version := format_of(database)) < FORMAT:
         note(f"the registry has format {version}; its next use upgrades it to format {FORMAT}.")
@@ -145,7 +146,7 @@ def _inspect(
         note("the registry's indexes are those of an earlier release; its next use rebuilds them.")
     elif thorough:
         with suppress(ConfigError):  # `settings_errors` reports that
-            verify_indexes(database, load_namespaces(config))
+            verify_indexes(database, load_namespaces(config), damage)
             note(
                 f"the registry {registry_id(database)} is sound, with {count_of(count, 'record')}."
             )

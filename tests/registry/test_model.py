@@ -215,6 +215,6 @@ def test_indexes_answers_undo_and_warnings_follow_the_model(site, monkeypatch):
                         found = answers(database, namespaces["oid"], readers)
                         assert found == expected_answers(model.state, readers), result.output
                     verify_stored(database)
-                    verify_indexes(database, namespaces)
+                    verify_indexes(database, namespaces, database.damage())
 
     follows()

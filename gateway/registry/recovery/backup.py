@@ -15,7 +15,7 @@ from gateway.registry.identity import check_id, holds, position_of, registry_id
 from gateway.registry.indexes.writer import rebuild
 from gateway.registry.recovery.copying import SourceFailed, copy_indexes, copy_tables, seal
 from gateway.registry.recovery.files import is_same_file, set_aside, take_over_rights
-from gateway.registry.recovery.verification import Damaged, verify_stored
+from gateway.registry.recovery.verification import Damaged, verify_pages, verify_stored
 from gateway.registry.upgrades.steps import Say
 
 _IS_TAKEN = " UNION ALL ".join(
@@ -36,11 +36,9 @@ def back_up(config: Config, path: Path, namespaces: Namespaces, say: Say) -> int
     try:
         with closing(connect(config.database, read_only=True)) as source, source.reading():
             check_id(source, config.settings.registry.id)
-            version, damage = schema.format_of(source), source.damage()
+            damage = verify_pages(source)
             # Only the present format's indexes can be rebuilt without an upgrade.
-            if damage and (
-                version < schema.FORMAT or source.damage(schema.tables_of(version, derived=False))
-            ):
+            if damage and schema.format_of(source) < schema.FORMAT:
                 raise Damaged(damage)
             with _writing(path, say):
                 return _write(source, path, namespaces, say, damage is not None)

@@ -41,7 +41,7 @@ def copy_indexes(source: Database, target: Database, namespaces: Namespaces) -> 
             rebuild(target, namespaces)
             return True
         copy_tables(source, target, schema.tables_of(schema.FORMAT, derived=True))
-        verify_indexes(target, namespaces)
+        verify_indexes(target, namespaces, target.damage())
         return True
     except (schema.BadIndexes, SourceFailed):
         return False

@@ -8,7 +8,7 @@ from gateway.registry.changes.writing import waiting_notice
 from gateway.registry.engines.location import connect, display_name
 from gateway.registry.identity import check_id
 from gateway.registry.indexes.writer import rebuild
-from gateway.registry.recovery.verification import verify_stored
+from gateway.registry.recovery.verification import verify_pages, verify_stored
 from gateway.registry.upgrades.steps import Say, upgrade_stored
 
 
@@ -19,8 +19,8 @@ def reindex(config: Config, namespaces: Namespaces, say: Say) -> int:
         # Once SQLite has met a damaged page, it lets that transaction write no more.
         with database.reading():
             check_id(database, config.settings.registry.id)
+            is_damaged = verify_pages(database) is not None
             verify_stored(database)
-            is_damaged = database.damage() is not None
         with database.writing(waiting_notice(display_name(location), say)):
             messages = upgrade_stored(database, namespaces)
             count = rebuild(database, namespaces, is_damaged)

@@ -23,7 +23,12 @@ from gateway.registry.recovery.comparison import carry_over, compare
 from gateway.registry.recovery.copying import check_seal, copy_tables
 from gateway.registry.recovery.files import is_same_file, set_aside, take_over_rights
 from gateway.registry.recovery.salvage import salvage
-from gateway.registry.recovery.verification import UNREADABLE, verify_indexes, verify_stored
+from gateway.registry.recovery.verification import (
+    UNREADABLE,
+    verify_indexes,
+    verify_pages,
+    verify_stored,
+)
 from gateway.registry.upgrades.steps import Say, upgrade_stored
 
 _UNKNOWN = (
@@ -41,10 +46,11 @@ def restore(
     with suppress(Abandon), ExitStack() as stack:
         backup = stack.enter_context(opened_backup(path))
         with blaming(path):
+            damage = verify_pages(backup)
             count = verify_stored(backup)
             check_seal(backup)
             own_id = registry_id(backup) if schema.format_of(backup) == schema.FORMAT else None
-            source = stack.enter_context(_current(backup, namespaces, say))
+            source = stack.enter_context(_current(backup, damage, namespaces, say))
         if pinned is not None and own_id not in (None, pinned):
             raise BadBackup(
                 f"{path} is not of the registry that registry.id names, but of {own_id}"
@@ -76,11 +82,13 @@ def _scratch(version: int = schema.FORMAT) -> Iterator[Database]:
 
 
 @contextmanager
-def _current(backup: Database, namespaces: Namespaces, say: Say) -> Iterator[Database]:
+def _current(
+    backup: Database, damage: str | None, namespaces: Namespaces, say: Say
+) -> Iterator[Database]:
     """The back-up itself, or else a copy that has the present format and sound indexes."""
     try:
         if is_usable := not schema.needs_upgrade(backup):
-            verify_indexes(backup, namespaces)
+            verify_indexes(backup, namespaces, damage)
     except schema.BadIndexes:
         is_usable = False
         say("The back-up's indexes are damaged, so they are rebuilt from its records.")

@@ -26,11 +26,21 @@ class Damaged(RegistryError):
         super().__init__(f"it is damaged: {cause}", RESTORE)
 
 
+def verify_pages(database: Database) -> str | None:
+    """Have the engine check its file. Return any damage that spares the stored tables.
+
+    Raises Damaged. The check reads the whole file, so run it once and pass its result on.
+    """
+    stored = schema.tables_of(schema.format_of(database), derived=False)
+    damage = database.damage()
+    if damage and (lost := database.damage(stored)):
+        raise Damaged(lost)
+    return damage
+
+
 def verify_stored(database: Database) -> int:
     """Read every record of a registry in any format, and return their number. Raises Damaged."""
     version = schema.format_of(database)
-    if damage := database.damage(schema.tables_of(version, derived=False)):
-        raise Damaged(damage)
     if version == schema.FORMAT:
         registry_id(database)
     listed = verify_records(database, version)
@@ -79,9 +89,12 @@ def _read(key: bytes, bodies: Iterable[bytes | None], what: str) -> None:
         raise Damaged(f"{what} of {name} cannot be read") from None
 
 
-def verify_indexes(database: Database, namespaces: Namespaces) -> None:
-    """Compare the derived tables with what the records give. Raises BadIndexes or Damaged."""
-    if damage := database.damage():
+def verify_indexes(database: Database, namespaces: Namespaces, damage: str | None) -> None:
+    """Compare the derived tables with what the records give. Raises BadIndexes or Damaged.
+
+    `damage` is what the engine has found wrong with its file.
+    """
+    if damage:
         raise schema.BadIndexes(f"its indexes are damaged: {damage}")
     expected, guards = _expected_sums(database, namespaces)
     found: Counter[str] = Counter()
