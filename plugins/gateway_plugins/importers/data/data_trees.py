@@ -64,8 +64,8 @@ def parse_yaml(text: str) -> Any:
     return stack[0][0]
 
 
-def parse_xml(text: str) -> Any:
-    """Return the root element as an object, with its name as `ELEMENT`. Raises ValueError."""
+def xml_root(text: str) -> Any:
+    """Parse without entities or the network. Raises lxml's XMLSyntaxError."""
     parser = etree.XMLParser(
         encoding="utf-8",
         resolve_entities=False,
@@ -73,8 +73,13 @@ def parse_xml(text: str) -> Any:
         remove_comments=True,
         remove_pis=True,
     )
+    return etree.fromstring(text.lstrip().encode(errors="replace"), parser)
+
+
+def parse_xml(text: str) -> Any:
+    """Return the root element as an object, with its name as `ELEMENT`. Raises ValueError."""
     try:
-        return _object_of(etree.fromstring(text.lstrip().encode(errors="replace"), parser))
+        return _object_of(xml_root(text))
     except etree.XMLSyntaxError as error:
         raise ValueError(f"not valid XML: {error.msg}") from None
 

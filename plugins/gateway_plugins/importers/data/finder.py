@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from gateway import Source
 from gateway_plugins.importers.data.data_trees import ELEMENT
 from gateway_plugins.importers.oid_text import NUMBER, is_sure, is_unmistakable, oid_in
+from gateway_plugins.importers.tables.cells import as_list
 from gateway_plugins.importers.tables.columns import words
 from gateway_plugins.importers.tables.table_layout import OF_ANOTHER, chosen_columns, plain_header
 from gateway_plugins.importers.tree import Arc, given_root
@@ -57,6 +58,16 @@ _ENUMERATION = {
 }
 _NAMES = {"name", "title", "label", "description"}
 _RELATIVE = re.compile(rf"\.?({NUMBER})")
+
+
+class _Candidate(NamedTuple):
+    """A member that may hold its object's OID. The least is the likeliest."""
+
+    is_other_name: bool  # its name is not just "oid"
+    is_guess: bool  # its name does not even have that word
+    position: int
+    text: str
+    member: str
 
 
 class Finder:
@@ -164,15 +175,13 @@ class Finder:
 
     def _head(self, value: Members) -> list[str]:
         """Return the member that describes the parent, if a list of children stands beside it."""
+        lists = (k for k, each in value.items() if isinstance(each, list))
+        if not any(_CHILDREN.issuperset(words(k)) for k in lists):
+            return []
         heads = [
-            k
-            for k, each in value.items()
-            if isinstance(each, dict) and self._candidates(each, "", None)
+            k for k, each in value.items() if isinstance(each, dict) and self._candidates(each)
         ]
-        has_children = any(
-            isinstance(each, list) and _CHILDREN.issuperset(words(k)) for k, each in value.items()
-        )
-        return heads if len(heads) == 1 and has_children else []
+        return heads if len(heads) == 1 else []
 
     def _own_oids(
         self, value: Members, key: str, holder: str, parent: Arc | None
@@ -180,10 +189,12 @@ class Finder:
         """Return an object's OIDs, each with the member that holds it if the key does not."""
         found = self._candidates(value, holder, parent)
         if is_sure(oid_in(key)):
-            return [(key, next((name for *_, text, name in found if text == key), None))]
-        # Several members such as rsaOid and dsaOid make a map of names.
-        if found and not (min(found)[0] and sum(not each[1] for each in found) > 1):
-            return [min(found)[3:]]
+            return [(key, next((each.member for each in found if each.text == key), None))]
+        if best := min(found, default=None):
+            # Several members such as rsaOid and dsaOid make a map of names.
+            is_map = best.is_other_name and sum(not each.is_guess for each in found) > 1
+            if not is_map:
+                return [(best.text, best.member)]
         if (
             (parent or self._root)
             and _RELATIVE.fullmatch(key)
@@ -193,8 +204,8 @@ class Finder:
         return list(self._wrapped(value))
 
     def _candidates(
-        self, value: Members, holder: str, parent: Arc | None
-    ) -> list[tuple[bool, bool, int, str, str]]:
+        self, value: Members, holder: str = "", parent: Arc | None = None
+    ) -> list[_Candidate]:
         found = []
         for index, (name, text) in enumerate(value.items()):
             said = words(name)
@@ -203,29 +214,26 @@ class Finder:
                 continue
             if self._chosen is not None:
                 if plain_header(name) == self._chosen:
-                    return [(False, False, index, text, name)]
+                    return [_Candidate(False, False, index, text, name)]
             elif OF_ANOTHER.isdisjoint(said):
                 is_child = not _CHILDREN.isdisjoint(words(holder)) and _ANY_ID.issuperset(said)
                 is_number = parent is not None and (_ARC.issuperset(said) or is_child)
                 is_id = _ANY_ID.issuperset(said) and (self._root or is_sure(oid_in(text)))
                 if said == ["oid"] or (oid_in(text) and ("oid" in said or is_id or is_number)):
-                    found.append((said != ["oid"], "oid" not in said, index, text, name))
+                    found.append(_Candidate(said != ["oid"], "oid" not in said, index, text, name))
         return found
 
     def _wrapped(self, value: Members) -> Iterator[tuple[str, str]]:
         """Yield the OIDs of a resource that keeps them in nameless objects, as its identifiers."""
-        if _NAMES.isdisjoint(word for name in value for word in words(name)):
+        if not _has_name(value):
             return
         for name, inner in value.items():
             if _HOLDS_IDS.issuperset(words(name)):
-                for each in inner if isinstance(inner, list) else [inner]:
-                    if isinstance(each, dict) and _NAMES.isdisjoint(
-                        w for n in each for w in words(n)
-                    ):
-                        found = self._candidates(each, "", None)
-                        yield from (
-                            (text, name) for *_, text, _ in found[:1] if is_sure(oid_in(text))
-                        )
+                for each in as_list(inner):
+                    if isinstance(each, dict) and not _has_name(each):
+                        found = self._candidates(each)
+                        if found and is_sure(oid_in(found[0].text)):
+                            yield found[0].text, name
 
     def _members(self, value: Members, key: str, held: set[str | None]) -> Members:
         members = {
@@ -253,14 +261,15 @@ class Finder:
             return next(
                 (first[k] for k in ("en", "text", "value") if isinstance(first.get(k), str)), ""
             )
-        if (
-            isinstance(value, dict)
-            and not self._candidates(value, "", None)
-            and _CHILDREN.isdisjoint(words(name))
-        ):
-            if not _RELATIVE.fullmatch(name):
+        if isinstance(value, dict):
+            may_be_child = _RELATIVE.fullmatch(name) or not _CHILDREN.isdisjoint(words(name))
+            if not may_be_child and not self._candidates(value):
                 self._source.notice(f"the member {name!r} is not text, so it is left out")
         return "" if isinstance(value, list | dict) or value is None else str(value)
+
+
+def _has_name(value: Members) -> bool:
+    return not _NAMES.isdisjoint(word for name in value for word in words(name))
 
 
 def _dotted(name: str, value: Any) -> Any:

@@ -8,6 +8,7 @@ from lxml import etree
 from zope.interface import implementer
 
 from gateway import Entry, IImporter, Source
+from gateway_plugins.importers.data.data_trees import xml_root
 from gateway_plugins.importers.naming import identifiers
 from gateway_plugins.importers.oid_text import DOTTED, is_sure
 
@@ -30,9 +31,8 @@ class SmiNumbers:
         return source.head.lstrip().startswith("<") and bool(_ROOT.search(source.head[:2000]))
 
     def read(self, source: Source) -> Iterator[Entry]:
-        parser = etree.XMLParser(resolve_entities=False, no_network=True, encoding="utf-8")
         try:
-            root = etree.fromstring(source.text().lstrip().encode(), parser)
+            root = xml_root(source.text())
         except etree.XMLSyntaxError as error:
             source.fault(f"not well-formed XML: {error.msg}", error.lineno)
             return

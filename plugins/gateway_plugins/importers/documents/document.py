@@ -157,7 +157,10 @@ class _Reader:
         if element.find(".//table") is not None:
             return  # it only lays the page out
         grid = rows_of(element)
-        rows = [[text_of(cell) if cell is not None else "" for cell in row] for row in grid]
+        cells = [
+            ["" if cell is None else text_of(cell, lines=True) for cell in row] for row in grid
+        ]
+        rows = [[text.replace("\n", " ") for text in row] for row in cells]
         struck = {
             oid_in(text)
             for row, texts in zip(grid, rows, strict=True)
@@ -165,10 +168,7 @@ class _Reader:
             for text in texts
         }
         # Where a description has to do for a name, its first line is enough.
-        cells = (cell for row in grid for cell in row if cell is not None)
-        first_lines = {
-            text_of(cell): text_of(cell, lines=True).partition("\n")[0] for cell in cells
-        }
+        first_lines = {text.replace("\n", " "): text.partition("\n")[0] for text in chain(*cells)}
         rows = self._upright(rows)
         oids = (next(filter(oid_in, row), "") for row in rows)
         lined = (

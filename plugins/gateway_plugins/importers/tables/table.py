@@ -160,15 +160,11 @@ class Table:
         self._statuses = [(n, words) for n, f in fields.items() if (words := says_retired(f))]
         protects = any(map(_PROTECTS.fullmatch, fields.values()))
         self._source.protects = bool(self._source.protects) or protects
-        numbers = [
-            number for cells in body if (number := oid_in(cell_text(cell_at(cells, self._id))))
-        ]
-        is_mixed = any(map(is_unmistakable, numbers))
-        self._is_relative = are_relative(numbers) and (self._root is not None or not is_mixed)
-        self._explain(layout, fields, body)
+        self._explain(layout, fields)
+        self._judge_numbers(layout, [cell_at(cells, self._id) for cells in body])
         return sample[start:]
 
-    def _explain(self, layout: Layout, fields: dict[int, str], body: list[Sequence[Any]]) -> None:
+    def _explain(self, layout: Layout, fields: dict[int, str]) -> None:
         def title(index: int) -> str:
             header = cell_at(self._header, index)
             return repr(cell_text(header)) if header != "" else f"column {index + 1}"
@@ -187,17 +183,19 @@ class Table:
         if not layout.is_labelled and "column" not in options:
             for rival in rival_columns([cells for _, cells in self._sample], layout):
                 self._warn(f"{title(rival)} has OIDs too; --column oid=HEADER chooses which counts")
-        numbers = [oid_in(cell_at(cells, self._id)) for cells in body]
-        if (
-            numbers
-            and all(numbers)
-            and not (self._root or self._in_prose or layout.parent is not None)
-        ):
-            is_short = max(str(n).count(".") for n in numbers) < 3 and not any(
-                map(is_sure, numbers)
-            )
-            if is_short or (self._is_relative and not all(is_valid(str(n)) for n in numbers)):
-                self._warn("these OIDs are very short; if they are relative, give --under OID")
+
+    def _judge_numbers(self, layout: Layout, cells: list[Any]) -> None:
+        """Decide from the sample's OID cells whether they are relative, and warn if in doubt."""
+        numbers = [number for cell in cells if (number := oid_in(cell_text(cell)))]
+        is_mixed = any(map(is_unmistakable, numbers))
+        self._is_relative = are_relative(numbers) and (self._root is not None or not is_mixed)
+        if self._root or self._in_prose or layout.parent is not None:
+            return
+        if not numbers or len(numbers) < len(cells) or not all(isinstance(c, str) for c in cells):
+            return
+        is_short = all(n.count(".") < 3 and not is_sure(n) for n in numbers)
+        if is_short or (self._is_relative and not all(map(is_valid, numbers))):
+            self._warn("these OIDs are very short; if they are relative, give --under OID")
 
     def _entry_in_prose(self, oid: str, cells: list[Any]) -> Entry:
         fields = self._fields(["" if _NOTHING.fullmatch(str(cell)) else cell for cell in cells])
