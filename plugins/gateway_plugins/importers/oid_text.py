@@ -1,10 +1,10 @@
 """Telling OIDs from version numbers, addresses and section numbers, which look the same."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Generator, Iterable, Iterator
 from itertools import accumulate
 
-from gateway import Source
+from gateway import Entry, Source
 
 DOTTED = r"[0-9]++(?>\.[0-9]++)++"
 NUMBER = r"[0-9]++(?>\.[0-9]++)*+"
@@ -64,6 +64,15 @@ def is_unmistakable(numbers: str) -> bool:
     arcs = numbers.split(".")
     is_long = len(arcs) >= 6 and any(len(arc) > 2 for arc in arcs[1:4])
     return is_valid(numbers) and (is_long or bool(_WELL_KNOWN.match(numbers)))
+
+
+def passing_on(entries: Iterable[Entry]) -> Generator[Entry, None, set[str]]:
+    """Yield the entries, and return their OIDs."""
+    taken = set()
+    for entry in entries:
+        taken.add(entry.identifier.removeprefix("oid:"))
+        yield entry
+    return taken
 
 
 def report_mentions(source: Source, text: str, taken: set[str]) -> None:

@@ -10,7 +10,7 @@ from gateway import Entry, IImporter, Source
 from gateway_plugins.importers.data.data_trees import parse_json, parse_xml, parse_yaml
 from gateway_plugins.importers.data.finder import Finder
 from gateway_plugins.importers.documents.markup import markup_of
-from gateway_plugins.importers.oid_text import mentions, report_mentions
+from gateway_plugins.importers.oid_text import mentions, passing_on, report_mentions
 from gateway_plugins.importers.tables.table import Table
 
 _JSON = re.compile(
@@ -55,10 +55,7 @@ class Objects:
         except ValueError as error:
             source.fault(str(error))
             return
-        taken = set()
-        for entry in read_objects(source, tree):
-            taken.add(entry.identifier.removeprefix("oid:"))
-            yield entry
+        taken = yield from passing_on(read_objects(source, tree))
         if not taken:
             source.warning("no object has an OID; --column oid=MEMBER names the member")
         report_mentions(source, text, taken)

@@ -39,6 +39,7 @@ from gateway_plugins.importers.oid_text import (
     is_unmistakable,
     mentions,
     oid_in,
+    passing_on,
     report_mentions,
 )
 from gateway_plugins.importers.status import retire
@@ -82,10 +83,7 @@ class DocumentImporter:
         except ValueError as error:
             source.fault(str(error))
             return
-        taken = set()
-        for entry in _Reader(source, text, root).entries():
-            taken.add(entry.identifier.removeprefix("oid:"))
-            yield entry
+        taken = yield from passing_on(_Reader(source, text, root).entries())
         if not taken:
             source.warning("no OID leads a row of a table, an item of a list or a heading")
         report_mentions(source, text, taken)

@@ -18,7 +18,14 @@ from gateway_plugins.importers.documents.oid_lines import (
 )
 from gateway_plugins.importers.documents.outline import Item, indented, placed
 from gateway_plugins.importers.mib.importer import ASSIGNMENT
-from gateway_plugins.importers.oid_text import is_sure, is_valid, mentions, oid_in, report_mentions
+from gateway_plugins.importers.oid_text import (
+    is_sure,
+    is_valid,
+    mentions,
+    oid_in,
+    passing_on,
+    report_mentions,
+)
 from gateway_plugins.importers.tree import given_root
 
 _COMMENT = ("#", ";", "//", "--")
@@ -73,10 +80,8 @@ class OidList:
         return _is_a_list(rows, list(_entries(source.other(source.path), rows)))
 
     def read(self, source: Source) -> Iterator[Entry]:
-        rows, taken = list(_rows(source.text())), set()
-        for entry in _entries(source, rows):
-            taken.add(entry.identifier.removeprefix("oid:"))
-            yield entry
+        rows = list(_rows(source.text()))
+        taken = yield from passing_on(_entries(source, rows))
         if not taken:
             source.warning("no line is an OID and its name")
         elif len(rows) > 3 * len(taken) and not any(row.key for row in rows):

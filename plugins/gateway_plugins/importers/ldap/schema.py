@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import cache
 from itertools import chain
 from typing import Any
 
@@ -69,7 +70,7 @@ class LdapSchema:
             return
         statements = list(_statements(source))
         macros = _macros(statements)
-        borrowed: dict[str, str] | None = None
+        borrowed = cache(lambda: self._borrow(source) | macros)
         # A file of macros alone is how a project lays out its arc.
         names_arcs = all(keyword == _MACRO for _, keyword, _ in statements)
         for line, keyword, text in statements:
@@ -94,10 +95,7 @@ class LdapSchema:
                 continue
             if keyword not in _KINDS:
                 source.notice(f"the keyword {keyword} is unknown; read as a definition", line)
-            oid = _expand(definition[1], macros)
-            if oid is None:
-                borrowed = self._borrow(source) if borrowed is None else borrowed
-                oid = _expand(definition[1], borrowed | macros)
+            oid = _expand(definition[1], macros) or _expand(definition[1], borrowed())
             if oid is None and definition[1].lower().endswith("-oid"):
                 source.notice(f"{definition[1]!r} stands in for a number; left out", line)
             elif oid is None:

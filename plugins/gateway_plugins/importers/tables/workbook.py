@@ -126,18 +126,13 @@ def _rows(source: Source, opened: Callable[[bool], Any], name: str, prefix: str)
             and line > max((n for n, _ in spanning.values()), default=0)
         ):
             continue
-        is_spoilt = False
         if computed is None and any(cell.data_type == "f" for cell in row):
             computed = islice(cells(True), line - 1, None)
         results = row if computed is None else next(computed)
-        for cell, result in zip(row, results, strict=False):
-            unsaved = cell.data_type == "f" and result.value is None and result.data_type == "n"
-            if unsaved or result.data_type == "e":
-                what = (
-                    "a formula without a saved result" if unsaved else f"the error {result.value}"
-                )
-                source.fault(f"{prefix}{cell.coordinate} holds {what}", line)
-                is_spoilt = "skip-bad" in source.options
+        is_spoilt = False
+        for error in _errors(row, results):
+            source.fault(prefix + error, line)
+            is_spoilt = "skip-bad" in source.options
         values = [_value(result, as_shown) for result in results]
         for column, (last, value) in spanning.items():
             if line <= last:
@@ -147,6 +142,14 @@ def _rows(source: Source, opened: Callable[[bool], Any], name: str, prefix: str)
             spanning[column] = last, values[column] if column < len(values) else None
         if not is_spoilt:
             yield line, values
+
+
+def _errors(row: Any, results: Any) -> Iterator[str]:
+    for cell, result in zip(row, results, strict=False):
+        if cell.data_type == "f" and result.value is None and result.data_type == "n":
+            yield f"{cell.coordinate} holds a formula without a saved result"
+        elif result.data_type == "e":
+            yield f"{cell.coordinate} holds the error {result.value}"
 
 
 def _value(cell: Any, as_shown: bool) -> Any:
