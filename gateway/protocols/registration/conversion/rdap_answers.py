@@ -1,9 +1,7 @@
 """Answering an RDAP client from a WHOIS server."""
 
-from twisted.logger import Logger
-
 from gateway.core.upstream.budget import Budget
-from gateway.core.values import Fault, Problem
+from gateway.core.values import Problem
 from gateway.protocols.registration.conversion.rdap_object import as_object
 from gateway.protocols.registration.conversion.whois_fields import decode
 from gateway.protocols.registration.rdap.responses import (
@@ -18,7 +16,7 @@ from gateway.protocols.registration.routing.subjects import Subject
 from gateway.protocols.registration.whois import dialects
 from gateway.protocols.registration.whois.namespace import CutAnswer, NoRecord
 from gateway.protocols.registration.whois.notices import judge_for
-from gateway.protocols.registration.whois.relay import Relay, is_down
+from gateway.protocols.registration.whois.relay import Relay, is_down, public_cause
 from gateway.protocols.registration.whois.verdicts import Verdict, is_outage
 from gateway.server.http.messages import fault_status
 from gateway.server.responses import Response
@@ -29,8 +27,6 @@ _REDUCED = {
     "description": ["The WHOIS server says that it has left some of the record out."],
 }
 _LONGEST_SHOWN = 1 << 18
-
-_log = Logger()
 
 
 async def answer(
@@ -77,14 +73,11 @@ def _no_object(text: bytes, verdict: Verdict) -> Response:
 
 
 def _failure(problem: Problem) -> Response:
-    """Return the error response for a problem. Only the log says where the backend is."""
     if response := limit_response(problem):
         return response
     if isinstance(problem.code, NoRecord):
         return _no_object(problem.code.body, problem.code.verdict)
-    _log.warn("WHOIS backend: {why}", why=problem.message)
-    what = "timed out" if problem.fault is Fault.TIMEOUT else "is unavailable"
-    return error_response(fault_status(problem.fault), f"the WHOIS server {what}; try again later")
+    return error_response(fault_status(problem.fault), public_cause(problem))
 
 
 def _with_text(status: int, why: str, text: bytes) -> Response:

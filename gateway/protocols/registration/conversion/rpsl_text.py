@@ -39,11 +39,11 @@ class _Entity(NamedTuple):
 
 def lines(subject: Subject, found: Fields) -> Iterator[str]:
     if subject.kind == "entity":
-        own = _entity(_Entity(found, set(m.roles(found))), subject.text)
-        blocks = [own, *(_entity(each) for each in _entities(found))]
+        own = [*_entity(_Entity(found, set(m.roles(found))), subject.text)]
     else:
         start = _autnum(subject, found) if subject.kind == "autnum" else _network(subject, found)
-        blocks = [iter([*start, *_resource(found)]), *(_entity(e) for e in _entities(found))]
+        own = [*start, *_resource(found)]
+    blocks: list[Iterable[Line]] = [own, *map(_entity, _entities(found))]
     for number, block in enumerate(blocks):
         if number:
             yield ""
@@ -95,10 +95,7 @@ def _resource(found: Fields) -> Iterator[Line]:
     descriptions = [each for each in remarks if m.text(each, "title").lower() == "description"]
     yield "descr", [text for remark in descriptions for text in m.values(remark, "description")]
     yield "country", m.values(found, "country")
-    yield (
-        "org",
-        _handles(e for e in m.with_role(found, "registrant") if not _is_maintainer(e, found)),
-    )
+    yield "org", _handles(_holders(found))
     yield from _contacts(found)
     yield "status", m.values(found, "type") or m.values(found, "status")
     yield "parent", m.values(found, "parentHandle")
@@ -109,14 +106,16 @@ def _resource(found: Fields) -> Iterator[Line]:
 def _contacts(parent: Fields) -> Iterator[Line]:
     for role, label in _CONTACT_LABELS.items():
         yield label, _handles(m.with_role(parent, role))
-    yield (
-        "mnt-by",
-        _handles(e for e in m.with_role(parent, "registrant") if _is_maintainer(e, parent)),
-    )
+    registrants = m.with_role(parent, "registrant")
+    yield "mnt-by", _handles(each for each in registrants if _is_maintainer(each, parent))
 
 
 def _handles(entities: Iterable[Fields]) -> list[str]:
     return list(dict.fromkeys(m.text(entity, "handle") for entity in entities))
+
+
+def _holders(found: Fields) -> Iterator[Fields]:
+    return (each for each in m.with_role(found, "registrant") if not _is_maintainer(each, found))
 
 
 def _is_maintainer(entity: Fields, parent: Fields) -> bool:
@@ -134,11 +133,10 @@ def _is_maintainer(entity: Fields, parent: Fields) -> bool:
 
 def _abuse_contacts(found: Fields) -> list[Fields]:
     """Return an object's abuse contacts, or its holder's if it has none of its own."""
-    holders = (e for e in m.with_role(found, "registrant") if not _is_maintainer(e, found))
     own = m.with_role(found, "abuse")
     if _mailboxes_of(own, found):
         return own
-    return [*own, *(entity for each in holders for entity in m.with_role(each, "abuse"))]
+    return [*own, *(entity for each in _holders(found) for entity in m.with_role(each, "abuse"))]
 
 
 def _mailboxes_of(contacts: list[Fields], found: Fields) -> list[str]:

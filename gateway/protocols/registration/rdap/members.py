@@ -89,11 +89,8 @@ def contact_of(entity: Fields) -> JCard:
     for item in properties if isinstance(properties, list) else ():
         if not (isinstance(item, list) and len(item) > 3 and isinstance(item[0], str)):
             continue
-        name, parameters, value = (
-            item[0].lower(),
-            item[1] if isinstance(item[1], dict) else {},
-            item[3],
-        )
+        name, value = item[0].lower(), item[3]
+        parameters = item[1] if isinstance(item[1], dict) else {}
         types = ",".join(values(parameters, "type")).lower().replace(" ", "").split(",")
         if name == "email" and "abuse" in types:
             contact.abuse_emails.extend(texts(value))

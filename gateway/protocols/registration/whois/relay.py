@@ -154,6 +154,13 @@ def is_down(problem: Problem) -> bool:
     return not (isinstance(problem.code, NoRecord) and problem.code.verdict is Verdict.UNCLEAR)
 
 
+def public_cause(problem: Problem) -> str:
+    """Return the cause as a client may hear it. Only the log says where the backend is."""
+    _log.warn("WHOIS backend: {why}", why=problem.message)
+    what = "timed out" if problem.fault is Fault.TIMEOUT else "is unavailable"
+    return f"the WHOIS server {what}; try again later"
+
+
 def _from_template(template: str, line: bytes, asked: WhoisQuery) -> bytes:
     """Put a lookup into the backend's template. Any other kind of query stays as it is."""
     if not asked.is_plain_lookup and len(line.split()) != 1:
@@ -184,7 +191,6 @@ def _after_reset(body: bytes, connection: LineConnection) -> Response:
 
 
 def _failure(problem: Problem, client: ClientSide) -> Response:
-    """Return the response for a problem. Only the log says where the backend is."""
     code = problem.code
     if problem.fault is Fault.LIMIT or isinstance(code, Paused):
         return Response(remark(f"Error: {problem.message}"), "refused")
@@ -196,6 +202,4 @@ def _failure(problem: Problem, client: ClientSide) -> Response:
         if problem.fault is Fault.UPSTREAM_ERROR:
             _log.warn("WHOIS backend: {why}", why=problem.message)
         return Response(body, "relayed")
-    _log.warn("WHOIS backend: {why}", why=problem.message)
-    what = "timed out" if problem.fault is Fault.TIMEOUT else "is unavailable"
-    return Response(remark(f"Error: the WHOIS server {what}; try again later"), "failed")
+    return Response(remark(f"Error: {public_cause(problem)}"), "failed")

@@ -14,7 +14,7 @@ from gateway.core.interfaces import IUpstream
 from gateway.core.upstream.budget import Budget
 from gateway.core.upstream.messages import Answer, CacheEntry, Question, Reply
 from gateway.core.upstream.pauses import Pauses
-from gateway.core.values import Fault, Record, Refused, ResolutionError, expect
+from gateway.core.values import Fault, Record, RecordDetail, Refused, ResolutionError, expect
 from gateway.protocols.registration.whois.backend_side import BackendSide
 from gateway.protocols.registration.whois.client_side import Asker, peer_of
 from gateway.protocols.registration.whois.namespace import CutAnswer, NoRecord, OpenAnswer, Relayed
@@ -50,8 +50,7 @@ class WhoisUpstream:
         return Deferred.fromCoroutine(ask(address, question, relayed))
 
     def read(self, question: Question, entries: Sequence[CacheEntry]) -> Answer:
-        record = Record(question.steps[0], question.steps, {}, entries[0].body)
-        return Answer((record,), expires=entries[0].expires)
+        return _answer(question, entries[0].body, entries[0].expires)
 
     async def _ask_backend(self, address: str, question: Question, relayed: Relayed) -> Reply:
         settings, client = relayed.backend.settings, relayed.client
@@ -87,8 +86,7 @@ class WhoisUpstream:
         if side.closed:
             received = LineReply(bytes(side.received), side.closed_cleanly)
             return self._whole(address, question, relayed, received, verdict)
-        record = Record(question.steps[0], question.steps, {}, b"", detail=OpenAnswer(side))
-        return Reply(Answer((record,), expires=0), live=True)
+        return Reply(_answer(question, b"", 0, OpenAnswer(side)), live=True)
 
     async def _greeting(
         self, address: str, question: Question, side: BackendSide, client: Asker
@@ -176,8 +174,7 @@ class WhoisUpstream:
         if verdict is not None and verdict not in _ANSWERS:
             raise _no_record(address, received, verdict)
         if not received.complete:
-            record = Record(question.steps[0], question.steps, {}, data, detail=CutAnswer(address))
-            return Reply(Answer((record,), expires=0))
+            return Reply(_answer(question, data, 0, CutAnswer(address)))
         cache = 0 if verdict in (None, Verdict.PARTIAL) else backend.settings.cache
         if cache and verdict is Verdict.RECORD and not relayed.referral:
             backend.last_start = data[:_LONGEST_GREETING]
@@ -188,6 +185,13 @@ class WhoisUpstream:
         entries = (CacheEntry(address, data, expires, is_denial),)
         # A session's answer is that client's alone.
         return Reply(self.read(question, entries), entries, live=verdict is None)
+
+
+def _answer(
+    question: Question, text: bytes, expires: float, detail: RecordDetail | None = None
+) -> Answer:
+    record = Record(question.steps[0], question.steps, {}, text, detail=detail)
+    return Answer((record,), expires=expires)
 
 
 def _no_record(address: str, received: LineReply, verdict: Verdict) -> ResolutionError:
