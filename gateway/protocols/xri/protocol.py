@@ -64,7 +64,7 @@ class XriProtocol(Protocol[XriSettings]):
     async def fetch(self, resolution: Resolution, clients: Clients, budget: Budget) -> Fetched:
         from gateway.protocols.xri.client.local_access import fetch_resource
 
-        return await fetch_resource(clients.http, resolution, "*/*", budget)
+        return await fetch_resource(clients.http, resolution, budget)
 
     def _responder(self, resolver: Resolver) -> XriResponder:
         from gateway.protocols.xri.server.responder import XriResponder

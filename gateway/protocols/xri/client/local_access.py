@@ -9,10 +9,10 @@ from gateway.protocols.xri.formats.descriptor import descriptor_of
 from gateway.protocols.xri.selection import local_access, path_of, uris_of
 from gateway.protocols.xri.values import options_of
 
+_ACCEPT = "*/*"
 
-async def fetch_resource(
-    http: HttpClient, resolution: Resolution, accept: str, budget: Budget
-) -> Fetched:
+
+async def fetch_resource(http: HttpClient, resolution: Resolution, budget: Budget) -> Fetched:
     """GET the first of the selected service's URIs that answers. Raises ResolutionError."""
     failure = ResolutionError(Fault.BAD_ANSWER, "there is no local access service for it")
     if resolution.outcome is not Outcome.FOUND or resolution.query.namespace != "xri":
@@ -21,7 +21,7 @@ async def fetch_resource(
     services = [
         s for s in descriptor_of(record).services if any(map(is_http_url, uris_of(s, options.uri)))
     ]
-    service = local_access(services, path_of(options.xri), preferences(accept))
+    service = local_access(services, path_of(options.xri), preferences(_ACCEPT))
     if service is None and local_access(descriptor_of(record).services, path_of(options.xri), ()):
         raise ResolutionError(Fault.BAD_ANSWER, "its service has no http or https URI to fetch")
     if service is None:
@@ -31,7 +31,7 @@ async def fetch_resource(
     for url in filter(is_http_url, uris_of(service, options.uri)):
         budget.spend()
         try:
-            return await http.get(url, accept, configured, budget)
+            return await http.get(url, _ACCEPT, configured, budget)
         except ResolutionError as error:
             failure = error
     raise failure

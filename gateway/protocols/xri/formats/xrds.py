@@ -80,10 +80,10 @@ def write(
 
     `verdicts` are Status's cid and ceid; `answered` is whether an authority's word is in it.
     """
-    make: Any = (
-        etree.Element if parent is None else lambda *a, **k: etree.SubElement(parent, *a, **k)
-    )
-    element: Element = make(DESCRIPTOR, version="2.0", nsmap={None: XRD})
+    if parent is None:
+        element = etree.Element(DESCRIPTOR, version="2.0", nsmap={None: XRD})
+    else:
+        element = etree.SubElement(parent, DESCRIPTOR, version="2.0", nsmap={None: XRD})
     if descriptor.resolved:
         _add(element, "Query", descriptor.resolved)
     message = one_line(descriptor.message) if descriptor.status != 100 else "SUCCESS"

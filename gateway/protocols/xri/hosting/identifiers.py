@@ -166,11 +166,9 @@ def reserved(ledger: Ledger) -> dict[Steps, Fields]:
         if PERSISTENT in kept:
             entry[PERSISTENT] = kept[PERSISTENT]
         if entry:
-            entries[steps] = {
-                "removed": True,
-                **entry,
-                **({"access": "hidden"} if _HIDDEN in kept else {}),
-            }
+            entries[steps] = {"removed": True, **entry}
+            if _HIDDEN in kept:
+                entries[steps]["access"] = "hidden"
     for steps, alias in ledger.claims():
         present = ledger.values(steps).get(PERSISTENT)
         if present is not None and alias != sub_segment_key(present):
@@ -195,14 +193,8 @@ def _unpublished_id(
 ) -> str:
     kept = ledger.values(name)
     # To `_new_id`, the holders of unpublished ids look like any others.
-    seen = {
-        **kept,
-        **{
-            key.removeprefix(_UNPUBLISHED_HOLDER): value
-            for key, value in kept.items()
-            if key != _UNPUBLISHED
-        },
-    }
+    seen = dict(kept)
+    seen |= {k.removeprefix(_UNPUBLISHED_HOLDER): v for k, v in kept.items() if k != _UNPUBLISHED}
     identity = seen.get(holder) or _new_id(name, parent_id, seen, holder, is_secret)
     if identity != kept.get(AUTHORITY):
         ledger.keep(name, AUTHORITY, None)  # it was the last holder's

@@ -35,9 +35,9 @@ class XriSchema(Schema):
 
     def restricted(self, edited: Fields, old: Fields, new: Fields) -> Fields:
         fields = super().restricted(edited, old, new)
-        return (
-            self.retired(fields, None) if new.get("retired") and not old.get("retired") else fields
-        )
+        if new.get("retired") and not old.get("retired"):
+            return self.retired(fields, None)
+        return fields
 
     def addresses(self, fields: Fields) -> Collection[Address]:
         found = [Address(uri, "authority") for uri in fields.get("authority", {}).get("uri", ())]

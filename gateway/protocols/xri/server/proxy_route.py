@@ -16,6 +16,7 @@ from gateway.protocols.xri.formats.descriptor import (
     XRD_TYPE,
     XRDS_TYPE,
     XRID_TYPE,
+    Service,
     descriptor_of,
 )
 from gateway.protocols.xri.selection import (
@@ -88,11 +89,7 @@ class ProxyRoute(PlainRoute):
         if output.type in (XRID_TYPE, TRUSTED_TYPE):
             return await self._responder.xrid_chain(query, types, budget)
         wanted = _wanted(output, parameters, xri)
-        options = replace(
-            options_of(query),
-            follow_refs=output.flag("refs", True),
-            wanted=wanted,
-        )
+        options = replace(options_of(query), follow_refs=output.flag("refs", True), wanted=wanted)
         resolution = await self._responder.resolver.walk(replace(query, options=options), budget)
         wanted = options_of(resolution.query).wanted  # a redirect may have changed its path
         if output.type in (XRDS_TYPE, XRD_TYPE):
@@ -110,12 +107,13 @@ class ProxyRoute(PlainRoute):
     ) -> Response:
         document = lay_out(resolution, uri.text)
         last = document.last()
+        verifies = output.flag("cid", True)
         if resolution.outcome is Outcome.FOUND:
-            if output.flag("cid", True):
+            if verifies:
                 last.ceid, expires = await self._equivalence(last, resolution, budget)
                 resolution = replace(resolution, expires=min(resolution.expires, expires))
             _shape_services(last, output, wanted, uri)
-        if not output.flag("cid", True):
+        if not verifies:
             for xrd in document.everything():
                 xrd.cid = "off"
         body = serialise_response(last if output.type == XRD_TYPE else document)
@@ -165,13 +163,10 @@ class ProxyRoute(PlainRoute):
 
         def best(usable: Callable[[str], object]) -> list[str]:
             """The URIs of the best service among those that have a usable one."""
-            offers = {
-                service: urls
-                for service in descriptor_of(resolution.chain[-1]).services
-                if (
-                    urls := list(filter(usable, uris_of(service, final if service.is_x2r else uri)))
-                )
-            }
+            offers = {}
+            for service in descriptor_of(resolution.chain[-1]).services:
+                if urls := list(filter(usable, uris_of(service, final if service.is_x2r else uri))):
+                    offers[service] = urls
             if output.type == _REDIRECT and wanted.type is None and wanted.media_type is None:
                 chosen = local_access(list(offers), wanted.path, preferences(accept))
             else:
@@ -236,18 +231,14 @@ def _shape_services(
                 last.descriptor, status=_NO_SERVICE[0], message=_NO_SERVICE[1]
             )
     if output.flag("uric"):
-        services = tuple(
-            replace(
-                service,
-                uris=tuple(
-                    replace(link, value=built, append=None)
-                    for link in service.uris
-                    if (built := build_uri(link, uri, service.is_x2r))
-                ),
-            )
-            for service in services
-        )
+        services = tuple(_with_built_uris(service, uri) for service in services)
     last.descriptor = replace(last.descriptor, services=services)
+
+
+def _with_built_uris(service: Service, uri: UriParts) -> Service:
+    built = ((link, build_uri(link, uri, service.is_x2r)) for link in service.uris)
+    links = tuple(replace(link, value=value, append=None) for link, value in built if value)
+    return replace(service, uris=links)
 
 
 def _error(output: Output, status: int, code: int, message: str) -> Response:

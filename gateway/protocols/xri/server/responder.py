@@ -82,9 +82,7 @@ class XriResponder:
 
     async def xrid_chain(self, query: Query, types: Sequence[str], budget: Budget) -> Response:
         """Answer in the best of these types, trusted only if all of it is."""
-        wishes = [
-            bare_type(value) for value in types if bare_type(value) in (XRID_TYPE, TRUSTED_TYPE)
-        ]
+        wishes = [kind for kind in map(bare_type, types) if kind in (XRID_TYPE, TRUSTED_TYPE)]
         if wishes[:1] == [TRUSTED_TYPE]:
             if query.start and self._key is None:
                 if XRID_TYPE not in wishes:
@@ -115,11 +113,9 @@ class XriResponder:
     def _xrid(self, record: Record, trusted: bool, until: float) -> bytes:
         descriptor = descriptor_of(record)
         if record.raw is not None and descriptor.dialect == "xrid":
-            return (
-                record.raw
-                if trusted
-                else xrid.relabel(xrid.with_valid_uris(record.raw, descriptor))
-            )
+            if trusted:
+                return record.raw
+            return xrid.relabel(xrid.with_valid_uris(record.raw, descriptor))
         if trusted and self._key is not None:
             now = wall_time(self._clock)
             return trust.sign(descriptor, self._key, now, max(until + skew(self._clock), now))

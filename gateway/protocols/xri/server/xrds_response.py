@@ -64,10 +64,10 @@ def status_of(resolution: Resolution) -> tuple[int, str]:
     if resolution.outcome in (Outcome.FOUND, Outcome.REFERRED):
         return SUCCESS, ""
     if problem is not None:
-        own = problem.code.xrds if isinstance(problem.code, Status) else None
-        return own or (
-            202 if isinstance(problem.code, TooLarge) else _FAULT_CODES[problem.fault]
-        ), problem.message
+        if isinstance(problem.code, Status) and problem.code.xrds:
+            return problem.code.xrds, problem.message
+        code = 202 if isinstance(problem.code, TooLarge) else _FAULT_CODES[problem.fault]
+        return code, problem.message
     if len(resolution.chain) < resolution.query.start:
         return 222, "this authority is not hosted here"
     if record is None:
