@@ -144,9 +144,8 @@ class Change:
     def edits_plan(self) -> DatasetPlan:
         """That dataset counts as being there always, though it is listed only with records."""
         if EDITS not in self.plans:
-            dataset = find_dataset(self.database, EDITS_NAME) or Dataset(
-                EDITS, EDITS_NAME, "", 0, "[]"
-            )
+            found = find_dataset(self.database, EDITS_NAME)
+            dataset = found or Dataset(EDITS, EDITS_NAME, "", 0, "[]")
             self.plans[EDITS] = DatasetPlan(dataset, True, dataset.source)
         return self.plans[EDITS]
 
@@ -208,11 +207,7 @@ class Change:
         announce_change(self.database)
         changed = [plan for plan in self.plans.values() if plan.is_change]
         self.edited += self.ledgers.edited()
-        if (
-            not changed
-            and not self.edited
-            and not (self.ledgers.is_changed or self.has_side_effects)
-        ):
+        if not (changed or self.edited or self.ledgers.is_changed or self.has_side_effects):
             # An import that repeats itself every hour must not push the history out.
             self.database.query("DELETE FROM earlier WHERE change = $1", (self.number,))
             return

@@ -91,7 +91,7 @@ class Review:
             self._drops.append((node.key, _title(node, before).encode(), node.guard_before))
         elif now:
             if finding := self._frozen.check(node):
-                self._report.error(replace(finding, place=self._place(node)))
+                self._refuse(node, finding)
             for _, name, guard in self._dropped.rows_at(node.key):
                 self._check_name(node, now, name.decode(), "dropped", guard)
                 self._returns.append((node.key,))
@@ -159,8 +159,10 @@ class Review:
             advice = "gateway reset drops the edit" if now.dataset == EDITS else ""
             for error in (error for error in errors if error not in known):
                 text = f"{node.identifier}, combined with its other datasets: {error.message}"
-                finding = node.finding("combined", text)
-                self._report.error(replace(finding, place=self._place(node), advice=advice))
+                self._refuse(node, replace(node.finding("combined", text), advice=advice))
+
+    def _refuse(self, node: Node, finding: Finding) -> None:
+        self._report.error(replace(finding, place=self._place(node)))
 
     def _warn_of(self, node: Node, warnings: Iterable[tuple[str, str]]) -> None:
         for kind, text in warnings:
@@ -196,15 +198,11 @@ class Review:
         parent = node.above
         if parent and _is_leaf(parent, parent.after) and node.before is None:
             message = f"{node.identifier} is below {parent.identifier}, which is a leaf"
-            self._report.error(
-                replace(node.finding("leaf", message, parent), place=self._place(node))
-            )
+            self._refuse(node, node.finding("leaf", message, parent))
         elif node.has_below and _is_leaf(node, now) and not _is_leaf(node, node.before):
-            for steps in self._first_below(node):
-                message = (
-                    f"{node.namespace.format(steps)} is below {node.identifier}, which is a leaf"
-                )
-                self._report.error(replace(node.finding("leaf", message), place=self._place(node)))
+            for below in map(node.namespace.format, self._first_below(node)):
+                message = f"{below} is below {node.identifier}, which is a leaf"
+                self._refuse(node, node.finding("leaf", message))
 
     def _first_below(self, node: Node) -> list[Steps]:
         """A refusal for a record that is hidden from the author would give it away."""

@@ -28,7 +28,7 @@ class Abandon(Exception):
 
 @contextmanager
 def transaction(
-    config: Config, namespaces: Namespaces, say: Say, dry_run: bool = False, until: float = inf
+    config: Config, namespaces: Namespaces, say: Say, dry_run: bool, until: float
 ) -> Iterator[Database]:
     """A writer's transaction on a registry of the current format, which is made if need be."""
     location, pinned = config.database, config.settings.registry.id

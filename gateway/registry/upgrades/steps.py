@@ -21,14 +21,14 @@ _STEPS: dict[int, Callable[[Database, Namespaces], list[str]]] = {
 }
 
 
-def upgrade_at(location: str, namespaces: Namespaces, say: Say, pinned: str | None = None) -> None:
+def upgrade_at(location: str, namespaces: Namespaces, say: Say, pinned: str | None) -> None:
     """Upgrade a registry if it needs that, on a connection that has no time limit."""
     with closing(connect(location)) as database:
         upgrade(database, namespaces, display_name(location), say, pinned)
 
 
 def upgrade(
-    database: Database, namespaces: Namespaces, name: str, say: Say, pinned: str | None = None
+    database: Database, namespaces: Namespaces, name: str, say: Say, pinned: str | None
 ) -> None:
     """Upgrade a registry if it is the `pinned` one and needs that. Otherwise it is only read."""
     with database.reading():
