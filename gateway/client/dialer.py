@@ -113,11 +113,11 @@ class Endpoint:
         """
         found: list[str] = []
         if (literal := parse_address(self._host)) is None:
-            receiver = _Addresses(found)
+            receiver = _Addresses()
             done = self._dialer.count_lookup()
             names = _FilteringReactor(self._dialer.reactor, self._host, self._permits, done)
             names.resolveHostName(receiver, self._host, self._port)
-            await receiver.complete
+            found = await receiver.complete
         elif self._permits(literal):
             found.append(str(literal))
         if not found:
@@ -223,9 +223,9 @@ class _FilteringReceiver:
 class _Addresses:
     """Collects a name's addresses."""
 
-    def __init__(self, found: list[str]) -> None:
-        self.complete: Deferred[None] = Deferred()
-        self._found = found
+    def __init__(self) -> None:
+        self.complete: Deferred[list[str]] = Deferred()
+        self._found: list[str] = []
 
     def resolutionBegan(self, resolutionInProgress: Any) -> None:
         pass
@@ -234,4 +234,4 @@ class _Addresses:
         self._found.append(address.host)
 
     def resolutionComplete(self) -> None:
-        self.complete.callback(None)
+        self.complete.callback(self._found)

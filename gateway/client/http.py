@@ -214,12 +214,9 @@ class HttpClient:
             endpoint = TlsEndpoint(endpoint, self._trust, origin.host, url, self._dialer.reactor)
         sent: dict[str | bytes, str | bytes] = {"User-Agent": b"identifier-gateway"}
         sent["Host"] = origin.host_header
-        added = (
-            {name.title(): value for name, value in target.keys.headers.items()}
-            if target.keys
-            else {}
-        )
-        sent |= {name: value.encode("latin-1") for name, value in (headers | added).items()}
+        if target.keys:
+            headers = headers | {name.title(): value for name, value in target.keys.headers.items()}
+        sent |= {name: value.encode("latin-1") for name, value in headers.items()}
         # A connection to a configured address, or from before a reload, may be one that the
         # address rule or the trust store would refuse to this request.
         key = (origin, configured, self._trust)

@@ -62,7 +62,7 @@ class Server(Service):
         self._admin_limiter = ConnectionLimiter(reactor, _ADMIN_LIMITS)
         self.bound: list[Bound] = []
         self._bind_all()
-        self._base_url = self._url_of("http")
+        self._base_url = self._http_url()
         self._listeners.configure(config, self._base_url)
         self._workers: Workers | None = None
         has_workers = config.settings.workers > 1
@@ -243,9 +243,9 @@ class Server(Service):
             own.errors.append("shutting down")
         return [own, *(await self._workers.measurements() if self._workers else ())]
 
-    def _url_of(self, protocol: str) -> str | None:
+    def _http_url(self) -> str | None:
         for each in self.bound:
-            if each.listener.protocol == protocol and each.reachable:
+            if each.listener.protocol == "http" and each.reachable:
                 scheme = "https" if each.listener.tls else "http"
                 return f"{scheme}://{join_host(*each.reachable)}"
         return None

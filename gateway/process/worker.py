@@ -99,11 +99,13 @@ class _Worker(Channel):
             self._configure(message)
         elif isinstance(message, Stop):
             os.kill(os.getpid(), signal.SIGTERM)  # as if it had come from outside, perhaps as well
-        elif self._listeners is not None and isinstance(message, Renew):
+        elif self._listeners is None:
+            return
+        elif isinstance(message, Renew):
             self._listeners.renew(message.certificates)
-        elif self._listeners is not None and isinstance(message, Purge):
+        elif isinstance(message, Purge):
             self._listeners.application.purge(message.text)
-        elif self._listeners is not None and isinstance(message, AskMeasurements):
+        elif isinstance(message, AskMeasurements):
             self.send(Measured(self._listeners.measurements()))
 
     def _configure(self, message: Configure) -> None:

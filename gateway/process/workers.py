@@ -76,7 +76,7 @@ class _Child(ProcessProtocol):
         self.ended.callback(reason.getErrorMessage())
 
     def ask(self) -> Deferred[None]:
-        """Fires once `readings` is fresh, and so all earlier messages have been obeyed."""
+        """Fires once `measurements` is fresh, and so all earlier messages have been obeyed."""
         answered: Deferred[None] = Deferred()
         self.asked.append(answered)
         self.channel.send(AskMeasurements())
