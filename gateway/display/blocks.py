@@ -15,6 +15,7 @@ class Card(NamedTuple):
 
     caption: str
     block: Block
+    comes_last: bool = False  # whether it follows the list of children
 
 
 class Label(NamedTuple):

@@ -36,6 +36,18 @@ class Presenter:
         """Return a word on the record's state, such as `retired`."""
         return ""
 
+    def marks(self, record: Record) -> list[str]:
+        """Return the words that stand beside a record in a tree: its remark, and any others."""
+        return [remark] if (remark := self.remark(record)) else []
+
+    def plain(self, steps: Steps) -> str:
+        """Return an identifier as other programs take it, if they reject its usual form."""
+        return ""
+
+    def authority(self, record: Record, languages: Sequence[str] = ()) -> str:
+        """Return who the record itself says is responsible for it."""
+        return ""
+
     def links(self, record: Record) -> list[tuple[str, str]]:
         """Return the name and relative URL of each form in which a protocol serves the record."""
         return []

@@ -43,7 +43,7 @@ class FrontEnds:
         routes = [route for protocol in protocols for route in protocol.routes(context)]
         editing = Editing(config, resolver.namespaces, state.registry, writes)
         routes.append(ApiRoute(reactor, resolver, editing, load_exporters()))
-        routes.append(WebRoute(reactor, resolver, editing, application.site.base_url))
+        routes.append(WebRoute(reactor, resolver, editing, application.site.base_url, {}))
         self.http = Router(self.pipeline, routes)
         state.metrics.keep_watching(
             BACKEND_UP, [a for each in protocols for a in each.backends()], 1

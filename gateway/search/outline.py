@@ -1,6 +1,7 @@
 """What a registry holds, in a few branches."""
 
-from itertools import takewhile
+from collections.abc import Sequence
+from itertools import groupby, takewhile
 from typing import NamedTuple
 
 from gateway.core.interfaces import Index, Span
@@ -29,13 +30,15 @@ class Outline(NamedTuple):
     total: int
     own: int
     branches: list[Branch]
+    root: Steps = ()  # of one branch that holds them all and nothing else, if there is one
 
 
 def outline(index: Index, namespace: Namespace, view: View) -> Outline:
     name = namespace.name
     total, own = index.total(name, False), index.total(name, True)
+    tops = covering(index, name) if total else []
     branches = []
-    for steps in _covering(index, name, bool(own)) if total else ():
+    for steps in tops:
         path = view.path(steps)
         if all(map(namespace.is_current, path)):
             is_held = path and path[-1].steps == steps
@@ -46,13 +49,37 @@ def outline(index: Index, namespace: Namespace, view: View) -> Outline:
         branches = [branch for branch in branches if branch.size > 1] or branches
         branches.sort(key=lambda branch: -branch.size)
     if not branches:  # there may be well-known or redacted records
-        tops = filter(namespace.is_current, view.children(None, 0, _MOST_BRANCHES))
-        branches = [Branch(record, 0) for record in tops]
-    return Outline(total, own, branches)
+        first = filter(namespace.is_current, view.children(None, 0, _MOST_BRANCHES))
+        branches = [Branch(record, 0) for record in first]
+    root = common_root(tops)
+    if len(tops) > 1 and root and index.count(name, root, False, MOST_COUNTED) != (own or total):
+        root = ()
+    return Outline(total, own, branches, root)
 
 
-def _covering(index: Index, name: str, own: bool) -> list[Steps]:
-    """Return the topmost records or, if they are too many, the paths that they share."""
+def common_root(tops: Sequence[Steps]) -> Steps:
+    """Return the only top, or else the parent of the highest if all lie below that."""
+    if len(tops) == 1:
+        return tops[0]
+    parent = min(tops, key=len, default=())[:-1]
+    return parent if all(steps[: len(parent)] == parent for steps in tops) else ()
+
+
+def gathered(tops: Sequence[Steps]) -> list[Steps]:
+    """Return these paths, in tree order, or the paths that they share if they are too many."""
+    depth = max(map(len, tops))
+    while depth > 1 and len({steps[:depth] for steps in tops}) > _MOST_BRANCHES:
+        depth -= 1
+    groups = (list(group) for _, group in groupby(tops, lambda steps: steps[:depth]))
+    return [_shared(group[0], group[-1]) for group in groups]
+
+
+def covering(index: Index, name: str) -> list[Steps]:
+    """Return the topmost records or, if they are too many, the paths that they share.
+
+    Only the site's own records count, if it has any.
+    """
+    own = bool(index.total(name, True))
     firsts: dict[Steps, Steps] = {}  # each branch, with its first record
     after = None
     while (first := index.edge(name, Span((), after), own)) is not None:

@@ -6,7 +6,7 @@ from lxml import etree
 
 from gateway.core.namespace import Namespace
 from gateway.core.views import Views
-from gateway.web.layout import record_url
+from gateway.web.urls import record_url
 
 _SITEMAPS = "http://www.sitemaps.org/schemas/sitemap/0.9"
 _PAGE = 10_000

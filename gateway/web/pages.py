@@ -11,6 +11,14 @@ from gateway.core.upstream.budget import Budget
 from gateway.core.values import Readers
 from gateway.editing.editors import Editor
 from gateway.editing.service import Editing
+from gateway.web.urls import Urls
+
+
+class PageContext(Struct, frozen=True):
+    """All that a page of records needs besides them: a way to link, and its reader's languages."""
+
+    urls: Urls
+    languages: Sequence[str] = ()
 
 
 class Visit(Struct, frozen=True):
@@ -24,9 +32,14 @@ class Visit(Struct, frozen=True):
     parameters: dict[str, str]
     editing: Editing
     editor: Editor  # without a name, unless they have signed in
+    urls: Urls
     csrf: str = ""
     is_post: bool = False
     is_genuine: bool = False  # whether it has sent back its session's `csrf`
+
+    @property
+    def context(self) -> PageContext:
+        return PageContext(self.urls, self.languages)
 
 
 class Page(Struct):

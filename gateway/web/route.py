@@ -1,12 +1,14 @@
 """Which page a path leads to."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from urllib.parse import unquote
 
 from twisted.internet.interfaces import IReactorTime
 
 from gateway.core.clock import wall_time
 from gateway.core.credentials import has_token, token_position
+from gateway.core.namespace import Namespace
 from gateway.core.resolver import Resolver
 from gateway.core.upstream.budget import Budget
 from gateway.core.values import InvalidIdentifier, ResolutionError
@@ -15,12 +17,15 @@ from gateway.editing.service import Editing
 from gateway.parsing.headers import accepted_languages
 from gateway.server.http.messages import TEXT, HttpRequest, PlainRoute, fault_status, http_response
 from gateway.server.responses import Response
-from gateway.web import accounts, crawling, forms, layout
-from gateway.web.home_page import home_page
+from gateway.web import accounts, crawling, forms, frame, layout
+from gateway.web.browsing.search_page import lookup_page
+from gateway.web.browsing.visits import visit_home, visit_tree
 from gateway.web.pages import Page, Visit
-from gateway.web.search_page import lookup_page
 from gateway.web.sessions import Sessions
+from gateway.web.urls import ServerUrls
 
+# Only after numbers: in any other short link, "tree" is a name to look up.
+_TREE_PATH = re.compile(r"(?:/([a-z0-9]+)/([0-9.]+))?/tree/?")
 _HTML = "text/html; charset=utf-8"
 # Briefly, because some records have lifetimes of their own.
 _KEPT_FOR = 1.0
@@ -34,8 +39,15 @@ class WebRoute(PlainRoute):
     vary: Sequence[str] = ("Accept", "Accept-Language")
 
     def __init__(
-        self, clock: IReactorTime, resolver: Resolver, editing: Editing, base_url: str
+        self,
+        clock: IReactorTime,
+        resolver: Resolver,
+        editing: Editing,
+        base_url: str,
+        formats: Mapping[str, str],
     ) -> None:
+        """`formats` has the title of each export, by its name."""
+        self._urls = ServerUrls(formats)
         self._clock = clock
         self._resolver = resolver
         self._editing = editing
@@ -77,9 +89,10 @@ class WebRoute(PlainRoute):
                 asked = asked[: token_position(asked) or 0]
                 raise InvalidIdentifier("a token goes in the Authorization header")
             else:
-                page = await self._page(visit, asked)
+                page = await self._page(visit, request.path, asked)
         except InvalidIdentifier as error:
-            page = _message(400, "Not an identifier", f"{asked} cannot be read: {error}.")
+            what = asked or "The address"
+            page = _message(400, "Not an identifier", f"{what} cannot be read: {error}.")
         except ResolutionError as error:
             page = _message(fault_status(error.problem.fault), "No answer", error.problem.message)
         except EditRefused as refusal:
@@ -87,9 +100,9 @@ class WebRoute(PlainRoute):
             page = Page(refusal.status, title, [layout.heading(title), forms.alert(f"{refusal}.")])
         account = accounts.account_links(visit) if has_users else ""
         site = self._settings.site.name
-        body = await layout.document(page, site, request.path, asked or "", account)
+        body = frame.served_document(page, site, request.path, asked or "", account)
         expires = now + _KEPT_FOR if page.status < 500 and not visit.is_post else 0
-        return http_response(int(page.status), _HTML, body, expires, layout.HEADERS | page.headers)
+        return http_response(int(page.status), _HTML, body, expires, frame.HEADERS | page.headers)
 
     def _visit(self, request: HttpRequest, budget: Budget) -> Visit:
         parameters, is_post = request.parameters(), request.method == "POST"
@@ -105,6 +118,7 @@ class WebRoute(PlainRoute):
             parameters,
             self._editing,
             editor or Editor(None, request.readers),
+            self._urls,
             session.csrf if session else "",
             is_post,
             is_genuine=bool(is_post and session and session.accepts(parameters.get("csrf", ""))),
@@ -114,21 +128,34 @@ class WebRoute(PlainRoute):
         """What the box holds; None if the path is no lookup."""
         if path in ("/", "/lookup"):
             return parameters.get("q", "").strip()
+        if tree := self._tree(path):
+            return f"{tree[0].name}:{tree[1]}" if tree[1] else ""
         name, _, rest = path[1:].partition("/")
         namespace = self._resolver.namespaces.get(name)
         if namespace is None or not namespace.presenter.has_short_links:
             return None
         return f"{name}:{unquote(rest.removesuffix('/'))}"
 
-    async def _page(self, visit: Visit, asked: str | None) -> Page:
+    def _tree(self, path: str) -> tuple[Namespace, str] | None:
+        """Return the namespace and the branch of a tree page; None if the path is not one."""
+        if found := _TREE_PATH.fullmatch(path):
+            for name, namespace in self._resolver.namespaces.items():
+                if namespace.presenter.has_short_links and found[1] in (name, None):
+                    return namespace, found[2] or ""
+        return None
+
+    async def _page(self, visit: Visit, path: str, asked: str | None) -> Page:
+        if tree := self._tree(path):
+            namespace, text = tree
+            return await visit_tree(visit, namespace, namespace.parse(text), path)
         if asked is None:
             advice = "There is nothing at this address. Try the box above."
             return _message(404, "No such page", advice)
-        return await (lookup_page(visit, asked) if asked else home_page(visit))
+        return await (lookup_page(visit, asked) if asked else visit_home(visit))
 
     async def _file(self, path: str, parameters: dict[str, str]) -> Response | None:
         if path == "/favicon.ico":
-            return http_response(200, "image/x-icon", layout.ICON)
+            return http_response(200, "image/x-icon", frame.ICON)
         if path == "/robots.txt":
             return http_response(200, TEXT, crawling.robots(self._base_url))
         if path != "/sitemap.xml":

@@ -101,6 +101,8 @@ def test_the_command(loaded):
 def test_the_page(loaded):
     def shown(text):
         tree = html.fromstring(loaded.get(f"/lookup?q={quote(text)}").body)
+        if plain := tree.findtext(".//p[@class='plain']/code"):
+            return f"oid:{plain}"
         return tree.findtext(".//h1/small") or tree.findtext(".//h1")
 
     assert {text: shown(text) for text in EXPECTED} == EXPECTED

@@ -43,7 +43,7 @@ def test_they_shadow_no_delegation_and_outrank_no_record(lab):
     assert near.fields("oid:1.3.6")["object"] == ["oid:1.3"]
     ours = near.fields("oid:2.5.29.15")
     assert (ours["name"], "defined-in" in ours) == (["Ours"], False)
-    assert "<small>oid:2.999.1.2.3.4" in near.get("/lookup?q=sysDescr").text
+    assert ">2.999.1.2.3.4</code>" in near.get("/lookup?q=sysDescr").text
     near.publish('["oid:2.999.1.2.3.4"]\nname = "sysDescr"')
     first = near.run("search", "sysDescr", "--format", "json").stdout.splitlines()[:2]
     assert [json.loads(line)["id"] for line in first] == [

@@ -16,6 +16,7 @@ from gateway.protocols.oidip.request import path_of
 _INHERITED = "inherited"
 # A page shows these in its own way.
 _TREE_FIELDS = ("object", "parent", "subordinate", v.NEXT_PAGE)
+_NOTATIONS = ("asn1-notation", "iri-notation")
 _DEFINITION = re.compile(r"::=|\(\s*+[\w.:-]++\s++NAME\b|^(?:attributeID|governsID):", re.MULTILINE)
 
 
@@ -61,15 +62,18 @@ class ObjectPresenter(Presenter):
             paged = any(name == v.NEXT_PAGE for name, _ in described)
             left_out = (*_TREE_FIELDS, "status") if paged else _TREE_FIELDS
             described = [field for field in described if field[0] not in left_out]
+        encodings = [field for field in described if field[0] in _NOTATIONS]
         if record.steps and record.identifier.startswith("oid:"):
-            after = max(
-                (n + 1 for n, (name, _) in enumerate(described) if "notation" in name), default=0
-            )
-            described[after:after] = _other_forms(record)
-        found = [Card("Record", described), *(Card(_caption(b[0][0]), b) for b in others)]
-        if block := self.inherited(chain, languages):
-            found.insert(1, Card("Registration authority (inherited)", block))
-        return found
+            encodings += _other_forms(record)
+        described = [field for field in described if field[0] not in _NOTATIONS]
+        described.sort(key=lambda field: field[0] == "lang")
+        found = [
+            Card("Record", described),
+            Card("Registration authority (inherited)", self.inherited(chain, languages)),
+            *(Card(_caption(block[0][0]), block) for block in others),
+            Card("Encodings", encodings, comes_last=True),
+        ]
+        return [card for card in found if card.block]
 
     def label(self, field: str, value: str) -> Label:
         if field == "information" and _DEFINITION.search(value):
@@ -91,6 +95,22 @@ class ObjectPresenter(Presenter):
 
     def remark(self, record: Record) -> str:
         return "retired" if "retired" in record.fields.get("attribute", ()) else ""
+
+    def marks(self, record: Record) -> list[str]:
+        if record.redacted:
+            return ["confidential"]
+        attributes = record.fields.get("attribute", ())
+        marks = [mark for mark in ("retired", "draft") if mark in attributes]
+        return [*marks, "delegated"] if record.fields.get("oidip-service") else marks
+
+    def authority(self, record: Record, languages: Sequence[str] = ()) -> str:
+        for field in ("ra", "ra-contact-name", "ra-email"):
+            if value := record.fields.get(field):
+                if isinstance(value, dict):
+                    return translation(value, languages)[1]
+                return value if isinstance(value, str) else ", ".join(value)
+        # Even an RA without a name takes the place of its ancestors'.
+        return "(unnamed)" if _has_authority(record) else ""
 
 
 def _other_forms(record: Record) -> Block:

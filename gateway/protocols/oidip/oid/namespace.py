@@ -67,6 +67,9 @@ class OidPresenter(ObjectPresenter):
 
     has_short_links = True
 
+    def plain(self, steps: Steps) -> str:
+        return ".".join(steps)
+
     def owner(self, chain: Sequence[Record], steps: Steps) -> str:
         """The nearest RA or, failing that, the document that defines the OID."""
         holder = next((r for r in reversed(chain) if r.redacted or "ra" in r.fields), None)

@@ -11,8 +11,9 @@ from gateway.search.lookup import UnknownName, parse_query
 from gateway.search.ranking import Results, search
 from gateway.search.words import squash
 from gateway.web import layout
+from gateway.web.browsing.visits import visit_record, visit_top
 from gateway.web.pages import Page, Visit
-from gateway.web.record_page import record_page, top_page
+from gateway.web.urls import lookup_url
 
 
 async def lookup_page(visit: Visit, asked: str) -> Page:
@@ -26,15 +27,15 @@ async def lookup_page(visit: Visit, asked: str) -> Page:
             return _results_page(visit, asked, await _search(visit, asked))
         if found[1]:
             raise
-        return await top_page(visit, found[0])
+        return await visit_top(visit, found[0])
     namespace = resolver.namespaces[query.namespace]
     if not namespace.stored:
         return _results_page(visit, asked, await _search(visit, asked))
     if query.name is not None:
         return await _name_page(visit, asked)
     if not query.steps:
-        return await top_page(visit, namespace)
-    return await record_page(visit, _for_visitor(visit, query))
+        return await visit_top(visit, namespace)
+    return await visit_record(visit, _for_visitor(visit, query))
 
 
 async def _name_page(visit: Visit, asked: str) -> Page:
@@ -47,7 +48,7 @@ async def _name_page(visit: Visit, asked: str) -> Page:
             raise
         return _results_page(visit, asked, await _search(visit, asked))
     page, results = (
-        await record_page(visit, _for_visitor(visit, query)),
+        await visit_record(visit, _for_visitor(visit, query)),
         await _search(visit, asked),
     )
     others = [hit for hit in results.hits if hit.record.steps != query.steps]
@@ -82,7 +83,7 @@ async def _candidates_page(visit: Visit, asked: str, candidates: tuple[Record, .
 def _results_page(visit: Visit, asked: str, results: Results) -> Page:
     content = [layout.heading(f"Results for “{asked}”"), *_cards(visit, "Best first", results)]
     if meant := results.suggestion:
-        link = tags.a(for_terminal(meant), href=layout.lookup_url(meant))
+        link = tags.a(for_terminal(meant), href=lookup_url(meant))
         content.append(tags.p("Nothing was found. Did you mean ", link, "?", class_="note"))
     elif not results.hits:
         content.append(layout.note("Nothing was found."))

@@ -1,0 +1,53 @@
+"""The home page: what is hosted here."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from twisted.web.template import Tag, tags
+
+from gateway.core.namespace import Namespace
+from gateway.core.text import count_of, for_terminal
+from gateway.search.outline import MOST_COUNTED, Branch, Outline
+from gateway.web import layout
+from gateway.web.pages import Page, PageContext
+
+
+def home_page(
+    context: PageContext, introduction: str, outlines: Sequence[tuple[Namespace, Outline]]
+) -> Page:
+    cards = [
+        layout.card(namespace.presenter.caption, *_summary(context, namespace, held))
+        for namespace, held in outlines
+        if held.branches
+    ]
+    paragraphs = filter(str.strip, re.split(r"\n\s*\n", introduction))
+    content = [
+        [tags.p(for_terminal(text), class_="introduction") for text in paragraphs],
+        layout.heading("Hosted here"),
+        cards or layout.note("There are no records yet."),
+    ]
+    return Page(200, "", content)
+
+
+def _summary(context: PageContext, namespace: Namespace, held: Outline) -> Iterator[Any]:
+    top = context.urls.record(namespace, ())
+    counts = [count_of(held.total, "record")] if held.total else []
+    if 0 < held.own < held.total:
+        counts[0] += f", of which {held.own:,} {'is' if held.own == 1 else 'are'} this site's own"
+    if top and namespace.well_known and namespace.serves_well_known:
+        counts.append(f"{len(namespace.well_known.records):,} well-known identifiers")
+    yield tags.p(", and ".join(counts) + ".") if counts else ""
+    yield layout.record_list(_item(context, namespace, branch) for branch in held.branches)
+    tree = context.urls.tree(namespace, held.root) if held.total else None
+    targets = {"Browse them all": tree or top, "Start from the root": tree and top}
+    yield layout.links([tags.a(text, href=url) for text, url in targets.items() if url])
+
+
+def _item(context: PageContext, namespace: Namespace, branch: Branch) -> Tag:
+    record, size = branch
+    remark: Tag | str = ""
+    if size > 1:
+        text = f"over {MOST_COUNTED:,} records" if size > MOST_COUNTED else f"{size:,} records"
+        remark = layout.link(text, context.urls.tree(namespace, record.steps))
+    return layout.record_item(namespace, [record], context.languages, remark, context.urls)

@@ -1,0 +1,85 @@
+"""Reads what a page needs from a running gateway, without holding up its reactor."""
+
+from gateway.core.namespace import Namespace
+from gateway.core.values import InvalidIdentifier, Query, Steps
+from gateway.core.views import Views
+from gateway.editing.editors import Target
+from gateway.search.outline import covering, outline
+from gateway.web.browsing.home_page import home_page
+from gateway.web.browsing.listing import Listing, read_listing
+from gateway.web.browsing.record_page import listed_path, record_page, top_page
+from gateway.web.browsing.tree_page import MOST_RECORDS, read_tree, tree_page
+from gateway.web.edit_pages import toolbar
+from gateway.web.markup import to_markup
+from gateway.web.pages import Page, Visit
+
+_CHILDREN = 100  # on one page
+
+
+async def visit_home(visit: Visit) -> Page:
+    outlines = await visit.resolver.read_views(
+        visit.readers, lambda views: [(n, outline(views.index, n, view)) for n, view in views]
+    )
+    return home_page(visit.context, visit.settings.site.introduction, outlines)
+
+
+async def visit_record(visit: Visit, query: Query) -> Page:
+    resolution = await visit.resolver.resolve(query, visit.budget)
+    namespace = visit.resolver.namespaces[resolution.query.namespace]
+    # After a redirect, it is the record that was asked for that can be edited.
+    asked = query if resolution.redirects else resolution.query
+    tools = await toolbar(visit, Target(namespace, asked.steps))
+    steps = listed_path(resolution)
+    listing = None if steps is None else await _listing(visit, namespace, steps)
+    return record_page(visit.context, namespace, resolution, listing, tools)
+
+
+async def visit_top(visit: Visit, namespace: Namespace) -> Page:
+    return top_page(visit.context, namespace, await _listing(visit, namespace, ()))
+
+
+async def visit_tree(visit: Visit, namespace: Namespace, steps: Steps, path: str) -> Page:
+    """Make the tree page that is served at `path`. Raises InvalidIdentifier."""
+    size = min(MOST_RECORDS, visit.settings.limits.subordinates)
+    after = _after(visit, namespace, steps)
+    note = ""
+    if visit.editor.name is not None:
+        note = "The downloads do not use your sign-in, so they hold only what is public."
+
+    def read(views: Views) -> Page:
+        view = views[namespace.name]
+        roots = [steps] if steps else covering(views.index, namespace.name)
+        tree = read_tree(view, steps, roots, after, size)
+        last = namespace.presenter.plain(tree.records[-1].steps) if tree.records else ""
+        next_url = f"{visit.context.urls.tree(namespace, steps)}?after={last}"
+        page = tree_page(visit.context, namespace, view, tree, next_url, note)
+        # Here in the thread: thousands of tags take too long for the reactor.
+        return Page(page.status, page.title, [to_markup(page.content, path)])
+
+    return await visit.resolver.read_views(visit.readers, read)
+
+
+def _after(visit: Visit, namespace: Namespace, steps: Steps) -> Steps | None:
+    try:
+        after = namespace.parse(visit.parameters.get("after", ""))
+    except InvalidIdentifier as error:
+        raise InvalidIdentifier(f"in after, {error}") from None
+    if after and after[: len(steps)] != steps:
+        raise InvalidIdentifier("after is not in this branch")
+    return after or None
+
+
+async def _listing(visit: Visit, namespace: Namespace, steps: Steps) -> Listing:
+    size = min(_CHILDREN, visit.settings.limits.subordinates)
+    offset, at = int(_number(visit, "offset", 12) or 0), _number(visit, "at", 300)
+    return await visit.resolver.read_views(
+        visit.readers,
+        lambda views: read_listing(views[namespace.name], namespace, steps, size, offset, at),
+    )
+
+
+def _number(visit: Visit, name: str, digits: int) -> str:
+    text = visit.parameters.get(name, "").strip()
+    if text and not (text.isascii() and text.isdigit() and len(text) <= digits):
+        raise InvalidIdentifier(f"{name} is not a number")
+    return text and str(int(text))
