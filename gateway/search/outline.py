@@ -41,8 +41,7 @@ def outline(index: Index, namespace: Namespace, view: View) -> Outline:
     for steps in tops:
         path = view.path(steps)
         if all(map(namespace.is_current, path)):
-            is_held = path and path[-1].steps == steps
-            record = path[-1] if is_held else Record(namespace.format(steps), steps, {})
+            record = record_at(namespace, path, steps)
             branches.append(Branch(record, index.count(name, steps, bool(own), MOST_COUNTED + 1)))
     if not own:
         # What a MIB mentions on the side, such as zeroDotZero, is not what the site is about.
@@ -57,12 +56,21 @@ def outline(index: Index, namespace: Namespace, view: View) -> Outline:
     return Outline(total, own, branches, root)
 
 
+def record_at(namespace: Namespace, path: Sequence[Record], steps: Steps) -> Record:
+    """Return the record at the end of a path, or an empty one if the path has none of its own."""
+    if path and path[-1].steps == steps:
+        return path[-1]
+    return Record(namespace.format(steps), steps, {})
+
+
 def common_root(tops: Sequence[Steps]) -> Steps:
     """Return the only top, or else the parent of the highest if all lie below that."""
     if len(tops) == 1:
         return tops[0]
     parent = min(tops, key=len, default=())[:-1]
-    return parent if all(steps[: len(parent)] == parent for steps in tops) else ()
+    # A first step, such as `iso`, is everybody's.
+    is_common = len(parent) > 1 and all(steps[: len(parent)] == parent for steps in tops)
+    return parent if is_common else ()
 
 
 def gathered(tops: Sequence[Steps]) -> list[Steps]:

@@ -10,6 +10,7 @@ from gateway.core.namespace import Namespace
 from gateway.core.text import count_of, for_terminal
 from gateway.core.values import Record, Steps, tree_order
 from gateway.core.view import View
+from gateway.search.outline import record_at
 from gateway.web import layout
 from gateway.web.pages import Page, PageContext
 
@@ -64,7 +65,8 @@ def tree_page(
     steps, urls, title = tree.steps, context.urls, namespace.presenter.caption
     content: list[Any] = [layout.heading(title)]
     if steps:
-        *above, top = _path_to(view, namespace, steps)
+        path = view.path(steps)
+        above, top = [r for r in path if r.steps != steps], record_at(namespace, path, steps)
         title = f"{top.identifier} {namespace.presenter.title(top, context.languages)}".strip()
         content = [
             layout.path(namespace, above, context.languages, urls),
@@ -164,14 +166,6 @@ def _row(
         id=plain,
     )
     return row(class_="retired") if "retired" in marks else row
-
-
-def _path_to(view: View, namespace: Namespace, steps: Steps) -> list[Record]:
-    """Return the records on a path. The last is an empty one if the path has none of its own."""
-    path = view.path(steps)
-    if path and path[-1].steps == steps:
-        return path
-    return [*path, Record(namespace.format(steps), steps, {})]
 
 
 def _holds(root: Steps, steps: Steps) -> bool:
