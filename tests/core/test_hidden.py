@@ -47,7 +47,9 @@ PATHS = """/ /lookup?q=s /lookup?q=2.999 /lookup?q=oid: /lookup?q=2.999.5 /looku
     /xri-proxy/=implied /xri-proxy/=open*secret?_xrd_r=application/xrds+xml /xri-resolve/=open/*secret
     /xri-resolve/=implied/ /identifier/86.2 /identifier/86.2.1 /names?name=shown*
     /oid/2.999 /oid/1.2 /lookup?q=2.999&at=6 /lookup?q=Secret /lookup?q=shown /api/search?q=shown
-    /api/search?q=secret /api/search?q=secrte /api/search?q=readers /sitemap.xml"""
+    /api/search?q=secret /api/search?q=secrte /api/search?q=readers /sitemap.xml
+    /tree /tree?after=2.999.1 /oid/1/tree /oid/2.999/tree /oid/2.999/tree?after=2.999.1
+    /oid/2.999.5/tree /oid/2.999.5.1/tree /oid/2.999/tree?after=2.999.5 /oid/2/tree?after=2.999.5.1"""
 
 
 def everything(gateway):
