@@ -42,8 +42,10 @@ class FrontEnds:
                 context.line_handlers.update({n.name: handler for n in protocol.namespaces})
         routes = [route for protocol in protocols for route in protocol.routes(context)]
         editing = Editing(config, resolver.namespaces, state.registry, writes)
-        routes.append(ApiRoute(reactor, resolver, editing, load_exporters()))
-        routes.append(WebRoute(reactor, resolver, editing, application.site.base_url, {}))
+        exporters = load_exporters()
+        routes.append(ApiRoute(reactor, resolver, editing, exporters))
+        formats = {name: exporter.title for name, exporter in exporters.items()}
+        routes.append(WebRoute(reactor, resolver, editing, application.site.base_url, formats))
         self.http = Router(self.pipeline, routes)
         state.metrics.keep_watching(
             BACKEND_UP, [a for each in protocols for a in each.backends()], 1

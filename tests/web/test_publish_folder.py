@@ -34,7 +34,7 @@ def assert_refused(out, message, files=NEW):
 
 def test_pages_go_with_their_records_and_a_users_files_stay(tmp_path):
     site, out = Site(tmp_path / "site", STAFF), tmp_path / "out"
-    own = {name: b"mine" for name in ("CNAME", ".git/HEAD", "oid/2.9.3/notes.txt")}
+    own = dict.fromkeys(("CNAME", ".git/HEAD", "oid/2.9.3/notes.txt"), b"mine")
     for name, content in own.items():
         (out / name).parent.mkdir(parents=True, exist_ok=True)
         (out / name).write_bytes(content)
