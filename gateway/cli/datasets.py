@@ -1,7 +1,5 @@
-"""gateway export, datasets and remove."""
+"""gateway datasets and remove."""
 
-import io
-import sys
 from collections.abc import Iterator
 
 import click
@@ -25,44 +23,15 @@ from gateway.cli.common import (
 )
 from gateway.core.namespace import Namespaces
 from gateway.core.text import count_of
-from gateway.importing.export import FORMATS, write_records
 from gateway.registry.changes.change import Change
 from gateway.registry.changes.review import Rules
 from gateway.registry.datasets import Dataset, all_datasets, branches, overlaps
 from gateway.registry.engines.database import Database
 from gateway.registry.keys import decode_steps, namespace_of
 from gateway.registry.layers import EDITS
-from gateway.registry.recovery.verification import UNREADABLE, verify_records
-from gateway.registry.schema import FORMAT
 from gateway.service import load_namespaces
 
 _NAMED_OVERLAPS = 3
-
-
-@click.command()
-@config_option
-@click.option("--dataset", metavar="NAME", help="One dataset. Default: what all of them serve.")
-@click.option(
-    "--format", "form", type=click.Choice(list(FORMATS)), default="toml", help="Default: toml."
-)
-def export(config_path: str | None, dataset: str | None, form: str) -> None:
-    """Write records to standard output.
-
-    Protected records are included, and the output can be imported again.
-    """
-    config = open_config(config_path)
-    with reading_registry(config, needs_indexes=False) as database:
-        chosen = None if dataset is None else named_dataset(database, dataset).id
-        out = io.TextIOWrapper(sys.stdout.buffer, "utf-8", newline="")
-        try:
-            write_records(database, load_namespaces(config), chosen, form, out)
-        except UNREADABLE:
-            verify_records(database, FORMAT)  # which names the record, if that is the cause
-            raise
-        finally:
-            out.detach()
-        # Last, so that a damaged registry gives all that it can, but does not pass for whole.
-        verify_records(database, FORMAT)
 
 
 @click.command()

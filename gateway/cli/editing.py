@@ -50,10 +50,12 @@ _fields_argument = click.argument("fields", metavar="[FIELD=VALUE]...", nargs=-1
 @click.command(epilog=_FIELDS_HELP)
 @click.argument("parent")
 @_fields_argument
+@click.option("--plain", is_flag=True, help="Print an OID without oid: before it.")
 @_write_options
-def add(parent: str, fields: Fields, **options: Any) -> None:
+def add(parent: str, fields: Fields, plain: bool, **options: Any) -> None:
     """Take the next free number below PARENT, and print it."""
-    say(_run("add", parent, lambda edit, target: edit.add(target, fields), options).identifier)
+    added = _run("add", parent, lambda edit, target: edit.add(target, fields), options).identifier
+    say(added.removeprefix("oid:") if plain else added)
 
 
 @click.command("set", epilog=_FIELDS_HELP)

@@ -20,7 +20,7 @@ _COMMANDS = {
     "revoke": ("editing:revoke", "Take back a grant."),
     "grants": ("editing:grants", "List the identifiers that have been granted, with their groups."),
     "import": ("importing:import_files", "Import records from files or folders."),
-    "export": ("datasets:export", "Write records to standard output."),
+    "export": ("exporting:export", "Write records to standard output."),
     "publish": ("publish:publish", "Write the public site to FOLDER as static files."),
     "datasets": ("datasets:datasets", "List the datasets."),
     "remove": ("datasets:remove", "Remove a dataset."),

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from functools import cached_property
 
+from gateway.core.namespace import Namespace
 from gateway.core.values import Steps
 from gateway.core.view import View
 from gateway.exporting.exporter import CannotExport, IExporter
@@ -18,31 +19,35 @@ class Branch:
     def __init__(
         self,
         exporter: IExporter,
+        namespace: Namespace,
         view: View,
         under: Steps,
         warn: Callable[[str], None],
         module: str,
     ) -> None:
+        if namespace.name != "oid":
+            top = top_of(namespace, under)
+            raise CannotExport(f"the format {exporter.name} holds only OIDs, and {top} is not one")
         self._view = view
         self._spelling: Spelling | None = getattr(exporter, "spelling", None)
         self._objection: Callable[[Node], str | None] = getattr(
             exporter, "objection", lambda _node: None
         )
         self._is_named = False
+        self._holds_all = not hasattr(exporter, "objection")
         self.arcs = under
         self.oid = ".".join(under)
         self.module = module
         self.warn = warn
         first = next(self._all(), None)
         if first is None:
-            raise CannotExport(no_records(self.oid))
+            raise CannotExport(no_records(namespace, under))
         if next(self.survey(), None) is None:
             raise CannotExport(
                 f"the format {exporter.name} can hold none of these OIDs;"
                 f" the first is {first.oid}: {self._objection(first)}"
             )
         self.name = first.name if first.arcs == under else ""
-        self.identifier = first.identifier if first.arcs == under else ""
 
     def __iter__(self) -> Iterator[Node]:
         if self._spelling is None:
@@ -62,11 +67,20 @@ class Branch:
 
     def survey(self) -> Iterator[Node]:
         """Yield the same nodes more quickly, without their parents and symbols."""
-        return (node for node in self._all() if not self._objection(node))
+        return (node for node, reason in self._judged() if not reason)
 
     def omitted(self) -> Iterator[tuple[Node, str]]:
         """Yield each OID that the format cannot hold, with the reason."""
-        return ((node, reason) for node in self._all() if (reason := self._objection(node)))
+        if not self._holds_all:
+            yield from ((node, reason) for node, reason in self._judged() if reason)
+
+    def _judged(self) -> Iterator[tuple[Node, str | None]]:
+        holds_all = True
+        for node in self._all():
+            reason = None if self._holds_all else self._objection(node)
+            holds_all &= not reason
+            yield node, reason
+        self._holds_all = holds_all  # which saves reading the branch again for what is omitted
 
     def _all(self) -> Iterator[Node]:
         # The top of the tree may have a record, but it is no OID.
@@ -81,6 +95,10 @@ class Branch:
             yield node
 
 
-def no_records(under: str) -> str:
+def no_records(namespace: Namespace, under: Steps) -> str:
     """Return the one message for a branch that is absent and for one that is hidden."""
-    return f"there are no records at or below {under}" if under else "there are no OIDs to export"
+    return f"there are no records at or below {top_of(namespace, under)}"
+
+
+def top_of(namespace: Namespace, under: Steps) -> str:
+    return namespace.format(under) if under else namespace.prefix

@@ -28,14 +28,10 @@ def render(
     """
     from gateway.exporting.templates import fill
 
-    if namespace.name != "oid":
-        identifier = namespace.format(under) if under else namespace.prefix
-        raise CannotExport(f"the format {exporter.name} holds only OIDs, and {identifier} is none")
-    branch = Branch(exporter, view, under, warn, module)
+    branch = Branch(exporter, namespace, view, under, warn, module)
     variables = exporter.variables(branch) if hasattr(exporter, "variables") else {}
-    if hasattr(exporter, "objection"):
-        for node, reason in branch.omitted():
-            warn(f"{node.oid} is left out: {reason}")
+    for node, reason in branch.omitted():
+        warn(f"{node.oid} is left out: {reason}")
     filters = getattr(exporter, "filters", {})
     return _chunks(fill(exporter.template, filters, {**variables, "branch": branch}))
 

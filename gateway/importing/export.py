@@ -3,16 +3,18 @@
 import csv
 import json
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
 from itertools import chain
-from typing import Any, TextIO
+from typing import Any, NamedTuple, TextIO
 
 import msgspec
 
-from gateway.core.namespace import Namespaces
+from gateway.core.interfaces import Snapshot
+from gateway.core.namespace import Namespace, Namespaces
 from gateway.core.text import escaped_controls
-from gateway.core.values import Fields, Steps
+from gateway.core.values import Fields, Readers, Steps
+from gateway.core.view import View
 from gateway.importing.native import GIVEN_OUT
 from gateway.records.fields import LEARNT
 from gateway.records.guards import PUBLIC
@@ -21,7 +23,7 @@ from gateway.records.schema import Address
 from gateway.registry.changes.allocation import used_without_record
 from gateway.registry.datasets import dataset_rows, served_records
 from gateway.registry.engines.database import Database, RegistryError
-from gateway.registry.keys import decode_steps, namespace_of
+from gateway.registry.keys import decode_steps, encode_key, namespace_of
 from gateway.registry.layers import EDITS, decode
 from gateway.registry.ledger import Ledgers
 
@@ -32,16 +34,29 @@ ID_COLUMN = "gateway-id"
 _BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
 
 
+class Under(NamedTuple):
+    """The top of a branch."""
+
+    namespace: Namespace
+    steps: Steps
+
+
 def write_records(
-    database: Database, namespaces: Namespaces, dataset: int | None, form: str, out: TextIO
-) -> None:
+    database: Database,
+    namespaces: Namespaces,
+    dataset: int | None,
+    form: str,
+    out: TextIO,
+    under: Under | None = None,
+) -> bool:
     """Write one dataset or, with None, the records that are served.
 
     What is reserved for removed records belongs to no dataset, so it goes with any that has
-    records of its namespace.
+    records of its namespace. If `under` is empty, nothing is written and False is returned.
     """
 
     ledgers = Ledgers(database)
+    top = encode_key(under.namespace.name, under.steps) if under else b""
 
     @cache
     def reserved(namespace: str) -> dict[Steps, Fields]:
@@ -51,6 +66,8 @@ def write_records(
     def records() -> Iterator[tuple[str, dict[str, Any]]]:
         present = set(namespaces) if dataset is None else set()
         for key, own in _rows(database, namespaces, dataset):
+            if not key.startswith(top):
+                continue
             if (namespace := namespace_of(key)) not in namespaces:
                 raise RegistryError(f"it holds {namespace} records, whose plugin is missing")
             present.add(namespace)
@@ -64,12 +81,33 @@ def write_records(
             yield namespaces[namespace].format(steps), {**own, **more}
         for namespace in sorted(present):
             for steps, fields in reserved(namespace).items():
-                if "removed" in fields:
+                if "removed" in fields and encode_key(namespace, steps).startswith(top):
                     yield namespaces[namespace].format(steps), dict(fields)
 
-    FORMATS[form](
-        records, lambda: _used(database, namespaces) if dataset is None else iter(()), out
-    )
+    def used() -> Iterator[tuple[str, dict[str, Any]]]:
+        return _used(database, namespaces, top) if dataset is None else iter(())
+
+    if under and not any(chain(records(), used())):
+        return False
+    FORMATS[form](records, used, out)
+    return True
+
+
+def write_seen(
+    snapshot: Snapshot, branches: Sequence[Under], readers: Readers, form: str, out: TextIO
+) -> bool:
+    """Write what these readers see. If that is nothing, write nothing and return False."""
+
+    def records() -> Iterator[tuple[str, dict[str, Any]]]:
+        for namespace, steps in branches:
+            for record in View(snapshot, namespace, readers).branch(steps):
+                mark = {"access": "redacted"} if record.redacted else {}
+                yield record.identifier, {**record.fields, **mark}
+
+    if not any(records()):
+        return False
+    FORMATS[form](records, lambda: iter(()), out)
+    return True
 
 
 def _rows(
@@ -80,11 +118,13 @@ def _rows(
     return ((key, decode(body)) for key, (body, _) in dataset_rows(database, dataset or 0))
 
 
-def _used(database: Database, namespaces: Namespaces) -> Iterator[tuple[str, dict[str, Any]]]:
+def _used(
+    database: Database, namespaces: Namespaces, top: bytes
+) -> Iterator[tuple[str, dict[str, Any]]]:
     """Yield what has been given out and has no record. An assigner lists its namespace's itself."""
     for key, name, guard in used_without_record(database):
         namespace = namespaces.get(namespace_of(key))
-        if namespace is not None and namespace.assigner is None:
+        if namespace is not None and namespace.assigner is None and key.startswith(top):
             fields: dict[str, Any] = {"removed": True, **({"name": name} if name else {})}
             if name and guard != PUBLIC:
                 fields["access"] = "hidden"

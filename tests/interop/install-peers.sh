@@ -17,18 +17,24 @@ fi
 export DEBIAN_FRONTEND=noninteractive
 apt-get update -qq
 apt-get install -y -qq --no-install-recommends \
-  bgpq4 chromium chromium-driver curl gcc git haproxy libfaketime logrotate make nginx-light \
-  openssl pgbouncer postgresql prometheus tinyproxy-bin \
+  asn1c bgpq4 chromium chromium-driver curl default-jdk-headless gcc git golang-go haproxy \
+  libfaketime libldap-2.5-0 libltdl7 libwrap0 logrotate make nginx-light \
+  openssl pgbouncer postgresql prometheus smitools tinyproxy-bin \
   python3-dev python3-venv redis-server ruby ruby-openid snmp systemd whois wrk xmlsec1 >/dev/null
 
-if [ ! -d "$peers/files" ]; then
+# unpack FOLDER PACKAGE...
+unpack() {
+  [ ! -d "$peers/$1" ] || return 0
   downloads=$(mktemp -d)
   chmod 777 "$downloads"
-  (cd "$downloads" && apt-get download -qq dumpasn1 ipmitool libsnmp-base slapd)
+  (cd "$downloads" && apt-get download -qq "${@:2}")
   for package in "$downloads"/*.deb; do dpkg -x "$package" "$downloads/files"; done
-  mv "$downloads/files" "$peers/files"
+  mv "$downloads/files" "$peers/$1"
   rm -r "$downloads"
-fi
+}
+unpack files dumpasn1 ipmitool libsnmp-base slapd
+# For the IETF's SNMPv2-SMI, which smilint needs and Debian's SNMP packages leave out.
+unpack erlang-snmp erlang-snmp
 
 # From the system's Python, which an unprivileged user can run.
 for requirement in irrd==4.5.4 uwhoisd==0.1.0; do

@@ -384,7 +384,7 @@ def test_an_export_leaves_no_change_in_the_log(tmp_path, monkeypatch):
     site.load(RECORDS)
     edit = (BIN / "gateway", "set", "2.9", "name=Meanwhile", "--config", site.config)
     monkeypatch.setattr(
-        "gateway.cli.datasets.write_records",
+        "gateway.cli.exporting.write_records",
         lambda database, *_: (database.query("SELECT * FROM records"), run(*edit)),
     )
     with opened(site) as held:

@@ -7,7 +7,7 @@ from zope.interface import implementer
 
 from gateway import Branch, IExporter
 from gateway_plugins.exporters.columns import COLUMNS, cells
-from gateway_plugins.exporters.templating import template_of
+from gateway_plugins.exporters.templating import Filters, Format
 
 # CommonMark's markup, and what GitHub and site generators add: cells, maths and Liquid's tags.
 _MARKUP = re.compile(r"[\\`*_\[\]|~#${}<>&]")
@@ -15,22 +15,21 @@ _MARKUP = re.compile(r"[\\`*_\[\]|~#${}<>&]")
 _ENTITIES = {"<": "&lt;", ">": "&gt;", "&": "&amp;", "~": "&#126;", "$": "&#36;"}
 
 
-def text(value: str) -> str:
-    return _MARKUP.sub(lambda found: _ENTITIES.get(found[0], "\\" + found[0]), value)
-
-
 @implementer(IExporter)
-class Markdown:
+class Markdown(Format):
     """Writes a page for a wiki or a repository."""
 
     name = "markdown"
     title = "Markdown"
     suffix = ".md"
     media_type = "text/markdown"
-    template = template_of(name)
 
-    def __init__(self) -> None:
-        self.filters = {"text": text, "cells": cells}
+    @property
+    def filters(self) -> Filters:
+        return {**super().filters, "cells": cells}
+
+    def text(self, value: str) -> str:
+        return _MARKUP.sub(lambda found: _ENTITIES.get(found[0], "\\" + found[0]), value)
 
     def variables(self, branch: Branch) -> dict[str, Any]:
         return {"headers": list(COLUMNS)}

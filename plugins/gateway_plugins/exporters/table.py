@@ -1,0 +1,42 @@
+"""A plain table for a spreadsheet."""
+
+import re
+
+from zope.interface import implementer
+
+from gateway import IExporter, Node
+from gateway_plugins.exporters.columns import COLUMNS, cells
+from gateway_plugins.exporters.templating import Filters, Format
+
+# A spreadsheet would make a number of 2.10 or 2.999.100, and a date of 1.3.6.
+_MISREAD = re.compile(r"\d(?:\.\d+)?|\d(?:\.\d{3})+|\d\.\d{1,2}\.\d{1,4}")
+# One that splits at semicolons starts a cell after each, whatever the quotes.
+_FORMULA = re.compile(r"""(^|;)(?=[ "]*+[=+\-@＝＋－＠])""")
+
+
+@implementer(IExporter)
+class Table(Format):
+    """Writes CSV with the columns that people read."""
+
+    name = "table"
+    title = "Table (CSV)"
+    suffix = ".csv"
+    media_type = "text/csv"
+
+    @property
+    def filters(self) -> Filters:
+        return {**super().filters, "row": self._row}
+
+    def text(self, value: str) -> str:
+        return '"' + _FORMULA.sub(r"\1'", value).replace('"', '""') + '"'
+
+    def variables(self, _branch: object) -> dict[str, str]:
+        # Without the mark, Excel takes UTF-8 for a legacy code page.
+        return {"header": "\ufeff" + ",".join(["OID", *COLUMNS])}
+
+    def _row(self, node: Node) -> str:
+        oid = f"urn:oid:{node.oid}" if _MISREAD.fullmatch(node.oid) else node.oid
+        return ",".join([oid, *map(self.text, cells(node))])
+
+
+exporter = Table()
