@@ -1,10 +1,8 @@
 """gateway import."""
 
-import codecs
 import gc
-import io
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -21,46 +19,24 @@ from gateway.cli.changes import (
     show_outcome,
 )
 from gateway.cli.common import config_option, open_config, registry_errors
+from gateway.cli.reading import (
+    ReadingCommand,
+    column_option,
+    date_order_option,
+    encoding_option,
+    input_format_option,
+    numeric_oids_option,
+    reading_options,
+    under_option,
+)
 from gateway.importing.files import Import
-from gateway.importing.options import read_arc, read_columns
 from gateway.importing.staging import DUPLICATE_RULES
 from gateway.registry.changes.change import Change, Progress
 from gateway.registry.changes.review import Rules
 from gateway.service import load_importers, load_namespaces
 
 
-def _text_encoding(_context: click.Context, _option: click.Parameter, name: str | None) -> Any:
-    try:
-        if name is not None:
-            io.TextIOWrapper(io.BytesIO(), codecs.lookup(name).name)
-    except LookupError:
-        raise click.BadParameter(f"{name} is not a text encoding that Python knows") from None
-    return name
-
-
-def _checked(read: Callable[[Any], str]) -> Callable[[click.Context, click.Parameter, Any], Any]:
-    def callback(_context: click.Context, _option: click.Parameter, given: Any) -> str | None:
-        try:
-            return None if given is None else read(given)
-        except ValueError as error:
-            raise click.BadParameter(str(error)) from None
-
-    return callback
-
-
-def _formats(_context: object = None, _option: object = None, start: str = "") -> list[str]:
-    return sorted(each.name for each in load_importers() if each.name.startswith(start))
-
-
-class _ImportCommand(click.Command):
-    """Plugins add formats, so the list is made only when the help is shown."""
-
-    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        with formatter.section("Formats"):
-            formatter.write_text(", ".join(_formats()))
-
-
-@click.command("import", cls=_ImportCommand)
+@click.command("import", cls=ReadingCommand)
 @click.argument(
     "files", metavar="FILE...", nargs=-1, required=True, type=click.Path(path_type=Path)
 )
@@ -68,36 +44,20 @@ class _ImportCommand(click.Command):
 @click.option(
     "--dataset", metavar="NAME", help="The dataset to replace. Default: each file's name."
 )
-@click.option(
-    "--format",
-    metavar="NAME",
-    shell_complete=_formats,
-    help="One of the formats below. Default: detected.",
-)
+@input_format_option("--format")
 @click.option("--merge", is_flag=True, help="Take missing fields from earlier datasets.")
 @click.option("--strict", is_flag=True, help="Refuse overlaps, and an OID with two meanings.")
 @force_option
 @dry_run_option
 @note_option
 @click.option("--skip-bad", is_flag=True, help="Skip bad records and files, and list them.")
-@click.option(
-    "--under",
-    metavar="OID",
-    callback=_checked(read_arc),
-    help="The arc that numbers are relative to.",
-)
-@click.option(
-    "--column",
-    metavar="FIELD=HEADER",
-    multiple=True,
-    callback=_checked(read_columns),
-    help="Which column holds a field, or the OID. HEADER may be its number.",
-)
+@under_option
+@column_option
 @click.option("--allow-empty", is_flag=True, help="Go ahead though a dataset gets no records.")
-@click.option("--encoding", metavar="NAME", callback=_text_encoding, help="Such as cp1250.")
-@click.option("--date-order", type=click.Choice(["dmy", "mdy"]), help="How to read 03/04/2020.")
+@encoding_option
+@date_order_option
 @click.option("--duplicates", type=click.Choice(DUPLICATE_RULES), help="What to do with repeats.")
-@click.option("--numeric-oids", is_flag=True, help="Take number cells as the OIDs that they show.")
+@numeric_oids_option
 def import_files(
     files: tuple[Path, ...],
     config_path: str | None,
@@ -114,14 +74,7 @@ def import_files(
     """
     config = open_config(config_path)
     importers = load_importers()
-    names = sorted(importer.name for importer in importers)
-    if chosen["format"] not in (None, *names):
-        raise click.BadParameter(f"it is one of {', '.join(names)}", param_hint="--format")
-    options = {
-        name.replace("_", "-"): str(value)
-        for name, value in (chosen | {"strict": strict}).items()
-        if value
-    }
+    options = reading_options(chosen | {"strict": strict})
     report, namespaces = new_report(), load_namespaces(config)
     request = request_for("import", Rules(force, strict), dry_run, reason)
     groups = config.settings.groups

@@ -1,24 +1,27 @@
 """From files and folders to the new contents of datasets."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from gateway.core.namespace import Namespaces
 from gateway.importing.plausibility import Plausibility
-from gateway.importing.recognition import Recognition
+from gateway.importing.recognition import INACCESSIBLE, Recognition
 from gateway.importing.source import IImporter, Source
 from gateway.importing.staging import Staging
 from gateway.importing.validation import check_entry
 from gateway.parsing.decoding import Unreadable
-from gateway.records.findings import Finding
+from gateway.records.findings import Finding, Place
 from gateway.records.report import Report
 from gateway.registry.changes.change import Change, Progress
 from gateway.registry.engines.database import BATCH
 from gateway.registry.layers import Layer
 
 _AFTER_AN_ERROR = 50_000  # records that are still read and checked, though none will be written
+
+# Is shown each definition as it is read, with its key, its body and its rank.
+Watcher = Callable[[bytes, bytes, int | None, Place], None]
 
 
 class Import:
@@ -32,6 +35,7 @@ class Import:
         options: Mapping[str, str],
         groups: frozenset[str] = frozenset(),
         progress: Progress = lambda _phase, _count: None,
+        watcher: Watcher | None = None,
     ) -> None:
         self._namespaces = namespaces
         self._recognition = Recognition(importers, options.get("format"))
@@ -39,6 +43,7 @@ class Import:
         self._options = options
         self._groups = groups
         self._progress = progress
+        self._watcher = watcher
         self._datasets: dict[str, Staging] = {}
         self._paths: dict[str, list[str]] = {}
         self._named = False
@@ -58,7 +63,7 @@ class Import:
                     Finding(
                         "name",
                         "not a dataset name",
-                        place=repr(name),
+                        place=Place(repr(name)),
                         advice="give one with --dataset",
                     )
                 )
@@ -83,8 +88,8 @@ class Import:
                 advice = "--allow-empty makes the dataset empty"
                 if self._report.left_out:
                     advice = "mend what was left out"
-                self._report.error(Finding("empty", "no records", place=name, advice=advice))
-        if self._report.errors and sum(s.size for s in self._datasets.values()) > _AFTER_AN_ERROR:
+                self._report.error(Finding("empty", "no records", place=Place(name), advice=advice))
+        if self._is_futile() and sum(s.size for s in self._datasets.values()) > _AFTER_AN_ERROR:
             text = "a large import is not checked to its end after an error, so there may be others"
             self._report.notices.add(Finding("unchecked", text, advice="--skip-bad goes on"))
             return
@@ -94,6 +99,9 @@ class Import:
     def close(self) -> None:
         for staging in self._datasets.values():
             staging.close()
+
+    def _is_futile(self) -> bool:
+        return bool(self._report.errors) and not self._report.is_thorough
 
     def _stage(self, source: Source, importer: IImporter, staging: Staging) -> None:
         source.describes = getattr(importer, "merges", False)
@@ -109,13 +117,15 @@ class Import:
                     key, body = checked
                     result.add(entry)
                     staging.add(key, Layer(body, merges), source, entry)
+                    if self._watcher:
+                        self._watcher(key, body, entry.rank, source.place(entry.line))
                 if count % BATCH == 0:
                     self._progress("reading", BATCH)
-                    self._since_error += BATCH if self._report.errors else 0
+                    self._since_error += BATCH if self._is_futile() else 0
                     if self._since_error > _AFTER_AN_ERROR:
                         break
         except OSError as error:
-            source.fault(error.strerror or str(error))
+            source.fault(error.strerror or str(error), kind=INACCESSIBLE)
         except Unreadable as error:
             source.fault(str(error), error.line)
         except RecursionError:

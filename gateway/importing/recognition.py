@@ -6,6 +6,12 @@ from collections.abc import Iterator, Sequence
 
 from gateway.importing.source import IImporter, Source
 from gateway.parsing.decoding import Unreadable
+from gateway.records.findings import Finding
+
+# The kinds of findings about a whole file.
+SKIPPED = "skipped"
+UNRECOGNISED = "unrecognised"
+INACCESSIBLE = "inaccessible"
 
 _ABOUT_THE_FOLDER = re.compile(r"read_?me.*|change(s|log)|licen[cs]e|copying|news", re.IGNORECASE)
 _LEFT_BY_TOOLS = re.compile(r"(\.(patch|diff|rej|orig)|~)$|^~\$", re.IGNORECASE)
@@ -30,7 +36,7 @@ class Recognition:
         if importer is None and not _HTML.match(source.head):
             importer = next(by_name, None)
         if importer is None:
-            source.fault(self._unrecognised(source))
+            source.reject(self._unrecognised(source), None, protects=None)
         return importer
 
     def of_folder(self, sources: Sequence[Source]) -> Iterator[tuple[Source, IImporter]]:
@@ -49,11 +55,13 @@ class Recognition:
                 source.forget()
         for source in unsure:
             if found:
-                source.notice("it has no sure mark of a format; skipped, unless you name it")
+                source.notice(
+                    "it has no sure mark of a format; skipped, unless you name it", kind=SKIPPED
+                )
             elif importer := self._likely(source):
                 yield source, importer
             else:
-                source.notice("the format is not recognised; skipped")
+                source.notice("the format is not recognised; skipped", kind=SKIPPED)
                 source.forget()
 
     def _sure_in_folder(self, source: Source) -> IImporter | None:
@@ -75,11 +83,13 @@ class Recognition:
                 return importer  # which will say why
         return None
 
-    def _unrecognised(self, source: Source) -> str:
+    def _unrecognised(self, source: Source) -> Finding:
         if _HTML.match(source.head):
-            return "this is an HTML page that lists no OIDs, as a failed download leaves behind"
+            text = "this is an HTML page that lists no OIDs, as a failed download leaves behind"
+            return Finding("unread", text)
         names = ", ".join(sorted(importer.name for importer in self._importers))
-        return f"the format is not recognised; --format names one of {names}"
+        advice = f"--format names one of {names}"
+        return Finding(UNRECOGNISED, "the format is not recognised", advice=advice)
 
 
 def _is_readable(source: Source, in_folder: bool) -> bool:
@@ -88,11 +98,12 @@ def _is_readable(source: Source, in_folder: bool) -> bool:
             os.scandir(source.path).close()  # to raise the reason why its files were not listed
         if source.path.exists() and not source.path.is_file():
             complain = source.notice if in_folder else source.fault
-            complain("not read: a pipe or a linked folder; name a file, or the folder itself")
+            text = "not read: a pipe or a linked folder; name a file, or the folder itself"
+            complain(text, kind="unread" if in_folder else INACCESSIBLE)
         elif source.head.strip():
             return True
         else:
             source.notice("the file is empty")
     except OSError as error:
-        source.fault(error.strerror or str(error))
+        source.fault(error.strerror or str(error), kind=INACCESSIBLE)
     return False

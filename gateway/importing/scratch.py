@@ -16,12 +16,17 @@ from gateway.registry.schema import create
 
 @contextmanager
 def scratch_registry(
-    work: Import, paths: Sequence[Path], namespaces: Namespaces, report: Report, rules: Rules
+    work: Import,
+    paths: Sequence[Path],
+    namespaces: Namespaces,
+    report: Report,
+    rules: Rules,
+    dataset: str | None = None,
 ) -> Iterator[Database]:
     """Import the files as `gateway import` would. The result is whole unless there is an error."""
     with closing(Sqlite(TEMPORARY, create=True)) as database:
         with closing(work), database.writing():
-            work.read(paths)
+            work.read(paths, dataset)
             create(database)
             change = Change(database, namespaces, report, rules)
             work.plan(change)

@@ -20,7 +20,7 @@ from gateway.parsing.decoding import (
     marked_encoding,
     read_lines,
 )
-from gateway.records.findings import Finding, invalid
+from gateway.records.findings import Finding, Place
 from gateway.records.report import Report
 
 _HEAD = 1 << 16
@@ -59,6 +59,8 @@ class Source:
         self.companions = companions
         # Shared by all the files of one import, for what an importer need work out only once.
         self.memo = {} if memo is None else memo
+        # Whether to read on after a fault that spoils the whole file, since nothing is written.
+        self.is_thorough = report.is_thorough
         self.describes = False  # whether its format only describes identifiers
         self.is_exact = False  # whether it names our fields itself, so that nothing is guessed
         self.protects: bool | None = None  # whether it can protect a record, once that is known
@@ -129,34 +131,40 @@ class Source:
         """Return the field of an OID's record that a column's header names, if it names one."""
         return self._namespaces["oid"].schema.field_named(header)
 
-    def fault(self, message: str, line: int | None = None) -> None:
+    def fault(self, message: str, line: int | None = None, kind: str = "invalid") -> None:
         """Something is wrong. Carry on to find the rest, without the record that it spoils."""
-        self.reject(message, line, protects=None)
+        self.reject(Finding(kind, message), line, protects=None)
 
-    def reject(self, error: Finding | str, line: int | None, protects: bool | None) -> None:
+    def reject(self, error: Finding, line: int | None, protects: bool | None) -> None:
         """`fault`, where it may be known whether the record protects anything."""
-        finding = invalid(None, error) if isinstance(error, str) else error
-        finding = replace(finding, place=self.place(line))
+        finding = replace(error, place=self.place(line))
         if protects is None:
             protects = self.protects is not False and self._mentions_protection
         if "skip-bad" not in self.options:
             self._report.error(finding, skippable=not protects)
         elif protects:
             why = "not left out, since that might publish what it protects"
-            self._report.error(replace(finding, text=f"{finding.text} ({why})"))
+            last = "advice" if finding.advice else "text"
+            self._report.error(replace(finding, **{last: f"{getattr(finding, last)} ({why})"}))
         else:
             self._report.leave_out(finding)
 
-    def warning(self, message: str, line: int | None = None) -> None:
-        """The import goes ahead, but its result may not be what the user meant."""
-        self._report.warnings.add(Finding(_caller(), message, place=self.place(line)))
+    def warning(self, message: str, line: int | None = None, kind: str = "misread") -> None:
+        """The import goes ahead, but its result may not be what the user meant.
 
-    def notice(self, message: str, line: int | None = None) -> None:
-        """Something was left out or read in a way that the user should know of."""
-        self._report.notices.add(Finding(_caller(), message, place=self.place(line)))
+        `gateway lint` reports it under its `kind`, unless that is "note".
+        """
+        self._report.warnings.add(Finding(kind, message, place=self.place(line), origin=_caller()))
 
-    def place(self, line: int | None) -> str:
-        return str(self.path) if line is None else f"{self.path}:{line}"
+    def notice(self, message: str, line: int | None = None, kind: str = "note") -> None:
+        """Something was left out or read in a way that the user should know of.
+
+        Its `kind` is "unread" if a record may have been lost, which `gateway lint` then reports.
+        """
+        self._report.notices.add(Finding(kind, message, place=self.place(line), origin=_caller()))
+
+    def place(self, line: int | None) -> Place:
+        return Place(str(self.path), line)
 
     @cached_property
     def _mentions_protection(self) -> bool:
@@ -195,7 +203,7 @@ class IImporter(Interface):
 
 
 def _caller() -> str:
-    """Return the kind of an importer's message: where it was made, as with Python's warnings.
+    """Return where an importer's message was made, which groups it as with Python's warnings.
 
     Two frames count, since an importer may pass its messages through a helper.
     """

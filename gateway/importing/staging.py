@@ -7,10 +7,12 @@ from typing import NamedTuple
 
 import msgspec
 
-from gateway.core.namespace import Namespace, Namespaces
+from gateway.core.namespace import Namespaces
 from gateway.core.values import Fields
 from gateway.importing.source import Entry, Source
 from gateway.importing.validation import protects
+from gateway.records.fields import is_removed
+from gateway.records.findings import Finding, Place
 from gateway.records.schema import Schema
 from gateway.registry.engines.database import BATCH, RegistryError, Row
 from gateway.registry.engines.sqlite import TEMPORARY, Sqlite
@@ -18,6 +20,10 @@ from gateway.registry.keys import decode_steps, namespace_of
 from gateway.registry.layers import Layer, decode
 
 DUPLICATE_RULES = ("refuse", "first", "last")
+# The kinds of findings about an identifier that is given twice with different data.
+CLASH = "clash"  # to two things
+REPEATED = "repeated"  # to one thing, in one file
+SHARED = "shared"  # to one thing, in two files
 
 
 class _Staged(NamedTuple):
@@ -72,7 +78,7 @@ class Staging:
         except sqlite3.Error as error:
             raise RegistryError(f"{error} (while sorting in the temporary folder)") from error
 
-    def place(self, key: bytes) -> str:
+    def place(self, key: bytes) -> Place:
         self._scratch.query("CREATE INDEX IF NOT EXISTS by_key ON staged (key)")
         row = _Staged(*self._scratch.query("SELECT * FROM staged WHERE key = $1", (key,))[0])
         return self._source(row).place(row.line)
@@ -89,15 +95,50 @@ class Staging:
             is_better = (repeat.rank or 0) > (kept.rank or 0)
             return self._unite(*((repeat, kept) if is_better else (kept, repeat)))
         elif self._duplicates == "refuse":
-            source.reject(
-                f"the same identifier is at {self._source(kept).place(kept.line)} with other data; "
-                "mend it, or choose with --duplicates first or --duplicates last",
-                line,
-                protects(decode(repeat.body)),
-            )
+            source.reject(self._refusal(kept, repeat), line, protects(decode(repeat.body)))
         else:
             source.notice(f"a duplicate identifier; the {self._duplicates} is kept", line)
         return repeat if self._duplicates == "last" else kept
+
+    def _refusal(self, kept: _Staged, repeat: _Staged) -> Finding:
+        if self._source(repeat).is_thorough and self._are_two_things(kept, repeat):
+            return self._clash(kept, repeat)
+        source = self._source(kept)
+        place = source.place(kept.line)
+        return Finding(
+            REPEATED if source.path == self._source(repeat).path else SHARED,
+            f"the same identifier is at {place} with other data",
+            records=((namespace_of(kept.key), decode_steps(kept.key)),),
+            advice="mend it, or choose with --duplicates first or --duplicates last",
+            other_place=place,
+        )
+
+    def _are_two_things(self, one: _Staged, other: _Staged) -> bool:
+        # A rank of 0 is that of an arc which is only spelt out on the way to another.
+        if 0 in (one.rank, other.rank):
+            return False
+        schema = self._namespaces[namespace_of(one.key)].schema
+        first, second = decode(one.body), decode(other.body)
+        if is_removed(first) != is_removed(second):
+            return True
+        if any(schema.names(first)) and any(schema.names(second)):
+            return not _is_same_thing(schema, first, second)
+        if any(schema.names(first)) or any(schema.names(second)):
+            return False
+        texts = {schema.name_key(str(each.get("description", ""))) for each in (first, second)}
+        return len(texts - {""}) > 1
+
+    def _clash(self, kept: _Staged, other: _Staged) -> Finding:
+        namespace, steps = self._namespaces[namespace_of(kept.key)], decode_steps(kept.key)
+        place = self._source(kept).place(kept.line)
+        here, there = (_called(namespace.schema, decode(each.body)) for each in (other, kept))
+        return Finding(
+            CLASH,
+            f"{namespace.format(steps)} is {here} here and {there} at {place}",
+            records=((namespace.name, steps),),
+            advice="mend it, or choose with --duplicates first or last",
+            other_place=place,
+        )
 
     def _may_unite(self, one: _Staged, other: _Staged) -> bool:
         """Files that only describe identifiers are bound to overlap."""
@@ -113,26 +154,20 @@ class Staging:
         namespace = self._namespaces[namespace_of(winner.key)]
         own, other = decode(winner.body), decode(loser.body)
         if own.get("name") and other.get("name", own["name"]) != own["name"]:
-            if not self._may_keep_both(namespace, winner, loser, own, other):
+            if not self._may_keep_both(winner, loser):
                 return winner
+        elif self._source(loser).is_thorough and self._are_two_things(winner, loser):
+            self._source(loser).reject(self._clash(winner, loser), loser.line, False)
         return winner._replace(body=msgspec.json.encode(namespace.schema.unite(own, other)))
 
-    def _may_keep_both(
-        self, namespace: Namespace, winner: _Staged, loser: _Staged, own: Fields, other: Fields
-    ) -> bool:
+    def _may_keep_both(self, winner: _Staged, loser: _Staged) -> bool:
         """Report that two definitions have different names."""
-        source = self._source(loser)
-        place = self._source(winner).place(winner.line)
-        identifier = namespace.format(decode_steps(winner.key))
-        text = f"{identifier} is {other['name']!r} here and {own['name']!r} at {place}"
-        kept = f"{text}; the fuller definition is kept, and both names are found"
-        # A rank of 0 is that of an arc which is only spelt out on the way to another.
-        if loser.rank == 0 or _is_same_thing(namespace.schema, own, other):
+        source, clash = self._source(loser), self._clash(winner, loser)
+        kept = f"{clash.text}; the fuller definition is kept, and both names are found"
+        if not self._are_two_things(winner, loser):
             source.notice(kept, loser.line)
         elif self._refuses_clashes:
-            source.reject(
-                f"{text}; mend it, or choose with --duplicates first or last", loser.line, False
-            )
+            source.reject(clash, loser.line, False)
             return False
         elif source.describes:  # vendors' modules and schemas overlap all the time
             source.notice(kept, loser.line)
@@ -149,6 +184,12 @@ class Staging:
         except RegistryError as error:
             raise RegistryError(f"{error} (in the temporary folder)") from error
         self._waiting.clear()
+
+
+def _called(schema: Schema, fields: Fields) -> str:
+    if is_removed(fields):
+        return "given out and removed"
+    return repr(fields.get("name") or next(iter(schema.names(fields)), fields.get("description")))
 
 
 def _is_same_thing(schema: Schema, one: Fields, other: Fields) -> bool:

@@ -32,7 +32,7 @@ def check_entry(
         steps = namespace.parse(text)
     except InvalidIdentifier as error:
         text = f"{entry.identifier[:200]!r} is not an identifier: {error}"
-        source.reject(invalid(None, text), entry.line, protects(entry.fields))
+        source.reject(Finding("bad-oid", text), entry.line, protects(entry.fields))
         return None
     diagnostics = Diagnostics()
     key, body = check_record(namespace, steps, entry.fields, groups, diagnostics)
@@ -43,7 +43,18 @@ def check_entry(
     for finding in diagnostics.errors:
         named = replace(finding, subject=namespace.format(steps))
         source.reject(named, entry.line, protects(entry.fields))
-    return None if diagnostics.errors else (key, body)
+    if not diagnostics.errors:
+        return key, body
+    if report.is_thorough and namespace.name == "oid" and body and len(key) <= MAX_KEY:
+        return key, _names_alone(body)
+    return None
+
+
+def _names_alone(body: bytes) -> bytes:
+    """Return enough of a faulty record to find that it clashes, and that it is still there."""
+    fields = msgspec.json.decode(body)
+    kept = () if is_removed(fields) else (*_PROSE, "attribute")
+    return msgspec.json.encode({name: fields[name] for name in kept if name in fields})
 
 
 def check_record(

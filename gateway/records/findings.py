@@ -6,6 +6,16 @@ from gateway.core.values import Readers, Steps
 from gateway.records.guards import passes
 
 
+class Place(Struct, frozen=True):
+    """A file as the user named it, and a line or a row in it."""
+
+    file: str
+    line: int | None = None
+
+    def __str__(self) -> str:
+        return self.file if self.line is None else f"{self.file}:{self.line}"
+
+
 class Finding(Struct, frozen=True):
     """One thing to tell the author of a change. Nothing may be concluded from its `text`."""
 
@@ -16,8 +26,11 @@ class Finding(Struct, frozen=True):
     records: tuple[tuple[str, Steps], ...] = ()
     guards: tuple[str, ...] = ()  # of the versions that it speaks of; its reader must pass them
     subject: str = ""  # the identifier of the record that was being checked
-    place: str = ""  # its file and line
+    place: Place | None = None
     advice: str = ""  # on the command's options, which the API and the pages do not have
+    other_place: Place | None = None  # of what it conflicts with
+    origin: str = ""  # which of an importer's messages it is, as many have one kind
+    is_left_out: bool = False  # an error that the user has chosen to go past
 
     def is_for(self, readers: Readers) -> bool:
         return all(passes(guard, readers) for guard in self.guards)
@@ -30,6 +43,8 @@ class Finding(Struct, frozen=True):
     def __str__(self) -> str:
         """The sentence for a user of the command."""
         placed = f"{self.place}: {self.message}" if self.place else self.message
+        if self.is_left_out:
+            placed = f"Left out: {placed}"
         return f"{placed}; {self.advice}" if self.advice else placed
 
 

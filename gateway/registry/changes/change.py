@@ -10,7 +10,7 @@ from gateway.core.namespace import Namespace, Namespaces
 from gateway.core.text import one_line
 from gateway.core.values import ADMIN, Fields
 from gateway.records.fields import is_removed
-from gateway.records.findings import Diagnostics, Finding
+from gateway.records.findings import Diagnostics, Finding, Place
 from gateway.records.guards import ADMINS_ONLY, PUBLIC, guard_of
 from gateway.records.report import Report
 from gateway.registry import rights
@@ -77,7 +77,7 @@ class Change:
         """Give a dataset new records. It is `named` if the author chose it, and not the file."""
         if name == EDITS_NAME:
             text, advice = "that is the dataset of the edits", "name another with --dataset"
-            self.report.error(Finding("name", text, place=name, advice=advice))
+            self.report.error(Finding("name", text, place=Place(name), advice=advice))
             return
         found = find_dataset(self.database, name)
         dataset = found or Dataset(self._next_dataset(), name, "", 0, "[]")
@@ -289,11 +289,11 @@ class Change:
         review.finish()
         self.overridden = review.overridden
 
-    def _place(self, node: Node) -> str:
+    def _place(self, node: Node) -> Place | None:
         for dataset, layer in node.written.items():
             if layer is not None and (contents := self.plans[dataset].contents) is not None:
                 return contents.place(node.key)
-        return ""
+        return None
 
     def _next_dataset(self) -> int:
         """A removed dataset's id stays its own, so that an undo puts it back in its place."""
@@ -323,7 +323,7 @@ class Change:
         key: bytes,
         earlier: Fields,
         given: Fields,
-        place: Callable[[bytes], str] = lambda _key: "",
+        place: Callable[[bytes], Place | None] = lambda _key: None,
     ) -> Fields | None:
         if namespace.assigner is None:
             return None if is_removed(given) else given

@@ -33,7 +33,7 @@ class LabelCheck:
 
     def add(self, node: Node) -> None:
         for label in node.namespace.schema.unique_names(node.after.fields) if node.after else ():
-            if len(self._labels) < _MOST_LABELS:
+            if len(self._labels) < _MOST_LABELS or self._report.is_thorough:
                 self._labels[label_digest(node, label)] = _Label(node.namespace, node.key, *label)
 
     def finish(self) -> None:

@@ -6,6 +6,7 @@ from typing import Protocol
 import msgspec
 from msgspec import Struct
 
+from gateway.records.findings import Place
 from gateway.registry.changes import history
 from gateway.registry.datasets import Dataset
 from gateway.registry.layers import Layer
@@ -17,7 +18,7 @@ class Contents(Protocol):
     def records(self) -> Iterator[tuple[bytes, Layer]]:
         """In key order, each key once."""
 
-    def place(self, key: bytes) -> str:
+    def place(self, key: bytes) -> Place:
         """The file and line that a record came from."""
 
 

@@ -11,7 +11,7 @@ from gateway.core.namespace import Namespaces
 from gateway.core.text import fold, one_line, some_of
 from gateway.core.values import ADMIN, Record, Steps
 from gateway.records.fields import LEARNT, PROTECTION_FIELDS
-from gateway.records.findings import Diagnostics, Finding
+from gateway.records.findings import Diagnostics, Finding, Place
 from gateway.records.guards import ADMINS_ONLY, passes
 from gateway.records.report import Report
 from gateway.records.schema import Branching
@@ -58,7 +58,7 @@ class Review:
         rules: Rules,
         datasets: Collection[int],
         imported: Collection[int],
-        place: Callable[[Node], str],
+        place: Callable[[Node], Place | None],
     ) -> None:
         """The change writes `datasets`, some of them from files; `place` is where in those."""
         self._database = database

@@ -1,0 +1,89 @@
+"""The options that say how files are read, for every command that reads them."""
+
+import codecs
+import io
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import click
+
+from gateway.importing.options import read_arc, read_columns
+from gateway.service import load_importers
+
+
+def _text_encoding(_context: click.Context, _option: click.Parameter, name: str | None) -> Any:
+    try:
+        if name is not None:
+            io.TextIOWrapper(io.BytesIO(), codecs.lookup(name).name)
+    except LookupError:
+        raise click.BadParameter(f"{name} is not a text encoding that Python knows") from None
+    return name
+
+
+def _checked(read: Callable[[Any], str]) -> Callable[[click.Context, click.Parameter, Any], Any]:
+    def callback(_context: click.Context, _option: click.Parameter, given: Any) -> str | None:
+        try:
+            return None if given is None else read(given)
+        except ValueError as error:
+            raise click.BadParameter(str(error)) from None
+
+    return callback
+
+
+def format_names(_context: object = None, _option: object = None, start: str = "") -> list[str]:
+    return sorted(each.name for each in load_importers() if each.name.startswith(start))
+
+
+class ReadingCommand(click.Command):
+    """Plugins add formats, so the list is made only when the help is shown."""
+
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Formats"):
+            formatter.write_text(", ".join(format_names()))
+
+
+def _known_format(_context: click.Context, option: click.Parameter, name: str | None) -> Any:
+    if name is not None and name not in (names := format_names()):
+        raise click.BadParameter(f"it is one of {', '.join(names)}", param_hint=option.opts[0])
+    return name
+
+
+def input_format_option(flag: str) -> Callable[[Any], Any]:
+    """Its flag varies, as --format may stand for a command's output."""
+    return click.option(
+        flag,
+        "format",
+        metavar="NAME",
+        shell_complete=format_names,
+        callback=_known_format,
+        help="One of the formats below. Default: detected.",
+    )
+
+
+under_option = click.option(
+    "--under",
+    metavar="OID",
+    callback=_checked(read_arc),
+    help="The arc that numbers are relative to.",
+)
+column_option = click.option(
+    "--column",
+    metavar="FIELD=HEADER",
+    multiple=True,
+    callback=_checked(read_columns),
+    help="Which column holds a field, or the OID. HEADER may be its number.",
+)
+encoding_option = click.option(
+    "--encoding", metavar="NAME", callback=_text_encoding, help="Such as cp1250."
+)
+date_order_option = click.option(
+    "--date-order", type=click.Choice(["dmy", "mdy"]), help="How to read 03/04/2020."
+)
+numeric_oids_option = click.option(
+    "--numeric-oids", is_flag=True, help="Take number cells as the OIDs that they show."
+)
+
+
+def reading_options(chosen: Mapping[str, Any]) -> dict[str, str]:
+    """Return a command's arguments as importers get them."""
+    return {name.replace("_", "-"): str(value) for name, value in chosen.items() if value}
