@@ -20,6 +20,7 @@ _COMMANDS = {
     "revoke": ("editing:revoke", "Take back a grant."),
     "grants": ("editing:grants", "List the identifiers that have been granted, with their groups."),
     "import": ("importing:import_files", "Import records from files or folders."),
+    "lint": ("lint:lint_files", "Check files or folders of OIDs, and write nothing."),
     "export": ("exporting:export", "Write records to standard output."),
     "publish": ("publish:publish", "Write the public site to FOLDER as static files."),
     "datasets": ("datasets:datasets", "List the datasets."),

@@ -1,0 +1,1 @@
+"""Checking files of records, alone and against an earlier revision in git."""

@@ -1,0 +1,97 @@
+import pytest
+
+
+def table(*rows):
+    return "\n".join(["OID,Name,Description,Status,Other name", *rows, ""])
+
+
+def compare(folder, old, new, name="a.csv"):
+    folder.commit({name: old})
+    folder.write({name: new})
+    found = folder.findings(name, "--base", "HEAD")
+    return [" ".join([f["kind"], *f["identifiers"]]).replace("oid:2.999", "") for f in found]
+
+
+CHANGES = {
+    "mended, retired and added": (
+        ["2.999.1,Buld system,Old", "2.999.2,Printers", "2.999.3,Reserved", "2.999.4,Unused"],
+        [
+            *("2.999.1,Build system,New", "2.999.2,Printers (obsolete: use 5),,retired"),
+            *("2.999.3,Scanners", "2.999.5,Printers"),
+        ],
+        [],
+    ),
+    "removed": (["2.999.1,One", "2.999.2,Two"], ["2.999.1,One"], ["removed .2"]),
+    "redefined": (["2.999.1,Policy v1,Same"], ["2.999.1,Policy v2,Same"], ["redefined .1"]),
+    "redefined while retired": (["2.999.1,One"], ["2.999.1,Two,,retired"], ["redefined .1"]),
+    "revived": (["2.999.1,One,,retired"], ["2.999.1,One"], ["revived .1"]),
+    "renumbered": (["2.999.1,One"], ["2.999.2,One"], ["renumbered .1 .2"]),
+    "renumbered and mended": (["2.999.1,Buld"], ["2.999.2,Build"], ["renumbered .1 .2"]),
+    "swapped, though spelt alike": (
+        ["2.999.1,Trial", "2.999.2,Trail"],
+        ["2.999.1,Trail", "2.999.2,Trial"],
+        ["renumbered .2 .1", "renumbered .1 .2"],
+    ),
+    "a branch": (
+        ["2.999.1,Lab", "2.999.1.1,Kit", "2.999.1.2,Buld", "2.999.1.3,Lost", "2.999.3.1,Kit"],
+        ["2.999.2,Lab", "2.999.2.1,Kit", "2.999.2.2,Build", "2.999.3.1,Kit"],
+        ["renumbered .1 .2", "removed .1.3"],
+    ),
+    "a branch without a record at its top": (
+        ["2.999.1.1,One", "2.999.1.2,Two"],
+        ["2.999.2.1,One", "2.999.2.2,Two"],
+        ["renumbered .1.1 .2.1"],
+    ),
+    "renamed with other-name": (["2.999.1,One"], ["2.999.1,Two,,,Zero; One"], []),
+    "renamed with formerly": (["2.999.1,Old one"], ["2.999.1,Two,Formerly 'Old one'. Ours."], []),
+    "formerly something else": (["2.999.1,v1"], ["2.999.1,Two,formerly v10"], ["redefined .1"]),
+    "a clash is mended": (["2.999.1,One", "2.999.1,Two"], ["2.999.1,Two", "2.999.2,One"], []),
+    "a faulty field": (["2.999.1,One"], ["2.999.1,One", "2.999.x,Two"], ["invalid"]),
+}
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_a_change_of_a_table(folder, change):
+    old, new, expected = CHANGES[change]
+    assert compare(folder, table(*old), table(*new)) == expected
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "renamed"),
+    [
+        ("a.txt", "{} = 2.999.1\nother = 2.999.2\n", "# formerly server\nclient"),
+        ("a.md", "# OIDs\n\n- 2.999.1 - {}\n", "client: formerly server"),
+        ("a.schema", "attributetype ( 2.999.1 NAME {} )\n", "( 'client' 'server' )"),
+        ("a.yaml", "- oid: 2.999.1\n  name: {}\n", "client\n  other-name: server"),
+        (
+            "a.mib",
+            "A-MIB DEFINITIONS ::= BEGIN\n{} OBJECT IDENTIFIER ::= {{ enterprises 9 }}\nEND\n",
+            "-- formerly server\nclient",
+        ),
+    ],
+)
+def test_a_rename_must_be_declared(folder, name, text, renamed):
+    quote = "'" if name == "a.schema" else ""
+    old, new = (text.format(f"{quote}{word}{quote}") for word in ("server", "client"))
+    assert [each.split()[0] for each in compare(folder, old, new, name)] == ["redefined"]
+    folder.write({name: text.format(renamed)})
+    assert folder.findings(name, "--base", "HEAD") == []
+
+
+def test_a_number_that_was_given_out_stays_so(folder):
+    one, two, three = (f'["oid:2.999.{n}"]\nname = "Name {n}"\n' for n in (1, 2, 3))
+    ended = [f'# given out: "oid:2.999.{n}" = {{ removed = true }}\n' for n in (1, 2, 4)]
+    found = compare(folder, one + three + ended[1] + ended[2], two + three + ended[0], "a.toml")
+    assert found == ["revived .2", "removed .4"]
+
+
+def test_a_record_without_a_name_may_be_reworded_but_not_replaced(folder):
+    text = '["oid:2.999.1"]\ndescription = "{}"\n["oid:2.999.2"]\ndescription = "{}"\n'
+    old = text.format("For the printers", "For the scanners")
+    new = text.format("All printers in the lab", "For the doors")
+    assert compare(folder, old, new, "a.toml") == ["redefined .2"]
+
+
+def test_a_file_that_cannot_be_parsed_has_not_lost_its_records(folder):
+    text = '[{"oid": "2.999.1", "name": "One"}]'
+    assert compare(folder, text, text.replace(",", ""), "a.json") == ["invalid"]
