@@ -1,6 +1,7 @@
 import gc
 import os
 import sys
+import tempfile
 from functools import cache
 from importlib.metadata import entry_points
 
@@ -14,6 +15,8 @@ from tests.support.lab import Lab, ReactorThread
 from tests.support.processes import Processes
 from tests.support.registries import ENGINES, new_location, settings_for
 from tests.support.sites import Site
+
+MEMORY = "/dev/shm"
 
 os.environ.pop("GATEWAY_CONFIG", None)
 # Or each of the hundreds of processes that the tests start would compile the source anew.
@@ -29,6 +32,14 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+
+
+def pytest_configure():
+    """Keep temporary files in memory, where a commit waits for no disk, unless TMPDIR is set."""
+    if "TMPDIR" not in os.environ and os.access(MEMORY, os.W_OK):
+        memory = os.statvfs(MEMORY)
+        if memory.f_bavail * memory.f_frsize > 2 << 30 and not memory.f_flag & os.ST_NOEXEC:
+            os.environ["TMPDIR"] = tempfile.tempdir = MEMORY
 
 
 @pytest.hookimpl(wrapper=True)
@@ -85,9 +96,15 @@ def processes(tmp_path):
 
 
 @pytest.fixture(scope="session")
-def postgres():
+def running_postgres():
     with postgres_server() as server:
         yield server
+
+
+@pytest.fixture
+def postgres(running_postgres):
+    with running_postgres.temporary_databases():
+        yield running_postgres
 
 
 @pytest.fixture(params=ENGINES)

@@ -48,12 +48,12 @@ OBJECTS = [
 
 
 @pytest.fixture(scope="module")
-def irrd(postgres):
+def irrd(running_postgres):
     tools = needs.peer("irrd/bin")
     with open_folder() as folder:
         processes, port = Processes(folder), free_port()
         try:
-            settings = {"database": postgres.new_database(), "redis": Redis(processes).url}
+            settings = {"database": running_postgres.new_database(), "redis": Redis(processes).url}
             (folder / "irrd.yaml").write_text(
                 CONFIGURATION.format(folder=folder, http=free_port(), whois=port, **settings)
             )

@@ -46,7 +46,8 @@ class Postgres:
 
     def start(self):
         options = ("-h", "127.0.0.1", "-p", self.port, "-k", "", "-F")
-        options += ("-c", "autovacuum=off")  # it would visit each past test's database every minute
+        options += ("-c", "autovacuum=off", "-c", "full_page_writes=off")
+        options += ("-c", "shared_buffers=16MB", "-c", "max_wal_size=64MB", "-c", "min_wal_size=32MB")
         self.process = self._processes.start(
             self.program("postgres"), "-D", self._data, *options, **UNPRIVILEGED
         )
@@ -63,6 +64,15 @@ class Postgres:
                 options += " STRATEGY FILE_COPY"  # without fsync, much cheaper than the default
             connection.execute(f"CREATE DATABASE registry{self._databases} {options}")
         return self._url(f"registry{self._databases}")
+
+    @contextmanager
+    def temporary_databases(self):
+        """Drop those that are made meanwhile, since even an empty one takes 7 MB."""
+        first = self._databases + 1
+        yield
+        with psycopg.connect(self._url("postgres"), autocommit=True) as connection:
+            for number in range(first, self._databases + 1):
+                connection.execute(f"DROP DATABASE IF EXISTS registry{number} (FORCE)")
 
     def _url(self, name):
         return f"postgresql://gateway@127.0.0.1:{self.port}/{name}"
