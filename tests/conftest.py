@@ -90,7 +90,7 @@ def lab(reactor_thread, small_trust_store, tmp_path, monkeypatch):
 
 @pytest.fixture
 def processes(tmp_path):
-    started = Processes(tmp_path)
+    started = Processes(tmp_path, is_warm=True)
     yield started
     started.close()
 

@@ -1,12 +1,17 @@
 import runpy
 import sys
 
+import pytest
 from click.testing import CliRunner
 
 from gateway.cli.main import main
 from tests.support import needs
 from tests.support.processes import run
 from tests.support.sites import Site
+
+COMMAND_MODULES = sorted(
+    {main.get_command(None, name).callback.__module__ for name in main.list_commands(None)}
+)
 
 
 def help_of(*command):
@@ -43,6 +48,13 @@ def test_the_list_of_commands_loads_none_of_them(tmp_path):
         name for name in modules_loaded_by("--help", cwd=tmp_path) if name.startswith("gateway")
     }
     assert ours == {"gateway", "gateway.cli", "gateway.cli.main"}
+
+
+@pytest.mark.parametrize("module", COMMAND_MODULES)
+def test_each_commands_module_loads_in_a_new_interpreter(module):
+    """Most tests run the commands where everything is imported already."""
+    result = run(sys.executable, "-c", f"import {module}")
+    assert result.returncode == 0, result.stderr
 
 
 def test_a_local_query_loads_no_client_server_or_web_site(tmp_path):

@@ -7,7 +7,7 @@ import pytest
 
 from tests.support.clients import fields_of
 from tests.support.peers import free_port, http_answer
-from tests.support.processes import BIN, run
+from tests.support.processes import BIN, run, warm_gateway
 from tests.support.sites import ALLOW, SIGNED, Site
 
 EXAMPLES = "[registry]\n"
@@ -16,7 +16,7 @@ EXAMPLES = "[registry]\n"
 @pytest.fixture
 def query(tmp_path):
     return lambda *arguments, **options: run(
-        BIN / "gateway", "query", *arguments, cwd=tmp_path, **options
+        warm_gateway(), "query", *arguments, cwd=tmp_path, **options
     )
 
 

@@ -28,6 +28,11 @@ LAUNCHERS = {
 }
 
 
+@pytest.fixture(autouse=True)
+def cold_starts(processes):
+    processes.is_warm = False
+
+
 @pytest.mark.parametrize("launcher", LAUNCHERS.values(), ids=LAUNCHERS)
 def test_it_starts_says_what_to_try_and_stops_cleanly(processes, launcher):
     gateway = processes.site(None, "[registry]").start(processes, launcher)

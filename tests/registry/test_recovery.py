@@ -14,7 +14,7 @@ import pytest
 from gateway.registry.keys import encode_key
 from gateway.registry.recovery.backup import seal
 from tests.support.engines import UNPRIVILEGED
-from tests.support.processes import BIN, run
+from tests.support.processes import BIN, run, warm_gateway
 from tests.support.registries import (
     execute,
     id_of,
@@ -275,7 +275,7 @@ def test_a_backup_leaves_no_change_in_the_log(tmp_path, monkeypatch):
 
     def edit_meanwhile(target):
         assert (
-            run(BIN / "gateway", "set", "2.9", "name=Meanwhile", "--config", site.config).returncode
+            run(warm_gateway(), "set", "2.9", "name=Meanwhile", "--config", site.config).returncode
             == 0
         )
         seal(target)
@@ -382,7 +382,7 @@ def test_a_large_import_stops_soon_after_an_error(tmp_path, monkeypatch):
 def test_an_export_leaves_no_change_in_the_log(tmp_path, monkeypatch):
     site = Site(tmp_path)
     site.load(RECORDS)
-    edit = (BIN / "gateway", "set", "2.9", "name=Meanwhile", "--config", site.config)
+    edit = (warm_gateway(), "set", "2.9", "name=Meanwhile", "--config", site.config)
     monkeypatch.setattr(
         "gateway.cli.exporting.write_records",
         lambda database, *_: (database.query("SELECT * FROM records"), run(*edit)),

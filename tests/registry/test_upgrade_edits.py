@@ -9,6 +9,8 @@ from tests.support.releases import Release
 from tests.support.sites import Site
 from tests.support.teams import call, users
 
+pytestmark = pytest.mark.xdist_group("format 2")  # so that the release is compiled once
+
 FORMAT_2 = "3842b09"
 TEAM = """
 ["oid:2.9"]

@@ -47,7 +47,14 @@ class Postgres:
     def start(self):
         options = ("-h", "127.0.0.1", "-p", self.port, "-k", "", "-F")
         options += ("-c", "autovacuum=off", "-c", "full_page_writes=off")
-        options += ("-c", "shared_buffers=16MB", "-c", "max_wal_size=64MB", "-c", "min_wal_size=32MB")
+        options += (
+            "-c",
+            "shared_buffers=16MB",
+            "-c",
+            "max_wal_size=64MB",
+            "-c",
+            "min_wal_size=32MB",
+        )
         self.process = self._processes.start(
             self.program("postgres"), "-D", self._data, *options, **UNPRIVILEGED
         )

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from tests.support.clients import PATIENCE, Asks, wait_until
 from tests.support.sites import Site
+from tests.support.warm import warm_python
 
 BIN = Path(sys.executable).parent
 
@@ -21,6 +22,11 @@ def run(*command, **options):
         timeout=3 * PATIENCE,
         **{"text": True, **options},
     )
+
+
+def warm_gateway():
+    """The path of a command that does what `BIN / "gateway"` does, but starts sooner."""
+    return warm_python().bin / "gateway"
 
 
 def install_beside(folder):
@@ -61,9 +67,11 @@ def is_alive(pid):
 
 class GatewayProcess(Site, Asks):
     def start(self, processes, launcher=None, **options):
+        """It starts cold if a launcher or an option is given."""
+        is_warm = processes.is_warm and not launcher and not options
         launcher = launcher or [processes.twistd, "-n", "--pidfile="]
         self.log_file = self.folder / "log"
-        self.process = processes.start(
+        self.process = (processes.start_warm if is_warm else processes.start)(
             *launcher, "gateway", "--config", self.config, log=self.log_file, **options
         )
         wait_until(lambda: "Try:" in self.log or self.process.poll() is not None, "the start")
@@ -87,8 +95,9 @@ class GatewayProcess(Site, Asks):
 
 
 class Processes:
-    def __init__(self, folder):
+    def __init__(self, folder, is_warm=False):
         self.folder = folder
+        self.is_warm = is_warm
         self.twistd = BIN / "twistd"
         self._started = []
 
@@ -104,7 +113,7 @@ class Processes:
         return self.site(records, settings, **options).start(self)
 
     def command(self, *arguments):
-        return run(BIN / "gateway", *arguments, cwd=self.folder)
+        return run(warm_gateway() if self.is_warm else BIN / "gateway", *arguments, cwd=self.folder)
 
     def start(self, *command, log=None, **options):
         with open(log or self.folder / f"{Path(command[0]).name}.log", "ab") as output:
@@ -112,6 +121,15 @@ class Processes:
             process = subprocess.Popen(
                 list(map(str, command)), stdout=output, stderr=subprocess.STDOUT, **options
             )
+        self._started.append(process)
+        return process
+
+    def start_warm(self, script, *arguments, log, env=os.environ):
+        """Start one of the Python scripts in BIN."""
+        assert script.parent == BIN, "an installed copy must start cold"
+        command = list(map(str, (script, *arguments)))
+        with open(log, "ab") as output:
+            process = warm_python(env).start(command, output, self.folder, env)
         self._started.append(process)
         return process
 

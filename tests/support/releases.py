@@ -3,11 +3,11 @@
 import io
 import json
 import os
-import sys
 import tarfile
 
 from tests.support import needs
 from tests.support.processes import install_beside, run
+from tests.support.warm import warm_python
 
 
 class Release:
@@ -22,10 +22,8 @@ class Release:
         self.environment = {**os.environ, "PYTHONPATH": f"{folder}:{folder}/plugins"}
 
     def command(self, site, name, *arguments):
-        start = (sys.executable, "-c", "from gateway.cli.main import main; main()")
-        return run(
-            *start, name, "--config", site.config, *arguments, cwd=site.folder, env=self.environment
-        )
+        script = "from gateway.cli.main import main; main()"
+        return self._python(site, script, name, "--config", site.config, *arguments)
 
     def run(self, site, *arguments):
         result = self.command(site, *arguments)
@@ -33,7 +31,7 @@ class Release:
         return result.stdout
 
     def run_all(self, site, commands):
-        """Several commands in one process, which is slow to start."""
+        """Several commands in one process."""
         script = (
             "import json, sys; from gateway.cli.main import main\n"
             "for command in json.loads(sys.argv[1]): main(command, standalone_mode=False)"
@@ -41,10 +39,14 @@ class Release:
         listed = json.dumps(
             [[name, "--config", str(site.config), *rest] for name, *rest in commands]
         )
-        result = run(sys.executable, "-c", script, listed, cwd=site.folder, env=self.environment)
+        result = self._python(site, script, listed)
         assert result.returncode == 0, result.stderr
 
     def load(self, site, datasets):
         for name, content in datasets.items():
             (site.folder / name).write_text(content)
         self.run(site, "import", *datasets)
+
+    def _python(self, site, script, *arguments):
+        python = warm_python(self.environment).command
+        return run(*python, "-c", script, *arguments, cwd=site.folder, env=self.environment)
