@@ -103,8 +103,9 @@ def running_postgres():
 
 @pytest.fixture
 def postgres(running_postgres):
-    with running_postgres.temporary_databases():
-        yield running_postgres
+    """Earlier tests' databases go only now, when none of their gateways is running."""
+    running_postgres.drop_databases()
+    return running_postgres
 
 
 @pytest.fixture(params=ENGINES)

@@ -7,7 +7,7 @@ import whoisit
 
 from tests.support import needs
 from tests.support.clients import connect, exchange, read_all, wait_until
-from tests.support.engines import UNPRIVILEGED, Redis, open_folder
+from tests.support.engines import UNPRIVILEGED, Redis, open_folder, postgres_server
 from tests.support.peers import free_port
 from tests.support.processes import Processes, is_listening, run
 from tests.support.rdap import bootstrap_whoisit, validated
@@ -48,12 +48,12 @@ OBJECTS = [
 
 
 @pytest.fixture(scope="module")
-def irrd(running_postgres):
+def irrd():
     tools = needs.peer("irrd/bin")
-    with open_folder() as folder:
+    with postgres_server() as postgres, open_folder() as folder:
         processes, port = Processes(folder), free_port()
         try:
-            settings = {"database": running_postgres.new_database(), "redis": Redis(processes).url}
+            settings = {"database": postgres.new_database(), "redis": Redis(processes).url}
             (folder / "irrd.yaml").write_text(
                 CONFIGURATION.format(folder=folder, http=free_port(), whois=port, **settings)
             )

@@ -72,14 +72,14 @@ class Postgres:
             connection.execute(f"CREATE DATABASE registry{self._databases} {options}")
         return self._url(f"registry{self._databases}")
 
-    @contextmanager
-    def temporary_databases(self):
-        """Drop those that are made meanwhile, since even an empty one takes 7 MB."""
-        first = self._databases + 1
-        yield
+    def drop_databases(self):
+        """Even an empty one takes 7 MB."""
         with psycopg.connect(self._url("postgres"), autocommit=True) as connection:
-            for number in range(first, self._databases + 1):
-                connection.execute(f"DROP DATABASE IF EXISTS registry{number} (FORCE)")
+            listed = connection.execute(
+                "SELECT datname FROM pg_database WHERE datname ~ '^registry'"
+            )
+            for (name,) in listed.fetchall():
+                connection.execute(f"DROP DATABASE {name} (FORCE)")
 
     def _url(self, name):
         return f"postgresql://gateway@127.0.0.1:{self.port}/{name}"
