@@ -13,9 +13,9 @@ from tests.support.sites import Site
 OLD = '["oid:2.1"]\nname = "old"'
 
 
-def large_table(site):
+def large_table(site, rows=100_000):
     path = site.folder / "large.csv"
-    path.write_text("OID,Name\n" + "".join(f"2.{n},new {'x' * 400}{n}\n" for n in range(100_000)))
+    path.write_text("OID,Name\n" + "".join(f"2.{n},new {'x' * 400}{n}\n" for n in range(rows)))
     return BIN / "gateway", "import", "--config", site.config, "--dataset", "records.toml", path
 
 
@@ -151,7 +151,7 @@ def test_check_writes_nothing_and_finds_lost_records(tmp_path):
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_a_killed_first_import_leaves_no_file(processes, ending):
     site = processes.site()
-    importing = processes.start(*large_table(site), preexec_fn=heed_ctrl_c)
+    importing = processes.start(*large_table(site, 30_000), preexec_fn=heed_ctrl_c)
     wait_until(lambda: list(site.folder.glob("registry.db*")), patience=60)
     importing.send_signal(ending)
     assert importing.wait() != 0

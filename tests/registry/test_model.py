@@ -3,6 +3,7 @@
 import itertools
 import re
 
+import pytest
 import tomli_w
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -170,6 +171,7 @@ def carry_out(site, model, step, options):
             ] if number else None
 
 
+@pytest.mark.xdist_group("model")  # groups start first, and this is the longest test
 def test_indexes_answers_undo_and_warnings_follow_the_model(site, monkeypatch):
     config = load_config(site.config)
     namespaces = load_namespaces(config)
