@@ -1,11 +1,14 @@
 """Reading a JSON or JSON Lines file."""
 
 import json
+import re
 from collections.abc import Iterator
 from itertools import chain
 from typing import Any
 
 from gateway.importing.source import Source
+
+_ITEM = re.compile(r"[^\s,]")
 
 
 def json_values(source: Source) -> Iterator[tuple[int, Any]]:
@@ -26,7 +29,19 @@ def json_values(source: Source) -> Iterator[tuple[int, Any]]:
         except (ValueError, RecursionError) as error:
             source.fault(f"not valid JSON: {error}", number)
         else:
-            yield from ((number, item) for item in (value if isinstance(value, list) else [value]))
+            if isinstance(value, list):
+                yield from zip(_item_lines(line, number), value, strict=False)
+            else:
+                yield number, value
+
+
+def _item_lines(array: str, line: int) -> Iterator[int]:
+    """Yield the line at which each item of a valid array starts."""
+    decoder, start, end = json.JSONDecoder(), 0, array.index("[") + 1
+    while (item := _ITEM.search(array, end)) and item[0] != "]":
+        line, start = line + array.count("\n", start, item.start()), item.start()
+        yield line
+        end = decoder.raw_decode(array, start)[1]
 
 
 def unique_members(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

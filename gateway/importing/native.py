@@ -15,6 +15,7 @@ from gateway.signing.keys import read_public_key
 
 _QUOTED = r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*')"""
 _TABLE = re.compile(rf"^[ \t]*+\[\[?[ \t]*+{_QUOTED}", re.MULTILINE)
+_KEY = re.compile(rf"[ \t\[]*+(?:{_QUOTED}|([\w-]++))[ \t]*+[=.\]]")
 # The first thing in it is an identifier in quotes, which no INI file has.
 _OPENING = re.compile(
     r"(?>[ \t]*+(?:#.*+)?\n)*+[ \t]*+"
@@ -43,13 +44,15 @@ class TomlImporter:
 
     def read(self, source: Source) -> Iterable[Entry]:
         text = source.text()
-        tables = _table_starts(text)
+        tables = _table_starts(text, source.is_thorough)
         try:
             document = parse_toml(text)
         except ValueError as error:
             yield from _salvage(source, text, tables, error)
         else:
             lines = {name: line for name, _offset, line in reversed(tables)}
+            if not lines.keys() >= document.keys():
+                lines = _key_lines(text) | lines
             yield from _entries(source, document, lines)
             yield from (
                 entry for entry in _given_out(source, text) if entry.identifier not in document
@@ -85,7 +88,8 @@ def _entries(source: Source, document: dict[str, Any], lines: dict[str, int]) ->
             except ValueError as error:
                 source.fault(f"{identifier}: {error}", lines.get(identifier))
         else:
-            source.fault(f'{identifier} stands outside any record; start one as ["oid:2.999"]')
+            text = f'{identifier} stands outside any record; start one as ["oid:2.999"]'
+            source.fault(text, lines.get(identifier))
 
 
 def _given_out(source: Source, text: str) -> Iterator[Entry]:
@@ -114,7 +118,16 @@ def _with_keys(fields: dict[str, Any], folder: Path) -> dict[str, Any]:
     return fields
 
 
-def _table_starts(text: str) -> list[tuple[str, int, int]]:
+def _key_lines(text: str) -> dict[str, int]:
+    """Return the first line of each key, for records that are written without a header."""
+    lines: dict[str, int] = {}
+    for number, line in enumerate(text.split("\n"), 1):
+        if key := _KEY.match(line):
+            lines.setdefault(key[1][1:-1] if key[1] else key[2], number)
+    return lines
+
+
+def _table_starts(text: str, splits_repeats: bool) -> list[tuple[str, int, int]]:
     """(identifier, offset, line) of each record's header, since tomllib keeps no positions."""
     starts: list[tuple[str, int, int]] = []
     offset, line = 0, 1
@@ -122,7 +135,8 @@ def _table_starts(text: str) -> list[tuple[str, int, int]]:
         line += text.count("\n", offset, header.start())
         offset = header.start()
         name = header[1][1:-1]
-        if not starts or starts[-1][0] != name:
+        is_repeat = splits_repeats and text.startswith("]", header.end())  # and not a sub-table
+        if not starts or starts[-1][0] != name or is_repeat:
             starts.append((name, offset, line))
     return starts
 
@@ -141,7 +155,7 @@ def _salvage(
             source.fault(message, place)
             reported.add(place)
         else:
-            yield from _entries(source, document, {name: line})
+            yield from _entries(source, document, {name: line} if name else _key_lines(text[:end]))
     message, place = _locate(first, 1)
     if place not in reported:
         source.fault(message, place)

@@ -34,6 +34,8 @@ class Base:
             self._files = {}
         else:
             self._files = self._repository.files(revision)
+            for path in self._repository.left_out():
+                self._files.pop(path, None)
         self._folders = {folder for path in self._files for folder in path.parents}
 
     def had(self, path: Path) -> bool:
@@ -63,6 +65,7 @@ class Base:
             renamed = _forerunners(reader, [folder / path for path in others], now)
             earlier, errors = reader.read([*(folder / p for p in (*named, *matched)), *renamed])
             failed = {each.place.file for each in errors if each.place}
+            failed &= {str(folder / path) for path in within}
             for file in sorted(failed.difference(earlier.keys_by_file())):
                 shown = self._as_given(Path(file).relative_to(folder))
                 self._note(f"{shown} could not be read at {self._revision}, and is not compared")

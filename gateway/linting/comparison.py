@@ -9,7 +9,7 @@ from gateway.core.values import Steps
 from gateway.linting.definitions import Definition, Definitions, texts_in
 from gateway.linting.kinds import REDEFINED, REMOVED, RENUMBERED, REVIVED
 from gateway.linting.meaning import Meanings
-from gateway.linting.moves import Move, find_moves
+from gateway.linting.moves import Move, find_moves, keys_above
 from gateway.linting.spelling import is_mended, is_placeholder, name_key
 from gateway.records.fields import is_removed
 from gateway.records.findings import Finding
@@ -108,6 +108,9 @@ class Comparison:
         old, new = map(self._name, first)
         text = f"{_called(self._earlier.fullest(first.old))} was {old} at {self._revision}"
         text += f", and is now {new}"
+        # Of the branch that moved, only the part that has records is worth naming.
+        top = max(set.intersection(*(set(keys_above(move.old)) for move in moves)), key=len)
+        branch = Move(top, branch.new + top[len(branch.old) :])
         if moves[1:] and first == branch:
             text += f", with {count_of(len(moves) - 1, 'record')} below it"
         elif moves[1:]:

@@ -54,6 +54,12 @@ class Repository:
                 files[path] = Blob(blob.decode(), int(size), mode == _LINK)
         return files
 
+    def left_out(self) -> set[Path]:
+        """Return the files that a sparse checkout lacks, though nobody has deleted them."""
+        entries = self._output("ls-files", "-t", "-z").split(b"\0")
+        paths = (Path(os.fsdecode(each[2:])) for each in entries if each.startswith(b"S "))
+        return {path for path in paths if not os.path.lexists(self.root / path)}
+
     def contents(self, blobs: Sequence[Blob]) -> Iterator[bytes]:
         with subprocess.Popen(
             ["git", "cat-file", "--batch"],

@@ -35,7 +35,7 @@ def find_moves(
     for old in lost:
         along = (
             (Move(top, target), target + old[len(top) :])
-            for top in _path(old)
+            for top in keys_above(old)
             for target in targets.get(top, [])[-_MOST_CANDIDATES:]
         )
         found = next(((b, new) for b, new in along if new in free and is_same(old, new)), None)
@@ -81,9 +81,10 @@ def _branch_of(move: Move) -> Move:
 
 def _unlikeliness(move: Move) -> tuple[int, int]:
     """Many branches have a name such as "Attributes": prefer the same numbers, then nearness."""
-    shared = set(_path(move.old)).intersection(_path(move.new))
+    shared = set(keys_above(move.old)).intersection(keys_above(move.new))
     return len(decode_steps(_branch_of(move).old)), -len(shared)
 
 
-def _path(key: bytes) -> list[bytes]:
+def keys_above(key: bytes) -> list[bytes]:
+    """Return the keys from the root down to this one."""
     return path_keys(namespace_of(key), decode_steps(key))

@@ -53,6 +53,13 @@ def test_a_deleted_file_elsewhere_does_not(folder):
     assert folder.places("x", *BASE) == []
 
 
+def test_what_a_sparse_checkout_lacks_is_not_deleted(folder):
+    folder.commit({"x/a.csv": ONE, "x/b.csv": TWO})
+    folder.git("update-index", "--skip-worktree", "x/b.csv")
+    folder.write({"x/b.csv": None})
+    assert folder.places("x", *BASE) == []
+
+
 def test_a_file_is_followed_to_another_name_and_format(folder):
     folder.commit({"old/a.csv": BOTH})
     folder.write({"old/a.csv": None, "new/b.md": "# OIDs\n\n- 2.999.1 - One\n- 2.999.2 - Deux\n"})

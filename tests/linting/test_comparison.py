@@ -78,6 +78,15 @@ def test_a_rename_must_be_declared(folder, name, text, renamed):
     assert folder.findings(name, "--base", "HEAD") == []
 
 
+def test_a_moved_branch_is_named(folder):
+    folder.commit({"a.csv": table("2.999.1.5,Lab", "2.999.1.5.1,Kit")})
+    folder.write({"a.csv": table("2.999.2.5,Lab", "2.999.2.5.1,Kit")})
+    assert folder.run("a.csv", "--base", "HEAD").stdout == (
+        "a.csv:2: 'Lab' was oid:2.999.1.5 at HEAD, and is now oid:2.999.2.5,"
+        " with 1 record below it [renumbered]\n"
+    )
+
+
 def test_a_number_that_was_given_out_stays_so(folder):
     one, two, three = (f'["oid:2.999.{n}"]\nname = "Name {n}"\n' for n in (1, 2, 3))
     ended = [f'# given out: "oid:2.999.{n}" = {{ removed = true }}\n' for n in (1, 2, 4)]

@@ -1,4 +1,5 @@
 import pytest
+from openpyxl import Workbook
 
 HEADER = "OID,Name,Description\n"
 MIB = "{0}-MIB DEFINITIONS ::= BEGIN\n{1} OBJECT IDENTIFIER ::= {{ enterprises 32473 }}\nEND\n"
@@ -131,3 +132,80 @@ def test_the_reading_options_are_those_of_an_import(folder):
     (finding,) = folder.findings("a.dat", *options, *more)
     assert "oid:2.999.1 and oid:2.999.2 both have the name 'Žena'" in finding["message"]
     assert folder.run("a.dat", "--input-format", "cvs").exit_code == 2
+
+
+FHIR = (
+    '{"resourceType": "CodeSystem",\n"name": "%s",\n"identifier": [{"value": "urn:oid:2.999.1"}]}'
+)
+WITH_LINES = {
+    "list.json": (
+        '[ /* "a"\n*/ {"oid": "2.999.1", "name": "One", "n": [-1e3, true, "\\""]},\n\n{"name": "Two",\n"oid": [2,999,1]}]',
+        ["5 clash"],
+    ),
+    "tree.yaml": (
+        "oid: 2.999\nname: Top\nchildren:\n- {arc: 1, name: One}\n- name: Two\n  arc: 1\n",
+        ["6 clash"],
+    ),
+    "a.xml": (
+        '\n\n<?xml version="1.0"?>\n<a>\n<b oid="2.999.1" name="One"/>\n<b><name>Two</name>\n<oid>2.999.1</oid></b></a>',
+        ["7 clash"],
+    ),
+    "fhir.json": (f"[{FHIR % 'One'},\n{FHIR % 'Two'}]", ["6 clash"]),
+    "a.ini": ("[one]\noid = 2.999.1\n[two]\noid = 2.999.1\n", ["4 clash"]),
+    "keys.toml": (
+        '"oid:2.999.1" = { name = "One" }\n"oid:2.999.2" = { name = "One" }\n',
+        ["2 same-name"],
+    ),
+    "tables.toml": (
+        '["oid:2.999.1"]\nname = "One"\n["oid:2.999.1"]\nname = "Two"\n',
+        ["3 invalid", "3 clash"],
+    ),
+    "array.jsonl": (
+        '[\n{"id": "oid:2.999.1", "fields": {"name": "One"}},\n{"id": "oid:2.999.1", "fields": {"name": "Two"}}]',
+        ["3 clash"],
+    ),
+    "oidplus.json": (
+        '{"objects": [{"id": "oid:2.999.1", "title": "One", "asn1ids": []},\n{"id": "oid:2.999.1", "title": "Two"}]}',
+        ["2 clash"],
+    ),
+    "macros.schema": ("objectidentifier one 2.999.1\nobjectidentifier two 2.999.1\n", ["2 clash"]),
+    "keys.json": (
+        '{"2.999.1": "One",\n"2.999.1": "Two",\n"2.999.2": {"name": "Three",\n"name": "Four"}}',
+        ["2 clash", "4 invalid"],
+    ),
+    "keys.yaml": ("2.999.1: One\n2.999.2: Other\n2.999.1: Two\n", ["3 clash"]),
+    "broken.json": ('[{"oid": "2.999.1",\n"name" "One"}]', ["2 invalid"]),
+    "broken.yaml": ("- oid: 2.999.1\n  name: One\n name: Two\n", ["3 invalid"]),
+    "broken.xml": ('\n<a>\n<b oid="2.999.1">\n</a>', ["4 invalid"]),
+    "slip.yaml": ("- {oid: 2.999.1, name: One}\n- {odi: 2.999.2, name: Two}\n", ["2 unread"]),
+    "slip.md": ("| OID | Name |\n|-|-|\n| 2.999.1 | One |\n| soon | Two |\n", ["4 unread"]),
+    "mentions.md": (
+        "See 2.999.1.\n\n| OID | Name |\n|-|-|\n| 2.999.1 | One |\n| 2.999.3 | Not 2.999.2 |\n| 2.999.2 | One |\n| 2.999.4 | Four |\n",
+        ["7 same-name"],
+    ),
+    "quote.csv": ('OID,Name\n2.999.1,"One\n2.999.2,Two"\n', ["2 unread"]),
+    "tidy.md": (
+        "# 1.3.6.1.4.1.32473 Example\n\nSee 2.5.4.3.\n\n| OID | Name |\n|-|-|\n| 1 | One |\n",
+        [],
+    ),
+}
+
+
+@pytest.mark.parametrize("name", WITH_LINES)
+def test_every_format_gives_lines(folder, name):
+    text, expected = WITH_LINES[name]
+    folder.write({name: text})
+    assert folder.places(name) == [f"{name}:{each}" for each in expected]
+
+
+def test_a_hidden_sheet_is_unread_if_it_has_oids(folder):
+    book = Workbook()
+    for title, rows in {"A": ["OID", "2.999.1"], "B": ["Notes"], "C": ["OID", "2.999.2"]}.items():
+        sheet = book.create_sheet(title)
+        sheet.sheet_state = "visible" if title == "A" else "hidden"
+        for cell in rows:
+            sheet.append([cell, "Name"])
+    book.save("a.xlsx")
+    assert [each["message"] for each in folder.findings("a.xlsx")] == [
+        "sheet C: it is hidden; skipped"
+    ]

@@ -75,7 +75,7 @@ def passing_on(entries: Iterable[Entry]) -> Generator[Entry, None, set[str]]:
     return taken
 
 
-def report_mentions(source: Source, text: str, taken: set[str]) -> None:
+def report_mentions(source: Source, text: str, taken: set[str], has_prose: bool = True) -> None:
     """Report the OIDs that became no record, with a warning if they look like missing ones."""
     parents = {oid.rpartition(".")[0] for oid in taken}
     _report_mistyped(source, text, parents)
@@ -89,9 +89,9 @@ def report_mentions(source: Source, text: str, taken: set[str]) -> None:
     missing = [oid for oid in others if oid not in above]
     own = [oid for oid in missing if not parents.isdisjoint(_path(oid))]
     if 10 * len(own) > len(taken) + 10 or len(missing) > max(len(taken), 2):
-        source.warning(f"{len(others):,} OIDs are {message}")
+        source.warning(f"{len(others):,} OIDs are {message}", kind="unread")
     else:
-        source.notice(message)
+        source.notice(message, kind="unread" if own and not has_prose else "note")
 
 
 def _report_mistyped(source: Source, text: str, parents: set[str]) -> None:
@@ -100,7 +100,7 @@ def _report_mistyped(source: Source, text: str, parents: set[str]) -> None:
     for found in _MISTYPED.finditer(text):
         if (found[1].rpartition(".")[0] if found[2] else found[1]) in parents:
             line, position = line + text.count("\n", position, found.start()), found.start()
-            source.warning(f"{found[0][:80]!r} is not an OID, and so left out", line)
+            source.warning(f"{found[0][:80]!r} is not an OID, and so left out", line, "unread")
 
 
 def _path(oid: str) -> list[str]:

@@ -7,7 +7,8 @@ from typing import Any
 from zope.interface import implementer
 
 from gateway import Entry, IImporter, Source
-from gateway_plugins.importers.data.data_trees import ELEMENT, parse_json, parse_xml
+from gateway_plugins.importers.data.data_trees import ELEMENT, read_tree
+from gateway_plugins.importers.data.placed_text import at_line, line_of
 from gateway_plugins.importers.oid_text import is_valid, oid_in
 from gateway_plugins.importers.status import is_retired, retire
 
@@ -37,15 +38,13 @@ class Fhir:
 
     def read(self, source: Source) -> Iterator[Entry]:
         text = source.text()
-        try:
-            tree = parse_xml(text) if text.lstrip().startswith("<") else parse_json(text)
-        except ValueError as error:
-            source.fault(str(error))
-            return
+        tree = read_tree(source, text, "xml" if text.lstrip().startswith("<") else "json")
         resources = [(each, list(dict.fromkeys(_oids(source, each)))) for each in _resources(tree)]
         for resource, oids in resources:
             fields = _fields(resource)
-            yield from (Entry(f"oid:{oid}", dict(fields), rank=len(fields)) for oid in oids)
+            yield from (
+                Entry(f"oid:{oid}", dict(fields), line_of(oid), len(fields)) for oid in oids
+            )
         if without := sum(not oids for _, oids in resources):
             source.notice(f"resources without an OID of their own are left out: {without:,}")
 
@@ -72,10 +71,12 @@ def _oids(source: Source, resource: Resource) -> Iterator[str]:
             declared.append(_text(each, "value"))
     for text in declared:
         if (oid := oid_in(text)) and is_valid(oid):
-            yield oid
+            yield at_line(oid, line_of(text))
         else:
             source.warning(
-                f"{_text(resource, 'name')} is left out, since {text[:60]!r} is not an OID"
+                f"{_text(resource, 'name')} is left out, since {text[:60]!r} is not an OID",
+                line_of(text),
+                "unread",
             )
 
 
@@ -92,7 +93,7 @@ def _fields(resource: Resource) -> dict[str, Any]:
         retire(fields)
     elif _text(resource, "status") == "draft":
         fields["attribute"] = ["draft"]
-    return {field: value for field, value in fields.items() if value}
+    return {k: str(v) if isinstance(v, str) else v for k, v in fields.items() if v}
 
 
 def _objects(resource: Resource, member: str) -> list[Resource]:
@@ -109,7 +110,7 @@ def _objects(resource: Resource, member: str) -> list[Resource]:
 def _text(resource: Resource, member: str) -> str:
     """In XML, a value that has an extension is still an object."""
     value = next(iter(_objects(resource, member)), {}).get("value")
-    return value.strip() if isinstance(value, str) else ""
+    return at_line(value.strip(), line_of(value)) if isinstance(value, str) else ""
 
 
 importer = Fhir()

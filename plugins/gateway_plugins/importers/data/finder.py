@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from gateway import Source
 from gateway_plugins.importers.data.data_trees import ELEMENT
+from gateway_plugins.importers.data.placed_text import at_line, line_of
 from gateway_plugins.importers.oid_text import NUMBER, is_sure, is_unmistakable, oid_in
 from gateway_plugins.importers.tables.cells import as_list
 from gateway_plugins.importers.tables.columns import words
@@ -85,7 +86,9 @@ class Finder:
         yield from self._within([("", tree)], "", None)
         if self._unplaced:
             text = f"{self._unplaced:,} objects have a name and a number, but no OID above them"
-            self._source.warning(f"{text}; if they lie under one arc, give --under OID")
+            self._source.warning(
+                f"{text}; if they lie under one arc, give --under OID", kind="unread"
+            )
 
     def _within(
         self, values: Sequence[tuple[str, Any]], holder: str, parent: Arc | None
@@ -105,13 +108,24 @@ class Finder:
             if isinstance(value, list):
                 yield from self._from_list(value, key or holder, parent)
             elif not own:
-                yield from self._from_map(value, key or holder, parent)
+                rows = list(self._from_map(value, key or holder, parent))
+                yield from rows
+                # With a mistyped "oid", it would pass for a map from names to OIDs.
+                if written and not key and all(each.get("name") in value for _, each in rows):
+                    self._report_stray(value)
             else:
                 held = {member for _, member in own}
                 members = self._members(value, key, held)
                 arcs = [next(places) for _ in own]
                 yield from ((arc.oid, members) for arc in arcs)
                 yield from self._below(value, held, arcs[0])
+
+    def _report_stray(self, value: Members) -> None:
+        """In a list of records, an object with a name and no OID may have lost that to a slip."""
+        if self._source.is_thorough and _has_name(value):
+            line = next(filter(None, map(line_of, (*value, *value.values()))), None)
+            text = "this object has no member for its OID, unlike others in its list"
+            self._source.notice(text, line, "unread")
 
     def _below(self, value: Members, held: set[str | None], arc: Arc) -> Iterator[Row]:
         inner = [(name, each) for name, each in value.items() if name not in held]
@@ -120,8 +134,13 @@ class Finder:
     def _places(self, written: list[str], parent: Arc | None) -> list[Arc]:
         above, numbers = parent or self._root, [oid_in(text) for text in written]
         if above is None or not all(numbers):
-            return [Arc(number or text) for number, text in zip(numbers, written, strict=True)]
-        return above.children(list(map(str, numbers)))
+            arcs = [Arc(number or text) for number, text in zip(numbers, written, strict=True)]
+        else:
+            arcs = above.children(list(map(str, numbers)))
+        return [
+            arc._replace(oid=at_line(arc.oid, line_of(text)))
+            for arc, text in zip(arcs, written, strict=True)
+        ]
 
     def _from_list(self, items: list[Any], holder: str, parent: Arc | None) -> Iterator[Row]:
         texts = [item for item in items if isinstance(item, str)]
@@ -147,7 +166,7 @@ class Finder:
             k for k, text in texts.items() if _ROOT.issuperset(words(k)) and is_sure(oid_in(text))
         ]
         if len(roots) == 1 and not parent:
-            root = Arc(str(oid_in(texts[roots[0]])))
+            root = Arc(at_line(str(oid_in(texts[roots[0]])), line_of(texts[roots[0]])))
             if below := list(self._within(list(value.items()), holder, root)):
                 yield root.oid, self._members(value, "", {roots[0]})
                 yield from below
@@ -277,5 +296,5 @@ def _dotted(name: str, value: Any) -> Any:
     if isinstance(value, list) and value and all(isinstance(n, str) and n.isdigit() for n in value):
         text = ".".join(value)
         if "oid" in words(name) or is_unmistakable(text):
-            return text
+            return at_line(text, line_of(value[0]))
     return value

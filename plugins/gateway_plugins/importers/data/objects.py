@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 from zope.interface import implementer
 
 from gateway import Entry, IImporter, Source
-from gateway_plugins.importers.data.data_trees import parse_json, parse_xml, parse_yaml
+from gateway_plugins.importers.data.data_trees import read_tree
 from gateway_plugins.importers.data.finder import Finder
+from gateway_plugins.importers.data.placed_text import line_of
 from gateway_plugins.importers.documents.markup import markup_of
 from gateway_plugins.importers.oid_text import mentions, passing_on, report_mentions
 from gateway_plugins.importers.tables.table import Table
@@ -24,7 +26,6 @@ _YAML = re.compile(
 )
 _YAML_SUFFIXES = (".yaml", ".yml")
 _SAYS_OID = re.compile(r"""\boid["']?\s*+:\s*+["'\[]?\s*+\.?[0-9]""", re.IGNORECASE)
-_PARSERS = {"json": parse_json, "yaml": parse_yaml, "xml": parse_xml}
 _MOST_COLUMNS = 200
 
 
@@ -50,14 +51,13 @@ class Objects:
 
     def read(self, source: Source) -> Iterator[Entry]:
         text = source.text()
-        try:
-            tree = _PARSERS[self.name](text)
-        except ValueError as error:
-            source.fault(str(error))
+        if (tree := read_tree(source, text, self.name)) is None:
             return
         taken = yield from passing_on(read_objects(source, tree))
         if not taken:
-            source.warning("no object has an OID; --column oid=MEMBER names the member")
+            source.warning(
+                "no object has an OID; --column oid=MEMBER names the member", kind="unread"
+            )
         report_mentions(source, text, taken)
 
 
@@ -73,13 +73,16 @@ def is_yaml(source: Source) -> bool:
 def read_objects(source: Source, tree: Any) -> Iterator[Entry]:
     """The objects are the rows of a table, whose columns are their members."""
     rows = list(Finder(source).rows(tree))
-    headers = list(dict.fromkeys(name for _, members in rows for name in members))
+    headers = list(dict.fromkeys(str(name) for _, members in rows for name in members))
     if len(headers) > _MOST_COLUMNS:
         source.fault(f"the objects have over {_MOST_COLUMNS} different members")
     elif rows:
         # The OIDs are found already, and whole, so the table needs no --column for them.
-        cells = ([oid, *(members.get(name, "") for name in headers)] for oid, members in rows)
-        table = Table(source, ((None, row) for row in [["OID", *headers], *cells]), in_prose=True)
+        body = (
+            (line_of(oid), [str(oid), *(str(members.get(name, "")) for name in headers)])
+            for oid, members in rows
+        )
+        table = Table(source, chain([(None, ["OID", *headers])], body), in_prose=True)
         table.take_first_column()
         yield from table.entries()
 

@@ -1,5 +1,6 @@
 """The JSON backups of OIDplus."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,6 +15,7 @@ from gateway_plugins.importers.naming import identifiers
 _TELLTALES = ('"oidplus_backup"', '"asn1ids"', '"ra_email"')
 _NAMESPACES = {"guid": "uuid", "gs1": "gtin"}
 _INCOMPLETE = {"guid": "that are folders, not UUIDs", "gs1": "that are prefixes, not whole GTINs"}
+_ID = re.compile(r'"id"\s*+:\s*+"([^"]*+)"')
 _NO_DATE = "0000-00-00"
 
 
@@ -78,15 +80,18 @@ class OidplusBackup:
         return source.head.lstrip().startswith("{") and any(t in source.head for t in _TELLTALES)
 
     def read(self, source: Source) -> Iterator[Entry]:
+        text = source.text()
         try:
             # Not strict: depending on its database, OIDplus writes true as 1 or "1".
-            backup = msgspec.json.decode(source.text(), type=_Backup, strict=False)
+            backup = msgspec.json.decode(text, type=_Backup, strict=False)
         except (ValueError, RecursionError) as error:
             source.fault(f"not an OIDplus backup: {error}")
             return
         authorities = {authority.email.lower(): authority for authority in backup.ra or ()}
         objects = {item.id: item for item in backup.objects}
+        lines = _lines_of_ids(text)
         for item in backup.objects:
+            line = lines[item.id].pop(0) if lines.get(item.id) else None
             namespace, _, rest = item.id.partition(":")
             identifier = f"{_NAMESPACES.get(namespace, namespace)}:{rest}"
             if namespace != "oid" and not source.accepts(identifier):
@@ -99,7 +104,15 @@ class OidplusBackup:
                 fields |= _authority_fields(known or _Authority(item.ra_email))
             if _is_confidential(item, objects):
                 fields["access"] = "redacted"
-            yield Entry(identifier, {name: value for name, value in fields.items() if value})
+            yield Entry(identifier, {name: value for name, value in fields.items() if value}, line)
+
+
+def _lines_of_ids(text: str) -> dict[str, list[int]]:
+    lines: dict[str, list[int]] = {}
+    for number, line in enumerate(text.split("\n"), 1):
+        for identifier in _ID.findall(line):
+            lines.setdefault(identifier, []).append(number)
+    return lines
 
 
 def _is_confidential(item: _Object | None, objects: dict[str, _Object]) -> bool:

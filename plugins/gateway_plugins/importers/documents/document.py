@@ -9,6 +9,7 @@ from typing import Any
 from zope.interface import implementer
 
 from gateway import Entry, IImporter, Source
+from gateway_plugins.importers.documents.locator import Locator
 from gateway_plugins.importers.documents.markup import (
     MARKDOWN,
     MARKUP_SUFFIXES,
@@ -52,7 +53,6 @@ _LANGUAGE = re.compile(
     r"\b(ya?ml|json|xml|toml|(ba|z)?sh|shell|console|powershell|python|java|go|rust|c|cpp|js|ruby)\b"
 )
 _FEW = 2
-_NEARBY = 200_000
 
 
 @implementer(IImporter)
@@ -85,7 +85,9 @@ class DocumentImporter:
             return
         taken = yield from passing_on(_Reader(source, text, root).entries())
         if not taken:
-            source.warning("no OID leads a row of a table, an item of a list or a heading")
+            source.warning(
+                "no OID leads a row of a table, an item of a list or a heading", kind="unread"
+            )
         report_mentions(source, text, taken)
 
 
@@ -94,9 +96,8 @@ class _Reader:
 
     def __init__(self, source: Source, text: str, root: Any) -> None:
         self._source = source
-        self._text = text
         self._root = root
-        self._position, self._line = 0, 1
+        self._locator = Locator(text)
         self._heading = ""
         self._arc: str | None = None  # the OID in that heading
         self._mentioned: str | None = None  # the last that a paragraph of the section names alone
@@ -121,7 +122,7 @@ class _Reader:
             else:
                 text = f"{len(found)} numbered items are left out; "
                 text += f"if they are arcs, nest them in {arc}"
-            self._source.warning(text, number)
+            self._source.warning(text, number, "note" if count <= _FEW else "unread")
 
     def _blocks(self) -> Iterator[Entry]:
         modules = []
@@ -133,7 +134,9 @@ class _Reader:
             elif element.tag in HEADINGS:
                 yield from self._from_heading(element)
             elif element.tag == "pre" and ASSIGNMENT.search(code := "".join(element.itertext())):
-                modules.append((self._line_of(code.strip().partition("\n")[0]), code.strip()))
+                modules.append(
+                    (self._locator.line_of(code.strip().partition("\n")[0]), code.strip())
+                )
             elif element.tag == "pre":
                 yield from self._code(element)
             elif element.tag == "dl" or next(element.iterancestors("li", "dt"), None) is None:
@@ -168,11 +171,7 @@ class _Reader:
         # Where a description has to do for a name, its first line is enough.
         first_lines = {text.replace("\n", " "): text.partition("\n")[0] for text in chain(*cells)}
         rows = self._upright(rows)
-        oids = (next(filter(oid_in, row), "") for row in rows)
-        lined = (
-            (self._line_of(oid if "." in oid else ""), row)
-            for oid, row in zip(oids, rows, strict=True)
-        )
+        lined = ((self._locator.line_of_row(row), row) for row in rows)
         is_whole = any(is_unmistakable(oid_in(cell) or "") for row in rows for cell in row)
         arc = self._arc or (None if is_whole else self._mentioned)
         table = Table(self._source, lined, in_prose=True, arc=arc)
@@ -265,7 +264,9 @@ class _Reader:
         arc = self._arc or self._mentioned
         if arc and not found and root is None and (may_be_relative or in_code):
             if len(guessed := list(placed(items, Arc(arc), standalone, may_follow=True))) > 1:
-                self._unplaced.append((self._line_of(guessed[0][1].name[:20]), arc, guessed))
+                self._unplaced.append(
+                    (self._locator.line_of(guessed[0][1].name[:20]), arc, guessed)
+                )
         for item, line, written in found:
             yield self._entry(line, item.origin, written)
 
@@ -301,18 +302,11 @@ class _Reader:
         return lines
 
     def _entry(self, line: Line, element: Any, written: str) -> Entry:
-        entry = entry_of(line, self._line_of(written if "." in written else line.name[:20]))
+        text = written if "." in written else line.name[:20]
+        entry = entry_of(line, self._locator.line_of(text, line.name))
         if element is not None and is_struck(element):
             retire(entry.fields)
         return entry
-
-    def _line_of(self, text: str) -> int:
-        """Return the line where the text next stands, since the parsers give no line numbers."""
-        found = self._text.find(text, self._position, self._position + _NEARBY)
-        if text and found >= 0:
-            self._line += self._text.count("\n", self._position, found + 1)
-            self._position = found + 1
-        return self._line
 
 
 def _unnumbered(heading: str) -> str:

@@ -8,6 +8,7 @@ from zope.interface import implementer
 
 from gateway import Entry, IImporter, Source
 from gateway_plugins.importers.data.objects import is_json, is_yaml, read_objects
+from gateway_plugins.importers.data.placed_text import at_line
 from gateway_plugins.importers.documents.markup import markup_of
 from gateway_plugins.importers.documents.oid_lines import (
     Line,
@@ -83,12 +84,13 @@ class OidList:
         rows = list(_rows(source.text()))
         taken = yield from passing_on(_entries(source, rows))
         if not taken:
-            source.warning("no line is an OID and its name")
+            source.warning("no line is an OID and its name", kind="unread")
         elif len(rows) > 3 * len(taken) and not any(row.key for row in rows):
-            source.warning(f"of its {len(rows):,} lines, only those with a whole OID are read")
+            text = f"of its {len(rows):,} lines, only those with a whole OID are read"
+            source.warning(text, kind="unread")
         texts = {row.line: row.text for row in rows}  # comments become empty lines
         lines = (texts.get(number, "") for number in range(1, max(texts, default=0) + 1))
-        report_mentions(source, "\n".join(lines), taken)
+        report_mentions(source, "\n".join(lines), taken, has_prose=not all(row.key for row in rows))
 
 
 def _is_a_list(rows: list[_Row], entries: list[Entry]) -> bool:
@@ -178,7 +180,9 @@ def _sections(rows: list[_Row]) -> dict[str, dict[str, str]]:
     """Sections that are one record each."""
     sections: dict[str, dict[str, str]] = {}
     for row in (row for row in rows if row.key):
-        sections.setdefault(row.section, {})[row.key] = row.value.strip('"')
+        sections.setdefault(at_line(row.section, row.line), {})[row.key] = at_line(
+            row.value.strip('"'), row.line
+        )
     return sections
 
 

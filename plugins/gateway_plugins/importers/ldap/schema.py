@@ -78,7 +78,7 @@ class LdapSchema:
                 if len(text.split()) != 2:
                     source.fault("objectidentifier takes a name and an OID", line)
                 elif names_arcs and (oid := _expand(name := text.split()[0], macros)):
-                    yield Entry(f"oid:{oid}", {"name": name}, line, 0)
+                    yield Entry(f"oid:{oid}", {"name": name}, line, 1)
                 continue
             if keyword in (*_ABOUT_ANOTHER, "include"):
                 source.notice(f"{keyword} defines no OID of its own; left out", line)

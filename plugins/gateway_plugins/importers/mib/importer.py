@@ -66,7 +66,7 @@ def read_quoted_modules(source: Source, blocks: list[tuple[int, str]]) -> Iterat
         lines += [""] * (line - 1 - len(lines)) + code.split("\n")
     # Another name than the file's, which a neighbour may have read as it stands.
     path = source.path.with_name(source.path.name + "#")
-    return _read(source, path, Scan("\n".join(lines)), source.warning)
+    return _read(source, path, Scan("\n".join(lines)), partial(source.warning, kind="unread"))
 
 
 def _read(source: Source, path: Path, scan: Scan, complain: Complain) -> Iterator[Entry]:
@@ -75,7 +75,9 @@ def _read(source: Source, path: Path, scan: Scan, complain: Complain) -> Iterato
         complain(f"not a valid MIB: {message}", lines.at(offset))
     for symbols in Library.of(source).add(path, scan):
         if not symbols.module.has_end:
-            source.warning(f"{symbols.module.name} has no END; is the file cut short?")
+            source.warning(
+                f"{symbols.module.name} has no END; is the file cut short?", kind="unread"
+            )
         yield from _entries(source, scan, symbols, lines, complain)
 
 

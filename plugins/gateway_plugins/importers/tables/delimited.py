@@ -143,7 +143,7 @@ def _rows(source: Source, separator: str) -> Iterator[Row]:
             source.fault(f"the row's quotes do not pair up ({error}){extent}", line)
             continue
         if reader.line_num > line and any(map(swallowed.search, cells)):
-            source.notice("a quoted cell here holds what looks like the next row", line)
+            source.notice("a quoted cell here holds what looks like the next row", line, "unread")
         yield line, cells
 
 

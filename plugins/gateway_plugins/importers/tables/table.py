@@ -173,7 +173,9 @@ class Table:
         named = sorted({self._id: "oid", **fields}.items())
         self._notice("columns: " + ", ".join(f"{title(n)} is {field}" for n, field in named))
         for index in (n for n, field in named if _SEEMS_TO_PROTECT.fullmatch(field)):
-            self._warn(f"{title(index)} is published like any column; only 'access' protects")
+            self._warn(
+                f"{title(index)} is published like any column; only 'access' protects", "note"
+            )
         headers = {*map(plain_header, self._header), *(str(n + 1) for n, _ in named)}
         for header in (
             h for h, f in chosen_columns(options).items() if h not in headers and f != "oid"
@@ -213,14 +215,15 @@ class Table:
             found = [lead.numbers]  # as in "2.999.1 (draft)"
         if not all(found):
             if len(set(cells) - {""}) > 1:  # else it is a heading within the table
-                self._warn(f"the row is left out, since {cell[:60]!r} is not an OID")
+                self._warn(f"the row is left out, since {cell[:60]!r} is not an OID", "unread")
             return []
         is_short = str(found[0]).count(".") < 3 and not is_sure(found[0])
         if self._arc and len(found) == 1 and not self._root and (is_short or self._is_relative):
             arc = Arc(self._arc).below(str(found[0]), self._is_relative)
             if arc.written:
                 self._warn(
-                    f"short numbers are taken to lie under {self._arc}, which stands above them"
+                    f"short numbers are taken to lie under {self._arc}, which stands above them",
+                    "note",
                 )
             return [arc.oid]
         oids = [self._whole(str(numbers)) for numbers in found]
@@ -229,7 +232,7 @@ class Table:
             if not is_sure(oid) and "under" not in self._source.options:
                 is_whole = is_valid(oid) and oid.count(".") >= 3 and not cell.startswith(".")
                 if not is_whole and not any(is_sure(k) and k.startswith(f"{oid}.") for k in known):
-                    self._warn(f"{oid} is left out; if it is relative, give --under OID")
+                    self._warn(f"{oid} is left out; if it is relative, give --under OID", "unread")
                     return []
         return oids
 
@@ -299,8 +302,8 @@ class Table:
             self._notice("a year of two digits is taken to be within 50 years of today")
         return result
 
-    def _warn(self, message: str) -> None:
-        self._source.warning(self._sheet + message, self._line)
+    def _warn(self, message: str, kind: str = "misread") -> None:
+        self._source.warning(self._sheet + message, self._line, kind)
 
     def _fault(self, message: str) -> None:
         self._is_spoilt = True

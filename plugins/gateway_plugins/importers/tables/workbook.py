@@ -79,7 +79,8 @@ def _entries(source: Source, files: ExitStack) -> Iterator[Entry]:
         prefix = f"sheet {sheet.title}: " if len(sheets) > 1 else ""
         table = Table(source, _rows(source, opened, sheet.title, prefix), prefix)
         if sheet.sheet_state != "visible":
-            source.notice(f"{prefix}it is hidden; skipped")
+            has_oids = source.is_thorough and table.find_header() and table.holds_oids
+            source.notice(f"{prefix}it is hidden; skipped", kind="unread" if has_oids else "note")
         elif table.find_header():
             tables[prefix] = table
         elif prefix:
@@ -92,7 +93,8 @@ def _entries(source: Source, files: ExitStack) -> Iterator[Entry]:
         if (table.holds_oids, table.is_labelled) == best:
             yield from table.entries()
         else:
-            source.notice(f"{prefix}it has no column named OID; skipped")
+            kind = "unread" if table.holds_oids else "note"
+            source.notice(f"{prefix}it has no column named OID; skipped", kind=kind)
 
 
 def _check_size(source: Source) -> None:
