@@ -93,11 +93,11 @@ def lint_files(
         namespaces = load_namespaces(load_config(None))
         reader = Reader(namespaces, load_importers(), reading_options(chosen))
         with interruptible():
-            result = lint(reader, files, base, lambda text: _tell(f"Note: {text}"))
+            result = lint(reader, files, base, ignore, lambda text: _tell(f"Note: {text}"))
     except (ConfigError, GitError, OSError, RegistryError) as error:
         _tell(f"Error: {error}")
         context.exit(_NOT_CHECKED)
-    findings = [finding for finding in result.findings if finding.kind not in ignore]
+    findings = result.findings
     writers: dict[str, Callable[[Finding], str]] = {
         "text": as_text,
         "json": partial(as_json, namespaces=namespaces),
@@ -109,8 +109,7 @@ def lint_files(
         _tell(f"Error: {failure}")
     if findings or not result.failures:
         counted = count_of(len(findings), "finding") if findings else "No findings"
-        ignored = len(result.findings) - len(findings)
-        more = f" ({ignored:,} ignored)" if ignored else ""
+        more = f" ({result.ignored:,} ignored)" if result.ignored else ""
         _tell(f"{counted} in {count_of(result.records, 'record')}{more}.")
     context.exit(_NOT_CHECKED if result.failures else _FOUND if findings else 0)
 

@@ -158,7 +158,9 @@ def _salvage(
             yield from _entries(source, document, {name: line} if name else _key_lines(text[:end]))
     message, place = _locate(first, 1)
     if place not in reported:
-        source.fault(message, place)
+        firsts = {name: line for name, _offset, line in reversed(tables)}
+        is_repeat = any(line == place != firsts[name] for name, _offset, line in tables)
+        source.fault(message, place, "repeated" if is_repeat else "invalid")
 
 
 def _locate(error: ValueError, first_line: int) -> tuple[str, int]:

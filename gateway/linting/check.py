@@ -1,7 +1,8 @@
 """One run of lint, from the named paths to the findings in order."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from msgspec.structs import replace
 from gateway.linting.base import Base
 from gateway.linting.comparison import Comparison
 from gateway.linting.definitions import Reader
-from gateway.linting.files import Checked, check_files
+from gateway.linting.files import Checked, check_files, dotted_numbers
 from gateway.linting.kinds import INVALID, REMOVED, UNREAD
 from gateway.records.findings import Finding, Place
 
@@ -19,12 +20,17 @@ class Result(NamedTuple):
     """Each finding has a place, and that has a line."""
 
     findings: list[Finding]
+    ignored: int
     failures: list[Finding]  # of what could not be checked at all
     records: int
 
 
 def lint(
-    reader: Reader, paths: Sequence[Path], revision: str | None, note: Callable[[str], None]
+    reader: Reader,
+    paths: Sequence[Path],
+    revision: str | None,
+    ignored: Collection[str],
+    note: Callable[[str], None],
 ) -> Result:
     """Raises GitError."""
     paths = list({os.path.realpath(path): path for path in reversed(paths)}.values())[::-1]
@@ -35,21 +41,35 @@ def lint(
     if base is not None and revision is not None:
         earlier = base.read(reader, checked.definitions)
         comparison = Comparison(earlier, checked.definitions, reader.namespaces, revision)
-        findings += _unless_unreadable(comparison.findings(), checked)
+        findings += _unless_unread(comparison.findings(), checked, ignored)
     if present and not (checked.definitions or findings or checked.inaccessible):
         findings.append(Finding(UNREAD, "no records were found", place=Place(str(present[0]))))
-    return Result(_in_order(findings), checked.inaccessible, len(checked.definitions))
+    findings = _in_order(findings)
+    shown = [each for each in findings if each.kind not in ignored]
+    return Result(shown, len(findings) - len(shown), checked.inaccessible, len(checked.definitions))
 
 
-def _unless_unreadable(findings: Iterable[Finding], checked: Checked) -> Iterator[Finding]:
-    """A missing comma that keeps a file from being read has not removed its records."""
-    faults = (*(each for each in checked.findings if each.kind == INVALID), *checked.inaccessible)
-    # A record with a faulty field is read all the same.
-    faulty = {each.place.file for each in faults if each.place and not each.subject}
-    unreadable = faulty.difference(checked.definitions.keys_by_file())
+def _unless_unread(
+    findings: Iterable[Finding], checked: Checked, ignored: Collection[str]
+) -> Iterator[Finding]:
+    """A missing comma that keeps records from being read is reported, and has not removed them."""
+    faults = [each for each in checked.findings if each.kind not in ignored and not each.subject]
+    invalid = _files_of(each for each in faults if each.kind == INVALID)
+    unreadable = (
+        invalid | _files_of(checked.inaccessible)
+    ) - checked.definitions.keys_by_file().keys()
+    in_part = invalid | _files_of(each for each in faults if each.kind == UNREAD)
+    written = cache(dotted_numbers)
     for finding in findings:
-        if not (finding.kind == REMOVED and finding.place and finding.place.file in unreadable):
-            yield finding
+        if finding.kind == REMOVED and finding.place:
+            file, (_, steps) = finding.place.file, finding.records[0]
+            if file in unreadable or (file in in_part and ".".join(steps) in written(file)):
+                continue
+        yield finding
+
+
+def _files_of(findings: Iterable[Finding]) -> set[str]:
+    return {each.place.file for each in findings if each.place}
 
 
 def _in_order(findings: Iterable[Finding]) -> list[Finding]:

@@ -1,6 +1,6 @@
 """Checking files as they are now, by importing them into a registry that is thrown away."""
 
-import os
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -9,13 +9,17 @@ from msgspec.structs import replace
 
 from gateway.importing.recognition import INACCESSIBLE, SKIPPED
 from gateway.importing.scratch import scratch_registry
+from gateway.importing.staging import CLASH, REPEATED
 from gateway.linting.definitions import DATASET, Definitions, Reader
 from gateway.linting.kinds import INVALID, MISREAD, SAME_NAME, UNREAD, as_lint
 from gateway.linting.siblings import same_names
+from gateway.parsing.decoding import Unreadable, read_text
 from gateway.records.findings import Finding
 from gateway.records.report import Report
 from gateway.registry.changes.review import Rules
 from gateway.registry.keys import decode_steps, encode_key
+
+_DOTTED = re.compile(r"(?<![0-9])[0-9]++(?>\.[0-9]++)++")
 
 
 class Checked(NamedTuple):
@@ -39,6 +43,9 @@ def check_files(reader: Reader, paths: Sequence[Path]) -> Checked:
         *(as_lint(each, None) for each in report.notices),
     ]
     found = list(filter(None, converted))
+    # A parser objects to a repeated key too, but the clash says more.
+    clashes = {each.place for each in found if each.kind == CLASH}
+    found = [each for each in found if each.kind != REPEATED or each.place not in clashes]
     labels = (each for each in found if each.kind == SAME_NAME)
     skipped = {each.place.file for each in report.notices if each.kind == SKIPPED and each.place}
     findings = [
@@ -72,7 +79,8 @@ def _siblings(
 
 def _skipped_records(reader: Reader, files: list[str], known: Definitions) -> Iterator[Finding]:
     """A folder may hold a README or a Makefile, but no list that is passed over."""
-    arcs = {".".join(steps[:-1]) + "." for key in known if len(steps := decode_steps(key)) > 2}
+    paths = [decode_steps(key) for key in known] if files else []
+    arcs = {".".join(arc) for steps in paths for arc in (steps, steps[:-1]) if len(arc) > 1}
     for file in files:
         definitions, errors = reader.read([Path(file)])
         news = (
@@ -83,13 +91,17 @@ def _skipped_records(reader: Reader, files: list[str], known: Definitions) -> It
         place = next(news, None)
         if place is None and not definitions:
             faults = (each.place for each in errors if each.kind == INVALID)
-            place = next(faults, None) if _mentions(file, arcs) else None
+            place = next(faults, None)
+            if place and arcs.isdisjoint(each.rpartition(".")[0] for each in dotted_numbers(file)):
+                continue
         if place is not None:
             text = "this file has OIDs, but is skipped as a part of its folder"
             yield Finding(UNREAD, text, place=place, advice="name it as well")
 
 
-def _mentions(file: str, arcs: set[str]) -> bool:
-    with open(file, "rb") as opened:
-        start = os.fsdecode(opened.read(1 << 20))
-    return any(arc in start for arc in arcs)
+def dotted_numbers(file: str) -> set[str]:
+    """Return what looks like an OID in a file that its importer has not understood."""
+    try:
+        return set(_DOTTED.findall(read_text(Path(file))))
+    except (OSError, Unreadable):  # such as a workbook
+        return set()

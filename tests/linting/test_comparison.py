@@ -101,6 +101,21 @@ def test_a_record_without_a_name_may_be_reworded_but_not_replaced(folder):
     assert compare(folder, old, new, "a.toml") == ["redefined .2"]
 
 
+def test_a_record_that_is_written_but_not_read_is_not_removed_as_well(folder):
+    old = "".join(f'["oid:2.999.{n}"]\nname = "Name {n}"\n' for n in (1, 2, 3))
+    new = old.replace('1"\n', "1\n").replace("2.999.3", "2.999.4").replace("Name 3", "Other")
+    assert compare(folder, old, new, "a.toml") == ["invalid", "removed .3"]
+    ignoring = folder.places("a.toml", "--base", "HEAD", "--ignore", "invalid")
+    assert ignoring == ["a.toml:1 removed", "a.toml:5 removed"]
+
+
+def test_a_repeated_key_at_the_base_may_be_mended_either_way(folder):
+    old = "2.999.1: One\n2.999.1: Two\n"
+    assert compare(folder, old, old.replace("1: One", "2: One"), "a.yaml") == []
+
+
 def test_a_file_that_cannot_be_parsed_has_not_lost_its_records(folder):
     text = '[{"oid": "2.999.1", "name": "One"}]'
-    assert compare(folder, text, text.replace(",", ""), "a.json") == ["invalid"]
+    assert compare(folder, text, text.replace(",", "").replace("2.999.1", "x"), "a.json") == [
+        "invalid"
+    ]

@@ -158,7 +158,7 @@ WITH_LINES = {
     ),
     "tables.toml": (
         '["oid:2.999.1"]\nname = "One"\n["oid:2.999.1"]\nname = "Two"\n',
-        ["3 invalid", "3 clash"],
+        ["3 clash"],
     ),
     "array.jsonl": (
         '[\n{"id": "oid:2.999.1", "fields": {"name": "One"}},\n{"id": "oid:2.999.1", "fields": {"name": "Two"}}]',
@@ -172,6 +172,10 @@ WITH_LINES = {
     "keys.json": (
         '{"2.999.1": "One",\n"2.999.1": "Two",\n"2.999.2": {"name": "Three",\n"name": "Four"}}',
         ["2 clash", "4 invalid"],
+    ),
+    "same.json": (
+        '{"2.999.1": {"name": "One"},\n"2.999.1": {"name": "One", "owner": "Lab"}}',
+        ["2 repeated"],
     ),
     "keys.yaml": ("2.999.1: One\n2.999.2: Other\n2.999.1: Two\n", ["3 clash"]),
     "broken.json": ('[{"oid": "2.999.1",\n"name" "One"}]', ["2 invalid"]),

@@ -53,7 +53,7 @@ def read_tree(source: Source, text: str, language: str) -> Any:
             f"not valid {language.upper()}: the member {name!r} is repeated{said}; remove one"
             f" (the first is at line {first_line})",
             line_of(name),
-            "clash" if is_sure(oid_in(name)) else "invalid",
+            "repeated" if is_sure(oid_in(name)) else "invalid",
         )
     # Which of the two is meant cannot be told, so nothing may be imported.
     return None if repeats and not source.is_thorough else tree
@@ -195,6 +195,8 @@ def _members(pairs: list[tuple[str, Any]], repeats: list[Repeat]) -> dict[str, A
             members[name], lines[name] = value, line_of(name)
         elif not (isinstance(value, str) and members[name] == value):
             repeats.append(Repeat(name, value, lines[name]))
+            if is_sure(oid_in(name)):  # a blank keeps both records, so that lint can compare them
+                members[at_line(name + " " * (len(repeats) % 100 + 1), line_of(name))] = value
     return members
 
 
