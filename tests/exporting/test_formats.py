@@ -62,6 +62,10 @@ def test_markdown_shows_markup_as_text(text):
     assert parts[6:] == [[("code_inline", "2.999")], *[[("text", text)]] * 3, [("text", "active")]]
 
 
+def test_markdown_has_no_tag_that_a_site_generator_would_run():
+    assert re.findall(r"\{[{%]", exported("markdown", RECORDS)) == []
+
+
 def rows(records):
     return list(csv.reader(io.StringIO(exported("table", records).removeprefix("\ufeff"))))
 

@@ -12,7 +12,7 @@ from gateway_plugins.exporters.templating import Filters, Format
 # CommonMark's markup, and what GitHub and site generators add: cells, maths and Liquid's tags.
 _MARKUP = re.compile(r"[\\`*_\[\]|~#${}<>&]")
 # Not every dialect lets a backslash stand before these.
-_ENTITIES = {"<": "&lt;", ">": "&gt;", "&": "&amp;", "~": "&#126;", "$": "&#36;"}
+_ENTITIES = {"<": "&lt;", ">": "&gt;", "&": "&amp;", "~": "&#126;", "$": "&#36;", "{": "&#123;"}
 
 
 @implementer(IExporter)
