@@ -148,6 +148,20 @@ def test_a_branch_has_only_its_own_numbers_that_were_given_out(tmp_path):
     assert listed(site, "--under", "2.999.1") == ["2.999.1.1"]
 
 
+def test_a_branch_has_only_its_own_reserved_names(tmp_path):
+    site = Site(tmp_path)
+    tops = '["xri://="]\n["xri://@"]\n'
+    site.load(tops + '["xri://=gone"]\n["xri://@gone"]\n')
+    site.load(tops, "--force")
+    assert listed(site, "--under", "xri://=") == ["xri://=", "xri://=gone"]
+
+
+def test_a_record_for_the_top_of_the_tree_is_no_oid(tmp_path):
+    site = Site(tmp_path)
+    site.load(as_toml({"": {"name": "Top"}, "2.999": {"name": "Example"}}))
+    assert site.run("export", "--format", "ldap").stdout.count("objectidentifier") == 1
+
+
 def test_a_native_format_shows_what_a_reader_sees(site):
     seen = site.records("--reader", "staff")
     assert seen["oid:2.999.2"] == {"name": "Secret merger"}

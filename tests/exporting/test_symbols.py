@@ -102,6 +102,16 @@ def test_a_symbol_that_is_too_long_is_cut_and_ends_in_its_arcs():
     assert list(found.values()) == ["a" * 62 + "1", "a" * 61 + "12"]
 
 
+@pytest.mark.parametrize("start", ["a", "aa"])
+def test_a_cut_leaves_no_hyphen_before_the_arcs(start):
+    assert symbols("asn1", named({".1": start + "-a" * 120}), TOP)[f"{TOP}.1"].endswith("-a1")
+
+
+def test_arcs_that_are_too_long_for_a_suffix_give_way_to_a_digest():
+    (symbol,) = symbols("mib", named({".123456789" * 8: ""}), TOP).values()
+    assert re.fullmatch(r"oid2x999[0-9x]{1,56}", symbol)
+
+
 def test_a_suffixed_symbol_that_is_taken_too_gets_another():
     found = symbols("python", named({".1": "A", ".2": "A 3", ".3": "A"}), TOP)
     assert re.fullmatch(r"A_\d{6,}", found[f"{TOP}.3"])
