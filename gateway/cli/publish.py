@@ -42,6 +42,10 @@ def publish(
     It has a page for each OID, and a tree and the exports for each branch. Only files that an
     earlier run wrote are replaced or removed.
     """
+    for source in files:
+        # The next run would read this one's exports, and so bring removed records back.
+        if folder.resolve().is_relative_to(source.resolve()):
+            raise click.UsageError(f"--from {source} would also read what is written to {folder}")
     config = open_config(config_path)
     namespaces, groups = load_namespaces(config), known_readers(config, readers)
     namespace, steps = _branch(namespaces, under)

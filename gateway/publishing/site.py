@@ -200,7 +200,8 @@ class StaticSite:
     def _home(self) -> Page:
         branches = [
             Branch(record_at(self._namespace, self._view.path(steps), steps), self._count(steps))
-            for steps in self._shown
+            # Without a search box, only this list leads to the records that are not the site's own.
+            for steps in dict.fromkeys([*self._shown, *self._tops])
         ]
         held = Outline(self.size, self._own, branches, self._root)
         return home_page(self._context, self._settings.introduction, [(self._namespace, held)])

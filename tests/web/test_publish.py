@@ -16,6 +16,8 @@ from tests.support.sites import STAFF, Site
 from tests.web.folders import contents
 
 RECORDS = """
+["oid:"]
+name = "Root"
 ["oid:2.999.1"]
 name = "Acme"
 ra = "Platform"
@@ -113,7 +115,7 @@ def test_every_link_resolves_under_a_prefix_and_every_file_is_reached(tmp_path, 
     assert result.stdout.startswith(f"{out}: 6 records (")
     assert "these are left out: xri." in result.stderr
     retired = page_in(out, "oid/2.999.1.1/index.html")
-    assert retired.xpath("//nav//li/text()") == ["joint-iso-itu-t", "example"]
+    assert retired.xpath("//nav//li/text()") == ["Root", "joint-iso-itu-t", "example"]
     assert retired.xpath("//dd/a/text()") == ["oid:2.999.1.2.1", "oid:2.999.1 (Acme)"]
 
 
@@ -138,11 +140,12 @@ def test_a_wide_arc_without_a_record_reaches_all_its_children(tmp_path, host, mo
 def test_the_home_page_leads_to_own_records_among_many_others(tmp_path, host):
     site = site_with(tmp_path / "site", '["oid:1.3.6.1.4.1.99"]\n["oid:1.3.6.1.4.1.99.1"]')
     others = "".join(f"n{n} OBJECT IDENTIFIER ::= {{ enterprises {n} }}\n" for n in range(13))
+    others += "apart OBJECT IDENTIFIER ::= { 2 9 }\n"
     site.load(f"M DEFINITIONS ::= BEGIN\n{others}END", name="m.mib")
     site.run("publish", out := tmp_path / "out")
     home = page_in(out, "index.html")
     assert home.xpath("//a[.='Browse them all']/@href") == ["oid/1.3.6.1.4.1.99/tree/index.html"]
-    assert "15 records, of which 2 are this site's own." in home.text_content()
+    assert "16 records, of which 2 are this site's own." in home.text_content()
     assert crawl(f"{host}/out/") == contents(out).keys() - {".gateway-manifest"}
 
 
@@ -184,6 +187,7 @@ def test_bad_input_and_an_empty_result_change_nothing(tmp_path):
     for *arguments, message in (
         ("--from", tmp_path / "bad.toml", "nothing was written"),
         ("--from", tmp_path / "xri.toml", "there are no object identifiers to show."),
+        ("--from", tmp_path, "would also read what is written"),
         ("--under", "2.5.4", "to show at or below oid:2.5.4"),
         ("--under", "2.999.1.3.1", "to show at or below"),
         ("--under", "2.x", "arc 2 is not a number"),

@@ -29,7 +29,7 @@ def test_the_home_page_names_the_site_and_leads_to_its_own_arcs(lab):
     assert (tree.findtext(".//title"), tree.findtext(".//header/a")) == ("Acme <OIDs>",) * 2
     assert tree.xpath("//main/p/text()") == ["Ask the platform team.", "Or write <b>to us</b>."]
     assert listed(tree) == ["oid:1.3.6.1.4.1.32473", "oid:2.999.5.6"]
-    assert tree.xpath("//li/small/a/text()") == ["40 records"]
+    assert tree.xpath("//li/small/a/text()") == ["40 records", "1 record"]
     assert "44 records, of which 41 are this site's own." in tree.text_content()
 
 

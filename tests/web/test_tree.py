@@ -113,7 +113,7 @@ def test_what_is_no_branch_is_explained(lab):
 
 def test_a_full_page_says_so_and_leads_to_the_rest(lab):
     gateway = lab.gateway(
-        COMPANY + '["oid:1.2.3"]\n["oid:2.25.1"]', STAFF + "limits.subordinates = 3"
+        COMPANY + '["oid:"]\n["oid:1.2.3"]\n["oid:2.25.1"]', STAFF + "limits.subordinates = 3"
     )
     path, pages = "/tree", []
     while True:
@@ -183,4 +183,7 @@ def test_a_user_is_told_that_downloads_ignore_their_sign_in(lab):
         "/api/records/oid:2.9/export?format=markdown"
     )
     assert "only what is public" in User(gateway, "root").get(path).text
-    assert "only what is public" not in gateway.get(path).text
+    # A reader's header reaches the API too, so they get what the page shows them.
+    staff = {"Authorization": f"Bearer {TOKEN}"}
+    assert "only what is public" not in gateway.get(path, **staff).text
+    assert "Secret" in gateway.get("/api/records/oid:2.9/export?format=markdown", **staff).text

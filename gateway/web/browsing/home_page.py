@@ -46,8 +46,10 @@ def _summary(context: PageContext, namespace: Namespace, held: Outline) -> Itera
 
 def _item(context: PageContext, namespace: Namespace, branch: Branch) -> Tag:
     record, size = branch
-    remark: Tag | str = ""
-    if size > 1:
-        text = f"over {MOST_COUNTED:,} records" if size > MOST_COUNTED else f"{size:,} records"
-        remark = layout.link(text, context.urls.tree(namespace, record.steps))
+    remark: Tag | str = namespace.presenter.remark(record)
+    tree = context.urls.tree(namespace, record.steps)
+    # Even one record's tree is worth a link, for its downloads.
+    if size > 1 or (size and tree):
+        text = f"over {MOST_COUNTED:,} records" if size > MOST_COUNTED else count_of(size, "record")
+        remark = layout.link(f"{remark}, {text}" if remark else text, tree)
     return layout.record_item(namespace, [record], context.languages, remark, context.urls)
