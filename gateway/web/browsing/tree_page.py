@@ -76,6 +76,7 @@ def tree_page(
     if not tree.records:
         return Page(404, title, [*content, *_nothing(context, namespace, tree)])
     if steps and (downloads := urls.downloads(namespace, steps)):
+        downloads = sorted(downloads, key=lambda download: download[0].casefold())
         links = [tags.a(for_terminal(text), href=url) for text, url in downloads]
         content.append(tags.nav(tags.span("Download as"), links, class_="tools downloads"))
         content.append(layout.note(download_note) if download_note else "")
