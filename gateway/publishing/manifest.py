@@ -10,7 +10,7 @@ _HEADER = "# gateway publish wrote these files, and may replace or remove them.\
 _FILE = re.compile(
     r"index\.html|gateway\.(?:css|ico)"
     r"|(?:tree|[a-z0-9]+/[0-9][0-9.]*(?:/tree)?)/(?:index|page-[0-9]+)\.html"
-    r"|[a-z0-9]+/[0-9][0-9.]*/export/\w[\w.+-]*",
+    r"|[a-z0-9]+/[0-9][0-9.]*/export/\w[\w.+-]*/\w[\w.+-]*",
     re.ASCII,
 )
 _LINE = re.compile(r"([0-9a-f]{64})  (.+)\n")

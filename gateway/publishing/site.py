@@ -24,6 +24,7 @@ from gateway.web.pages import Page, PageContext
 
 _LONGEST_NAME = 255  # of a file, on the usual file systems
 _QUOTED = 60  # characters of a name that is too long
+_WARNINGS = 3  # that are shown of each export
 
 File = tuple[str, bytes]
 
@@ -130,19 +131,21 @@ class StaticSite:
     def _exports(self, steps: Steps, exporters: Sequence[IExporter]) -> Iterator[File]:
         identifier = self._namespace.format(steps)
         for exporter in exporters:
-
-            def warn(message: str, name: str = exporter.name) -> None:
-                self._warn(f"the {name} export of {identifier}: {message}")
-
+            warnings: list[str] = []
             try:
-                chunks = render(exporter, self._namespace, self._view, steps, warn)
+                chunks = render(exporter, self._namespace, self._view, steps, warnings.append)
                 content = b"".join(chunk.encode() for chunk in chunks)
             except CannotExport as error:
-                warn(f"it is not offered, since {error}")
-                continue
-            file = f"{folder_of(identifier)}/export/{exporter.name}{exporter.suffix}"
-            self._urls.exports.setdefault(steps, []).append((exporter.title, file))
-            yield file, content
+                warnings = [f"it is not offered, since {error}"]
+            else:
+                # Java needs a file that is named after its class; the others take any name.
+                file = f"{folder_of(identifier)}/export/{exporter.name}/Oids{exporter.suffix}"
+                self._urls.exports.setdefault(steps, []).append((exporter.title, file))
+                yield file, content
+            if (more := len(warnings) - _WARNINGS) > 1:
+                warnings[_WARNINGS:] = [f"gateway export shows {more:,} more warnings"]
+            for warning in warnings:
+                self._warn(f"the {exporter.name} export of {identifier}: {warning}")
 
     def _tree_folder(self, steps: Steps) -> str:
         return f"{folder_of(self._namespace.format(steps))}/tree" if steps else "tree"

@@ -110,8 +110,9 @@ def test_every_link_resolves_under_a_prefix_and_every_file_is_reached(tmp_path, 
         "1.3.6.1.4.1.9.1",
         *(f"2.999.1{rest}" for rest in ("", ".1", ".2.1", ".2.1.1", ".3")),
     }
-    exports = {path.name for path in (out / "oid/2.999.1/export").iterdir()}
-    assert exports == {each.name + each.suffix for each in load_exporters().values()}
+    exports = contents(out / "oid/2.999.1/export")
+    assert {name.partition("/")[0] for name in exports} == load_exporters().keys()
+    assert b"public final class Oids " in exports["java/Oids.java"]
     assert result.stdout.startswith(f"{out}: 6 records (")
     assert "these are left out: xri." in result.stderr
     retired = page_in(out, "oid/2.999.1.1/index.html")
@@ -223,6 +224,20 @@ def test_a_format_that_cannot_hold_the_branch_is_not_offered(tmp_path, monkeypat
     result = site_with(tmp_path / "site", '["oid:2.9"]').run("publish", tmp_path / "out")
     assert "the markdown export of oid:2.9: it is not offered, since it is too" in result.stderr
     assert "Download" not in (tmp_path / "out/oid/2.9/tree/index.html").read_text()
+
+
+def test_only_an_exports_first_warnings_are_shown(tmp_path, monkeypatch):
+    def complain(_exporter, _namespace, _view, _under, warn):
+        for number in range(10):
+            warn(f"clash {number}")
+        return iter(["text"])
+
+    monkeypatch.setattr("gateway.publishing.site.render", complain)
+    result = site_with(tmp_path / "site", '["oid:2.9"]').run("publish", tmp_path / "out")
+    assert [line.rpartition(": ")[2] for line in result.stderr.splitlines()] == [
+        *(f"clash {number}." for number in range(3)),
+        "gateway export shows 7 more warnings.",
+    ]
 
 
 def test_from_a_disk_on_a_phone_a_click_selects_an_oid(tmp_path, browser):
