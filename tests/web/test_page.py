@@ -40,6 +40,9 @@ def test_every_link_of_the_examples_leads_somewhere_under_a_path_prefix(lab):
     waiting, seen = [f"{base}/"], set()
     while waiting:
         url = waiting.pop()
+        # Other formats may refuse a branch, as OpenSSL's does one that OpenSSL already knows.
+        if "export?format=" in url and not url.endswith("=markdown"):
+            continue
         if url not in seen and url.startswith("http://site.example"):
             seen.add(url)
             assert url.startswith(f"{base}/")
@@ -51,6 +54,8 @@ def test_every_link_of_the_examples_leads_somewhere_under_a_path_prefix(lab):
                 assert urljoin(url, tree.xpath("//form/@action")[0]) == f"{base}/lookup"
     assert {
         "/oid/2.5.4.3",
+        "/tree",
+        "/api/records/oid:2.999/export?format=markdown",
         "/oidip/oid/2.5.4.3/xml",
         "/identifier/86.100.2",
         "/lookup?q=xri%3A%2F%2F%3Dexample%2Ahome",
