@@ -19,6 +19,7 @@ class Plausibility:
         self._names: dict[str, str] = {}  # by identifier
         self._repeated: set[str] = set()
         self._count = 0
+        self._undescribed = 0  # records that have nothing in place of a name either
         self._under = source.options.get("under")
         self._outside: list[Entry] = []
 
@@ -30,6 +31,8 @@ class Plausibility:
         if self._count < _SAMPLE:
             self._count += 1
             name = entry.fields.get("name")
+            if not any(map(entry.fields.get, ("name", "identifier", "description"))):
+                self._undescribed += 1
             if identifier in self._names:
                 self._repeated.add(identifier)
             if not self._names.get(identifier):
@@ -54,10 +57,15 @@ class Plausibility:
         nameless = names.pop("", 0)
         shared = Counter({name: count for name, count in names.items() if count > 1})
         if 2 * nameless > total:
-            warn(f"{nameless:,} of {total:,} records have no name")
+            kind = "misread" if 2 * self._undescribed > total else "note"
+            warn(f"{nameless:,} of {total:,} records have no name", kind=kind)
         elif 3 * (shared.total() - len(shared)) >= total:
             name = shared.most_common(1)[0][0][:60]
-            warn(f"{shared.total():,} of {total:,} records share names, such as {name!r}")
+            # Branches may repeat names, and a successor takes one. Lint lets that much pass.
+            kind = "misread" if 2 * (shared.total() - len(shared)) > total else "note"
+            warn(
+                f"{shared.total():,} of {total:,} records share names, such as {name!r}", kind=kind
+            )
         odd = [name for name in self._names.values() if _NO_NAME.match(name)]
         if 4 * len(odd) > total:
             warn(

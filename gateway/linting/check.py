@@ -11,8 +11,9 @@ from msgspec.structs import replace
 from gateway.linting.base import Base
 from gateway.linting.comparison import Comparison
 from gateway.linting.definitions import Reader
-from gateway.linting.files import Checked, check_files, dotted_numbers
+from gateway.linting.files import Checked, check_files
 from gateway.linting.kinds import INVALID, REMOVED, UNREAD
+from gateway.linting.leftovers import dotted_numbers
 from gateway.records.findings import Finding, Place
 
 

@@ -1,6 +1,5 @@
 """Checking files as they are now, by importing them into a registry that is thrown away."""
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -11,15 +10,13 @@ from gateway.importing.recognition import INACCESSIBLE, SKIPPED
 from gateway.importing.scratch import scratch_registry
 from gateway.importing.staging import CLASH, REPEATED
 from gateway.linting.definitions import DATASET, Definitions, Reader
-from gateway.linting.kinds import INVALID, MISREAD, SAME_NAME, UNREAD, as_lint
+from gateway.linting.kinds import INVALID, MISREAD, SAME_NAME, as_lint
+from gateway.linting.leftovers import Leftovers
 from gateway.linting.siblings import same_names
-from gateway.parsing.decoding import Unreadable, read_text
 from gateway.records.findings import Finding
 from gateway.records.report import Report
 from gateway.registry.changes.review import Rules
-from gateway.registry.keys import decode_steps, encode_key
-
-_DOTTED = re.compile(r"(?<![0-9])[0-9]++(?>\.[0-9]++)++")
+from gateway.registry.keys import encode_key
 
 
 class Checked(NamedTuple):
@@ -37,10 +34,11 @@ def check_files(reader: Reader, paths: Sequence[Path]) -> Checked:
     with scratch_registry(work, paths, reader.namespaces, report, Rules(), DATASET):
         pass
     inaccessible = [each for each in errors if each.kind == INACCESSIBLE]
+    leftovers = Leftovers(definitions, paths)
     converted = [
         *(as_lint(each, INVALID) for each in errors if each.kind != INACCESSIBLE),
-        *(as_lint(each, MISREAD) for each in report.warnings),
-        *(as_lint(each, None) for each in report.notices),
+        *(as_lint(each, MISREAD) for each in report.warnings if not leftovers.is_harmless(each)),
+        *(as_lint(each, None) for each in report.notices if not leftovers.is_harmless(each)),
     ]
     found = list(filter(None, converted))
     # A parser objects to a repeated key too, but the clash says more.
@@ -51,7 +49,7 @@ def check_files(reader: Reader, paths: Sequence[Path]) -> Checked:
     findings = [
         *(each for each in found if each.kind != SAME_NAME),
         *_siblings(same_names(definitions, reader.namespaces), labels, definitions),
-        *_skipped_records(reader, sorted(skipped - set(map(str, paths))), definitions),
+        *leftovers.in_skipped(reader, skipped),
     ]
     return Checked(definitions, findings, inaccessible)
 
@@ -75,33 +73,3 @@ def _siblings(
         if frozenset(keys) not in reported:
             reported.add(frozenset(keys))
             yield replace(finding, text=f"{finding.text}; the other is at {finding.other_place}")
-
-
-def _skipped_records(reader: Reader, files: list[str], known: Definitions) -> Iterator[Finding]:
-    """A folder may hold a README or a Makefile, but no list that is passed over."""
-    paths = [decode_steps(key) for key in known] if files else []
-    arcs = {".".join(arc) for steps in paths for arc in (steps, steps[:-1]) if len(arc) > 1}
-    for file in files:
-        definitions, errors = reader.read([Path(file)])
-        news = (
-            own[0].place
-            for key, own in definitions.items()
-            if key not in known or own[0].titles != known.fullest(key).titles
-        )
-        place = next(news, None)
-        if place is None and not definitions:
-            faults = (each.place for each in errors if each.kind == INVALID)
-            place = next(faults, None)
-            if place and arcs.isdisjoint(each.rpartition(".")[0] for each in dotted_numbers(file)):
-                continue
-        if place is not None:
-            text = "this file has OIDs, but is skipped as a part of its folder"
-            yield Finding(UNREAD, text, place=place, advice="name it as well")
-
-
-def dotted_numbers(file: str) -> set[str]:
-    """Return what looks like an OID in a file that its importer has not understood."""
-    try:
-        return set(_DOTTED.findall(read_text(Path(file))))
-    except (OSError, Unreadable):  # such as a workbook
-        return set()

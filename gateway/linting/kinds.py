@@ -20,10 +20,14 @@ KINDS = (
     *(REMOVED, RENUMBERED, REVIVED, REDEFINED),
 )
 
+# An importer's kind for OIDs that it has left out, though another file may define them.
+MENTIONED = "mentioned"
+
 _OF_AN_IMPORT = {
     **{kind: kind for kind in KINDS},
     **dict.fromkeys(("bad-oid", "arc", "iri", "long arc"), X660),
     "label": SAME_NAME,
+    MENTIONED: UNREAD,
     UNRECOGNISED: UNREAD,
     INACCESSIBLE: UNREAD,
 }

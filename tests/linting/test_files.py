@@ -101,6 +101,16 @@ def test_a_list_that_its_folder_hides_is_a_finding_and_a_readme_is_not(folder):
     assert folder.places("oids", "oids/more.md") == ["oids/broken.json:1 unread"]
 
 
+def test_a_page_may_mention_what_another_defines(folder):
+    listed = "".join(f"- 2.999.1.{n} - Name {n}\n" for n in range(4))
+    prose = "Ours are " + ", ".join(f"2.999.1.{n}" for n in range(4))
+    folder.write({"oids/a.md": f"# OIDs\n\n{listed}", "oids/README.md": f"# About\n\n{prose}.\n"})
+    assert folder.places("oids") == []
+    assert set(folder.places("oids/a.md", "oids/README.md")) == {"oids/README.md:1 unread"}
+    folder.write({"oids/README.md": f"# About\n\n{prose} and 2.999.1.9.\n"})
+    assert set(folder.places("oids")) == {"oids/README.md:1 unread"}
+
+
 def test_nothing_to_check_is_not_clean(folder):
     folder.write({"a.csv": ""})
     assert folder.places("a.csv") == ["a.csv:1 unread"]
@@ -187,6 +197,11 @@ WITH_LINES = {
         "See 2.999.1.\n\n| OID | Name |\n|-|-|\n| 2.999.1 | One |\n| 2.999.3 | Not 2.999.2 |\n| 2.999.2 | One |\n| 2.999.4 | Four |\n",
         ["7 same-name"],
     ),
+    "described.csv": ("OID,Description\n2.999.1,One\n2.999.2,Two\n", []),
+    "bare.csv": ("OID\n2.999.1\n2.999.2\n", ["1 misread"]),
+    "successor.csv": ("OID,Name,Status\n2.999.1,One,retired\n2.999.2,One,\n", []),
+    "alike.csv": ("OID,Name\n2.999.1,A\n2.999.1.1,A\n2.999.1.1.1,A\n", ["1 misread"]),
+    "slip.txt": ("one = 2.999.1\ntwo = 2.999.2\nthree = 2.999.3 2.999.4\n", ["1 unread"]),
     "quote.csv": ('OID,Name\n2.999.1,"One\n2.999.2,Two"\n', ["2 unread"]),
     "tidy.md": (
         "# 1.3.6.1.4.1.32473 Example\n\nSee 2.5.4.3.\n\n| OID | Name |\n|-|-|\n| 1 | One |\n",

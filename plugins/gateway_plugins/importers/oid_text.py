@@ -89,9 +89,9 @@ def report_mentions(source: Source, text: str, taken: set[str], has_prose: bool 
     missing = [oid for oid in others if oid not in above]
     own = [oid for oid in missing if not parents.isdisjoint(_path(oid))]
     if 10 * len(own) > len(taken) + 10 or len(missing) > max(len(taken), 2):
-        source.warning(f"{len(others):,} OIDs are {message}", kind="unread")
+        source.warning(f"{len(others):,} OIDs are {message}", kind="mentioned")
     else:
-        source.notice(message, kind="unread" if own and not has_prose else "note")
+        source.notice(message, kind="mentioned" if own and not has_prose else "note")
 
 
 def _report_mistyped(source: Source, text: str, parents: set[str]) -> None:

@@ -56,7 +56,7 @@ class Objects:
         taken = yield from passing_on(read_objects(source, tree))
         if not taken:
             source.warning(
-                "no object has an OID; --column oid=MEMBER names the member", kind="unread"
+                "no object has an OID; --column oid=MEMBER names the member", kind="mentioned"
             )
         report_mentions(source, text, taken)
 

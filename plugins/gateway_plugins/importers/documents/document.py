@@ -86,7 +86,7 @@ class DocumentImporter:
         taken = yield from passing_on(_Reader(source, text, root).entries())
         if not taken:
             source.warning(
-                "no OID leads a row of a table, an item of a list or a heading", kind="unread"
+                "no OID leads a row of a table, an item of a list or a heading", kind="mentioned"
             )
         report_mentions(source, text, taken)
 
