@@ -75,13 +75,7 @@ class Base:
         return path in self._files or path in self._folders
 
     def _is_named(self, path: Path) -> bool:
-        """An import passes over the names in a folder that start with a dot."""
-        for each in (path, *path.parents):
-            if each in self._given:
-                return True
-            if each.name.startswith("."):
-                break
-        return False
+        return any(each in self._given for each in (path, *path.parents))
 
     def _small(self, paths: Iterable[Path]) -> set[Path]:
         return {path for path in paths if self._files[path].size <= _LARGEST_OTHER}

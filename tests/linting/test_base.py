@@ -1,8 +1,12 @@
 import os
 import shutil
+import subprocess
+from pathlib import Path
 
 import pytest
 from openpyxl import Workbook
+
+from gateway.linting.git import Repository
 
 ONE, TWO = "OID,Name\n2.999.1,One\n", "OID,Name\n2.999.2,Two\n"
 BOTH = ONE + "2.999.2,Two\n"
@@ -49,8 +53,27 @@ def test_a_deleted_file_counts(folder, gone, named):
 
 def test_a_deleted_file_elsewhere_does_not(folder):
     folder.commit({"x/a.csv": ONE, "tests/b.csv": TWO, "x/.old/c.csv": TWO})
+    folder.commit({"x/notes.md": "# OIDs\n\n- 2.999.9 - Nine\n"})
+    folder.write({"x/notes.md": None, "x/.old/c.csv": None})
+    assert folder.places("x/a.csv", *BASE) == []
+    folder.commit({"x/.old/c.csv": TWO})
+    folder.write({"x/.old/c.csv": None})
     folder.write({"tests/b.csv": None, "x/new.csv": "OID,Name\n2.999.3,Three\n"})
     assert folder.places("x", *BASE) == []
+
+
+def test_a_path_in_a_revision_cannot_lead_out_of_the_temporary_folder(folder):
+    def git(*arguments, given=""):
+        return subprocess.check_output(["git", *arguments], input=given, text=True).strip()
+
+    folder.commit({"a.csv": ONE})
+    blob = git("rev-parse", "HEAD:a.csv")
+    inner = git("mktree", given=f"100644 blob {blob}\tb.csv\n")
+    tree = git("mktree", given=f"100644 blob {blob}\ta.csv\n040000 tree {inner}\t..\n")
+    commit = git(
+        "-c", "user.name=A", "-c", "user.email=a@example.org", "commit-tree", tree, given="x"
+    )
+    assert list(Repository(folder.path).files(commit)) == [Path("a.csv")]
 
 
 def test_what_a_sparse_checkout_lacks_is_not_deleted(folder):

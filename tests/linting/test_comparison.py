@@ -119,3 +119,18 @@ def test_a_file_that_cannot_be_parsed_has_not_lost_its_records(folder):
     assert compare(folder, text, text.replace(",", "").replace("2.999.1", "x"), "a.json") == [
         "invalid"
     ]
+
+
+def test_an_arc_that_is_named_in_passing_is_no_record_and_covers_none(folder):
+    module = (
+        "A-MIB DEFINITIONS ::= BEGIN\n{}\nlab OBJECT IDENTIFIER ::= {{ enterprises {} 1 }}\nEND\n"
+    )
+    arc = "{} OBJECT IDENTIFIER ::= {{ enterprises 9 }}".format
+    assert compare(folder, module.format("", "ours(9)"), module.format("", "9"), "a.mib") == []
+    old, new = (module.format(arc(name), "ours(9)") for name in ("server", "client"))
+    assert compare(folder, old, new, "a.mib") == ["redefined oid:1.3.6.1.4.1.9"]
+
+
+def test_an_old_identifier_or_a_neighbours_remark_declares_no_rename(folder):
+    text = "OID,Name,Identifier,Notes\n2.999.1,Old,old,formerly Server\n2.999.2,{},server\n"
+    assert compare(folder, text.format("Server"), text.format("Client")) == ["redefined .2"]

@@ -228,3 +228,20 @@ def test_a_hidden_sheet_is_unread_if_it_has_oids(folder):
     assert [each["message"] for each in folder.findings("a.xlsx")] == [
         "sheet C: it is hidden; skipped"
     ]
+
+
+def test_a_number_that_was_given_out_clashes_with_a_record(folder):
+    folder.write({"a.toml": '["oid:2.999.1"]\nremoved = true\n', "b.csv": HEADER + "2.999.1,One\n"})
+    assert folder.places("a.toml", "b.csv") == ["b.csv:2 clash"]
+
+
+def test_an_arc_that_is_named_in_passing_clashes_with_nothing(folder):
+    module = MIB.format("A", "lab").replace("32473", "ours(32473) 1")
+    folder.write({"a.mib": module, "b.csv": HEADER + "1.3.6.1.4.1.32473,Example Ltd\n"})
+    assert folder.places("a.mib", "b.csv") == []
+
+
+def test_three_siblings_with_one_name_and_identifier_are_two_findings(folder):
+    rows = "".join(f"2.999.{n},{name},{name}\n" for n, name in enumerate("aaabcd"))
+    folder.write({"a.csv": f"OID,Name,Identifier\n{rows}"})
+    assert folder.places("a.csv") == ["a.csv:3 same-name", "a.csv:4 same-name"]
