@@ -72,6 +72,8 @@ def _write(
     with new_file(str(path), 0o600, False, make_way) as target, target.writing():
         schema.create(target, version)
         copy_tables(source, target, schema.tables_of(version, derived=False))
+        if version < schema.FORMAT or has_bad_pages:  # else `copy_indexes` checks the pages
+            verify_pages(target)
         count = verify_stored(target)
         if version < schema.FORMAT:
             copy_tables(source, target, schema.tables_of(version, derived=True))
