@@ -34,5 +34,9 @@ def _properties(fields: list[Field]) -> dict[str, Any]:
         for part in outer:
             table = table.setdefault(part, {"properties": {}})["properties"]
         hint = f"{field.hint} A list." if field.is_list else field.hint
+        if field.choices:
+            hint += f" Its values are {', '.join(field.choices)}."
+        if field.is_required:
+            hint += " A new record must have it."
         table[last] = {"title": field.form_label, "description": hint.strip()}
     return properties

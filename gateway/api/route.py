@@ -30,6 +30,7 @@ class _Needs(Enum):
 
 
 _ANYONE, _READER, _USER = _Needs
+_FORM_TYPES = ("application/x-www-form-urlencoded", "multipart/form-data", "text/plain")
 _RECORD = "/api/records/{identifier}"
 # By the path as openapi.json has it, and then by method. The first path that matches counts.
 OPERATIONS: dict[str, dict[str, tuple[_Needs, Callable[[Call], Awaitable[Response]]]]] = {
@@ -72,7 +73,13 @@ class ApiRoute(PlainRoute):
     methods: Sequence[str] = ("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE")
     cross_origin = True
     vary: Sequence[str] = ("Accept-Language",)
-    headers: Sequence[str] = ("Authorization", "If-Match", "If-None-Match", "Idempotency-Key")
+    headers: Sequence[str] = (
+        "Authorization",
+        "If-Match",
+        "If-None-Match",
+        "Idempotency-Key",
+        "Content-Type",
+    )
 
     def __init__(
         self,
@@ -129,17 +136,29 @@ class ApiRoute(PlainRoute):
         )
 
     def _editor(self, request: HttpRequest, needs: _Needs) -> Editor:
-        settings = self._editing.settings
-        editor = editor_among(request.readers, settings)
-        # A browser repeats Basic credentials by itself, even for another site's form.
+        editor = editor_among(request.readers)
         is_bearer = request.header("Authorization").lower().startswith("bearer ")
-        if needs is _USER and not (editor.name and is_bearer):
+        if needs is _USER:
+            self._check_user(request, editor, is_bearer)
+        if needs is not _ANYONE and request.wrong_credentials and is_bearer:
+            raise EditRefused(HTTPStatus.UNAUTHORIZED, "that token is not known here")
+        return editor
+
+    def _check_user(self, request: HttpRequest, editor: Editor, is_bearer: bool) -> None:
+        if request.signed_in is not None:
+            if request.signed_in.refusal:
+                raise EditRefused(HTTPStatus.FORBIDDEN, request.signed_in.refusal)
+            # Any site's form can send these, and an old browser does not say whose it is.
+            media_type = request.header("Content-Type").partition(";")[0].strip().lower()
+            if request.method == "POST" and media_type in _FORM_TYPES:
+                message = "without a token, a POST needs Content-Type: application/json"
+                raise EditRefused(HTTPStatus.FORBIDDEN, message)
+        # A browser repeats Basic credentials by itself, even for another site's form.
+        elif not (editor.name and is_bearer):
             if is_bearer and request.has_valid_token:
                 raise EditRefused(
                     HTTPStatus.FORBIDDEN, "that token is a reader's, and not a user's"
                 )
-            why = "a user's Bearer token" if settings.users else "a user, and this server has none"
+            has_users = self._editing.settings.has_users
+            why = "a user's Bearer token" if has_users else "a user, and this server has none"
             raise EditRefused(HTTPStatus.UNAUTHORIZED, f"that needs {why}")
-        if needs is not _ANYONE and request.wrong_credentials and is_bearer:
-            raise EditRefused(HTTPStatus.UNAUTHORIZED, "that token is not known here")
-        return editor

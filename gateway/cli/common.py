@@ -6,9 +6,10 @@ from contextlib import AbstractContextManager, closing, contextmanager
 import click
 import msgspec
 
-from gateway.config.checks import is_postgres
+from gateway.config.checks import READER_NAME, is_postgres
 from gateway.config.loading import VARIABLE, Config, unused_file_notice
 from gateway.config.secrets import Purpose
+from gateway.core.access import member_of
 from gateway.core.namespace import Namespaces
 from gateway.core.text import for_terminal, one_line
 from gateway.core.values import Readers
@@ -145,9 +146,12 @@ def _served(config: Config, namespaces: Namespaces) -> Database:
 
 
 def known_readers(config: Config, names: Iterable[str]) -> Readers:
-    if unknown := set(names) - config.settings.groups:
+    """Return what a member of these groups is, to whom their grants apply too."""
+    names = list(names)
+    groups = config.settings.groups
+    if unknown := [n for n in names if n not in groups or not READER_NAME.fullmatch(n)]:
         raise click.UsageError(f"the configuration has no [readers.{unknown.pop()}]")
-    return frozenset(names)
+    return member_of(names)
 
 
 def named_dataset(database: Database, name: str) -> Dataset:

@@ -23,9 +23,11 @@ from gateway.cli.reading import (
     ReadingCommand,
     column_option,
     date_order_option,
+    drop_column_option,
     encoding_option,
     input_format_option,
     numeric_oids_option,
+    private_column_option,
     reading_options,
     under_option,
 )
@@ -53,6 +55,8 @@ from gateway.service import load_importers, load_namespaces
 @click.option("--skip-bad", is_flag=True, help="Skip bad records and files, and list them.")
 @under_option
 @column_option
+@drop_column_option
+@private_column_option
 @click.option("--allow-empty", is_flag=True, help="Go ahead though a dataset gets no records.")
 @encoding_option
 @date_order_option

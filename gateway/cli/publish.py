@@ -13,7 +13,7 @@ from gateway.cli.common import (
     say,
     tell,
 )
-from gateway.cli.sources import from_option, reading_source
+from gateway.cli.sources import check_columns, from_option, reading_source
 from gateway.core.namespace import Namespace, Namespaces
 from gateway.core.text import count_of
 from gateway.core.values import InvalidIdentifier, Steps
@@ -36,6 +36,7 @@ def publish(
     under: str | None,
     files: tuple[Path, ...],
     readers: tuple[str, ...],
+    **columns: str,
 ) -> None:
     """Write the public site to FOLDER as static files.
 
@@ -46,12 +47,13 @@ def publish(
         # The next run would read this one's exports, and so bring removed records back.
         if folder.resolve().is_relative_to(source.resolve()):
             raise click.UsageError(f"--from {source} would also read what is written to {folder}")
+    check_columns(files, columns)
     config = open_config(config_path)
     namespaces, groups = load_namespaces(config), known_readers(config, readers)
     namespace, steps = _branch(namespaces, under)
     exporters = list(load_exporters().values())
     try:
-        with reading_source(config, namespaces, files) as database:
+        with reading_source(config, namespaces, files, columns, shows_all_fields=True) as database:
             snapshot, settings = SqlSnapshot(database), config.settings.site
             site = StaticSite(snapshot, namespaces, namespace, groups, steps, settings, _warn)
             left_out = [] if steps else site.left_out()
@@ -65,8 +67,10 @@ def publish(
     )
     if left_out:
         note(f"a static site holds only OIDs, so these are left out: {', '.join(left_out)}.")
-    if groups:
-        note(f"it shows what {', '.join(sorted(groups))} may see to anyone who can read the files.")
+    if readers:
+        note(
+            f"it shows what {', '.join(sorted(readers))} may see to anyone who can read the files."
+        )
 
 
 def _branch(namespaces: Namespaces, under: str | None) -> tuple[Namespace, Steps]:

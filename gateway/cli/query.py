@@ -138,7 +138,7 @@ def query(identifiers: tuple[str, ...], config_path: str | None, **chosen: Any) 
     if not identifiers and sys.stdin.isatty():
         raise click.UsageError("give an identifier, such as 2.5.4.3")
     config = open_config(config_path, _purpose(options))
-    known_readers(config, options.readers)
+    options.readers = tuple(known_readers(config, options.readers))
     if not options.server:
         note_missing_registry(config)
     observer: Any = _show_errors

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from gateway.importing.options import read_arc, read_columns
+from gateway.importing.options import read_arc, read_columns, read_headers
 from gateway.service import load_importers
 
 
@@ -72,6 +72,20 @@ column_option = click.option(
     multiple=True,
     callback=_checked(read_columns),
     help="Which column holds a field, or the OID. HEADER may be its number.",
+)
+drop_column_option = click.option(
+    "--drop-column",
+    metavar="HEADER",
+    multiple=True,
+    callback=_checked(read_headers),
+    help="Leave out this column.",
+)
+private_column_option = click.option(
+    "--private-column",
+    metavar="HEADER",
+    multiple=True,
+    callback=_checked(read_headers),
+    help="Show this column only to a record's editors and readers, and to admins.",
 )
 encoding_option = click.option(
     "--encoding", metavar="NAME", callback=_text_encoding, help="Such as cp1250."

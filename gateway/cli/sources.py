@@ -1,46 +1,63 @@
 """What export and publish read: the registry, or the files that --from names."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 import click
 
 from gateway.cli.changes import new_report
-from gateway.cli.common import reading_registry, tell
+from gateway.cli.common import note, reading_registry, tell
+from gateway.cli.reading import drop_column_option, private_column_option, reading_options
 from gateway.config.loading import Config
 from gateway.core.namespace import Namespaces
 from gateway.core.text import count_of
 from gateway.importing.files import Import
 from gateway.importing.scratch import scratch_registry
+from gateway.records.fields import CUSTOM_FIELD
 from gateway.registry.changes.review import Rules
 from gateway.registry.engines.database import Database
 from gateway.service import load_importers
 
-from_option = click.option(
-    "--from",
-    "files",
-    metavar="FILE",
-    multiple=True,
-    type=click.Path(path_type=Path),
-    help="Read this file or folder in place of the registry. May be repeated.",
-)
+
+def from_option(command: Callable[..., None]) -> Callable[..., None]:
+    """Add --from as `files`, and the options on its columns as further keyword arguments."""
+    return click.option(
+        "--from",
+        "files",
+        metavar="FILE",
+        multiple=True,
+        type=click.Path(path_type=Path),
+        help="Read this file or folder in place of the registry. May be repeated.",
+    )(drop_column_option(private_column_option(command)))
+
+
+def check_columns(files: Sequence[Path], columns: Mapping[str, str]) -> None:
+    if any(columns.values()) and not files:
+        raise click.UsageError("--drop-column and --private-column are for the files of --from")
 
 
 @contextmanager
 def reading_source(
-    config: Config, namespaces: Namespaces, files: Sequence[Path]
+    config: Config,
+    namespaces: Namespaces,
+    files: Sequence[Path],
+    columns: Mapping[str, str],
+    shows_all_fields: bool = False,
 ) -> Iterator[Database]:
     """One snapshot of the files or, if there are none, of the registry."""
     if not files:
         with reading_registry(config) as database:
             yield database
         return
-    report = new_report()
-    work = Import(namespaces, load_importers(), report, {}, config.settings.groups)
+    report, options = new_report(), reading_options(columns)
+    work = Import(namespaces, load_importers(), report, options, config.settings.groups)
     with scratch_registry(work, files, namespaces, report, Rules()) as database:
         for warning in report.warnings:
             tell(f"Warning: {warning}")
+        for notice in report.notices if shows_all_fields else ():
+            if notice.kind == CUSTOM_FIELD:
+                note(str(notice))
         if report.errors:
             raise click.ClickException(f"{count_of(report.errors, 'fault')}; nothing was written")
         yield database

@@ -6,13 +6,15 @@ from importlib.util import find_spec
 from ipaddress import ip_network
 from urllib.parse import urlsplit
 
-from gateway.config.settings import Settings
+from gateway.config.settings import UNIX, Settings, SignIn
 from gateway.core.addresses import parse_address
 from gateway.parsing.hosts import origin_of
 
 READER_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
 
 _USER_NAME = re.compile(r"\w[\w.@-]{0,63}")
+_HEADER_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]*")
+_LINK = re.compile(r"(?:https?://[!-~]|/(?![/\\]))[!-~]*")
 _TOKEN_HASH = re.compile(r"sha256:[0-9a-fA-F]{64}")
 # Endpoints that are a bare socket, which is all that can be handed to a worker.
 _BARE_ENDPOINTS = ("tcp:", "tcp6:", "unix:", "systemd:")
@@ -41,6 +43,7 @@ def contradictions(settings: Settings, listener_kinds: Sequence[str]) -> Iterato
     yield from _listeners(settings, listener_kinds)
     yield from _readers(settings)
     yield from _users(settings)
+    yield from _sign_in(settings.sign_in)
 
 
 def is_bare_address(endpoint: str) -> bool:
@@ -93,6 +96,29 @@ def _users(settings: Settings) -> Iterator[str]:
         for token in user.tokens:
             if (holder := holders.setdefault(token.lower(), name)) != name:
                 yield f"users.{name}.tokens: {holder} has the same token; give each user their own"
+
+
+def _sign_in(sign_in: SignIn) -> Iterator[str]:
+    if not sign_in.proxies and sign_in != SignIn():
+        yield "sign_in.proxies: name the proxies whose headers are believed"
+    networks = (each for each in sign_in.proxies if each != UNIX)
+    yield from check_each("sign_in.proxies", networks, _proxy_network)
+    for name in ("user_header", "groups_header"):
+        if not _HEADER_NAME.fullmatch(getattr(sign_in, name)):
+            yield f"sign_in.{name}: that is not the name of a header"
+    if sign_in.user_header.lower() == sign_in.groups_header.lower():
+        yield "sign_in.groups_header: it is the user's header, so a name would count as a group"
+    for group in sign_in.admin_groups:
+        if "," in group or not group or group != group.strip():
+            yield f"sign_in.admin_groups: no header can hold {group!r}; give a list of single names"
+    for name in ("url", "sign_out_url"):
+        if (url := getattr(sign_in, name)) is not None and not _LINK.fullmatch(url):
+            yield f"sign_in.{name}: expected an http or https URL, or a path that starts with /"
+
+
+def _proxy_network(text: str) -> None:
+    if not ip_network(text).prefixlen:
+        raise ValueError(f"{text} would let every client sign in as anyone")
 
 
 def _names(place: str, names: Iterable[str]) -> Iterator[str]:

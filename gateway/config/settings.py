@@ -1,5 +1,6 @@
 """Every setting that belongs to no protocol, with its type and default."""
 
+from collections.abc import Container
 from typing import Annotated
 
 from msgspec import Meta, Struct, field
@@ -13,6 +14,7 @@ Rate = Annotated[float, Meta(ge=0, le=10**9)]
 
 LOOPBACK = ("127.0.0.0/8", "::1")
 DEFAULT_DATABASE = "registry.db"
+UNIX = "unix"  # among sign_in.proxies: whoever can open a listener's socket file
 HTTP_PORTS = {"http": 8080, "admin": 9143}
 
 
@@ -131,6 +133,35 @@ class User(Struct, frozen=True):
     admin: bool = False
 
 
+class SignIn(Struct, frozen=True):
+    """The [sign_in] table: the proxies that log users in, and how they name them."""
+
+    proxies: tuple[str, ...] = ()
+    user_header: str = "X-Forwarded-User"
+    groups_header: str = "X-Forwarded-Groups"
+    admin_groups: tuple[str, ...] = ()
+    url: str | None = None
+    sign_out_url: str | None = None
+
+
+class SiteField(Struct, frozen=True):
+    """One [fields.NAME]: a field of the site's own."""
+
+    label: str = ""
+    help: str = ""
+    required: bool = False
+    private: bool = False
+    pattern: str | None = None
+    values: tuple[str, ...] = ()
+
+
+class _AnyGroup:
+    """Contains every name."""
+
+    def __contains__(self, _name: object) -> bool:
+        return True
+
+
 class Settings(Struct, frozen=True):
     """The configuration file, less the protocols' tables."""
 
@@ -148,7 +179,16 @@ class Settings(Struct, frozen=True):
     log: Log = field(default_factory=Log)
     readers: dict[str, ReaderSettings] = {}
     users: dict[str, User] = {}
+    sign_in: SignIn = field(default_factory=SignIn)
+    fields: dict[str, SiteField] = {}
 
     @property
-    def groups(self) -> frozenset[str]:
+    def has_users(self) -> bool:
+        return bool(self.users or self.sign_in.proxies)
+
+    @property
+    def groups(self) -> Container[str]:
+        """The groups that may have members. A sign-in proxy can bring any."""
+        if self.sign_in.proxies:
+            return _AnyGroup()
         return frozenset(self.readers).union(*(user.groups for user in self.users.values()))

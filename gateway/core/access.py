@@ -3,7 +3,7 @@
 import hashlib
 import hmac
 import secrets
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from ipaddress import IPv6Address
 
@@ -12,13 +12,14 @@ from msgspec import Struct
 from gateway.core.addresses import Address, Networks, parse_address
 from gateway.core.rate import RateLimit
 from gateway.core.store import BoundedStore
-from gateway.core.values import NEVER, Readers
+from gateway.core.values import ADMIN, NEVER, Readers
 
 BLOCKED = "queries from your network are refused (limits.blocked)"
 
 # Each token in a request is a guess, so one request gets only a few.
 _TOKENS_PER_REQUEST = 8
-_USER = "user:"
+# No record, grant or setting can name a group that starts like these.
+_USER, _EDITOR = "user:", "editor:"
 _KNOWN_WRONG_BYTES = 4 << 20
 
 
@@ -54,8 +55,24 @@ def user_group(name: str) -> str:
     return _USER + name
 
 
+def member_of(groups: Iterable[str], is_admin: bool = False) -> Readers:
+    """Return what a user's groups make of a reader. Unlike a network's, they count for grants."""
+    readers = {each for group in groups for each in (group, _EDITOR + group)}
+    return frozenset(readers | {ADMIN} if is_admin else readers)
+
+
+def editing_groups(readers: Readers) -> frozenset[str]:
+    """Return those of a reader's groups that count for grants."""
+    return frozenset(name.removeprefix(_EDITOR) for name in readers if name.startswith(_EDITOR))
+
+
+def reading_groups(readers: Readers) -> list[str]:
+    """Return those of a reader's groups that can pass a barrier."""
+    return [name for name in readers if not name.startswith((_USER, _EDITOR))]
+
+
 def user_among(readers: Readers) -> str | None:
-    """Return the name of the one user whose token these readers hold, if there is one."""
+    """Return the name of the one user that these readers are, if there is one."""
     users = [group.removeprefix(_USER) for group in readers if group.startswith(_USER)]
     return users[0] if len(users) == 1 else None
 

@@ -132,6 +132,9 @@ class Snapshot(Protocol):
 
     def index(self, readers: Readers) -> Index: ...
 
+    def is_granted(self, namespace: str, steps: Steps, groups: Collection[str]) -> bool:
+        """Whether one of the groups may edit a path."""
+
     def imported(self, namespace: str, steps: Steps) -> list[Fields]:
         """Return what each file says of a record, without its edit."""
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from gateway.core.values import Fields, Readers
+from gateway.records.private import PRIVATE, private_names
 
 
 class Barrier(NamedTuple):
@@ -22,7 +23,7 @@ class Privacy:
 
     def confidential_parts(self, fields: Fields) -> Sequence[str]:
         """Return a name for each part that the record itself keeps for its readers."""
-        return ()
+        return [f"private {name}" for name in private_names(fields)] if PRIVATE in fields else ()
 
     def groups(self, readers: Readers) -> Readers:
         """Return a reader's groups, with any that only this namespace's barriers name."""

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
+from gateway.core.access import editing_groups
 from gateway.core.interfaces import Snapshot, Span, Stored
 from gateway.core.namespace import Namespace
 from gateway.core.values import ADMIN, Fields, Readers, Record, Steps
 from gateway.records.fields import LEARNT, PROTECTION_FIELDS
+from gateway.records.private import PRIVATE, private_names, public_part
 
 _NONE: frozenset[str] = frozenset()
 
@@ -137,6 +139,12 @@ class View:
                 found = access
         return found
 
+    def _gets_private(self, steps: Steps, fields: Fields) -> bool:
+        if ADMIN in self._readers or not self._readers.isdisjoint(fields.get("readers", ())):
+            return True
+        groups = editing_groups(self._readers)
+        return bool(groups) and self._snapshot.is_granted(self._namespace.name, steps, groups)
+
     def _record(self, steps: Steps, fields: Fields, redacted: bool) -> Record:
         namespace = self._namespace
         if redacted:
@@ -144,6 +152,9 @@ class View:
                 namespace.format(steps), steps, namespace.privacy.redact(fields), redacted=True
             )
         privileged, untrusted = ADMIN in self._readers, _NONE
+        if PRIVATE in fields:
+            listed = private_names(fields) if self._gets_private(steps, fields) else ()
+            fields = {**fields, PRIVATE: listed} if listed else public_part(fields)
         if "readers" in fields or "access" in fields or LEARNT in fields:
             untrusted = namespace.schema.untrusted(fields)
             privileged |= not self._readers.isdisjoint(fields.get("readers", ()))

@@ -1,7 +1,7 @@
 """The edits that there are. Each plans one change, if the editor may make it."""
 
 import json
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Container
 from hashlib import sha256
 from http import HTTPStatus
 
@@ -10,13 +10,15 @@ from gateway.core.values import Fields
 from gateway.editing.editors import Editor, EditRefused, Target, invalid_fields, target_of
 from gateway.editing.field_rights import check_field_rights, with_trust
 from gateway.editing.fields import is_shallow, merged, replaced_whole
+from gateway.editing.numbers import next_number
 from gateway.editing.records import Records, State, absent, without_learnt
 from gateway.importing.validation import check_record
 from gateway.records.fields import LEARNT
 from gateway.records.findings import Diagnostics, Finding, invalid
+from gateway.records.site_rules import missing_fields
 from gateway.registry import rights
 from gateway.registry.changes import history, undo
-from gateway.registry.changes.allocation import added_by, has_records, highest_number, note_added
+from gateway.registry.changes.allocation import added_by, has_records, note_added
 from gateway.registry.changes.change import Change
 from gateway.registry.changes.review import Rules
 from gateway.registry.keys import decode_steps, namespace_of
@@ -34,7 +36,7 @@ def always(_version: str) -> bool:
 class Edit:
     """One editor's change. Each method returns the identifier written to, or raises EditRefused."""
 
-    def __init__(self, change: Change, editor: Editor, groups: frozenset[str]) -> None:
+    def __init__(self, change: Change, editor: Editor, groups: Container[str]) -> None:
         """`groups` are those that the configuration knows."""
         self.records = Records(change.database, change.namespaces, editor)
         self._change = change
@@ -83,7 +85,7 @@ class Edit:
         Given the same `once` and the same fields again, return the child that they added.
         """
         state = self._unchanged(self.records.editable(parent), condition)
-        database, (namespace, steps) = self._change.database, parent
+        database, namespace = self._change.database, parent.namespace
         if state.barrier is not None or (state.record is None and not self._is_in_use(state)):
             raise absent(parent)
         self._child(parent, 1)
@@ -97,9 +99,7 @@ class Edit:
             if namespace.schema.delegates(held):
                 message = f"{above.identifier} is delegated, so another server allocates below it"
                 raise EditRefused(HTTPStatus.CONFLICT, message)
-        known = namespace.well_known.below(steps) if namespace.well_known else ()
-        highest = highest_number(database, parent.key)
-        child = self._child(parent, max([highest, *(int(r.steps[len(steps)]) for r in known)]) + 1)
+        child = self._child(parent, next_number(database, parent))
         if once:
             note_added(database, request, child.key)
         return self._write(self.records.editable(child), merged({}, fields))
@@ -244,7 +244,12 @@ class Edit:
         target, diagnostics = state.target, Diagnostics()
         self._check_depth(fields)
         own = dict(fields if sets_trust else without_learnt(fields))
-        key, body = check_record(*target, own, self._groups, diagnostics)
+        key, body = check_record(*target, own, self._groups, diagnostics, state.stored)
+        faulty = {error.field for error in diagnostics.errors}
+        for finding in missing_fields(target.namespace.schema, decode(body or b"{}"), state.stored):
+            if finding.field not in faulty:
+                is_operator = self._editor.is_operator
+                (diagnostics.warnings if is_operator else diagnostics.errors).append(finding)
         if diagnostics.errors:
             raise invalid_fields(*diagnostics.errors)
         checked = decode(body)

@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-from gateway.config.settings import Settings
-from gateway.core.access import user_among
+from gateway.core.access import editing_groups, user_among
 from gateway.core.namespace import Namespace, Namespaces
 from gateway.core.values import ADMIN, InvalidIdentifier, Readers, Steps
 from gateway.records.findings import Finding
@@ -32,9 +31,9 @@ def operator(name: str) -> Editor:
     return Editor(name, frozenset([ADMIN]), is_operator=True)
 
 
-def editor_among(readers: Readers, settings: Settings) -> Editor:
+def editor_among(readers: Readers) -> Editor:
     name = user_among(readers)
-    return Editor(name, readers, frozenset(settings.users[name].groups if name else ()))
+    return Editor(name, readers, editing_groups(readers) if name else frozenset())
 
 
 class Target(NamedTuple):

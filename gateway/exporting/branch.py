@@ -29,6 +29,7 @@ class Branch:
             top = top_of(namespace, under)
             raise CannotExport(f"the format {exporter.name} holds only OIDs, and {top} is not one")
         self._view = view
+        self._site_fields = namespace.schema.site_fields
         self._spelling: Spelling | None = getattr(exporter, "spelling", None)
         self._objection: Callable[[Node], str | None] = getattr(
             exporter, "objection", lambda _node: None
@@ -64,6 +65,15 @@ class Branch:
     @cached_property
     def size(self) -> int:
         return sum(1 for _ in self.survey())
+
+    @cached_property
+    def fields(self) -> dict[str, str]:
+        """The label of each of the site's own fields, but for private ones that are not shown."""
+        return {
+            field.name: field.form_label
+            for field in self._site_fields
+            if not field.is_private or any(node.field(field.name) for node in self.survey())
+        }
 
     def survey(self) -> Iterator[Node]:
         """Yield the same nodes more quickly, without their parents and symbols."""

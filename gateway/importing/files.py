@@ -1,14 +1,15 @@
 """From files and folders to the new contents of datasets."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from gateway.core.namespace import Namespaces
+from gateway.importing.options import withheld_columns
 from gateway.importing.plausibility import Plausibility
 from gateway.importing.recognition import INACCESSIBLE, Recognition
-from gateway.importing.source import IImporter, Source
+from gateway.importing.source import FOUND_COLUMNS, IImporter, Source
 from gateway.importing.staging import Staging
 from gateway.importing.validation import check_entry
 from gateway.parsing.decoding import Unreadable
@@ -33,7 +34,7 @@ class Import:
         importers: Sequence[IImporter],
         report: Report,
         options: Mapping[str, str],
-        groups: frozenset[str] = frozenset(),
+        groups: Container[str] = frozenset(),
         progress: Progress = lambda _phase, _count: None,
         watcher: Watcher | None = None,
     ) -> None:
@@ -80,6 +81,11 @@ class Import:
                     self._stage(source, importer, self._datasets[name])
             elif found := self._recognition.of_file(sources[0]):
                 self._stage(sources[0], found, self._datasets[name])
+        # A slip in a header would publish the column that it was meant for.
+        for use, header in withheld_columns(self._options):
+            if (use, header) not in memo.get(FOUND_COLUMNS, ()):
+                text = f"no table has the column {header!r}, which --{use}-column names"
+                self._report.error(Finding("column", text))
 
     def plan(self, change: Change) -> None:
         """Add what was read to a change. It is planned despite errors, to find the rest of them."""

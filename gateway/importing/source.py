@@ -12,6 +12,7 @@ from zope.interface import Attribute, Interface
 
 from gateway.core.namespace import Namespaces
 from gateway.core.values import InvalidIdentifier
+from gateway.importing.options import withheld_columns
 from gateway.importing.protection import mentions_protection
 from gateway.parsing.decoding import (
     LEGACY,
@@ -22,6 +23,9 @@ from gateway.parsing.decoding import (
 )
 from gateway.records.findings import Finding, Place
 from gateway.records.report import Report
+from gateway.search.words import squash
+
+FOUND_COLUMNS = "gateway.columns"  # in the memo: those of `withheld_columns` that a table has
 
 _HEAD = 1 << 16
 _LONGEST = 512 << 20  # of a file that is read whole
@@ -63,6 +67,7 @@ class Source:
         self.is_thorough = report.is_thorough
         self.describes = False  # whether its format only describes identifiers
         self.is_exact = False  # whether it names our fields itself, so that nothing is guessed
+        self.has_columns = False  # whether its importer has asked `column_use`
         self.protects: bool | None = None  # whether it can protect a record, once that is known
 
     @cached_property
@@ -130,6 +135,17 @@ class Source:
     def field_named(self, header: str) -> str | None:
         """Return the field of an OID's record that a column's header names, if it names one."""
         return self._namespaces["oid"].schema.field_named(header)
+
+    def column_use(self, header: str, number: int) -> str | None:
+        """Return "drop" or "private" if the user has said so of a column, counted from 1."""
+        self.has_columns = True
+        uses = [
+            (use, named)
+            for use, named in withheld_columns(self.options)
+            if named == str(number) or (squash(named) or named) == (squash(header) or header)
+        ]
+        self.memo.setdefault(FOUND_COLUMNS, set()).update(uses)
+        return uses[0][0] if uses else None
 
     def fault(self, message: str, line: int | None = None, kind: str = "invalid") -> None:
         """Something is wrong. Carry on to find the rest, without the record that it spoils."""

@@ -1,6 +1,6 @@
 """From an importer's entry to a record that may be stored."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import Any
 
 import msgspec
@@ -8,15 +8,25 @@ from msgspec.structs import replace
 
 from gateway.config.checks import READER_NAME
 from gateway.core.namespace import Namespace, Namespaces
-from gateway.core.values import InvalidIdentifier, Steps
+from gateway.core.values import Fields, InvalidIdentifier, Steps
 from gateway.importing.protection import PROTECTIVE
 from gateway.importing.source import Entry, Source
 from gateway.parsing.validation import suggestion
-from gateway.records.fields import ACCESS_LEVELS, LEARNT, PROTECTION_FIELDS, is_removed
+from gateway.records.fields import (
+    ACCESS_LEVELS,
+    CUSTOM_FIELD,
+    LEARNT,
+    PROTECTION_FIELDS,
+    is_removed,
+)
 from gateway.records.findings import Diagnostics, Finding, invalid
+from gateway.records.private import PRIVATE
 from gateway.records.report import Report
+from gateway.records.schema import Schema
+from gateway.records.site_rules import with_site_privacy, wrong_values
 from gateway.registry.keys import MAX_KEY, encode_key
 
+_PUBLISHED = "it will be published, unless --private-column or --drop-column names its header"
 _PROSE = ("name", "other-name", "identifier", "description", "information")
 _PROTECTS = {"hidden": "access", "redacted": "access", "confidential": "attribute"}
 # Every record on a path is decoded on the reactor.
@@ -24,7 +34,7 @@ _MAX_RECORD = 4 << 20
 
 
 def check_entry(
-    entry: Entry, source: Source, report: Report, namespaces: Namespaces, groups: frozenset[str]
+    entry: Entry, source: Source, report: Report, namespaces: Namespaces, groups: Container[str]
 ) -> tuple[bytes, bytes] | None:
     """Return the key and body, or report what is wrong."""
     try:
@@ -39,6 +49,8 @@ def check_entry(
     for warning in diagnostics.warnings:
         report.warnings.add(replace(warning, place=source.place(entry.line)))
     for notice in diagnostics.notices:
+        if notice.kind == CUSTOM_FIELD and source.has_columns:
+            notice = replace(notice, advice=_PUBLISHED)
         report.notices.add(replace(notice, place=source.place(entry.line)))
     for finding in diagnostics.errors:
         named = replace(finding, subject=namespace.format(steps))
@@ -61,11 +73,18 @@ def check_record(
     namespace: Namespace,
     steps: Steps,
     own: dict[str, Any],
-    groups: frozenset[str],
+    groups: Container[str],
     diagnostics: Diagnostics,
+    earlier: Fields | None = None,
 ) -> tuple[bytes, bytes]:
-    """The key and the body, which may be stored unless the diagnostics have an error."""
-    common = {}
+    """The key and the body, which may be stored unless the diagnostics have an error.
+
+    `earlier` is the record that an edit changes.
+    """
+    common, schema = {}, namespace.schema
+    fields: Fields
+    if PRIVATE in own:
+        own = _with_checked_private(schema, own, diagnostics)
     if "access" in own or "readers" in own:
         common = _protection(own, groups, diagnostics)
         own = {name: value for name, value in own.items() if name not in PROTECTION_FIELDS}
@@ -78,10 +97,13 @@ def check_record(
             diagnostics.errors.append(invalid("removed", "such an entry has only name and access"))
         fields = own | common
     else:
-        fields = namespace.schema.check(steps, own, diagnostics) | common
+        fields = schema.check(steps, own, diagnostics) | common
+    if schema.site_fields:
+        diagnostics.errors += wrong_values(schema, fields, earlier or {})
+        fields = with_site_privacy(schema, fields)
     if isinstance(listed := common.get(LEARNT), list) and not diagnostics.errors:
         # Taken for an address, a slip such as "yes" would leave the real ones trusted.
-        for stray in sorted(set(listed) - namespace.schema.untrusted(fields)):
+        for stray in sorted(set(listed) - schema.untrusted(fields)):
             diagnostics.errors.append(
                 invalid(LEARNT, f"{stray!r} is none of the record's addresses")
             )
@@ -127,6 +149,24 @@ def _stray_protection(fields: dict[str, Any], place: str = "") -> Iterator[Findi
                     yield invalid(place + name, f"this protects nothing; {hint}")
 
 
+def _with_checked_private(
+    schema: Schema, own: dict[str, Any], diagnostics: Diagnostics
+) -> dict[str, Any]:
+    """Return the record with a clean list of its private fields. A slip would publish one."""
+    names, given = [], own[PRIVATE] if isinstance(own[PRIVATE], list) else [own[PRIVATE]]
+    for name in given:
+        if not isinstance(name, str) or not schema.may_be_private(name):
+            text = f"{name!r} is no field that can be private; access protects a whole record"
+            diagnostics.errors.append(invalid(PRIVATE, text))
+            continue
+        names.append(name)
+        if name not in own and (hint := suggestion(name, [n for n in own if n not in given])):
+            diagnostics.warnings.append(
+                Finding("private", f"the record has no {name}{hint}", PRIVATE)
+            )
+    return {**own, PRIVATE: list(dict.fromkeys(names))}
+
+
 def _learnt(given: Any, diagnostics: Diagnostics) -> dict[str, Any]:
     if given in (True, "true"):
         return {LEARNT: True}
@@ -139,7 +179,7 @@ def _learnt(given: Any, diagnostics: Diagnostics) -> dict[str, Any]:
 
 
 def _protection(
-    fields: dict[str, Any], groups: frozenset[str], diagnostics: Diagnostics
+    fields: dict[str, Any], groups: Container[str], diagnostics: Diagnostics
 ) -> dict[str, Any]:
     protection: dict[str, Any] = {}
     access = fields.get("access", "public")

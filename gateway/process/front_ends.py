@@ -7,14 +7,14 @@ import langcodes  # noqa: F401  now, and not during the first query that names a
 from gateway.api.route import ApiRoute
 from gateway.application import Application
 from gateway.config.settings import Settings
-from gateway.core.access import Access, ReaderGroup, user_group
+from gateway.core.access import Access, ReaderGroup, member_of, user_group
 from gateway.core.addresses import Networks
 from gateway.core.metrics import BACKEND_UP
 from gateway.core.threads import JobQueue
-from gateway.core.values import ADMIN
 from gateway.editing.service import Editing
 from gateway.protocol import HandlerContext
 from gateway.server.http.router import Router
+from gateway.server.http.sign_in import ProxySignIn
 from gateway.server.lines import LineHandler
 from gateway.server.pipeline import RequestPipeline
 from gateway.service import load_exporters
@@ -46,7 +46,8 @@ class FrontEnds:
         routes.append(ApiRoute(reactor, resolver, editing, exporters))
         formats = {name: exporter.title for name, exporter in exporters.items()}
         routes.append(WebRoute(reactor, resolver, editing, application.site.base_url, formats))
-        self.http = Router(self.pipeline, routes)
+        sign_in = ProxySignIn(config.settings) if config.settings.sign_in.proxies else None
+        self.http = Router(self.pipeline, routes, sign_in=sign_in)
         state.metrics.keep_watching(
             BACKEND_UP, [a for each in protocols for a in each.backends()], 1
         )
@@ -61,7 +62,7 @@ def _access(state: SharedState, settings: Settings) -> Access:
         for name, group in settings.readers.items()
     }
     for name, user in settings.users.items():
-        implied = frozenset([*user.groups, ADMIN] if user.admin else user.groups)
+        implied = member_of(user.groups, user.admin)
         groups[user_group(name)] = ReaderGroup(
             tuple(map(str.lower, user.tokens)), Networks(()), implied
         )

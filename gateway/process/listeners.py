@@ -63,7 +63,9 @@ class Listeners:
     def factory(self, listener: Listener) -> Any:
         factory: Any
         if listener.protocol == "http":
-            factory = HttpFactory(self.limiter, lambda: self.front_ends.http)
+            factory = HttpFactory(
+                self.limiter, lambda: self.front_ends.http, is_direct=not listener.proxy_protocol
+            )
         else:
             name = listener.protocol
             factory = LineFactory(self.limiter, lambda: self.front_ends.line_handlers[name])

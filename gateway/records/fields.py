@@ -8,6 +8,7 @@ from gateway.core.values import Fields
 
 PROTECTION_FIELDS = ("access", "readers")
 ACCESS_LEVELS = ("public", "redacted", "hidden")
+CUSTOM_FIELD = "custom"  # the kind of the notice that a field is in no table
 # Lists the addresses in a record that a user wrote. True stands for all of them.
 LEARNT = "learnt-addresses"
 
@@ -37,12 +38,16 @@ class Field(NamedTuple):
     hint: str = ""
     label: str = ""  # on a record's page; by default it is made from the name
     headers: str = ""  # what else a table's header may call it, separated by commas
+    is_prominent: bool = False  # its box is not folded away
+    choices: tuple[str, ...] = ()  # all the values that it can have, if they are few
     is_list: bool = False
     is_long: bool = False
     is_code: bool = False  # set in a fixed-width font
     searched: Searched | None = None
     right: Right = Right.RECORD
     is_assigned: bool = False  # the registry keeps its value if a write leaves it out
+    is_required: bool = False  # in the records that users make
+    is_private: bool = False  # from the time that it is written
     # Returns one value as it is stored, or raises ValueError.
     check: Callable[[Any], Any] | None = None
 

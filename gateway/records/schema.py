@@ -10,6 +10,7 @@ from gateway.core.values import Fields, Record, Steps
 from gateway.records.fields import ACCESS_LEVELS, LEARNT, PROTECTION_FIELDS, Field, Searched
 from gateway.records.findings import Diagnostics
 from gateway.records.patches import with_value
+from gateway.records.private import PRIVATE, with_private
 from gateway.search.words import squash
 
 
@@ -32,6 +33,7 @@ class Schema:
     """By default a record may have any fields, and cannot be retired."""
 
     fields: Sequence[Field] = ()
+    site_fields: Sequence[Field] = ()  # those of them that the configuration adds
 
     @cached_property
     def form(self) -> list[Field]:
@@ -54,7 +56,11 @@ class Schema:
             taken.pop("readers", None)
         elif beneath.get("access", "public") != "public":
             taken |= {name: beneath[name] for name in PROTECTION_FIELDS if name in beneath}
-        fields = {**own, **{name: value for name, value in taken.items() if name not in own}}
+        fields: Fields = {
+            **own,
+            **{name: value for name, value in taken.items() if name not in own},
+        }
+        fields = with_private(fields, beneath.get(PRIVATE, ()))
         if merges and LEARNT in beneath:
             return self.distrusting(fields, self.untrusted(own) | self.untrusted(beneath))
         return fields
@@ -68,6 +74,7 @@ class Schema:
             fields["access"] = ACCESS_LEVELS[max(_level(edited), _level(new))]
             readers = [name for name in readers if name in allowed] if _level(edited) else allowed
         readers = [name for name in readers if name not in removed]
+        fields = dict(with_private(fields, new.get(PRIVATE, ())))
         untrusted = self.untrusted(edited) | (self.untrusted(new) - self.untrusted(old))
         return self.distrusting(with_value(fields, "readers", readers or None), untrusted)
 
@@ -109,6 +116,9 @@ class Schema:
             return fields
         return with_value(fields, LEARNT, sorted(untrusted) or None)
 
+    def may_be_private(self, name: str) -> bool:
+        return False
+
     def retired(self, fields: Fields, successor: str | None) -> Fields | None:
         """Return the record as it is once retired, or None if it cannot be."""
         return None
@@ -125,7 +135,7 @@ class Schema:
 
     def names(self, fields: Fields) -> Iterable[str]:
         """Return the names by which the record is found. They must be public."""
-        return _values(fields, self._searched[Searched.NAME])
+        return texts_in(fields, self._searched[Searched.NAME])
 
     def worded_names(self, names: Sequence[str]) -> Sequence[str]:
         """Return those of a record's names that a search also finds by their words."""
@@ -136,8 +146,8 @@ class Schema:
         return fold(name)
 
     def texts(self, steps: Steps, fields: Fields) -> Iterable[str]:
-        """Return the other texts by whose words the record is found. They must be public."""
-        return _values(fields, self._searched[Searched.TEXT])
+        """Return the other texts by whose words the record is found, by whoever gets the fields."""
+        return texts_in(fields, self._searched[Searched.TEXT])
 
     @cached_property
     def _by_header(self) -> dict[str, str]:
@@ -156,7 +166,7 @@ def _level(fields: Fields) -> int:
     return ACCESS_LEVELS.index(fields.get("access", "public"))
 
 
-def _values(fields: Fields, names: Sequence[str]) -> list[str]:
+def texts_in(fields: Fields, names: Iterable[str]) -> list[str]:
     """Return the texts of these fields, in every language."""
     found: list[str] = []
     for name in names:

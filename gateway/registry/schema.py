@@ -14,7 +14,7 @@ from gateway.registry.engines.full_text import full_text
 
 FORMAT = 3
 # Raise it when the same records would give other derived rows. Registries are then indexed anew.
-INDEX_VERSION = 1
+INDEX_VERSION = 2
 
 
 class Table(NamedTuple):

@@ -3,7 +3,6 @@
 from collections.abc import Awaitable, Callable
 from http import HTTPStatus
 from typing import Any
-from urllib.parse import urlsplit
 
 from twisted.web.template import Tag, tags
 
@@ -11,6 +10,7 @@ from gateway.core.access import user_among
 from gateway.core.text import for_terminal
 from gateway.editing.editors import EditRefused, Target, target_of
 from gateway.server.http.messages import HttpRequest
+from gateway.server.http.origins import is_cross_site
 from gateway.web import forms, layout
 from gateway.web.edit_pages import SessionEnded, add_page, edit_page, retire_page
 from gateway.web.history_page import history_page
@@ -30,12 +30,17 @@ PATHS = ("/sign-in", "/sign-out", "/branches", *_RECORD_PAGES)
 
 async def account_page(visit: Visit, request: HttpRequest, sessions: Sessions, now: float) -> Page:
     """One of PATHS. Raises EditRefused."""
-    if visit.is_post and _is_cross_site(request, visit.settings.base_url):
+    said = (request.header("Sec-Fetch-Site"), request.header("Origin"), request.host)
+    if visit.is_post and is_cross_site(*said, visit.settings.base_url):
         raise EditRefused(HTTPStatus.FORBIDDEN, "that form was sent from another site")
+    if request.signed_in and request.signed_in.refusal:
+        raise EditRefused(HTTPStatus.FORBIDDEN, request.signed_in.refusal)
     is_secure = _is_secure(request, visit.settings.base_url)
     if request.path == "/sign-in":
         token = offered_token(request)
-        if not (token and user_among(request.readers)):
+        if visit.is_by_proxy and not visit.is_post:
+            return see_other("branches")
+        if not (token and request.has_valid_token and user_among(request.readers)):
             return _sign_in_page(visit, 403 if visit.is_post else 200)
         page = see_other("branches")
         page.headers["Set-Cookie"] = sessions.begin(token, now, is_secure)
@@ -61,34 +66,38 @@ def offered_token(request: HttpRequest) -> str:
 
 
 def account_links(visit: Visit) -> Tag:
-    items: list[Any] = [tags.a("Sign in", href="sign-in")]
-    if visit.editor.name is not None:
+    sign_in = visit.settings.sign_in
+    if visit.editor.name is None:
+        url = sign_in.url if sign_in.url and not visit.settings.users else "sign-in"
+        return tags.div(tags.a("Sign in", href=url), class_="account")
+    sign_out: Tag | str = ""
+    if not visit.is_by_proxy:
         sign_out = forms.form(visit, "sign-out", forms.button("Sign out", "quiet"), class_="inline")
-        items = [
-            tags.span(for_terminal(visit.editor.name)),
-            tags.a("Your branches", href="branches"),
-            sign_out,
-        ]
-    return tags.div(items, class_="account")
+    elif sign_in.sign_out_url:
+        sign_out = tags.a("Sign out", href=sign_in.sign_out_url)
+    name = tags.span(for_terminal(visit.editor.name))
+    return tags.div(name, tags.a("Your branches", href="branches"), sign_out, class_="account")
 
 
 def _sign_in_page(visit: Visit, status: int) -> Page:
-    box = tags.input(type="password", required="", autocomplete="current-password", autofocus="")
-    errors = ["That is no user's token."] if visit.is_post else []
-    hint = "The site's operator gives it to you."
-    form = tags.form(method="post", action="sign-in", class_="edit")(
-        forms.field("token", "Your token", box, hint, errors), forms.button("Sign in")
-    )
-    return Page(status, "Sign in", [layout.heading("Sign in"), form])
-
-
-def _is_cross_site(request: HttpRequest, base_url: str | None) -> bool:
-    """By what browsers say of their own accord. A proxy in front may have changed Host."""
-    if site := request.header("Sec-Fetch-Site"):
-        return site not in ("same-origin", "none")
-    origin = request.header("Origin").lower()
-    ours = (request.host.lower(), urlsplit(base_url or "").netloc.lower())
-    return bool(origin) and origin.partition("://")[2] not in filter(None, ours)
+    settings = visit.settings
+    content: list[Any] = [layout.heading("Sign in")]
+    if settings.sign_in.url:
+        link = tags.a("Sign in with your organisation's account", href=settings.sign_in.url)
+        content.append(tags.nav(link, class_="tools"))
+    elif not settings.users:
+        content.append(layout.note("A proxy signs users in here, and it has not named you."))
+    if settings.users:
+        box = tags.input(type="password", required="", autocomplete="current-password")
+        box(**({} if settings.sign_in.url else {"autofocus": ""}))
+        errors = ["That is no user's token."] if visit.is_post else []
+        hint = "The site's operator gives it to you."
+        content.append(
+            tags.form(method="post", action="sign-in", class_="edit")(
+                forms.field("token", "Your token", box, hint, errors), forms.button("Sign in")
+            )
+        )
+    return Page(status, "Sign in", content)
 
 
 def _is_secure(request: HttpRequest, base_url: str | None) -> bool:

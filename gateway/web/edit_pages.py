@@ -10,8 +10,10 @@ from twisted.web.template import Tag, tags
 
 from gateway.core.text import for_terminal
 from gateway.editing.edit import Edit
-from gateway.editing.editors import EditRefused, Target
-from gateway.editing.records import State
+from gateway.editing.editors import EditRefused, Target, invalid_fields
+from gateway.editing.numbers import expected_child
+from gateway.editing.records import Records, State
+from gateway.records.findings import invalid
 from gateway.web import forms, layout, record_form
 from gateway.web.pages import Page, Visit, see_other
 
@@ -72,8 +74,14 @@ async def toolbar(visit: Visit, target: Target) -> Tag | str:
 
 async def add_page(visit: Visit, parent: Target) -> Page:
     def plan(edit: Edit) -> Target:
-        fields = record_form.fields_of(parent.namespace, visit.parameters)
+        edit.records.editable(parent)
+        if not (fields := record_form.fields_of(parent.namespace, visit.parameters, {})):
+            raise invalid_fields(invalid(None, "the form is empty, so no number was taken"))
         return edit.add(parent, fields, once=visit.parameters.get("once", ""))
+
+    def expect(records: Records) -> Target | None:
+        records.editable(parent)
+        return expected_child(records, parent)
 
     refusal = None
     if visit.is_post:
@@ -81,9 +89,15 @@ async def add_page(visit: Visit, parent: Target) -> Page:
             return await save(visit, "add", plan)
         except EditRefused as refused:
             refusal = refused
-    else:
-        await _state(visit, parent)
     remark = tags.p("It gets the next free number when you save.")
+    try:
+        if child := await visit.editing.read(visit.editor, expect):
+            remark(
+                " That is expected to be ", tags.code(child.identifier.removeprefix("oid:")), "."
+            )
+    except EditRefused:
+        if refusal is None:  # else the form must come back with what was typed
+            raise
     # By this, a form that is sent twice adds one child.
     texts = {**visit.parameters, "once": secrets.token_hex(16)}
     return _form_page(visit, "add", "Add a child", parent, texts, refusal, remark)
@@ -98,7 +112,8 @@ async def edit_page(visit: Visit, target: Target) -> Page:
         )
 
     def plan(edit: Edit) -> Target:
-        fields = record_form.fields_of(namespace, visit.parameters)
+        earlier = edit.records.editable(target).fields or {}
+        fields = record_form.fields_of(namespace, visit.parameters, earlier)
         return edit.save(target, fields, lambda present: present == version)
 
     try:
@@ -177,11 +192,12 @@ def _form_page(
     refusal: EditRefused | None = None,
     remark: Any = "",
 ) -> Page:
+    errors = refusal.by_field() if refusal else []
     form = forms.form(
         visit,
         forms.action_url(action, target),
         [forms.hidden(name, texts.get(name, "")) for name in ("version", "shown", "once")],
-        record_form.boxes_for(target.namespace, texts, refusal.by_field() if refusal else []),
+        record_form.boxes_for(target.namespace, texts, errors, is_new=not texts.get("version")),
         forms.note_field(visit),
         _buttons("Save", target),
     )

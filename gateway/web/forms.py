@@ -1,6 +1,6 @@
 """The pieces that forms are made of."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 from urllib.parse import urlencode
 
@@ -42,7 +42,9 @@ def text_box(value: str, rows: int = 0) -> Tag:
 def choice(value: str, options: Sequence[tuple[str, str]]) -> Tag:
     return tags.select(
         [
-            tags.option(text, value=option, **({"selected": ""} if option == value else {}))
+            tags.option(
+                for_terminal(text), value=option, **({"selected": ""} if option == value else {})
+            )
             for option, text in options
         ]
     )
@@ -51,17 +53,35 @@ def choice(value: str, options: Sequence[tuple[str, str]]) -> Tag:
 def field(name: str, label: str, box: Tag, hint: str = "", errors: Sequence[str] = ()) -> Tag:
     """A labelled box, with its errors beside it."""
     identity = f"field-{name}"
+    box(id=identity, name=name, **({"aria-invalid": "true"} if errors else {}))
+    caption = tags.label(for_terminal(label), **{"for": identity})
+    return tags.div(caption, box, _remarks(box, identity, hint, errors), class_="field")
+
+
+def check_boxes(
+    name: str, label: str, options: Mapping[str, bool], hint: str, errors: Sequence[str]
+) -> Tag:
+    """A box for each value, which `options` says is ticked or not."""
+    boxes = [
+        tags.label(
+            tags.input(type="checkbox", name=name, value=value, **({"checked": ""} if on else {})),
+            f" {value}",
+        )
+        for value, on in options.items()
+    ]
+    group = tags.fieldset(tags.legend(label), tags.div(boxes, class_="choices"), class_="field")
+    return group(_remarks(group, f"field-{name}", hint, errors))
+
+
+def _remarks(control: Tag, identity: str, hint: str, errors: Sequence[str]) -> Tag | str:
+    """Return what stands below a control, and tie it to that for screen readers."""
     remarks = [tags.span(for_terminal(error), class_="error") for error in errors]
     if hint:
-        remarks.append(tags.span(hint))
-    box(id=identity, name=name, **({"aria-invalid": "true"} if errors else {}))
-    if remarks:
-        box(**{"aria-describedby": f"{identity}-remarks"})
-    return tags.div(class_="field")(
-        tags.label(label, **{"for": identity}),
-        box,
-        tags.small(remarks, id=f"{identity}-remarks") if remarks else "",
-    )
+        remarks.append(tags.span(for_terminal(hint)))
+    if not remarks:
+        return ""
+    control(**{"aria-describedby": f"{identity}-remarks"})
+    return tags.small(remarks, id=f"{identity}-remarks")
 
 
 def note_field(visit: Visit) -> Tag:

@@ -12,7 +12,7 @@ from twisted.web.template import Tag
 
 _VOID = frozenset({"br", "hr", "img", "input", "link", "meta", "wbr"})
 _URL_ATTRIBUTES = ("href", "action")
-_ABSOLUTE = re.compile(r"[A-Za-z]+:")
+_ABSOLUTE = re.compile(r"[A-Za-z]+:|/")
 
 
 class Markup(Struct, frozen=True):

@@ -1,5 +1,6 @@
 """What the code of every page takes and gives."""
 
+import hmac
 from collections.abc import Sequence
 from typing import Any
 
@@ -35,7 +36,13 @@ class Visit(Struct, frozen=True):
     urls: Urls
     csrf: str = ""
     is_post: bool = False
-    is_genuine: bool = False  # whether it has sent back its session's `csrf`
+    is_by_proxy: bool = False  # whether a proxy has signed them in
+
+    @property
+    def is_genuine(self) -> bool:
+        """Whether it is a form that has sent back its session's `csrf`."""
+        sent = self.parameters.get("csrf", "").encode(errors="replace")
+        return bool(self.is_post and self.csrf) and hmac.compare_digest(self.csrf.encode(), sent)
 
     @property
     def context(self) -> PageContext:

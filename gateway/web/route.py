@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from urllib.parse import unquote
 
+from msgspec.structs import replace
 from twisted.internet.interfaces import IReactorTime
 
 from gateway.core.clock import wall_time
@@ -21,7 +22,7 @@ from gateway.web import accounts, crawling, forms, frame, layout
 from gateway.web.browsing.search_page import lookup_page
 from gateway.web.browsing.visits import visit_home, visit_tree
 from gateway.web.pages import Page, Visit
-from gateway.web.sessions import Sessions
+from gateway.web.sessions import Sessions, proxy_csrf
 from gateway.web.urls import ServerUrls
 
 # Only after numbers: in any other short link, "tree" is a name to look up.
@@ -55,7 +56,7 @@ class WebRoute(PlainRoute):
         self._base_url = base_url
         users = self._settings.users.values()
         self._sessions = Sessions(token for user in users for token in user.tokens)
-        if users:
+        if self._settings.has_users:
             self.methods, self.vary = (*self.methods, "POST"), (*self.vary, "Cookie")
             self.headers = ("Cookie", "Origin", "Sec-Fetch-Site")
 
@@ -74,8 +75,10 @@ class WebRoute(PlainRoute):
     async def respond(self, request: HttpRequest, budget: Budget) -> Response:
         visit, now = self._visit(request, budget), self._clock.seconds()
         asked = self._asked(request.path, visit.parameters)
-        has_users = bool(self._settings.users)
+        has_users = self._settings.has_users
         try:
+            if visit.is_by_proxy and request.path in accounts.PATHS:
+                visit = replace(visit, csrf=await self._editing.read(visit.editor, proxy_csrf))
             if has_users and request.path in accounts.PATHS:
                 page = await accounts.account_page(
                     visit, request, self._sessions, wall_time(self._clock)
@@ -105,10 +108,11 @@ class WebRoute(PlainRoute):
         return http_response(int(page.status), _HTML, body, expires, frame.HEADERS | page.headers)
 
     def _visit(self, request: HttpRequest, budget: Budget) -> Visit:
-        parameters, is_post = request.parameters(), request.method == "POST"
+        parameters, is_post = request.form(), request.method == "POST"
         session = self._sessions.read(request.header("Cookie"), wall_time(self._clock))
-        # Without a session there is nothing to tell a user's forms from another site's.
-        editor = editor_among(request.readers, self._settings) if session else None
+        is_by_proxy = bool(request.signed_in and request.signed_in.readers)
+        # A token in a header brings nothing to tell a user's forms from another site's.
+        editor = editor_among(request.readers) if session or is_by_proxy else None
         return Visit(
             self._resolver,
             self._settings,
@@ -121,7 +125,7 @@ class WebRoute(PlainRoute):
             self._urls,
             session.csrf if session else "",
             is_post,
-            is_genuine=bool(is_post and session and session.accepts(parameters.get("csrf", ""))),
+            is_by_proxy,
         )
 
     def _asked(self, path: str, parameters: dict[str, str]) -> str | None:

@@ -15,6 +15,8 @@ from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
 from gateway.core.access import hash_token
+from gateway.editing.records import Records
+from gateway.registry.changes.history import find_entry
 
 LIFETIME = 12 * 3600
 
@@ -28,9 +30,6 @@ class Session(NamedTuple):
 
     token: str
     csrf: str  # what its forms must send back
-
-    def accepts(self, csrf: str) -> bool:
-        return hmac.compare_digest(self.csrf.encode(), csrf.encode(errors="replace"))
 
 
 class Sessions:
@@ -70,6 +69,17 @@ class Sessions:
         if now >= int.from_bytes(content[:_TIME]) or hash_token(token) != known:
             return None
         return Session(token, hmac.new(token.encode(), rest[:_NONCE], "sha256").hexdigest())
+
+
+def proxy_csrf(records: Records) -> str:
+    """Return what the forms of a user who has no cookie of ours must send back.
+
+    Its key is the random stamp of the registry's first change, which all workers and nodes have
+    and which is never shown.
+    """
+    first = find_entry(records.database, 1)
+    key, user = first.stamp if first else "", records.editor.name or ""
+    return hmac.new(key.encode(), user.encode(), "sha256").hexdigest()
 
 
 def _values(header: str) -> list[str]:

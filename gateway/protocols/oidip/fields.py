@@ -10,7 +10,8 @@ from gateway.parsing.hosts import check_server
 from gateway.parsing.languages import is_language_tag
 from gateway.protocols.oidip import vocabulary as v
 from gateway.protocols.oidip.document import kind_of
-from gateway.records.fields import Field, Right, Searched
+from gateway.records.fields import LEARNT, PROTECTION_FIELDS, Field, Right, Searched
+from gateway.records.private import PRIVATE
 from gateway.signing.keys import read_public_key
 
 _ASN1_IDENTIFIER = re.compile(r"[a-z][A-Za-z0-9]*+(?>-[A-Za-z0-9]++)*+")
@@ -127,12 +128,17 @@ _NAME, _TEXT = Searched.NAME, Searched.TEXT
 # In the order of the form. The draft's other fields are plain text; vocabulary.py lists them all.
 FIELDS = (
     Field(
-        "name", "Name", headers="title, label, OID name, object name, short name", searched=_NAME
+        "name",
+        "Name",
+        headers="title, label, OID name, object name, short name",
+        is_prominent=True,
+        searched=_NAME,
     ),
     Field(
         "description",
         "Description",
         headers="desc, descr, purpose, summary",
+        is_prominent=True,
         is_long=True,
         searched=_TEXT,
     ),
@@ -165,6 +171,7 @@ FIELDS = (
         "Responsible team or organisation",
         label="Name",
         headers="owner, registration authority, organization, organisation, RA name, registrant",
+        is_prominent=True,
         searched=_TEXT,
     ),
     Field(
@@ -195,9 +202,10 @@ FIELDS = (
     Field(
         "attribute",
         "Marked as",
-        "Such as draft, frozen, leaf or retired.",
+        "A frozen OID gets no more children, and a leaf has none.",
         "Marked as",
         headers="attributes",
+        choices=v.OBJECT_ATTRIBUTES,
         is_list=True,
         right=Right.PARENT_TO_REMOVE,
         check=partial(_choice, v.OBJECT_ATTRIBUTES),
@@ -225,6 +233,13 @@ FIELDS = (
         check=_date,
     ),
     Field("section", check=_sections),
+    Field(
+        PRIVATE,
+        "Private fields",
+        "Only its editors, its readers and admins get these.",
+        "Private fields",
+        is_list=True,
+    ),
     # These are derived, and only shown.
     Field("asn1-notation", label="ASN.1 notation", is_code=True),
     Field("iri-notation", label="IRI notation", is_code=True),
@@ -236,6 +251,34 @@ OWN_FIELDS = {
 }
 
 
+# Answers, records or the form use these names for themselves.
+_TAKEN = {*v.QUERY_FIELDS, *v.OBJECT_FIELDS, v.NEXT_PAGE, *PROTECTION_FIELDS, LEARNT, "removed"}
+# Other records, or the structure of an answer, depend on these.
+_ALWAYS_PUBLIC = {
+    *("name", OTHER_NAME, *v.OID_ONLY, "attribute", "oidip-service", "oidip-pubkey"),
+    *("status", "lang", "section", PRIVATE, *v.DERIVED, *PROTECTION_FIELDS, LEARNT),
+}
+
+
+@lru_cache(maxsize=1024)
+def is_custom(name: str) -> bool:
+    """Whether neither the draft nor the gateway gives a name a meaning."""
+    is_taken = (
+        name in _BY_NAME or name.removesuffix("-list") in _TAKEN or v.RA_FIELD.fullmatch(name)
+    )
+    return bool(v.FIELD_NAME.fullmatch(name)) and not is_taken
+
+
+def may_be_private(name: str) -> bool:
+    own = field_of(name).name.removeprefix("ra-")
+    return bool(v.FIELD_NAME.fullmatch(name)) and own not in _ALWAYS_PUBLIC
+
+
+def default_label(name: str) -> str:
+    """The importers put x- before a name that is taken."""
+    return name.removeprefix("x-").replace("-", " ").capitalize()
+
+
 def field_of(name: str) -> Field:
     """Return a field's row. All RAs share their rows, and otherwise use the object's."""
     ra = v.RA_FIELD.fullmatch(name)
@@ -243,9 +286,9 @@ def field_of(name: str) -> Field:
     return (ra and _BY_NAME.get(f"ra-{own}")) or _BY_NAME.get(own) or Field(own)
 
 
-def check_of(name: str, is_custom: bool) -> Check:
+def check_of(name: str, as_custom: bool) -> Check:
     """Return the check of a field's whole value, which may be a list."""
-    if is_custom:
+    if as_custom:
         return _custom
     field = field_of(name)
     if field.check is None:

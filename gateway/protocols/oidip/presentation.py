@@ -10,8 +10,9 @@ from gateway.parsing.der import encode_oid
 from gateway.parsing.languages import translation
 from gateway.protocols.oidip import vocabulary as v
 from gateway.protocols.oidip.describe import sections_of, title_of
-from gateway.protocols.oidip.fields import field_of
+from gateway.protocols.oidip.fields import default_label, field_of
 from gateway.protocols.oidip.request import path_of
+from gateway.records.fields import Field
 
 _INHERITED = "inherited"
 # A page shows these in its own way.
@@ -27,8 +28,9 @@ _ADDED = {"urn": Label("URN", True), "der": Label("DER", True), _INHERITED: Labe
 class ObjectPresenter(Presenter):
     """Shows the sections of an OID-IP answer."""
 
-    def __init__(self, caption: str) -> None:
+    def __init__(self, caption: str, site_fields: Sequence[Field] = ()) -> None:
         self.caption = caption
+        self._site_fields = {field.name: field for field in site_fields}
 
     def display(self, chain: Sequence[Record], languages: Sequence[str] = ()) -> list[Block]:
         return [
@@ -78,9 +80,8 @@ class ObjectPresenter(Presenter):
     def label(self, field: str, value: str) -> Label:
         if field == "information" and _DEFINITION.search(value):
             return Label("Definition", True)
-        row = field_of(field)
-        made = row.name.replace("-", " ").capitalize()
-        return _ADDED.get(field) or Label(row.label or made, row.is_code)
+        row = self._site_fields.get(field) or field_of(field)
+        return _ADDED.get(field) or Label(row.label or default_label(row.name), row.is_code)
 
     def links(self, record: Record) -> list[tuple[str, str]]:
         names = ("Text", "JSON", "XML")

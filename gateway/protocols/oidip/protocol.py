@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
+from gateway.config.settings import Settings
 from gateway.core.interfaces import INamespace, IUpstream
 from gateway.core.namespace import Namespace
 from gateway.core.resolver import Resolver
@@ -17,6 +18,7 @@ from gateway.protocol import Clients, HandlerContext, LookupOptions, Protocol, S
 from gateway.protocols.oidip.namespace import MissingSyntax, ObjectNamespace
 from gateway.protocols.oidip.oid.namespace import OidNamespace
 from gateway.protocols.oidip.settings import OidipSettings
+from gateway.protocols.oidip.site_fields import site_field_errors, site_rows
 from gateway.protocols.oidip.values import Options
 
 if TYPE_CHECKING:
@@ -38,10 +40,15 @@ class OidipProtocol(Protocol[OidipSettings]):
         super().__init__(site, settings)
         limits, reach = site.settings.limits, reach_of(settings.follow_referrals)
         plugins = load_plugins("gateway.namespaces", INamespace)
+        rows = site_rows(site.settings.fields)
         self.namespaces = [
-            OidNamespace(limits, reach, site.settings.registry.serves_well_known),
+            OidNamespace(limits, reach, site.settings.registry.serves_well_known, rows),
             *(ObjectNamespace(syntax, limits, reach) for syntax in plugins),
         ]
+
+    @classmethod
+    def check(cls, table: OidipSettings, settings: Settings) -> Iterable[str]:
+        return site_field_errors(settings.fields)
 
     @classmethod
     def importers(cls) -> Sequence[IImporter]:

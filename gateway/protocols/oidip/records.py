@@ -18,10 +18,13 @@ from gateway.protocols.oidip.fields import (
     SUCCESSOR,
     Check,
     check_of,
+    is_custom,
+    may_be_private,
 )
-from gateway.records.fields import PROTECTION_FIELDS, Field
+from gateway.records.fields import CUSTOM_FIELD, PROTECTION_FIELDS, Field
 from gateway.records.findings import Diagnostics, Finding, invalid
-from gateway.records.schema import Address, Branching, Schema
+from gateway.records.private import PRIVATE
+from gateway.records.schema import Address, Branching, Schema, texts_in
 from gateway.search.words import squash
 
 _RESERVED = {"query", "result", "distance", "message", "object", v.NEXT_PAGE, "ra-ra"}
@@ -37,19 +40,28 @@ _UNIQUE = (("unicode-label", "label"), ("identifier", "identifier"))
 class ObjectSchema(Schema):
     """The records of any namespace that OID-IP serves."""
 
-    fields: Sequence[Field] = [field for field in FIELDS if field.name not in v.OID_ONLY]
+    is_oid = False
+
+    def __init__(self, site_fields: Sequence[Field] = ()) -> None:
+        own = (field for field in FIELDS if self.is_oid or field.name not in v.OID_ONLY)
+        self.fields, self.site_fields = [*own, *site_fields], site_fields
+        self._site_names = {field.name for field in site_fields}
 
     def field_named(self, header: str) -> str | None:
         name = super().field_named(header)
         return None if name in (*v.DERIVED, "section") else name  # no cell can give these
 
     def check(self, steps: Steps, fields: Fields, diagnostics: Diagnostics) -> dict[str, Any]:
-        return check_fields(fields, False, diagnostics)
+        return check_fields(fields, self.is_oid, diagnostics, self._site_names)
+
+    def may_be_private(self, name: str) -> bool:
+        return may_be_private(name)
 
     def texts(self, steps: Steps, fields: Fields) -> Iterable[str]:
         if "confidential" in fields.get("ra-attribute", ()):
             fields = {name: value for name, value in fields.items() if not name.startswith("ra-")}
-        return super().texts(steps, fields)
+        # Every custom field counts, so that the index does not depend on the configuration.
+        return (*super().texts(steps, fields), *texts_in(fields, filter(is_custom, fields)))
 
     def unite(self, own: Fields, other: Fields) -> Fields:
         if "information" in own:  # a whole definition, which says for itself whether it is current
@@ -125,6 +137,9 @@ class ObjectPrivacy(Privacy):
     """An RA can be confidential where its record is not."""
 
     def confidential_parts(self, fields: Fields) -> Sequence[str]:
+        return (*super().confidential_parts(fields), *self._confidential_authorities(fields))
+
+    def _confidential_authorities(self, fields: Fields) -> Sequence[str]:
         if _RA_ATTRIBUTE not in "".join(fields):
             return ()
         return [
@@ -136,7 +151,7 @@ class ObjectPrivacy(Privacy):
 
     def disclose(self, fields: Fields, readers: Readers, privileged: bool) -> Fields:
         """Of a confidential RA, others get the name and the attributes."""
-        closed = [] if privileged else [f"{ra}-" for ra in self.confidential_parts(fields)]
+        closed = [] if privileged else [f"{ra}-" for ra in self._confidential_authorities(fields)]
         if not closed:
             return fields
         return {
@@ -146,13 +161,15 @@ class ObjectPrivacy(Privacy):
         }
 
 
-def check_fields(fields: Fields, is_oid: bool, diagnostics: Diagnostics) -> dict[str, Any]:
+def check_fields(
+    fields: Fields, is_oid: bool, diagnostics: Diagnostics, site_names: Collection[str]
+) -> dict[str, Any]:
     """Multi-valued fields come back as lists, and dates in the draft's form."""
     checked = {}
     for name, value in fields.items():
         try:
             check, notice = _rule(name, is_oid)
-            if notice:
+            if notice and name not in site_names and name not in fields.get(PRIVATE, ()):
                 diagnostics.notices.append(notice)
             if check is not None and value not in EMPTY:
                 checked[name] = check(value)
@@ -190,7 +207,7 @@ def _rule(name: str, is_oid: bool) -> tuple[Check | None, Finding | None]:
             "derived", f"{name} is derived from the tree; the given value is left out"
         )
     if name in OWN_FIELDS:
-        return check_of(name, is_custom=False), None
+        return check_of(name, as_custom=False), None
     if name in v.OID_ONLY and not is_oid:
         raise ValueError("only OIDs have this field")
     ra = v.RA_FIELD.fullmatch(name)
@@ -203,10 +220,10 @@ def _rule(name: str, is_oid: bool) -> tuple[Check | None, Finding | None]:
         raise ValueError("answers use this name themselves")
     if field not in known:
         hint = suggestion(field, known if ra else (*known, *PROTECTION_FIELDS))
-        return check_of(name, is_custom=True), Finding(
-            "custom", f"{name} is kept as a custom field{hint}"
+        return check_of(name, as_custom=True), Finding(
+            CUSTOM_FIELD, f"{name} is kept as a custom field{hint}"
         )
-    return check_of(name, is_custom=False), None
+    return check_of(name, as_custom=False), None
 
 
 def _with_gained(

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from gateway.records.guards import ADMINS_ONLY
+from gateway.records.guards import ADMINS_ONLY, PUBLIC
 from gateway.registry.engines.cursor import Cursor
 from gateway.registry.engines.database import Database
-from gateway.registry.keys import branch_end, decode_steps
+from gateway.registry.keys import branch_end
 
 # A step that is no number starts with this, and so sorts after every number.
 _TEXT = b"\xff"
@@ -15,17 +15,23 @@ _ONLY_GRANTED = (
 )
 
 
-def highest_number(database: Database, parent: bytes) -> int:
-    """Return the highest that has or had a record or a grant, at any depth; else 0."""
+def highest_key(database: Database, parent: bytes, before: bytes | None = None) -> bytes | None:
+    """Return the last key below a number that has or had a record or a grant, at any depth."""
     keys = [
         key
         for table in ("records", "dropped", "grants")
         for (key,) in database.query(
             f"SELECT key FROM {table} WHERE key > $1 AND key < $2 ORDER BY key DESC LIMIT 1",
-            (parent, parent + _TEXT),
+            (parent, before or parent + _TEXT),
         )
     ]
-    return int(decode_steps(max(keys), len(parent))[0]) if keys else 0
+    return max(keys, default=None)
+
+
+def dropped_guard(database: Database, key: bytes) -> str:
+    """Return who could see the record that an identifier once had."""
+    rows = database.query("SELECT guard FROM dropped WHERE key = $1", (key,))
+    return str(rows[0][0]) if rows else PUBLIC
 
 
 def note_used(database: Database, key: bytes, name: str, guard: str) -> bool:

@@ -3,6 +3,7 @@
 from gateway.core.namespace import Namespace
 from gateway.core.privacy import Barrier
 from gateway.core.values import Fields
+from gateway.records.private import PRIVATE, private_names, public_part
 from gateway.registry.changes.walk import Barriers, Node
 from gateway.registry.layers import Combined
 
@@ -31,7 +32,16 @@ def disclosure(node: Node, before: Combined, now: Combined) -> str | None:
 
 
 def _withheld(namespace: Namespace, fields: Fields, group: str) -> set[str]:
+    is_reader = group in fields.get("readers", ())
     shown = namespace.privacy.disclose(
-        fields, frozenset([group]), group in fields.get("readers", ())
+        fields if is_reader else public_part(fields), frozenset([group]), is_reader
     )
-    return set() if shown is fields else {n for n in fields if shown.get(n) != fields[n]}
+    if shown is fields:
+        return set()
+    return {name for name in fields if shown.get(name) != fields[name] and name != PRIVATE}
+
+
+def ends_privacy(before: Combined, now: Combined) -> bool:
+    """Whether a field that was private is so no longer."""
+    ended = set(private_names(before.fields)) - set(private_names(now.fields))
+    return not ended.isdisjoint(now.fields)

@@ -15,7 +15,7 @@ from gateway.records.findings import Diagnostics, Finding, Place
 from gateway.records.guards import ADMINS_ONLY, passes
 from gateway.records.report import Report
 from gateway.records.schema import Branching
-from gateway.registry.changes.exposure import disclosure, lost_barriers, widening
+from gateway.registry.changes.exposure import disclosure, ends_privacy, lost_barriers, widening
 from gateway.registry.changes.frozen import FrozenCheck
 from gateway.registry.changes.history import FieldChange, field_changes
 from gateway.registry.changes.labels import LabelCheck
@@ -144,6 +144,9 @@ class Review:
         """Parts of a record can be confidential, where the record itself is not."""
         if text := disclosure(node, before, now):
             is_meant = any(node.written.values()) and not mixed_owners(node, before, now)
+            if ends_privacy(before, now) and not node.written.get(EDITS):
+                # A file does not say so itself: an option or a setting may just have gone missing.
+                text, is_meant = f"{text}, which was private", False
             self._widen(node, partial(str, text), is_meant)
 
     def _check_layers(self, node: Node, before: Combined, now: Combined) -> None:

@@ -4,16 +4,27 @@ Names and words are indexed under their guard, so a search never reads, or takes
 must not show. Raise INDEX_VERSION when these rows change.
 """
 
+from collections.abc import Iterable
 from hashlib import blake2b
 from itertools import islice
 
 from msgspec import Struct
 
+from gateway.core.values import Fields
 from gateway.records.guards import clause_of
+from gateway.records.private import PRIVATE, private_names, public_part, with_private
 from gateway.registry.changes.walk import Node
 from gateway.registry.engines.database import Row
-from gateway.registry.indexes.terms import IN_NAMES, IN_TEXT, encode_words, tag_of
-from gateway.registry.keys import encode_step
+from gateway.registry.indexes.terms import (
+    AUDIENCE,
+    IN_NAMES,
+    IN_TEXT,
+    audience_word,
+    encode_words,
+    private_tag,
+    tag_of,
+)
+from gateway.registry.keys import encode_step, path_keys
 from gateway.registry.layers import COMBINED, Combined
 from gateway.search.words import words_of
 
@@ -68,22 +79,37 @@ def derive(node: Node, record: Combined, rows: dict[str, list[Row]]) -> Document
         rows["children"].append(
             (node.above.key, key, dataset, _hiding_clause(node) if guard else None)
         )
-    names = [name for each in (record.fields, *record.merged) for name in schema.names(each)]
+    versions: Iterable[Fields] = (record.fields, *record.merged)
+    if PRIVATE in record.fields:
+        versions = [public_part(with_private(each, record.fields[PRIVATE])) for each in versions]
+    names = [name for each in versions for name in schema.names(each)]
     for name in {stored_name(schema.name_key(name)) for name in names}:
         rows["names"].append((node.namespace.name, guard, name, key))
     for label in set(schema.unique_names(record.fields)):
         rows["labels"].append((label_digest(node, label), key, guard))
     rows["barriers"] += barrier_rows(node, record)
-    in_names = words_of(" ".join(schema.worded_names(names)))
-    in_text = words_of(" ".join(schema.texts(node.steps, record.fields)))
+    in_names, public = words_of(" ".join(schema.worded_names(names))), public_part(record.fields)
+    words = _tagged(tag_of(guard), in_names, schema.texts(node.steps, public))
+    if public is not record.fields and private_names(record.fields):
+        tag = private_tag(guard)
+        words += _tagged(tag, in_names, schema.texts(node.steps, record.fields))
+        # Grants come and go, so each branch that could be granted stands for its editors.
+        holders = (*record.fields.get("readers", ()), *path_keys(node.namespace.name, node.steps))
+        words.append((tag + AUDIENCE, list(map(audience_word, dict.fromkeys(holders)))))
+    return Document(key, len(node.steps), guard, record.is_own, words)
+
+
+def _tagged(
+    tag: str, in_names: dict[str, None], texts: Iterable[str]
+) -> list[tuple[str, list[str]]]:
+    in_text = words_of(" ".join(texts))
     for word in in_names:
         in_text.pop(word, None)
-    words = [
-        (tag_of(guard) + place, list(islice(found, _MOST_WORDS)))
+    return [
+        (tag + place, list(islice(found, _MOST_WORDS)))
         for place, found in ((IN_NAMES, in_names), (IN_TEXT, in_text))
         if found
     ]
-    return Document(key, len(node.steps), guard, record.is_own, words)
 
 
 def empty_rows() -> dict[str, list[Row]]:

@@ -9,6 +9,7 @@ import re
 from functools import lru_cache
 
 IN_NAMES, IN_TEXT = "n", "t"
+AUDIENCE = "a"  # such a term is no word, but says who gets the record's private fields
 
 _TAG_LENGTH = 21
 _BEYOND_ASCII = re.compile(r"[^\x00-\x7f]")
@@ -18,6 +19,16 @@ _ESCAPED = re.compile("_([0-9a-f]{5})")
 @lru_cache(maxsize=1024)
 def tag_of(guard: str) -> str:
     return guard and f"g{hashlib.sha256(guard.encode()).hexdigest()}"[:_TAG_LENGTH]
+
+
+def private_tag(guard: str) -> str:
+    """Return the tag under which a record that has private words has all its words again."""
+    return tag_of(f"{guard} private")
+
+
+def audience_word(holder: bytes | str) -> str:
+    """Return the word for a group of readers, or for the editors of the branch with a key."""
+    return "x" + hashlib.blake2b(repr(holder).encode(), digest_size=12).hexdigest()
 
 
 @lru_cache(maxsize=1024)

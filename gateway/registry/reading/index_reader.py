@@ -3,20 +3,24 @@
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 
+from gateway.core.access import editing_groups, reading_groups
 from gateway.core.interfaces import Match, Span
-from gateway.core.values import Steps
+from gateway.core.values import ADMIN, Readers, Steps
 from gateway.records.guards import PUBLIC
 from gateway.registry.engines.database import Database, Row, placeholders
 from gateway.registry.indexes.terms import (
     IN_NAMES,
     IN_TEXT,
+    audience_word,
     counter_of,
     encode_words,
+    private_tag,
     tag_of,
     word_of,
 )
 from gateway.registry.keys import branch_end, decode_steps, encode_key, namespace_of, span_keys
 from gateway.registry.reading.word_search import WordSearch, terms_starting
+from gateway.registry.rights import grants_to
 from gateway.search.words import Term
 
 _TERMS_AT_ONCE = 900
@@ -27,16 +31,17 @@ _WITHIN = "FROM documents WHERE guard = $1 AND own = $2 AND key >= $3 AND key < 
 class IndexReader:
     """Reads under the guards that its readers pass, and no others."""
 
-    def __init__(self, database: Database, guards: Sequence[str]) -> None:
+    def __init__(self, database: Database, guards: Sequence[str], readers: Readers) -> None:
+        self._readers = readers
         self._database = database
         self._query = database.query
         self._guards = guards
 
     def matches(self, terms: Sequence[Term], limit: int) -> list[Match]:
         found = []
-        for guard in self._guards:
-            start = tag_of(guard) + IN_NAMES
-            for _, key, text in WordSearch(self._database, guard, terms).documents(limit):
+        for tag, audience in self._tags():
+            start = tag + IN_NAMES
+            for _, key, text in WordSearch(self._database, tag, terms, audience).documents(limit):
                 words = {word_of(term) for term in text.split() if term.startswith(start)}
                 found.append(Match(namespace_of(key), decode_steps(key), words))
         return found
@@ -81,6 +86,16 @@ class IndexReader:
                 offset - sum(self._counts([counter_of(PUBLIC, namespace, own)]).values()), 0
             )
         return [decode_steps(key) for (key,) in found]
+
+    def _tags(self) -> list[tuple[str, Sequence[str]]]:
+        """Return the tags to search, each with the audience that its documents must have."""
+        tags: list[tuple[str, Sequence[str]]] = [(tag_of(guard), ()) for guard in self._guards]
+        if ADMIN in self._readers:
+            return tags + [(private_tag(guard), ()) for guard in self._guards]
+        granted = (key for key, _ in grants_to(self._database, editing_groups(self._readers)))
+        holders: set[bytes | str] = {*reading_groups(self._readers), *granted}
+        audience = sorted(map(audience_word, holders))
+        return tags + [(private_tag(guard), audience) for guard in self._guards if audience]
 
     def _kinds(self, own: bool) -> list[tuple[str, int]]:
         return [(guard, kind) for guard in self._guards for kind in ((1,) if own else (1, 0))]

@@ -1,9 +1,10 @@
 """The queries behind every answer."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
+from gateway.core.access import reading_groups
 from gateway.core.interfaces import Index, Span, Stored
 from gateway.core.store import BoundedStore
 from gateway.core.values import ADMIN, NEVER, Fields, Readers, Steps
@@ -22,6 +23,7 @@ from gateway.registry.keys import (
 from gateway.registry.layers import EDITS, decode, layers_at
 from gateway.registry.ledger import assigned_to, holder_of
 from gateway.registry.reading.index_reader import IndexReader
+from gateway.registry.rights import grants_on
 
 # The winning record, and whether anything at all lies below it.
 _LEAF_SQL = (
@@ -96,12 +98,12 @@ class SqlSnapshot:
         if self._childless == (namespace, parent):
             return []
         asked = _children_parameters(namespace, parent, span, readers)
-        rows = self._query(_children_sql(len(readers)), (*asked, limit, offset))
+        rows = self._query(_children_sql(len(asked) - 3), (*asked, limit, offset))
         return [(parent + decode_steps(key, len(asked[0])), decode(body)) for key, body in rows]
 
     def count_children(self, namespace: str, parent: Steps, span: Span, readers: Readers) -> int:
         asked = _children_parameters(namespace, parent, span, readers)
-        return int(self._query(f"SELECT count(*) {_unhidden(len(readers))}", asked)[0][0])
+        return int(self._query(f"SELECT count(*) {_unhidden(len(asked) - 3)}", asked)[0][0])
 
     def branch(
         self, namespace: str, under: Steps, after: Steps | None, enters: Callable[[Stored], bool]
@@ -139,7 +141,11 @@ class SqlSnapshot:
         return [(decode_steps(key), found[key]) for key in keys]
 
     def index(self, readers: Readers) -> Index:
-        return IndexReader(self.database, guards_passed(self.database, readers))
+        return IndexReader(self.database, guards_passed(self.database, readers), readers)
+
+    def is_granted(self, namespace: str, steps: Steps, groups: Collection[str]) -> bool:
+        grants = grants_on(self.database, path_keys(namespace, steps))
+        return any(group in groups for _, group in grants)
 
     def imported(self, namespace: str, steps: Steps) -> list[Fields]:
         layers = layers_at(self.database, encode_key(namespace, steps))
@@ -189,8 +195,9 @@ def _records_sql(count: int) -> str:
 
 
 def _children_parameters(namespace: str, parent: Steps, span: Span, readers: Readers) -> Row:
+    """Return the parent's key, the span's two bounds, and a parameter for each group."""
     # Every list of groups has a comma in it.
-    clauses = ("," if name == ADMIN else f",{name}," for name in readers)
+    clauses = ("," if name == ADMIN else f",{name}," for name in reading_groups(readers))
     return (encode_key(namespace, parent), *span_keys(namespace, span), *clauses)
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from gateway.registry.engines.database import Database, Row
 from gateway.registry.engines.full_text import full_text
-from gateway.registry.indexes.terms import IN_NAMES, IN_TEXT, encode_words, tag_of
+from gateway.registry.indexes.terms import AUDIENCE, IN_NAMES, IN_TEXT, encode_words
 from gateway.search.words import Term, Word
 
 # Given whole terms, an engine can stop at the first matches. Given a prefix, it reads them all.
@@ -28,12 +28,16 @@ def terms_starting(database: Database, start: str, limit: int) -> list[tuple[str
 
 
 class WordSearch:
-    """One search."""
+    """One search, among the terms of one tag."""
 
-    def __init__(self, database: Database, guard: str, terms: Sequence[Term]) -> None:
+    def __init__(
+        self, database: Database, tag: str, terms: Sequence[Term], audience: Sequence[str] = ()
+    ) -> None:
+        """Given words of an `audience`, only the documents that have one of them match."""
         self._database = database
         self._index = full_text(database)
-        self._tag = tag_of(guard)
+        self._tag = tag
+        self._audience = [_Expression(tag + AUDIENCE + word, _COMMON) for word in audience]
         self._terms = terms
         self._completions: dict[str, list[tuple[str, int]]] = {}
 
@@ -61,7 +65,8 @@ class WordSearch:
                 ]
             )
 
-        return self._both([self._either(list(map(reading, term))) for term in self._terms])
+        parts = [self._either(list(map(reading, term))) for term in self._terms]
+        return self._both([*parts, self._either(self._audience)] if self._audience else parts)
 
     def _word(self, place: str, word: Word, is_begun: bool, is_open: bool) -> _Expression | None:
         start = self._tag + place + encode_words(word.text)

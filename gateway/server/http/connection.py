@@ -33,10 +33,13 @@ class HttpConnection(ClientConnection):
     _has_answered = False
     _may_write = False  # of the request under way
 
-    def __init__(self, limiter: ConnectionLimiter, router: Callable[[], Router], host: str) -> None:
+    def __init__(
+        self, limiter: ConnectionLimiter, router: Callable[[], Router], host: str, is_direct: bool
+    ) -> None:
         super().__init__(limiter)
         self._router = router
         self._host = host
+        self._is_direct = is_direct
         self._limits = router().pipeline.limits
         self._parser = RequestParser(self._limits)
 
@@ -156,9 +159,11 @@ class HttpConnection(ClientConnection):
 
     def _answer(self, received: Received) -> None:
         router, now = self._router(), self.clock.seconds()
-        client = router.client(router.pipeline.access.client(self._host), received.headers)
-        request = to_request(received, self.is_tls)
-        name, response = router.respond(request, client, received.headers, now)
+        peer, request = router.pipeline.access.client(self._host), to_request(received, self.is_tls)
+        client, signed_in = router.client(peer, received.headers), None
+        if router.sign_in is not None and self._is_direct:
+            signed_in = router.sign_in.read(peer, received, request)
+        name, response = router.respond(request, client, received.headers, now, signed_in)
         if isinstance(response, Response):
             self._send(response, received, router, name, client, now)
             return
@@ -230,9 +235,15 @@ class HttpFactory(protocol.ServerFactory):
 
     noisy = False
 
-    def __init__(self, limiter: ConnectionLimiter, current: Callable[[], Router]) -> None:
+    def __init__(
+        self, limiter: ConnectionLimiter, current: Callable[[], Router], is_direct: bool = False
+    ) -> None:
+        """Not `is_direct` behind a PROXY header, whose sender passes any client's headers on."""
+        self._is_direct = is_direct
         self._limiter = limiter
         self._current = current
 
     def buildProtocol(self, addr: Any) -> HttpConnection:
-        return HttpConnection(self._limiter, self._current, getattr(addr, "host", ""))
+        return HttpConnection(
+            self._limiter, self._current, getattr(addr, "host", ""), self._is_direct
+        )

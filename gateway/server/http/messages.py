@@ -16,6 +16,13 @@ TEXT = "text/plain; charset=utf-8"
 _FAULT_STATUS = {Fault.TIMEOUT: 504, Fault.UNAVAILABLE: 503}
 
 
+class SignedIn(Struct, frozen=True):
+    """What came of a trusted proxy's naming a user."""
+
+    readers: Readers = frozenset()
+    refusal: str = ""  # why it is not believed
+
+
 class HttpRequest(Struct, frozen=True):
     """A request as routes see it. It holds all that an answer depends on, and is its cache key."""
 
@@ -29,6 +36,7 @@ class HttpRequest(Struct, frozen=True):
     readers: Readers = frozenset()
     has_valid_token: bool = False
     wrong_credentials: bool = False  # they were meant for us, and none is valid
+    signed_in: SignedIn | None = None  # by a proxy, and only if no token is valid
     is_tls: bool = False
     accepts_gzip: bool = False
     headers: tuple[tuple[str, str], ...] = ()  # those that its route asks for
@@ -38,7 +46,14 @@ class HttpRequest(Struct, frozen=True):
 
     def parameters(self) -> dict[str, str]:
         """Return the form fields and the query parameters; the query wins."""
-        return _decode_form(self.body.decode(errors="replace")) | _decode_form(self.query)
+        return dict(_pairs(self.body.decode(errors="replace")) + _pairs(self.query))
+
+    def form(self) -> dict[str, str]:
+        """Like `parameters`, but a field that the body repeats has a line for each value."""
+        lines: dict[str, list[str]] = {}
+        for name, value in _pairs(self.body.decode(errors="replace")):
+            lines.setdefault(name, []).append(value)
+        return {name: "\n".join(each) for name, each in lines.items()} | dict(_pairs(self.query))
 
 
 class Route(Protocol):
@@ -108,9 +123,9 @@ def fault_status(fault: Fault) -> int:
     return _FAULT_STATUS.get(fault, 502)
 
 
-def _decode_form(text: str) -> dict[str, str]:
+def _pairs(text: str) -> list[tuple[str, str]]:
     pairs = (pair.replace("+", " ").partition("=") for pair in text.split("&") if pair)
-    return {unquote(name): unquote(value) for name, _, value in pairs}
+    return [(unquote(name), unquote(value)) for name, _, value in pairs]
 
 
 def _result(status: int) -> str:

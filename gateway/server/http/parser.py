@@ -30,6 +30,7 @@ class Received(Struct):
     body: bytes = b""
     keep_alive: bool = False
     is_http_1_0: bool = False
+    repeated: frozenset[bytes] = frozenset()  # the names of the headers that were joined
 
 
 class MalformedRequest(Exception):
@@ -196,6 +197,7 @@ class RequestParser:
             raise MalformedRequest(400, "there is more than one Host header")
         else:
             headers[name] += f"; {text}" if name == b"cookie" else f", {text}"
+            self.current.repeated |= {name}
 
     def on_headers_complete(self) -> None:
         request = self.current

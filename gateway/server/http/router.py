@@ -13,9 +13,10 @@ from gateway.parsing.via import read_via_header, write_status_header
 from gateway.server.http import caching
 from gateway.server.http.authorization import Credentials, authorize, read_authorization
 from gateway.server.http.forwarded import forwarded_client
-from gateway.server.http.messages import HttpRequest, Route, with_headers
+from gateway.server.http.messages import HttpRequest, Route, SignedIn, with_headers
 from gateway.server.http.origins import is_from_another_site
 from gateway.server.http.parser import Received, split_target
+from gateway.server.http.sign_in import ProxySignIn
 from gateway.server.pipeline import INTERNAL_ERROR, RequestPipeline
 from gateway.server.responses import Response
 
@@ -39,11 +40,17 @@ class Router:
     """Hands each request to the first route that claims it. The last must claim everything."""
 
     def __init__(
-        self, pipeline: RequestPipeline, routes: Sequence[Route], limited: bool = True
+        self,
+        pipeline: RequestPipeline,
+        routes: Sequence[Route],
+        limited: bool = True,
+        sign_in: ProxySignIn | None = None,
     ) -> None:
         self.pipeline = pipeline
         self.limited = limited
+        self.sign_in = sign_in
         self._routes = routes
+        self._credentials = ("Authorization", *(sign_in.headers if sign_in else ()))
 
     def route(self, request: HttpRequest) -> Route:
         for route in self._routes:
@@ -60,7 +67,12 @@ class Router:
         return peer if host is None else self.pipeline.access.client(host)
 
     def respond(
-        self, request: HttpRequest, client: Client, headers: Headers, now: float
+        self,
+        request: HttpRequest,
+        client: Client,
+        headers: Headers,
+        now: float,
+        signed_in: SignedIn | None = None,
     ) -> tuple[str, Response | Deferred[Response]]:
         """Return the protocol's name, and its answer."""
         pipeline = self.pipeline
@@ -68,7 +80,7 @@ class Router:
         if client.blocked and self.limited:
             return route.name, self.refusal(request, 403, BLOCKED)
         if request.method not in route.methods:
-            return route.name, _shared_headers(route, _other_method(route, request))
+            return route.name, self._shared_headers(route, _other_method(route, request))
         if route.headers:
             given = ((name, headers.get(name.lower().encode(), "")) for name in route.headers)
             request = replace(request, headers=tuple(pair for pair in given if pair[1]))
@@ -97,6 +109,9 @@ class Router:
                 has_valid_token=bool(checked.granted),
                 wrong_credentials=checked.is_wrong,
             )
+        if signed_in and via is None and not request.has_valid_token:
+            readers = request.readers | signed_in.readers
+            request = replace(request, readers=readers, signed_in=signed_in)
         # A request may spell out its tokens, which must not lie about in memory as a key.
         is_plain = self.limited and not in_request and not (checked and request.headers)
         key = request if is_plain else None
@@ -106,7 +121,7 @@ class Router:
             route,
             request,
             pipeline.budget(via=via, client=client),
-            bool(checked or request.readers),
+            bool(checked or request.readers or request.signed_in),
         )
         if checked and checked.unchecked:
             work, key = self._unless_needed(work, request, checked.unchecked), None
@@ -124,7 +139,13 @@ class Router:
         refusal = replace(route.refusal(request, status, message), result="refused")
         if retry_after:
             refusal = with_headers(refusal, (b"Retry-After", b"%d" % math.ceil(retry_after)))
-        return _shared_headers(route, refusal)
+        return self._shared_headers(route, refusal)
+
+    def _shared_headers(self, route: Route, response: Response, *varying: str) -> Response:
+        vary = ", ".join((*route.vary, *varying, *self._credentials)).encode()
+        return with_headers(
+            response, (b"Vary", vary), *(_CROSS_ORIGIN if route.cross_origin else ())
+        )
 
     async def _unless_needed(
         self, work: Awaitable[Response], request: HttpRequest, limited: RateLimited
@@ -143,7 +164,7 @@ class Router:
         # The size of a compressed secret would betray it to whoever can choose text beside it.
         compressible = not private and caching.is_compressible(response)
         varying = ["Accept-Encoding"] if compressible else []
-        response = _shared_headers(route, response, *varying)
+        response = self._shared_headers(route, response, *varying)
         if compressible and request.accepts_gzip:
             response = caching.compressed(response)
         if usage := budget.usage(response.result == "found"):
@@ -166,11 +187,6 @@ def _credentials(in_request: Sequence[str], headers: Headers) -> Credentials | N
 def _size(request: HttpRequest) -> int:
     text = request.path + request.query + request.accept + request.language + request.host
     return len(text) + len(request.body) + sum(len(value) for _, value in request.headers)
-
-
-def _shared_headers(route: Route, response: Response, *varying: str) -> Response:
-    vary = ", ".join((*route.vary, *varying, "Authorization")).encode()
-    return with_headers(response, (b"Vary", vary), *(_CROSS_ORIGIN if route.cross_origin else ()))
 
 
 def _other_method(route: Route, request: HttpRequest) -> Response:

@@ -12,6 +12,12 @@ from gateway.search.outline import MOST_COUNTED, Branch, Outline
 from gateway.web import layout
 from gateway.web.pages import Page, PageContext
 
+# [text](URL) as in Markdown, or a bare URL without the punctuation that follows it.
+_LINK = re.compile(
+    r"\[(?P<text>[^\[\]]++)\]\((?P<named>(?:https?://|mailto:)(?>[^\s()]|\([^\s()]*+\))++)\)"
+    r"|(?P<bare>https?://[^\s<>\"]*[^\s<>\".,;:!?')\]])"
+)
+
 
 def home_page(
     context: PageContext, introduction: str, outlines: Sequence[tuple[Namespace, Outline]]
@@ -23,11 +29,23 @@ def home_page(
     ]
     paragraphs = filter(str.strip, re.split(r"\n\s*\n", introduction))
     content = [
-        [tags.p(for_terminal(text), class_="introduction") for text in paragraphs],
+        [
+            tags.p(list(_with_links(for_terminal(text))), class_="introduction")
+            for text in paragraphs
+        ],
         layout.heading("Hosted here"),
         cards or layout.note("There are no records yet."),
     ]
     return Page(200, "", content)
+
+
+def _with_links(text: str) -> Iterator[Tag | str]:
+    position = 0
+    for found in _LINK.finditer(text):
+        url = found["named"] or found["bare"]
+        yield from (text[position : found.start()], tags.a(found["text"] or url, href=url))
+        position = found.end()
+    yield text[position:]
 
 
 def _summary(context: PageContext, namespace: Namespace, held: Outline) -> Iterator[Any]:

@@ -1,9 +1,9 @@
-"""The columns of the tables for people. One more is one more line here."""
+"""The columns of the tables for people: ours, and then the site's own fields."""
 
 from collections.abc import Callable
 from operator import attrgetter
 
-from gateway import Node
+from gateway import Branch, Node
 
 # They follow the OID. The importers know these headers.
 COLUMNS: dict[str, Callable[[Node], str]] = {
@@ -14,5 +14,9 @@ COLUMNS: dict[str, Callable[[Node], str]] = {
 }
 
 
-def cells(node: Node) -> list[str]:
-    return [cell(node) for cell in COLUMNS.values()]
+def headers(branch: Branch) -> list[str]:
+    return [*COLUMNS, *branch.fields.values()]
+
+
+def cells(node: Node, branch: Branch) -> list[str]:
+    return [*(cell(node) for cell in COLUMNS.values()), *map(node.field, branch.fields)]

@@ -6,7 +6,7 @@ from typing import Any
 from zope.interface import implementer
 
 from gateway import Branch, IExporter
-from gateway_plugins.exporters.columns import COLUMNS, cells
+from gateway_plugins.exporters.columns import cells, headers
 from gateway_plugins.exporters.templating import Filters, Format
 
 # CommonMark's markup, and what GitHub and site generators add: cells, maths and Liquid's tags.
@@ -32,7 +32,7 @@ class Markdown(Format):
         return _MARKUP.sub(lambda found: _ENTITIES.get(found[0], "\\" + found[0]), value)
 
     def variables(self, branch: Branch) -> dict[str, Any]:
-        return {"headers": list(COLUMNS)}
+        return {"headers": list(map(self.text, headers(branch)))}
 
 
 exporter = Markdown()

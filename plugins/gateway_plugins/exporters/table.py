@@ -4,8 +4,8 @@ import re
 
 from zope.interface import implementer
 
-from gateway import IExporter, Node
-from gateway_plugins.exporters.columns import COLUMNS, cells
+from gateway import Branch, IExporter, Node
+from gateway_plugins.exporters.columns import COLUMNS, cells, headers
 from gateway_plugins.exporters.templating import Filters, Format
 
 # A spreadsheet would make a number of 2.10 or 2.999.100, and a date of 1.3.6.
@@ -30,13 +30,14 @@ class Table(Format):
     def text(self, value: str) -> str:
         return '"' + _FORMULA.sub(r"\1'", value).replace('"', '""') + '"'
 
-    def variables(self, _branch: object) -> dict[str, str]:
+    def variables(self, branch: Branch) -> dict[str, str]:
         # Without the mark, Excel takes UTF-8 for a legacy code page.
-        return {"header": "\ufeff" + ",".join(["OID", *COLUMNS])}
+        names = (name if name in COLUMNS else self.text(name) for name in headers(branch))
+        return {"header": "\ufeff" + ",".join(["OID", *names])}
 
-    def _row(self, node: Node) -> str:
+    def _row(self, node: Node, branch: Branch) -> str:
         oid = f"urn:oid:{node.oid}" if _MISREAD.fullmatch(node.oid) else node.oid
-        return ",".join([oid, *map(self.text, cells(node))])
+        return ",".join([oid, *map(self.text, cells(node, branch))])
 
 
 exporter = Table()

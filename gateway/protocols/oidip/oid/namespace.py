@@ -6,7 +6,6 @@ from typing import Any
 from gateway.config.settings import Limits
 from gateway.core.interfaces import RecordView
 from gateway.core.values import Fields, Reach, Record, Steps
-from gateway.protocols.oidip.fields import FIELDS
 from gateway.protocols.oidip.namespace import ObjectNamespace
 from gateway.protocols.oidip.oid import mentions, spellings
 from gateway.protocols.oidip.oid.guessing import bare_oid, likely_oid, uuid_of
@@ -14,7 +13,8 @@ from gateway.protocols.oidip.oid.mib_records import instance_of, prose_of, quali
 from gateway.protocols.oidip.oid.notations import OidSyntax, x660_objections
 from gateway.protocols.oidip.oid.well_known import DEFINED_IN, is_qualified, well_known_oids
 from gateway.protocols.oidip.presentation import ObjectPresenter
-from gateway.protocols.oidip.records import ObjectSchema, check_fields
+from gateway.protocols.oidip.records import ObjectSchema
+from gateway.records.fields import Field
 from gateway.records.findings import Diagnostics, invalid
 from gateway.search.speller import Mention, Speller
 
@@ -22,11 +22,17 @@ from gateway.search.speller import Mention, Speller
 class OidNamespace(ObjectNamespace):
     """Object identifiers."""
 
-    def __init__(self, limits: Limits, reach: Reach, serves_well_known: bool) -> None:
+    def __init__(
+        self,
+        limits: Limits,
+        reach: Reach,
+        serves_well_known: bool,
+        site_fields: Sequence[Field] = (),
+    ) -> None:
         super().__init__(OidSyntax(limits.arc_digits), limits, reach)
         self.is_plugin = False
-        self.schema = OidSchema()
-        self.presenter = OidPresenter("Object identifiers")
+        self.schema = OidSchema(site_fields)
+        self.presenter = OidPresenter("Object identifiers", site_fields)
         self.speller = OidSpeller(self)
         self.well_known = well_known_oids()
         self.serves_well_known = serves_well_known
@@ -38,7 +44,7 @@ class OidNamespace(ObjectNamespace):
 class OidSchema(ObjectSchema):
     """Adds X.660's rules, and the names in a MIB's definition."""
 
-    fields = FIELDS
+    is_oid = True
 
     def check(self, steps: Steps, fields: Fields, diagnostics: Diagnostics) -> dict[str, Any]:
         if steps and steps[0] not in ("0", "1", "2"):
@@ -49,7 +55,7 @@ class OidSchema(ObjectSchema):
                     " is this a date, or a number that needs --under OID?",
                 )
             )
-        checked = check_fields(fields, True, diagnostics)
+        checked = super().check(steps, fields, diagnostics)
         diagnostics.warnings += x660_objections(steps, checked)
         return checked
 

@@ -76,6 +76,7 @@ class Table:
         self._statuses: list[tuple[int, re.Pattern[str]]] = []
         self._header: Sequence[Any] = ()
         self._columns: list[tuple[int, str, Callable[[Any], Any]]] = []
+        self._private: list[str] = []  # the fields
         self._id = 0
         self._sample: list[Row] = []
         self._layout: Layout | None = None
@@ -146,13 +147,16 @@ class Table:
         self._line, self._header = sample[max(start - 1, 0)]
         if layout.header is None:
             self._header = [""] * max(map(len, body))
+        uses = self._column_uses(layout)
         if cell_at(self._header, self._id) == EXPORTED:
-            names = ((n, str(name)) for n, name in enumerate(self._header) if n != self._id)
-            self._columns = [(index, name, exported_value) for index, name in names]
+            kept = (n for n in range(len(self._header)) if n != self._id and uses.get(n) != "drop")
+            self._columns = [(n, str(self._header[n]), exported_value) for n in kept]
+            self._private = [field for n, field, _ in self._columns if n in uses]
             self._source.is_exact = True
             return sample[start:]
         guess = self._in_prose or not layout.is_labelled
-        fields = name_columns(self._header, body, layout, self._source, guess)
+        fields = name_columns(self._header, body, layout, self._source, guess, uses)
+        self._private = [field for n, field in fields.items() if n in uses]
         self._columns = [
             (index, field, self._date if _DATES.fullmatch(field) else reader_of(field))
             for index, field in fields.items()
@@ -160,17 +164,26 @@ class Table:
         self._statuses = [(n, words) for n, f in fields.items() if (words := says_retired(f))]
         protects = any(map(_PROTECTS.fullmatch, fields.values()))
         self._source.protects = bool(self._source.protects) or protects
-        self._explain(layout, fields)
+        self._explain(layout, fields, uses)
         self._judge_numbers(layout, [cell_at(cells, self._id) for cells in body])
         return sample[start:]
 
-    def _explain(self, layout: Layout, fields: dict[int, str]) -> None:
+    def _column_uses(self, layout: Layout) -> dict[int, str]:
+        """Return "drop" or "private" for each column that is not to be published."""
+        uses = (self._source.column_use(cell_text(h), n) for n, h in enumerate(self._header, 1))
+        found = {index: use for index, use in enumerate(uses) if use}
+        if not found.keys().isdisjoint((self._id, layout.parent)):
+            self._fault("the column of the OIDs cannot be dropped or private")
+        return found
+
+    def _explain(self, layout: Layout, fields: dict[int, str], uses: dict[int, str]) -> None:
         def title(index: int) -> str:
             header = cell_at(self._header, index)
             return repr(cell_text(header)) if header != "" else f"column {index + 1}"
 
         options = self._source.options
-        named = sorted({self._id: "oid", **fields}.items())
+        withheld = {n: f"{fields[n]} (private)" if n in fields else "dropped" for n in uses}
+        named = sorted({**fields, **withheld, self._id: "oid"}.items())
         self._notice("columns: " + ", ".join(f"{title(n)} is {field}" for n, field in named))
         for index in (n for n, field in named if _SEEMS_TO_PROTECT.fullmatch(field)):
             self._warn(
@@ -204,7 +217,8 @@ class Table:
         if is_remarked(str(fields.get("name", "")), str(fields.get("description", ""))):
             retire(fields)
         rank = len(fields)
-        if "name" not in fields and 0 < len(str(fields.get("description", ""))) <= LONGEST_NAME:
+        described = "" if "description" in self._private else str(fields.get("description", ""))
+        if "name" not in fields and 0 < len(described) <= LONGEST_NAME:
             fields["name"] = fields["description"]
         return Entry(f"oid:{oid}", fields, self._line, rank)
 
@@ -290,10 +304,19 @@ class Table:
             if field in fields:
                 value = [*as_list(fields[field]), *as_list(value)]
             fields[field] = value
+        if self._private:
+            self._make_private(fields)
         for index, words in self._statuses:
             if words.match(cell_text(cells[index])):
                 retire(fields)
         return fields
+
+    def _make_private(self, fields: dict[str, Any]) -> None:
+        names = as_list(fields.get("private-fields", []))
+        names = [*names, *("x-status" if name == "status" else name for name in self._private)]
+        # A cell that its field cannot take has been kept under another name.
+        names += [f"x-{name}" for name in self._private if f"x-{name}" in fields]
+        fields["private-fields"] = list(dict.fromkeys(names))
 
     def _date(self, cell: Any) -> str:
         text = cell_text(cell)

@@ -1,7 +1,7 @@
 """Which field each of a table's columns holds."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from gateway import Source
 from gateway_plugins.importers.naming import identifiers
@@ -36,11 +36,20 @@ _OURS = {
 
 
 def name_columns(
-    header: Cells, sample: Sequence[Cells], layout: Layout, source: Source, guess: bool
+    header: Cells,
+    sample: Sequence[Cells],
+    layout: Layout,
+    source: Source,
+    guess: bool,
+    uses: Mapping[int, str],
 ) -> dict[int, str]:
-    """Each other column's field. With `guess`, by the words in its header or by its place."""
+    """Each other column's field. With `guess`, by the words in its header or by its place.
+
+    A dropped column has none, and a private one is never guessed at.
+    """
     chosen = chosen_columns(source.options)
     others = [n for n in range(len(header)) if n not in (layout.column, layout.parent)]
+    others = [n for n in others if uses.get(n) != "drop"]
     values = {n: [str(cell) for row in sample if (cell := cell_at(row, n)) != ""] for n in others}
     fields = {}
     for index in others:
@@ -53,7 +62,12 @@ def name_columns(
             taken = _SINGLE.fullmatch(field) and field in fields.values()
             fields[index] = f"x-{hyphenated(header[index])}" if taken else field
     if guess:
-        _guess(header, {n: values[n] for n in open_columns}, fields, layout.header is None)
+        _guess(
+            header,
+            {n: values[n] for n in open_columns if n not in uses},
+            fields,
+            layout.header is None,
+        )
     for index in (n for n, field in fields.items() if field == "ra-contact-name" and n in own):
         if values[index] and all(_EMAIL.fullmatch(cell) for cell in values[index]):
             fields[index] = "ra-email"
