@@ -19,7 +19,7 @@ from gateway.cli.common import (
     reading_registry,
     tell,
 )
-from gateway.cli.sources import check_columns, from_option, reading_source
+from gateway.cli.sources import check_reading, from_option, reading_source
 from gateway.core.namespace import Namespace, Namespaces
 from gateway.core.text import for_terminal, one_line
 from gateway.core.values import ADMIN, AmbiguousName, InvalidIdentifier, Readers, Steps
@@ -79,7 +79,7 @@ def export(
     dataset: str | None,
     template: Path | None,
     module: str,
-    **columns: str,
+    **reading: str,
 ) -> None:
     """Write records to standard output.
 
@@ -92,12 +92,12 @@ def export(
         raise click.UsageError(f"the format {form or 'toml'} has no use for --module")
     if dataset is not None:
         _check_dataset_alone(exporter, readers, files)
-    check_columns(files, columns)
+    check_reading(files, reading)
     config = open_config(config_path)
     namespaces, groups = load_namespaces(config), known_readers(config, readers)
     is_whole = exporter is None and not readers
     source = (
-        reading_source(config, namespaces, files, columns)
+        reading_source(config, namespaces, files, reading)
         if files
         # A damaged registry is to give all that it can, and only a name needs the indexes.
         else reading_registry(config, needs_indexes=not is_whole or under is not None)

@@ -13,7 +13,7 @@ from gateway.cli.common import (
     say,
     tell,
 )
-from gateway.cli.sources import check_columns, from_option, reading_source
+from gateway.cli.sources import check_reading, from_option, reading_source
 from gateway.core.namespace import Namespace, Namespaces
 from gateway.core.text import count_of
 from gateway.core.values import InvalidIdentifier, Steps
@@ -36,7 +36,7 @@ def publish(
     under: str | None,
     files: tuple[Path, ...],
     readers: tuple[str, ...],
-    **columns: str,
+    **reading: str,
 ) -> None:
     """Write the public site to FOLDER as static files.
 
@@ -47,13 +47,13 @@ def publish(
         # The next run would read this one's exports, and so bring removed records back.
         if folder.resolve().is_relative_to(source.resolve()):
             raise click.UsageError(f"--from {source} would also read what is written to {folder}")
-    check_columns(files, columns)
+    check_reading(files, reading)
     config = open_config(config_path)
     namespaces, groups = load_namespaces(config), known_readers(config, readers)
     namespace, steps = _branch(namespaces, under)
     exporters = list(load_exporters().values())
     try:
-        with reading_source(config, namespaces, files, columns, shows_all_fields=True) as database:
+        with reading_source(config, namespaces, files, reading, shows_all_fields=True) as database:
             snapshot, settings = SqlSnapshot(database), config.settings.site
             site = StaticSite(snapshot, namespaces, namespace, groups, steps, settings, _warn)
             left_out = [] if steps else site.left_out()

@@ -8,7 +8,14 @@ import click
 
 from gateway.cli.changes import new_report
 from gateway.cli.common import note, reading_registry, tell
-from gateway.cli.reading import drop_column_option, private_column_option, reading_options
+from gateway.cli.reading import (
+    column_option,
+    date_order_option,
+    drop_column_option,
+    encoding_option,
+    private_column_option,
+    reading_options,
+)
 from gateway.config.loading import Config
 from gateway.core.namespace import Namespaces
 from gateway.core.text import count_of
@@ -21,7 +28,15 @@ from gateway.service import load_importers
 
 
 def from_option(command: Callable[..., None]) -> Callable[..., None]:
-    """Add --from as `files`, and the options on its columns as further keyword arguments."""
+    """Add --from as `files`, and the options on how they are read as further keyword arguments."""
+    for option in (
+        date_order_option,
+        encoding_option,
+        private_column_option,
+        drop_column_option,
+        column_option,
+    ):
+        command = option(command)
     return click.option(
         "--from",
         "files",
@@ -29,12 +44,12 @@ def from_option(command: Callable[..., None]) -> Callable[..., None]:
         multiple=True,
         type=click.Path(path_type=Path),
         help="Read this file or folder in place of the registry. May be repeated.",
-    )(drop_column_option(private_column_option(command)))
+    )(command)
 
 
-def check_columns(files: Sequence[Path], columns: Mapping[str, str]) -> None:
-    if any(columns.values()) and not files:
-        raise click.UsageError("--drop-column and --private-column are for the files of --from")
+def check_reading(files: Sequence[Path], reading: Mapping[str, str]) -> None:
+    for name in () if files else reading_options(reading):
+        raise click.UsageError(f"--{name} is for the files of --from")
 
 
 @contextmanager
@@ -42,7 +57,7 @@ def reading_source(
     config: Config,
     namespaces: Namespaces,
     files: Sequence[Path],
-    columns: Mapping[str, str],
+    reading: Mapping[str, str],
     shows_all_fields: bool = False,
 ) -> Iterator[Database]:
     """One snapshot of the files or, if there are none, of the registry."""
@@ -50,7 +65,7 @@ def reading_source(
         with reading_registry(config) as database:
             yield database
         return
-    report, options = new_report(), reading_options(columns)
+    report, options = new_report(), reading_options(reading)
     work = Import(namespaces, load_importers(), report, options, config.settings.groups)
     with scratch_registry(work, files, namespaces, report, Rules()) as database:
         for warning in report.warnings:

@@ -2,6 +2,7 @@
 
 import socket
 import ssl
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
@@ -13,10 +14,13 @@ from cryptography import x509
 from gateway.client.redis_url import REDIS_PORT, opening_commands
 from gateway.config.checks import is_bare_address, is_postgres
 from gateway.config.loading import Config, ConfigError
+from gateway.core.namespace import Namespaces
 from gateway.core.text import count_of, one_line
+from gateway.records.private import public_part
 from gateway.registry.engines.database import Database, RegistryError
 from gateway.registry.engines.location import connect, display_name, is_missing
 from gateway.registry.identity import Lost, check_id, registry_id
+from gateway.registry.reading.snapshot import SqlSnapshot
 from gateway.registry.recovery.verification import verify_indexes, verify_pages, verify_stored
 from gateway.registry.schema import FORMAT, NoTables, format_of, needs_upgrade
 from gateway.server.binding import parse_endpoint
@@ -146,7 +150,26 @@ def _inspect(
         note("the registry's indexes are those of an earlier release; its next use rebuilds them.")
     elif thorough:
         with suppress(ConfigError):  # `settings_errors` reports that
-            verify_indexes(database, load_namespaces(config), damage)
+            verify_indexes(database, namespaces := load_namespaces(config), damage)
+            for text in _still_public(database, namespaces):
+                note(text)
             note(
                 f"the registry {registry_id(database)} is sound, with {count_of(count, 'record')}."
+            )
+
+
+def _still_public(database: Database, namespaces: Namespaces) -> Iterator[str]:
+    """A field becomes private when it is written, so a new setting leaves older values public."""
+    for namespace in namespaces.values():
+        private = {field.name for field in namespace.schema.site_fields if field.is_private}
+        records = SqlSnapshot(database).branch(namespace.name, (), None, lambda _stored: True)
+        counts = Counter(
+            name
+            for _, fields in (records if private else ())
+            for name in private & public_part(fields).keys()
+        )
+        for name, count in sorted(counts.items()):
+            yield (
+                f"{name} is still PUBLIC in {count_of(count, 'record')} from before"
+                f" fields.{name}.private was set; import them again, or edit them."
             )

@@ -1,57 +1,36 @@
 """The example in etc/, through a real nginx. Only its addresses and its files' paths change."""
 
 import json
-import ssl
 from http.cookiejar import CookieJar
 from urllib.parse import quote, urlencode, urljoin
 from urllib.request import HTTPCookieProcessor, HTTPSHandler, ProxyHandler, build_opener
 
 import pytest
-import trustme
 from lxml import html
 
 from tests.interop.examples import adapted
+from tests.interop.nginx import start_nginx
 from tests.support import needs
-from tests.support.clients import PATIENCE, request, wait_until
+from tests.support.clients import PATIENCE, request
 from tests.support.peers import free_port
-from tests.support.processes import is_listening
 from tests.support.teams import TOKENS, users
-
-MAIN = """
-daemon off; master_process off; pid nginx.pid; events {}
-http {
-    access_log off; client_body_temp_path body; proxy_temp_path proxy;
-    fastcgi_temp_path fastcgi; scgi_temp_path scgi; uwsgi_temp_path uwsgi;
-    include site.conf;
-}
-"""
 
 
 class Front:
     """nginx with a gateway behind it, and a client that keeps cookies as a browser does."""
 
     def __init__(self, lab, processes):
-        nginx, folder, self.port = needs.program("nginx"), processes.folder, free_port()
+        self.port = free_port()
         self.origin = f"https://127.0.0.1:{self.port}"
         self.base = f"{self.origin}/oids/"
         changes = {"https://example.org": self.origin, "tcp:8080": "tcp:0", "tcp:9143": "tcp:0"}
         records = (needs.ROOT / "etc/records.toml").read_text()
         gateway = lab.gateway(records, users() + adapted("etc/behind-nginx.toml", changes))
-        ca, self.tls = trustme.CA(), ssl.create_default_context()
-        ca.configure_trust(self.tls)
-        certificate = ca.issue_cert("127.0.0.1")
-        certificate.cert_chain_pems[0].write_to_path(folder / "fullchain.pem")
-        certificate.private_key_pem.write_to_path(folder / "privkey.pem")
         changes = {
             ":8080": f":{gateway.ports['http']}",
-            "listen 443": f"listen 127.0.0.1:{self.port}",
-            "/etc/letsencrypt/live/example.org": folder,
+            "/etc/letsencrypt/live/example.org": processes.folder,
         }
-        (folder / "site.conf").write_text(adapted("etc/nginx.conf", changes))
-        (folder / "nginx.conf").write_text(MAIN)
-        process = processes.start(nginx, "-p", folder, "-c", folder / "nginx.conf", "-e", "stderr")
-        wait_until(lambda: is_listening(self.port) or process.poll() is not None, "nginx")
-        assert process.poll() is None, (folder / "nginx.log").read_text()
+        self.tls = start_nginx(processes, "etc/nginx.conf", self.port, changes)
         self.cookies = CookieJar()
         self._opener = build_opener(
             ProxyHandler({}), HTTPSHandler(context=self.tls), HTTPCookieProcessor(self.cookies)

@@ -37,7 +37,7 @@ def test_the_version_is_raised_when_the_same_records_give_other_rows(tmp_path):
     assert searched - site.records()["oid:2.999"].keys() == set(), "add it to every_field.toml"
     rows = derived_rows(site)
     digest = hashlib.sha256(repr(sorted(rows.items())).encode()).hexdigest()[:16]
-    assert (schema.INDEX_VERSION, digest) == (1, "6dd4781d8e5506d4"), (
+    assert (schema.INDEX_VERSION, digest) == (2, "882f7ccd22ac1f59"), (
         "raise the version, and update both here"
     )
 

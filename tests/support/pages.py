@@ -22,8 +22,11 @@ class User:
         return html.fromstring(self.get(path).body).xpath(f"//main//form{which}")[0]
 
     def submit(self, form, headers=(), **values):
+        filled = {}
+        for name, value in form.form_values():
+            filled.setdefault(name, []).append(value)
         body = urlencode(
-            {**dict(form.form_values()), **{k.replace("_", "-"): v for k, v in values.items()}}
+            {**filled, **{k.replace("_", "-"): v for k, v in values.items()}}, doseq=True
         )
         return self.gateway.get(
             f"/{form.action}", method="POST", body=body, Cookie=self.cookie, **dict(headers)

@@ -19,6 +19,7 @@ def browser(tmp_path):
     flags += ["host-resolver-rules=MAP * ~NOTFOUND , EXCLUDE 127.0.0.1"] + ["no-sandbox"] * (
         os.geteuid() == 0
     )
+    options.accept_insecure_certs = True  # those that the tests make
     for flag in flags:
         options.add_argument(f"--{flag}")
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})

@@ -140,7 +140,8 @@ def test_any_text_survives_the_form(name, description, urls):
     texts = texts_of(OID, fields)
     assert all(plain(text) == text for text in texts.values())
     assert (
-        form_fields(OID, {key: text.replace("\n", "\r\n") for key, text in texts.items()}) == fields
+        form_fields(OID, {key: text.replace("\n", "\r\n") for key, text in texts.items()}, {})
+        == fields
     )
 
 

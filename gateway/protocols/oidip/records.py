@@ -162,7 +162,7 @@ class ObjectPrivacy(Privacy):
 
 
 def check_fields(
-    fields: Fields, is_oid: bool, diagnostics: Diagnostics, site_names: Collection[str]
+    fields: Fields, is_oid: bool, diagnostics: Diagnostics, site_names: Collection[str] = ()
 ) -> dict[str, Any]:
     """Multi-valued fields come back as lists, and dates in the draft's form."""
     checked = {}

@@ -183,7 +183,9 @@ class _Reader:
             for entry in table.entries():
                 if entry.identifier.removeprefix("oid:") in struck:
                     retire(entry.fields)
-                if (said := entry.fields.get("description")) == entry.fields.get("name", said):
+                is_private = "description" in entry.fields.get("private-fields", ())
+                said = None if is_private else entry.fields.get("description")
+                if said == entry.fields.get("name", said):
                     if isinstance(said, str) and 0 < len(first_lines.get(said, "")) <= LONGEST_NAME:
                         entry.fields["name"] = first_lines[said]
                 yield entry
