@@ -12,6 +12,7 @@ from gateway.core.values import NEVER, Steps
 from gateway.editing.editors import EditRefused, Target, target_of
 from gateway.editing.listing import check_listable, records_below
 from gateway.editing.records import Records
+from gateway.exporting.exporter import file_name
 from gateway.exporting.rendering import CannotExport, render
 from gateway.server.http.messages import http_response
 from gateway.server.responses import Response
@@ -19,7 +20,6 @@ from gateway.server.responses import Response
 _PAGE = 100
 _PAGE_BYTES = 1 << 20  # a page ends early after this much
 _EXPORT_BYTES = 32 << 20
-_LONGEST_NAME = 200
 
 
 async def children(call: Call) -> Response:
@@ -58,8 +58,7 @@ async def export(call: Call) -> Response:
             body = _bounded(render(exporter, target.namespace, view, target.steps))
         except CannotExport as error:
             raise EditRefused(HTTPStatus.UNPROCESSABLE_ENTITY, str(error)) from None
-        name = ".".join(target.steps)[:_LONGEST_NAME] or "oids"
-        headers = {"Content-Disposition": f'attachment; filename="{name}{exporter.suffix}"'}
+        headers = {"Content-Disposition": f'attachment; filename="{file_name(exporter)}"'}
         response = http_response(200, f"{exporter.media_type}; charset=utf-8", body, NEVER, headers)
         # With an ETag of its own, the reactor neither hashes nor compresses it.
         response.etag = b'"%s"' % hashlib.sha256(body).hexdigest()[:32].encode()

@@ -50,12 +50,12 @@ _fields_argument = click.argument("fields", metavar="[FIELD=VALUE]...", nargs=-1
 @click.command(epilog=_FIELDS_HELP)
 @click.argument("parent")
 @_fields_argument
-@click.option("--plain", is_flag=True, help="Print an OID without oid: before it.")
+@click.option("--plain", is_flag=True, help="Print an OID as its numbers alone.")
 @_write_options
 def add(parent: str, fields: Fields, plain: bool, **options: Any) -> None:
     """Take the next free number below PARENT, and print it."""
-    added = _run("add", parent, lambda edit, target: edit.add(target, fields), options).identifier
-    say(added.removeprefix("oid:") if plain else added)
+    added = _run("add", parent, lambda edit, target: edit.add(target, fields), options)
+    say(added.plain if plain else added.identifier)
 
 
 @click.command("set", epilog=_FIELDS_HELP)

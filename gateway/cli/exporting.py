@@ -25,7 +25,7 @@ from gateway.core.text import for_terminal, one_line
 from gateway.core.values import ADMIN, AmbiguousName, InvalidIdentifier, Readers, Steps
 from gateway.core.view import View
 from gateway.core.views import Views
-from gateway.exporting.branch import no_records
+from gateway.exporting.branch import EXPORTED, no_records
 from gateway.exporting.exporter import CannotExport, IExporter
 from gateway.exporting.own_template import OwnTemplate
 from gateway.exporting.rendering import render
@@ -107,7 +107,7 @@ def export(
         branch = None if under is None else _branch_named(views, under)
         try:
             if exporter is not None:
-                namespace, steps = branch or (namespaces["oid"], ())
+                namespace, steps = branch or (namespaces[EXPORTED], ())
                 view = View(SqlSnapshot(database), namespace, groups)
                 out.writelines(render(exporter, namespace, view, steps, _warn, module))
             elif readers:

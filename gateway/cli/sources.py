@@ -20,11 +20,16 @@ from gateway.config.loading import Config
 from gateway.core.namespace import Namespaces
 from gateway.core.text import count_of
 from gateway.importing.files import Import
+from gateway.importing.recognition import SKIPPED
 from gateway.importing.scratch import scratch_registry
+from gateway.linting.kinds import MENTIONED, UNREAD
 from gateway.records.fields import CUSTOM_FIELD
 from gateway.registry.changes.review import Rules
 from gateway.registry.engines.database import Database
 from gateway.service import load_importers
+
+# The kinds of note which say that something is missing from the result.
+_LOSSES = (SKIPPED, UNREAD, MENTIONED)
 
 
 def from_option(command: Callable[..., None]) -> Callable[..., None]:
@@ -70,8 +75,8 @@ def reading_source(
     with scratch_registry(work, files, namespaces, report, Rules()) as database:
         for warning in report.warnings:
             tell(f"Warning: {warning}")
-        for notice in report.notices if shows_all_fields else ():
-            if notice.kind == CUSTOM_FIELD:
+        for notice in report.notices:
+            if notice.kind in _LOSSES or (shows_all_fields and notice.kind == CUSTOM_FIELD):
                 note(str(notice))
         if report.errors:
             raise click.ClickException(f"{count_of(report.errors, 'fault')}; nothing was written")

@@ -47,6 +47,11 @@ class Target(NamedTuple):
         return self.namespace.format(self.steps)
 
     @property
+    def plain(self) -> str:
+        """The identifier as other programs take it."""
+        return self.namespace.presenter.plain(self.steps) or self.identifier
+
+    @property
     def key(self) -> bytes:
         return encode_key(self.namespace.name, self.steps)
 

@@ -12,6 +12,8 @@ from gateway.exporting.nodes import Node
 from gateway.exporting.spelling import Spelling
 from gateway.exporting.symbols import Symbols
 
+EXPORTED = "oid"  # the only namespace that the formats hold
+
 
 class Branch:
     """The OIDs that a format can hold, in tree order. Each loop over them reads them anew."""
@@ -25,7 +27,7 @@ class Branch:
         warn: Callable[[str], None],
         module: str,
     ) -> None:
-        if namespace.name != "oid":
+        if namespace.name != EXPORTED:
             top = top_of(namespace, under)
             raise CannotExport(f"the format {exporter.name} holds only OIDs, and {top} is not one")
         self._view = view

@@ -15,3 +15,8 @@ class IExporter(Interface):
     suffix: str = Attribute("How a file's name ends, with the dot.")
     media_type: str = Attribute("Without a charset: the text is always UTF-8.")
     template: str = Attribute("The text of its Jinja template.")
+
+
+def file_name(exporter: IExporter) -> str:
+    """Return what a download is called. Java needs the name of the class that the file holds."""
+    return f"Oids{exporter.suffix}"

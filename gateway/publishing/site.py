@@ -10,7 +10,7 @@ from gateway.core.text import count_of
 from gateway.core.values import Outcome, Query, Readers, Record, Resolution, Steps, tree_order
 from gateway.core.view import View
 from gateway.core.views import Views
-from gateway.exporting.exporter import CannotExport, IExporter
+from gateway.exporting.exporter import CannotExport, IExporter, file_name
 from gateway.exporting.rendering import render
 from gateway.publishing.manifest import CannotPublish
 from gateway.publishing.urls import CHILDREN, FileUrls, folder_of, page_file
@@ -139,7 +139,7 @@ class StaticSite:
                 warnings = [f"it is not offered, since {error}"]
             else:
                 # Java needs a file that is named after its class; the others take any name.
-                file = f"{folder_of(identifier)}/export/{exporter.name}/Oids{exporter.suffix}"
+                file = f"{folder_of(identifier)}/export/{exporter.name}/{file_name(exporter)}"
                 self._urls.exports.setdefault(steps, []).append((exporter.title, file))
                 yield file, content
             if (more := len(warnings) - _WARNINGS) > 1:

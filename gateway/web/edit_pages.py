@@ -92,9 +92,7 @@ async def add_page(visit: Visit, parent: Target) -> Page:
     remark = tags.p("It gets the next free number when you save.")
     try:
         if child := await visit.editing.read(visit.editor, expect):
-            remark(
-                " That is expected to be ", tags.code(child.identifier.removeprefix("oid:")), "."
-            )
+            remark(" That is expected to be ", tags.code(child.plain), ".")
     except EditRefused:
         if refusal is None:  # else the form must come back with what was typed
             raise

@@ -34,7 +34,7 @@ def test_every_format_is_what_the_command_writes_for_that_reader(gateway):
         assert private.body == gateway.run(*command, "--reader", "staff").stdout_bytes
         assert "secret" in private.text.lower()
         assert "secret" not in export(gateway, form=form).text.lower()
-        assert public.headers["Content-Disposition"].startswith('attachment; filename="2.999.1.')
+        assert public.headers["Content-Disposition"].startswith('attachment; filename="Oids.')
 
 
 def test_an_export_is_current(gateway):

@@ -256,7 +256,7 @@ def test_hidden_branches_are_not_listed_and_undo_keeps_to_the_rules(team):
     team.run("grant", f"{ARC}.2", "pki")
     team.run("set", f"{ARC}.2", "access=hidden")
     assert f"{ARC}.2" not in ann.get("/branches").text
-    ann.submit(ann.form(f"/add?id={PKI}"))
+    ann.submit(ann.form(f"/add?id={PKI}"), name="New")
     history = f"/history?id={PKI}.1"
     ann.submit(ann.form(history, ""))
     team.run("set", PKI, "attribute=frozen")
