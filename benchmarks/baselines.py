@@ -21,8 +21,13 @@ class BareResource(resource.Resource):
         return ANSWER
 
 
+class QuietSite(server.Site):
+    def log(self, request: server.Request) -> None:
+        """Format no line for each request, as Site does even when no log is kept."""
+
+
 if __name__ == "__main__":
-    factories = (protocol.Factory.forProtocol(BareProtocol), server.Site(BareResource()))
+    factories = (protocol.Factory.forProtocol(BareProtocol), QuietSite(BareResource()))
     for port, factory in zip(sys.argv[1:], factories, strict=True):
         reactor.listenTCP(int(port), factory, 4096, "127.0.0.1")
     reactor.run()

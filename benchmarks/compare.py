@@ -14,8 +14,8 @@ from pathlib import Path
 from urllib.parse import quote
 
 from benchmarks import setting
-from benchmarks.load import Generators, Sample
-from benchmarks.setting import ARC, FIRST_RELEASE, LAUNCHER, QUIET, WIDE, WIDE_ARC, server_of
+from benchmarks.load import ON_SERVER_CORE, Generators, Sample
+from benchmarks.setting import ARC, LAUNCHER, QUIET, WIDE, WIDE_ARC, server_of
 from tests.support.clients import wait_until
 from tests.support.engines import postgres_server
 from tests.support.processes import GatewayProcess, Processes, status_of
@@ -25,7 +25,7 @@ from tests.support.xri import TRUSTED
 BARE, WEB = "bare protocol", "bare twisted.web"
 HITS, MISSES = "uwhoisd, cache hits", "uwhoisd, misses"
 LOOP, HAPROXY = "C loop", "HAProxy as a TCP relay"
-FIRST = f"XRI proxy over HTTPS, uncached, commit {FIRST_RELEASE}"
+NEW, RESUMED = "nginx, new TLS connections", "nginx, resumed TLS connections"
 SMALLER = "OID-IP, random over a tenth as many"
 BASELINES = {
     "OID-IP, 1,000 popular": [BARE, LOOP],
@@ -33,7 +33,9 @@ BASELINES = {
     "OID-IP, random over all records": [BARE],
     "WHOIS cache hit": [BARE, HITS],
     "WHOIS relay, uncached": [MISSES, HAPROXY],
-    "XRI proxy over HTTPS, uncached": [FIRST],
+    "WHOIS relay, uncached, by host name": [MISSES],
+    "OID-IP over HTTPS, new connections": [NEW],
+    "OID-IP over HTTPS, resumed connections": [RESUMED],
     "XRI proxy from cache": [WEB],
     "XRI proxy from cache, trusted": [WEB],
     "IIIDAP lookup": [WEB],
@@ -49,17 +51,15 @@ def small_works(processes: Processes, load: Generators) -> Works:
     bare, web = setting.start_baselines(processes)
     backend = setting.start_backend(processes, load.lines_program)
     uwhoisd = setting.start_uwhoisd(processes, backend)
-    backends = "".join(
-        f'[[whois.backend]]\nmatch = "{name}"\naddresses = "127.0.0.1:{backend}"\ncache = {cache}\n'
-        for name, cache in (("hit", 3600), ("miss", 0))
+    caching, relay, by_name = (
+        setting.start_relay(processes, f"{host}:{backend}", cache)
+        for host, cache in (("127.0.0.1", 3600), ("127.0.0.1", 0), ("localhost", 0))
     )
     root = processes.gateway(_ROOT, QUIET + SIGNED)
     records = _NODE + '["xri://="]\nauthority.id = "urn:example:root"\n'
     records += f'authority.uri = "{root.url}/xri-resolve/=/"\n'
     records += f'authority.public-key = "{root.key.public.text}"\n'
-    plain, signed = (
-        processes.site(records, text + backends, key_type="rsa") for text in ("", SIGNED)
-    )
+    plain, signed = (processes.site(records, text, key_type="rsa") for text in ("", SIGNED))
     for site in (plain, signed):
         setting.import_table(site, 1000)
         site.start(processes, LAUNCHER)
@@ -68,7 +68,9 @@ def small_works(processes: Processes, load: Generators) -> Works:
     http, chain = server_of(plain, "http"), "/xri-proxy/=example*home*base"
     loop = setting.start_c_loop(processes, load.lines_program)
     haproxy = setting.start_haproxy(processes, backend)
-    first, current = setting.start_xri_proxies(processes)
+    proxy, secure = setting.start_xri_proxy(processes), setting.start_with_tls(processes)
+    nginx = partial(load.tls, setting.start_nginx(processes, ON_SERVER_CORE)[0], "/fixed", "fixed")
+    https = partial(load.tls, secure, "/oidip/oid/2.999/text", "Example")
     unseen = ("/xri-proxy/@n#", "https://example.org/*n#")
     return {
         LOOP: partial(load.lines, loop, "query", "query"),
@@ -76,17 +78,21 @@ def small_works(processes: Processes, load: Generators) -> Works:
         "OID-IP, 1,000 popular": partial(load.lines, server_of(plain, "oidip"), *popular),
         "OID-IP, 1,000 popular, signed": partial(load.lines, server_of(signed, "oidip"), *popular),
         HITS: partial(load.lines, uwhoisd, *hit),
-        "WHOIS cache hit": partial(load.lines, server_of(plain, "whois"), *hit),
+        "WHOIS cache hit": partial(load.lines, caching, *hit),
         HAPROXY: partial(load.lines, haproxy, *miss),
         MISSES: partial(load.lines, uwhoisd, *miss),
-        "WHOIS relay, uncached": partial(load.lines, server_of(plain, "whois"), *miss),
+        "WHOIS relay, uncached": partial(load.lines, relay, *miss),
+        "WHOIS relay, uncached, by host name": partial(load.lines, by_name, *miss),
         WEB: partial(load.http, web, "/", "bare"),
         "XRI proxy from cache": partial(load.http, http, chain, "*base"),
         "XRI proxy from cache, trusted": partial(load.http, http, chain, "Signature", TRUSTED),
         "IIIDAP lookup": partial(load.http, http, "/identifier/86.100.1", "Dairy"),
         "OID-IP over HTTP": partial(load.http, http, f"/oidip/oid/{ARC}.7/json", "Item 7."),
-        FIRST: partial(load.http, first, *unseen),
-        "XRI proxy over HTTPS, uncached": partial(load.http, current, *unseen),
+        "XRI proxy over HTTPS, uncached": partial(load.http, proxy, *unseen),
+        NEW: partial(nginx, "new"),
+        "OID-IP over HTTPS, new connections": partial(https, "new"),
+        RESUMED: partial(nginx, "resumed"),
+        "OID-IP over HTTPS, resumed connections": partial(https, "resumed"),
     }
 
 
@@ -226,7 +232,8 @@ def main() -> None:
         for run in range(options.runs + 1):
             for name, work in works.items():
                 sample = work()
-                samples[name] += [sample] * (run > 0)  # the first round fills the caches
+                if run:  # the first round fills the caches
+                    samples[name].append(sample)
         report(samples)
         if options.records:
             page = latency(lambda n: large.ask(f"oid:{WIDE_ARC}$offset={60_000 + n}"), "next")

@@ -1,6 +1,7 @@
 """Load generators. Servers run on one core, and these on another."""
 
 import os
+import sys
 from pathlib import Path
 from typing import NamedTuple
 
@@ -69,6 +70,11 @@ class Generators:
         sample = _sample(server, "wrk", *options, "-H", f"Accept: {accept}", url)
         check("2")
         return sample
+
+    def tls(self, server: Server, path: str, expected: str, kind: str) -> Sample:
+        """One connection at a time, each "new" or "resumed". Every answer is checked."""
+        program = (sys.executable, Path(__file__).with_name("tls_client.py"))
+        return _sample(server, *program, server.port, self.seconds, path, expected, kind)
 
 
 def _sample(server: Server, *command: object) -> Sample:

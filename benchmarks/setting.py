@@ -13,8 +13,7 @@ from tests.support import needs
 from tests.support.clients import wait_until
 from tests.support.peers import free_port
 from tests.support.processes import BIN, GatewayProcess, Processes, is_listening
-from tests.support.releases import Release
-from tests.support.sites import write_certificate
+from tests.support.sites import listeners, write_certificate
 from tests.support.xri import XRID, delegation
 
 LAUNCHER = [*ON_SERVER_CORE, BIN / "twistd", "-n", "--pidfile="]
@@ -22,7 +21,6 @@ QUIET = "log.queries = false\n"
 ARC = "1.3.6.1.4.1.32473.1"
 WIDE_ARC = "1.3.6.1.4.1.32473.2"
 WIDE = 62_000
-FIRST_RELEASE = "4ce5ac5"
 
 _UWHOISD = """
 [uwhoisd]
@@ -57,7 +55,7 @@ listen relay
     bind 127.0.0.1:{port}
     server backend 127.0.0.1:{backend}
 """
-# An XRI authority that knows every name.
+# An XRI authority that knows every name, and a fixed answer.
 _NGINX = """
 daemon off; master_process off; pid nginx.pid; events {{}}
 http {{
@@ -66,7 +64,9 @@ http {{
     geo $dollar {{ default "$"; }}
     server {{
         listen 127.0.0.1:{port} ssl; ssl_certificate tls.crt; ssl_certificate_key tls.key;
+        ssl_protocols TLSv1.2 TLSv1.3;
         default_type application/xrid+xml;
+        location = /fixed {{ return 200 '{fixed}'; }}
         location ~ ^/(.+)$ {{
             return 200 '<XRIDescriptors xmlns="{namespace}"><XRIDescriptor><Resolved>$1</Resolved>
                 <AuthorityID>urn:example:root</AuthorityID>
@@ -138,20 +138,35 @@ def start_haproxy(processes: Processes, backend: int) -> Server:
     return start_listening(processes, port, *ON_SERVER_CORE, needs.program("haproxy"), "-f", path)
 
 
-def start_xri_proxies(processes: Processes) -> tuple[Server, Server]:
-    """The first release and this one, with `@` delegated to one nginx over HTTPS."""
-    port, folder, ca = free_port(), processes.folder / "nginx", trustme.CA()
+def start_nginx(processes: Processes, core: tuple[str, ...]) -> tuple[Server, Path]:
+    """Return it with the file of the authority that has issued its certificate."""
+    port, ca = free_port(), trustme.CA()
+    folder = processes.folder / f"nginx{port}"
     write_certificate(folder, ca.issue_cert("127.0.0.1"))
     ca.cert_pem.write_to_path(folder / "ca.pem")
-    namespace = XRID.replace("$", "${dollar}")
-    (folder / "nginx.conf").write_text(_NGINX.format(port=port, namespace=namespace))
+    namespace, fixed = XRID.replace("$", "${dollar}"), "fixed".ljust(400, ".")
+    (folder / "nginx.conf").write_text(_NGINX.format(port=port, namespace=namespace, fixed=fixed))
     nginx = (needs.program("nginx"), "-p", folder, "-e", "stderr", "-c", "nginx.conf")
-    start_listening(processes, port, *ON_LOAD_CORE, *nginx)
-    records = delegation("@", f"https://127.0.0.1:{port}/")
-    settings = f'upstream.ca_file = "{folder}/ca.pem"'
-    release = Release(processes.folder / "release", FIRST_RELEASE)
-    first = processes.site(None, settings)
-    release.load(first, {"records.toml": records})
-    first.start(processes, LAUNCHER, env=release.environment)
-    current = processes.site(records, settings).start(processes, LAUNCHER)
-    return server_of(first, "http"), server_of(current, "http")
+    return start_listening(processes, port, *core, *nginx), folder / "ca.pem"
+
+
+def start_xri_proxy(processes: Processes) -> Server:
+    """With `@` delegated to nginx over HTTPS."""
+    authority, ca_file = start_nginx(processes, ON_LOAD_CORE)
+    records = delegation("@", f"https://127.0.0.1:{authority.port}/")
+    site = processes.site(records, f'upstream.ca_file = "{ca_file}"')
+    return server_of(site.start(processes, LAUNCHER), "http")
+
+
+def start_relay(processes: Processes, address: str, cache: int) -> Server:
+    """A gateway with one backend, as most sites have."""
+    site = processes.site(None, f'whois.backend = [{{ addresses = "{address}", cache = {cache} }}]')
+    return server_of(site.start(processes, LAUNCHER), "whois")
+
+
+def start_with_tls(processes: Processes) -> Server:
+    """Its certificate is of the same kind as nginx's."""
+    settings = write_certificate(processes.folder / "tls", trustme.CA().issue_cert("localhost"))
+    records = '["oid:2.999"]\nname = "Example"'
+    site = processes.site(records, settings, listener=listeners(http={"tls": True}))
+    return server_of(site.start(processes, LAUNCHER), "http")

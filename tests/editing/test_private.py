@@ -6,7 +6,7 @@ import tomli_w
 from gateway.service import load_exporters
 from tests.support.clients import wait_until
 from tests.support.pages import User
-from tests.support.registries import ENGINES, new_location, settings_for
+from tests.support.registries import ENGINES, new_location, serves, settings_for
 from tests.support.sites import TOKEN, Site
 from tests.support.teams import ARC, TOKENS, call, call_path, set_up, users
 
@@ -143,9 +143,9 @@ def test_privacy_shows_through_every_layer(site):
     site.load(f'["{OID}"]\nticket = "OPS-2"', name="above.toml")
     site.run("set", OID, "ticket=OPS-3", "cost=5", "private-fields=cost")
     site.load(private.replace('"ticket"', '["ticket", "memo"]') + 'memo = "OPS-4"')
-    site.run("set", OID, "memo=OPS-5")
-    assert public(site) == f'["{OID}"]\n\n'
     site.run("remove", "above.toml")
+    assert public(site) == f'["{OID}"]\n\n'
+    site.run("set", OID, "memo=OPS-5")
     site.run("remove", "records.toml")
     assert public(site) == f'["{OID}"]\n\n'
 
@@ -251,3 +251,12 @@ def test_a_restore_warns_of_a_field_that_becomes_public_again(site, tmp_path):
     site.run("backup", tmp_path / "copy")
     site.run("set", OID, "private-fields=ticket")
     assert "now shows ticket" in site.run("restore", tmp_path / "copy", "--dry-run").stderr
+
+
+def test_a_server_does_not_serve_an_older_copy_in_which_a_field_was_public(lab, tmp_path):
+    gateway = lab.gateway(f'["{OID}"]\nticket = "OPS-1"')
+    gateway.run("backup", tmp_path / "copy")
+    gateway.run("set", OID, "private-fields=ticket")
+    assert serves(gateway, OID, "ticket", None)
+    (tmp_path / "copy").replace(gateway.folder / "registry.db")
+    assert serves(gateway, OID, "result", ["Service error"])

@@ -121,7 +121,7 @@ class Router:
             route,
             request,
             pipeline.budget(via=via, client=client),
-            bool(checked or request.readers or request.signed_in),
+            bool(checked or request.readers),
         )
         if checked and checked.unchecked:
             work, key = self._unless_needed(work, request, checked.unchecked), None
