@@ -4,7 +4,7 @@ VENV ?= .venv
 JOBS ?= $(shell echo $$(( $$(nproc) > 4 ? 8 : 2 * $$(nproc) )))
 BIN := $(VENV)/bin
 
-.PHONY: run test lint bench soak fuzz
+.PHONY: run test lint bench bench-commands soak fuzz
 
 run: $(VENV)/.run
 	$(BIN)/twistd --nodaemon --pidfile= gateway $(if $(CONFIG),--config $(CONFIG))
@@ -20,6 +20,9 @@ lint: $(VENV)/.dev
 
 bench: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.compare $(ARGS)
+
+bench-commands: $(VENV)/.dev
+	$(BIN)/python -m benchmarks.commands $(ARGS)
 
 soak: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.soak $(ARGS)
