@@ -18,6 +18,8 @@ _CELLS = re.compile(r"sharedStrings|worksheets/")
 def mentions_protection(path: Path) -> bool:
     """True too if that cannot be told."""
     try:
+        if path.is_fifo():  # opening it would wait for a writer
+            return True
         if zipfile.is_zipfile(path):
             with zipfile.ZipFile(path) as parts:
                 return any(

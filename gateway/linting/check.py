@@ -45,7 +45,7 @@ def lint(
         findings += _unless_unread(comparison.findings(), checked, ignored)
     if present and not (checked.definitions or findings or checked.inaccessible):
         findings.append(Finding(UNREAD, "no records were found", place=Place(str(present[0]))))
-    findings = _in_order(findings)
+    findings = _in_order(findings, Place(str(paths[0])))
     shown = [each for each in findings if each.kind not in ignored]
     return Result(shown, len(findings) - len(shown), checked.inaccessible, len(checked.definitions))
 
@@ -73,11 +73,11 @@ def _files_of(findings: Iterable[Finding]) -> set[str]:
     return {each.place.file for each in findings if each.place}
 
 
-def _in_order(findings: Iterable[Finding]) -> list[Finding]:
-    """A finding about a whole file is put on its first line."""
+def _in_order(findings: Iterable[Finding], first: Place) -> list[Finding]:
+    """A finding about a whole file is put on its first line, and one about all in the first."""
     unique: dict[tuple[str, int, str], Finding] = {}
     for finding in findings:
-        assert finding.place is not None, finding
-        file, line = finding.place.file, finding.place.line or 1
+        place = finding.place or first
+        file, line = place.file, place.line or 1
         unique[file, line, finding.message] = replace(finding, place=Place(file, line))
     return [unique[key] for key in sorted(unique)]

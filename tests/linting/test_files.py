@@ -1,3 +1,5 @@
+import os
+
 import pytest
 from openpyxl import Workbook
 
@@ -124,6 +126,11 @@ def test_a_missing_file_is_an_error_and_the_others_are_still_checked(folder):
     assert result.stdout.endswith("[clash]\n")
 
 
+def test_a_pipe_is_refused_without_waiting_for_it(folder):
+    os.mkfifo("pipe")
+    assert folder.run("pipe").exit_code == 2
+
+
 def test_the_reading_options_are_those_of_an_import(folder):
     (folder.path / "a.dat").write_bytes(
         "Arc,Was,Date\n1,Žena,03/04/2020\n2,Žena,\n".encode("cp1250")
@@ -202,6 +209,7 @@ WITH_LINES = {
     "successor.csv": ("OID,Name,Status\n2.999.1,One,retired\n2.999.2,One,\n", []),
     "alike.csv": ("OID,Name\n2.999.1,A\n2.999.1.1,A\n2.999.1.1.1,A\n", ["1 misread"]),
     "slip.txt": ("one = 2.999.1\ntwo = 2.999.2\nthree = 2.999.3 2.999.4\n", ["1 unread"]),
+    "root.toml": ('["oid:3.1"]\nname = "One"\n', ["1 x660"]),
     "quote.csv": ('OID,Name\n2.999.1,"One\n2.999.2,Two"\n', ["2 unread"]),
     "tidy.md": (
         "# 1.3.6.1.4.1.32473 Example\n\nSee 2.5.4.3.\n\n| OID | Name |\n|-|-|\n| 1 | One |\n",

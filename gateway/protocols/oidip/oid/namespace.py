@@ -15,7 +15,7 @@ from gateway.protocols.oidip.oid.well_known import DEFINED_IN, is_qualified, wel
 from gateway.protocols.oidip.presentation import ObjectPresenter
 from gateway.protocols.oidip.records import ObjectSchema
 from gateway.records.fields import Field
-from gateway.records.findings import Diagnostics, invalid
+from gateway.records.findings import Diagnostics, Finding
 from gateway.search.speller import Mention, Speller
 
 
@@ -49,8 +49,8 @@ class OidSchema(ObjectSchema):
     def check(self, steps: Steps, fields: Fields, diagnostics: Diagnostics) -> dict[str, Any]:
         if steps and steps[0] not in ("0", "1", "2"):
             diagnostics.errors.append(
-                invalid(
-                    None,
+                Finding(
+                    "bad-oid",
                     "an OID starts with 0, 1 or 2;"
                     " is this a date, or a number that needs --under OID?",
                 )
