@@ -4,21 +4,23 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from gateway.application import load_resolver
+    from gateway.client.http import Fetched
     from gateway.config.loading import ConfigError
     from gateway.core.interfaces import INamespace
-    from gateway.core.resolver import Resolver
     from gateway.core.values import (
         Fault,
         Hop,
         InvalidIdentifier,
+        Listing,
         Outcome,
         Problem,
         Query,
         Reach,
         Record,
         Resolution,
+        ResolutionError,
     )
+    from gateway.embedding import Resolver, load_resolver
     from gateway.exporting.branch import Branch
     from gateway.exporting.exporter import CannotExport, IExporter
     from gateway.exporting.nodes import Node
@@ -31,11 +33,13 @@ __all__ = [
     "ConfigError",
     "Entry",
     "Fault",
+    "Fetched",
     "Hop",
     "IExporter",
     "IImporter",
     "INamespace",
     "InvalidIdentifier",
+    "Listing",
     "Node",
     "Outcome",
     "Problem",
@@ -43,6 +47,7 @@ __all__ = [
     "Reach",
     "Record",
     "Resolution",
+    "ResolutionError",
     "Resolver",
     "Source",
     "Spelling",
@@ -53,11 +58,11 @@ __all__ = [
 _MODULES = dict.fromkeys(__all__, "core.values") | {
     "Branch": "exporting.branch",
     "ConfigError": "config.loading",
+    "Fetched": "client.http",
     "INamespace": "core.interfaces",
     "Node": "exporting.nodes",
-    "Resolver": "core.resolver",
     "Spelling": "exporting.spelling",
-    "load_resolver": "application",
+    **dict.fromkeys(("Resolver", "load_resolver"), "embedding"),
     **dict.fromkeys(("CannotExport", "IExporter"), "exporting.exporter"),
     **dict.fromkeys(("Entry", "IImporter", "Source"), "importing.source"),
 }

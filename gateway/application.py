@@ -4,13 +4,12 @@ import socket
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import msgspec
 
 from gateway.config.loading import Config
-from gateway.config.secrets import Purpose
+from gateway.core.access import Access, ReaderGroup, member_of, user_group
 from gateway.core.addresses import Networks
 from gateway.core.interfaces import IUpstream
 from gateway.core.resolver import Resolver
@@ -21,20 +20,11 @@ from gateway.core.upstream.pauses import Pauses
 from gateway.core.values import InvalidIdentifier, Steps
 from gateway.protocol import Clients
 from gateway.search.lookup import parse_query
-from gateway.service import build_protocols, load_config, namespaces_of
+from gateway.service import build_protocols, namespaces_of
 from gateway.state import SharedState
 
 if TYPE_CHECKING:
     from gateway.client.tls import ClientTrust
-
-
-def load_resolver(reactor: Any, config: str | Path | None = None) -> Resolver:
-    """Build a resolver from a configuration file. Raises ConfigError. Close it when done."""
-    loaded = load_config(config, Purpose.LOOKUP)
-    state = SharedState(reactor, loaded)
-    resolver = Application(state, loaded).resolver
-    state.start()
-    return resolver
 
 
 class _Upstreams(dict[str, IUpstream]):
@@ -59,6 +49,7 @@ class Application:
         reactor, settings = state.reactor, config.settings
         self.config = config
         self.state = state
+        self._is_serving = serving
         self.site, self.protocols = build_protocols(reactor, config, base_url, state.kept)
         namespaces = state.namespaces = namespaces_of(self.protocols)
         self.protocol_of = {n.name: each for each in self.protocols for n in each.namespaces}
@@ -68,7 +59,7 @@ class Application:
         self._upstreams = _Upstreams(
             lambda name: self.protocol_of[name].upstream(namespaces[name], self.clients)
         )
-        exchange = Exchange(
+        self.exchange = Exchange(
             reactor,
             self._upstreams,
             self._cache,
@@ -83,11 +74,27 @@ class Application:
             reactor,
             namespaces,
             state.registry,
-            exchange,
+            self.exchange,
             settings.upstream.timeout,
             settings.limits.upstream_requests,
             state.stop,
         )
+
+    @cached_property
+    def access(self) -> Access:
+        settings = self.config.settings
+        groups = {
+            name: ReaderGroup(tuple(map(str.lower, group.tokens)), Networks(group.networks))
+            for name, group in settings.readers.items()
+        }
+        for name, user in settings.users.items():
+            implied = member_of(user.groups, user.admin)
+            groups[user_group(name)] = ReaderGroup(
+                tuple(map(str.lower, user.tokens)), Networks(()), implied
+            )
+        rates = self.state.rate_limits
+        exempt, blocked = Networks(settings.limits.exempt), Networks(settings.limits.blocked)
+        return Access(groups, exempt, blocked, rates["rate"], rates["tokens"])
 
     @cached_property
     def trust(self) -> "ClientTrust":
@@ -113,7 +120,7 @@ class Application:
             proxy_of(self.config, dialer),
             self.state.http_pool,
         )
-        return Clients(dialer, http, self._pauses, self._allowances)
+        return Clients(dialer, http, self._pauses, self._allowances, self._is_serving)
 
     def load_clients(self) -> None:
         """Load the clients and the trust store now, so that no query has to wait for them."""

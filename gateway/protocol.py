@@ -16,11 +16,12 @@ from gateway.core.resolver import Resolver
 from gateway.core.upstream.budget import Budget
 from gateway.core.upstream.daily import Allowances
 from gateway.core.upstream.pauses import Pauses
-from gateway.core.values import InvalidIdentifier, Query, Reach, Resolution, expect
+from gateway.core.values import InvalidIdentifier, Listing, Query, Reach, Resolution, expect
 
 if TYPE_CHECKING:
     from gateway.client.dialer import Dialer
     from gateway.client.http import Fetched, HttpClient
+    from gateway.config.lookup_options import LookupOptions
     from gateway.importing.source import IImporter
     from gateway.server.http.messages import Route
     from gateway.server.lines import LineHandler
@@ -58,6 +59,7 @@ class Clients(Struct, frozen=True):
     http: HttpClient
     pauses: Pauses
     allowances: Allowances
+    is_serving: bool  # whether what they fetch is passed on to others
 
 
 class HandlerContext(Struct, frozen=True):
@@ -68,16 +70,6 @@ class HandlerContext(Struct, frozen=True):
     # By the namespace that each answers for. It is complete by the time of the first query.
     line_handlers: dict[str, LineHandler]
     clients: Clients
-
-
-class LookupOptions(Struct, frozen=True):
-    """What the user of `gateway query` asks for besides the identifier."""
-
-    server: str | None = None  # to start at, in place of the registry
-    key: str | None = None  # by which that server's answer must be signed
-    trusted: bool = False
-    fetch: bool = False
-    xml: bool = False
 
 
 class Protocol(Generic[S]):
@@ -137,7 +129,10 @@ class Protocol(Generic[S]):
         return None
 
     def with_options(self, query: Query, options: LookupOptions) -> Query:
-        """The query with those of the options that are in `lookup_options`."""
+        """The query with those of the options that are in `lookup_options`.
+
+        Raises InvalidIdentifier.
+        """
         return query
 
     def as_xml(self, resolution: Resolution, resolver: Resolver) -> bytes:
@@ -146,6 +141,12 @@ class Protocol(Generic[S]):
     async def fetch(self, resolution: Resolution, clients: Clients, budget: Budget) -> Fetched:
         """Get the resource that the identifier names. Raises ResolutionError."""
         raise InvalidIdentifier(f"{self.name} names no resources")
+
+    async def search_names(
+        self, query: Query, resolver: Resolver, clients: Clients, budget: Budget
+    ) -> Listing:
+        """Find the records whose names fit `query.name`. Raises ResolutionError."""
+        raise InvalidIdentifier(f"{self.name} has no search")
 
 
 def reach_of(follow_referrals: bool) -> Reach:

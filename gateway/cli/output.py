@@ -7,9 +7,9 @@ from typing import Any
 
 import click
 
-from gateway.core.namespace import Namespace
+from gateway.core.namespace import Namespace, Namespaces
 from gateway.core.text import for_terminal, one_line
-from gateway.core.values import Hop, Resolution
+from gateway.core.values import Hop, Listing, Resolution
 from gateway.display.blocks import Block, display_lines, summary
 
 _MOST_SIBLINGS = 20
@@ -29,15 +29,24 @@ def show_text(asked: str, resolution: Resolution, namespace: Namespace) -> None:
     chain, head = resolution.chain, summary(asked, resolution)
     if chain and (instance := namespace.presenter.instance(chain, resolution.query.steps)):
         head.append(("instance", instance))
-    blocks = (
-        [*namespace.presenter.display(chain), namespace.presenter.inherited(chain)] if chain else []
-    )
+    presenter, languages = namespace.presenter, resolution.query.languages
+    blocks = []
+    if chain:
+        blocks = [*presenter.display(chain, languages), presenter.inherited(chain, languages)]
     if blocks and resolution.remaining:
         # The nearest record's many other children are not what was asked for.
         listed = [line for line in blocks[0] if line[0].startswith("subordinate")]
         if len(listed) > _MOST_SIBLINGS:
             blocks[0] = [line for line in blocks[0] if not line[0].startswith("subordinate")]
     show_blocks([head, *filter(None, blocks)])
+
+
+def show_listing(asked: str, listing: Listing, namespaces: Namespaces) -> None:
+    head = [("query", asked), ("result", "found" if listing.records else "not found")]
+    blocks = [[*head, *(("notice", notice) for notice in listing.notices)]]
+    for record in listing.records:
+        blocks += namespaces.split(record.identifier)[0].presenter.display([record])
+    show_blocks(blocks)
 
 
 def show_trace(resolution: Resolution, error: bool) -> None:

@@ -15,7 +15,6 @@ from twisted.internet import task
 from twisted.internet.defer import Deferred
 from twisted.logger import Logger, LogLevel, formatEvent, globalLogBeginner
 
-from gateway.application import Application
 from gateway.cli import output
 from gateway.cli.common import (
     config_option,
@@ -26,34 +25,36 @@ from gateway.cli.common import (
     say,
 )
 from gateway.cli.main import QUERY_FAILED
-from gateway.config.secrets import Purpose
+from gateway.config.lookup_options import LookupOptions, echo_of_query
 from gateway.core.clock import make_steady
-from gateway.core.deferreds import within
+from gateway.core.credentials import without_credentials
 from gateway.core.threads import JobQueue
 from gateway.core.values import (
+    NO_TOKENS,
     AmbiguousName,
-    Fault,
     InvalidIdentifier,
     Outcome,
-    Problem,
     Query,
     Reach,
+    Readers,
     Resolution,
     ResolutionError,
+    Tokens,
 )
-from gateway.display.data import ambiguity_data, failure_data, resolution_data
+from gateway.display.data import ambiguity_data, failure_data, listing_data
+from gateway.embedding import Resolver
 from gateway.parsing.decoding import Unreadable, read_text
-from gateway.parsing.hosts import LINE_PORT, check_server, split_host
-from gateway.protocol import LookupOptions
-from gateway.search.lookup import UnknownName, parse_query
-from gateway.search.ranking import search
-from gateway.state import SharedState
+from gateway.search.lookup import UnknownName
 
 FOUND, NOT_FOUND, INVALID, FAILED = 0, 1, 2, QUERY_FAILED
 
 _FLAGS = {
     "server": "--server",
+    "tls": "--tls",
+    "authority": "--authority",
     "key": "--verify",
+    "tokens": "--token-file",
+    "languages": "--lang",
     "trusted": "--trusted",
     "fetch": "--fetch",
     "xml": "--format xml",
@@ -63,43 +64,37 @@ _EXIT_CODES = {"found": FOUND, "not found": NOT_FOUND, "referred": NOT_FOUND}
 _log = Logger()
 
 
-class _Options(Struct):
-    """The options of `gateway query`."""
+class _Wishes(Struct):
+    """Those options of `gateway query` that are not the resolver's."""
 
-    server: str | None
-    tls: bool
     form: str
     trace: bool
-    key: str | None
-    trusted: bool
     fetch: bool
-    readers: tuple[str, ...]
+    names: bool
+    readers: Readers
 
 
-def _purpose(options: _Options) -> Purpose:
-    if options.server:
-        return Purpose.REMOTE_LOOKUP
-    return Purpose.SIGNED_LOOKUP if options.trusted else Purpose.LOOKUP
-
-
-def _server(_context: click.Context, _option: click.Parameter, text: str | None) -> str | None:
+def _file(_context: click.Context, _option: click.Parameter, name: str | None) -> str | None:
     try:
-        if text is not None:
-            check_server(text)
-    except ValueError as error:
-        raise click.BadParameter(str(error)) from None
-    return text
+        return None if name is None else read_text(Path(name))
+    except (OSError, Unreadable) as error:
+        # A token may have been given in place of its file.
+        shown = without_credentials(str(name))
+        raise click.BadParameter(f"{shown}: {getattr(error, 'strerror', error)}") from None
 
 
-def _key(_context: click.Context, _option: click.Parameter, name: str | None) -> str | None:
-    if name is None:
-        return None
-    from gateway.signing.keys import BadKey, read_public_key
+def _tokens(context: click.Context, option: click.Parameter, name: str | None) -> Tokens:
+    if (text := _file(context, option, name)) is None:
+        return NO_TOKENS
+    if not text.strip():
+        raise click.BadParameter(f"{name} is empty")
+    return Tokens(filter(None, map(str.strip, text.splitlines())))
 
-    try:
-        return read_public_key(read_text(Path(name))).text
-    except (OSError, Unreadable, BadKey) as error:
-        raise click.BadParameter(f"{name}: {getattr(error, 'strerror', error)}") from None
+
+def _languages(
+    _context: click.Context, _option: click.Parameter, given: tuple[str, ...]
+) -> tuple[str, ...]:
+    return tuple(tag for tags in given for tag in tags.split(","))
 
 
 @click.command(
@@ -107,8 +102,26 @@ def _key(_context: click.Context, _option: click.Parameter, name: str | None) ->
 )
 @click.argument("identifiers", metavar="[IDENTIFIER]...", nargs=-1)
 @config_option
-@click.option("--server", metavar="HOST:PORT|URL", callback=_server, help="Start at this server.")
+@click.option("--server", metavar="HOST:PORT|URL", help="Start at this server.")
 @click.option("--tls", is_flag=True, help="That server's HOST:PORT speaks TLS.")
+@click.option(
+    "--authority", metavar="IDENTIFIER", help="That server's URL is this name's authority."
+)
+@click.option(
+    "--token-file",
+    "tokens",
+    metavar="FILE",
+    callback=_tokens,
+    help="Read as the holder of the token in this file.",
+)
+@click.option(
+    "--lang",
+    "languages",
+    metavar="TAG",
+    multiple=True,
+    callback=_languages,
+    help="Prefer this language, such as de. Repeat it for further choices.",
+)
 @click.option(
     "--format",
     "form",
@@ -117,28 +130,28 @@ def _key(_context: click.Context, _option: click.Parameter, name: str | None) ->
     help="raw is the answer as its server sent it. Default: text.",
 )
 @click.option("--trace", is_flag=True, help="Show each hop.")
-@click.option("--verify", "key", metavar="KEY.pem", callback=_key, help="The server's public key.")
+@click.option("--verify", "key", metavar="KEY.pem", callback=_file, help="The server's public key.")
 @click.option("--trusted", is_flag=True, help="Insist on signatures from the root down.")
 @click.option("--fetch", is_flag=True, help="Print the resource that the identifier names.")
+@click.option("--names", is_flag=True, help="Find industrial identifiers by name, such as exam*.")
 @reader_option
 def query(identifiers: tuple[str, ...], config_path: str | None, **chosen: Any) -> None:
     """Resolve identifiers or names, following referrals.
 
     If no identifier is given, or just -, they are read from standard input, one on each line.
+    Each may end in $auth=TOKEN and $lang=TAG.
     """
-    options = _Options(**chosen)
-    if options.server is None and options.key:
-        raise click.UsageError("--verify checks a server's signature, so it needs --server")
-    if options.tls and "://" in (options.server or "://"):
-        raise click.UsageError("--tls is for --server HOST:PORT; a URL says https: itself")
-    if options.server and options.trusted and not options.key:
-        raise click.UsageError(
-            "--trusted with --server needs the root's key; give it with --verify"
-        )
+    wishes = _Wishes(**{name: chosen.pop(name) for name in _Wishes.__struct_fields__})
+    try:
+        options = LookupOptions(**chosen).checked(_FLAGS)
+    except ValueError as error:
+        raise click.UsageError(str(error)) from None
+    if wishes.names and (wishes.fetch or wishes.trace or wishes.form not in ("text", "json")):
+        raise click.UsageError("--names prints text or json, and takes no --fetch or --trace")
     if not identifiers and sys.stdin.isatty():
         raise click.UsageError("give an identifier, such as 2.5.4.3")
-    config = open_config(config_path, _purpose(options))
-    options.readers = tuple(known_readers(config, options.readers))
+    config = open_config(config_path, options.purpose)
+    wishes.readers = known_readers(config, wishes.readers)
     if not options.server:
         note_missing_registry(config)
     observer: Any = _show_errors
@@ -148,20 +161,18 @@ def query(identifiers: tuple[str, ...], config_path: str | None, **chosen: Any) 
     async def run(reactor: Any, stopping: ExitStack) -> None:
         nonlocal exit_code
         make_steady(reactor)
-        state = SharedState(reactor, config)
-        stopping.callback(state.stop)
-        application = Application(state, config)
-        if options.tls and options.server:
-            application.clients.dialer.use_tls(
-                *split_host(options.server, LINE_PORT), application.trust
-            )
-        lookups = _Lookups(state, application, options)
-        if options.server is None:
-            state.start()
+        try:
+            resolver = Resolver(reactor, config, options, _FLAGS)
+        except InvalidIdentifier as error:
+            say(f"Error: --token-file: {error}", error=True)
+            exit_code = INVALID
+            return
+        stopping.callback(resolver.close)
+        lookups = _Lookups(resolver, options, wishes)
         worst, is_first = FOUND, True
         try:
             async for text in _asked(reactor, identifiers):
-                if not is_first and options.form == "text" and not options.fetch:
+                if not is_first and wishes.form == "text" and not wishes.fetch:
                     click.echo()
                 worst, is_first = max(worst, await lookups.one(text)), False
         except OSError as error:
@@ -184,88 +195,65 @@ def query(identifiers: tuple[str, ...], config_path: str | None, **chosen: Any) 
 class _Lookups:
     """Resolves and prints one identifier after another."""
 
-    def __init__(self, state: SharedState, application: Application, options: _Options) -> None:
-        self._state = state
-        self._reactor = state.reactor
-        self._application = application
-        self._resolver = application.resolver
+    def __init__(self, resolver: Resolver, options: LookupOptions, wishes: _Wishes) -> None:
+        self._resolver = resolver
         self._options = options
+        self._wishes = wishes
 
     async def one(self, text: str) -> int:
-        options = self._options
+        """Answer one query, and return its exit code."""
+        echo = echo_of_query(text, is_valid=False)
         try:
-            asked = await self._query(text)
-            protocol = self._application.protocol_of[asked.namespace]
-            if options.server and "://" not in options.server and protocol.line_port is None:
-                return await self._as_text(asked, options.server)
-            resolution = self._insist_on_signatures(await self._resolver.resolve(asked))
-            if options.trace:
-                output.show_trace(resolution, error=options.form != "text" or options.fetch)
-            if options.fetch and resolution.outcome is Outcome.FOUND:
-                return await self._fetch(resolution)
+            return await (self._search(text) if self._wishes.names else self._resolve(text))
         except AmbiguousName as error:
-            return self._list(text, error)
+            return self._list(echo, error)
         except UnknownName as error:
-            return self._complain(text, "invalid", await self._with_advice(text, error), INVALID)
+            return self._complain(echo, "invalid", await self._with_advice(echo, error), INVALID)
         except InvalidIdentifier as error:
-            return self._complain(text, "invalid", str(error), INVALID)
+            return self._complain(echo, "invalid", str(error), INVALID)
         except ResolutionError as error:
-            return self._complain(text, "failed", error.problem.message, FAILED)
-        self._show(text, resolution)
+            return self._complain(echo, "failed", error.problem.message, FAILED)
+
+    async def _resolve(self, text: str) -> int:
+        resolver, wishes, server = self._resolver, self._wishes, self._options.server
+        asked = await resolver.find(text, Reach.PROXY, wishes.readers)
+        if wishes.fetch:
+            resolver.require_option(asked, "fetch")
+        if wishes.form == "xml":
+            resolver.require_option(asked, "xml")
+        resolver.check_options(asked)
+        if server and resolver.needs_url(asked):
+            return await self._as_text(asked, server)
+        resolution = await resolver.resolve(asked)
+        if wishes.trace:
+            output.show_trace(resolution, error=wishes.form != "text" or wishes.fetch)
+        if wishes.fetch and resolution.outcome is Outcome.FOUND:
+            return await self._fetch(resolution)
+        self._show(echo_of_query(text, is_valid=True), resolution)
         return _EXIT_CODES.get(resolution.outcome.value, FAILED)
 
-    async def _query(self, text: str) -> Query:
-        options = self._options
-        if options.server and parse_query(self._resolver.namespaces, text).name is not None:
-            if why := self._application.config.left_out.get("registry.database"):
-                raise ResolutionError(Fault.UNAVAILABLE, why)
-            self._state.start()  # names are looked up here, and only numbers at the server
-        asked = await self._resolver.find(text, Reach.PROXY, frozenset(options.readers))
-        protocol = self._application.protocol_of[asked.namespace]
-        lookup = LookupOptions(
-            options.server, options.key, options.trusted, options.fetch, options.form == "xml"
-        )
-        for name, flag in _FLAGS.items():
-            if getattr(lookup, name) and name not in protocol.lookup_options:
-                raise InvalidIdentifier(f"{flag} is not for {asked.namespace} identifiers")
-        return protocol.with_options(asked, lookup)
+    async def _search(self, text: str) -> int:
+        listing = await self._resolver.search_nodes(text, self._wishes.readers)
+        echo, namespaces = echo_of_query(text, is_valid=True), self._resolver.namespaces
+        if self._wishes.form == "json":
+            output.show_object(listing_data(echo, listing, namespaces))
+        else:
+            output.show_listing(echo, listing, namespaces)
+        return FOUND if listing.records else NOT_FOUND
 
-    def _insist_on_signatures(self, resolution: Resolution) -> Resolution:
-        """With --verify, fail a resolution that has an unverified hop.
-
-        A referral without a key would quietly end what --verify promises.
-        """
-        unchecked = [hop for hop in resolution.hops if not hop.problem and not hop.verified]
-        if not (self._options.key and unchecked):
-            return resolution
-        message = f"the referral to {unchecked[0].address} gave no key to verify its answer with"
-        return Resolution(
-            resolution.query,
-            Outcome.FAILED,
-            hops=resolution.hops,
-            problem=Problem(Fault.UNTRUSTED, message),
-        )
-
-    def _show(self, text: str, resolution: Resolution) -> None:
-        form, record = self._options.form, resolution.record
-        namespace = self._resolver.namespaces[resolution.query.namespace]
+    def _show(self, echo: str, resolution: Resolution) -> None:
+        resolver, form, record = self._resolver, self._wishes.form, resolution.record
         if form == "json":
-            output.show_object(resolution_data(text, resolution, namespace))
+            output.show_object(resolver.describe(resolution) | {"query": echo})
         elif form == "raw" and record is not None and record.raw is not None:
             output.show_bytes(record.raw)
         elif form == "xml":
-            protocol = self._application.protocol_of[namespace.name]
-            output.show_bytes(protocol.as_xml(resolution, self._resolver))
+            output.show_bytes(resolver.as_xml(resolution))
         else:
-            output.show_text(text, resolution, namespace)
+            output.show_text(echo, resolution, resolver.namespaces[resolution.query.namespace])
 
     async def _fetch(self, resolution: Resolution) -> int:
-        budget = self._resolver.budget()
-        protocol = self._application.protocol_of[resolution.query.namespace]
-        fetching = protocol.fetch(resolution, self._application.clients, budget)
-        fetched = await within(
-            Deferred.fromCoroutine(fetching), budget.timeout, self._reactor, budget.timed_out
-        )
+        fetched = await self._resolver.fetch(resolution)
         if fetched.status >= 300:
             say(f"Error: the resource's server answered HTTP {fetched.status}", error=True)
             return NOT_FOUND if fetched.status in (404, 410) else FAILED
@@ -273,27 +261,24 @@ class _Lookups:
         return FOUND
 
     async def _as_text(self, asked: Query, server: str) -> int:
-        """A protocol that has no lines of its own gets readable text from a gateway's port 43."""
-        options = self._options
-        if options.key or options.fetch or options.form in ("json", "xml"):
-            raise InvalidIdentifier("for these options, --server must be the gateway's URL")
-        line = self._resolver.namespaces[asked.namespace].format(asked.steps)
-        from gateway.client.lines import ask_line, dial
+        from gateway.cli.readable_text import ask_for_text
 
-        endpoint = dial(self._application.clients.dialer, server, True)
-        limit = self._application.config.settings.limits.upstream_document
-        budget = self._resolver.budget()
-        asking = Deferred.fromCoroutine(ask_line(endpoint, server, line.encode(), limit))
-        answer = await within(asking, budget.timeout, self._reactor, budget.timed_out)
-        lines = answer.data.decode(errors="replace").splitlines()
+        options, wishes = self._options, self._wishes
+        if options.tokens or asked.tokens:
+            raise InvalidIdentifier("to send a token with this, --server must be the gateway's URL")
+        if options.key or wishes.fetch or wishes.form in ("json", "xml"):
+            raise InvalidIdentifier("for these options, --server must be the gateway's URL")
+        lines = await ask_for_text(self._resolver.application, asked, server)
         for text in lines:
             say(text)
         results = [text[7:].strip() for text in lines if text.startswith("result:")]
         return _EXIT_CODES.get(results[0], FAILED) if results else FAILED
 
     async def _with_advice(self, text: str, error: UnknownName) -> str:
+        from gateway.search.ranking import search
+
         try:
-            readers = frozenset(self._options.readers)
+            readers = self._wishes.readers
             found = await self._resolver.read_views(readers, lambda views: search(views, text, 1))
         except ResolutionError:
             return str(error)
@@ -305,7 +290,7 @@ class _Lookups:
 
     def _list(self, text: str, error: AmbiguousName) -> int:
         data = ambiguity_data(text, error, self._resolver.namespaces)
-        if self._options.form == "json":
+        if self._wishes.form == "json":
             output.show_object(data)
         else:
             lines = [
@@ -316,7 +301,7 @@ class _Lookups:
         return INVALID
 
     def _complain(self, text: str, result: str, message: str, code: int) -> int:
-        if self._options.form == "json":
+        if self._wishes.form == "json":
             output.show_object(failure_data(text, result, message))
         else:
             say(f"Error: {text}: {message}", error=True)

@@ -1,6 +1,7 @@
 """GET for upstream clients: guarded, bounded, with redirects and revalidation."""
 
-from collections.abc import Awaitable, Callable, Hashable
+import re
+from collections.abc import Awaitable, Callable, Hashable, Sequence
 from functools import partial
 from http import HTTPStatus
 from typing import Any
@@ -11,13 +12,14 @@ from msgspec import Struct
 from msgspec.structs import replace
 from treq.client import HTTPClient
 from twisted.internet.defer import CancelledError, Deferred, FailureGroup, race
+from twisted.logger import Logger
 from twisted.web.client import RequestTransmissionFailed, ResponseFailed
 
 from gateway.client import freshness
 from gateway.client.dialer import Dialer
 from gateway.client.http_body import BoundedBody, too_large
 from gateway.client.http_pool import HttpPool, UpstreamConnection
-from gateway.client.keys import AccessKeys
+from gateway.client.keys import AccessKeys, bearer_keys
 from gateway.client.proxy import Proxy
 from gateway.client.tls import ClientTrust, Opener, TlsEndpoint
 from gateway.config.settings import Cache
@@ -26,7 +28,7 @@ from gateway.core.deferreds import ends_within
 from gateway.core.interfaces import ICache
 from gateway.core.upstream.budget import Budget
 from gateway.core.upstream.messages import CacheEntry
-from gateway.core.values import NEVER, Fault, ResolutionError
+from gateway.core.values import NEVER, NO_TOKENS, Fault, ResolutionError, Tokens
 from gateway.parsing.hosts import Origin, ascii_url, origin_of
 from gateway.parsing.via import read_status_header, write_via_header
 
@@ -42,6 +44,9 @@ _REVALIDATE_FOR = 3600
 _SILENT_SHARE = 0.2
 # What a peer may send besides the body: headers and chunk framing.
 _FRAMING = 1 << 17
+_INVALID_TOKEN = re.compile(r'\berror="?invalid_token\b')  # RFC 6750, section 3.1
+
+_log = Logger(namespace="gateway")
 
 
 class _RevalidationKey(Struct, tag="http"):
@@ -50,6 +55,7 @@ class _RevalidationKey(Struct, tag="http"):
     url: str
     accept: str
     configured: bool
+    languages: Sequence[str]
 
 
 class _Target(Struct, frozen=True):
@@ -59,6 +65,8 @@ class _Target(Struct, frozen=True):
     origin: Origin
     configured: bool
     keys: AccessKeys | None
+    languages: Sequence[str]
+    is_personal: bool  # whether the keys are one asker's tokens, so that nothing may be kept
 
 
 class _KeptConnectionFailed(Exception):
@@ -113,13 +121,16 @@ class HttpClient:
         is_void: Callable[[bytes], bool] = lambda _body: False,
         admit: Callable[[str], Awaitable[Callable[[], None]]] | None = None,
         keys: AccessKeys | None = None,
+        tokens: Tokens = NO_TOKENS,
+        languages: Sequence[str] = (),
     ) -> Fetched:
         """Fetch a URL whose first request is paid for. Raises ResolutionError.
 
         A kept body of which `is_void` holds is fetched anew rather than revalidated. `admit`
-        is given each URL before it is asked, and returns what to call afterwards. `keys` go to the
-        URL's own origin alone.
+        is given each URL before it is asked, and returns what to call afterwards. `keys`, or else
+        an asker's `tokens`, go to the URL's own origin alone.
         """
+        keys = bearer_keys(tokens) if tokens else keys
         home = origin = _origin(url)
         redirects_expire, private = NEVER, False
         visited: list[str] = []
@@ -131,11 +142,16 @@ class HttpClient:
             budget.contacted = None if origin == home else origin.host
             release = await admit(url) if admit else None
             try:
-                target = _Target(url, origin, trusted, keys if origin == home else None)
+                own_keys = keys if origin == home else None
+                target = _Target(url, origin, trusted, own_keys, languages, bool(tokens))
                 fetched = await self._revalidating(target, accept, budget, is_void)
             finally:
                 if release is not None:
                     release()
+            if tokens and origin == home and _refuses_token(fetched):
+                raise ResolutionError(
+                    Fault.WRONG_TOKEN, f"{home.host_header} says that the token is wrong"
+                )
             private = private or freshness.is_private(fetched.headers)
             if fetched.status not in _REDIRECTS or "location" not in fetched.headers:
                 return replace(fetched, redirects_expire=redirects_expire, private=private, url=url)
@@ -148,7 +164,9 @@ class HttpClient:
             if url in visited:
                 raise ResolutionError(Fault.LOOP, f"loop: HTTP redirects lead back to {url}")
             budget.spend()
-            origin = _origin(url)
+            origin, earlier = _origin(url), origin
+            if tokens and earlier == home and origin != home:
+                _log.warn("Note: the token does not follow the redirect to {url}.", url=url)
 
     def entry(
         self,
@@ -179,9 +197,13 @@ class HttpClient:
         is_void: Callable[[bytes], bool],
     ) -> Fetched:
         url = target.url
-        key = msgspec.msgpack.encode(_RevalidationKey(url, accept, target.configured))
-        kept = await self._cache.get(key)
+        key = msgspec.msgpack.encode(
+            _RevalidationKey(url, accept, target.configured, target.languages)
+        )
+        kept = None if target.is_personal else await self._cache.get(key)
         sent = {"Accept": accept}
+        if target.languages:
+            sent["Accept-Language"] = _ranked(target.languages)
         if kept is not None and is_void(kept.body):
             kept, sent["Cache-Control"] = None, "no-cache"  # nor may a cache on the way serve it
         known: dict[str, str] = msgspec.json.decode(kept.note) if kept else {}
@@ -200,7 +222,8 @@ class HttpClient:
         now = self._dialer.reactor.seconds()
         headers = fetched.headers
         expires = freshness.expiry(headers, now, wall_time(self._dialer.reactor))
-        if fetched.status == 200 and freshness.storable(headers) and headers.keys() & _VALIDATORS:
+        may_keep = fetched.status == 200 and not target.is_personal and freshness.storable(headers)
+        if may_keep and headers.keys() & _VALIDATORS:
             until = min(expires or now, now + self._lifetimes.max_ttl) + _REVALIDATE_FOR
             note = msgspec.json.encode(headers).decode()
             self._cache.put(key, CacheEntry(url, fetched.body, until, note=note), until)
@@ -293,6 +316,17 @@ class HttpClient:
         if isinstance(error, ResponseFailed) and connection.received:
             return ResolutionError(Fault.BAD_ANSWER, f"{url} did not answer in HTTP")
         return ResolutionError(Fault.NETWORK, f"the connection to {url} ended without an answer")
+
+
+def _refuses_token(fetched: Fetched) -> bool:
+    challenge = fetched.headers.get("www-authenticate", "")
+    return fetched.status == HTTPStatus.UNAUTHORIZED or bool(_INVALID_TOKEN.search(challenge))
+
+
+def _ranked(languages: Sequence[str]) -> str:
+    """Return an Accept-Language. Without qualities, its order would mean nothing."""
+    further = (f"{tag};q=0.{9 - rank}" for rank, tag in enumerate(languages[1:10]))
+    return ", ".join((languages[0], *further))
 
 
 def _kept(headers: Any) -> dict[str, str]:

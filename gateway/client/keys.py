@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from urllib.parse import quote, quote_plus, unquote_plus, urlencode
 
 # A shorter value is no key, and taking it out of an answer would damage that.
@@ -16,11 +16,14 @@ class AccessKeys:
     It may repeat them in a link, an error or a redirect.
     """
 
-    def __init__(self, headers: Mapping[str, str], parameters: Mapping[str, str]) -> None:
+    def __init__(
+        self, headers: Mapping[str, str], parameters: Mapping[str, str], parts: Iterable[str] = ()
+    ) -> None:
+        """`parts` are those pieces of the values that are secrets by themselves."""
         self.headers = headers
         self._names = set(parameters)
         self._query = urlencode(parameters)
-        values = {*headers.values(), *parameters.values()}
+        values = {*headers.values(), *parameters.values(), *parts}
         values |= {value.split()[-1] for value in values if value.strip()}  # as in Bearer KEY
         forms = {form for value in values if len(value) >= _SHORTEST_KEY for form in _forms(value)}
         patterns = [re.escape(form) for form in sorted(forms, key=len, reverse=True)]
@@ -53,6 +56,10 @@ class AccessKeys:
         pairs = query.split("&") if query else []
         kept = [pair for pair in pairs if unquote_plus(pair.partition("=")[0]) not in self._names]
         return f"{path}?{'&'.join(kept)}" if kept else path
+
+
+def bearer_keys(tokens: Sequence[str]) -> AccessKeys:
+    return AccessKeys({"Authorization": f"Bearer {','.join(tokens)}"}, {}, tokens)
 
 
 def _forms(value: str) -> set[str]:

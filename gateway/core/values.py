@@ -20,6 +20,18 @@ NEVER = math.inf
 ADMIN = "*"
 
 
+class Tokens(tuple[str, ...]):
+    """The tokens that someone offers. They do not show in a `repr`, and so in no traceback."""
+
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} tokens>"
+
+
+NO_TOKENS = Tokens()
+
+
 class InvalidIdentifier(ValueError):
     """The text is not an identifier; the message says why."""
 
@@ -62,6 +74,7 @@ class Fault(Enum):
     LOOP = "loop"
     LIMIT = "limit"
     UNAVAILABLE = "unavailable"
+    WRONG_TOKEN = "wrong token"
 
 
 class ErrorCode(Struct, frozen=True):
@@ -125,6 +138,8 @@ class Query(Struct, frozen=True):
     options: QueryOptions | None = None
     name: str | None = None  # what was written, if only the registry can tell its steps
     fallback: "Query | None" = None  # the same identifier in another namespace
+    languages: tuple[str, ...] = ()  # in which the asker wants to read the result, the best first
+    tokens: Tokens = NO_TOKENS  # for the server that the options name, and for no other
 
 
 class Record(Struct, frozen=True):
@@ -185,6 +200,14 @@ class Resolution(Struct, frozen=True):
     def remaining(self) -> Steps:
         """The steps that no record accounts for."""
         return self.query.steps[len(self.chain[-1].steps) if self.chain else 0 :]
+
+
+class Listing(Struct, frozen=True):
+    """The result of a search, or a page of children."""
+
+    records: tuple[Record, ...]
+    more: bool = False  # whether it is known to be cut short
+    notices: tuple[str, ...] = ()
 
 
 def tree_order(steps: Steps) -> list[tuple[bool, int, str]]:

@@ -1,13 +1,16 @@
 """A resolution as plain data, for the command and the API alike."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from gateway.core.namespace import Namespace, Namespaces
-from gateway.core.values import AmbiguousName, Hop, Resolution
+from gateway.core.values import AmbiguousName, Hop, Listing, Resolution
 from gateway.display.blocks import Block
 
 
-def resolution_data(asked: str, resolution: Resolution, namespace: Namespace) -> dict[str, Any]:
+def resolution_data(
+    asked: str, resolution: Resolution, namespace: Namespace, languages: Sequence[str] = ()
+) -> dict[str, Any]:
     chain, problem, presenter = resolution.chain, resolution.problem, namespace.presenter
     return {
         "query": asked,
@@ -17,10 +20,26 @@ def resolution_data(asked: str, resolution: Resolution, namespace: Namespace) ->
         "message": problem.message if problem else None,
         "redirects": [followed.target for followed in resolution.redirects],
         "chain": [record.identifier for record in chain],
-        "sections": list(map(_grouped, presenter.display(chain) if chain else [])),
-        "inherited": _grouped(presenter.inherited(chain) if chain else []) or None,
+        "sections": list(map(_grouped, presenter.display(chain, languages) if chain else [])),
+        "inherited": _grouped(presenter.inherited(chain, languages) if chain else []) or None,
         "instance": presenter.instance(chain, resolution.query.steps) if chain else None,
         "hops": list(map(_hop_data, resolution.hops)),
+    }
+
+
+def listing_data(asked: str, listing: Listing, namespaces: Namespaces) -> dict[str, Any]:
+    records = [
+        {"identifier": record.identifier, "sections": list(map(_grouped, blocks))}
+        for record in listing.records
+        for blocks in [namespaces.split(record.identifier)[0].presenter.display([record])]
+    ]
+    return {
+        "query": asked,
+        "result": "found" if records else "not found",
+        "message": None,
+        "records": records,
+        "more": listing.more,
+        "notices": listing.notices,
     }
 
 

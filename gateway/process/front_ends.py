@@ -6,9 +6,6 @@ import langcodes  # noqa: F401  now, and not during the first query that names a
 
 from gateway.api.route import ApiRoute
 from gateway.application import Application
-from gateway.config.settings import Settings
-from gateway.core.access import Access, ReaderGroup, member_of, user_group
-from gateway.core.addresses import Networks
 from gateway.core.metrics import BACKEND_UP
 from gateway.core.threads import JobQueue
 from gateway.editing.service import Editing
@@ -18,7 +15,6 @@ from gateway.server.http.sign_in import ProxySignIn
 from gateway.server.lines import LineHandler
 from gateway.server.pipeline import RequestPipeline
 from gateway.service import load_exporters
-from gateway.state import SharedState
 from gateway.web.route import WebRoute
 
 
@@ -30,7 +26,7 @@ class FrontEnds:
     ) -> None:
         state, resolver, config = application.state, application.resolver, application.config
         reactor, protocols = state.reactor, application.protocols
-        access = _access(state, config.settings)
+        access = application.access
         self.pipeline = RequestPipeline(
             reactor, config.settings, access, state.responses, state.metrics, resolver, log_query
         )
@@ -54,18 +50,3 @@ class FrontEnds:
         for name in {*self.line_handlers, *(route.name for route in routes)}:
             for result in ("found", "failed", "error"):
                 state.metrics.totals["queries", name, result] += 0
-
-
-def _access(state: SharedState, settings: Settings) -> Access:
-    groups = {
-        name: ReaderGroup(tuple(map(str.lower, group.tokens)), Networks(group.networks))
-        for name, group in settings.readers.items()
-    }
-    for name, user in settings.users.items():
-        implied = member_of(user.groups, user.admin)
-        groups[user_group(name)] = ReaderGroup(
-            tuple(map(str.lower, user.tokens)), Networks(()), implied
-        )
-    rates = state.rate_limits
-    exempt, blocked = Networks(settings.limits.exempt), Networks(settings.limits.blocked)
-    return Access(groups, exempt, blocked, rates["rate"], rates["tokens"])

@@ -4,7 +4,17 @@ import msgspec
 from msgspec import Struct
 
 from gateway.core.upstream.pace import Pace
-from gateway.core.values import NEVER, Fault, Problem, Query, QueryOptions, Record, Steps
+from gateway.core.values import (
+    NEVER,
+    NO_TOKENS,
+    Fault,
+    Problem,
+    Query,
+    QueryOptions,
+    Record,
+    Steps,
+    Tokens,
+)
 
 
 class RequestParameters(Struct, frozen=True):
@@ -29,6 +39,7 @@ class Delegation(Struct, frozen=True):
     hosts: tuple[str, ...] = ()  # of each address, if they can be paused
     metered: bool = False  # unless it is cached, the question counts against the client's day
     untrusted: frozenset[str] = frozenset()  # the exceptions to `configured`, which a user wrote
+    tokens: Tokens = NO_TOKENS  # only for a server that the asker has named, and never `shared`
 
     def is_configured(self, address: str) -> bool:
         return self.configured and address not in self.untrusted

@@ -9,7 +9,7 @@ from gateway.config.settings import Limits
 from gateway.core.credentials import token_position
 from gateway.core.namespace import Namespace, limit_steps
 from gateway.core.privacy import Barrier, Privacy
-from gateway.core.upstream.messages import Delegation
+from gateway.core.upstream.messages import Delegation, RequestParameters
 from gateway.core.values import (
     Fields,
     InvalidIdentifier,
@@ -67,6 +67,12 @@ class Options(QueryOptions, frozen=True):
     server: str
 
 
+class Parameters(RequestParameters, frozen=True):
+    """The languages that a server is asked for."""
+
+    languages: tuple[str, ...]
+
+
 class IiidapNamespace(Namespace):
     """Industrial identifiers, such as 86.100.1."""
 
@@ -101,17 +107,25 @@ class IiidapNamespace(Namespace):
         return f"iiidap:{written(steps)}"
 
     def referral(self, chain: Sequence[Record], query: Query) -> Delegation | None:
-        node = node_steps(query.steps)
+        node, parameters = node_steps(query.steps), Parameters(query.languages)
         if not chain:
             if query.options is None:
                 return None
-            return Delegation((expect(Options, query.options).server,), True, end=len(node))
+            return Delegation(
+                (expect(Options, query.options).server,),
+                True,
+                parameters,
+                shared=not query.tokens,
+                end=len(node),
+                tokens=query.tokens,
+            )
         last, source = chain[-1], delegating(chain)
         if source is None or (last.steps == node and last.fields.keys() != {SERVICE}):
             return None
         return Delegation(
             tuple(source.fields[SERVICE]),
             source.raw is None,
+            parameters,
             start=len(source.steps),
             end=len(node),
             untrusted=source.untrusted_addresses,

@@ -7,11 +7,14 @@ from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
+from gateway.config.lookup_options import LookupOptions
 from gateway.config.settings import Settings
 from gateway.core.interfaces import IUpstream
 from gateway.core.namespace import Namespace
-from gateway.core.values import Query
-from gateway.protocol import Clients, HandlerContext, LookupOptions, Protocol, Site, reach_of
+from gateway.core.resolver import Resolver
+from gateway.core.upstream.budget import Budget
+from gateway.core.values import Listing, Query
+from gateway.protocol import Clients, HandlerContext, Protocol, Site, reach_of
 from gateway.protocols.iiidap.namespace import IiidapNamespace, Options
 from gateway.protocols.iiidap.settings import IiidapSettings
 
@@ -25,7 +28,7 @@ class IiidapProtocol(Protocol[IiidapSettings]):
 
     name = "iiidap"
     table = IiidapSettings
-    lookup_options = ("server",)
+    lookup_options = ("server", "names")
 
     def __init__(self, site: Site, settings: IiidapSettings) -> None:
         super().__init__(site, settings)
@@ -47,7 +50,7 @@ class IiidapProtocol(Protocol[IiidapSettings]):
     def upstream(self, namespace: Namespace, clients: Clients) -> IUpstream:
         from gateway.protocols.iiidap.upstream import IiidapUpstream
 
-        return IiidapUpstream(self._namespace, clients.http)
+        return IiidapUpstream(self._namespace, clients.http, clients.is_serving)
 
     def routes(self, context: HandlerContext) -> Sequence[Route]:
         from gateway.protocols.iiidap.route import IiidapRoute
@@ -60,3 +63,14 @@ class IiidapProtocol(Protocol[IiidapSettings]):
         if options.server is None:
             return query
         return replace(query, remote=True, options=Options(options.server))
+
+    async def search_names(
+        self, query: Query, resolver: Resolver, clients: Clients, budget: Budget
+    ) -> Listing:
+        from gateway.protocols.iiidap.names import search_registry
+        from gateway.protocols.iiidap.upstream import IiidapUpstream
+
+        if query.remote:
+            return await IiidapUpstream(self._namespace, clients.http, False).search(query, budget)
+        most = self.site.settings.limits.search_results
+        return await search_registry(resolver, query.name or "", query.readers, most)

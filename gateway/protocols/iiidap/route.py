@@ -20,6 +20,7 @@ from gateway.core.values import (
     ResolutionError,
 )
 from gateway.parsing.hosts import ascii_url
+from gateway.protocols.iiidap.names import search_registry
 from gateway.protocols.iiidap.namespace import delegating, lookup_url, node_steps
 from gateway.protocols.iiidap.privacy import WITHHELD
 from gateway.protocols.iiidap.records import SERVICE
@@ -93,7 +94,10 @@ class IiidapRoute(PlainRoute):
             message = f"IIIDAP describes nodes only. The node that is responsible is {location}"
             return self._error(303, message, resolution.expires, {"Location": location})
         if resolution.outcome is Outcome.FOUND:
-            return self._respond(200, self._object(resolution.chain[-1]), resolution.expires)
+            members = self._object(resolution.chain[-1])
+            ours = msgspec.json.decode(msgspec.json.encode(self._settings.notice))
+            theirs = [notice for notice in members.pop("notices", ()) if notice not in ours]
+            return self._respond(200, members, resolution.expires, theirs)
         if resolution.outcome is Outcome.REFERRED and (source := delegating(resolution.chain)):
             location = ascii_url(lookup_url(source.fields[SERVICE][0], steps))
             return self._error(302, f"Ask {location}", resolution.expires, {"Location": location})
@@ -108,25 +112,21 @@ class IiidapRoute(PlainRoute):
         pattern = fold(request.parameters().get("name", ""))
         if not pattern:
             return self._error(400, "Give a name to search for, as in /names?name=exam*")
-        name = pattern.removesuffix("*")
-        if not name or "*" in name:
-            return self._error(422, "A pattern is a whole name, or the start of one and then *.")
-        most = self._results
         try:
-            found = await self._resolver.read_view(
-                "iiidap", request.readers, lambda view: view.search(name, name != pattern, most + 1)
-            )
+            found = await search_registry(self._resolver, pattern, request.readers, self._results)
+        except InvalidIdentifier:
+            return self._error(422, "A pattern is a whole name, or the start of one and then *.")
         except ResolutionError as error:
             return self._error(fault_status(error.problem.fault), error.problem.message)
-        if not found:
+        if not found.records:
             return self._error(404, "No node has such a name.", NEVER)
         truncation = {
             "title": "Search Policy",
             "type": "result set truncated due to excessive load",
-            "description": [f"A search gives at most {most} results (limits.search_results)."],
+            "description": found.notices,
         }
-        results = {"NodeSearchResults": [self._object(record) for record in found[:most]]}
-        return self._respond(200, results, NEVER, [truncation] if len(found) > most else [])
+        results = {"NodeSearchResults": list(map(self._object, found.records))}
+        return self._respond(200, results, NEVER, [truncation] if found.more else [])
 
     def _object(self, record: Record) -> dict[str, Any]:
         members = {"identifier": ".".join(record.steps), **record.fields}

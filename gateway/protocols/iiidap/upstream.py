@@ -2,31 +2,50 @@
 
 from collections.abc import Sequence
 from typing import Any
+from urllib.parse import quote
 
 import msgspec
 from twisted.internet.defer import Deferred
 from zope.interface import implementer
 
-from gateway.client.http import HttpClient
+from gateway.client.http import Fetched, HttpClient
 from gateway.core.interfaces import IUpstream
 from gateway.core.upstream.budget import Budget
 from gateway.core.upstream.messages import Answer, CacheEntry, Question, Reply
-from gateway.core.values import Fault, Record, ResolutionError
-from gateway.protocols.iiidap.namespace import IiidapNamespace, lookup_url
-from gateway.protocols.iiidap.records import SERVICE, check_members, is_private
+from gateway.core.values import (
+    Fault,
+    Fields,
+    InvalidIdentifier,
+    Listing,
+    Problem,
+    Query,
+    Record,
+    ResolutionError,
+    Steps,
+    expect,
+)
+from gateway.protocols.iiidap import answers
+from gateway.protocols.iiidap.namespace import IiidapNamespace, Options, Parameters, lookup_url
+from gateway.protocols.iiidap.records import is_private
 from gateway.protocols.iiidap.route import MEDIA_TYPE, RetryLater
-from gateway.records.findings import Diagnostics
+from gateway.records.findings import Finding
+
+# Section 9 has an example with the second.
+_RESULTS = ("NodeSearchResults", "domainSearchResults")
+_TRUNCATED = "result set truncated"
 
 
 @implementer(IUpstream)
 class IiidapUpstream:
-    """Asks the IIIDAP server to which a prefix is delegated."""
+    """Asks the IIIDAP server to which a prefix is delegated, or which the asker has named."""
 
     stepwise = False
 
-    def __init__(self, namespace: IiidapNamespace, http: HttpClient) -> None:
+    def __init__(self, namespace: IiidapNamespace, http: HttpClient, is_serving: bool) -> None:
+        """If it `is_serving`, our own privacy rules hold even where an upstream is careless."""
         self._namespace = namespace
         self._http = http
+        self._is_serving = is_serving
 
     def fetch(self, address: str, question: Question, budget: Budget) -> Deferred[Reply]:
         return Deferred.fromCoroutine(self._fetch(address, question, budget))
@@ -34,37 +53,100 @@ class IiidapUpstream:
     def read(self, question: Question, entries: Sequence[CacheEntry]) -> Answer:
         entry = entries[0]
         if entry.negative:
-            return Answer((), denied=True, expires=entry.expires)
-        try:
-            members = msgspec.json.decode(entry.body, type=dict[str, Any])
-        except (ValueError, RecursionError):
-            raise ResolutionError(
-                Fault.BAD_ANSWER, f"{entry.address} sent no JSON object"
-            ) from None
+            # Our clients must not be able to tell this from a private node that we withhold.
+            said = "" if self._is_serving else answers.reason_in(entry.body, False)
+            problem = Problem(Fault.UPSTREAM_ERROR, f"{entry.address} adds: {said}")
+            return Answer((), True, problem if said else None, entry.expires)
+        members = _object(entry.address, entry.body)
         if members.get("identifier") != ".".join(question.steps):
             raise ResolutionError(
                 Fault.BAD_ANSWER, f"{entry.address} answered about another identifier"
             )
-        members.pop(SERVICE, None)
-        # Our own privacy rules hold even where an upstream is careless.
-        if is_private(members):
+        if self._is_serving and is_private(members):
             return Answer((), denied=True, expires=entry.expires)
-        fields = self._namespace.privacy.disclose(
-            check_members(members, Diagnostics()), frozenset(), False
+        return Answer((self._record(question.steps, members, entry.body),), expires=entry.expires)
+
+    async def search(self, query: Query, budget: Budget) -> Listing:
+        """Ask the query's server for the nodes whose names fit `query.name`."""
+        address = expect(Options, query.options).server
+        url = f"{address.removesuffix('/')}/names?name={quote(query.name or '', safe='*')}"
+        budget.spend()
+        fetched = await self._http.get(
+            url, MEDIA_TYPE, True, budget, tokens=query.tokens, languages=query.languages
         )
-        record = Record(self._namespace.format(question.steps), question.steps, fields, entry.body)
-        return Answer((record,), expires=entry.expires)
+        if fetched.status in (400, 422):
+            raise InvalidIdentifier(_failure(address, fetched).problem.message)
+        if fetched.status == 404:
+            if fetched.body and answers.read_object(fetched.body) is None:
+                raise ResolutionError(Fault.BAD_ANSWER, f"{address} has no IIIDAP search")
+            said = answers.reason_in(fetched.body, False)
+            return Listing((), False, (said,) if said else ())
+        if fetched.status != 200:
+            raise _failure(address, fetched)
+        return self._listing(address, _object(address, fetched.body))
 
     async def _fetch(self, address: str, question: Question, budget: Budget) -> Reply:
-        url = lookup_url(address, question.steps)
+        delegation = question.delegation
         fetched = await self._http.get(
-            url, MEDIA_TYPE, question.delegation.is_configured(address), budget
+            lookup_url(address, question.steps),
+            MEDIA_TYPE,
+            delegation.is_configured(address),
+            budget,
+            tokens=delegation.tokens,
+            languages=expect(Parameters, delegation.parameters).languages,
         )
         if fetched.status not in (200, 404):
-            wait = fetched.header("retry-after") if fetched.status in (429, 503) else None
-            message = f"{address} answered HTTP {fetched.status}"
-            raise ResolutionError(Fault.UPSTREAM_ERROR, message, RetryLater(wait) if wait else None)
+            raise _failure(address, fetched)
         missing = fetched.status == 404
-        body = b"" if missing else fetched.body
+        body = b"" if missing and self._is_serving else fetched.body
         entries = (self._http.entry(address, fetched, body, missing),)
         return Reply(self.read(question, entries), entries)
+
+    def _record(self, steps: Steps, members: Fields, raw: bytes) -> Record:
+        fields, faults = answers.read_members(members)
+        if self._is_serving:
+            fields = dict(self._namespace.privacy.disclose(fields, frozenset(), False))
+        if notices := answers.read_notices(members, faults):
+            fields["notices"] = msgspec.json.decode(msgspec.json.encode(notices))
+        if faults:
+            remark = answers.remark_on(faults, names_unknown=not self._is_serving)
+            fields["remarks"] = [*fields.get("remarks", ()), remark]
+        return Record(self._namespace.format(steps), steps, fields, raw)
+
+    def _listing(self, address: str, members: Fields) -> Listing:
+        results = next((members[name] for name in _RESULTS if name in members), None)
+        if not isinstance(results, list):
+            raise ResolutionError(Fault.BAD_ANSWER, f"{address} sent no list of {_RESULTS[0]}")
+        records = tuple(filter(None, map(self._result, results)))
+        faults: list[Finding] = []
+        notices = answers.read_notices(members, faults)
+        texts = list(map(answers.notice_text, notices))
+        if faults:
+            texts += answers.remark_on(faults, names_unknown=True)["description"]
+        if unusable := len(results) - len(records):
+            texts.append(f"Results without a valid identifier, and left out: {unusable}.")
+        is_cut = any((notice.type or "").startswith(_TRUNCATED) for notice in notices)
+        return Listing(records, is_cut or bool(unusable), tuple(texts))
+
+    def _result(self, members: Any) -> Record | None:
+        if not isinstance(members, dict) or not isinstance(members.get("identifier"), str):
+            return None
+        try:
+            steps = self._namespace.parse(members["identifier"])
+        except InvalidIdentifier:
+            return None
+        return self._record(steps, members, msgspec.json.encode(members))
+
+
+def _object(address: str, body: bytes) -> dict[str, Any]:
+    if (members := answers.read_object(body)) is None:
+        raise ResolutionError(Fault.BAD_ANSWER, f"{address} sent no JSON object")
+    return members
+
+
+def _failure(address: str, fetched: Fetched) -> ResolutionError:
+    wait = fetched.header("retry-after") if fetched.status in (429, 503) else None
+    message = f"{address} answered HTTP {fetched.status}"
+    if reason := answers.reason_in(fetched.body):
+        message += f": {reason}"
+    return ResolutionError(Fault.UPSTREAM_ERROR, message, RetryLater(wait) if wait else None)

@@ -75,7 +75,11 @@ class ObjectNamespace(Namespace):
                 return None
             keys = (options.key,) if options.key else ()
             return Delegation(
-                (options.server,), True, Parameters(keys, options.languages, options.offset)
+                (options.server,),
+                True,
+                Parameters(keys, options.languages, options.offset),
+                shared=not query.tokens,
+                tokens=query.tokens,
             )
         source = None if chain[-1].steps == query.steps else referring(chain)
         if source is None or not source.fields["oidip-service"]:

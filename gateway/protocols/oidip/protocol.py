@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
+from gateway.config.lookup_options import LookupOptions
 from gateway.config.settings import Settings
 from gateway.core.interfaces import INamespace, IUpstream
 from gateway.core.namespace import Namespace
@@ -14,7 +15,7 @@ from gateway.core.resolver import Resolver
 from gateway.core.values import Query, Reach, Resolution
 from gateway.parsing.hosts import service_url
 from gateway.plugins import load_plugins
-from gateway.protocol import Clients, HandlerContext, LookupOptions, Protocol, Site, reach_of
+from gateway.protocol import Clients, HandlerContext, Protocol, Site, reach_of
 from gateway.protocols.oidip.namespace import MissingSyntax, ObjectNamespace
 from gateway.protocols.oidip.oid.namespace import OidNamespace
 from gateway.protocols.oidip.settings import OidipSettings
@@ -76,9 +77,10 @@ class OidipProtocol(Protocol[OidipSettings]):
 
     def with_options(self, query: Query, options: LookupOptions) -> Query:
         if options.server is None:
-            return query
+            return replace(query, options=Options(query.languages)) if query.languages else query
         server = service_url(options.server, "oidip/")
-        return replace(query, remote=True, options=Options(server=server, key=options.key))
+        asked = Options(query.languages, server=server, key=options.key)
+        return replace(query, remote=True, options=asked)
 
     def as_xml(self, resolution: Resolution, resolver: Resolver) -> bytes:
         from gateway.protocols.oidip import formats
@@ -87,7 +89,8 @@ class OidipProtocol(Protocol[OidipSettings]):
 
         query = resolution.query
         echo = resolver.namespaces[query.namespace].format(query.steps)
-        return formats.write(respond(resolution, Request(echo, query.namespace, "")), "xml")
+        request = Request(echo, query.namespace, "", languages=query.languages)
+        return formats.write(respond(resolution, request), "xml")
 
     def _responder(self, context: HandlerContext) -> OidipResponder:
         from gateway.protocols.oidip.server import OidipResponder

@@ -1,5 +1,6 @@
 """The OID-IP client, over TCP or HTTP(S)."""
 
+import json
 from collections.abc import Sequence
 from urllib.parse import urlencode
 
@@ -8,6 +9,7 @@ from zope.interface import implementer
 
 from gateway.client.dialer import Dialer
 from gateway.client.http import HttpClient
+from gateway.client.keys import bearer_keys
 from gateway.client.lines import ask_line, dial
 from gateway.config.settings import Settings
 from gateway.core.interfaces import IUpstream
@@ -72,8 +74,9 @@ class OidipUpstream:
         if len(steps) < question.start:
             # It holds an ancestor of its branch, and nothing in the branch: a plain miss.
             return Answer((), denied=True, expires=entry.expires, verified=verified)
+        raw = _without_tokens(entry.body, question)
         record = Record(
-            self._namespace.format(steps), steps, document.as_fields(), entry.body, detail=document
+            self._namespace.format(steps), steps, document.as_fields(), raw, detail=document
         )
         # A server's own record of its branch names that very server, which is no referral.
         refers_to_itself = entry.address in record.fields.get("oidip-service", ())
@@ -97,13 +100,15 @@ class OidipUpstream:
     ) -> tuple[CacheEntry, Document]:
         parameters = parameters_of(question)
         configured = question.delegation.is_configured(address)
-        identifier = self._namespace.format(question.steps)
+        identifier, tokens = self._namespace.format(question.steps), question.delegation.tokens
         if "://" in address:
             wishes = {"lang": ",".join(parameters.languages), "offset": parameters.offset}
             arguments = urlencode({name: value for name, value in wishes.items() if value})
             url = f"{address.removesuffix('/')}/{path_of(identifier, form)}"
             url += f"?{arguments}" if arguments else ""
-            fetched = await self._http.get(url, formats.MEDIA_TYPES[form], configured, budget)
+            fetched = await self._http.get(
+                url, formats.MEDIA_TYPES[form], configured, budget, tokens=tokens
+            )
             if fetched.status not in _ANSWER_STATUSES:
                 raise ResolutionError(
                     Fault.UPSTREAM_ERROR, f"{address} answered HTTP {fetched.status}"
@@ -113,12 +118,14 @@ class OidipUpstream:
                 address, fetched, fetched.body, document.result != v.FOUND
             ), document
         line = write_request(identifier, form, parameters.languages, parameters.offset)
+        if tokens:
+            line += f"$auth={','.join(tokens)}"
         if via := budget.next_via():
             line += f"$via={write_via(via)}"
         endpoint = dial(self._dialer, address, configured)
         limit = self._settings.limits.upstream_document
         body = (await ask_line(endpoint, address, line.encode(), limit)).data
-        document, cache = _parse(address, body), self._settings.cache
+        document, cache = _parse(address, _without_tokens(body, question)), self._settings.cache
         query = document.sections[0]
         usage = read_usage(query.first(v.VIA_REQUESTS), query.first(v.VIA_FAULT))
         budget.charge(usage, address)
@@ -150,6 +157,16 @@ def _parse(address: str, body: bytes) -> Document:
         raise ResolutionError(
             Fault.BAD_ANSWER, f"the answer of {address} is unusable: {error}"
         ) from None
+
+
+def _without_tokens(body: bytes, question: Question) -> bytes:
+    """Take out the tokens that a server has repeated. Section 3.2.1 only advises it not to."""
+    if not (tokens := question.delegation.tokens):
+        return body
+    argument = f"$auth={','.join(tokens)}"
+    for form in (argument, json.dumps(argument)[1:-1]):
+        body = body.replace(form.encode(), b"")
+    return bearer_keys(tokens).hide_in(body)
 
 
 def _verify(entry: CacheEntry, parameters: Parameters) -> None:

@@ -4,19 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
+from urllib.parse import urlsplit
 
 from msgspec.structs import replace
 
+from gateway.config.lookup_options import LookupOptions
 from gateway.core.interfaces import IUpstream
 from gateway.core.namespace import Namespace
 from gateway.core.resolver import Resolver
 from gateway.core.upstream.budget import Budget
-from gateway.core.values import Query, Resolution
+from gateway.core.values import InvalidIdentifier, Query, Resolution
 from gateway.parsing.hosts import service_url
-from gateway.protocol import Clients, HandlerContext, LookupOptions, Protocol, Site
-from gateway.protocols.xri.hosting.descriptors import Hosting
+from gateway.protocol import Clients, HandlerContext, Protocol, Site
+from gateway.protocols.xri.hosting.descriptors import AUTHORITY_ROUTE, Hosting
 from gateway.protocols.xri.namespace import XriNamespace
 from gateway.protocols.xri.settings import XriSettings
+from gateway.protocols.xri.syntax.normal_forms import UriNormal, from_uri
 from gateway.protocols.xri.values import with_options
 
 if TYPE_CHECKING:
@@ -30,7 +33,7 @@ class XriProtocol(Protocol[XriSettings]):
 
     name = "xri"
     table = XriSettings
-    lookup_options = ("server", "key", "trusted", "fetch", "xml")
+    lookup_options = ("server", "authority", "key", "trusted", "fetch", "xml")
 
     def __init__(self, site: Site, settings: XriSettings) -> None:
         super().__init__(site, settings)
@@ -55,8 +58,13 @@ class XriProtocol(Protocol[XriSettings]):
         query = with_options(query, trusted=options.trusted or options.key is not None)
         if options.server is None:
             return query
-        proxy = service_url(options.server, "xri-proxy/")
-        return with_options(replace(query, remote=True), server=proxy, key=options.key)
+        server, depth = options.server, 0
+        if (authority := options.authority or _authority_in(server)) is None:
+            server = service_url(server, "xri-proxy/")
+        else:
+            depth = self._depth_of(authority, query)
+        query = replace(query, remote=True)
+        return with_options(query, server=server, key=options.key, server_depth=depth)
 
     def as_xml(self, resolution: Resolution, resolver: Resolver) -> bytes:
         return self._responder(resolver).render_xrid(resolution, False).body
@@ -66,9 +74,27 @@ class XriProtocol(Protocol[XriSettings]):
 
         return await fetch_resource(clients.http, resolution, budget)
 
+    def _depth_of(self, authority: str, query: Query) -> int:
+        """Return how many steps the authority has. Raises unless the query lies below it."""
+        namespace = self._namespace
+        try:
+            steps = namespace.parse(f"//{authority.removeprefix('xri://')}")
+        except InvalidIdentifier as error:
+            raise InvalidIdentifier(f"the server's authority is no XRI: {error}") from None
+        if query.steps[: len(steps)] != steps:
+            asked, own = namespace.format(query.steps), namespace.format(steps)
+            raise InvalidIdentifier(f"the server is the authority for {own}, and not for {asked}")
+        return len(steps)
+
     def _responder(self, resolver: Resolver) -> XriResponder:
         from gateway.protocols.xri.server.responder import XriResponder
 
         site = self.site
         negative_ttl = site.settings.cache.negative_ttl
         return XriResponder(site.clock, resolver, self._namespace, site.key, negative_ttl)
+
+
+def _authority_in(url: str) -> str | None:
+    """Return the authority that a gateway's own authority URL names."""
+    name = urlsplit(url).path.partition(AUTHORITY_ROUTE)[2].removesuffix("/")
+    return from_uri(UriNormal(name)) if name else None

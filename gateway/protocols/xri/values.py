@@ -29,6 +29,7 @@ class Options(QueryOptions, frozen=True):
     # A proxy resolver to ask in place of the registry, and the community root's key.
     server: str | None = None
     key: str | None = None
+    server_depth: int = 0  # if not 0, that server is the authority for so many steps, and no proxy
 
 
 class Authority(Struct, frozen=True, order=True):
@@ -48,6 +49,7 @@ class Parameters(RequestParameters, frozen=True):
     https: bool = False
     # For a Redirect: the only synonyms that the descriptor found there may have.
     synonyms: tuple[tuple[str, str], ...] | None = None
+    is_named: bool = False  # by the asker, who has told neither its id nor its dialect
 
 
 class Status(ErrorCode, frozen=True):

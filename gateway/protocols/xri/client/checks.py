@@ -68,9 +68,8 @@ class Checker:
             if entry.negative:
                 return _refused(entry, records, expires)
             try:
-                descriptor = self._check(
-                    step, signers, parameters, via_proxy(question) and not records
-                )
+                is_first = parameters.is_named and not records
+                descriptor = self._check(step, signers, parameters, is_first)
                 records.append(_record(descriptor, entry, question, records, step is steps[-1]))
             except (ValueError, ResolutionError):
                 if not records or via_proxy(question):
@@ -85,7 +84,7 @@ class Checker:
         return Answer(tuple(records), expires=expires, verified=parameters.trusted)
 
     def _check(
-        self, step: Step, signers: list[Authority], parameters: Parameters, is_root: bool
+        self, step: Step, signers: list[Authority], parameters: Parameters, is_first: bool
     ) -> Descriptor:
         if step.descriptor is not None and not parameters.trusted:
             descriptor = step.descriptor
@@ -94,7 +93,7 @@ class Checker:
             element = parse_xml(step.entry.body)
             descriptor = read_descriptor(element)
             if parameters.trusted:
-                if is_root:  # its own signature, by the client's key, vouches for its id
+                if is_first:  # its signature, by the asker's key, vouches for its id
                     signers = [replace(signers[0], id=descriptor.provider_id or "")]
                 self._verify(element, descriptor, signers)
         if descriptor.expires <= wall_time(self._clock):

@@ -31,7 +31,9 @@ async def fetch_resource(http: HttpClient, resolution: Resolution, budget: Budge
     for url in filter(is_http_url, uris_of(service, options.uri)):
         budget.spend()
         try:
-            return await http.get(url, _ACCEPT, configured, budget)
+            return await http.get(
+                url, _ACCEPT, configured, budget, languages=resolution.query.languages
+            )
         except ResolutionError as error:
             failure = error
     raise failure

@@ -93,8 +93,15 @@ def _fitting(services: Sequence[Service], finished: bool, options: Options) -> l
 
 def _opening(query: Query, options: Options) -> Delegation | None:
     if options.server:
-        proxy = Authority(options.server, "xrid", key=options.key or "")
-        return Delegation((proxy.uri,), True, Parameters((proxy,), options.trusted), shared=False)
+        named = Authority(options.server, "xrid", key=options.key or "")
+        return Delegation(
+            (named.uri,),
+            True,
+            Parameters((named,), options.trusted, is_named=True),
+            shared=False,
+            start=options.server_depth,
+            tokens=query.tokens,
+        )
     if query.start or not is_iri_authority(query.steps):
         return None
     if options.trusted:
@@ -163,7 +170,10 @@ def _refer(record: Record, links: Sequence[Link], query: Query, query_for: Query
         xri = options_of(target).xri
         wanted = options.wanted and replace(options.wanted, path=path_of(xri))
         carried = replace(options, xri=xri, uri=options_of(target).uri, wanted=wanted)
-        targets.append((link.value, replace(target, readers=query.readers, options=carried)))
+        target = replace(target, readers=query.readers, options=carried)
+        targets.append(
+            (link.value, replace(target, languages=query.languages, tokens=query.tokens))
+        )
     if not targets:
         message = f"{record.identifier} redirects to an unusable XRI: {reason}"
         raise ResolutionError(Fault.BAD_REDIRECT, message, Status(261))

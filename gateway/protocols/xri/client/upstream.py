@@ -81,9 +81,17 @@ class XriUpstream:
         accept = TRUSTED_TYPE if parameters.trusted else XRID_TYPE
         if dialect == "xrds":
             accept = f"{XRDS_TYPE};https={str(parameters.https).lower()};saml=false"
+        elif parameters.is_named and not parameters.trusted and not via_proxy(question):
+            accept = f"{XRID_TYPE}, {XRDS_TYPE};q=0.5"
         url, configured = _url(address, question), question.delegation.is_configured(address)
         fetched = await self._http.get(
-            url, accept, configured, budget, parameters.https, self._has_expired
+            url,
+            accept,
+            configured,
+            budget,
+            parameters.https,
+            self._has_expired,
+            tokens=question.delegation.tokens,
         )
         failed = 400 <= fetched.status < 600
         if not failed and not 200 <= fetched.status < 300:

@@ -1,0 +1,39 @@
+"""Lists of the registry's records, for a program that embeds the resolver."""
+
+from gateway.core.values import InvalidIdentifier, Listing, Query, Record, Steps
+from gateway.core.views import Views
+from gateway.search.lookup import parse_query
+from gateway.search.ranking import search
+
+
+def matching(views: Views, words: str, limit: int) -> Listing:
+    found = search(views, words, limit)
+    notices = (f"Did you mean {found.suggestion}?",) if found.suggestion else ()
+    return Listing(tuple(hit.record for hit in found.hits), found.more, notices)
+
+
+def below(views: Views, parent: Query, after: str | None, limit: int) -> Listing:
+    """Return one page of an identifier's children. Raises InvalidIdentifier."""
+    namespace, view = views.namespaces[parent.namespace], views[parent.namespace]
+    identifier, path = namespace.format(parent.steps), view.path(parent.steps)
+    if path and path[-1].redacted:
+        return Listing((), False, (f"What lies below {path[-1].identifier} is confidential.",))
+    start = None if after is None else _child_steps(views, parent, after)
+    records: list[Record] = []
+    while len(records) <= limit and (page := view.following(parent.steps, start, limit + 1)):
+        records += filter(namespace.is_current, page)
+        start = page[-1].steps
+    if any(namespace.schema.addresses(record.fields) for record in path):
+        notices = (f"{identifier} is delegated, so another server may know of more.",)
+        return Listing(tuple(records[:limit]), len(records) > limit, notices)
+    if not (records or after or (path and path[-1].steps == parent.steps)):
+        raise InvalidIdentifier(f"there is no record at or below {identifier}")
+    return Listing(tuple(records[:limit]), len(records) > limit)
+
+
+def _child_steps(views: Views, parent: Query, text: str) -> Steps:
+    child, depth = parse_query(views.namespaces, text), len(parent.steps)
+    is_below = len(child.steps) > depth and child.steps[:depth] == parent.steps
+    if child.namespace != parent.namespace or not is_below:
+        raise InvalidIdentifier("after must be the identifier of one of the children")
+    return child.steps
