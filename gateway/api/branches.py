@@ -51,11 +51,15 @@ async def export(call: Call) -> Response:
     if exporter is None:
         raise bad_request(f"format is one of {', '.join(call.exporters)}")
 
+    module = call.parameter("module")
+    if module and not getattr(exporter, "takes_module", False):
+        raise bad_request(f"the format {exporter.name} has no use for module")
+
     def read(records: Records) -> Response:
         view = records.view(target.namespace)
         check_listable(view, target)
         try:
-            body = _bounded(render(exporter, target.namespace, view, target.steps))
+            body = _bounded(render(exporter, target.namespace, view, target.steps, module=module))
         except CannotExport as error:
             raise EditRefused(HTTPStatus.UNPROCESSABLE_ENTITY, str(error)) from None
         headers = {"Content-Disposition": f'attachment; filename="{file_name(exporter)}"'}

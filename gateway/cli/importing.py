@@ -24,6 +24,7 @@ from gateway.cli.reading import (
     column_option,
     date_order_option,
     drop_column_option,
+    duplicates_option,
     encoding_option,
     input_format_option,
     numeric_oids_option,
@@ -32,7 +33,6 @@ from gateway.cli.reading import (
     under_option,
 )
 from gateway.importing.files import Import
-from gateway.importing.staging import DUPLICATE_RULES
 from gateway.registry.changes.change import Change, Progress
 from gateway.registry.changes.review import Rules
 from gateway.service import load_importers, load_namespaces
@@ -60,7 +60,7 @@ from gateway.service import load_importers, load_namespaces
 @click.option("--allow-empty", is_flag=True, help="Go ahead though a dataset gets no records.")
 @encoding_option
 @date_order_option
-@click.option("--duplicates", type=click.Choice(DUPLICATE_RULES), help="What to do with repeats.")
+@duplicates_option
 @numeric_oids_option
 def import_files(
     files: tuple[Path, ...],

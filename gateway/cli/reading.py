@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from gateway.importing.options import read_arc, read_columns, read_headers
+from gateway.importing.staging import DUPLICATE_RULES
 from gateway.service import load_importers
 
 
@@ -92,6 +93,9 @@ encoding_option = click.option(
 )
 date_order_option = click.option(
     "--date-order", type=click.Choice(["dmy", "mdy"]), help="How to read 03/04/2020."
+)
+duplicates_option = click.option(
+    "--duplicates", type=click.Choice(DUPLICATE_RULES), help="What to do with repeats."
 )
 numeric_oids_option = click.option(
     "--numeric-oids", is_flag=True, help="Take number cells as the OIDs that they show."

@@ -12,6 +12,7 @@ from gateway.cli.reading import (
     column_option,
     date_order_option,
     drop_column_option,
+    duplicates_option,
     encoding_option,
     private_column_option,
     reading_options,
@@ -22,8 +23,11 @@ from gateway.core.text import count_of
 from gateway.importing.files import Import
 from gateway.importing.recognition import SKIPPED
 from gateway.importing.scratch import scratch_registry
+from gateway.linting.definitions import Reader
 from gateway.linting.kinds import MENTIONED, UNREAD
+from gateway.linting.leftovers import Leftovers
 from gateway.records.fields import CUSTOM_FIELD
+from gateway.records.report import Report
 from gateway.registry.changes.review import Rules
 from gateway.registry.engines.database import Database
 from gateway.service import load_importers
@@ -35,6 +39,7 @@ _LOSSES = (SKIPPED, UNREAD, MENTIONED)
 def from_option(command: Callable[..., None]) -> Callable[..., None]:
     """Add --from as `files`, and the options on how they are read as further keyword arguments."""
     for option in (
+        duplicates_option,
         date_order_option,
         encoding_option,
         private_column_option,
@@ -78,6 +83,15 @@ def reading_source(
         for notice in report.notices:
             if notice.kind in _LOSSES or (shows_all_fields and notice.kind == CUSTOM_FIELD):
                 note(str(notice))
+        _refuse_skipped_lists(Reader(namespaces, load_importers(), options), files, report)
         if report.errors:
             raise click.ClickException(f"{count_of(report.errors, 'fault')}; nothing was written")
         yield database
+
+
+def _refuse_skipped_lists(reader: Reader, files: Sequence[Path], report: Report) -> None:
+    """One new file of another format must not empty a site, or a file of constants."""
+    skipped = {each.place.file for each in report.notices if each.kind == SKIPPED and each.place}
+    if skipped and not report.errors:
+        for finding in Leftovers(reader.read(files)[0], files).in_skipped(reader, skipped):
+            report.error(finding)

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 from gateway.editing.editors import Target
 from gateway.editing.records import Records
+from gateway.records.guards import passes
 from gateway.registry.changes import history
 from gateway.registry.engines.cursor import END, Cursor, after
-from gateway.registry.keys import branch_end, decode_steps, identifier_at, namespace_of
+from gateway.registry.keys import branch_end, decode_steps, identifier_at, namespace_of, path_keys
 from gateway.registry.layers import EDITS, LEDGER
 from gateway.registry.reading.snapshot import SqlSnapshot
 
@@ -37,7 +38,7 @@ class FeedPage(NamedTuple):
 
     changes: list[FeedEntry]
     next: Position | None
-    is_complete: bool  # false if the history no longer says what an import among them changed
+    is_complete: bool  # false if records have come or changed that it cannot name
 
 
 class Feed:
@@ -50,10 +51,16 @@ class Feed:
         self._closed = END  # the last protected branch that was met, which may be large
         self._is_admin = records.editor.is_admin
         self._ranges = [(b"", END)] if self._is_admin else list(_granted_ranges(records))
+        starts = () if self._is_admin else (start for start, _ in self._ranges)
+        self._above = {
+            key for s in starts for key in path_keys(namespace_of(s), decode_steps(s))[:-1]
+        }
 
     def page(self, start: Position, limit: int) -> FeedPage:
         changes: list[FeedEntry] = []
-        room, is_complete, position = _MOST_IDENTIFIERS, True, start
+        room, position = _MOST_IDENTIFIERS, start
+        # Whoever knows of a later change knows of a registry from before a restore.
+        is_complete = start.change < history.next_change(self._database)
         entries = history.entries_after(self._database, start.change, _MOST_READ)
         for entry in entries:
             keys = list(islice(self._keys(entry.id, position.key), room + 1))
@@ -62,7 +69,8 @@ class Feed:
                     return FeedPage(changes, position, is_complete)
                 names = [identifier_at(self._records.namespaces, key) for key in keys[:room]]
                 changes.append(FeedEntry(entry, names))
-            is_complete = is_complete and not self._has_gap(entry.id)
+            if self._has_gap(entry.id) or self._uncovers(entry.id, keys):
+                is_complete = False
             if len(keys) > room:
                 return FeedPage(changes, Position(entry.id - 1, keys[room - 1]), is_complete)
             room, position = room - len(keys), Position(entry.id)
@@ -92,6 +100,19 @@ class Feed:
             or any(map(self._visible, self._in_ranges("records", f"dataset = {dataset}", b"")))
             for dataset in pruned
         )
+
+    def _uncovers(self, change: int, listed: list[bytes]) -> bool:
+        """Whether it has let the editor into a branch, whose records it has not changed."""
+        if self._is_admin or not history.has_guards(self._database, change):
+            return False
+        for key in (*listed, *self._above):
+            target = Target(self._records.namespaces[namespace_of(key)], decode_steps(key))
+            groups = target.namespace.privacy.groups(self._records.editor.readers)
+            was, became = history.guards_at(self._database, change, key)
+            if passes(became, groups) and not passes(was, groups):
+                if self._records.view(target.namespace).following(target.steps, None, 1):
+                    return True
+        return False
 
     def _visible(self, key: bytes) -> Target | None:
         """Return the key's identifier, unless something on its path keeps the editor out."""

@@ -22,6 +22,7 @@ from gateway.records.findings import Finding
 from gateway.records.report import Report
 from gateway.registry.changes.change import Change
 from gateway.registry.changes.driver import ChangeRequest, Driver
+from gateway.registry.changes.review import SIDE_EFFECT
 from gateway.registry.engines.database import Busy, RegistryError
 from gateway.registry.reading.snapshot import SqlSnapshot
 
@@ -30,6 +31,7 @@ _Job = Callable[[Driver, ChangeRequest], T]  # runs in the thread
 
 _WAITING = 500
 _LONG_READS_WAITING = 16
+_MOST_TOLD = 3
 _LONGEST_NOTE = 1000
 _CONFLICT = "that conflicts with a record that you may not read"
 
@@ -120,14 +122,22 @@ class Editing:
             message = "the registry cannot be written; check the history before you try again"
             raise EditRefused(HTTPStatus.SERVICE_UNAVAILABLE, message) from None
         if errors:
-            told = [error.message for error in errors if error.is_for(report.readers)]
-            raise EditRefused(HTTPStatus.CONFLICT, "; ".join(dict.fromkeys(told)) or _CONFLICT)
+            raise _conflict([error for error in errors if error.is_for(report.readers)])
         return result
 
     def _announce(self, editor: Editor, change: Change) -> None:
         if not change.is_empty:
             self._registry.refresh()
             _log.info("{user} made change {number}.", user=editor.name, number=change.number)
+
+
+def _conflict(errors: list[Finding]) -> EditRefused:
+    told = list(dict.fromkeys(error.message for error in errors))
+    if len(told) > _MOST_TOLD:
+        told[_MOST_TOLD:] = ["and more"]
+    if any(error.kind == SIDE_EFFECT for error in errors):
+        told.append("if that is meant, first take the protection off by an edit")
+    return EditRefused(HTTPStatus.CONFLICT, "; ".join(told) or _CONFLICT)
 
 
 def _warn(text: str) -> None:

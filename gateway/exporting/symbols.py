@@ -13,6 +13,13 @@ from gateway.exporting.spelling import Spelling, spell, words_of
 # acmeUserId, id-kp-x or FOO_BAR. A single word, or one such as E-mail, is prose.
 _JOINED = re.compile(r"[A-Za-z][A-Za-z0-9]*+(?>[-_][A-Za-z0-9]++)*+")
 _JOINT = re.compile(r"_|[a-z][0-9]*+[A-Z]|^[a-z][^-]*+-")
+# Many lists retire an OID with such a remark in its name, which must not rename its symbol.
+_REMARK = re.compile(
+    r"\s*+[(\[](?:retired|deprecated|obsolete|withdrawn|superseded|replaced|discontinued"
+    r"|decommissioned|revoked|inactive|defunct|historic|expired|no longer|end.of.life"
+    r"|veraltet|zurückgezogen|obsolète|obsoleto)[^()\[\]]*+[)\]]\s*+",
+    re.IGNORECASE,
+)
 
 
 class Symbols:
@@ -41,6 +48,8 @@ class Symbols:
 
     def _wanted(self, node: Node) -> str:
         spelling, parent, name = self._spelling, node.parent, node.identifier or node.name
+        if node.is_retired:
+            name = _REMARK.sub(" ", name).strip()
         if node.identifier or (_JOINED.fullmatch(name) and _JOINT.search(name)):
             if re.fullmatch(spelling.keeps, name):
                 return name

@@ -1,6 +1,7 @@
 """Checking files as they are now, by importing them into a registry that is thrown away."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from gateway.linting.definitions import DATASET, Definitions, Reader
 from gateway.linting.kinds import INVALID, MISREAD, SAME_NAME, as_lint
 from gateway.linting.leftovers import Leftovers
 from gateway.linting.siblings import same_names
-from gateway.records.findings import Finding
+from gateway.records.findings import Finding, Place
 from gateway.records.report import Report
 from gateway.registry.changes.review import Rules
 from gateway.registry.keys import encode_key
@@ -50,8 +51,17 @@ def check_files(reader: Reader, paths: Sequence[Path]) -> Checked:
         *(each for each in found if each.kind != SAME_NAME),
         *_siblings(same_names(definitions, reader.namespaces), labels, definitions),
         *leftovers.in_skipped(reader, skipped),
+        *(each for file in definitions.keys_by_file() for each in _conflict_markers(file)),
     ]
     return Checked(definitions, findings, inaccessible)
+
+
+def _conflict_markers(file: str) -> Iterator[Finding]:
+    """In a document they pass for text."""
+    with suppress(OSError), open(file, "rb") as lines:
+        for number, line in enumerate(lines, 1):
+            if line.startswith(b"<<<<<<< "):
+                yield Finding(INVALID, "a merge conflict is left here", place=Place(file, number))
 
 
 def _siblings(

@@ -135,3 +135,23 @@ def test_an_admin_undoes_an_import(team):
     assert undo(team, "root", latest(team)).status == 200
     assert team.api(None, "GET", f"{NET}.5").status == 404
     assert "  root  undo change" in team.run("history").stdout
+
+
+def test_the_feed_says_when_a_branch_has_been_opened_or_the_registry_has_gone_back(team):
+    def is_complete(user, since):
+        return call_path(team, user, "GET", f"/api/changes?since={since}").json["complete"]
+
+    team.run("set", f"{PKI}.1.1")
+    for identifier in (f"{PKI}.1", ARC):
+        team.run("set", identifier, "access=hidden")
+        team.run("set", identifier, "access=public")
+        since = latest(team) - 1
+        assert [is_complete(user, since) for user in ("ann", "eve", "root")] == [False, True, True]
+    assert [is_complete("ann", latest(team) + more) for more in (0, 1)] == [True, False]
+
+
+def test_a_reset_that_would_publish_a_branch_says_what_to_do(team):
+    team.publish(tomli_w.dumps({f"{PKI}.5": {}, **{f"{PKI}.5.{n}": {} for n in range(9)}}))
+    team.run("set", f"{PKI}.5", "access=hidden")
+    detail = team.api("root", "POST", f"{PKI}.5", "/reset").json["detail"]
+    assert detail.endswith("; and more; if that is meant, first take the protection off by an edit")

@@ -48,6 +48,8 @@ def test_what_cannot_be_exported_is_refused_with_its_cause(gateway, monkeypatch)
     assert [export(gateway, f"2.999.1.{arc}").status for arc in (2, 3, 4)] == [404, 403, 404]
     assert "markdown" in export(gateway, form="word").json["detail"]
     assert "only OIDs" in export(gateway, "xri://@corp").json["detail"]
+    assert "package org.x;" in export(gateway, form="java&module=org.x.Y").text
+    assert [export(gateway, form=f"{form}&module=;").status for form in ("c", "java")] == [400, 422]
     monkeypatch.setattr(branches, "_EXPORT_BYTES", 20)
     assert "use gateway export" in export(gateway).json["detail"]
 
@@ -55,10 +57,10 @@ def test_what_cannot_be_exported_is_refused_with_its_cause(gateway, monkeypatch)
 def test_exports_take_turns_and_hold_up_nothing_else(lab, gateway, monkeypatch):
     begun, may_end, render = [], threading.Event(), branches.render
 
-    def slowly(*arguments):
+    def slowly(*arguments, **options):
         begun.append(1)
         may_end.wait(20)
-        return render(*arguments)
+        return render(*arguments, **options)
 
     monkeypatch.setattr(branches, "render", slowly)
     monkeypatch.setattr("gateway.editing.service._LONG_READS_WAITING", 2)

@@ -144,6 +144,11 @@ def guards_at(database: Database, change: int, key: bytes) -> tuple[str, str]:
     return (rows[0][0], rows[0][1]) if rows else (PUBLIC, PUBLIC)
 
 
+def has_guards(database: Database, change: int) -> bool:
+    """Whether a change has touched anything that was or became protected."""
+    return bool(database.query("SELECT 1 FROM version_guards WHERE change = $1 LIMIT 1", (change,)))
+
+
 def note_guard(database: Database, change: int, key: bytes, guard: str) -> None:
     if guard != PUBLIC:
         sql = "INSERT INTO version_guards VALUES ($1, $2, $3, $3) ON CONFLICT DO NOTHING"

@@ -29,6 +29,7 @@ from gateway.registry.layers import COMBINED, EDITS, Combined, decode
 from gateway.registry.reading.snapshot import SqlSnapshot
 
 FORCE = "--force allows that"
+SIDE_EFFECT = "side effect"  # the kind of finding that something is published in passing
 
 _EXAMPLES = 20
 _SHARED_EXAMPLES = 5
@@ -113,7 +114,7 @@ class Review:
         self._labels.finish()
         if self._refused > _EXAMPLES:
             text = f"and {self._refused - _EXAMPLES:,} more like those"
-            self._report.error(Finding("side effect", text, guards=(ADMINS_ONLY,)))
+            self._report.error(Finding(SIDE_EFFECT, text, guards=(ADMINS_ONLY,)))
 
     def _flush(self) -> None:
         self._database.insert("dropped", self._drops)
@@ -176,11 +177,11 @@ class Review:
 
     def _widen(self, node: Node, text: Callable[[], str], is_meant: bool, *others: Node) -> None:
         if is_meant or self._rules.force:
-            self._warn("widened" if is_meant else "side effect", node, text, *others)
+            self._warn("widened" if is_meant else SIDE_EFFECT, node, text, *others)
             return
         self._refused += 1
         if self._refused <= _EXAMPLES:
-            self._report.error(replace(node.finding("side effect", text(), *others), advice=FORCE))
+            self._report.error(replace(node.finding(SIDE_EFFECT, text(), *others), advice=FORCE))
 
     def _is_meant(self, holder: Node, exposed: Combined) -> bool:
         """Whether a file says what became of a barrier, or else holds the exposed record."""

@@ -23,6 +23,7 @@ _WELL_KNOWN = re.compile(
 )
 _SHOWN = 5
 _MENTION = re.compile(rf"(?<![\w./-])({DOTTED})(?![\w-]|\.[\w*])")
+_LEADING_ZERO = re.compile(r"\.0+(?=[0-9])")
 # A letter or a comma among the numbers. A letter alone, as in 2.999.n, stands for any number.
 _MISTYPED = re.compile(
     rf"(?<![\w./-])({DOTTED})(?:([A-Za-z])\w*|\.[A-Za-z][0-9]\w*|(?:,|\.\.)[0-9]+(?![0-9]*\.[0-9]))"
@@ -78,7 +79,7 @@ def passing_on(entries: Iterable[Entry]) -> Generator[Entry, None, set[str]]:
 def report_mentions(source: Source, text: str, taken: set[str], has_prose: bool = True) -> None:
     """Report the OIDs that became no record, with a warning if they look like missing ones."""
     parents = {oid.rpartition(".")[0] for oid in taken}
-    _report_mistyped(source, text, parents)
+    _report_mistyped(source, text, parents, taken)
     others = [oid for oid in dict.fromkeys(mentions(text)) if oid not in taken]
     if not others:
         return
@@ -94,13 +95,24 @@ def report_mentions(source: Source, text: str, taken: set[str], has_prose: bool 
         source.notice(message, kind="mentioned" if own and not has_prose else "note")
 
 
-def _report_mistyped(source: Source, text: str, parents: set[str]) -> None:
-    """Warn of what would be a record's sibling, if it were an OID."""
+def _report_mistyped(source: Source, text: str, parents: set[str], taken: set[str]) -> None:
+    """Warn of what would be a record's sibling or child, if it were an OID."""
     line, position = 1, 0
+    for found in sorted(_mistyped(text, parents, taken), key=re.Match.start):
+        line, position = line + text.count("\n", position, found.start()), found.start()
+        source.warning(f"{found[0][:80]!r} is not an OID, and so left out", line, "unread")
+
+
+def _mistyped(text: str, parents: set[str], taken: set[str]) -> Iterator[re.Match[str]]:
     for found in _MISTYPED.finditer(text):
         if (found[1].rpartition(".")[0] if found[2] else found[1]) in parents:
-            line, position = line + text.count("\n", position, found.start()), found.start()
-            source.warning(f"{found[0][:80]!r} is not an OID, and so left out", line, "unread")
+            yield found
+    for found in _MENTION.finditer(text) if _LEADING_ZERO.search(text) else ():
+        meant = _LEADING_ZERO.sub(".", found[1])
+        parent = meant.rpartition(".")[0]
+        is_near = parent in parents or parent in taken
+        if meant != found[1] and found[1] not in taken and is_near and is_sure(meant):
+            yield found
 
 
 def _path(oid: str) -> list[str]:
