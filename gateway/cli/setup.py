@@ -51,6 +51,11 @@ def check(config_path: str | None, show: bool, before_reload: bool) -> None:
 
     config = open_config(config_path, Purpose.SERVING, errors)
     note_missing_registry(config)
+    if (sign_in := config.settings.sign_in).proxies:
+        note(
+            f"the proxy must replace {sign_in.user_header} and {sign_in.groups_header}, spelt"
+            " just so, in every request; else a client can choose its own name or groups."
+        )
     if show:
         click.echo(tomli_w.dumps(_presentable(shown_settings(config))), nl=False)
     else:

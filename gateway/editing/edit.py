@@ -12,6 +12,7 @@ from gateway.editing.field_rights import check_field_rights, with_trust
 from gateway.editing.fields import is_shallow, merged, replaced_whole
 from gateway.editing.numbers import next_number
 from gateway.editing.records import Records, State, absent, without_learnt
+from gateway.editing.siblings import as_private_as_siblings
 from gateway.importing.validation import check_record
 from gateway.records.fields import LEARNT
 from gateway.records.findings import Diagnostics, Finding, invalid
@@ -243,6 +244,7 @@ class Edit:
     ) -> Target:
         target, diagnostics = state.target, Diagnostics()
         self._check_depth(fields)
+        fields = as_private_as_siblings(self.records, state, fields)
         own = dict(fields if sets_trust else without_learnt(fields))
         key, body = check_record(*target, own, self._groups, diagnostics, state.stored)
         faulty = {error.field for error in diagnostics.errors}

@@ -14,6 +14,7 @@ from gateway.editing.editors import EditRefused, Target, invalid_fields
 from gateway.editing.numbers import expected_child
 from gateway.editing.records import Records, State
 from gateway.records.findings import invalid
+from gateway.records.schema import Branching
 from gateway.web import forms, layout, record_form
 from gateway.web.pages import Page, Visit, see_other
 
@@ -66,7 +67,8 @@ async def toolbar(visit: Visit, target: Target) -> Tag | str:
         return ""
     actions = {"edit": "Create this record"}
     if state.record is not None:
-        actions = {"add": "Add a child"} if target.child(1) else {}
+        is_leaf = target.namespace.schema.branching(state.record.fields) is Branching.LEAF
+        actions = {"add": "Add a child"} if target.child(1) and not is_leaf else {}
         actions |= {"edit": "Edit", "retire": "Retire", "editors": "Editors", "history": "History"}
     links = [tags.a(text, href=forms.action_url(name, target)) for name, text in actions.items()]
     return tags.nav(links, class_="tools", **{"aria-label": "Editing"})

@@ -37,7 +37,8 @@ async def branches_page(visit: Visit) -> Page:
     content: list[Any] = [layout.heading("Your branches")]
     if visit.is_by_proxy:
         groups = ", ".join(sorted(visit.editor.groups)) or "none"
-        content.append(tags.p(f"Your groups: {groups}.", class_="faint"))
+        rule = "Only names that are made of letters, digits, “_”, “.” and “-” count."
+        content.append(tags.p(f"Your groups: {groups}. {rule}", class_="faint"))
     if visit.editor.is_admin:
         arcs = await visit.resolver.read_views(visit.readers, own_arcs)
         content.append(layout.card("As an admin, you may edit anything", layout.record_list(arcs)))

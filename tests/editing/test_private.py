@@ -260,3 +260,33 @@ def test_a_server_does_not_serve_an_older_copy_in_which_a_field_was_public(lab, 
     assert serves(gateway, OID, "ticket", None)
     (tmp_path / "copy").replace(gateway.folder / "registry.db")
     assert serves(gateway, OID, "result", ["Service error"])
+
+
+def test_a_new_record_keeps_private_what_its_siblings_do(team):
+    team.publish(SHEET, "--private-column", "3", name="a.csv")
+    fields = {"internal-comments": "ask Zebedee", "cost": "5"}
+    child = team.api("ann", "POST", PKI, "/children", {"fields": fields}).json["id"]
+    assert team.api(None, "GET", child).json["fields"] == {"cost": ["5"]}
+
+
+@pytest.mark.parametrize(
+    ("later", "error"),
+    [
+        (SHEET.replace("comments", "notes"), "now shows internal-notes to everyone"),
+        (SHEET.replace("ask Zebedee", "") + "2.999.1,New,Zebedee,1\n", "other records now show it"),
+    ],
+)
+def test_a_forgotten_option_publishes_no_renamed_column_and_no_new_row(site, later, error):
+    site.load(SHEET, "--private-column", "3", name="a.csv")
+    assert error in site.try_import(later, name="a.csv").stderr
+    assert "Zebedee" not in public(site)
+    site.load(later, "--drop-column", "3", name="a.csv")
+
+
+@pytest.mark.parametrize("option", ["--drop-column", "--private-column"])
+def test_an_object_inside_a_withheld_member_becomes_no_record(site, option):
+    content = (
+        '[{"oid": "2.999.1.1", "name": "A", "memo": {"oid": "2.999.1.1.9", "name": "Zebedee"}}]'
+    )
+    site.load(content, option, "memo", name="a.json")
+    assert "Zebedee" not in public(site)

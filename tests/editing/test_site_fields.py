@@ -42,6 +42,7 @@ def test_a_new_record_keeps_to_the_rules(team):
     assert write(team, "POST", PKI, "/children", ticket="OPS-4711") == []
     assert write(team, "PATCH", f"{PKI}.2", ticket=None) == [("ticket", "it is required")]
     assert team.get("/api/search?q=OPS-4711").json["results"][0]["id"] == f"{PKI}.2"
+    assert f"{PKI}.2" in team.get("/lookup?q=4711").text
     assert "Warning: ticket: it is required" in team.run("add", PKI).stderr
     assert "does not fit" in team.try_import(f'["{PKI}.8"]\nticket = "no"', name="b.toml").stderr
 

@@ -28,3 +28,9 @@ def test_the_options_of_an_import_say_how_the_files_are_read(tmp_path):
     options = ["--format", "markdown", "--encoding", "cp1250", "--column", "name=Název"]
     assert "| Škoda |" in site.run("export", "--from", tmp_path / "a.csv", *options).stdout
     assert "is for the files of --from" in site.command("export", *options).stderr
+
+
+def test_such_a_remark_retires_a_spreadsheets_row_too(tmp_path):
+    site = Site(tmp_path)
+    site.load("OID,Name\n2.999.1.1,Build Trigger (deprecated)\n", name="a.csv")
+    assert site.records()["oid:2.999.1.1"]["attribute"] == ["retired"]

@@ -179,6 +179,7 @@ def test_a_form_needs_the_value_that_this_user_was_given(gateway):
     assert send(value("carol")).status == 303
     assert ask(gateway, "/sign-in").headers["Location"] == "branches"
     assert "Your groups: pki, staff." in ask(gateway, "/branches").text
+    assert "more than is public" in ask(gateway, f"/oid/{PKI[4:]}/tree").text
     assert "doubled" in ask(gateway, "/branches", user="a, b").text
 
 
@@ -210,3 +211,8 @@ def test_no_cache_shares_an_answer(gateway, path):
 )
 def test_mistaken_settings_are_refused(tmp_path, settings, error):
     assert error in Site(tmp_path, f"sign_in = {{ {settings} }}").command("check").stderr
+
+
+def test_check_names_the_headers_that_the_proxy_must_replace(tmp_path):
+    site = Site(tmp_path, 'sign_in = { proxies = "::1", groups_header = "Remote-Group" }')
+    assert "must replace X-Forwarded-User and Remote-Group," in site.run("check").stderr

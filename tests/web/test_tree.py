@@ -182,8 +182,8 @@ def test_a_user_is_told_that_downloads_ignore_their_sign_in(lab):
     assert follow(page_at(gateway, path), path, "Markdown") == (
         "/api/records/oid:2.9/export?format=markdown"
     )
-    assert "only what is public" in User(gateway, "root").get(path).text
+    assert "do not use your sign-in" in User(gateway, "root").get(path).text
     # A reader's header reaches the API too, so they get what the page shows them.
     staff = {"Authorization": f"Bearer {TOKEN}"}
-    assert "only what is public" not in gateway.get(path, **staff).text
+    assert "more than is public" in gateway.get(path, **staff).text
     assert "Secret" in gateway.get("/api/records/oid:2.9/export?format=markdown", **staff).text

@@ -202,7 +202,8 @@ FIELDS = (
     Field(
         "attribute",
         "Marked as",
-        "A frozen OID gets no more children, and a leaf has none.",
+        "A frozen OID gets no more children, and a leaf has none. Its children may be denied ASN.1"
+        " names or Unicode labels. “Confidential” hides nothing: “Who may see it” does.",
         "Marked as",
         headers="attributes",
         choices=v.OBJECT_ATTRIBUTES,

@@ -1,9 +1,11 @@
 """Whether more people get to see a record, or a part of it, than before."""
 
+from collections.abc import Iterator
+
 from gateway.core.namespace import Namespace
 from gateway.core.privacy import Barrier
 from gateway.core.values import Fields
-from gateway.records.private import PRIVATE, private_names, public_part
+from gateway.records.private import PRIVATE, public_part
 from gateway.registry.changes.walk import Barriers, Node
 from gateway.registry.layers import Combined
 
@@ -41,7 +43,36 @@ def _withheld(namespace: Namespace, fields: Fields, group: str) -> set[str]:
     return {name for name in fields if shown.get(name) != fields[name] and name != PRIVATE}
 
 
-def ends_privacy(before: Combined, now: Combined) -> bool:
-    """Whether a field that was private is so no longer."""
-    ended = set(private_names(before.fields)) - set(private_names(now.fields))
-    return not ended.isdisjoint(now.fields)
+class PrivacyCheck:
+    """Finds the fields that were private, and that a change of files would publish.
+
+    A file does not say so itself: an option or a setting may just have gone missing.
+    """
+
+    def __init__(self) -> None:
+        self._unlisted: dict[str, Node] = {}  # each with a record that no longer has it private
+        self._public: set[str] = set()  # the fields that records have newly in public
+
+    def add(self, node: Node, before: Combined | None, now: Combined) -> str | None:
+        """Return what the record itself would publish, under its own name or another."""
+        shown = public_part(now.fields)
+        if before is None:
+            self._public.update(shown)
+            return None
+        gained = shown.keys() - public_part(before.fields).keys()
+        self._public |= gained
+        for name in before.fields.get(PRIVATE, ()):
+            if name not in now.fields.get(PRIVATE, ()):
+                same = (n for n in gained if n == name or shown[n] == before.fields.get(name))
+                if (published := min(same, default=None)) is not None:
+                    self._public.discard(published)
+                    text = f"now shows {published} to everyone who sees it, which was private"
+                    return f"{node.identifier} {text}"
+                self._unlisted.setdefault(name, node)
+        return None
+
+    def finish(self) -> Iterator[tuple[Node, str]]:
+        """Yield the fields that only other records would publish."""
+        for name in sorted(self._public & self._unlisted.keys()):
+            node = self._unlisted[name]
+            yield node, f"{name} was private in {node.identifier}, and other records now show it"

@@ -15,7 +15,7 @@ from gateway.records.findings import Diagnostics, Finding, Place
 from gateway.records.guards import ADMINS_ONLY, passes
 from gateway.records.report import Report
 from gateway.records.schema import Branching
-from gateway.registry.changes.exposure import disclosure, ends_privacy, lost_barriers, widening
+from gateway.registry.changes.exposure import PrivacyCheck, disclosure, lost_barriers, widening
 from gateway.registry.changes.frozen import FrozenCheck
 from gateway.registry.changes.history import FieldChange, field_changes
 from gateway.registry.changes.labels import LabelCheck
@@ -77,13 +77,18 @@ class Review:
         # The first few records that another dataset now speaks for, with what that changes.
         self.overridden: list[tuple[str, list[FieldChange]]] = []
         self._labels = LabelCheck(database, report)
+        self._privacy = PrivacyCheck()
 
     def check(self, node: Node) -> None:
         before, now = node.before, node.after
+        published = None
+        if now and node.written and not node.written.get(EDITS):
+            if published := self._privacy.add(node, before, now):
+                self._widen(node, partial(str, published), False)
         if before and now:
             if node.barriers_before:
                 self._check_protection(node, now)
-            if node.written:
+            if node.written and not published:
                 self._check_disclosure(node, before, now)
             if node.written and node.namespace.schema.is_retired(before.fields):
                 self._check_name(node, now, _title(node, before), "retired", node.guard_before)
@@ -112,6 +117,8 @@ class Review:
         """Call it once the indexes are written."""
         self._flush()
         self._labels.finish()
+        for node, text in self._privacy.finish():
+            self._widen(node, partial(str, text), False)
         if self._refused > _EXAMPLES:
             text = f"and {self._refused - _EXAMPLES:,} more like those"
             self._report.error(Finding(SIDE_EFFECT, text, guards=(ADMINS_ONLY,)))
@@ -145,9 +152,6 @@ class Review:
         """Parts of a record can be confidential, where the record itself is not."""
         if text := disclosure(node, before, now):
             is_meant = any(node.written.values()) and not mixed_owners(node, before, now)
-            if ends_privacy(before, now) and not node.written.get(EDITS):
-                # A file does not say so itself: an option or a setting may just have gone missing.
-                text, is_meant = f"{text}, which was private", False
             self._widen(node, partial(str, text), is_meant)
 
     def _check_layers(self, node: Node, before: Combined, now: Combined) -> None:

@@ -35,7 +35,11 @@ async def lookup_page(visit: Visit, asked: str) -> Page:
         return await _name_page(visit, asked)
     if not query.steps:
         return await visit_top(visit, namespace)
-    return await visit_record(visit, _for_visitor(visit, query))
+    page = await visit_record(visit, _for_visitor(visit, query))
+    # A bare number, such as a ticket's, is an identifier only by a guess.
+    if page.status == 404 and asked.isdigit() and (results := await _search(visit, asked)).hits:
+        return _results_page(visit, asked, results)
+    return page
 
 
 async def _name_page(visit: Visit, asked: str) -> Page:

@@ -43,8 +43,10 @@ async def visit_tree(visit: Visit, namespace: Namespace, steps: Steps, path: str
     size = min(MOST_RECORDS, visit.settings.limits.subordinates)
     after = _after(visit, namespace, steps)
     note = ""
-    if visit.editor.name is not None:
-        note = "The downloads do not use your sign-in, so they hold only what is public."
+    if visit.editor.name is not None and not visit.is_by_proxy:
+        note = "The downloads do not use your sign-in, so they hold what you would see without it."
+    elif visit.readers:
+        note = "The downloads hold all that you may see, which may be more than is public."
 
     def read(views: Views) -> Page:
         view = views[namespace.name]

@@ -128,7 +128,12 @@ class Finder:
             self._source.notice(text, line, "unread")
 
     def _below(self, value: Members, held: set[str | None], arc: Arc) -> Iterator[Row]:
-        inner = [(name, each) for name, each in value.items() if name not in held]
+        inner = [
+            (name, each)
+            for name, each in value.items()
+            if isinstance(each, list | dict) and name not in held
+            if not self._source.column_use(name, 0)  # what it holds must not become a record
+        ]
         return self._within(inner, "", arc)
 
     def _places(self, written: list[str], parent: Arc | None) -> list[Arc]:

@@ -214,8 +214,6 @@ class Table:
 
     def _entry_in_prose(self, oid: str, cells: list[Any]) -> Entry:
         fields = self._fields(["" if _NOTHING.fullmatch(str(cell)) else cell for cell in cells])
-        if is_remarked(str(fields.get("name", "")), str(fields.get("description", ""))):
-            retire(fields)
         rank = len(fields)
         described = "" if "description" in self._private else str(fields.get("description", ""))
         if "name" not in fields and 0 < len(described) <= LONGEST_NAME:
@@ -309,6 +307,9 @@ class Table:
         for index, words in self._statuses:
             if words.match(cell_text(cells[index])):
                 retire(fields)
+        name, description = str(fields.get("name", "")), str(fields.get("description", ""))
+        if not self._source.is_exact and is_remarked(name, description):
+            retire(fields)
         return fields
 
     def _make_private(self, fields: dict[str, Any]) -> None:
