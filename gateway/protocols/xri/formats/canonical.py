@@ -56,7 +56,8 @@ def verify_chain(chain: Sequence[Record]) -> list[tuple[Descriptor, str]]:
 
 def _translated(descriptor: Descriptor, parent: Steps, parent_text: str) -> Descriptor:
     """Give an XRID, which has no CanonicalID, a persistent synonym under its parent's as one."""
-    candidates = [*descriptor.internal, parent_text + descriptor.resolved]
+    relative = (*(link.value for link in descriptor.local_ids), descriptor.resolved)
+    candidates = [*descriptor.internal, *(parent_text + text for text in relative)]
     for candidate in candidates:
         steps = identity(candidate)
         if steps is not None and steps[:-1] == parent and steps[-1].startswith("!"):

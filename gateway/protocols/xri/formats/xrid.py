@@ -87,6 +87,7 @@ def read(element: Element) -> Descriptor:
         tuple(s for rank, e in enumerate(described) if (s := _read_service(e, rank)).uris),
         redirects=redirects,
         refs=() if described or redirects else external,
+        local_ids=tuple(Link(text_of(child)) for child in element.iterchildren(_LOCAL_ID)),
         equiv_ids=external if described or redirects else (),
         internal=tuple(value for s in synonyms for value in _values(s, "Internal")),
         extensions=read_extensions(element),
@@ -116,6 +117,10 @@ def build(descriptor: Descriptor) -> Element:
             _add(synonyms, "Internal", value)
         for link in external:
             _add(synonyms, "External", link.value)
+    if not descriptor.canonical_id:
+        # An Internal synonym is absolute, and so cannot say this without the parent's part.
+        for link in descriptor.local_ids:
+            etree.SubElement(element, _LOCAL_ID, nsmap={"xrd": XRD}).text = link.value
     for link in in_priority_order(descriptor.redirects):
         etree.SubElement(element, _REDIRECT, nsmap={"xrd": XRD}).text = link.value
     write_extensions(element, descriptor.extensions)

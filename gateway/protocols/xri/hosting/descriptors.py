@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from gateway.core.interfaces import RecordView
 from gateway.core.values import NEVER, Query, Record, Steps
+from gateway.protocols.xri.formats.canonical import identity as steps_of_authority
 from gateway.protocols.xri.formats.descriptor import (
     AUTHORITY_TYPES,
     X2R,
@@ -39,7 +40,7 @@ from gateway.protocols.xri.syntax.equivalence import (
     is_iri_authority,
     sub_segment_key,
 )
-from gateway.protocols.xri.syntax.normal_forms import UriNormal, to_uri
+from gateway.protocols.xri.syntax.normal_forms import UriNormal, split_uri, to_uri
 from gateway.protocols.xri.syntax.parser import XriNormal, parse
 from gateway.signing.keys import read_public_key
 
@@ -65,12 +66,14 @@ class Hosting:
         written = query.written_steps or query.steps
         chain: list[Record] = []
         nearest: Record | None = None
-        issuer, canonical, delegated = None, "", False
+        issuer, delegated = None, False
+        canonical: str | None = None  # of the last name, if it is known
         for depth in range(1, len(steps) + 1):
             name = steps[:depth]
             record = stored.get(depth)
             if delegated and _is_left_to_delegate(query, depth, record, trusted):
                 break
+            is_ours = _is_issued_here(query, depth, nearest)
             nearest = record or nearest
             has_below = depth < max(stored, default=0) or bool(view.children(nearest, 0, 1, name))
             if record is None and not has_below:
@@ -83,13 +86,15 @@ class Hosting:
                 break
             assigned = _assigned_id(name, kept, record.redacted, issuer or self.base_url)
             identity, service = self._authority(name, hosted.authority, assigned)
-            descriptor = self._describe(hosted, UriNormal(written[depth - 1]), issuer or identity)
+            # Of a parent that is elsewhere, we know only an id that a record gives.
+            speaker = issuer if is_ours or _names_its_delegate(chain) else None
+            descriptor = self._describe(hosted, UriNormal(written[depth - 1]), speaker or identity)
             if descriptor.expires <= now:
                 break
-            canonical += persistent
             has_next = depth < len(steps) and (has_below or hosted.authority is not None)
             if not is_iri_authority(name):
-                descriptor = _with_synonyms(descriptor, name, persistent, canonical)
+                descriptor = _with_synonyms(descriptor, name, persistent, canonical, is_ours)
+                canonical = descriptor.canonical_id
                 if has_below or hosted.authority:
                     descriptor = replace(descriptor, services=(service, *descriptor.services))
             record = _with_authority_id(record, hosted.authority, assigned)
@@ -201,12 +206,45 @@ def _with_authority_id(record: Record, given: HostedAuthority | None, assigned: 
     return replace(record, fields={**record.fields, "authority": authority})
 
 
+def _is_issued_here(query: Query, depth: int, above: Record | None) -> bool:
+    """Whether this gateway is the authority that gives the name at a depth its identifiers."""
+    if depth == 1 or depth == query.start + 1:
+        return True  # the client has named the authority that it asks
+    if above is None:
+        # Without a record, the names above may be a community of ours or the way to our branch.
+        return depth > query.start
+    return is_hosted_authority(above) or (
+        0 < query.start < depth and len(above.steps) <= query.start
+    )
+
+
+def _names_its_delegate(chain: Sequence[Record]) -> bool:
+    return bool(chain) and "id" in chain[-1].fields.get("authority", ())
+
+
 def _with_synonyms(
-    descriptor: Descriptor, name: Steps, persistent: str, canonical: str
+    descriptor: Descriptor, name: Steps, persistent: str, parent_id: str | None, is_ours: bool
 ) -> Descriptor:
-    """Add the CanonicalID and, below the root, the LocalID."""
-    local_ids = (Link(to_uri(XriNormal(persistent))),) if len(name) > 1 else ()
-    return replace(descriptor, canonical_id=to_uri(XriNormal(canonical)), local_ids=local_ids)
+    """Add the CanonicalID and, below the root, the LocalID, each if it is known."""
+    local_id = to_uri(XriNormal(persistent))
+    if len(name) == 1:
+        return replace(descriptor, canonical_id=local_id)
+    # A value that is derived from the name is only a guess at what another authority has given.
+    is_known = is_ours or name[-1].startswith("!") or persistent != default_persistent(name)
+    if is_known and parent_id:
+        return replace(descriptor, canonical_id=parent_id + local_id, local_ids=(Link(local_id),))
+    if stated := next((text for text in descriptor.internal if _is_canonical(text, name)), None):
+        local_ids = (Link(split_uri(UriNormal(stated)).steps[-1]),)
+        return replace(descriptor, canonical_id=stated.removeprefix("xri://"), local_ids=local_ids)
+    return replace(descriptor, local_ids=(Link(local_id),)) if is_known else descriptor
+
+
+def _is_canonical(synonym: str, name: Steps) -> bool:
+    """Whether a synonym has the name's root and depth, and only persistent sub-segments."""
+    steps = steps_of_authority(synonym)
+    if steps is None or len(steps) != len(name) or steps[0] != name[0]:
+        return False
+    return all(step.startswith("!") for step in steps[1:])
 
 
 def _with_fallback_refs(descriptor: Descriptor) -> Descriptor:

@@ -30,7 +30,7 @@ def authority_id(kept: Mapping[str, str]) -> str | None:
 
 
 def default_persistent(steps: Steps) -> str:
-    """Derived from the name, so that a parent's gateway and its child's arrive at the same."""
+    """Derived from the name, so that every registry that hosts it arrives at the same."""
     if steps[-1].startswith("!"):
         return steps[-1]
     digits = hashlib.sha256(authority_of(steps).encode()).hexdigest()[:16].upper()
