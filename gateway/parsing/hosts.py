@@ -112,6 +112,15 @@ def host_of(address: str) -> str:
     return join_host(*split_host(address, LINE_PORT))
 
 
+def with_port(server: str) -> str:
+    """Give a bare host the port at which it is asked. A URL, or what is no host, stays as it is."""
+    try:
+        host, port = split_host(server, LINE_PORT)
+    except ValueError:
+        return server
+    return join_host(host, port)
+
+
 def service_url(server: str, route: str) -> str:
     """Add the route to a URL that has no path, which is taken for a gateway's."""
     if "://" in server and urlsplit(server).path in ("", "/"):

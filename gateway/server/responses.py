@@ -1,5 +1,6 @@
 """Finished answers, kept so that a popular question is rendered and signed only once."""
 
+import hashlib
 from collections.abc import Hashable
 
 from msgspec import Struct
@@ -20,6 +21,7 @@ class Response(Struct, gc=False):
     cacheable: bool = False  # whether HTTP caches may keep it too
     fresh_since: float = 0  # if they are to count its age
     etag: bytes | None = None
+    content_tag: bytes | None = None  # the ETag to give it, if its bytes vary though it does not
     is_cut: bool = False  # line protocols only: the answer is not whole, and must not seem so
     reusable: bool = True  # false if it speaks of the one request that it was made for
 
@@ -42,6 +44,12 @@ class ResponseCache:
     def drop_all(self) -> None:
         self.epoch += 1
         self.store.clear()
+
+
+def weak_etag(*content: bytes) -> bytes:
+    """Return an ETag for answers that say the same, even if their bytes differ."""
+    digests = b"".join(hashlib.sha256(part).digest() for part in content)
+    return b'W/"%s"' % hashlib.sha256(digests).hexdigest()[:32].encode()
 
 
 def remark(text: str) -> bytes:

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from gateway.core.upstream.budget import Usage
 from gateway.core.values import Fault, Outcome, Record, Resolution
+from gateway.parsing.hosts import with_port
 from gateway.parsing.languages import translation
 from gateway.parsing.via import fault_name
 from gateway.protocols.oidip import vocabulary as v
@@ -89,7 +90,7 @@ def sections_of(
             # The upstream's query has the format that we asked for, which is not the client's.
             ours = write_request(record.identifier, form, languages, int(theirs[1]))
             described = replace(described, fields={**described.fields, v.NEXT_PAGE: (ours,)})
-        return [described, *others]
+        return [_with_ports(described), *others]
     own: dict[str, Any] = {}
     authorities: dict[str, dict[str, Any]] = {}
     for name, value in record.fields.items():
@@ -97,7 +98,7 @@ def sections_of(
             authorities.setdefault(ra[0], {})[ra[1]] = value
         elif name != "section":
             own[name] = value
-    sections = [_object_section(chain, own, languages, form)]
+    sections = [_with_ports(_object_section(chain, own, languages, form))]
     for name, fields in authorities.items():
         sections.append(_authority(name, fields, languages))
     for table in record.fields.get("section", ()):
@@ -147,6 +148,14 @@ def _object_section(
             fields[v.NEXT_PAGE] = (write_request(record.identifier, form, languages, offset),)
     made = section("object", fields)
     return replace(made, languages=used) if used else made
+
+
+def _with_ports(described: Section) -> Section:
+    """Section 3.2.2 wants a port after each host, which a record may leave out."""
+    if _SERVICE not in described.fields:
+        return described
+    services = tuple(map(with_port, described.fields[_SERVICE]))
+    return replace(described, fields={**described.fields, _SERVICE: services})
 
 
 def _authority(name: str, stored: dict[str, Any], languages: Sequence[str]) -> Section:

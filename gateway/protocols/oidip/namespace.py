@@ -51,7 +51,11 @@ class ObjectNamespace(Namespace):
         return limit_steps(tuple(self._syntax.parse(text)), self._limits.steps)
 
     def format(self, steps: Steps) -> str:
-        return f"{self.name}:{self._syntax.format(steps)}"
+        return f"{self.name}:{self._syntax.format(steps) if steps else ''}"
+
+    def query(self, text: str) -> Query:
+        """Every namespace has a root to ask for, whether or not its syntax can spell one."""
+        return Query(self.name, self.parse(text) if text else ())
 
     def recognise(self, text: str) -> str | None:
         return bare_uuid(text) if self.name == "uuid" else None

@@ -64,6 +64,8 @@ class OidipRoute(PlainRoute):
             response.result,
         )
         made.cacheable = True
+        if status == 200:
+            made.content_tag = self._responder.etag(said, asked.format)
         if status == _SUPERIOR_FOUND:
             made.reason = b"Not Found - Superior Object Found"
         return made

@@ -22,7 +22,7 @@ from gateway.protocols.oidip.request import (
 from gateway.protocols.oidip.values import Options
 from gateway.server.lines import Greeting, LineConnection, decode_line
 from gateway.server.pipeline import RequestPipeline
-from gateway.server.responses import Response
+from gateway.server.responses import Response, weak_etag
 from gateway.signing.keys import SigningKey
 
 
@@ -45,7 +45,7 @@ class OidipResponder:
             document = not_found(request.echo, f"The namespaces here are: {served}")
             return document, self._render(document, request.format, "not found")
         try:
-            steps = namespace.parse(request.identifier)
+            steps = namespace.query(request.identifier).steps
         except InvalidIdentifier as error:
             document = error_document(request.echo, f"not a valid {request.namespace}: {error}")
             return document, self._render(document, request.format, "invalid")
@@ -60,6 +60,12 @@ class OidipResponder:
         return document, Response(
             body, resolution.outcome.value, resolution.expires, reusable=usage is None
         )
+
+    def etag(self, document: Document, form: str) -> bytes | None:
+        """Return the ETag of a signed answer, which its signature's random part does not change."""
+        if self._key is None:
+            return None
+        return weak_etag(formats.write(document, form), self._key.public.pem)
 
     def malformed(self, text: str, message: str, signed: bool = True) -> tuple[str, Response]:
         """The format and body of a Service error. Refusals go unsigned: signing is dear."""

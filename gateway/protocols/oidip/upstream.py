@@ -17,6 +17,7 @@ from gateway.core.namespace import Namespace
 from gateway.core.upstream.budget import Budget
 from gateway.core.upstream.messages import Answer, CacheEntry, Question, Reply
 from gateway.core.values import Fault, InvalidIdentifier, Record, ResolutionError, Steps
+from gateway.parsing.hosts import with_port
 from gateway.parsing.via import read_usage, write_via
 from gateway.protocols.oidip import formats
 from gateway.protocols.oidip import vocabulary as v
@@ -79,7 +80,8 @@ class OidipUpstream:
             self._namespace.format(steps), steps, document.as_fields(), raw, detail=document
         )
         # A server's own record of its branch names that very server, which is no referral.
-        refers_to_itself = entry.address in record.fields.get("oidip-service", ())
+        services = map(with_port, record.fields.get("oidip-service", ()))
+        refers_to_itself = with_port(entry.address) in services
         # One from above the delegation is for the rest of the tree, and would lead back to us.
         source = self._steps(described.first(v.SERVICE_OF) or "")
         refers_upward = source is not None and len(source) < question.start
@@ -145,7 +147,7 @@ class OidipUpstream:
         if self._namespace.name not in (namespace, v.NAMESPACE_SYNONYMS.get(namespace)):
             return None
         try:
-            return self._namespace.parse(text)
+            return self._namespace.query(text).steps
         except InvalidIdentifier:
             return None
 

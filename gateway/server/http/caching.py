@@ -48,7 +48,9 @@ def for_caches(request: HttpRequest, response: Response, lifetimes: Cache, now: 
     if not response.cacheable or request.method != "GET":
         return response
     if response.status == 200:
-        response.etag = b'"%s"' % hashlib.sha256(response.body).hexdigest()[:32].encode()
+        response.etag = response.content_tag or (
+            b'"%s"' % hashlib.sha256(response.body).hexdigest()[:32].encode()
+        )
     if response.expires != NEVER:
         response.fresh_since = now
         return response

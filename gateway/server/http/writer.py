@@ -36,7 +36,7 @@ def write_response(
     if response.etag is not None:
         fields += b"ETag: %b\r\n" % response.etag
         known = request.headers.get(b"if-none-match")
-        if known and (known == "*" or response.etag.decode() in known):
+        if known and (known == "*" or response.etag.removeprefix(b"W/").decode() in known):
             status, reason = 304, None
     if status in (204, 304):
         body = b""

@@ -5,7 +5,7 @@ import uuid
 from lxml import etree
 
 from gateway.core.values import NEVER
-from gateway.parsing.xml import Element, children, serialise, text_of
+from gateway.parsing.xml import Element, children, parse_xml, serialise, text_of
 from gateway.protocols.xri.formats import xrid
 from gateway.protocols.xri.formats.descriptor import Descriptor, read_time, write_time
 from gateway.protocols.xri.formats.extensions import SAML, XRID, XRID_SHORT
@@ -41,6 +41,25 @@ def sign(descriptor: Descriptor, key: SigningKey, now: float, until: float) -> b
     _add(attribute, "AttributeValue").text = f"#{identity}"
     xmldsig.sign(element, assertion, 1, key, ("id", XRID, identity))
     return serialise(element)
+
+
+def end_of_period(ttl: float, now: float) -> float:
+    """Until when a descriptor that is signed now holds: the clock's next multiple of its ttl.
+
+    So every worker asserts the same until then, and none for longer than the ttl.
+    """
+    return (now // ttl + 1) * ttl if 0 < ttl < NEVER else now + ttl
+
+
+def content_of(signed: bytes) -> bytes:
+    """What a signed descriptor says and until when, without what is new in each signing."""
+    element = parse_xml(signed)
+    until = asserted_until(element)
+    for assertion in element.findall(_saml("Assertion")):
+        element.remove(assertion)
+    namespace, _ = xrid.attribute(element, "id")
+    element.attrib.pop(f"{{{namespace}}}id" if namespace else "id", "")
+    return serialise(element) + str(until).encode()
 
 
 def verify(

@@ -22,7 +22,7 @@ from gateway.protocols.xri.namespace import XriNamespace
 from gateway.protocols.xri.server.xrds_response import status_of
 from gateway.protocols.xri.values import Status, options_of, with_options
 from gateway.server.http.messages import TEXT, fault_status, http_response
-from gateway.server.responses import Response
+from gateway.server.responses import Response, weak_etag
 from gateway.signing.keys import SigningKey
 
 
@@ -105,20 +105,36 @@ class XriResponder:
             status == 406 and resolution.problem and resolution.problem.fault is Fault.UNTRUSTED
         ):
             return self.finish(resolution, status, TEXT, f"{message}\n".encode(errors="replace"))
-        until = self._expiry(resolution, self._clock.seconds())
-        descriptors = [self._xrid(record, trusted, until) for record in records.values()]
+        now = wall_time(self._clock)
+        descriptors = [self._xrid(record, trusted, now) for record in records.values()]
         body = xrid.document(descriptors, message or "")
-        return self.finish(resolution, status, TRUSTED_TYPE if trusted else XRID_TYPE, body)
+        response = self.finish(resolution, status, TRUSTED_TYPE if trusted else XRID_TYPE, body)
+        if trusted:
+            # Nobody may keep an assertion, or renew it by a 304, beyond its end.
+            ttls = (descriptor_of(record).ttl for record in records.values())
+            end = min(trust.end_of_period(ttl, now) for ttl in ttls)
+            response.expires = min(response.expires, end - skew(self._clock))
+            content = (
+                *map(trust.content_of, descriptors),
+                (message or "").encode(errors="replace"),
+            )
+            response.content_tag = weak_etag(*content, *self._keys(resolution))
+        return response
 
-    def _xrid(self, record: Record, trusted: bool, until: float) -> bytes:
+    def _keys(self, resolution: Resolution) -> list[bytes]:
+        """The keys that may have signed a part of the answer."""
+        services = (s for record in resolution.chain for s in descriptor_of(record).authorities)
+        own = self._key.public.text if self._key else None
+        return [key.encode() for key in (own, *(service.key for service in services)) if key]
+
+    def _xrid(self, record: Record, trusted: bool, now: float) -> bytes:
         descriptor = descriptor_of(record)
         if record.raw is not None and descriptor.dialect == "xrid":
             if trusted:
                 return record.raw
             return xrid.relabel(xrid.with_valid_uris(record.raw, descriptor))
-        if trusted and self._key is not None:
-            now = wall_time(self._clock)
-            return trust.sign(descriptor, self._key, now, max(until + skew(self._clock), now))
+        if trusted and self._key is not None and record.raw is None:
+            return trust.sign(descriptor, self._key, now, trust.end_of_period(descriptor.ttl, now))
         return serialise(xrid.build(descriptor))
 
     async def _with_signed_root(self, resolution: Resolution, budget: Budget) -> Resolution:
