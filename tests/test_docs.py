@@ -3,7 +3,8 @@
 A page's `console` blocks are run in order, in an empty folder with a gateway that serves the example
 records. The lines after each command must be all that it prints, on both streams. A line of `...`
 stands for any lines, and `...` within a line for any part of that line. The README must set its own
-PATH. A page that runs `gateway serve` gets that server instead.
+PATH. A page that runs `gateway serve` gets that server instead. The note that the example records
+are used may be left out, as the README says.
 
 A `toml` block must be a valid configuration or valid records. A block that opens with
 `# file: NAME` is saved under that name first.
@@ -30,6 +31,7 @@ from tests.support.sites import Site
 
 README = needs.ROOT / "README.md"
 PAGES = [README, *sorted((needs.ROOT / "docs").glob("*.md"))]
+EXAMPLES_NOTE = "Note: there is no registry.db here, so the example records are used.\n"
 DEFAULT_PORTS = {"4343": "whois", "4344": "oidip", "8080": "http", "9143": "admin"}
 
 
@@ -88,6 +90,8 @@ def test_commands_print_what_the_page_shows(processes, page):
         else:
             result = run("bash", "-c", f"exec 2>&1; {command}", cwd=folder, env=environment)
             output = result.stdout
+            if EXAMPLES_NOTE not in step:
+                output = output.replace(EXAMPLES_NOTE, "")
             assert result.returncode == ("nearest:" in output), f"{command}\n{output}"
         assert is_shortened_to(output, shown), f"{command}\n{output}"
         if log and (folder / "registry.db").exists():

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager
+from functools import lru_cache
+from pathlib import Path
 
 import click
 import msgspec
@@ -17,12 +19,12 @@ from gateway.core.views import Views
 from gateway.registry.datasets import Dataset, find_dataset
 from gateway.registry.engines.database import Database, RegistryError, Uncertain
 from gateway.registry.engines.location import connect, display_name, is_missing, settle
-from gateway.registry.identity import Lost
+from gateway.registry.identity import Lost, Position, position_of
 from gateway.registry.reading.snapshot import SqlSnapshot
 from gateway.registry.reading.sqlite_reader import in_memory
 from gateway.registry.schema import BadIndexes, NoTables
 from gateway.registry.upgrades.steps import upgrade, upgrade_at
-from gateway.service import load_config, load_namespaces, stand_in
+from gateway.service import load_config, load_namespaces, serves_examples, stand_in
 
 format_option = click.option(
     "--format",
@@ -120,15 +122,22 @@ def reading_registry(config: Config, needs_indexes: bool = True) -> Iterator[Dat
 def viewing(
     config: Config, readers: Readers
 ) -> Iterator[Callable[[], AbstractContextManager[Views]]]:
-    """Gives a way to take snapshots of what a server would serve to these readers."""
+    """Gives a way to take snapshots of what a server would serve to these readers.
+
+    They are one and the same object for as long as the registry does not change.
+    """
     namespaces = load_namespaces(config)
     note_missing_registry(config)
     with registry_errors(config), closing(_served(config, namespaces)) as database:
 
+        @lru_cache(maxsize=1)
+        def views_at(_position: Position) -> Views:
+            return Views(SqlSnapshot(database), namespaces, readers)
+
         @contextmanager
         def snapshot() -> Iterator[Views]:
             with database.reading():
-                yield Views(SqlSnapshot(database), namespaces, readers)
+                yield views_at(position_of(database))
 
         yield snapshot
 
@@ -162,7 +171,9 @@ def named_dataset(database: Database, name: str) -> Dataset:
 
 
 def note_missing_registry(config: Config) -> None:
-    """A slip in its name would otherwise pass for an empty registry."""
+    """A slip in its name, or the wrong folder, would otherwise pass for the real registry."""
     _check_not_lost(config)
-    if config.settings.registry.database and is_missing(config.database):
+    if serves_examples(config):
+        note(f"there is no {Path(config.database).name} here, so the example records are used.")
+    elif config.settings.registry.database and is_missing(config.database):
         note(f"there is no {config.database} yet, so the registry is empty.")

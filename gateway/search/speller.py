@@ -1,6 +1,6 @@
 """The looser ways in which people write a namespace's identifiers."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from gateway.core.interfaces import RecordView
@@ -8,11 +8,14 @@ from gateway.core.values import Record, Steps
 
 
 class Mention(NamedTuple):
-    """An identifier in a line of text: where it ends, and the named records on its path."""
+    """An identifier in a text: where it ends, and the named records on its path."""
 
     end: int
     steps: Steps
     path: Sequence[Record]
+
+
+TextFinder = Callable[[str], Iterable[Mention]]
 
 
 class Speller:
@@ -30,8 +33,9 @@ class Speller:
         """Return advice on a name that nothing has, if it is in this namespace's notation."""
         return None
 
-    def find_in_text(self, line: str, view: RecordView) -> Iterable[Mention]:
-        return ()
+    def finder(self, view: RecordView) -> TextFinder | None:
+        """Return what finds identifiers in lines, for as long as the view stays the same."""
+        return None
 
     def find_in_der(self, der: bytes) -> Iterable[Steps]:
         """Return the identifiers in a certificate or the like. Raises ValueError."""

@@ -128,7 +128,7 @@ def spelling(data):
     with suppress(InvalidIdentifier):
         look_up(views, parse_query(views.namespaces, text))
     search(views, text, 5)
-    list(views.namespaces["oid"].speller.find_in_text(text, views["oid"]))
+    list(views.namespaces["oid"].speller.finder(views["oid"])(text))
 
 
 def certificate(data):

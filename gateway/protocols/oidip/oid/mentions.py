@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 from gateway.core.interfaces import RecordView
 from gateway.core.namespace import Namespace
 from gateway.core.values import InvalidIdentifier, Record, Steps
 from gateway.parsing import der
-from gateway.protocols.oidip.oid.spellings import parse_named_path
+from gateway.protocols.oidip.oid.spellings import first_arc
 from gateway.protocols.oidip.oid.well_known import is_qualified
 from gateway.search.speller import Mention
 
@@ -34,60 +35,105 @@ _ANCHORS = ("iso", "ccitt", "joint-iso-ccitt", "enterprises", "mib-2", "experime
 # Above this, too many addresses with a port and long version numbers have a known ancestor.
 _SURE_DEPTH = 5
 _CONTEXT = 80
+_MOST_KEPT = 4096
+_LONGEST_NAME = 1000
 _DEEPEST = 32
 _ALTERNATIVE_NAMES = (("2", "5", "29", "17"), ("2", "5", "29", "18"))
 _REGISTERED_ID = 0x88
 
 
-def in_text(line: str, namespace: Namespace, view: RecordView) -> Iterator[Mention]:
-    """The OIDs of a line of which something is known that the line does not say."""
-    for found in _OID.finditer(line):
-        steps, written = _steps(found, namespace, view)
-        path = (
-            [record for record in view.path(steps) if namespace.presenter.title(record)]
-            if steps
-            else []
-        )
-        if not path or len(path[-1].steps) <= written:
-            continue
-        before = line[max(found.start() - _CONTEXT, 0) : found.start()]
+class Finder:
+    """Finds OIDs in lines of text. It remembers what it has read of the view."""
+
+    def __init__(self, namespace: Namespace, view: RecordView) -> None:
+        self._namespace = namespace
+        self._view = view
+        self._paths = _NamedPaths(namespace, view)
+        self._steps_named = lru_cache(_MOST_KEPT)(self._look_up_name)
+
+    def __call__(self, text: str) -> Iterator[Mention]:
+        """Yield the OIDs of which something is known that the text does not say."""
+        for found in _OID.finditer(text):
+            steps, written = self._steps(found)
+            path = self._paths.to(steps) if steps else ()
+            if path and len(path[-1].steps) > written and self._is_oid(found, steps, path[-1]):
+                yield Mention(found.end(), steps, path)
+
+    def _steps(self, found: re.Match[str]) -> tuple[Steps, int]:
+        """The arcs, and how many of them a name stands for."""
+        text, name = found.group("oid", "name")
+        try:
+            if name is None:
+                return self._namespace.parse(text), 0
+            is_usable = name in _ANCHORS or (is_qualified(name) and len(name) <= _LONGEST_NAME)
+            if is_usable and (named := self._steps_named(name)):
+                return self._namespace.parse(".".join(named) + text[len(name) :]), len(named)
+        except InvalidIdentifier:
+            pass
+        return (), 0
+
+    def _look_up_name(self, name: str) -> Steps:
+        paths = first_arc(name, self._namespace, self._view)
+        return paths[0] if len(paths) == 1 else ()
+
+    def _is_oid(self, found: re.Match[str], steps: Steps, nearest: Record) -> bool:
+        known, text = nearest.steps, found.string
+        if len(known) >= _SURE_DEPTH:
+            return True
+        before = text[max(found.start() - _CONTEXT, 0) : found.start()].rpartition("\n")[2]
         is_marked = bool(found["mark"] or found["name"] or _SAID_TO_BE_OID.search(before))
-        is_other = _SAID_TO_BE_OTHER.search(before) or _FOLLOWED_AS_ADDRESS.match(line, found.end())
-        if _is_oid(steps, path, view, is_marked, bool(is_other)):
-            yield Mention(found.end(), steps, path)
+        if known != steps:
+            return (len(known) > 3 and _has_large_arc(known)) or (is_marked and len(known) > 2)
+        if is_marked:
+            return True
+        if len(steps) < 4 or _SAID_TO_BE_OTHER.search(before):
+            return False
+        if _FOLLOWED_AS_ADDRESS.match(text, found.end()):
+            return False
+        # It may be an address too. As an OID, an arc with children is seldom seen on its own.
+        is_telling = _has_large_arc(steps) or steps[:2] == ("2", "5")
+        return is_telling or not self._view.children(nearest, 0, 1)
 
 
-def _steps(found: re.Match[str], namespace: Namespace, view: RecordView) -> tuple[Steps, int]:
-    """The arcs, and how many of them a name stands for."""
-    text, name = found["oid"], found["name"]
-    try:
-        if name is None:
-            return namespace.parse(text), 0
-        paths = (
-            parse_named_path(text, namespace, view)
-            if name in _ANCHORS or is_qualified(name)
-            else None
-        )
-        if paths and len(paths) == 1:
-            return namespace.parse(".".join(paths[0])), len(paths[0]) - text.count(".")
-    except InvalidIdentifier:
-        pass
-    return (), 0
+class _NamedPaths:
+    """The named records on paths. All the instances of a MIB's column cost one lookup."""
 
+    def __init__(self, namespace: Namespace, view: RecordView) -> None:
+        self._title = namespace.presenter.title
+        self._view = view
+        self._exact: dict[Steps, Sequence[Record]] = {}
+        # Of arcs that have no record below them, so that every path through them is the same.
+        self._through: dict[Steps, Sequence[Record]] = {}
+        self._last_depth = 0
 
-def _is_oid(
-    steps: Steps, path: Sequence[Record], view: RecordView, is_marked: bool, is_other: bool
-) -> bool:
-    known = path[-1].steps
-    if known != steps:
-        is_distinct = len(known) >= _SURE_DEPTH or (len(known) > 3 and _has_large_arc(known))
-        return is_distinct or (is_marked and len(known) > 2)
-    if is_marked or len(steps) >= _SURE_DEPTH:
-        return True
-    if len(steps) < 4 or is_other:
-        return False
-    # It may be an address too. As an OID, an arc with children is seldom seen on its own.
-    return _has_large_arc(steps) or steps[:2] == ("2", "5") or not view.children(path[-1], 0, 1)
+    def to(self, steps: Steps) -> Sequence[Record]:
+        # Neighbours in a walk are mostly of one table.
+        if (path := self._through.get(steps[: self._last_depth])) is not None:
+            return path
+        if (path := self._exact.get(steps)) is not None:
+            return path
+        for depth in range(len(steps), 0, -1):
+            if (path := self._through.get(steps[:depth])) is not None:
+                self._last_depth = depth
+                return path
+        return self._read(steps)
+
+    def _read(self, steps: Steps) -> Sequence[Record]:
+        records = self._view.path(steps)
+        path = list(filter(self._title, records))
+        end = self._dead_end(records[-1], steps) if records else None
+        kept = self._exact if end is None else self._through
+        if len(kept) >= _MOST_KEPT:
+            kept.clear()
+        kept[end or steps] = path
+        return path
+
+    def _dead_end(self, nearest: Record, steps: Steps) -> Steps | None:
+        """The nearest record's path, or that with the next arc, if nothing lies below it."""
+        for depth in range(len(nearest.steps), min(len(nearest.steps) + 2, len(steps))):
+            if not self._view.children(nearest, 0, 1, steps[:depth]):
+                return steps[:depth]
+        return None
 
 
 def _has_large_arc(steps: Steps) -> bool:

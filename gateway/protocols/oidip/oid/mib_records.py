@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 from gateway.core.values import Fields, Record, Steps
 from gateway.protocols.oidip.oid.well_known import has_instances
@@ -31,8 +32,15 @@ def instance_of(chain: Sequence[Record], steps: Steps) -> Steps:
     """The arcs after the last record, if that is a scalar or a column."""
     record = chain[-1]
     definition = record.fields.get("information")
-    if isinstance(definition, str) and _OBJECT_TYPE.match(definition):
-        is_object = not _TABLE_OR_ROW.search(_QUOTED.sub("", definition))
-    else:
+    is_object = _defines_object(definition) if isinstance(definition, str) else None
+    if is_object is None:
         is_object = has_instances(record.steps) and not record.redacted
     return steps[len(record.steps) :] if is_object else ()
+
+
+@lru_cache(maxsize=1024)
+def _defines_object(definition: str) -> bool | None:
+    """Whether it defines a scalar or a column; None if it is no OBJECT-TYPE."""
+    if not _OBJECT_TYPE.match(definition):
+        return None
+    return not _TABLE_OR_ROW.search(_QUOTED.sub("", definition))

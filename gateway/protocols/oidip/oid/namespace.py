@@ -16,7 +16,7 @@ from gateway.protocols.oidip.presentation import ObjectPresenter
 from gateway.protocols.oidip.records import ObjectSchema
 from gateway.records.fields import Field
 from gateway.records.findings import Diagnostics, Finding
-from gateway.search.speller import Mention, Speller
+from gateway.search.speller import Speller, TextFinder
 
 
 class OidNamespace(ObjectNamespace):
@@ -109,8 +109,8 @@ class OidSpeller(Speller):
             return "that name is not known; import its module, and write an index as numbers"
         return None
 
-    def find_in_text(self, line: str, view: RecordView) -> Iterable[Mention]:
-        return mentions.in_text(line, self._namespace, view)
+    def finder(self, view: RecordView) -> TextFinder:
+        return mentions.Finder(self._namespace, view)
 
     def find_in_der(self, der: bytes) -> Iterable[Steps]:
         return mentions.in_der(der)

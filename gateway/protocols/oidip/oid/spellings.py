@@ -52,6 +52,11 @@ def parse_named_path(text: str, namespace: Namespace, view: RecordView) -> Seque
     return whole.exact() or reader.path(arcs) or whole.alike()
 
 
+def first_arc(name: str, namespace: Namespace, view: RecordView) -> Sequence[Steps]:
+    """The OIDs that a name may stand for at the start of a path."""
+    return _Reader(namespace, view).path([name])
+
+
 class _Reader:
     """Follows a path down the tree, along every OID that its start may stand for."""
 
