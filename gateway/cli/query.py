@@ -19,6 +19,7 @@ from gateway.cli import output
 from gateway.cli.common import (
     config_option,
     known_readers,
+    note,
     note_missing_registry,
     open_config,
     reader_option,
@@ -230,6 +231,10 @@ class _Lookups:
         if wishes.fetch and resolution.outcome is Outcome.FOUND:
             return await self._fetch(resolution)
         self._show(echo_of_query(text, is_valid=True), resolution)
+        is_line_port = server and "://" not in server
+        has_tokens = self._options.tokens or asked.tokens
+        if is_line_port and has_tokens and resolution.outcome is Outcome.NOT_FOUND:
+            note("a HOST:PORT does not say if a token is wrong; a gateway's URL does.")
         return _EXIT_CODES.get(resolution.outcome.value, FAILED)
 
     async def _search(self, text: str) -> int:

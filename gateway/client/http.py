@@ -150,7 +150,7 @@ class HttpClient:
                     release()
             if tokens and origin == home and _refuses_token(fetched):
                 raise ResolutionError(
-                    Fault.WRONG_TOKEN, f"{home.host_header} says that the token is wrong"
+                    Fault.WRONG_TOKEN, f"{home.host_header} does not accept the token"
                 )
             private = private or freshness.is_private(fetched.headers)
             if fetched.status not in _REDIRECTS or "location" not in fetched.headers:

@@ -59,6 +59,10 @@ class Namespace(ABC):
         """False once it has expired, which takes it and all below it out of lists."""
         return True
 
+    def delegates(self, record: Record) -> bool:
+        """Whether one of the registry's records leaves what lies below it to another server."""
+        return bool(self.schema.addresses(record.fields))
+
     def local(self, view: RecordView, query: Query) -> Sequence[Record]:
         """The registry's part of the chain. May run in a thread."""
         return view.path(query.steps)

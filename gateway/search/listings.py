@@ -23,7 +23,7 @@ def below(views: Views, parent: Query, after: str | None, limit: int) -> Listing
     while len(records) <= limit and (page := view.following(parent.steps, start, limit + 1)):
         records += filter(namespace.is_current, page)
         start = page[-1].steps
-    if any(namespace.schema.addresses(record.fields) for record in path):
+    if any(map(namespace.delegates, path)):
         notices = (f"{identifier} is delegated, so another server may know of more.",)
         return Listing(tuple(records[:limit]), len(records) > limit, notices)
     if not (records or after or (path and path[-1].steps == parent.steps)):

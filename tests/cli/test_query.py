@@ -8,7 +8,7 @@ import pytest
 from tests.support.clients import fields_of
 from tests.support.peers import free_port, http_answer
 from tests.support.processes import BIN, run, warm_gateway
-from tests.support.sites import ALLOW, SIGNED, Site
+from tests.support.sites import ALLOW, SIGNED, STAFF, TOKEN, Site
 
 EXAMPLES = "[registry]\n"
 
@@ -146,3 +146,58 @@ def test_colour_on_a_terminal_only_and_never_a_servers_control_characters(lab, q
         os.close(theirs)
         assert ("\x1b[36m" in shown) == (form == "text")
         assert not [control for control in ("\x1b]", "\x07", "\x9b", "\u202e") if control in shown]
+
+
+SECRET = '["oid:2.9"]\nname = { en = "Nine", de = "Neun" }\naccess = "hidden"\nreaders = "staff"'
+
+
+def test_a_token_and_a_language_by_option_by_argument_and_on_standard_input(lab, query, tmp_path):
+    gateway = lab.gateway(SECRET, STAFF)
+    (tmp_path / "token").write_text(f"{TOKEN}\r\n")
+    by_option = query("2.9", "--config", gateway.config, "--token-file", "token", "--lang", "fr,de")
+    assert fields_of(by_option.stdout)["name"] == ["Neun"]
+    lines = f"2.9$lang=de$auth={TOKEN}\n2.9$auth={'f' * 32}\n2..9$auth={TOKEN}\n2.9={TOKEN}\n"
+    asking = (f"2.9$auth={TOKEN}", "-", "--server", gateway.url, "--format", "json", "--trace")
+    result = query(*asking, input=lines)
+    answers = list(map(json.loads, result.stdout.splitlines()))
+    assert [answer["sections"][0]["name"] for answer in answers[:2]] == [["Nine"], ["Neun"]]
+    assert [answer["query"] for answer in answers] == ["2.9", "2.9", "2.9", "2..9", "2.9"]
+    assert "does not accept the token" in answers[2]["message"]
+    assert "single quotes" in answers[4]["message"]
+    assert TOKEN not in result.stdout + result.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "text"),
+    [
+        (["2.9", "--token-file", "token"], "--token-file: the token is wrong"),
+        (["2.9", "--token-file", TOKEN], "No such file"),
+        (["2.9", "--token-file", os.devnull], "is empty"),
+        (["=a", "--token-file", "token", "--server", "127.0.0.1:1"], "must be the gateway's URL"),
+        (["a*", "--names", "--format", "raw"], "--names prints text or json"),
+    ],
+)
+def test_tokens_and_options_that_cannot_work_are_bad_usage(query, tmp_path, arguments, text):
+    (tmp_path / "token").write_text(TOKEN)
+    result = query(*arguments)
+    assert result.returncode == 2
+    assert text in result.stderr
+    assert TOKEN not in result.stderr
+
+
+def test_a_miss_at_a_line_port_says_that_the_token_may_be_why(lab, query):
+    result = query("2.9$auth=wrong", "--server", lab.gateway(SECRET, STAFF).address())
+    assert result.returncode == 1
+    assert "does not say if a token is wrong" in result.stderr
+
+
+def test_names_with_a_servers_notices(lab, query):
+    notice = {"type": "result set truncated due to authorization", "description": ["Cut\x1b[2J."]}
+    found = {"NodeSearchResults": [{"identifier": "86.1"}], "notices": [notice]}
+    server = ("--server", lab.http_peer(http_answer(json.dumps(found))).url)
+    fields = fields_of(query("--names", "a*", *server).stdout)
+    assert fields["identifier"] == ["86.1"]
+    assert fields["notice"] == ["result set truncated due to authorization: Cut\ufffd[2J."]
+    answer = json.loads(query("--names", "a*", *server, "--format", "json").stdout)
+    assert answer["records"][0]["identifier"] == "iiidap:86.1"
+    assert answer["more"]

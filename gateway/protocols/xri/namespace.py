@@ -97,6 +97,9 @@ class XriNamespace(Namespace):
         expires = record.fields.get("expires")
         return not expires or read_time(expires) > wall_time(self._clock)
 
+    def delegates(self, record: Record) -> bool:
+        return not descriptors.is_hosted_authority(record)
+
     def local(self, view: RecordView, query: Query) -> Sequence[Record]:
         return self._hosting.chain(view, query, options_of(query).trusted, wall_time(self._clock))
 

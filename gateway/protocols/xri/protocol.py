@@ -45,7 +45,9 @@ class XriProtocol(Protocol[XriSettings]):
     def upstream(self, namespace: Namespace, clients: Clients) -> IUpstream:
         from gateway.protocols.xri.client.upstream import XriUpstream
 
-        return XriUpstream(self.site.clock, clients.http, self.settings.allow_sha1)
+        return XriUpstream(
+            self.site.clock, clients.http, self.settings.allow_sha1, not clients.is_serving
+        )
 
     def routes(self, context: HandlerContext) -> Sequence[Route]:
         from gateway.protocols.xri.server.authority_route import AuthorityRoute

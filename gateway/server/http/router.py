@@ -26,6 +26,8 @@ _CROSS_ORIGIN = (
     (b"Access-Control-Allow-Origin", b"*"),
     (b"Access-Control-Expose-Headers", b"Age, ETag, Location, Retry-After, WWW-Authenticate"),
 )
+# The answer is the public one, and this tells a client why (RFC 9110, section 11.6.1).
+_INVALID_TOKEN = (b"WWW-Authenticate", b'Bearer error="invalid_token"')
 _PREFLIGHT = (
     (
         b"Access-Control-Allow-Headers",
@@ -171,6 +173,8 @@ class Router:
             status = write_status_header(usage).encode()
             response = with_headers(response, (b"Proxy-Status", status))
             response.reusable = False
+        if request.wrong_credentials and response.status != HTTPStatus.UNAUTHORIZED:
+            response = with_headers(response, _INVALID_TOKEN)
         if private:
             return with_headers(response, caching.PRIVATE)
         pipeline = self.pipeline

@@ -11,6 +11,7 @@ from gateway.core.clock import wall_time
 from gateway.core.upstream.messages import Answer, CacheEntry, Question
 from gateway.core.values import NEVER, Fault, InvalidIdentifier, Problem, Record, ResolutionError
 from gateway.parsing.xml import Element, parse_xml
+from gateway.protocols.xri.client.fields import fields_of
 from gateway.protocols.xri.client.referrals import authorities_of, synonyms_of
 from gateway.protocols.xri.formats import trust, xrid
 from gateway.protocols.xri.formats.descriptor import (
@@ -44,7 +45,9 @@ class Step(NamedTuple):
 class Checker:
     """Turns the steps of an upstream's answer into records, as far as they can be believed."""
 
-    def __init__(self, clock: IReactorTime, allow_sha1: bool) -> None:
+    def __init__(self, clock: IReactorTime, allow_sha1: bool, gives_fields: bool) -> None:
+        """Only a program reads a record's fields, so a server is spared making them."""
+        self._gives_fields = gives_fields
         self._clock = clock
         self._allow_sha1 = allow_sha1
 
@@ -70,11 +73,14 @@ class Checker:
             try:
                 is_first = parameters.is_named and not records
                 descriptor = self._check(step, signers, parameters, is_first)
-                records.append(_record(descriptor, entry, question, records, step is steps[-1]))
+                record = _record(descriptor, entry, question, records, step is steps[-1])
             except (ValueError, ResolutionError):
                 if not records or via_proxy(question):
                     raise
                 break  # the steps before it stand, and its own authority is asked for this one
+            if self._gives_fields:
+                record = replace(record, fields=fields_of(descriptor))
+            records.append(record)
             expires = min(expires, entry.expires)
             signers = authorities_of(descriptor, parameters.trusted, parameters.https)
             if descriptor.refs or descriptor.redirects or not signers:

@@ -52,10 +52,12 @@ class XriUpstream:
 
     stepwise = True
 
-    def __init__(self, clock: IReactorTime, http: HttpClient, allow_sha1: bool) -> None:
+    def __init__(
+        self, clock: IReactorTime, http: HttpClient, allow_sha1: bool, gives_fields: bool
+    ) -> None:
         self._clock = clock
         self._http = http
-        self._checker = Checker(clock, allow_sha1)
+        self._checker = Checker(clock, allow_sha1, gives_fields)
 
     def fetch(self, address: str, question: Question, budget: Budget) -> Deferred[Reply]:
         return Deferred.fromCoroutine(self._fetch(address, question, budget))
