@@ -8,12 +8,14 @@ from pathlib import Path
 import msgspec
 
 from gateway import InvalidIdentifier
+from gateway.config.lookup_options import echo_of_query, read_arguments
 from gateway.config.settings import Limits
 from gateway.core.views import Views
 from gateway.importing.examples import import_examples
 from gateway.importing.files import Import
 from gateway.parsing.der import BadDer
 from gateway.parsing.xml import serialise
+from gateway.protocols.iiidap import answers
 from gateway.protocols.oidip import formats
 from gateway.protocols.oidip.describe import error_document
 from gateway.protocols.oidip.document import BadDocument
@@ -157,6 +159,21 @@ def rdap(data):
         as_text(read_query(asked).subject, members)
 
 
+def arguments(data):
+    text = data.decode(errors="replace")
+    assert "$auth=" not in echo_of_query(text, is_valid=False)
+    with suppress(InvalidIdentifier):
+        assert read_arguments(text)[0] == echo_of_query(text, is_valid=True)
+
+
+def node(data):
+    answers.reason_in(data)
+    if (members := answers.read_object(data)) is not None:
+        faults = answers.read_members(members)[1]
+        answers.read_notices(members, faults)
+        answers.remark_on(faults, names_unknown=True)
+
+
 _ANSWER = formats.read(
     b"query: oid:2\nresult: Found\n\nobject: oid:2\nname: a\nurl: b\n\nra: c\nra-x: d"
 )
@@ -190,6 +207,11 @@ SEEDS = {
         b'{"services": [[["a", "1-2", "::/0"], ["https://a/"]]]}',
         b'{"status": ["add period"], "startAddress": "::", "endAddress": "::1", "events": [{"eventAction": "expiration", "eventDate": "2020-01-01T00:00:00+01:00"}],'
         b' "entities": [{"roles": ["registrant"], "vcardArray": ["vcard", [["adr", {"label": "a"}, "text", ["", ["b"]]], ["tel", {"type": "fax"}, "uri", "1"]]]}]}',
+    ],
+    arguments: [b"2.999$lang=de,en$auth=a,b", b"=a*($v) $ AUTH=" + b"a" * 32],
+    node: [
+        b'{"regTime": "x", "node": [{"introduce": "a", "b": 1}], "description": "c",'
+        b' "notices": [{"title": "d", "description": ["e"], "links": [{"href": "f"}]}]}'
     ],
     answer: _ANSWERS,
     identifier: [b"=a*(http:%2F%2Fe/x)!(+b/%C3%A9)/p*($-c)/../q?x&_xrd_r=a#f", b"u@[::1]:80/a"],
