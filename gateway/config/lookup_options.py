@@ -15,7 +15,8 @@ from gateway.parsing.languages import is_language_tag
 
 # What `$auth=` can carry: printable ASCII without a blank, `$`, `,` or `=`.
 _TOKEN = re.compile(r"[\x21-\x23\x25-\x2b\x2d-\x3c\x3e-\x7e]+")
-_ARGUMENTS = re.compile(r"\$(?:auth|lang)=")
+# After `?` or `&` it is a parameter in the identifier's own query string.
+_ARGUMENTS = re.compile(r"(?<![?&])\$(?:auth|lang|format|offset)=")
 _MISSPELT = re.compile(r"\$\s*(?:auth|token|access_token)\s*[=:]", re.IGNORECASE)
 # Outside single quotes a shell takes `$auth` for a variable, and leaves `=` and the token.
 _UNQUOTED = re.compile(r"[^?/]*?(?<=[A-Za-z0-9])(=)[0-9a-f]{32}(?![0-9A-Za-z])")

@@ -54,7 +54,7 @@ def test_a_proxys_clients_are_told_too_but_of_nothing_private(lab):
         answer["remarks"][0]["description"][1] == "Not defined by IIIDAP, and left out: 1 member."
     )
     page = proxy.get("/lookup?q=86.1").text
-    assert "Be &lt;b&gt;kind&lt;/b&gt;." in page
+    assert "Terms: Be &lt;b&gt;kind&lt;/b&gt;." in page
     others = (proxy.ask("iiidap:86.1", "whois"), proxy.get("/api/resolve?q=86.1").text)
     for text in (json.dumps(answer), page, *others):
         assert "kind" in text

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from gateway import Fault, InvalidIdentifier, Outcome
-from gateway.config.lookup_options import LookupOptions, echo_of_query
+from gateway.config.lookup_options import LookupOptions, echo_of_query, read_arguments
 from tests.support.peers import http_answer
 from tests.support.sites import SIGNED, STAFF, TOKEN, Site
 from tests.support.xri import descriptor, service, xrids
@@ -176,6 +176,13 @@ def test_a_mistyped_argument_is_refused_unsent_and_never_repeated(lab, program):
             asker.resolve(text)
         assert TOKEN not in f"{caught.value} {echo_of_query(text, is_valid=False)}"
     assert peer.requests == []
+
+
+def test_other_arguments_are_refused_and_a_query_string_is_left_alone():
+    with pytest.raises(InvalidIdentifier, match="may follow an identifier"):
+        read_arguments("2.9$format=json")
+    text = f"=a/b?$lang=de&$format=json&id={WRONG}"
+    assert read_arguments(f"{text}$lang=fr") == (text, (), ("fr",))
 
 
 @pytest.mark.parametrize(

@@ -46,18 +46,12 @@ def read_notices(members: Fields, faults: list[Finding]) -> tuple[Notice, ...]:
     return read.notices if read else ()
 
 
-def notice_text(notice: Notice) -> str:
-    heading = f"{notice.title} ({notice.type})" if notice.title and notice.type else ""
-    text = " ".join((*notice.description, *(link.href for link in notice.links)))
-    return one_line(": ".join(filter(None, (heading or notice.title or notice.type, text))))
-
-
 def reason_in(body: bytes, with_description: bool = True) -> str:
     """Return what the body of an error says, with its notices, or an empty text."""
     members = read_object(body) or {}
     error = build(_Error, {"description": members.get("description", ())}, []) or _Error()
     description = error.description if with_description else ()
-    parts = (*description, *map(notice_text, read_notices(members, [])))
+    parts = (*description, *(notice.text for notice in read_notices(members, [])))
     return one_line(" ".join(parts))[:_LONGEST_REASON]
 
 

@@ -5,6 +5,8 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any
 from urllib.parse import quote
 
+import msgspec
+
 from gateway.config.settings import Limits
 from gateway.core.credentials import token_position
 from gateway.core.namespace import Namespace, limit_steps
@@ -25,7 +27,7 @@ from gateway.display.blocks import Block, Label
 from gateway.display.presenter import Presenter
 from gateway.protocols.iiidap.privacy import WITHHELD, PrivacyPolicy
 from gateway.protocols.iiidap.records import SERVICE, check_members, is_private
-from gateway.protocols.iiidap.settings import IiidapSettings
+from gateway.protocols.iiidap.settings import IiidapSettings, Notice
 from gateway.records.fields import Field
 from gateway.records.findings import Diagnostics, Finding
 from gateway.records.schema import Address, Schema
@@ -228,7 +230,10 @@ class NodePresenter(Presenter):
 
     def display(self, chain: Sequence[Record], languages: Sequence[str] = ()) -> list[Block]:
         record = chain[-1]
-        return [[("identifier", ".".join(record.steps)), *_flatten("", record.fields)]]
+        members = dict(record.fields)
+        notices = msgspec.convert(members.pop("notices", ()), list[Notice])
+        block = [("identifier", ".".join(record.steps)), *_flatten("", members)]
+        return [[*block, *(("notice", notice.text) for notice in notices)]]
 
 
 class NodeSpeller(Speller):

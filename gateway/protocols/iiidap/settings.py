@@ -4,6 +4,8 @@ from typing import Literal
 
 from msgspec import Struct, field
 
+from gateway.core.text import one_line
+
 Privacy = Literal["public", "private", "removed", "obscured"]
 
 
@@ -26,6 +28,13 @@ class Notice(Struct, frozen=True, omit_defaults=True):
     title: str | None = None
     type: str | None = None
     links: tuple[WebLink, ...] = ()
+
+    @property
+    def text(self) -> str:
+        """All that it says, on one line."""
+        heading = f"{self.title} ({self.type})" if self.title and self.type else ""
+        body = " ".join((*self.description, *(link.href for link in self.links)))
+        return one_line(": ".join(filter(None, (heading or self.title or self.type, body))))
 
 
 class PersonPrivacy(Struct, frozen=True, rename="camel"):

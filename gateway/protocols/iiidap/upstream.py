@@ -55,8 +55,9 @@ class IiidapUpstream:
         if entry.negative:
             # Our clients must not be able to tell this from a private node that we withhold.
             said = "" if self._is_serving else answers.reason_in(entry.body, False)
-            problem = Problem(Fault.UPSTREAM_ERROR, f"{entry.address} adds: {said}")
-            return Answer((), True, problem if said else None, entry.expires)
+            message = f"{entry.address} has no such node, and gives notice: {said}"
+            problem = Problem(Fault.UPSTREAM_ERROR, message) if said else None
+            return Answer((), True, problem, entry.expires)
         members = _object(entry.address, entry.body)
         if members.get("identifier") != ".".join(question.steps):
             raise ResolutionError(
@@ -120,7 +121,7 @@ class IiidapUpstream:
         records = tuple(filter(None, map(self._result, results)))
         faults: list[Finding] = []
         notices = answers.read_notices(members, faults)
-        texts = list(map(answers.notice_text, notices))
+        texts = [notice.text for notice in notices]
         if faults:
             texts += answers.remark_on(faults, names_unknown=True)["description"]
         if unusable := len(results) - len(records):
