@@ -53,8 +53,7 @@ class IiidapUpstream:
     def read(self, question: Question, entries: Sequence[CacheEntry]) -> Answer:
         entry = entries[0]
         if entry.negative:
-            # Our clients must not be able to tell this from a private node that we withhold.
-            said = "" if self._is_serving else answers.reason_in(entry.body, False)
+            said = answers.reason_in(entry.body, with_description=False)
             message = f"{entry.address} has no such node, and gives notice: {said}"
             problem = Problem(Fault.UPSTREAM_ERROR, message) if said else None
             return Answer((), True, problem, entry.expires)
@@ -80,7 +79,7 @@ class IiidapUpstream:
         if fetched.status == 404:
             if fetched.body and answers.read_object(fetched.body) is None:
                 raise ResolutionError(Fault.BAD_ANSWER, f"{address} has no IIIDAP search")
-            said = answers.reason_in(fetched.body, False)
+            said = answers.reason_in(fetched.body, with_description=False)
             return Listing((), False, (said,) if said else ())
         if fetched.status != 200:
             raise _failure(address, fetched)
@@ -99,6 +98,7 @@ class IiidapUpstream:
         if fetched.status not in (200, 404):
             raise _failure(address, fetched)
         missing = fetched.status == 404
+        # Its notices would let our clients tell an absent node from a private one.
         body = b"" if missing and self._is_serving else fetched.body
         entries = (self._http.entry(address, fetched, body, missing),)
         return Reply(self.read(question, entries), entries)
