@@ -29,6 +29,7 @@ from gateway.registry.keys import MAX_KEY, encode_key
 _PUBLISHED = "it will be published, unless --private-column or --drop-column names its header"
 _PROSE = ("name", "other-name", "identifier", "description", "information")
 _PROTECTS = {"hidden": "access", "redacted": "access", "confidential": "attribute"}
+_LONGEST_WORD = max(map(len, _PROTECTS))
 # Every record on a path is decoded on the reactor.
 _MAX_RECORD = 4 << 20
 
@@ -136,7 +137,7 @@ def protects(value: Any) -> bool:
 def _stray_protection(fields: dict[str, Any], place: str = "") -> Iterator[Finding]:
     """Taken for a custom field, a slip in these would publish what it was meant to protect."""
     for name, given in fields.items():
-        if type(given) is str and given.lower() not in _PROTECTS:
+        if type(given) is str and (len(given) > _LONGEST_WORD or given.lower() not in _PROTECTS):
             continue
         for value in given if isinstance(given, list) else (given,):
             if isinstance(value, dict):

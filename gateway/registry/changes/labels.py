@@ -1,6 +1,6 @@
 """Finding siblings that have the same label."""
 
-from typing import NamedTuple
+from msgspec import Struct
 
 from gateway.core.namespace import Namespace
 from gateway.records.findings import Finding
@@ -14,7 +14,7 @@ _MOST_LABELS = 100_000  # that one change has checked against their siblings
 _AT_ONCE = 500
 
 
-class _Label(NamedTuple):
+class _Label(Struct, frozen=True, gc=False):
     """A label that a change has written."""
 
     namespace: Namespace

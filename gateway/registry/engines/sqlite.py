@@ -1,10 +1,12 @@
 """The SQLite side of the SQL interface."""
 
 import os
+import re
 import sqlite3
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
+from functools import lru_cache
 from itertools import chain
 from math import inf
 from pathlib import Path
@@ -16,8 +18,7 @@ IN_MEMORY = ":memory:"
 # A file that vanishes with the process, however that ends.
 TEMPORARY = ""
 
-# To Python's sqlite3, $1 is a parameter with the name "1".
-_NAMES = [str(number) for number in range(1, 1025)]
+_PARAMETER = re.compile(r"\$([0-9]+)")
 # Python sees no Ctrl-C while SQLite waits, so a writer waits in short turns.
 _TURN = 0.2
 _CHECKPOINT_WAIT = 5
@@ -81,8 +82,9 @@ class Sqlite(Database):
             raise
 
     def query(self, sql: str, parameters: Sequence[Any] = ()) -> list[Row]:
+        sql, order = _positional(sql)
         try:
-            return self._execute(sql, _named(parameters)).fetchall()
+            return self._execute(sql, [parameters[index] for index in order]).fetchall()
         except _ERRORS as error:
             raise _translate(error) from error
 
@@ -99,8 +101,9 @@ class Sqlite(Database):
 
     def execute_many(self, sql: str, rows: Sequence[Row]) -> None:
         if rows:
+            sql, order = _positional(sql)
             with _translated():
-                self.connection.executemany(sql, map(_named, rows))
+                self.connection.executemany(sql, ([row[index] for index in order] for row in rows))
 
     def scan(self, table: str) -> Iterator[list[Row]]:
         with _translated():
@@ -260,7 +263,11 @@ def _translate(error: Exception) -> RegistryError:
     return RegistryError(str(error))
 
 
-def _named(parameters: Sequence[Any]) -> dict[str, Any]:
-    while len(_NAMES) < len(parameters):
-        _NAMES.append(str(len(_NAMES) + 1))
-    return dict(zip(_NAMES, parameters, strict=False))
+@lru_cache(maxsize=256)
+def _positional(sql: str) -> tuple[str, tuple[int, ...]]:
+    """Return a statement with ? for each of $1, $2 and so on, and the index of each one's value.
+
+    To SQLite, $1 is a name. It searches a list for each name, which is slow if there are hundreds.
+    """
+    order = tuple(int(number) - 1 for number in _PARAMETER.findall(sql))
+    return _PARAMETER.sub("?", sql), order

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from functools import lru_cache
-from itertools import chain, filterfalse
+from itertools import chain
 
 from gateway.registry.engines.database import Database, Row, placeholders
 from gateway.registry.engines.full_text import full_text
@@ -30,8 +30,9 @@ class DocumentWriter:
         self._added: list[Row] = []
         self._first_ids: dict[int, int] = {}  # by depth, like the next
         self._next_ids: dict[int, int] = {}
-        self._words: defaultdict[str, list[str]] = defaultdict(list)  # by how their terms start
-        self._counts: Counter[str] = Counter()  # what is to be added to the vocabulary
+        # What is to be added to the vocabulary: words by how their terms start, and whole terms.
+        self._words: defaultdict[str, Counter[str]] = defaultdict(Counter)
+        self._counts: Counter[str] = Counter()
 
     def remove(self, key: bytes, guard: str) -> None:
         self._removed.setdefault(guard, []).append(key)
@@ -39,7 +40,7 @@ class DocumentWriter:
     def add(self, document: Document) -> None:
         key, guard, own = document.key, document.guard, document.is_own
         for start, words in document.words:
-            self._words[start] += words
+            self._words[start].update(words)
         self._counts[counter_of(guard, namespace_of(key), own)] += 1
         self._added.append((self._new_id(document.depth), key, guard, int(own), document.terms))
 
@@ -50,12 +51,7 @@ class DocumentWriter:
         self._database.insert("documents", self._added)
         self._removed.clear()
         self._added.clear()
-        for first, words in self._words.items():
-            # Numbers are neither completed nor corrected, so the vocabulary need not have them.
-            for word, count in Counter(filterfalse(str.isdigit, words)).items():
-                self._counts[first + encode_words(word)] += count
-        self._words.clear()
-        if len(self._counts) >= _PENDING_TERMS:
+        if len(self._counts) + sum(map(len, self._words.values())) >= _PENDING_TERMS:
             self._write_vocabulary()
 
     def finish(self) -> None:
@@ -88,7 +84,17 @@ class DocumentWriter:
             self._database.query(sql, ids)
 
     def _write_vocabulary(self) -> None:
-        rows = sorted((term.encode(), count) for term, count in self._counts.items() if count)
+        counts = {
+            start + encode_words(word): count
+            for start, words in self._words.items()
+            for word, count in words.items()
+            # Numbers are neither completed nor corrected, so the vocabulary need not have them.
+            if not word.isdigit()
+        }
+        for term, count in self._counts.items():
+            counts[term] = counts.get(term, 0) + count
+        rows = [(term.encode(), counts[term]) for term in sorted(counts) if counts[term]]
+        self._words.clear()
         self._counts.clear()
         for start in range(0, len(rows), _ROWS_AT_ONCE):
             part = rows[start : start + _ROWS_AT_ONCE]

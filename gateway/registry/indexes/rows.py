@@ -5,6 +5,7 @@ must not show. Raise INDEX_VERSION when these rows change.
 """
 
 from collections.abc import Iterable
+from functools import lru_cache
 from hashlib import blake2b
 from itertools import islice
 
@@ -55,6 +56,11 @@ def stored_name(name_key: str) -> bytes:
 def label_digest(node: Node, label: tuple[str, str]) -> bytes:
     """Return a value that only siblings with the same label share."""
     parent = node.key.removesuffix(encode_step(node.steps[-1])) if node.steps else b""
+    return _digest(parent, label)
+
+
+@lru_cache(maxsize=16)  # the review of a record and its rows need the same ones
+def _digest(parent: bytes, label: tuple[str, str]) -> bytes:
     return blake2b(repr((parent, label)).encode(), digest_size=12).digest()
 
 
@@ -83,7 +89,7 @@ def derive(node: Node, record: Combined, rows: dict[str, list[Row]]) -> Document
     if PRIVATE in record.fields:
         versions = [public_part(with_private(each, record.fields[PRIVATE])) for each in versions]
     names = [name for each in versions for name in schema.names(each)]
-    for name in {stored_name(schema.name_key(name)) for name in names}:
+    for name in {stored_name(schema.name_key(name)) for name in set(names)}:
         rows["names"].append((node.namespace.name, guard, name, key))
     for label in set(schema.unique_names(record.fields)):
         rows["labels"].append((label_digest(node, label), key, guard))

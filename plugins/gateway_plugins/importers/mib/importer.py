@@ -18,11 +18,13 @@ ASSIGNMENT = re.compile(
     r"^[ \t]*+[A-Za-z][\w-]*+[ \t]++OBJECT[ _]IDENTIFIER\s*+::=\s*+\{", re.MULTILINE
 )
 
-_FIRST_SENTENCE = re.compile(r".*?[.!?](?=\s+[A-Z]|$)|.*")
+_SENTENCE_END = re.compile(r"[.!?](?=\s++[A-Z])")
 _CLAUSES = {
     name: re.compile(rf'{name}\s*+("\s*+")')
     for name in ("DESCRIPTION", "ORGANIZATION", "LAST-UPDATED")
 }
+# It starts with the line's end, since a search for a blank would stop at nearly every character.
+_TRAILING_BLANK = re.compile(r"\n(?<=[ \t]\n)")
 _STATUS = re.compile(r"STATUS(?<![\w-]STATUS)\s++([a-z]++)")
 _COMMENT = re.compile(r"^[ \t]*+--", re.MULTILINE)
 _SNMP = ("1", "3", "6", "1", "2", "1", "11", "0")
@@ -100,7 +102,7 @@ def _entries(
 ) -> Iterator[Entry]:
     library, module, complaints = Library.of(source), symbols.module, set()
     identity = next((each for each in module.assignments if each.kind == "MODULE-IDENTITY"), None)
-    date = _date(_clause(scan, identity, "LAST-UPDATED")) if identity else 0
+    date = _date(_clause(scan, identity, "LAST-UPDATED").strip()) if identity else 0
     for assignment in module.assignments:
         name, line = assignment.name, lines.at(assignment.start)
         warn = partial(source.warning, line=line)
@@ -134,7 +136,7 @@ def _entry(
     scan: Scan, module: str, assignment: Assignment, oid: str, line: int, date: int
 ) -> Entry:
     definition = scan.text[assignment.start : assignment.end]
-    if " \n" in definition or "\t\n" in definition:
+    if _TRAILING_BLANK.search(definition):
         definition = "\n".join(map(str.rstrip, definition.split("\n")))
     fields: dict[str, object] = {
         "name": assignment.name,
@@ -142,21 +144,29 @@ def _entry(
     }
     fullness = 1 if len(assignment.components) == 1 else 2
     if assignment.kind not in (PLAIN, TYPED):
-        sentence = _FIRST_SENTENCE.match(_clause(scan, assignment, "DESCRIPTION"))
-        fields["description"] = sentence[0] if sentence else ""
+        fields["description"] = _first_sentence(_clause(scan, assignment, "DESCRIPTION"))
         status = _STATUS.search(scan.masked, assignment.start, assignment.end)
         if status and is_retired(status[1]):
             retire(fields)
         fullness = 4 if fields["description"] else 3
     fields["information"] = f"-- {module}\n{definition}" if module else definition
     if assignment.kind == "MODULE-IDENTITY":
-        fields["ra"], fullness = _clause(scan, assignment, "ORGANIZATION"), 5
+        fields["ra"], fullness = _one_line(_clause(scan, assignment, "ORGANIZATION")), 5
     return Entry(oid, fields, line, (fullness * 10**8 + date) * 10**8 + len(definition))
 
 
 def _clause(scan: Scan, assignment: Assignment, name: str) -> str:
     found = _CLAUSES[name].search(scan.masked, assignment.start, assignment.end)
-    return " ".join(scan.text[found.start(1) + 1 : found.end(1) - 1].split()) if found else ""
+    return scan.text[found.start(1) + 1 : found.end(1) - 1] if found else ""
+
+
+def _first_sentence(text: str) -> str:
+    end = _SENTENCE_END.search(text)
+    return _one_line(text[: end.end()] if end else text)
+
+
+def _one_line(text: str) -> str:
+    return " ".join(text.split())
 
 
 def _date(text: str) -> int:

@@ -3,9 +3,11 @@
 import os
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from pathlib import Path
+
+from msgspec.structs import replace
 
 from gateway import Source
 from gateway_plugins.importers.mib.anchors import ANCHORS, COMMON_WORDS, IETF_MODULES, NAME_FORMS
@@ -46,18 +48,24 @@ class Symbols:
 
     def find(self, name: str, user: Assignment | None) -> Assignment | None:
         """Of a name that is defined twice, the last definition before its use."""
-        found = [each for each in self.by_name.get(name, ()) if each is not user]
+        found = self.by_name.get(name, [])
+        if len(found) == 1 and found[0] is not user:
+            return found[0]
+        found = [each for each in found if each is not user]
         earlier = [each for each in found if user and each.start < user.start]
         return earlier[-1] if earlier else found[0] if found else None
 
 
-def named_arcs(assignment: Assignment) -> Iterator[Assignment]:
+def named_arcs(assignment: Assignment) -> list[Assignment]:
     """The arcs such as `products(1)` on the way to a value."""
     components = assignment.components
-    for depth in range(1, len(components) - 1):
-        name, number = components[depth]
-        if name and number:
-            yield assignment._replace(name=name, kind="", components=components[: depth + 1])
+    if len(components) < 3:
+        return []
+    return [
+        replace(assignment, name=arc.name, kind="", components=components[:length])
+        for length, arc in enumerate(components[1:-1], 2)
+        if arc.name and arc.number
+    ]
 
 
 class Library:
@@ -70,6 +78,7 @@ class Library:
         self._scans: dict[Path, Scan] = {}  # of files that are about to be imported themselves
         self._held = 0
         self._folders: dict[Path, list[Path]] = {}
+        self._companions = set(source.companions)
         self._definers: dict[Path | None, dict[str, list[Symbols]]] = {}
 
     @classmethod
@@ -232,7 +241,7 @@ class Library:
             if _HEADER.search(text):
                 scan = Scan(text)
                 self._files[path] = [Symbols(module, path) for module in scan.modules]
-                if self._held + len(text) < _MOST_HELD and path in self._source.companions:
+                if self._held + len(text) < _MOST_HELD and path in self._companions:
                     self._scans[path] = scan
                     self._held += len(text)
         return self._files[path]

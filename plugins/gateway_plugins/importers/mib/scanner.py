@@ -5,9 +5,9 @@ and end an assignment, and passes over whatever lies between them.
 """
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+
+from msgspec import Struct
 
 _NAME = r"[A-Za-z0-9][\w-]*+"
 _ANY_HEADER = re.compile(r"DEFINITIONS\b(?>[A-Z\s]++|--.*+){0,200}+::\s*+=(?>\s|--.*+)*+BEGIN")
@@ -51,14 +51,14 @@ PLAIN = "OBJECT IDENTIFIER"
 TYPED = "typed"
 
 
-class Component(NamedTuple):
+class Component(Struct, frozen=True, gc=False):
     """One part of a value: `name`, `7` or `name(7)`."""
 
     name: str | None
     number: str | None
 
 
-class Assignment(NamedTuple):
+class Assignment(Struct, frozen=True, gc=False):
     """A name and its value. `start` and `end` are offsets in the text."""
 
     name: str
@@ -236,7 +236,7 @@ class Scan:
         if is_number:
             self.modules[-1].integers[name] = value[2]
         elif kind == "RELATIVE-OID":
-            self.modules[-1].relatives[name] = tuple(_components(value[1]))
+            self.modules[-1].relatives[name] = _components(value[1])
         elif name[:1].islower():
             self._add(name, TYPED, value[1], start, value.end())
         else:
@@ -244,7 +244,7 @@ class Scan:
         return value.end()
 
     def _add(self, name: str, kind: str, value: str, start: int, end: int) -> None:
-        assignment = Assignment(name, kind, tuple(_components(value)), start, end)
+        assignment = Assignment(name, kind, _components(value), start, end)
         self.modules[-1].assignments.append(assignment)
 
     def _abandon(self) -> None:
@@ -267,9 +267,11 @@ def _without_comments(line: str) -> str:
     return "".join(kept).ljust(len(line))
 
 
-def _components(value: str) -> Iterator[Component]:
+def _components(value: str) -> tuple[Component, ...]:
+    components = []
     for word, number in _COMPONENT.findall(value):
-        if number:
-            yield Component(word, number)
+        if word.isdigit() and not number:
+            components.append(Component(None, word))
         else:
-            yield Component(None, word) if word.isdigit() else Component(word, None)
+            components.append(Component(word, number or None))
+    return tuple(components)
