@@ -12,6 +12,7 @@ from gateway.config.loading import Config
 from gateway.core.access import Access, ReaderGroup, member_of, user_group
 from gateway.core.addresses import Networks
 from gateway.core.interfaces import IUpstream
+from gateway.core.patterns import compile_patterns
 from gateway.core.resolver import Resolver
 from gateway.core.upstream.cache import ScopedCache
 from gateway.core.upstream.daily import Allowances
@@ -123,11 +124,15 @@ class Application:
         return Clients(dialer, http, self._pauses, self._allowances, self._is_serving)
 
     def load_clients(self) -> None:
-        """Load the clients and the trust store now, so that no query has to wait for them."""
+        """Load all that a command leaves until it is needed, so that no query waits for it."""
         _ = self.trust.context
+        for namespace in self.resolver.namespaces.values():
+            if namespace.well_known:
+                namespace.well_known.prepare()
         for name in self.protocol_of:
             with suppress(KeyError):
                 _ = self._upstreams[name]
+        compile_patterns()
 
     def purge(self, text: str) -> None:
         """Drop the upstream answers about an identifier, or to a relayed query."""

@@ -3,14 +3,13 @@
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from twisted.internet.task import LoopingCall
 from twisted.logger import Logger
 
 from gateway.config.checks import is_postgres
 from gateway.config.loading import Config
 from gateway.config.settings import Settings
 from gateway.core.addresses import Networks
-from gateway.core.clock import skew
+from gateway.core.clock import Ticker, skew
 from gateway.core.interfaces import ICache, IRegistry
 from gateway.core.metrics import Metrics
 from gateway.core.namespace import Namespaces
@@ -59,8 +58,7 @@ class SharedState:
             )
         self._http_pool: HttpPool | None = None
         self._skew = skew(reactor)
-        self._clock_watch = LoopingCall(self._check_clock)
-        self._clock_watch.clock = reactor
+        self._clock_watch = Ticker(reactor, 1, self._check_clock)
         self._is_started = False
         self._sharing: list[Any] = []
         if settings.cache.redis:
@@ -102,7 +100,7 @@ class SharedState:
             return
         self._is_started = True
         self.registry.start(self.responses.drop_all)
-        self._clock_watch.start(1, now=False)
+        self._clock_watch.start()
         for part in self._sharing:
             part.start()
 
@@ -110,8 +108,7 @@ class SharedState:
         self.registry.stop()
         if self._http_pool is not None:
             self._http_pool.stop()
-        if self._clock_watch.running:
-            self._clock_watch.stop()
+        self._clock_watch.stop()
         for part in reversed(self._sharing):
             part.stop()
 

@@ -4,15 +4,13 @@ import io
 import os
 import sys
 from collections.abc import AsyncIterator
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 from msgspec import Struct
-from twisted.internet import task
-from twisted.internet.defer import Deferred
 from twisted.logger import Logger, LogLevel, formatEvent, globalLogBeginner
 
 from gateway.cli import output
@@ -25,9 +23,9 @@ from gateway.cli.common import (
     reader_option,
     say,
 )
+from gateway.cli.late_reactor import react
 from gateway.cli.main import QUERY_FAILED
 from gateway.config.lookup_options import LookupOptions, echo_of_query
-from gateway.core.clock import make_steady
 from gateway.core.credentials import without_credentials
 from gateway.core.threads import JobQueue
 from gateway.core.values import (
@@ -161,7 +159,6 @@ def query(identifiers: tuple[str, ...], config_path: str | None, **chosen: Any) 
 
     async def run(reactor: Any, stopping: ExitStack) -> None:
         nonlocal exit_code
-        make_steady(reactor)
         try:
             resolver = Resolver(reactor, config, options, _FLAGS)
         except InvalidIdentifier as error:
@@ -187,9 +184,8 @@ def query(identifiers: tuple[str, ...], config_path: str | None, **chosen: Any) 
         exit_code = worst
 
     # After an interrupt, run() does not reach its end. An open registry would leave its log files.
-    # react() would exit with 0 then, which means "found".
-    with ExitStack() as stopping, suppress(SystemExit):
-        task.react(lambda reactor: Deferred.fromCoroutine(run(reactor, stopping)))
+    with ExitStack() as stopping:
+        react(lambda reactor: run(reactor, stopping))
     raise SystemExit(exit_code)
 
 

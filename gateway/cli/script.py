@@ -4,9 +4,9 @@ import gc
 
 
 def run() -> None:
-    # Most of a command's objects come from imports, and live to the end. A server sets its own
-    # threshold when it starts.
-    gc.set_threshold(50_000)
+    # Most of a command's objects come from imports, and live to the end, so a short command is
+    # not to search them for cycles at all. A server sets its own threshold when it starts.
+    gc.set_threshold(100_000)
     from gateway.cli.main import main
 
     try:

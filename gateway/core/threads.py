@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from functools import partial
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
@@ -37,7 +38,9 @@ class JobQueue:
         """Queue a job. It is skipped if its `result` is cancelled before it begins."""
         if self.started < self._threads:
             self.started += 1
-            threading.Thread(target=self._work, name=self._name, daemon=True).start()
+            # Looked up in this thread, since a command loads its reactor at the first such use.
+            work = partial(self._work, self._reactor.callFromThread)
+            threading.Thread(target=work, name=self._name, daemon=True).start()
         result = Deferred() if result is None else result
         self._jobs.put((job, result))
         return result
@@ -47,7 +50,7 @@ class JobQueue:
             self._jobs.put(None)
         self.started = 0
 
-    def _work(self) -> None:
+    def _work(self, call_from_thread: Callable[..., None]) -> None:
         while (item := self._jobs.get()) is not None:
             job, result = item
             if not result.called:
@@ -55,5 +58,5 @@ class JobQueue:
                     outcome = job()
                 except Exception:
                     outcome = Failure()
-                self._reactor.callFromThread(result.callback, outcome)
+                call_from_thread(result.callback, outcome)
         self._at_exit()

@@ -97,7 +97,7 @@ class WellKnownView(View):
     ) -> tuple[Record | None, list[Span | Record]]:
         """Return the nearest stored ancestor, and the span cut at each well-known child."""
         under, known = span.under, self._known.below(span.under)
-        if not known and not (parent and self._known.records.get(parent.steps) is parent):
+        if not known and not (parent and self._known.record(parent.steps) is parent):
             return parent, [span]
         stored = super().path(under)
         parent = stored[-1] if stored else None

@@ -11,7 +11,7 @@ from gateway.importing.json_values import json_values
 from gateway.importing.source import Entry, IImporter, Source
 from gateway.parsing.decoding import Unreadable, read_text
 from gateway.parsing.toml import parse_toml
-from gateway.signing.keys import read_public_key
+from gateway.signing.key_text import key_text
 
 _QUOTED = r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*')"""
 _TABLE = re.compile(rf"^[ \t]*+\[\[?[ \t]*+{_QUOTED}", re.MULTILINE)
@@ -111,7 +111,7 @@ def _with_keys(fields: dict[str, Any], folder: Path) -> dict[str, Any]:
         match table:
             case dict() if isinstance(given := table.get(name), dict) and list(given) == ["file"]:
                 try:
-                    table[name] = read_public_key(read_text(folder / str(given["file"]))).text
+                    table[name] = key_text(read_text(folder / str(given["file"])))
                 except (OSError, Unreadable, ValueError) as error:
                     why = getattr(error, "strerror", error)
                     raise ValueError(f"{name}: cannot use {given['file']}: {why}") from None

@@ -62,7 +62,7 @@ def candidates(views: Views, name: str) -> list[tuple[Namespace, Steps]]:
 
 
 def _record(views: Views, namespace: Namespace, steps: Steps) -> Record:
-    known = namespace.well_known.records.get(steps) if namespace.well_known else None
+    known = namespace.well_known.record(steps) if namespace.well_known else None
     record = views[namespace.name].record(steps) or known
     return record or Record(namespace.format(steps), steps, {})
 

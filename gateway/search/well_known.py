@@ -1,7 +1,7 @@
 """Records that come with the gateway, and lie beneath those of the registry."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import cached_property
 
 from gateway.core.values import Record, Steps
@@ -9,32 +9,48 @@ from gateway.search.words import Term, has_terms, squash, words_of
 
 
 class WellKnown:
-    """A fixed table of records, each with all the names that it goes by."""
+    """A fixed table of records, each with all the names that it goes by.
+
+    A command uses few of them, so each is made when it is first asked for.
+    """
 
     def __init__(
-        self, entries: Iterable[tuple[Record, Sequence[str]]], has_words: Callable[[str], bool]
+        self,
+        paths: Collection[Steps],
+        make_record: Callable[[Steps], Record],
+        names_of: Callable[[Steps], Sequence[str]],
+        has_words: Callable[[str], bool],
     ) -> None:
-        """The entries come in tree order. A name that fails `has_words` is found only whole."""
+        """The paths come in tree order. A name that fails `has_words` is found only whole."""
+        self._paths = paths
+        self._deepest = max(map(len, paths), default=0)
+        self._make_record = make_record
+        self._names_of = names_of
         self._has_words = has_words
-        self.records: dict[Steps, Record] = {}
-        self.names: dict[Steps, Sequence[str]] = {}
-        self._below: dict[Steps, list[Record]] = {}
-        for record, names in entries:
-            steps = record.steps
-            self.records[steps], self.names[steps] = record, names
-            for depth in reversed(range(len(steps))):
-                self._below.setdefault(steps[:depth], []).append(record)
-                if steps[:depth] in self.records:
-                    break
+        self._made: dict[Steps, Record] = {}
+
+    def prepare(self) -> None:
+        """Make the records and their indexes now, so that no client has to wait for them."""
+        _ = self._below, self._by_name
+
+    def record(self, steps: Steps) -> Record | None:
+        """Return a path's record, which is the same object each time."""
+        return self._record(steps) if steps in self._paths else None
+
+    @cached_property
+    def records(self) -> dict[Steps, Record]:
+        return {steps: self._record(steps) for steps in self._paths}
+
+    @cached_property
+    def names(self) -> dict[Steps, Sequence[str]]:
+        return {steps: self._names_of(steps) for steps in self._paths}
 
     def path(self, steps: Steps) -> list[Record]:
-        found = []
-        for depth in range(1, len(steps) + 1):
-            if record := self.records.get(steps[:depth]):
-                found.append(record)
-            if steps[:depth] not in self._below:
-                break
-        return found
+        return [
+            self._record(above)
+            for depth in range(1, min(len(steps), self._deepest) + 1)
+            if (above := steps[:depth]) in self._paths
+        ]
 
     def below(self, steps: Steps) -> Sequence[Record]:
         """Return the nearest records below a path, which need have no record itself."""
@@ -54,11 +70,25 @@ class WellKnown:
     def vocabulary(self) -> Counter[str]:
         return Counter(word for _, words in self._words.values() for word in words)
 
+    def _record(self, steps: Steps) -> Record:
+        # If two threads make one at once, both get the first.
+        return self._made.get(steps) or self._made.setdefault(steps, self._make_record(steps))
+
+    @cached_property
+    def _below(self) -> dict[Steps, list[Record]]:
+        found: dict[Steps, list[Record]] = {}
+        for steps, record in self.records.items():
+            for depth in reversed(range(len(steps))):
+                found.setdefault(steps[:depth], []).append(record)
+                if steps[:depth] in self._paths:
+                    break
+        return found
+
     @cached_property
     def _by_name(self) -> dict[str, list[Steps]]:
         found: dict[str, list[Steps]] = {}
         for steps, names in self.names.items():
-            for name in set(map(squash, names)):
+            for name in set(map(squash, set(names))):
                 found.setdefault(name, []).append(steps)
         return found
 

@@ -6,6 +6,8 @@ from collections.abc import Collection, Sequence
 from itertools import chain, pairwise
 from typing import NamedTuple
 
+from gateway.core.patterns import lazy_pattern
+
 _LONGEST_WORD = 64
 _LONGEST_TEXT = 100_000
 _MOST_TERMS = 16
@@ -15,7 +17,7 @@ _LONGEST_TOKEN = 200
 _LONGEST_NUMBER = 4
 # Thai, kana, Han and Hangul, in which a run of letters is more than one word.
 _UNSPACED = "\u0e00-\u0e7f\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af\uf900-\ufaff\U00020000-\U0003ffff"
-_RUN = re.compile(rf"([{_UNSPACED}]+)|([^\W_{_UNSPACED}]+)")
+_RUN = lazy_pattern(rf"([{_UNSPACED}]+)|([^\W_{_UNSPACED}]+)")
 _PART = re.compile(r"\d+|[A-Z]+(?![^\dA-Z])|[A-Z]?[^\dA-Z]+")
 _HYPHENATED = re.compile(r"[^\W_]+(?:[-_'][^\W_]+)+")
 _ACCENTS = re.compile("[\u0300-\u036f]")
@@ -55,7 +57,7 @@ def words_of(text: str) -> dict[str, None]:
 def terms_of(text: str) -> list[Term]:
     """Return the terms of a search for this text. A record must have them all."""
     terms: list[Term] = []
-    for unspaced, run in (runs := _RUN.findall(_unaccented(text))):
+    for unspaced, run in (runs := _RUN().findall(_unaccented(text))):
         if unspaced:
             pairs = list(map("".join, pairwise(unspaced))) or [unspaced]
             terms.append((tuple(Word(pair, False) for pair in pairs[:_MOST_TERMS]),))
@@ -116,7 +118,7 @@ def _words(token: str) -> tuple[str, ...]:
 
 def _of_any(token: str) -> list[str]:
     words: list[str] = []
-    for unspaced, run in _RUN.findall(token):
+    for unspaced, run in _RUN().findall(token):
         words += [*unspaced, *map("".join, pairwise(unspaced))] if unspaced else _of_run(run)
     return [*words, *map(squash, _HYPHENATED.findall(token))]
 

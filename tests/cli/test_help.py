@@ -13,6 +13,16 @@ COMMAND_MODULES = sorted(
     {main.get_command(None, name).callback.__module__ for name in main.list_commands(None)}
 )
 
+NOT_FOR_A_LOCAL_QUERY = {
+    *("twisted.internet.reactor", "twisted.internet.base", "twisted.internet.task", "twisted.web"),
+    *("cryptography", "OpenSSL", "lxml", "xmlsec", "joserfc"),
+    *("treq", "httptools", "langcodes", "regex", "jinja2"),
+    *("gateway.client", "gateway.server.connection", "gateway.server.http", "gateway.sockets"),
+    *("gateway.web", "gateway.api", "gateway.editing", "gateway.importing", "gateway.exporting"),
+    "gateway.protocols.registration.routing.bootstrap_file",
+    "gateway.protocols.registration.routing.server_table",
+}
+
 
 def help_of(*command):
     """As on a terminal of 80 columns, of which click uses 78."""
@@ -57,18 +67,23 @@ def test_each_commands_module_loads_in_a_new_interpreter(module):
     assert result.returncode == 0, result.stderr
 
 
-def test_a_local_query_loads_no_client_server_or_web_site(tmp_path):
+@pytest.mark.parametrize("asked", ["2.9", "Nine"])
+def test_a_local_query_loads_no_reactor_client_server_or_web_site(tmp_path, asked):
     site = Site(tmp_path)
     site.load('["oid:2.9"]\nname = "Nine"')
-    loaded = modules_loaded_by("query", "--config", site.config, "2.9", cwd=tmp_path)
+    loaded = modules_loaded_by("query", "--config", site.config, asked, cwd=tmp_path)
     assert "gateway.core.resolver" in loaded
-    libraries = {"treq", "twisted.web", "httptools", "xmlsec", "joserfc", "langcodes", "regex"}
-    ours = {
-        "gateway.client",
-        "gateway.server.connection",
-        "gateway.server.http",
-        "gateway.web",
-        "gateway.api",
-        "gateway.editing",
-    }
-    assert loaded & (libraries | ours) == set()
+    assert loaded & NOT_FOR_A_LOCAL_QUERY == set()
+
+
+def test_a_server_imports_nothing_while_it_answers(processes):
+    records = '["oid:2.9"]\nname = "Nine"\n["xri://="]\nauthority.id = "urn:example:root"\n'
+    records += '["xri://=example"]\n["iiidap:86.100.1"]\nstatus = "ok"\nnode.name = "Dairy"\n'
+    launcher = [sys.executable, "-X", "importtime", processes.twistd, "-n", "--pidfile="]
+    server = processes.site(records).start(processes, launcher)
+    before = server.log.count("import time:")
+    assert before > 0
+    for path in ("/oidip/oid/2.9/text", "/xri-proxy/=example", "/identifier/86.100.1", "/oid/2.9"):
+        assert server.get(path).status == 200
+    assert "Nine" in server.ask("oid:2.9")
+    assert [line for line in server.log.splitlines() if "import time:" in line][before:] == []

@@ -5,6 +5,7 @@ import re
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from msgspec.structs import astuple
 
 from gateway_plugins.importers.mib.scanner import Scan
 from tests.support import needs
@@ -250,7 +251,9 @@ NOISE = [
 def test_no_spacing_or_comment_changes_what_is_scanned(gaps):
     words = 'M DEFINITIONS ::= BEGIN a OBJECT-TYPE DESCRIPTION "--" ::= { b 1 } b OBJECT IDENTIFIER ::= { iso 3 } END'
     scan = Scan("".join(map(str.__add__, words.split(), gaps)))
-    found = [(each.name, each.components) for each in scan.modules[-1].assignments]
+    found = [
+        (each.name, tuple(map(astuple, each.components))) for each in scan.modules[-1].assignments
+    ]
     assert found == [("a", (("b", None), (None, "1"))), ("b", (("iso", None), (None, "3")))]
     assert (scan.errors, scan.modules[-1].name) == ([], "M")
 

@@ -1,7 +1,6 @@
 """Keeping requests to an upstream within its rate."""
 
 from twisted.internet.interfaces import IReactorTime
-from twisted.internet.task import deferLater
 
 from gateway.core.values import Fault, ResolutionError
 
@@ -23,4 +22,6 @@ class Pace:
             raise ResolutionError(Fault.LIMIT, "the server is busy (its rate is limited)")
         self._next = turn + self._interval
         if turn > now:
+            from twisted.internet.task import deferLater  # slow to import, for a local query
+
             await deferLater(self._clock, turn - now)

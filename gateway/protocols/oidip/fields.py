@@ -12,7 +12,7 @@ from gateway.protocols.oidip import vocabulary as v
 from gateway.protocols.oidip.document import kind_of
 from gateway.records.fields import LEARNT, PROTECTION_FIELDS, Field, Right, Searched
 from gateway.records.private import PRIVATE
-from gateway.signing.keys import read_public_key
+from gateway.signing.key_text import key_text
 
 _ASN1_IDENTIFIER = re.compile(r"[a-z][A-Za-z0-9]*+(?>-[A-Za-z0-9]++)*+")
 _ISO_DATE_TIME = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}T.+")
@@ -121,7 +121,7 @@ def _section(table: Any) -> dict[str, Any]:
 
 
 def _public_key(value: Any) -> str:
-    return read_public_key(_text(value)).text
+    return key_text(_text(value))
 
 
 _NAME, _TEXT = Searched.NAME, Searched.TEXT

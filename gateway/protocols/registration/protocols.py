@@ -44,10 +44,11 @@ class RdapProtocol(Protocol[RdapSettings]):
 
     @classmethod
     def files(cls, table: RdapSettings) -> Iterable[NamedFile]:
-        from gateway.protocols.registration.routing.bootstrap_file import read_registry
+        for name in table.bootstrap:
+            if "://" not in name:
+                from gateway.protocols.registration.routing.bootstrap_file import read_registry
 
-        names = (name for name in table.bootstrap if "://" not in name)
-        return [NamedFile("rdap.bootstrap", name, read_registry) for name in names]
+                yield NamedFile("rdap.bootstrap", name, read_registry)
 
     def upstream(self, namespace: Namespace, clients: Clients) -> IUpstream:
         from gateway.protocols.registration.rdap.upstream import RdapUpstream
@@ -73,9 +74,10 @@ class WhoisProtocol(Protocol[WhoisSettings]):
 
     @classmethod
     def files(cls, table: WhoisSettings) -> Iterable[NamedFile]:
-        from gateway.protocols.registration.routing.server_table import read_table
+        if table.table:
+            from gateway.protocols.registration.routing.server_table import read_table
 
-        return [NamedFile("whois.table", table.table, read_table)] if table.table else []
+            yield NamedFile("whois.table", table.table, read_table)
 
     def upstream(self, namespace: Namespace, clients: Clients) -> IUpstream:
         from gateway.protocols.registration.whois.upstream import WhoisUpstream

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple, TypeVar
 
 from twisted.internet.defer import Deferred, fail, succeed
 from twisted.internet.interfaces import IDelayedCall
-from twisted.internet.task import LoopingCall
 from twisted.logger import Logger
 from zope.interface import implementer
 
+from gateway.core.clock import Ticker
 from gateway.core.interfaces import IRegistry, Snapshot
 from gateway.registry.engines.database import Database, RegistryError
 from gateway.registry.engines.sqlite import IN_MEMORY, Sqlite, empty_log, has_log
@@ -86,8 +86,7 @@ class SqliteReader:
         self._generation: str | None = None
         self._error: str | None = None
         self._changed: Callable[[], Any] = lambda: None
-        self._watch = LoopingCall(self._poll)
-        self._watch.clock = reactor
+        self._watch = Ticker(reactor, POLL_INTERVAL, self._poll)
         # A connection that was kept would not notice that the file has been replaced.
         self._aside = Connections(reactor, partial(Sqlite, path), ASIDE, reuse=False)
 
@@ -101,16 +100,16 @@ class SqliteReader:
         with suppress(RegistryError, OSError):
             if os.path.exists(self._path):
                 self._upgrade()
-        self._watch.start(POLL_INTERVAL)
+        self._watch.start()
+        self._poll()
 
     def stop(self) -> None:
-        if self._watch.running:
-            self._watch.stop()
+        self._watch.stop()
         self._aside.stop()
         self._close()
 
     def refresh(self) -> None:
-        if self._watch.running:
+        if self._watch.is_running:
             self._poll()
 
     def errors(self) -> Iterable[str]:

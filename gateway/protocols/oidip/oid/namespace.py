@@ -84,7 +84,7 @@ class OidPresenter(ObjectPresenter):
                 value for b in self.display([holder]) for field, value in b if field == "ra"
             )
             return name if holder.steps == steps else f"{name} (inherited from {holder.identifier})"
-        known = well_known_oids().records.get(steps)
+        known = well_known_oids().record(steps)
         return f"defined in {known.fields[DEFINED_IN][0]}" if known else ""
 
     def instance(self, chain: Sequence[Record], steps: Steps) -> str | None:

@@ -19,9 +19,9 @@ _TOP_ARCS: dict[str, Fields] = {
     "1": {"identifier": ["iso"], "unicode-label": ["ISO"]},
     "2": {"identifier": ["joint-iso-itu-t"], "unicode-label": ["Joint-ISO-ITU-T"]},
 }
-# All but RFC 3987's iunreserved.
+# All but RFC 3987's iunreserved. It lists the gaps in Unicode, since the rest is slow to compile.
 _NOT_IN_IRI = re.compile(
-    "[^A-Za-z0-9._~\xa1-\ud7ff\uf900-\ufdcf\ufdf0-\uffef\U00010000-\U000efffd-]"
+    r"(?![A-Za-z0-9._~-])[\x00-\xa0\ud800-\uf8ff\ufdd0-\ufdef\ufff0-\uffff\U000efffe-\U0010ffff]"
 )
 
 
@@ -72,7 +72,7 @@ def _known_arcs(steps: Steps) -> tuple[str, ...]:
 
 
 def _known_arc(steps: Steps) -> str:
-    known = well_known_oids().records.get(steps)
+    known = well_known_oids().record(steps)
     names = known.fields.get("identifier") if known else None
     return f"{names[0]}({steps[-1]})" if names else steps[-1]
 

@@ -31,8 +31,7 @@ def _rows() -> dict[Steps, Row]:
 
 @cache
 def well_known_oids() -> WellKnown:
-    entries = (_entry(steps, row) for steps, row in _rows().items())
-    return WellKnown(entries, has_words=lambda name: not is_qualified(name))
+    return WellKnown(_rows(), _record, _names, has_words=lambda name: not is_qualified(name))
 
 
 def is_qualified(name: str) -> bool:
@@ -44,8 +43,13 @@ def has_instances(steps: Steps) -> bool:
     return steps in _rows() and bool(_rows()[steps].has_instances)
 
 
-def _entry(steps: Steps, row: Row) -> tuple[Record, list[str]]:
+def _record(steps: Steps) -> Record:
+    row = _rows()[steps]
     identifiers = [row.identifier] if row.identifier else None
     fields = {"name": row.name, "identifier": identifiers, DEFINED_IN: [row.document]}
-    record = Record(f"oid:{row.oid}", steps, {k: value for k, value in fields.items() if value})
-    return record, list(filter(None, (row.name, row.identifier, *row.other_names.split("|"))))
+    return Record(f"oid:{row.oid}", steps, {k: value for k, value in fields.items() if value})
+
+
+def _names(steps: Steps) -> list[str]:
+    row = _rows()[steps]
+    return list(filter(None, (row.name, row.identifier, *row.other_names.split("|"))))

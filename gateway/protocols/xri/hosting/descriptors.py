@@ -42,7 +42,7 @@ from gateway.protocols.xri.syntax.equivalence import (
 )
 from gateway.protocols.xri.syntax.normal_forms import UriNormal, split_uri, to_uri
 from gateway.protocols.xri.syntax.parser import XriNormal, parse
-from gateway.signing.keys import read_public_key
+from gateway.signing.key_text import key_text
 
 AUTHORITY_ROUTE = "/xri-resolve/"
 
@@ -113,7 +113,7 @@ class Hosting:
         identity = given.id or assigned
         if given.uri:
             uris, provider = given.uri, given.id
-            key = read_public_key(given.public_key).text if given.public_key else None
+            key = key_text(given.public_key) if given.public_key else None
         else:
             uris = (f"{self.base_url}{AUTHORITY_ROUTE}{to_uri(authority_of(name))}/",)
             provider, key = identity, self.key

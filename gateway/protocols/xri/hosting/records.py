@@ -6,21 +6,18 @@ from datetime import date
 from typing import Annotated, Any
 
 import msgspec
-from lxml import etree
 from msgspec import Meta, Struct
 from msgspec.structs import replace
 
 from gateway.core.values import Fields, Steps
 from gateway.parsing.hosts import origin_of
 from gateway.parsing.validation import build
-from gateway.parsing.xml import parse_xml, split_tag
 from gateway.protocols.xri.formats.descriptor import Append, Dialect, Match, read_time
-from gateway.protocols.xri.formats.extensions import RESERVED_NAMESPACES
 from gateway.protocols.xri.syntax.equivalence import is_iri_authority, steps_of
 from gateway.protocols.xri.syntax.parser import is_absolute, parse
 from gateway.protocols.xri.syntax.uris import absolute_uri, any_uri
 from gateway.records.findings import Diagnostics, Finding, invalid
-from gateway.signing.keys import read_public_key
+from gateway.signing.key_text import key_text
 
 Priority = Annotated[int, Meta(ge=0, le=2**31)]
 # Goes into XML, headers and lists of one URI a line.
@@ -127,7 +124,7 @@ def _checks(hosted: Hosted) -> Iterator[tuple[str, Any, Any]]:
         ("redirect", origin_of, hosted.redirect),
         ("extension", _extension, hosted.extension),
         ("authority.uri", origin_of, authority.uri),
-        ("authority.public-key", read_public_key, [authority.public_key]),
+        ("authority.public-key", key_text, [authority.public_key]),
         ("authority.extension", _extension, authority.extension),
     ]
     for number, service in enumerate(hosted.service, 1):
@@ -212,6 +209,12 @@ def _media_type(text: str) -> None:
 
 
 def _extension(text: str) -> None:
+    # Few records have one, and lxml is slow to import.
+    from lxml import etree
+
+    from gateway.parsing.xml import parse_xml, split_tag
+    from gateway.protocols.xri.formats.extensions import RESERVED_NAMESPACES
+
     element = parse_xml(text.encode())
     if split_tag(element)[0] in RESERVED_NAMESPACES:
         raise ValueError("an extension element needs a namespace of its own")

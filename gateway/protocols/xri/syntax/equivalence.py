@@ -6,6 +6,7 @@ from urllib.parse import quote
 
 from msgspec.structs import replace
 
+from gateway.core.patterns import lazy_pattern
 from gateway.core.values import InvalidIdentifier, Steps
 from gateway.parsing.hosts import ascii_host, unicode_host
 from gateway.protocols.xri.syntax.normal_forms import UriParts, decode_unreserved, remove_dots
@@ -19,7 +20,7 @@ from gateway.protocols.xri.syntax.parser import (
     split_before,
 )
 
-_NOT_BODY = re.compile(f"[^%{BODY_CHARACTERS}]")
+_NOT_BODY = lazy_pattern(f"[^%{BODY_CHARACTERS}]")
 _ESCAPE = re.compile(r"%[0-9a-f]{2}")
 _IRI_ORIGIN = re.compile(r"[^:]*:(?://[^/?#]*)?")
 # Section 2.2.6: a cross-reference that starts with $- is a comment.
@@ -149,7 +150,7 @@ def _body_key(body: str, caseless: bool) -> str:
         text = unicodedata.normalize("NFKC", text)
         text = unicodedata.normalize("NFKC", text.casefold()) if caseless else text
         # An escaped fullwidth * must not turn into a delimiter, nor its % into an escape.
-        text = _NOT_BODY.sub(lambda character: quote(character[0], safe=""), text)
+        text = _NOT_BODY().sub(lambda character: quote(character[0], safe=""), text)
         text = re.sub("%(?![0-9A-Fa-f]{2})", "%25", text)
     return _ESCAPE.sub(lambda escape: escape[0].upper(), text.lower()) if caseless else text
 

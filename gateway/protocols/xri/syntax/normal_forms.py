@@ -11,6 +11,7 @@ from urllib.parse import quote, unquote, unquote_to_bytes
 
 from msgspec import Struct
 
+from gateway.core.patterns import lazy_pattern
 from gateway.protocols.xri.syntax.parser import (
     ROOT_OPENERS,
     UCS,
@@ -28,7 +29,7 @@ UriNormal = NewType("UriNormal", str)
 
 _NON_ASCII = re.compile(r"[^\x00-\x7f]+")
 _ESCAPES = re.compile(r"(?:%[0-9A-Fa-f]{2})+")
-_UNRESERVED = re.compile(rf"[A-Za-z0-9._~\-{UCS}]")
+_UNRESERVED = lazy_pattern(rf"[A-Za-z0-9._~\-{UCS}]")
 _ESCAPED_DOTS = re.compile(r"(?<=/)(?:\.|%2[Ee]){1,2}(?=/|$)")
 _FORWARD = re.compile(r"[()/?#]")
 # A %25 that opens no escape is a percent sign, which XRI-normal text writes the same way.
@@ -122,7 +123,7 @@ def decode_unreserved(text: str) -> str:
     def decode(run: re.Match[str]) -> str:
         characters = unquote_to_bytes(run[0]).decode(errors="surrogateescape")
         return "".join(
-            c if _UNRESERVED.match(c) else quote(c, safe="", errors="surrogateescape")
+            c if _UNRESERVED().match(c) else quote(c, safe="", errors="surrogateescape")
             for c in characters
         )
 

@@ -11,6 +11,7 @@ from typing import NewType
 
 from msgspec import Struct
 
+from gateway.core.patterns import lazy_pattern
 from gateway.core.values import InvalidIdentifier
 
 # An XRI, or a run of its components, as people write it: `=é*(http://e.example/a%20b)`.
@@ -29,16 +30,16 @@ UCS = (
 BODY_CHARACTERS = rf"A-Za-z0-9._~&;,':\-{UCS}"
 
 _ESCAPE = "%[0-9A-Fa-f]{2}"
-_BODY = re.compile(f"(?>[{BODY_CHARACTERS}]|{_ESCAPE})*+")
+_BODY = lazy_pattern(f"(?>[{BODY_CHARACTERS}]|{_ESCAPE})*+")
 _IRI_CHARACTER = rf"(?:[{BODY_CHARACTERS}!$*+=@/?]|{_ESCAPE})"
-_QUERY = re.compile(rf"(?>{_IRI_CHARACTER}|[()\ue000-\uf8ff])*+")
+_QUERY = lazy_pattern(rf"(?>{_IRI_CHARACTER}|[()\ue000-\uf8ff])*+")
 _HOST_CHARACTER = rf"(?:[A-Za-z0-9._~&;,'\-{UCS}]|{_ESCAPE})"
-_IRI_AUTHORITY = re.compile(
+_IRI_AUTHORITY = lazy_pattern(
     rf"(?:(?>[{BODY_CHARACTERS}!$*+=]|{_ESCAPE})*+@)?"
     rf"(?:\[[0-9A-Fa-f:.]+\]|(?>{_HOST_CHARACTER})++)(?::[0-9]*)?"
 )
 IRI_SCHEME = re.compile(r"(?!xri://)[a-z][a-z0-9+.-]*:", re.IGNORECASE | re.ASCII)
-_IRI = re.compile(rf"(?>{_IRI_CHARACTER}|[#\[\]])*+")
+_IRI = lazy_pattern(rf"(?>{_IRI_CHARACTER}|[#\[\]])*+")
 _STRUCTURE = re.compile(r"[()/?#*!]")
 
 
@@ -128,7 +129,7 @@ def _parse(text: str, absolute: bool, nesting: int, limit: int) -> Xri:
         text = text[6:]
     hierarchy, rest = cut(text, "?#")
     rest, has_fragment, fragment = rest.partition("#")
-    if not (_QUERY.fullmatch(rest) and _QUERY.fullmatch(fragment)):
+    if not (_QUERY().fullmatch(rest) and _QUERY().fullmatch(fragment)):
         raise InvalidIdentifier("its query or fragment has a character that must be escaped")
     ending = (rest[1:] if rest else None, fragment if has_fragment else None)
     authority, path = cut(hierarchy, "/") if absolute else ("", hierarchy)
@@ -140,7 +141,7 @@ def _parse(text: str, absolute: bool, nesting: int, limit: int) -> Xri:
         return Xri(None, None, (), path, *ending)
     if not authority.startswith(ROOT_OPENERS):
         # xri:@a is the spelling of XRI 1.0, not a user called xri.
-        if not _IRI_AUTHORITY.fullmatch(authority) or authority[:4].lower() == "xri:":
+        if not _IRI_AUTHORITY().fullmatch(authority) or authority[:4].lower() == "xri:":
             raise InvalidIdentifier("it starts with none of = @ + $ ! (, nor with a host name")
         return Xri(authority, None, (), path, *ending)
     return Xri(authority, *_xri_authority(authority, nesting, limit), path, *ending)
@@ -164,7 +165,7 @@ def _sub_segments(segment: str, nesting: int, limit: int) -> tuple[str, ...]:
 
 def _check_body(body: str, nesting: int, limit: int) -> None:
     if not body.startswith("("):
-        valid = _BODY.match(body)
+        valid = _BODY().match(body)
         if valid is not None and valid.end() < len(body):
             raise InvalidIdentifier(f"{body[valid.end()]!a} cannot stand in {body[:40]!a}")
         return
@@ -175,7 +176,7 @@ def _check_body(body: str, nesting: int, limit: int) -> None:
         raise InvalidIdentifier(message)
     inner = body[1:-1]
     if IRI_SCHEME.match(inner):
-        if not _IRI.fullmatch(inner):
+        if not _IRI().fullmatch(inner):
             raise InvalidIdentifier(f"{inner[:40]!a} has a character that an IRI must escape")
     elif not _is_balanced(inner):
         raise InvalidIdentifier(f"{body[:40]!a} is not one closed cross-reference")
