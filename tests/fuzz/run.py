@@ -6,7 +6,8 @@ from pathlib import Path
 
 TARGETS = (
     *("query", "answer", "identifier", "descriptors", "files"),
-    *("spelling", "certificate", "relayed", "rdap"),
+    *("spelling", "certificate", "annotated", "relayed", "converted", "rdap"),
+    *("http", "sign_in", "manifest", "exported", "wiki", "trees"),
 )
 
 
@@ -17,6 +18,7 @@ def fuzz(name, seconds):
         from tests.fuzz import targets
 
         targets.files(b"loads the plugins")
+        targets.exported(b"loads the exporters")
     corpus = Path(".fuzz", name)
     corpus.mkdir(parents=True, exist_ok=True)
     for number, seed in enumerate(targets.SEEDS[getattr(targets, name)]):
