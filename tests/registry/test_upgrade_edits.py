@@ -33,7 +33,7 @@ STEPS = [
     ("import", "team.toml", "secret.toml"),
     ("grant", "2.9", "pki"),
     ("set", "2.9", "name=Typo", "description.de=Worte"),
-    ("set", "2.9.1", "url=", "oidip-service=a.example", "learnt-addresses=true"),
+    ("set", "2.9.1", "url=", "oidip-service=a.example:43", "learnt-addresses=true"),
     ("set", "2.9.2", "name=Ours"),
     ("add", "2.9", "name=Added"),
     ("retire", "@corp*team", "--successor", "@corp*other"),
