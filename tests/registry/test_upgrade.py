@@ -22,7 +22,9 @@ pytestmark = pytest.mark.xdist_group("format 1")  # so that the release is compi
 FORMAT_1 = "4ce5ac5"
 DATASETS = {
     "z.toml": (needs.ROOT / "etc/records.toml").read_text(),
-    "names.toml": '["@org"]\n["@org*team*alice"]\n["@org*jürgen"]\npersistent = "!7"\n["@org*gone"]',
+    # The root is delegated, so there are synonyms only if the value that it gave is stated.
+    "names.toml": '["@org"]\npersistent = "!1"\n["@org*team*alice"]\n'
+    '["@org*jürgen"]\npersistent = "!7"\n["@org*gone"]',
     "secret.toml": '["oid:2.1"]\nname = "Secret"\naccess = "hidden"\nreaders = "staff"\n'
     '["oid:2.1.1"]\nname = "Child"\n["oid:2.2"]\nname = "Low"\nra = "Owner"\n'
     '["iiidap:86.7"]\nstatus = "private"\nnode.name = "Quiet Ltd"',
