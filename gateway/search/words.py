@@ -112,7 +112,9 @@ def _words(token: str) -> tuple[str, ...]:
     bare = token.strip(".,;:()'\"")
     if bare.isascii() and (bare.isdigit() or (bare.isalpha() and bare[1:].islower())):
         return (bare.lower()[:_LONGEST_WORD],)
-    words = _of_run(bare) if bare.isascii() and bare.isalnum() else _of_any(_unaccented(token))
+    if bare.isascii() and bare.isalnum() and len(bare) <= _LONGEST_WORD:
+        return tuple(_of_run(bare))
+    words = _of_any(_unaccented(token))
     return tuple(words if len(token) < _LONGEST_WORD // 2 else (w[:_LONGEST_WORD] for w in words))
 
 

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from functools import lru_cache
 from itertools import chain
+from operator import itemgetter
 
 from gateway.registry.engines.database import Database, Row, placeholders
 from gateway.registry.engines.full_text import full_text
@@ -93,7 +94,8 @@ class DocumentWriter:
         }
         for term, count in self._counts.items():
             counts[term] = counts.get(term, 0) + count
-        rows = [(term.encode(), counts[term]) for term in sorted(counts) if counts[term]]
+        rows = [(term.encode(), count) for term, count in counts.items() if count]
+        rows.sort(key=itemgetter(0))
         self._words.clear()
         self._counts.clear()
         for start in range(0, len(rows), _ROWS_AT_ONCE):
