@@ -11,10 +11,8 @@ from gateway.core.patterns import lazy_pattern
 _LONGEST_WORD = 64
 _LONGEST_TEXT = 100_000
 _MOST_TERMS = 16
-_RECENT_TOKENS = 100_000
-_RECENT_WORDS = 150_000
+_RECENT_TOKENS = 50_000
 _LONGEST_TOKEN = 200
-_LONGEST_NUMBER = 4
 # Thai, kana, Han and Hangul, in which a run of letters is more than one word.
 _UNSPACED = "\u0e00-\u0e7f\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af\uf900-\ufaff\U00020000-\U0003ffff"
 _RUN = lazy_pattern(rf"([{_UNSPACED}]+)|([^\W_{_UNSPACED}]+)")
@@ -89,19 +87,12 @@ def _begun(text: str, shortest: int) -> Word:
 class _Recent(dict[str, tuple[str, ...]]):
     """The words of recent tokens. A large import asks for millions, and lru_cache is slower."""
 
-    def __init__(self) -> None:
-        # One object for each word, since a dictionary finds the very same object fastest.
-        self._shared: dict[str, str] = {}
-
     def __missing__(self, token: str) -> tuple[str, ...]:
-        words = _words(token)
-        # Long numbers and dates seldom come again.
-        if len(token) > (_LONGEST_NUMBER if token[0].isdigit() else _LONGEST_TOKEN):
-            return words
-        if len(self) >= _RECENT_TOKENS or len(self._shared) >= _RECENT_WORDS:
+        if len(token) > _LONGEST_TOKEN or token[0].isdigit():
+            return _words(token)
+        if len(self) >= _RECENT_TOKENS:
             self.clear()
-            self._shared.clear()
-        words = self[token] = tuple(map(self._shared.setdefault, words, words))
+        words = self[token] = _words(token)
         return words
 
 
