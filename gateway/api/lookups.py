@@ -51,16 +51,14 @@ async def resolve(call: Call) -> Response:
         raise bad_request("a token goes in the Authorization header")
     try:
         query = await resolver.find(text, Reach.LOCAL, call.editor.readers)
-        namespace = resolver.namespaces[query.namespace]
-        if not namespace.stored:  # those are relayed, under the rules of their own ports
-            raise InvalidIdentifier(resolver.namespaces.unknown_prefix())
     except AmbiguousName as error:
         data = ambiguity_data(text, error, resolver.namespaces)
         return json_response(int(HTTPStatus.MULTIPLE_CHOICES), data)
     except InvalidIdentifier as error:
         status = 404 if isinstance(error, UnknownName) else 400
         return json_response(status, failure_data(text, "invalid", str(error)))
-    resolution = await resolver.resolve(replace(query, reach=namespace.reach), call.budget)
+    reach = resolver.namespaces[query.namespace].reach
+    resolution = await resolver.resolve(replace(query, reach=reach), call.budget)
     data = resolution_data(text, resolution, resolver.namespaces[resolution.query.namespace])
     expires = min(resolution.expires, call.now + _KEPT_FOR)
     return json_response(_status(resolution), data, expires=expires)

@@ -4,8 +4,10 @@ from collections.abc import Callable, Coroutine, Generator
 from typing import Any, TypeVar
 
 from twisted.internet.defer import Deferred
-from twisted.internet.interfaces import IDelayedCall, IReactorTime
+from twisted.internet.interfaces import IReactorTime
 from twisted.python.failure import Failure
+
+from gateway.core.timers import Timer
 
 T = TypeVar("T")
 
@@ -65,7 +67,7 @@ class _Timeout:
     ) -> None:
         self._pending, self._deadline, self._clock, self._error = pending, deadline, clock, error
         left = max(deadline() - clock.seconds(), 0)
-        self._timer: IDelayedCall | None = clock.callLater(left, self._check)
+        self._timer: Timer | None = Timer(clock, left, self._check)
 
     def finish(self, result: Any) -> Any:
         timer, self._timer = self._timer, None
@@ -77,7 +79,7 @@ class _Timeout:
 
     def _check(self) -> None:
         if (left := self._deadline() - self._clock.seconds()) > _TICK:
-            self._timer = self._clock.callLater(left, self._check)
+            self._timer = Timer(self._clock, left, self._check)
         else:
             self._timer = None
             self._pending.cancel()

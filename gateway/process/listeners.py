@@ -4,6 +4,7 @@ import gc
 import resource
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from twisted.internet.task import deferLater
@@ -50,8 +51,8 @@ class Listeners:
         self.application, self.front_ends = application, front_ends
         self.state.apply(config.settings)
         self.limiter.configure(config.settings.limits)
-        for acceptor, listener in self._acceptors.items():
-            acceptor.wait_for_input(not self._greets(listener))
+        for acceptor in self._acceptors:
+            acceptor.adjust()
         # Earlier applications are cycles that each hold a trust store, and full collections are
         # rare. With the caches just emptied, this one is short.
         gc.collect()
@@ -78,8 +79,7 @@ class Listeners:
 
     def accept(self, listener: Listener, descriptor: int, factory: Any) -> None:
         """Serve a listening socket. The caller keeps its own descriptor."""
-        acceptor = Acceptor(self._reactor, descriptor, factory)
-        acceptor.wait_for_input(not self._greets(listener))
+        acceptor = Acceptor(self._reactor, descriptor, factory, partial(self._greets, listener))
         self._acceptors[acceptor] = listener
 
     def stop_accepting(self, admin: bool = False) -> None:
@@ -92,7 +92,8 @@ class Listeners:
     def _greets(self, listener: Listener) -> bool:
         """Whether the server speaks first, which it never does with TLS or a PROXY header."""
         handler = self.front_ends.line_handlers.get(listener.protocol)
-        return bool(handler and handler.greeting) and not (listener.tls or listener.proxy_protocol)
+        is_expected = bool(handler and handler.greeting and handler.greeting.is_expected)
+        return is_expected and not (listener.tls or listener.proxy_protocol)
 
     def start(self) -> None:
         self.state.start()

@@ -45,8 +45,17 @@ class _LineKey(Struct, frozen=True, gc=False):
     readers: Readers
 
 
-# What to say to a client that waits to be spoken to first.
-Greeting = Callable[["LineConnection"], Coroutine[Any, Any, bytes]]
+class Greeting(Protocol):
+    """What to say to a client that waits to be spoken to first."""
+
+    is_expected: bool  # false once there is known to be nothing to say
+
+    async def fetch(self, connection: "LineConnection") -> bytes: ...
+
+    def note_client(self, connection: "LineConnection") -> None:
+        """Called for each connection while a greeting is expected."""
+
+
 # Most clients send their query at once, and are not worth a greeting of their own.
 _SILENCE = 0.25
 
@@ -107,7 +116,9 @@ class LineConnection(ClientConnection):
             self._refuse(b"", refusal.message)
         elif self.client.blocked:
             self._refuse(b"", BLOCKED)
-        elif self._handler.greeting is not None:
+        elif (greeting := self._handler.greeting) is not None:
+            if greeting.is_expected:
+                greeting.note_client(self)
             self._query_by, self.deadline = self.deadline, self.clock.seconds() + _SILENCE
 
     def dataReceived(self, data: bytes) -> None:
@@ -160,7 +171,7 @@ class LineConnection(ClientConnection):
             if self.deadline <= self.clock.seconds():
                 self.time_out()
             elif not self._line and self._handler.greeting is not None:
-                self._greeting = Deferred.fromCoroutine(self._handler.greeting(self))
+                self._greeting = Deferred.fromCoroutine(self._handler.greeting.fetch(self))
                 self._greeting.addCallbacks(
                     self._greet, lambda failure: failure.trap(CancelledError) and None
                 )

@@ -1,6 +1,7 @@
 """Accepting connections, and serving each as far as it goes in the same turn of the reactor."""
 
 import socket
+from collections.abc import Callable
 from typing import Any
 
 from twisted.internet.interfaces import IDelayedCall, IReadDescriptor
@@ -33,7 +34,11 @@ class _ListeningSocket(socket.socket):
 class Acceptor:
     """Serves a listening socket, of which it takes a copy, with a factory's protocols."""
 
-    def __init__(self, reactor: Any, descriptor: int, factory: Any) -> None:
+    def __init__(
+        self, reactor: Any, descriptor: int, factory: Any, speaks_first: Callable[[], bool]
+    ) -> None:
+        self._speaks_first = speaks_first
+        self._waits: bool | None = None
         self._reactor = reactor
         self._factory = factory
         self._socket = _ListeningSocket(fileno=socket.dup(descriptor))
@@ -44,11 +49,13 @@ class Acceptor:
         if self._is_tcp:
             # Accepted sockets inherit it. Our writes are whole answers, so none should wait.
             self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.adjust()
         reactor.addReader(self)
 
-    def wait_for_input(self, waits: bool) -> None:
-        """Set whether to accept only with the first bytes, which is wrong if we speak first."""
-        if self._is_tcp:
+    def adjust(self) -> None:
+        """Accept only with the first bytes, unless we may have to speak first."""
+        if self._is_tcp and (waits := not self._speaks_first()) != self._waits:
+            self._waits = waits
             seconds = _DEFER if waits else 0
             self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_DEFER_ACCEPT, seconds)
 
@@ -72,6 +79,7 @@ class Acceptor:
 
         Each stage is done for all before the next, which spares the CPU's caches.
         """
+        self.adjust()
         transports = []
         for connection, name, first_input in self._accept():
             try:

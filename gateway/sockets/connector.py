@@ -3,15 +3,17 @@
 import errno
 import os
 import socket
+from functools import lru_cache
 from typing import Any
 
 from twisted.internet.defer import Deferred, fail
-from twisted.internet.interfaces import IWriteDescriptor
 from twisted.python.failure import Failure
-from zope.interface import implementer
 
-from gateway.sockets.closing import close_after_this_turn
+from gateway.core.timers import Timer
+from gateway.sockets.poller import WRITE, watch
 from gateway.sockets.transport import SocketTransport, address_of
+
+_server_address = lru_cache(maxsize=256)(address_of)
 
 
 def connect(reactor: Any, host: str, port: int, protocol: Any, timeout: float) -> Deferred[Any]:
@@ -28,9 +30,10 @@ def connect(reactor: Any, host: str, port: int, protocol: Any, timeout: float) -
     return _Attempt(reactor, connection, (host, port), protocol, timeout).done
 
 
-@implementer(IWriteDescriptor)
 class _Attempt:
     """A socket that becomes writable when its handshake ends, one way or the other."""
+
+    events = 0
 
     def __init__(
         self,
@@ -45,24 +48,21 @@ class _Attempt:
         self._socket = connection
         self._name = (*name, 0, 0) if ":" in name[0] else name
         self._protocol = protocol
-        self._timer = reactor.callLater(timeout, self._fail, errno.ETIMEDOUT)
-        reactor.addWriter(self)
+        self._timer = Timer(reactor, timeout, self._time_out)
+        watch(reactor, self, WRITE)
 
     def fileno(self) -> int:
         return self._socket.fileno()
 
-    def logPrefix(self) -> str:
-        return "-"
-
     def doRead(self) -> None:
-        """The reactor calls this too when the handshake has failed."""
+        """Do nothing: it is not watched for input."""
 
     def doWrite(self) -> None:
         if code := self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
             self._fail(code)
             return
         self._stop_waiting()
-        peer = address_of(self._name)
+        peer = _server_address(self._name)
         transport = SocketTransport(
             self._reactor, self._socket, self._protocol, peer, accepted=False
         )
@@ -76,15 +76,17 @@ class _Attempt:
             code = self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)
             self._fail(code or errno.ECONNABORTED)
 
+    def _time_out(self) -> None:
+        self._fail(errno.ETIMEDOUT)
+
     def _fail(self, code: int) -> None:
         self._give_up()
         self.done.errback(OSError(code, os.strerror(code)))
 
     def _give_up(self, _cancelled: object = None) -> None:
         self._stop_waiting()
-        close_after_this_turn(self._reactor, self._socket)
+        self._socket.close()
 
     def _stop_waiting(self) -> None:
-        if self._timer.active():
-            self._timer.cancel()
-        self._reactor.removeWriter(self)
+        self._timer.cancel()
+        watch(self._reactor, self, 0)

@@ -11,6 +11,7 @@ import struct
 import sys
 import termios
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 from twisted.internet import main
@@ -18,14 +19,13 @@ from twisted.internet.address import IPv4Address, IPv6Address, UNIXAddress
 from twisted.internet.interfaces import (
     IHalfCloseableProtocol,
     IPushProducer,
-    IReadWriteDescriptor,
     ITransport,
 )
 from twisted.logger import Logger
 from twisted.python.failure import Failure
 from zope.interface import implementer
 
-from gateway.sockets.closing import close_after_this_turn
+from gateway.sockets.poller import READ, WRITE, watch
 
 # What a client has sent ahead stays in memory until its turn, so less of it is read at once.
 CLIENT_READ_SIZE = 1 << 14
@@ -50,7 +50,10 @@ def address_of(name: Any) -> Any:
     return IPv4Address("TCP", *name) if len(name) == 2 else IPv6Address("TCP", *name)
 
 
-@implementer(ITransport, IPushProducer, IReadWriteDescriptor)
+_own_address = lru_cache(maxsize=64)(address_of)
+
+
+@implementer(ITransport, IPushProducer)
 class SocketTransport:
     """One connected socket. It pauses its producer for as long as anything is unsent.
 
@@ -60,14 +63,13 @@ class SocketTransport:
 
     connected = True
     disconnecting = False
+    events = 0  # those that it is watched for
 
     _is_starting = True
     _last_output: bytes | None = None
     _wants_input = True
     _input_ended = False
     _output_ended = False
-    _is_reader = False
-    _is_writer = False
     _was_reset = False
     _producer: Any = None
     _producer_paused = False
@@ -79,7 +81,6 @@ class SocketTransport:
         self, reactor: Any, connection: socket.socket, protocol: Any, peer: Any, accepted: bool
     ) -> None:
         self._read_size = CLIENT_READ_SIZE if accepted else _UPSTREAM_READ_SIZE
-        self._was_watched = not accepted
         self._reactor = reactor
         self._socket = connection
         self._protocol = protocol
@@ -214,7 +215,7 @@ class SocketTransport:
         return self._peer
 
     def getHost(self) -> Any:
-        return address_of(self._socket.getsockname() if self.connected else None)
+        return _own_address(self._socket.getsockname() if self.connected else None)
 
     def getHandle(self) -> socket.socket:
         return self._socket
@@ -238,14 +239,12 @@ class SocketTransport:
 
     def pauseProducing(self) -> None:
         self._wants_input = False
-        if self._is_reader:
-            self._is_reader = False
-            self._reactor.removeReader(self)
+        watch(self._reactor, self, self.events & ~READ)
 
     def resumeProducing(self) -> None:
-        if not (self._is_reader or self._input_ended or self.disconnecting):
-            self._wants_input = self._is_reader = self._was_watched = True
-            self._reactor.addReader(self)
+        if not (self._input_ended or self.disconnecting):
+            self._wants_input = True
+            watch(self._reactor, self, self.events | READ)
 
     def stopProducing(self) -> None:
         self.loseConnection()
@@ -253,12 +252,7 @@ class SocketTransport:
     def fileno(self) -> int:
         return self._socket.fileno()
 
-    def logPrefix(self) -> str:
-        return "-"
-
     def doRead(self) -> None:
-        if not self._wants_input:  # paused since the reactor polled
-            return
         try:
             data = self._socket.recv(self._read_size, NO_WAIT)
         except BlockingIOError:
@@ -288,8 +282,7 @@ class SocketTransport:
             return
         if self._unsent:
             return
-        self._is_writer = False
-        self._reactor.removeWriter(self)
+        watch(self._reactor, self, self.events & ~WRITE)
         if self.disconnecting:
             self.connectionLost(_DONE)
         elif self._output_ended:
@@ -321,9 +314,7 @@ class SocketTransport:
 
     def _keep(self, data: bytes, sent: int) -> None:
         self._unsent += memoryview(data)[sent:]
-        if not self._is_writer:
-            self._is_writer = self._was_watched = True
-            self._reactor.addWriter(self)
+        watch(self._reactor, self, self.events | WRITE)
         if self._producer is not None and not self._producer_paused:
             self._producer_paused = True
             self._producer.pauseProducing()
@@ -351,12 +342,7 @@ class SocketTransport:
             return
         self.connected = False
         self.disconnecting = self._output_ended = True
-        self.pauseProducing()
-        if self._is_writer:
-            self._is_writer = False
-            self._reactor.removeWriter(self)
+        if self.events:
+            watch(self._reactor, self, 0)
             self._unsent.clear()
-        if self._was_watched:
-            close_after_this_turn(self._reactor, self._socket)
-        else:
-            self._socket.close()
+        self._socket.close()

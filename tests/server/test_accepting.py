@@ -11,10 +11,11 @@ from twisted.internet.testing import MemoryReactor
 from zope.interface import alsoProvides, providedBy
 from zope.interface.verify import verifyObject
 
-from gateway.sockets import connector
 from gateway.sockets.transport import SocketTransport
 from tests.support.clients import PATIENCE, connect, exchange, read_all, wait_until
+from tests.support.peers import read_until
 from tests.support.sites import listeners
+from tests.support.whois import backend
 
 RECORD = '["oid:2.9"]\nname = "Nine"\n'
 
@@ -32,6 +33,25 @@ def test_only_a_listener_that_may_greet_accepts_before_the_first_bytes(lab):
     assert [defers(gateway, name) for name in ("whois", "oidip", "http")] == [False, True, True]
     gateway.reload("")
     assert defers(gateway, "whois")
+
+
+@pytest.mark.parametrize("greeting", [b"", b"% Welcome\n"])
+def test_a_busy_listener_learns_whether_its_backend_greets(lab, greeting):
+    def serve(_, connection):
+        connection.sendall(greeting)
+        lines.append(read_until(connection, b"\n"))
+        return b"domain: a.example\n"
+
+    lines = []
+    gateway = lab.gateway(None, backend(lab.peer(serve, ending=b""), more="cache = 600"))
+    for _ in range(99):
+        assert gateway.whois(b"a.example\r\n") == greeting + b"domain: a.example\n"
+    assert (lines, defers(gateway, "whois")) == ([b"a.example\r\n"], False)
+    gateway.whois(b"a.example\r\n")
+    lab.outwait(lab.meanwhile(wait_until, lambda: len(lines) == 2), 0.1)
+    for _ in range(200):
+        gateway.whois(b"a.example\r\n")
+    assert (lines, defers(gateway, "whois")) == ([b"a.example\r\n", b""], not greeting)
 
 
 def test_connections_that_waited_together_get_their_own_answers_within_the_limits(lab):
@@ -167,18 +187,6 @@ def test_a_protocol_hears_of_its_own_close_once_and_in_a_later_turn(pair, close,
     assert recorder.reason is None
     reactor.advance(0)
     assert (recorder.reason, reactor.getReaders(), reactor.getWriters()) == (reason, [], [])
-
-
-def test_a_descriptor_is_not_free_for_another_socket_until_the_turn_is_over(pair):
-    reactor, transport, _, _ = pair
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        attempt = connector.connect(reactor, *server.getsockname(), Recorder(), 5)
-    (connecting,) = reactor.getWriters()
-    attempt.addErrback(lambda _: None).cancel()
-    transport.send_and_close(b"")
-    assert min(transport.fileno(), connecting.fileno()) >= 0
-    reactor.advance(0)
-    assert (transport.fileno(), connecting.fileno()) == (-1, -1)
 
 
 def test_the_transport_meets_the_interfaces_that_it_declares(pair):

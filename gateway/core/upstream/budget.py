@@ -1,6 +1,6 @@
 """What one resolution may still use up, here and in the gateways that it passes through."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 
 from msgspec import Struct
 
@@ -48,7 +48,8 @@ class Budget:
         self.spent = via.spent if via else 0
         self.redirects = 0
         self.hops: list[Hop] = []
-        self.asking: str | None = None  # the digest of the question under way, if a via is sent
+        # Gives the digest of the question under way, if a via is sent. WHOIS never needs it.
+        self.asking: Callable[[], str] | None = None
         self.reported: Usage | None = None  # by the address that is being asked
         self.contacted: str | None = None  # the host that it has redirected to, if another
         self.fault: Fault | None = None  # why the resolution stopped early
@@ -95,7 +96,7 @@ class Budget:
         """Return the via for the next upstream request, or None if it is for no client."""
         if self.asking is None:
             return None
-        return Via(self.spent, (*(self.via.path if self.via else ()), self.asking))
+        return Via(self.spent, (*(self.via.path if self.via else ()), self.asking()))
 
     def charge(self, usage: Usage | None, address: str) -> None:
         """Pay for the requests that an upstream gateway made for us. Raises if they looped."""

@@ -72,17 +72,16 @@ class Exchange:
     async def ask(self, question: Question, budget: Budget) -> Answer:
         delegation = question.delegation
         if self._identity is not None:
-            asked = self._identity + question.key(question.written_steps)
-            budget.asking = hashlib.blake2s(asked, digest_size=5).hexdigest()
+            budget.asking = partial(_digest, self._identity, question)
         if not delegation.shared:
             await self._charge(question, budget)
             return await self._alone(question, budget)
         answer = await self._from_cache(question, budget, 0)
         self._metrics.count("cache_lookups", "upstream", "miss" if answer is None else "hit")
-        if answer is None and budget.via is not None and budget.asking in budget.via.path:
-            raise came_back(", ".join(delegation.addresses))
         if answer is not None:
             return answer
+        if budget.via and budget.asking and budget.asking() in budget.via.path:
+            raise came_back(", ".join(delegation.addresses))
         await self._charge(question, budget)
         try:
             return await self._join(question, budget) or await self._alone(question, budget)
@@ -216,6 +215,11 @@ class Exchange:
                 waiter.callback(offer)
                 if result.live:
                     offer = None
+
+
+def _digest(identity: bytes, question: Question) -> str:
+    asked = identity + question.key(question.written_steps)
+    return hashlib.blake2s(asked, digest_size=5).hexdigest()
 
 
 def _entry_ends(question: Question, upstream: IUpstream) -> range:

@@ -75,9 +75,10 @@ class Failover:
                 failures.append(error)
                 continue
             self._metrics.set(BACKEND_UP, address, 1, self._clock.seconds())
-            private = any(entry.private for entry in reply.entries)
-            answer = replace(reply.answer, gave_up=_fault_further_on(budget), private=private)
-            reply = replace(reply, answer=answer)
+            answer, gave_up = reply.answer, _fault_further_on(budget)
+            if (private := any(entry.private for entry in reply.entries)) or gave_up:
+                answer = replace(answer, gave_up=gave_up, private=private)
+                reply = replace(reply, answer=answer)
             if budget.reported and budget.reported.fault and not upstream.stepwise:
                 # It stopped where this client's budget or path made it. Others may get further.
                 reply = Reply(replace(answer, expires=0), (), reply.live)
@@ -121,10 +122,12 @@ class Failover:
 
         Resting addresses go last rather than away: they may be all there is.
         """
-        pauses = {a: self._pause_of(a, delegation, budget) for a in delegation.addresses}
-        addresses = [address for address in delegation.addresses if not pauses[address]]
-        if pauses and not addresses:
-            raise paused(min(pauses.values()))
+        addresses: Sequence[str] = delegation.addresses
+        if self._pauses.are_in_force:
+            pauses = {each: self._pause_of(each, delegation, budget) for each in addresses}
+            addresses = [address for address in addresses if not pauses[address]]
+            if pauses and not addresses:
+                raise paused(min(pauses.values()))
         if not self._resting.size:
             return addresses
         now = self._clock.seconds()

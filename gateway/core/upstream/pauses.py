@@ -105,9 +105,14 @@ class Pauses:
         self._until: BoundedStore[float] = BoundedStore(_BYTES)
         self._hosts: BoundedStore[_Host] = BoundedStore(_BYTES)
 
+    @property
+    def are_in_force(self) -> bool:
+        """False if no host can be paused at present."""
+        return bool(self._until.size)
+
     def left(self, host: str, client: str) -> float:
         """Return the seconds until the host may be asked for this client."""
-        if not self._until.size:
+        if not self.are_in_force:
             return 0
         now = self._clock.seconds()
         return max((self._until.get((host, who), now) or now) for who in ("", client)) - now

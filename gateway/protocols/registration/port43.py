@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Awaitable, Coroutine
-from functools import partial
 from typing import Any
 
 from gateway.core.credentials import has_token
@@ -16,6 +15,7 @@ from gateway.protocols.registration.routing.backend import Backend
 from gateway.protocols.registration.routing.fallback import Attempt, first_answer
 from gateway.protocols.registration.routing.queries import WhoisQuery, read_query
 from gateway.protocols.registration.routing.routes import Routes
+from gateway.protocols.registration.whois.greeting import BackendGreeting
 from gateway.protocols.registration.whois.relay import Relay
 from gateway.server.lines import Greeting, LineConnection, LineHandler, decode_line
 from gateway.server.responses import Response, remark
@@ -49,7 +49,7 @@ class WhoisLines:
         self._lookups = Lookups(context, routes)
         self._relay = Relay(context)
         only = routes.only if greets else None
-        self.greeting: Greeting | None = partial(self._relay.greeting, only) if only else None
+        self.greeting: Greeting | None = BackendGreeting(context, only) if only else None
 
     def respond(
         self, connection: LineConnection, line: bytes, rest: bytes

@@ -10,6 +10,7 @@ from twisted.internet.protocol import Protocol, connectionDone
 from twisted.python.failure import Failure
 from zope.interface import implementer
 
+from gateway.core.timers import Timer
 from gateway.core.values import NEVER
 from gateway.protocols.registration.settings import BackendSettings
 from gateway.protocols.registration.whois.client_side import ClientSide
@@ -28,7 +29,7 @@ class BackendSide(Protocol):
         self.closed_cleanly = False
         self._clock = clock
         self._on_close = on_close
-        self._waiting: tuple[Deferred[None], int, Any] | None = None
+        self._waiting: tuple[Deferred[None], int, Timer] | None = None
         self._client: ClientSide | None = None
         self.timeout = 0.0
         self._settings: BackendSettings | None = None
@@ -42,7 +43,7 @@ class BackendSide(Protocol):
         if self.closed or len(self.received) >= size:
             waiting.callback(None)
         else:
-            self._waiting = waiting, size, self._clock.callLater(seconds, self.wake)
+            self._waiting = waiting, size, Timer(self._clock, seconds, self.wake)
         return waiting
 
     async def splice(self, client: ClientSide, settings: BackendSettings, keep: int) -> bool:
@@ -144,7 +145,7 @@ class BackendSide(Protocol):
             self._finished.callback(complete)
 
     def _stop_waiting(self, _cancelled: object = None) -> None:
-        if self._waiting is not None and self._waiting[2].active():
+        if self._waiting is not None:
             self._waiting[2].cancel()
         self._waiting = None
 

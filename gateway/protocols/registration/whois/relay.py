@@ -39,15 +39,6 @@ class Relay:
         self._limits = context.pipeline.limits
         self._allowances = context.clients.allowances
 
-    async def greeting(self, backend: Backend, connection: LineConnection) -> bytes:
-        """What the backend says before it is asked anything; empty if it says nothing."""
-        client = ClientSide(connection, backend.settings, b"", b"", self._limits.query_line)
-        options = Relayed(backend, client, shared=True, wants_greeting=True)
-        query = Query(RELAYED, ("",), remote=True, options=options)
-        budget = self._resolver.budget(client=connection.client)
-        record = (await self._resolver.walk(query, budget)).record
-        return record.raw or b"" if record else b""
-
     async def respond(
         self,
         connection: LineConnection,

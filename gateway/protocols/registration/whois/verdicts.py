@@ -30,11 +30,12 @@ _SHORT_PARAGRAPH = 200
 _SHORT_ANSWER = 300  # too short to be terms of use
 _ECHOED_WORDS = 8
 _WORD_BREAK = re.compile(rb"[\s=]+")
+# These patterns start with a line break, and the text is given one: ^ is tried at every byte, and
+# is ten times slower.
 _FIELD = re.compile(
-    rb"^[ \t]*+(?:[a-z][. ] ?(?=\[))?(?:\[([^\]\n]{1,40})\]"
+    rb"\n[ \t]*+(?:[a-z][. ] ?(?=\[))?(?:\[([^\]\n]{1,40})\]"
     rb"|([^\s%#*>:;,(\[-][^\n:;,]{0,49}+):(?!//)|([a-z][\w-]{1,30}+)(?: {3}|\t))"
-    rb"[ \t]*+(?:\S[^\n]*+|\r?\n[ \t]*+\S)",
-    re.MULTILINE,
+    rb"[ \t]*+(?:\S[^\n]*+|\r?\n[ \t]*+\S)"
 )
 _OBJECT = re.compile(
     rb"domain(?:[ _]?name)?|inet6?num|route6?|aut-num|as-set|route-set|person|role|mntner"
@@ -43,12 +44,10 @@ _OBJECT = re.compile(
 )
 _NO_FIELD = re.compile(rb"error|notice|note|warning|terms|disclaimer|(?:\S+ ){5}")
 _STATE = re.compile(rb"^[\w ]{0,20}(?:status|error|message|result)[ \t]*+:(.*)", re.MULTILINE)
-# Rows of a table, IRRd's answers, JSON, and ARIN's list of networks.
-_OTHER_RECORD = re.compile(
-    rb"\A(?:a[0-9]++\n|[cd]\n\Z|\s*+\{\s*+\"(?!error))"
-    rb"|^[^%#|\n]++\|[^|\n]*+\||\([a-z0-9]++-[a-z0-9-]++\)\s++[0-9]",
-    re.MULTILINE,
-)
+# The start of IRRd's answers and of JSON, a row of a table, and one of ARIN's list of networks.
+_RECORD_START = re.compile(rb"a[0-9]++\n|[cd]\n\Z|\s*+\{\s*+\"(?!error)")
+_TABLE_ROW = re.compile(rb"\n[^%#|\n]++\|[^|\n]*+\|")
+_LISTED_NETWORK = re.compile(rb"\([a-z0-9]++-[a-z0-9-]++\)\s++[0-9]")
 _NO_MATCH = re.compile(
     rb"no[ _]?match|not[ _]?(?:found|known)|nothing found|no (?:se )?encontr"
     rb"|no existe|no se encuentra registrad|nicht gefunden"
@@ -64,18 +63,16 @@ _NO_MATCH = re.compile(
 )
 # Some denials have the shape of a record.
 _FREE = re.compile(
-    rb"^[ \t]*+(?:(?:domain|query|registration)[ _]?)?(?:status|state|result)[ \t.]*+:[ \t]*+"
+    rb"\n(?:[ \t]*+(?:(?:domain|query|registration)[ _]?)?(?:status|state|result)[ \t.]*+:[ \t]*+"
     rb"(?:[0-9]++ )?"
     rb"(?:free|available(?! soon)|(?:not |un)registered|reserved"
     rb"|no (?:object|match|entries)|not found)\b"
-    rb"|^[ \t]*+available[ \t]*+:[ \t]*+yes|^[ \t]*+registered[ \t]*+:[ \t]*+no\b"
-    rb"|^[%# \t]*+(?:no match for|not found|domain not found|no (?:data|entries|object) found)",
-    re.MULTILINE,
+    rb"|[ \t]*+available[ \t]*+:[ \t]*+yes|[ \t]*+registered[ \t]*+:[ \t]*+no\b"
+    rb"|[%# \t]*+(?:no match for|not found|domain not found|no (?:data|entries|object) found))"
 )
 _REGISTERED = re.compile(
-    rb"^[ \t]*+(?:creat|changed|n(?:ame ?)?server|expir|registry expiry|inet6?num|aut-num|source)"
-    rb"[^:\n]*+:[ \t]*+\w",
-    re.MULTILINE,
+    rb"\n[ \t]*+(?:creat|changed|n(?:ame ?)?server|expir|registry expiry|inet6?num|aut-num|source)"
+    rb"[^:\n]*+:[ \t]*+\w"
 )
 _UNSERVED = re.compile(
     rb"\b(?:tld|top.level domain|zone|extension|suffix)\b[^\n]{0,40}?\b(?:not|no longer) (?:\w++ )?"
@@ -187,17 +184,18 @@ def _judge_fields(text: bytes, tail: bytes, query: bytes) -> Verdict:
             return Verdict.REFUSAL
         if _has_notice_line(ends):
             return Verdict.PARTIAL
-    if _REGISTERED.search(text):
+    if _REGISTERED.search(b"\n" + text):
         return Verdict.RECORD
     said = without_query(text, query)
-    if _FREE.search(said):
+    if _FREE.search(b"\n" + said):
         return Verdict.NO_MATCH
-    if _count_fields(text, _FIELDS + 1) > _FIELDS or _OTHER_RECORD.search(text):
+    fields = _count_fields(text, _FIELDS + 1)
+    if fields > _FIELDS or _is_other_record(text):
         return Verdict.RECORD
     # Little more than the name that was asked for, so a sentence beside it is the answer.
     prose = b"\n".join(line for line in _outside_terms(said) if not _is_field(line))
-    verdict = _judge_prose(prose)
-    if verdict is Verdict.REFUSAL and _count_fields(text, _FIELDS + 1) == 1:
+    verdict = _judge_prose(prose) if prose else Verdict.RECORD
+    if verdict is Verdict.REFUSAL and fields == 1:
         return verdict
     return verdict if verdict in (Verdict.NO_MATCH, Verdict.UNSERVED) else Verdict.RECORD
 
@@ -226,8 +224,9 @@ def _judge_prose(text: bytes) -> Verdict:
 
 def names_object(answer: bytes) -> bool:
     """Whether it has a field that only a record has. A notice can have fields too."""
-    names = (_name_of(field) for field in _FIELD.finditer(answer[:JUDGED].lower()))
-    return any(map(_OBJECT.fullmatch, names)) or bool(_OTHER_RECORD.search(answer[:JUDGED].lower()))
+    text = answer[:JUDGED].lower()
+    names = map(_name_of, _FIELD.finditer(b"\n" + text))
+    return any(map(_OBJECT.fullmatch, names)) or _is_other_record(text)
 
 
 def is_outage(notice: bytes) -> bool:
@@ -242,7 +241,7 @@ def reads_as_denial(answer: bytes) -> bool:
 
 
 def _is_field(line: bytes) -> bool:
-    field = _FIELD.match(line)
+    field = _FIELD.match(b"\n" + line)
     return field is not None and not _NO_FIELD.search(_name_of(field))
 
 
@@ -251,7 +250,13 @@ def _name_of(field: re.Match[bytes]) -> bytes:
 
 
 def _has_record(text: bytes) -> bool:
-    return _count_fields(text, _FIELDS) >= _FIELDS or bool(_OTHER_RECORD.search(text))
+    return _count_fields(text, _FIELDS) >= _FIELDS or _is_other_record(text)
+
+
+def _is_other_record(text: bytes) -> bool:
+    return bool(
+        _RECORD_START.match(text) or _TABLE_ROW.search(b"\n" + text) or _LISTED_NETWORK.search(text)
+    )
 
 
 def _has_notice_line(text: bytes) -> bool:
@@ -261,7 +266,8 @@ def _has_notice_line(text: bytes) -> bool:
     """
     for before, line in pairwise([b"", *text.splitlines()]):
         if _NOTICE_LINE.match(line):
-            is_field = _FIELD.match(before) and not _NO_FIELD.search(before.partition(b":")[0])
+            name = before.partition(b":")[0]
+            is_field = _FIELD.match(b"\n" + before) and not _NO_FIELD.search(name)
             is_wrapped = _OPEN_SENTENCE.search(before) and not is_field
             is_rule = _RULE.search(_CLAUSE_END.split(line, 1)[0])
             if line.startswith(b"%error:") or not (is_wrapped or is_rule):
@@ -271,7 +277,7 @@ def _has_notice_line(text: bytes) -> bool:
 
 def _count_fields(text: bytes, enough: int) -> int:
     names: set[bytes] = set()
-    for field in _FIELD.finditer(text):
+    for field in _FIELD.finditer(b"\n" + text):
         name = _name_of(field)
         if enough <= _FIELDS and _OBJECT.fullmatch(name):
             return enough
