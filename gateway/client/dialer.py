@@ -1,34 +1,19 @@
 """Outbound connections, each checked against the address rule at the address really used."""
 
-from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any
 
-from twisted.internet import error as net_error
 from twisted.internet.defer import CancelledError, Deferred, fail
-from twisted.internet.endpoints import HostnameEndpoint
-from twisted.internet.interfaces import (
-    IHostnameResolver,
-    IReactorPluggableNameResolver,
-    IResolutionReceiver,
-)
-from twisted.internet.protocol import Factory
 from twisted.python.failure import Failure
-from zope.interface import implementer
 
+from gateway.client.names import HostNames, Target
 from gateway.client.tls import ClientTrust, Opener, TlsEndpoint
-from gateway.core.addresses import Address, Networks, may_contact, parse_address
+from gateway.core.addresses import Networks, may_contact, parse_address
 from gateway.core.values import Fault, ResolutionError
 from gateway.parsing.hosts import join_host
 from gateway.sockets.connector import connect
 
-# A name lookup holds a thread and cannot be cancelled, so slow ones would pile up.
-_LEARNT_LOOKUPS = 64
-# Twisted never reports the end of a lookup that fails with anything but gaierror.
-_LONGEST_LOOKUP = 120
-# Twisted refuses names that IDNA does, such as those with an underscore, so it is given this one.
-_STAND_IN = "host.invalid"
-_spelt = lru_cache(maxsize=256)(str)  # ipaddress is slow at it
+_written = lru_cache(maxsize=256)(str)  # ipaddress is slow at it
 
 
 class Unreachable(ResolutionError):
@@ -41,7 +26,7 @@ class Dialer:
     def __init__(self, reactor: Any, allowed: Networks) -> None:
         self.reactor = reactor
         self.allowed = allowed
-        self._lookups: dict[object, float] = {}  # of learnt names, with when each began
+        self.names = HostNames(reactor)
         self._secured: dict[tuple[str, int], ClientTrust] = {}
 
     def use_tls(self, host: str, port: int, trust: ClientTrust) -> None:
@@ -58,29 +43,6 @@ class Dialer:
         """Return an endpoint whose `open` fails with ResolutionError."""
         return Endpoint(self, host, port, configured, timeout)
 
-    def count_lookup(self) -> Callable[[], object]:
-        """Count the lookup of a learnt name, and return what ends it. Raises ResolutionError."""
-        now, lookup = self.reactor.seconds(), object()
-        if len(self._lookups) >= _LEARNT_LOOKUPS:
-            oldest = next(iter(self._lookups))
-            if now - self._lookups[oldest] < _LONGEST_LOOKUP:
-                raise ResolutionError(Fault.LIMIT, "too many name lookups are under way")
-            del self._lookups[oldest]
-        self._lookups[lookup] = now
-        return lambda: self._lookups.pop(lookup, None)
-
-
-class _OneProtocol(Factory[Any]):
-    """A factory for a protocol that has been made already."""
-
-    noisy = False
-
-    def __init__(self, protocol: Any) -> None:
-        self._protocol = protocol
-
-    def buildProtocol(self, addr: Any) -> Any:
-        return self._protocol
-
 
 class Endpoint:
     """A host and port to connect to, if the address rule allows it."""
@@ -93,145 +55,60 @@ class Endpoint:
         self._port = port
         self._configured = configured
         self._timeout = timeout
-        self._verdicts: set[bool] = set()
 
     def open(self, protocol: Any) -> Deferred[Any]:
-        literal = parse_address(self._host)
-        if literal is None:
-            connecting = self._connect_by_name(_OneProtocol(protocol))
-        elif self._permits(literal):
-            reactor = self._dialer.reactor
-            connecting = connect(reactor, _spelt(literal), self._port, protocol, self._timeout)
-        else:
-            connecting = fail(net_error.ConnectError())
-        return connecting.addErrback(self._explain)
+        if (targets := self._known_targets()) is None:
+            return Deferred.fromCoroutine(self._look_up()).addCallback(self._connect, protocol)
+        return self._connect(targets, protocol)
 
     async def permitted_address(self) -> str:
         """Return an address of the host that the address rule allows.
 
         It is for a connection that someone else is to make. Raises ResolutionError.
         """
-        found: list[str] = []
-        if (literal := parse_address(self._host)) is None:
-            receiver = _Addresses()
-            done = self._dialer.count_lookup()
-            names = _FilteringReactor(self._dialer.reactor, self._host, self._permits, done)
-            names.resolveHostName(receiver, self._host, self._port)
-            found = await receiver.complete
-        elif self._permits(literal):
-            found.append(str(literal))
-        if not found:
-            self._explain(Failure(net_error.DNSLookupError()))
-        return min(found, key=lambda address: ":" in address)
+        targets = self._permitted(self._known_targets() or await self._look_up())
+        return min((address for address, _ in targets), key=lambda address: ":" in address)
 
-    def _connect_by_name(self, factory: Any) -> Deferred[Any]:
+    def _known_targets(self) -> list[Target] | None:
+        if (literal := parse_address(self._host)) is not None:
+            return [(_written(literal), self._port)]
+        return self._dialer.names.known(self._host, self._port)
+
+    async def _look_up(self) -> list[Target]:
+        targets = await self._dialer.names.look_up(self._host, self._port, self._configured)
+        if not targets:
+            raise Unreachable(Fault.NETWORK, f"cannot find the address of {self._host}")
+        return targets
+
+    def _permitted(self, targets: list[Target]) -> list[Target]:
+        """Return those that the address rule allows. Raises Unreachable if there are none."""
+        permitted = [
+            target
+            for target in targets
+            if (address := parse_address(target[0]))
+            and may_contact(address, self._configured, self._dialer.allowed)
+        ]
+        if not permitted:
+            name = join_host(self._host, self._port)
+            message = f"{name} is not a public address, and not in upstream.allow"
+            raise Unreachable(Fault.FORBIDDEN_ADDRESS, message)
+        return permitted
+
+    def _connect(self, targets: list[Target], protocol: Any) -> Deferred[Any]:
         try:
-            done = (lambda: None) if self._configured else self._dialer.count_lookup()
-        except ResolutionError as error:
+            targets = self._permitted(targets)
+        except Unreachable as error:
             return fail(error)
-        reactor = _FilteringReactor(self._dialer.reactor, self._host, self._permits, done)
-        return HostnameEndpoint(reactor, _STAND_IN, self._port, self._timeout).connect(factory)
-
-    def _permits(self, address: Address | None) -> bool:
-        verdict = bool(address and may_contact(address, self._configured, self._dialer.allowed))
-        self._verdicts.add(verdict)
-        return verdict
+        connecting = connect(self._dialer.reactor, targets, protocol, self._timeout)
+        return connecting.addErrback(self._explain)
 
     def _explain(self, failure: Failure) -> Any:
         name = join_host(self._host, self._port)
-        if failure.check(ResolutionError):
+        if failure.check(CancelledError):
             return failure
-        if failure.check(CancelledError, net_error.ConnectingCancelledError):
-            raise CancelledError
-        if self._verdicts == {False}:
-            message = f"{name} is not a public address, and not in upstream.allow"
-            raise Unreachable(Fault.FORBIDDEN_ADDRESS, message)
-        if failure.check(TimeoutError, net_error.TimeoutError, net_error.TCPTimedOutError):
+        if failure.check(TimeoutError):
             raise Unreachable(Fault.TIMEOUT, f"timed out connecting to {name}")
-        if failure.check(net_error.DNSLookupError):
-            raise Unreachable(Fault.NETWORK, f"cannot find the address of {self._host}")
-        if failure.check(ConnectionRefusedError, net_error.ConnectionRefusedError):
+        if failure.check(ConnectionRefusedError):
             raise Unreachable(Fault.NETWORK, f"{name} refused the connection")
         why = getattr(failure.value, "strerror", None) or failure.getErrorMessage()
         raise Unreachable(Fault.NETWORK, f"cannot connect to {name}: {why}")
-
-
-@implementer(IReactorPluggableNameResolver, IHostnameResolver)
-class _FilteringReactor:
-    """The reactor, except that its one lookup is of `host` and gives only permitted addresses."""
-
-    def __init__(
-        self,
-        reactor: Any,
-        host: str,
-        permits: Callable[[Address | None], bool],
-        done: Callable[[], object],
-    ) -> None:
-        self._reactor = reactor
-        self._host = host
-        self._permits = permits
-        self._done = done
-        self.nameResolver = self
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._reactor, name)
-
-    def installNameResolver(self, resolver: IHostnameResolver) -> IHostnameResolver:
-        raise TypeError("the filter cannot be replaced")
-
-    def resolveHostName(
-        self,
-        resolutionReceiver: IResolutionReceiver,
-        hostName: str,
-        portNumber: int = 0,
-        addressTypes: Sequence[Any] | None = None,
-        transportSemantics: str = "TCP",
-    ) -> Any:
-        receiver = _FilteringReceiver(resolutionReceiver, self._permits, self._done)
-        return self._reactor.nameResolver.resolveHostName(
-            receiver, self._host, portNumber, addressTypes, transportSemantics
-        )
-
-
-@implementer(IResolutionReceiver)
-class _FilteringReceiver:
-    """Passes on those of a name's addresses that may be contacted."""
-
-    def __init__(
-        self,
-        receiver: IResolutionReceiver,
-        permits: Callable[[Address | None], bool],
-        done: Callable[[], object],
-    ) -> None:
-        self._receiver = receiver
-        self._permits = permits
-        self._done = done
-
-    def resolutionBegan(self, resolutionInProgress: Any) -> None:
-        self._receiver.resolutionBegan(resolutionInProgress)
-
-    def addressResolved(self, address: Any) -> None:
-        if self._permits(parse_address(address.host)):
-            self._receiver.addressResolved(address)
-
-    def resolutionComplete(self) -> None:
-        self._done()
-        self._receiver.resolutionComplete()
-
-
-@implementer(IResolutionReceiver)
-class _Addresses:
-    """Collects a name's addresses."""
-
-    def __init__(self) -> None:
-        self.complete: Deferred[list[str]] = Deferred()
-        self._found: list[str] = []
-
-    def resolutionBegan(self, resolutionInProgress: Any) -> None:
-        pass
-
-    def addressResolved(self, address: Any) -> None:
-        self._found.append(address.host)
-
-    def resolutionComplete(self) -> None:
-        self.complete.callback(self._found)

@@ -1,33 +1,101 @@
-"""Connecting to an IP address."""
+"""Connecting to one of a host's IP addresses."""
 
 import errno
 import os
 import socket
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
-from twisted.internet.defer import Deferred, fail
+from twisted.internet.defer import Deferred
 from twisted.python.failure import Failure
 
 from gateway.core.timers import Timer
 from gateway.sockets.poller import WRITE, watch
 from gateway.sockets.transport import SocketTransport, address_of
 
+# How long an address has to itself before the next is tried beside it (RFC 8305, section 5).
+_HEAD_START = 0.25
+
 _server_address = lru_cache(maxsize=256)(address_of)
 
 
-def connect(reactor: Any, host: str, port: int, protocol: Any, timeout: float) -> Deferred[Any]:
-    """Connect to an IP address. Fires with the protocol, or fails with OSError."""
-    try:
-        connection = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET)
-    except OSError:
-        return fail()
-    connection.setblocking(False)
-    code = connection.connect_ex((host, port))
-    if code not in (0, errno.EINPROGRESS):
-        connection.close()
-        return fail(OSError(code, os.strerror(code)))
-    return _Attempt(reactor, connection, (host, port), protocol, timeout).done
+def connect(
+    reactor: Any, targets: Sequence[tuple[str, int]], protocol: Any, timeout: float
+) -> Deferred[Any]:
+    """Connect to the first address that accepts.
+
+    Fires with the protocol, or fails with the OSError of the attempt that ended last.
+    """
+    connecting = _Connecting(reactor, targets, protocol, timeout)
+    connecting.try_next()
+    return connecting.done
+
+
+class _Connecting:
+    """The attempts for one connection."""
+
+    def __init__(
+        self, reactor: Any, targets: Sequence[tuple[str, int]], protocol: Any, timeout: float
+    ) -> None:
+        self.done: Deferred[Any] = Deferred(self._stop)
+        self._reactor = reactor
+        self._untried = list(targets)
+        self._protocol = protocol
+        self._attempts: list[_Attempt] = []
+        self._timeout = Timer(reactor, timeout, self._time_out)
+        self._next: Timer | None = None
+
+    def try_next(self) -> None:
+        target = self._untried.pop(0)
+        try:
+            self._attempts.append(_Attempt(self, target))
+        except OSError as error:
+            self._go_on(error)
+            return
+        watch(self._reactor, self._attempts[-1], WRITE)
+        if self._untried:
+            self._next = Timer(self._reactor, _HEAD_START, self.try_next)
+
+    def end_attempt(self, attempt: "_Attempt", code: int) -> None:
+        """Take the end of a handshake, which succeeded if `code` is 0."""
+        self._attempts.remove(attempt)
+        watch(self._reactor, attempt, 0)
+        if code:
+            attempt.socket.close()
+            self._go_on(OSError(code, os.strerror(code)))
+            return
+        self._stop()
+        peer = _server_address(attempt.name)
+        transport = SocketTransport(
+            self._reactor, attempt.socket, self._protocol, peer, accepted=False
+        )
+        transport.setTcpNoDelay(True)
+        transport.start()
+        transport.proceed()
+        self.done.callback(self._protocol)
+
+    def _go_on(self, error: OSError) -> None:
+        if self._next is not None:
+            self._next.cancel()
+        if self._untried:
+            self.try_next()
+        elif not self._attempts:
+            self._stop()
+            self.done.errback(error)
+
+    def _time_out(self) -> None:
+        self._stop()
+        self.done.errback(TimeoutError())
+
+    def _stop(self, _cancelled: object = None) -> None:
+        self._timeout.cancel()
+        if self._next is not None:
+            self._next.cancel()
+        while self._attempts:
+            attempt = self._attempts.pop()
+            watch(self._reactor, attempt, 0)
+            attempt.socket.close()
 
 
 class _Attempt:
@@ -35,58 +103,28 @@ class _Attempt:
 
     events = 0
 
-    def __init__(
-        self,
-        reactor: Any,
-        connection: socket.socket,
-        name: tuple[str, int],
-        protocol: Any,
-        timeout: float,
-    ) -> None:
-        self.done: Deferred[Any] = Deferred(self._give_up)
-        self._reactor = reactor
-        self._socket = connection
-        self._name = (*name, 0, 0) if ":" in name[0] else name
-        self._protocol = protocol
-        self._timer = Timer(reactor, timeout, self._time_out)
-        watch(reactor, self, WRITE)
+    def __init__(self, connecting: _Connecting, target: tuple[str, int]) -> None:
+        is_ipv6 = ":" in target[0]
+        self._connecting = connecting
+        self.name = (*target, 0, 0) if is_ipv6 else target
+        self.socket = socket.socket(socket.AF_INET6 if is_ipv6 else socket.AF_INET)
+        self.socket.setblocking(False)
+        if (code := self.socket.connect_ex(target)) not in (0, errno.EINPROGRESS):
+            self.socket.close()
+            raise OSError(code, os.strerror(code))
 
     def fileno(self) -> int:
-        return self._socket.fileno()
+        return self.socket.fileno()
 
     def doRead(self) -> None:
         """Do nothing: it is not watched for input."""
 
     def doWrite(self) -> None:
-        if code := self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
-            self._fail(code)
-            return
-        self._stop_waiting()
-        peer = _server_address(self._name)
-        transport = SocketTransport(
-            self._reactor, self._socket, self._protocol, peer, accepted=False
-        )
-        transport.setTcpNoDelay(True)
-        transport.start()
-        transport.proceed()
-        self.done.callback(self._protocol)
+        self._connecting.end_attempt(self, self._error())
 
     def connectionLost(self, reason: Failure) -> None:
-        if not self.done.called:
-            code = self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)
-            self._fail(code or errno.ECONNABORTED)
+        if self.events:
+            self._connecting.end_attempt(self, self._error() or errno.ECONNABORTED)
 
-    def _time_out(self) -> None:
-        self._fail(errno.ETIMEDOUT)
-
-    def _fail(self, code: int) -> None:
-        self._give_up()
-        self.done.errback(OSError(code, os.strerror(code)))
-
-    def _give_up(self, _cancelled: object = None) -> None:
-        self._stop_waiting()
-        self._socket.close()
-
-    def _stop_waiting(self) -> None:
-        self._timer.cancel()
-        watch(self._reactor, self, 0)
+    def _error(self) -> int:
+        return self.socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)
