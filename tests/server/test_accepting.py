@@ -39,19 +39,18 @@ def test_only_a_listener_that_may_greet_accepts_before_the_first_bytes(lab):
 def test_a_busy_listener_learns_whether_its_backend_greets(lab, greeting):
     def serve(_, connection):
         connection.sendall(greeting)
-        lines.append(read_until(connection, b"\n"))
-        return b"domain: a.example\n"
+        return read_until(connection, b"\n") and b"domain: a.example\n"
 
-    lines = []
-    gateway = lab.gateway(None, backend(lab.peer(serve, ending=b""), more="cache = 600"))
+    peer = lab.peer(serve, ending=b"")
+    gateway = lab.gateway(None, backend(peer, more="cache = 600"))
     for _ in range(99):
         assert gateway.whois(b"a.example\r\n") == greeting + b"domain: a.example\n"
-    assert (lines, defers(gateway, "whois")) == ([b"a.example\r\n"], False)
+    assert (len(peer.requests), defers(gateway, "whois")) == (1, False)
     gateway.whois(b"a.example\r\n")
-    lab.outwait(lab.meanwhile(wait_until, lambda: len(lines) == 2), 0.1)
+    lab.outwait(lab.meanwhile(wait_until, lambda: len(peer.requests) == 2 and not peer.open), 0.1)
     for _ in range(200):
         gateway.whois(b"a.example\r\n")
-    assert (lines, defers(gateway, "whois")) == ([b"a.example\r\n", b""], not greeting)
+    assert (len(peer.requests), defers(gateway, "whois")) == (2, not greeting)
 
 
 def test_connections_that_waited_together_get_their_own_answers_within_the_limits(lab):

@@ -48,7 +48,7 @@ class Budget:
         self.spent = via.spent if via else 0
         self.redirects = 0
         self.hops: list[Hop] = []
-        # Gives the digest of the question under way, if a via is sent. WHOIS never needs it.
+        # Gives the digest of the question under way, if a via is sent. Most never need it.
         self.asking: Callable[[], str] | None = None
         self.reported: Usage | None = None  # by the address that is being asked
         self.contacted: str | None = None  # the host that it has redirected to, if another
