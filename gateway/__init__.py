@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from gateway.client.http import Fetched
     from gateway.config.loading import ConfigError
     from gateway.core.interfaces import INamespace
+    from gateway.core.resolver import Resolver
     from gateway.core.values import (
         Fault,
         Hop,
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
         Resolution,
         ResolutionError,
     )
-    from gateway.embedding import Resolver, load_resolver
+    from gateway.embedding import EmbeddedResolver, load_resolver
     from gateway.exporting.branch import Branch
     from gateway.exporting.exporter import CannotExport, IExporter
     from gateway.exporting.nodes import Node
@@ -31,6 +32,7 @@ __all__ = [
     "Branch",
     "CannotExport",
     "ConfigError",
+    "EmbeddedResolver",
     "Entry",
     "Fault",
     "Fetched",
@@ -61,8 +63,9 @@ _MODULES = dict.fromkeys(__all__, "core.values") | {
     "Fetched": "client.http",
     "INamespace": "core.interfaces",
     "Node": "exporting.nodes",
+    "Resolver": "core.resolver",
     "Spelling": "exporting.spelling",
-    **dict.fromkeys(("Resolver", "load_resolver"), "embedding"),
+    **dict.fromkeys(("EmbeddedResolver", "load_resolver"), "embedding"),
     **dict.fromkeys(("CannotExport", "IExporter"), "exporting.exporter"),
     **dict.fromkeys(("Entry", "IImporter", "Source"), "importing.source"),
 }

@@ -11,8 +11,8 @@ from twisted.logger import Logger
 from gateway.application import Application
 from gateway.config.loading import Config
 from gateway.config.lookup_options import LookupOptions, read_arguments
-from gateway.core import resolver
 from gateway.core.deferreds import within
+from gateway.core.resolver import Resolver
 from gateway.core.upstream.budget import Budget
 from gateway.core.values import (
     Fault,
@@ -53,7 +53,7 @@ def load_resolver(
     trusted: bool = False,
     tokens: Iterable[str] = (),
     languages: Iterable[str] = (),
-) -> "Resolver":
+) -> "EmbeddedResolver":
     """Build a resolver from a configuration file. Close it when done.
 
     Raises ConfigError, or ValueError for the other arguments.
@@ -63,10 +63,10 @@ def load_resolver(
     options = LookupOptions(
         server, tls, authority, key, trusted, Tokens(tokens), tuple(languages)
     ).checked(_PARAMETERS)
-    return Resolver(reactor, load_config(config, options.purpose), options, _PARAMETERS)
+    return EmbeddedResolver(reactor, load_config(config, options.purpose), options, _PARAMETERS)
 
 
-class Resolver(resolver.Resolver):
+class EmbeddedResolver(Resolver):
     """Resolves identifiers with one set of options. `load_resolver` makes it."""
 
     def __init__(

@@ -41,7 +41,7 @@ from gateway.core.values import (
     Tokens,
 )
 from gateway.display.data import ambiguity_data, failure_data, listing_data
-from gateway.embedding import Resolver
+from gateway.embedding import EmbeddedResolver
 from gateway.parsing.decoding import Unreadable, read_text
 from gateway.search.lookup import UnknownName
 
@@ -160,7 +160,7 @@ def query(identifiers: tuple[str, ...], config_path: str | None, **chosen: Any) 
     async def run(reactor: Any, stopping: ExitStack) -> None:
         nonlocal exit_code
         try:
-            resolver = Resolver(reactor, config, options, _FLAGS)
+            resolver = EmbeddedResolver(reactor, config, options, _FLAGS)
         except InvalidIdentifier as error:
             say(f"Error: --token-file: {error}", error=True)
             exit_code = INVALID
@@ -192,7 +192,7 @@ def query(identifiers: tuple[str, ...], config_path: str | None, **chosen: Any) 
 class _Lookups:
     """Resolves and prints one identifier after another."""
 
-    def __init__(self, resolver: Resolver, options: LookupOptions, wishes: _Wishes) -> None:
+    def __init__(self, resolver: EmbeddedResolver, options: LookupOptions, wishes: _Wishes) -> None:
         self._resolver = resolver
         self._options = options
         self._wishes = wishes
