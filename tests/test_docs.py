@@ -3,7 +3,7 @@
 A page's `console` blocks are run in order, in an empty folder with a gateway that serves the example
 records. The lines after each command must be all that it prints, on both streams. A line of `...`
 stands for any lines, and `...` within a line for any part of that line. The README must set its own
-PATH. A page that runs `gateway serve` gets that server instead. The note that the example records
+PATH, and its server has its `whois.toml`. A page that runs `gateway serve` gets that server instead. The note that the example records
 are used may be left out, as the README says.
 
 A `toml` block must be a valid configuration or valid records. A block that opens with
@@ -57,7 +57,7 @@ def site(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "console")], ids=lambda p: p.name)
-def test_commands_print_what_the_page_shows(processes, page):
+def test_commands_print_what_the_page_shows(lab, processes, page):
     session, folder, log = "".join(blocks(page, "console")), processes.folder, None
     ports = {name: free_port() for name in DEFAULT_PORTS.values()}
     session = re.sub("|".join(DEFAULT_PORTS), lambda n: str(ports[DEFAULT_PORTS[n[0]]]), session)
@@ -75,6 +75,9 @@ def test_commands_print_what_the_page_shows(processes, page):
     if page == README:
         (folder / ".venv").symlink_to(BIN.parent)
         environment["PATH"] = os.defpath
+        backend = lab.peer(b"Domain Name: EXAMPLE.ORG\r\nCreation Date: 2001-02-03\r\n")
+        config = (folder / "whois.toml").read_text().replace("whois.example.net", backend.address)
+        (folder / "ports.toml").write_text(config)
     if "$ gateway serve" not in session:
         log = serve(processes, ports, "ports.toml", environment)
     for step in re.split(r"^\$ ", session, flags=re.M)[1:]:
