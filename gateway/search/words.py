@@ -17,7 +17,8 @@ _LONGEST_TOKEN = 200
 _UNSPACED = "\u0e00-\u0e7f\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af\uf900-\ufaff\U00020000-\U0003ffff"
 _RUN = lazy_pattern(rf"([{_UNSPACED}]+)|([^\W_{_UNSPACED}]+)")
 _PART = re.compile(r"\d+|[A-Z]+(?![^\dA-Z])|[A-Z]?[^\dA-Z]+")
-_HYPHENATED = re.compile(r"[^\W_]+(?:[-_'][^\W_]+)+")
+# Only from the start of a run, or a long one would be read again from each of its letters.
+_HYPHENATED = re.compile(r"(?<![^\W_])[^\W_]++(?:[-_'][^\W_]++)+")
 _ACCENTS = re.compile("[\u0300-\u036f]")
 _PUNCTUATION = re.compile(r"[\W_]+")
 _ASCII_PUNCTUATION = bytes(code for code in range(128) if not chr(code).isalnum())
