@@ -203,8 +203,8 @@ def report(samples: dict[str, list[Sample]]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--records", type=int, default=1_000_000, help="0 skips the large registry")
-    parser.add_argument("--seconds", type=int, default=3)
-    parser.add_argument("--runs", type=int, default=7)
+    parser.add_argument("--seconds", type=int, default=1)
+    parser.add_argument("--runs", type=int, default=21)
     parser.add_argument("--postgres", action="store_true", help="also measure on PostgreSQL")
     parser.add_argument("--only", default="", help="a regular expression for the rows to measure")
     options = parser.parse_args()

@@ -64,7 +64,7 @@ http {{
     geo $dollar {{ default "$"; }}
     server {{
         listen 127.0.0.1:{port} ssl; ssl_certificate tls.crt; ssl_certificate_key tls.key;
-        ssl_protocols TLSv1.2 TLSv1.3;
+        ssl_protocols TLSv1.2 TLSv1.3; ssl_ecdh_curve X25519;
         default_type application/xrid+xml;
         location = /fixed {{ return 200 '{fixed}'; }}
         location ~ ^/(.+)$ {{

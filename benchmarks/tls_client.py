@@ -12,6 +12,7 @@ import time
 def main(port: str, seconds: str, path: str, expected: str, kind: str) -> None:
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+    context.set_ecdh_curve("X25519")  # as browsers do; the system's choice may cost ten times more
     request = f"GET {path} HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n".encode()
     session, times, wrong = None, [], 0
     began = time.monotonic()
