@@ -43,17 +43,23 @@ class _Connecting:
         self._untried = list(targets)
         self._protocol = protocol
         self._attempts: list[_Attempt] = []
-        self._timeout = Timer(reactor, timeout, self._time_out)
+        self._seconds = timeout
+        self._timeout: Timer | None = None
         self._next: Timer | None = None
 
     def try_next(self) -> None:
         target = self._untried.pop(0)
         try:
-            self._attempts.append(_Attempt(self, target))
+            attempt = _Attempt(self, target)
         except OSError as error:
             self._go_on(error)
             return
-        watch(self._reactor, self._attempts[-1], WRITE)
+        if attempt.is_connected:
+            self._succeed(attempt)
+            return
+        self._attempts.append(attempt)
+        watch(self._reactor, attempt, WRITE)
+        self._timeout = self._timeout or Timer(self._reactor, self._seconds, self._time_out)
         if self._untried:
             self._next = Timer(self._reactor, _HEAD_START, self.try_next)
 
@@ -64,7 +70,10 @@ class _Connecting:
         if code:
             attempt.socket.close()
             self._go_on(OSError(code, os.strerror(code)))
-            return
+        else:
+            self._succeed(attempt)
+
+    def _succeed(self, attempt: "_Attempt") -> None:
         self._stop()
         peer = _server_address(attempt.name)
         transport = SocketTransport(
@@ -89,9 +98,9 @@ class _Connecting:
         self.done.errback(TimeoutError())
 
     def _stop(self, _cancelled: object = None) -> None:
-        self._timeout.cancel()
-        if self._next is not None:
-            self._next.cancel()
+        for timer in (self._timeout, self._next):
+            if timer is not None:
+                timer.cancel()
         while self._attempts:
             attempt = self._attempts.pop()
             watch(self._reactor, attempt, 0)
@@ -109,7 +118,10 @@ class _Attempt:
         self.name = (*target, 0, 0) if is_ipv6 else target
         self.socket = socket.socket(socket.AF_INET6 if is_ipv6 else socket.AF_INET)
         self.socket.setblocking(False)
-        if (code := self.socket.connect_ex(target)) not in (0, errno.EINPROGRESS):
+        if (code := self.socket.connect_ex(target)) == errno.EINPROGRESS:
+            code = self.socket.connect_ex(target)  # on this machine, it has already ended
+        self.is_connected = code == 0
+        if code not in (0, errno.EALREADY):
             self.socket.close()
             raise OSError(code, os.strerror(code))
 
