@@ -335,3 +335,50 @@ def test_no_pattern_can_hang_the_process(lab, pattern):
         b"second",
         b"first",
     )
+
+
+LIMITED = b"Domain: a.example\nStatus: query limit exceeded\n"
+
+
+def results(gateway):
+    counter = 'gateway_upstream_requests_total{namespace="whois",result="ok"'
+    return gateway.metric(counter), gateway.metric("gateway_upstream_requests_total")
+
+
+def test_a_plain_relay_judges_records_at_intervals_and_still_finds_a_throttled_server(lab):
+    peer = lab.peer(RECORD)
+    gateway = lab.gateway(None, backend(peer))
+    assert gateway.whois(b"a.example\r\n") == RECORD
+    peer.script = LIMITED
+    assert [gateway.whois(b"%d.example\r\n" % n) for n in range(4)] == [LIMITED] * 4
+    assert results(gateway) == (5, 5)
+    lab.advance(0.011)
+    assert [gateway.whois(b"%d.example\r\n" % n) for n in range(2)] == [LIMITED] * 2
+    assert b"try again" in gateway.whois(b"next.example\r\n")
+
+
+def test_a_plain_relay_judges_every_answer_that_does_not_look_like_a_record(lab):
+    peer = lab.peer(RECORD)
+    gateway = lab.gateway(None, backend(peer))
+    gateway.whois(b"a.example\r\n")
+    peer.script = NOTICE
+    assert (gateway.whois(b"b.example\r\n"), results(gateway)) == (NOTICE, (1, 2))
+
+
+@pytest.mark.parametrize("more", ["cache = 60", "fallback = true", "throttle = ['x{9}']", "second"])
+def test_every_answer_is_judged_where_the_verdict_can_change_what_happens(lab, more):
+    peer = lab.peer(RECORD)
+    settings = backend(peer, lab.peer(NOTICE)) if more == "second" else backend(peer, more=more)
+    gateway = lab.gateway(None, settings)
+    gateway.whois(b"a.example\r\n")
+    peer.script = LIMITED
+    gateway.whois(b"b.example\r\n")
+    assert results(gateway)[0] == 1
+
+
+def test_every_answer_is_judged_for_rdap(lab):
+    peer = lab.peer(RECORD)
+    gateway = lab.gateway(None, backend(peer, more="as_rdap = true"))
+    gateway.whois(b"a.example\r\n")
+    peer.script = LIMITED
+    assert gateway.get("/rdap/domain/a.example").status == 429

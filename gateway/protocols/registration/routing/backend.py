@@ -28,6 +28,11 @@ class Backend:
         has_keys = settings.headers or settings.parameters
         self.keys = AccessKeys(settings.headers, settings.parameters) if has_keys else None
         self.last_start = b""  # of its last good answer
+        # Then no verdict on an answer can change what its client gets.
+        self.is_only_relayed = len(self.addresses) == 1 and not (
+            settings.cache or settings.fallback or settings.throttle
+        )
+        self.next_verdict = 0.0  # until then, what names an object passes for a record
         self._table = table
 
     @property

@@ -16,10 +16,10 @@ from gateway.core.upstream.messages import Answer, CacheEntry, Question, Reply
 from gateway.core.upstream.pauses import Pauses
 from gateway.core.values import Fault, Record, RecordDetail, Refused, ResolutionError, expect
 from gateway.protocols.registration.whois.backend_side import BackendSide
-from gateway.protocols.registration.whois.client_side import Asker, peer_of
+from gateway.protocols.registration.whois.client_side import Asker, ClientSide, peer_of
 from gateway.protocols.registration.whois.namespace import CutAnswer, NoRecord, OpenAnswer, Relayed
 from gateway.protocols.registration.whois.notices import Notices, judge_for
-from gateway.protocols.registration.whois.verdicts import JUDGED, Verdict
+from gateway.protocols.registration.whois.verdicts import JUDGED, Verdict, names_object
 
 # How long an answer that could be cached is held back in the hope that it ends.
 _GATHER = 2.0
@@ -28,6 +28,8 @@ _DOUBT = 5.0
 # How long a server gets to greet, and for how long its greeting or its silence is remembered.
 _GREETING, _GREETING_KEPT = 2.0, 300
 _LONGEST_GREETING = 4096
+# Where a verdict serves only to notice throttling, one record in this many seconds is enough.
+_BETWEEN_VERDICTS = 0.01
 _ANSWERS = (Verdict.RECORD, Verdict.NO_MATCH, Verdict.PARTIAL)
 
 
@@ -109,7 +111,7 @@ class WhoisUpstream:
         while not (client.persistent or client.has_said_more):
             size = len(side.received)
             if judged < min(size, JUDGED):
-                verdict, judged = judge_for(backend, bytes(side.received), client.line), size
+                verdict, judged = self._judge(relayed, bytes(side.received)), size
             is_answer = verdict in _ANSWERS or size >= JUDGED
             if side.closed or size > self._limit or (is_answer and not relayed.shared):
                 return verdict
@@ -130,6 +132,16 @@ class WhoisUpstream:
         if not side.received and (client.awaits_reply or (side.closed and not side.closed_cleanly)):
             raise _no_answer(address, side)
         return None
+
+    def _judge(self, relayed: Relayed, answer: bytes) -> Verdict:
+        """An answer that is passed on in any case needs a close look only now and then."""
+        backend, client, now = relayed.backend, relayed.client, self._clock.seconds()
+        if now < backend.next_verdict and isinstance(client, ClientSide) and names_object(answer):
+            return Verdict.RECORD
+        verdict = judge_for(backend, answer, client.line)
+        if verdict is Verdict.RECORD and backend.is_only_relayed:
+            backend.next_verdict = now + _BETWEEN_VERDICTS
+        return verdict
 
     async def _ask_referred(self, address: str, question: Question, relayed: Relayed) -> Reply:
         """Ask a server that an answer refers to.
