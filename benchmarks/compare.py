@@ -185,6 +185,11 @@ def change_notes(site: GatewayProcess, engine: str) -> list[str]:
     return [f"three records, {engine}: import {importing:.0f} ms, undo {undoing:.0f} ms"]
 
 
+def ratio(ours: list[Sample], theirs: list[Sample]) -> float:
+    """The median over the rounds, since a shared machine's speed drifts from one to the next."""
+    return statistics.median(a.capacity / b.capacity for a, b in zip(ours, theirs, strict=True))
+
+
 def report(samples: dict[str, list[Sample]]) -> None:
     medians = {
         name: Sample(*map(statistics.median, zip(*runs, strict=True)))
@@ -193,7 +198,7 @@ def report(samples: dict[str, list[Sample]]) -> None:
     print("| Work | Answers per CPU second | Answers/s | p99 ms | Ratio |\n|---|--:|--:|--:|---|")
     for name, (capacity, rate, p99) in medians.items():
         ratios = "; ".join(
-            f"{capacity / medians[base].capacity:.2f} of {base}"
+            f"{ratio(samples[name], samples[base]):.2f} of {base}"
             for base in BASELINES.get(name, ())
             if base in medians
         )
