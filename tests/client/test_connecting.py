@@ -8,6 +8,7 @@ from twisted.internet.address import IPv4Address
 
 from tests.support.clients import wait_until
 from tests.support.sites import ALLOW
+from tests.support.whois import backend
 
 RECORD = b"domain: a.example\n"
 BACKEND = 'whois.backend = {addresses = "backend.localhost", cache = 0}'
@@ -99,3 +100,10 @@ def test_the_address_rule_holds_for_a_name_that_is_remembered(lab, names):
     assert gateway.whois(b"q\r\n") == RECORD
     assert "not a public address" in gateway.get("/xri-proxy/backend.localhost").text
     assert (names.lookups, len(peer.requests)) == (1, 1)
+
+
+def test_a_backend_that_never_accepts_fails_at_its_connect_timeout(lab, silent):
+    gateway = lab.gateway(None, backend(f"127.0.0.1:{silent}", more="connect_timeout = 2"))
+    answer, waited = lab.outwait(lab.meanwhile(gateway.whois, b"q\r\n"))
+    assert (b"timed out" in answer, waited >= 2) == (True, True)
+    assert f"timed out connecting to 127.0.0.1:{silent}" in "".join(lab.log)

@@ -16,7 +16,7 @@ from gateway.core.upstream.messages import Answer, CacheEntry, Question, Reply
 from gateway.core.upstream.pauses import Pauses
 from gateway.core.values import Fault, Record, RecordDetail, Refused, ResolutionError, expect
 from gateway.protocols.registration.whois.backend_side import BackendSide
-from gateway.protocols.registration.whois.client_side import Asker, ClientSide, peer_of
+from gateway.protocols.registration.whois.client_side import Asker, peer_of
 from gateway.protocols.registration.whois.namespace import CutAnswer, NoRecord, OpenAnswer, Relayed
 from gateway.protocols.registration.whois.notices import Notices, judge_for
 from gateway.protocols.registration.whois.verdicts import JUDGED, Verdict, names_object
@@ -135,10 +135,10 @@ class WhoisUpstream:
 
     def _judge(self, relayed: Relayed, answer: bytes) -> Verdict:
         """An answer that is passed on in any case needs a close look only now and then."""
-        backend, client, now = relayed.backend, relayed.client, self._clock.seconds()
-        if now < backend.next_verdict and isinstance(client, ClientSide) and names_object(answer):
+        backend, now = relayed.backend, self._clock.seconds()
+        if now < backend.next_verdict and names_object(answer):
             return Verdict.RECORD
-        verdict = judge_for(backend, answer, client.line)
+        verdict = judge_for(backend, answer, relayed.client.line)
         if verdict is Verdict.RECORD and backend.is_only_relayed:
             backend.next_verdict = now + _BETWEEN_VERDICTS
         return verdict
