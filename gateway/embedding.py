@@ -60,6 +60,8 @@ def load_resolver(
     """
     if isinstance(tokens, str) or isinstance(languages, str):
         raise TypeError("tokens and languages are lists of strings")
+    if not isinstance(key, str | None):
+        raise TypeError("key is the text of a public key, as a str")
     options = LookupOptions(
         server, tls, authority, key, trusted, Tokens(tokens), tuple(languages)
     ).checked(_PARAMETERS)
@@ -141,7 +143,7 @@ class EmbeddedResolver(Resolver):
         from gateway.search.listings import matching
 
         most = self._checked_limit("search", limit, self._limits.search_results)
-        readers = self._token_readers.union(readers)
+        readers = self._token_readers | _groups(readers)
         return self.read_views(readers, lambda views: matching(views, words, most))
 
     def children(
@@ -169,7 +171,7 @@ class EmbeddedResolver(Resolver):
 
         async def ask() -> Listing:
             name, tokens, languages = read_arguments(pattern)
-            query = Query(protocol.namespaces[0].name, (), readers=frozenset(readers), name=name)
+            query = Query(protocol.namespaces[0].name, (), readers=_groups(readers), name=name)
             query = self._with_options(self._with_arguments(query, tokens, languages))
             self._warn_of_clear_text(query)
             return await protocol.search_names(query, self, self.application.clients, budget)
@@ -206,7 +208,8 @@ class EmbeddedResolver(Resolver):
 
     def _parse(self, text: str, reach: Reach, readers: Readers) -> Query:
         identifier, tokens, languages = read_arguments(text)
-        return self._with_arguments(super()._parse(identifier, reach, readers), tokens, languages)
+        query = super()._parse(identifier, reach, _groups(readers))
+        return self._with_arguments(query, tokens, languages)
 
     def _look_up(self, query: Query) -> Deferred[Query]:
         if why := self.application.config.left_out.get("registry.database"):
@@ -267,6 +270,12 @@ class EmbeddedResolver(Resolver):
             )
 
 
+def _groups(readers: Iterable[str]) -> Readers:
+    if isinstance(readers, str):  # which would be read letter by letter
+        raise TypeError("readers is a set of the groups' names")
+    return frozenset(readers)
+
+
 def _insist_on_signatures(resolution: Resolution) -> Resolution:
     """Fail a resolution that has an unverified hop.
 
@@ -276,5 +285,7 @@ def _insist_on_signatures(resolution: Resolution) -> Resolution:
     if not unchecked:
         return resolution
     message = f"the referral to {unchecked[0].address} gave no key to verify its answer with"
+    if resolution.outcome is Outcome.NOT_FOUND and unchecked[0] is resolution.hops[-1]:
+        message = f"{unchecked[0].address} says that it does not exist, which cannot be verified"
     problem = Problem(Fault.UNTRUSTED, message)
     return Resolution(resolution.query, Outcome.FAILED, (), 0, resolution.hops, problem)

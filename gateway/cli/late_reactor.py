@@ -16,14 +16,15 @@ from gateway.core.clock import make_steady
 
 
 def react(main: Callable[[Any], Coroutine[Any, Any, None]]) -> None:
-    """Give `main` a reactor with a steady clock, and return when it ends or a signal comes."""
+    """Give `main` a reactor with a steady clock, and return when it ends. A signal cancels it."""
     reactor = LateReactor()
     finished = Deferred.fromCoroutine(main(reactor))
     if finished.called and not isinstance(finished.result, Failure) and not reactor.is_loaded:
         return
     from twisted.internet import task
 
-    reactor.load()
+    # Otherwise the reactor would close its connections, and it would blame their servers.
+    reactor.load().addSystemEventTrigger("before", "shutdown", finished.cancel)
     with suppress(SystemExit):
         task.react(lambda _reactor: finished)
 

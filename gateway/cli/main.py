@@ -57,7 +57,19 @@ class _Gateway(click.Group):
         with formatter.section("Commands"):
             formatter.write_dl([(name, _COMMANDS[name][1]) for name in self.list_commands(ctx)])
 
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        ctx.invoked_subcommand = args[0]  # click sets it only after the module has been loaded
+        return super().resolve_command(ctx, args)
+
     def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return self._invoke_with_messages(ctx)
+        except KeyboardInterrupt:
+            if ctx.invoked_subcommand not in ("query", None):
+                raise
+            return ctx.exit(QUERY_FAILED)
+
+    def _invoke_with_messages(self, ctx: click.Context) -> Any:
         from gateway.cli.common import say
         from gateway.config.loading import ConfigError
 

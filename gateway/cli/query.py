@@ -11,6 +11,7 @@ from typing import Any
 
 import click
 from msgspec import Struct
+from twisted.internet.defer import CancelledError
 from twisted.logger import Logger, LogLevel, formatEvent, globalLogBeginner
 
 from gateway.cli import output
@@ -153,6 +154,8 @@ def query(identifiers: tuple[str, ...], config_path: str | None, **chosen: Any) 
     wishes.readers = known_readers(config, wishes.readers)
     if not options.server:
         note_missing_registry(config)
+    elif wishes.readers:
+        note("--reader gives no rights at a server; use --token-file.")
     observer: Any = _show_errors
     globalLogBeginner.beginLoggingTo([observer], redirectStandardIO=False)
     exit_code = FAILED
@@ -173,6 +176,8 @@ def query(identifiers: tuple[str, ...], config_path: str | None, **chosen: Any) 
                 if not is_first and wishes.form == "text" and not wishes.fetch:
                     click.echo()
                 worst, is_first = max(worst, await lookups.one(text)), False
+        except CancelledError:
+            worst = FAILED
         except OSError as error:
             if not isinstance(error, BrokenPipeError):
                 say(f"Error: {error}", error=True)
@@ -183,7 +188,7 @@ def query(identifiers: tuple[str, ...], config_path: str | None, **chosen: Any) 
         stopping.close()
         exit_code = worst
 
-    # After an interrupt, run() does not reach its end. An open registry would leave its log files.
+    # An interrupt may come before run() can see it. An open registry would leave its log files.
     with ExitStack() as stopping:
         react(lambda reactor: run(reactor, stopping))
     raise SystemExit(exit_code)

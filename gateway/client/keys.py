@@ -32,7 +32,7 @@ class AccessKeys:
             for name, value in parameters.items()
             if value
         )
-        self._pattern = re.compile("|".join(patterns).encode() or rb"(?!)")
+        self._pattern = re.compile("|".join(patterns).encode() or rb"(?!)", re.IGNORECASE)
 
     def add_to(self, url: str) -> str:
         if not self._query:

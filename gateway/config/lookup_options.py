@@ -17,7 +17,7 @@ from gateway.parsing.languages import is_language_tag
 _TOKEN = re.compile(r"[\x21-\x23\x25-\x2b\x2d-\x3c\x3e-\x7e]+")
 # After `?` or `&` it is a parameter in the identifier's own query string.
 _ARGUMENTS = re.compile(r"(?<![?&])\$(?:auth|lang|format|offset)=")
-_MISSPELT = re.compile(r"\$\s*(?:auth|token|access_token)\s*[=:]", re.IGNORECASE)
+_MISSPELT = re.compile(r"\$\s*(?:auth|token|access_token)[\s=:]", re.IGNORECASE)
 # Outside single quotes a shell takes `$auth` for a variable, and leaves `=` and the token.
 _UNQUOTED = re.compile(r"[^?/]*?(?<=[A-Za-z0-9])(=)[0-9a-f]{32}(?![0-9A-Za-z])")
 _USER_INFO = re.compile(r"(?:[^/]*//)?[^/]*@")

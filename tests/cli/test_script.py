@@ -6,8 +6,11 @@ import subprocess
 import sys
 
 import pytest
+from click.testing import CliRunner
 
-from tests.support.clients import PATIENCE
+from gateway.cli.main import main
+from tests.support.clients import PATIENCE, wait_until
+from tests.support.peers import hang
 from tests.support.processes import run
 from tests.support.sites import Site
 
@@ -65,3 +68,24 @@ def test_a_command_in_another_program_leaves_the_collector_alone(site):
     site.run("search", "nine")
     assert gc.get_threshold() == threshold
     assert gc.get_freeze_count() <= frozen
+
+
+@pytest.mark.parametrize("scheme", ["", "http://"])
+def test_a_signal_does_not_blame_a_slow_server(lab, scheme):
+    # The first query fails at once. By the second, the command surely has its signal handlers.
+    peer = lab.peer(lambda line, connection: hang(connection) if b"2.8" in line else b"nonsense")
+    command = [sys.executable, "-c", SCRIPT, "query", "--server", scheme + peer.address]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    with subprocess.Popen([*command, "--format", "json", "2.9", "2.8"], **pipes) as process:
+        wait_until(lambda: len(peer.requests) == 2)
+        process.terminate()
+        (only_line,) = process.communicate(timeout=PATIENCE)[0].splitlines()
+    assert (b"2.9" in only_line, process.returncode) == (True, 3)
+
+
+def test_ctrl_c_while_a_query_starts_does_not_mean_not_found(monkeypatch):
+    def interrupted(_module):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("gateway.cli.main.import_module", interrupted)
+    assert [CliRunner().invoke(main, [name]).exit_code for name in ("query", "check")] == [3, 1]

@@ -131,3 +131,26 @@ def test_names_at_another_server(lab, program):
         peer.script = answer
         with pytest.raises(ResolutionError, match=why):
             asker.search_nodes("Da*")
+
+
+@pytest.mark.parametrize(
+    ("body", "outcome"),
+    [
+        ("<html>Not Found</html>", Outcome.FAILED),
+        ("", Outcome.NOT_FOUND),
+        ("{}", Outcome.NOT_FOUND),
+    ],
+)
+def test_only_a_404_in_iiidap_says_that_a_node_does_not_exist(lab, program, body, outcome):
+    peer = lab.http_peer(http_answer(body, 404))
+    assert program(server=peer.url).resolve("86.1").outcome is outcome
+    proxy = lab.gateway(delegation(peer), "iiidap.follow_referrals = true")
+    assert proxy.get("/identifier/86.1").status == (502 if outcome is Outcome.FAILED else 404)
+
+
+@pytest.mark.parametrize(
+    ("path", "outcome"), [("/wrong/", Outcome.FAILED), ("/identifier/", Outcome.FOUND)]
+)
+def test_a_wrong_path_at_a_gateway_never_says_not_found(lab, program, path, outcome):
+    gateway = lab.gateway('["iiidap:86.1"]\nnode.name = "Dairy"')
+    assert program(server=gateway.url + path).resolve("86.1").outcome is outcome

@@ -214,3 +214,30 @@ def test_a_querys_languages_take_the_place_of_the_resolvers(lab, program):
             found = asker.resolve(text)
             assert asker.describe(found)["sections"][0]["name"] == [name]
             assert f"<name>{name}</name>".encode() in asker.as_xml(found)
+
+
+def test_a_token_that_a_server_repeats_in_capitals_is_hidden_too(lab, program):
+    peer = lab.peer(
+        lambda line, _: b"query: oid:2.9\nresult: Service error\nmessage: " + line.upper()
+    )
+    message = program(server=peer.address, tokens=[TOKEN]).resolve("2.9").problem.message
+    assert ("OID:2.9" in message, TOKEN.upper() in message) == (True, False)
+
+
+def test_a_token_after_a_blank_is_not_echoed():
+    assert echo_of_query(f"2.9$auth {TOKEN}", is_valid=False) == "2.9"
+    with pytest.raises(InvalidIdentifier, match="is written"):
+        read_arguments(f"2.9$auth {TOKEN}")
+
+
+def test_one_groups_name_is_not_taken_for_a_set_of_letters(lab, program):
+    asker = program(lab.gateway(RECORDS, STAFF))
+    for method in (asker.query, asker.search, asker.children, asker.search_nodes):
+        with pytest.raises(TypeError, match="a set of"):
+            method("2.9", readers="staff")
+
+
+@pytest.mark.parametrize(("end", "outcome"), [(b"", Outcome.FAILED), (b"me\r\n", Outcome.FOUND)])
+def test_a_text_answer_that_ends_within_a_line_is_not_whole(lab, program, end, outcome):
+    text = b"query: oid:2.9\r\nresult: Found\r\n\r\nobject: oid:2.9\r\nname: Half a na"
+    assert program(server=lab.peer(text + end).address).resolve("2.9").outcome is outcome

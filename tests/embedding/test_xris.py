@@ -84,3 +84,11 @@ def test_an_upstreams_xri_has_the_fields_of_the_record_that_it_came_from(lab, pr
 def test_an_xri_needs_a_url(program):
     with pytest.raises(InvalidIdentifier, match="server must be a URL"):
         program(server="127.0.0.1:1").query("=a")
+
+
+def test_a_denial_that_cannot_be_verified_says_so(lab, program):
+    gateway = lab.gateway(RECORDS, SIGNED)
+    asker = program(server=gateway.url, key=gateway.key.public.text)
+    missing = asker.resolve("=nobody")
+    assert missing.outcome is Outcome.FAILED
+    assert missing.problem.message.endswith("does not exist, which cannot be verified")

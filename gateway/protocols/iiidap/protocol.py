@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
@@ -62,7 +63,9 @@ class IiidapProtocol(Protocol[IiidapSettings]):
     def with_options(self, query: Query, options: LookupOptions) -> Query:
         if options.server is None:
             return query
-        return replace(query, remote=True, options=Options(options.server))
+        # Given twice, the lookup's own path would be read as a node that does not exist.
+        server = re.sub(r"(?<!/)/identifier/?\Z", "/", options.server)
+        return replace(query, remote=True, options=Options(server))
 
     async def search_names(
         self, query: Query, resolver: Resolver, clients: Clients, budget: Budget

@@ -77,7 +77,7 @@ class IiidapUpstream:
         if fetched.status in (400, 422):
             raise InvalidIdentifier(_failure(address, fetched).problem.message)
         if fetched.status == 404:
-            if fetched.body and answers.read_object(fetched.body) is None:
+            if not _is_denial(fetched):
                 raise ResolutionError(Fault.BAD_ANSWER, f"{address} has no IIIDAP search")
             said = answers.reason_in(fetched.body, with_description=False)
             return Listing((), False, (said,) if said else ())
@@ -98,6 +98,9 @@ class IiidapUpstream:
         if fetched.status not in (200, 404):
             raise _failure(address, fetched)
         missing = fetched.status == 404
+        if missing and not _is_denial(fetched):
+            message = f"{address} answered HTTP 404, but as a web server and not in IIIDAP"
+            raise ResolutionError(Fault.BAD_ANSWER, message)
         # Its notices would let our clients tell an absent node from a private one.
         body = b"" if missing and self._is_serving else fetched.body
         entries = (self._http.entry(address, fetched, body, missing),)
@@ -143,6 +146,11 @@ def _object(address: str, body: bytes) -> dict[str, Any]:
     if (members := answers.read_object(body)) is None:
         raise ResolutionError(Fault.BAD_ANSWER, f"{address} sent no JSON object")
     return members
+
+
+def _is_denial(fetched: Fetched) -> bool:
+    """Whether a 404 is IIIDAP's, with a JSON object or no body. A wrong base URL gives one too."""
+    return not fetched.body.strip() or answers.read_object(fetched.body) is not None
 
 
 def _failure(address: str, fetched: Fetched) -> ResolutionError:

@@ -128,6 +128,10 @@ class OidipUpstream:
         limit = self._settings.limits.upstream_document
         body = (await ask_line(endpoint, address, line.encode(), limit)).data
         document, cache = _parse(address, _without_tokens(body, question)), self._settings.cache
+        # JSON and XML that are cut off do not parse, but text does.
+        is_text = formats.format_of(body) == "text"
+        if is_text and document.section("object") and not body.endswith(b"\n"):
+            raise ResolutionError(Fault.NETWORK, f"{address} hung up in the middle of a line")
         query = document.sections[0]
         usage = read_usage(query.first(v.VIA_REQUESTS), query.first(v.VIA_FAULT))
         budget.charge(usage, address)

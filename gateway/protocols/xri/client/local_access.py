@@ -15,7 +15,9 @@ _ACCEPT = "*/*"
 async def fetch_resource(http: HttpClient, resolution: Resolution, budget: Budget) -> Fetched:
     """GET the first of the selected service's URIs that answers. Raises ResolutionError."""
     failure = ResolutionError(Fault.BAD_ANSWER, "there is no local access service for it")
-    if resolution.outcome is not Outcome.FOUND or resolution.query.namespace != "xri":
+    if resolution.outcome is not Outcome.FOUND:
+        raise ResolutionError(Fault.BAD_ANSWER, "it was not found, so there is nothing to fetch")
+    if resolution.query.namespace != "xri":
         raise failure
     record, options = resolution.chain[-1], options_of(resolution.query)
     services = [
