@@ -31,7 +31,7 @@ _CHUNK = 1 << 16
 _LONGEST_LINE = 1 << 20
 _LARGEST_DER = 256 << 20
 _BEGIN = re.compile(r"\ufeff?\s*-----BEGIN ([A-Z0-9 #]+)-----")
-_LINE = re.compile(r".*\n|.+")
+_LINE = re.compile(r"[^\r\n]*+(?:\r\n?|\n)|[^\r\n]+")
 _LISTED = re.compile(r"CERTIFICATE|CRL|PKCS ?#?7|CMS|PUBLIC KEY")
 _SECRET = "PRIVATE KEY"
 

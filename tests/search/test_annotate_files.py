@@ -233,3 +233,9 @@ def test_the_example_records_are_announced(tmp_path, monkeypatch, command):
     (tmp_path / "a.csv").write_text("OID,Name\n2.999.7,Dairy\n")
     CliRunner().invoke(main, ["import", "a.csv"])
     assert "example records" not in CliRunner().invoke(main, command.split()).stderr
+
+
+@pytest.mark.parametrize("end", [b"\r\n", b"\r"])
+def test_pem_may_have_any_of_rfc_7468s_line_ends(site, end):
+    result = annotate(site, pem("a", "b").replace(b"\n", end))
+    assert headings(result) == ["# CERTIFICATE: CN=a", "# CERTIFICATE: CN=b"]
