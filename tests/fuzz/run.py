@@ -7,6 +7,7 @@ from pathlib import Path
 TARGETS = (
     *("query", "answer", "identifier", "descriptors", "files"),
     *("spelling", "certificate", "annotated", "relayed", "converted", "rdap"),
+    *("arguments", "node"),
     *("http", "sign_in", "manifest", "exported", "wiki", "trees"),
 )
 

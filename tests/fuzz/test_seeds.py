@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.fuzz.run import TARGETS
 from tests.fuzz.targets import SEEDS
 
 
@@ -15,3 +16,7 @@ def test_every_truncation_of_a_seed_is_read_or_refused(target):
             except Exception as error:
                 escaped.append((seed[:end], error))
     assert escaped == []
+
+
+def test_make_fuzz_runs_every_target():
+    assert sorted(TARGETS) == sorted(target.__name__ for target in SEEDS)
