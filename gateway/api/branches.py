@@ -1,6 +1,5 @@
 """The operations that read a branch. Their answers may be large, and so are made in a thread."""
 
-import hashlib
 import json
 from collections.abc import Iterable
 from http import HTTPStatus
@@ -15,7 +14,7 @@ from gateway.editing.records import Records
 from gateway.exporting.exporter import file_name
 from gateway.exporting.rendering import CannotExport, render
 from gateway.server.http.messages import http_response
-from gateway.server.responses import Response
+from gateway.server.responses import Response, strong_etag
 
 _PAGE = 100
 _PAGE_BYTES = 1 << 20  # a page ends early after this much
@@ -65,7 +64,7 @@ async def export(call: Call) -> Response:
         headers = {"Content-Disposition": f'attachment; filename="{file_name(exporter)}"'}
         response = http_response(200, f"{exporter.media_type}; charset=utf-8", body, NEVER, headers)
         # With an ETag of its own, the reactor neither hashes nor compresses it.
-        response.etag = b'"%s"' % hashlib.sha256(body).hexdigest()[:32].encode()
+        response.etag = strong_etag(body)
         return response
 
     return await call.editing.read_at_length(call.editor, read)

@@ -25,7 +25,7 @@ from gateway.importing.recognition import SKIPPED
 from gateway.importing.scratch import scratch_registry
 from gateway.linting.definitions import Reader
 from gateway.linting.kinds import MENTIONED, UNREAD
-from gateway.linting.leftovers import Leftovers
+from gateway.linting.leftovers import Leftovers, skipped_files
 from gateway.records.fields import CUSTOM_FIELD
 from gateway.records.report import Report
 from gateway.registry.changes.review import Rules
@@ -75,15 +75,15 @@ def reading_source(
         with reading_registry(config) as database:
             yield database
         return
-    report, options = new_report(), reading_options(reading)
-    work = Import(namespaces, load_importers(), report, options, config.settings.groups)
+    report, options, importers = new_report(), reading_options(reading), load_importers()
+    work = Import(namespaces, importers, report, options, config.settings.groups)
     with scratch_registry(work, files, namespaces, report, Rules()) as database:
         for warning in report.warnings:
             tell(f"Warning: {warning}")
         for notice in report.notices:
             if notice.kind in _LOSSES or (shows_all_fields and notice.kind == CUSTOM_FIELD):
                 note(str(notice))
-        _refuse_skipped_lists(Reader(namespaces, load_importers(), options), files, report)
+        _refuse_skipped_lists(Reader(namespaces, importers, options), files, report)
         if report.errors:
             raise click.ClickException(f"{count_of(report.errors, 'fault')}; nothing was written")
         yield database
@@ -91,7 +91,7 @@ def reading_source(
 
 def _refuse_skipped_lists(reader: Reader, files: Sequence[Path], report: Report) -> None:
     """One new file of another format must not empty a site, or a file of constants."""
-    skipped = {each.place.file for each in report.notices if each.kind == SKIPPED and each.place}
+    skipped = skipped_files(report)
     if skipped and not report.errors:
         for finding in Leftovers(reader.read(files)[0], files).in_skipped(reader, skipped):
             report.error(finding)

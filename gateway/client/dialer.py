@@ -6,7 +6,7 @@ from typing import Any
 from twisted.internet.defer import CancelledError, Deferred, fail
 from twisted.python.failure import Failure
 
-from gateway.client.names import HostNames, Target
+from gateway.client.names import HostNames, SocketAddress
 from gateway.client.tls import ClientTrust, Opener, TlsEndpoint
 from gateway.core.addresses import Networks, may_contact, parse_address
 from gateway.core.values import Fault, ResolutionError
@@ -69,18 +69,18 @@ class Endpoint:
         targets = self._permitted(self._known_targets() or await self._look_up())
         return min((address for address, _ in targets), key=lambda address: ":" in address)
 
-    def _known_targets(self) -> list[Target] | None:
+    def _known_targets(self) -> list[SocketAddress] | None:
         if (literal := parse_address(self._host)) is not None:
             return [(_written(literal), self._port)]
         return self._dialer.names.known(self._host, self._port)
 
-    async def _look_up(self) -> list[Target]:
+    async def _look_up(self) -> list[SocketAddress]:
         targets = await self._dialer.names.look_up(self._host, self._port, self._configured)
         if not targets:
             raise Unreachable(Fault.NETWORK, f"cannot find the address of {self._host}")
         return targets
 
-    def _permitted(self, targets: list[Target]) -> list[Target]:
+    def _permitted(self, targets: list[SocketAddress]) -> list[SocketAddress]:
         """Return those that the address rule allows. Raises Unreachable if there are none."""
         permitted = [
             target
@@ -94,7 +94,7 @@ class Endpoint:
             raise Unreachable(Fault.FORBIDDEN_ADDRESS, message)
         return permitted
 
-    def _connect(self, targets: list[Target], protocol: Any) -> Deferred[Any]:
+    def _connect(self, targets: list[SocketAddress], protocol: Any) -> Deferred[Any]:
         try:
             targets = self._permitted(targets)
         except Unreachable as error:

@@ -20,7 +20,7 @@ _LEARNT_LOOKUPS = 64
 # Twisted never reports the end of a lookup that fails with anything but gaierror.
 _LONGEST_LOOKUP = 120
 
-Target = tuple[str, int]  # an IP address and a port
+SocketAddress = tuple[str, int]  # an IP address and a port
 
 
 class HostNames:
@@ -28,13 +28,13 @@ class HostNames:
 
     def __init__(self, reactor: Any) -> None:
         self._reactor = reactor
-        self._known: BoundedStore[list[Target]] = BoundedStore(_BYTES)
+        self._known: BoundedStore[list[SocketAddress]] = BoundedStore(_BYTES)
         self._lookups: dict[object, float] = {}  # of learnt names, with when each began
 
-    def known(self, host: str, port: int) -> list[Target] | None:
+    def known(self, host: str, port: int) -> list[SocketAddress] | None:
         return self._known.get((host, port), self._reactor.seconds())
 
-    async def look_up(self, host: str, port: int, configured: bool) -> list[Target]:
+    async def look_up(self, host: str, port: int, configured: bool) -> list[SocketAddress]:
         """Return the addresses in the system's order of preference. Raises ResolutionError."""
         receiver = _Receiver((lambda: None) if configured else self._count_lookup())
         self._reactor.nameResolver.resolveHostName(receiver, host, port)
@@ -60,9 +60,9 @@ class _Receiver:
     """Collects a name's addresses. `on_end` is called even if nobody waits any longer."""
 
     def __init__(self, on_end: Callable[[], object]) -> None:
-        self.complete: Deferred[list[Target]] = Deferred()
+        self.complete: Deferred[list[SocketAddress]] = Deferred()
         self._on_end = on_end
-        self._found: list[Target] = []
+        self._found: list[SocketAddress] = []
 
     def resolutionBegan(self, resolutionInProgress: Any) -> None:
         pass

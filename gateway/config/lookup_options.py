@@ -12,6 +12,7 @@ from gateway.core.credentials import has_token, token_position
 from gateway.core.values import NO_TOKENS, InvalidIdentifier, Tokens
 from gateway.parsing.hosts import LINE_PORT, check_server, origin_of, split_host
 from gateway.parsing.languages import is_language_tag
+from gateway.signing.key_text import key_text
 
 # What `$auth=` can carry: printable ASCII without a blank, `$`, `,` or `=`.
 _TOKEN = re.compile(r"[\x21-\x23\x25-\x2b\x2d-\x3c\x3e-\x7e]+")
@@ -56,7 +57,7 @@ class LookupOptions(Struct, frozen=True):
             name = "languages"
             _check_languages(self.languages)
             name = "key"
-            return self if self.key is None else replace(self, key=_key_text(self.key))
+            return self if self.key is None else replace(self, key=key_text(self.key))
         except ValueError as error:
             raise ValueError(f"{labels[name]}: {error}") from None
 
@@ -138,12 +139,6 @@ def _check_languages(languages: Sequence[str]) -> None:
     # The tag is not quoted: after a slip in `$auth=`, a token may be part of it.
     if not all(map(is_language_tag, languages)):
         raise InvalidIdentifier("a language is a tag such as de or en-US")
-
-
-def _key_text(text: str) -> str:
-    from gateway.signing.keys import read_public_key
-
-    return read_public_key(text).text
 
 
 def _is_loopback(host: str) -> bool:

@@ -55,6 +55,12 @@ class View:
             return []
         return self._children(path[-1] if path else None, Span(under, after), 0, limit)
 
+    def current_children(self, under: Steps, after: Steps | None, at_once: int) -> Iterator[Record]:
+        """Yield all that `following` leads to and that has not expired, reading so many at once."""
+        while page := self.following(under, after, at_once):
+            yield from filter(self._namespace.is_current, page)
+            after = page[-1].steps
+
     def descendants(self, under: Steps, after: Steps | None) -> Iterator[Record]:
         """Like `branch`, without the path's own record. A subclass may add others."""
         return self.branch(under, under if after is None else after)

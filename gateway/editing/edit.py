@@ -7,7 +7,14 @@ from http import HTTPStatus
 
 from gateway.config.checks import READER_NAME
 from gateway.core.values import Fields
-from gateway.editing.editors import Editor, EditRefused, Target, invalid_fields, target_of
+from gateway.editing.editors import (
+    Editor,
+    EditRefused,
+    Target,
+    invalid_fields,
+    target_at,
+    target_of,
+)
 from gateway.editing.field_rights import check_field_rights, with_trust
 from gateway.editing.fields import is_shallow, merged, replaced_whole
 from gateway.editing.numbers import next_number
@@ -204,7 +211,7 @@ class Edit:
             raise EditRefused(HTTPStatus.NOT_FOUND, message)
         keys = {each.key for each in history.edited_by(database, number)}
         if len(keys) == 1 and namespace_of(key := keys.pop()) in namespaces:
-            target = Target(namespaces[namespace_of(key)], decode_steps(key))
+            target = target_at(namespaces, key)
             if self._may_undo(target, number):
                 self.undo(target, number)
                 return

@@ -11,7 +11,7 @@ from gateway.core.access import editing_groups, user_among
 from gateway.core.namespace import Namespace, Namespaces
 from gateway.core.values import ADMIN, InvalidIdentifier, Readers, Steps
 from gateway.records.findings import Finding
-from gateway.registry.keys import MAX_KEY, encode_key
+from gateway.registry.keys import MAX_KEY, decode_steps, encode_key, namespace_of
 
 
 class Editor(Struct, frozen=True):
@@ -79,6 +79,10 @@ class EditRefused(Exception):
 def invalid_fields(*errors: Finding) -> EditRefused:
     message = "; ".join(error.message for error in errors)
     return EditRefused(HTTPStatus.UNPROCESSABLE_ENTITY, message, errors)
+
+
+def target_at(namespaces: Namespaces, key: bytes) -> Target:
+    return Target(namespaces[namespace_of(key)], decode_steps(key))
 
 
 def target_of(namespaces: Namespaces, text: str) -> Target:

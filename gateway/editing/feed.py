@@ -5,7 +5,7 @@ from heapq import merge
 from itertools import groupby, islice
 from typing import NamedTuple
 
-from gateway.editing.editors import Target
+from gateway.editing.editors import Target, target_at
 from gateway.editing.records import Records
 from gateway.records.guards import passes
 from gateway.registry.changes import history
@@ -106,7 +106,7 @@ class Feed:
         if self._is_admin or not history.has_guards(self._database, change):
             return False
         for key in (*listed, *self._above):
-            target = Target(self._records.namespaces[namespace_of(key)], decode_steps(key))
+            target = target_at(self._records.namespaces, key)
             groups = target.namespace.privacy.groups(self._records.editor.readers)
             was, became = history.guards_at(self._database, change, key)
             if passes(became, groups) and not passes(was, groups):
@@ -118,7 +118,7 @@ class Feed:
         """Return the key's identifier, unless something on its path keeps the editor out."""
         if key.startswith(self._closed):
             return None
-        target = Target(self._records.namespaces[namespace_of(key)], decode_steps(key))
+        target = target_at(self._records.namespaces, key)
         view = self._records.view(target.namespace)
         for steps, fields in self._snapshot.path(target.namespace.name, target.steps):
             if not view.passes(fields):

@@ -20,7 +20,10 @@ def records_below(
     namespace, steps = target
     view = records.views()[namespace.name]
     check_listable(view, target)
-    for record in view.descendants(steps, after) if is_deep else _children(view, target, after):
+    below = (
+        view.descendants(steps, after) if is_deep else view.current_children(steps, after, _AT_ONCE)
+    )
+    for record in below:
         if records.editor.name is None:
             yield record
         else:
@@ -37,9 +40,3 @@ def check_listable(view: View, target: Target) -> None:
         raise EditRefused(HTTPStatus.FORBIDDEN, message)
     if not (path and path[-1].steps == target.steps) and not view.following(target.steps, None, 1):
         raise absent(target)
-
-
-def _children(view: View, target: Target, after: Steps | None) -> Iterator[Record]:
-    while page := view.following(target.steps, after, _AT_ONCE):
-        yield from filter(target.namespace.is_current, page)
-        after = page[-1].steps

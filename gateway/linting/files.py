@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from gateway.importing.recognition import INACCESSIBLE, SKIPPED
+from gateway.importing.recognition import INACCESSIBLE
 from gateway.importing.scratch import scratch_registry
 from gateway.importing.staging import CLASH, REPEATED
 from gateway.linting.definitions import DATASET, Definitions, Reader
 from gateway.linting.kinds import INVALID, MISREAD, SAME_NAME, as_lint
-from gateway.linting.leftovers import Leftovers
+from gateway.linting.leftovers import Leftovers, skipped_files
 from gateway.linting.siblings import same_names
 from gateway.records.findings import Finding, Place
 from gateway.records.report import Report
@@ -46,11 +46,10 @@ def check_files(reader: Reader, paths: Sequence[Path]) -> Checked:
     clashes = {each.place for each in found if each.kind == CLASH}
     found = [each for each in found if each.kind != REPEATED or each.place not in clashes]
     labels = (each for each in found if each.kind == SAME_NAME)
-    skipped = {each.place.file for each in report.notices if each.kind == SKIPPED and each.place}
     findings = [
         *(each for each in found if each.kind != SAME_NAME),
         *_siblings(same_names(definitions, reader.namespaces), labels, definitions),
-        *leftovers.in_skipped(reader, skipped),
+        *leftovers.in_skipped(reader, skipped_files(report)),
         *(each for file in definitions.keys_by_file() for each in _conflict_markers(file)),
     ]
     return Checked(definitions, findings, inaccessible)

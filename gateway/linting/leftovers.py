@@ -5,10 +5,12 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 
+from gateway.importing.recognition import SKIPPED
 from gateway.linting.definitions import Definitions, Reader
 from gateway.linting.kinds import INVALID, MENTIONED, UNREAD
 from gateway.parsing.decoding import Unreadable, read_text
 from gateway.records.findings import Finding
+from gateway.records.report import Report
 from gateway.registry.keys import decode_steps
 
 _DOTTED = re.compile(r"(?<![0-9])[0-9]++(?>\.[0-9]++)++")
@@ -64,6 +66,10 @@ class Leftovers:
     def _on_the_way(self) -> set[str]:
         paths = map(decode_steps, self._known)
         return {".".join(steps[: n + 1]) for steps in paths for n in range(len(steps))}
+
+
+def skipped_files(report: Report) -> set[str]:
+    return {each.place.file for each in report.notices if each.kind == SKIPPED and each.place}
 
 
 def dotted_numbers(file: str) -> set[str]:

@@ -1,6 +1,8 @@
 """Lists of the registry's records, for a program that embeds the resolver."""
 
-from gateway.core.values import InvalidIdentifier, Listing, Query, Record, Steps
+from itertools import islice
+
+from gateway.core.values import InvalidIdentifier, Listing, Query, Steps
 from gateway.core.views import Views
 from gateway.search.lookup import parse_query
 from gateway.search.ranking import search
@@ -19,10 +21,7 @@ def below(views: Views, parent: Query, after: str | None, limit: int) -> Listing
     if path and path[-1].redacted:
         return Listing((), False, (f"What lies below {path[-1].identifier} is confidential.",))
     start = None if after is None else _child_steps(views, parent, after)
-    records: list[Record] = []
-    while len(records) <= limit and (page := view.following(parent.steps, start, limit + 1)):
-        records += filter(namespace.is_current, page)
-        start = page[-1].steps
+    records = list(islice(view.current_children(parent.steps, start, limit + 1), limit + 1))
     if any(map(namespace.delegates, path)):
         notices = (f"{identifier} is delegated, so another server may know of more.",)
         return Listing(tuple(records[:limit]), len(records) > limit, notices)

@@ -46,10 +46,14 @@ class ResponseCache:
         self.store.clear()
 
 
+def strong_etag(body: bytes) -> bytes:
+    return b'"%s"' % hashlib.sha256(body).hexdigest()[:32].encode()
+
+
 def weak_etag(*content: bytes) -> bytes:
     """Return an ETag for answers that say the same, even if their bytes differ."""
     digests = b"".join(hashlib.sha256(part).digest() for part in content)
-    return b'W/"%s"' % hashlib.sha256(digests).hexdigest()[:32].encode()
+    return b"W/" + strong_etag(digests)
 
 
 def remark(text: str) -> bytes:

@@ -119,7 +119,7 @@ class _Attempt:
         self.socket = socket.socket(socket.AF_INET6 if is_ipv6 else socket.AF_INET)
         self.socket.setblocking(False)
         if (code := self.socket.connect_ex(target)) == errno.EINPROGRESS:
-            code = self.socket.connect_ex(target)  # on this machine, it has already ended
+            code = self.socket.connect_ex(target)  # a local handshake is over already
         self.is_connected = code == 0
         if code not in (0, errno.EALREADY):
             self.socket.close()

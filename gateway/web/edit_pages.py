@@ -17,6 +17,7 @@ from gateway.records.findings import invalid
 from gateway.records.schema import Branching
 from gateway.web import forms, layout, record_form
 from gateway.web.pages import Page, Visit, see_other
+from gateway.web.urls import record_url
 
 
 class SessionEnded(EditRefused):
@@ -36,7 +37,7 @@ async def save(
         visit.editor, action, visit.parameters.get("note", ""), plan
     )
     target = written.state.target
-    url = forms.action_url(then, target) if then else layout.record_url(*target)
+    url = forms.action_url(then, target) if then else record_url(*target)
     if written.state.fields is None and not then:
         url = forms.action_url("history", target)
     if not written.warnings:
@@ -207,7 +208,7 @@ def _form_page(
 
 
 def _buttons(text: str, target: Target) -> Tag | str:
-    return layout.links([forms.button(text), tags.a("Cancel", href=layout.record_url(*target))])
+    return layout.links([forms.button(text), tags.a("Cancel", href=record_url(*target))])
 
 
 def _differences(state: State, typed: Mapping[str, str]) -> Tag:

@@ -12,6 +12,7 @@ from gateway.editing.records import Revision
 from gateway.web import forms, layout
 from gateway.web.edit_pages import failure, save
 from gateway.web.pages import Page, Visit
+from gateway.web.urls import record_url
 
 _PAGE = 50
 _LONGEST_VALUE = 2000
@@ -29,7 +30,7 @@ async def history_page(visit: Visit, target: Target) -> Page:
             refusal = refused
     revisions = await visit.editing.read(visit.editor, lambda records: records.history(target))
     start = _number(visit, "offset")
-    links = [tags.a("Back to the record", href=layout.record_url(*target))]
+    links = [tags.a("Back to the record", href=record_url(*target))]
     if len(revisions) > start + _PAGE:
         links.append(
             tags.a("Older", href=forms.action_url("history", target, offset=start + _PAGE))

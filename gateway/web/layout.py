@@ -21,7 +21,6 @@ _LONGEST_TRAIL = 4
 
 # For the pages that only a server has.
 _SERVER = ServerUrls()
-record_url = _SERVER.record
 
 
 def heading(title: str, subtitle: str = "") -> Tag:

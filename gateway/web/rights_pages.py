@@ -14,6 +14,7 @@ from gateway.search.outline import outline
 from gateway.web import forms, layout
 from gateway.web.edit_pages import failure, save
 from gateway.web.pages import Page, Visit
+from gateway.web.urls import record_url
 
 _MOST_BRANCHES = 1000
 
@@ -78,7 +79,7 @@ async def editors_page(visit: Visit, target: Target) -> Page:
             "Besides the admins", layout.record_list(grants) if grants else tags.p("Nobody.")
         ),
         _grant_form(visit, target, refusal) if state.may_edit_parent else "",
-        layout.links([tags.a("Back to the record", href=layout.record_url(*target))]),
+        layout.links([tags.a("Back to the record", href=record_url(*target))]),
     ]
     return Page(refusal.status if refusal else 200, f"Editors of {target.identifier}", content)
 

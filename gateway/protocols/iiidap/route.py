@@ -61,6 +61,7 @@ class IiidapRoute(PlainRoute):
     ) -> None:
         self._resolver = resolver
         self._settings = settings
+        self._own_notices = msgspec.json.decode(msgspec.json.encode(settings.notice))
         self._base_url = base_url
         self._results = results
         self._reach = reach
@@ -95,8 +96,7 @@ class IiidapRoute(PlainRoute):
             return self._error(303, message, resolution.expires, {"Location": location})
         if resolution.outcome is Outcome.FOUND:
             members = self._object(resolution.chain[-1])
-            ours = msgspec.json.decode(msgspec.json.encode(self._settings.notice))
-            theirs = [notice for notice in members.pop("notices", ()) if notice not in ours]
+            theirs = [each for each in members.pop("notices", ()) if each not in self._own_notices]
             return self._respond(200, members, resolution.expires, theirs)
         if resolution.outcome is Outcome.REFERRED and (source := delegating(resolution.chain)):
             location = ascii_url(lookup_url(source.fields[SERVICE][0], steps))

@@ -1,6 +1,5 @@
 """What HTTP caches are told of an answer (RFC 9111), and its compression."""
 
-import hashlib
 import zlib
 from functools import lru_cache
 
@@ -10,7 +9,7 @@ from gateway.config.settings import Cache
 from gateway.core.values import NEVER
 from gateway.parsing.headers import preferences
 from gateway.server.http.messages import HttpRequest, with_headers
-from gateway.server.responses import Response
+from gateway.server.responses import Response, strong_etag
 
 PRIVATE = (b"Cache-Control", b"private, no-store")
 
@@ -48,9 +47,7 @@ def for_caches(request: HttpRequest, response: Response, lifetimes: Cache, now: 
     if not response.cacheable or request.method != "GET":
         return response
     if response.status == 200:
-        response.etag = response.content_tag or (
-            b'"%s"' % hashlib.sha256(response.body).hexdigest()[:32].encode()
-        )
+        response.etag = response.content_tag or strong_etag(response.body)
     if response.expires != NEVER:
         response.fresh_since = now
         return response

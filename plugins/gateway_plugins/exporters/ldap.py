@@ -3,6 +3,7 @@
 from zope.interface import implementer
 
 from gateway import IExporter, Spelling
+from gateway_plugins.exporters.comments import without_final_backslash
 from gateway_plugins.exporters.templating import Format
 
 _CONFIG = ("", "Gl", "Bk", "Db", "Ov", "Ct")
@@ -34,8 +35,7 @@ class Ldap(Format):
     )
 
     def text(self, value: str) -> str:
-        # slapd joins lines before it looks for comments.
-        return f"{value}." if value[-1:] == "\\" else value
+        return without_final_backslash(value)
 
 
 exporter = Ldap()

@@ -5,6 +5,7 @@ from functools import cached_property
 from zope.interface import implementer
 
 from gateway import IExporter, Node, Spelling
+from gateway_plugins.exporters.comments import without_final_backslash
 from gateway_plugins.exporters.limits import encoding_objection
 from gateway_plugins.exporters.templating import Format, resource
 
@@ -28,8 +29,7 @@ class OpenSsl(Format):
         return encoding_objection(node)
 
     def text(self, value: str) -> str:
-        # Even in a comment, a backslash at the end joins the next line to this one.
-        return value + "." if value.endswith("\\") else value
+        return without_final_backslash(value)
 
     @cached_property
     def _built_in(self) -> list[list[str]]:
