@@ -11,6 +11,7 @@ from gateway_plugins.importers.data.data_trees import ELEMENT, read_tree
 from gateway_plugins.importers.data.placed_text import at_line, line_of
 from gateway_plugins.importers.oid_text import is_valid, oid_in
 from gateway_plugins.importers.status import is_retired, retire
+from gateway_plugins.importers.tables.cells import as_list
 
 # Others, such as a Patient, only use OIDs.
 _KINDS = ("NamingSystem", "CodeSystem", "ValueSet", "ConceptMap", "StructureDefinition")
@@ -42,9 +43,8 @@ class Fhir:
         resources = [(each, list(dict.fromkeys(_oids(source, each)))) for each in _resources(tree)]
         for resource, oids in resources:
             fields = _fields(resource)
-            yield from (
-                Entry(f"oid:{oid}", dict(fields), line_of(oid), len(fields)) for oid in oids
-            )
+            for oid in oids:
+                yield Entry(f"oid:{oid}", dict(fields), line_of(oid), len(fields))
         if without := sum(not oids for _, oids in resources):
             source.notice(f"resources without an OID of their own are left out: {without:,}")
 
@@ -73,11 +73,8 @@ def _oids(source: Source, resource: Resource) -> Iterator[str]:
         if (oid := oid_in(text)) and is_valid(oid):
             yield at_line(oid, line_of(text))
         else:
-            source.warning(
-                f"{_text(resource, 'name')} is left out, since {text[:60]!r} is not an OID",
-                line_of(text),
-                "unread",
-            )
+            message = f"{_text(resource, 'name')} is left out, since {text[:60]!r} is not an OID"
+            source.warning(message, line_of(text), "unread")
 
 
 def _fields(resource: Resource) -> dict[str, Any]:
@@ -97,14 +94,9 @@ def _fields(resource: Resource) -> dict[str, Any]:
 
 
 def _objects(resource: Resource, member: str) -> list[Resource]:
-    held = resource.get(member)
-    items = held if isinstance(held, list) else [held]
+    items = [each for each in as_list(resource.get(member)) if isinstance(each, str | dict)]
     # In XML, an element with nothing but a `value` in it has become that text.
-    return [
-        {"value": each} if isinstance(each, str) else each
-        for each in items
-        if isinstance(each, str | dict)
-    ]
+    return [{"value": each} if isinstance(each, str) else each for each in items]
 
 
 def _text(resource: Resource, member: str) -> str:

@@ -10,52 +10,27 @@ from gateway_plugins.importers.data.placed_text import at_line, line_of
 from gateway_plugins.importers.oid_text import NUMBER, is_sure, is_unmistakable, oid_in
 from gateway_plugins.importers.tables.cells import as_list
 from gateway_plugins.importers.tables.columns import words
-from gateway_plugins.importers.tables.table_layout import OF_ANOTHER, chosen_columns, plain_header
+from gateway_plugins.importers.tables.table_layout import OF_ANOTHER, chosen_id_column, plain_header
 from gateway_plugins.importers.tree import Arc, given_root
 
 Members = dict[str, Any]
 Row = tuple[str, Members]
 
 _ANY_ID = {
-    "id",
-    "identifier",
-    "value",
-    "urn",
-    "code",
-    "dotted",
-    "number",
-    "arc",
-    "uri",
-    "dot",
-    "notation",
+    *("id", "identifier", "value", "urn", "code", "dotted", "number", "arc", "uri"),
+    *("dot", "notation"),
 }
 # Below a parent, these members hold a number. So does any id, in a member that holds children.
 _ARC = {"oid", "arc", "number", "node", "suffix", "sub", "subid"}
 _CHILDREN = {
-    "children",
-    "child",
-    "arcs",
-    "arc",
-    "nodes",
-    "node",
-    "subtree",
-    "branches",
-    "oids",
-    "oid",
-    "sub",
+    *("children", "child", "arcs", "arc", "nodes", "node", "oids", "oid"),
+    *("subtree", "branches", "sub"),
 }
 _ROOT = {"root", "base", "prefix", "arc", "pen", "oid", "enterprise"}
 _HOLDS_IDS = {"identifier", "identifiers", "unique", "id", "ids", "oid", "oids"}
 _ENUMERATION = {
-    "values",
-    "value",
-    "enum",
-    "enums",
-    "enumeration",
-    "mapping",
-    "map",
-    "bits",
-    "states",
+    *("values", "value", "enum", "enums", "enumeration"),
+    *("mapping", "map", "bits", "states"),
 }
 _NAMES = {"name", "title", "label", "description"}
 _RELATIVE = re.compile(rf"\.?({NUMBER})")
@@ -77,8 +52,7 @@ class Finder:
     def __init__(self, source: Source) -> None:
         self._source = source
         self._root = given_root(source)
-        chosen = chosen_columns(source.options).items()
-        self._chosen = next((header for header, field in chosen if field in ("oid", "id")), None)
+        self._chosen = chosen_id_column(source.options)
         self._seen: set[int] = set()
         self._unplaced = 0
 
@@ -177,11 +151,7 @@ class Finder:
                 yield from below
                 return
         named = [name for name, text in texts.items() if self._is_oid(text)]
-        are_arcs = (
-            parent is not None
-            and _ENUMERATION.isdisjoint(words(holder))
-            and not _CHILDREN.isdisjoint(words(holder))
-        )
+        are_arcs = parent and _has_word(holder, _CHILDREN) and not _has_word(holder, _ENUMERATION)
         keys = [k for k in texts if self._is_oid(k) or (are_arcs and _RELATIVE.fullmatch(k))]
         for arc, key in zip(self._places(keys, parent), keys, strict=True):
             yield arc.oid, {"name": texts[key]}
@@ -219,11 +189,8 @@ class Finder:
             is_map = best.is_other_name and sum(not each.is_guess for each in found) > 1
             if not is_map:
                 return [(best.text, best.member)]
-        if (
-            (parent or self._root)
-            and _RELATIVE.fullmatch(key)
-            and _ENUMERATION.isdisjoint(words(holder))
-        ):
+        is_number = (parent or self._root) and _RELATIVE.fullmatch(key)
+        if is_number and not _has_word(holder, _ENUMERATION):
             return [(key, None)]
         return list(self._wrapped(value))
 
@@ -240,7 +207,7 @@ class Finder:
                 if plain_header(name) == self._chosen:
                     return [_Candidate(False, False, index, text, name)]
             elif OF_ANOTHER.isdisjoint(said):
-                is_child = not _CHILDREN.isdisjoint(words(holder)) and _ANY_ID.issuperset(said)
+                is_child = _has_word(holder, _CHILDREN) and _ANY_ID.issuperset(said)
                 is_number = parent is not None and (_ARC.issuperset(said) or is_child)
                 is_id = _ANY_ID.issuperset(said) and (self._root or is_sure(oid_in(text)))
                 if said == ["oid"] or (oid_in(text) and ("oid" in said or is_id or is_number)):
@@ -276,24 +243,24 @@ class Finder:
     def _text(self, name: str, value: Any) -> str:
         if isinstance(value, list) and all(isinstance(item, str) for item in value):
             return "\n".join(value)
-        first = (
-            value[0]
-            if isinstance(value, list) and isinstance(value[0], dict) and ELEMENT in value[0]
-            else value
-        )
-        if isinstance(first, dict) and not _NAMES.isdisjoint(words(name)):
-            return next(
-                (first[k] for k in ("en", "text", "value") if isinstance(first.get(k), str)), ""
-            )
+        is_xml = isinstance(value, list) and isinstance(value[0], dict) and ELEMENT in value[0]
+        first = value[0] if is_xml else value
+        if isinstance(first, dict) and _has_word(name, _NAMES):
+            texts = map(first.get, ("en", "text", "value"))
+            return next((text for text in texts if isinstance(text, str)), "")
         if isinstance(value, dict):
-            may_be_child = _RELATIVE.fullmatch(name) or not _CHILDREN.isdisjoint(words(name))
+            may_be_child = _RELATIVE.fullmatch(name) or _has_word(name, _CHILDREN)
             if not may_be_child and not self._candidates(value):
                 self._source.notice(f"the member {name!r} is not text, so it is left out")
         return "" if isinstance(value, list | dict) or value is None else str(value)
 
 
+def _has_word(name: str, among: set[str]) -> bool:
+    return not among.isdisjoint(words(name))
+
+
 def _has_name(value: Members) -> bool:
-    return not _NAMES.isdisjoint(word for name in value for word in words(name))
+    return any(_has_word(name, _NAMES) for name in value)
 
 
 def _dotted(name: str, value: Any) -> Any:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from functools import partial
-from itertools import chain, islice, takewhile
+from itertools import chain
 from typing import Any
 
 from zope.interface import implementer
@@ -52,6 +52,7 @@ _SECTION_NUMBER = re.compile(r"(?:v|version )?[0-9]{1,2}(?:\.[0-9]{1,2}){1,2}\.?
 _LANGUAGE = re.compile(
     r"\b(ya?ml|json|xml|toml|(ba|z)?sh|shell|console|powershell|python|java|go|rust|c|cpp|js|ruby)\b"
 )
+_NUMBERING = re.compile(r"\A(?:[0-9]++(?>\.[0-9]++)++\.?|[0-9]++(?:\.|\s++[-\u2013]))[-\u2013\s]++")
 _FEW = 2
 
 
@@ -101,7 +102,7 @@ class _Reader:
         self._heading = ""
         self._arc: str | None = None  # the OID in that heading
         self._mentioned: str | None = None  # the last that a paragraph of the section names alone
-        self._unplaced: list[tuple[int, str, list[tuple[Item, Line, str]]]] = []
+        self._unplaced: list[tuple[int, str, list[Line]]] = []  # a list's line, arc and items
         self._in_tables: set[Any] = set()
         self._nested: set[Any] = set()  # the lists that were read with the list around them
         starts = (text_of(each) for each in root.iter(*HEADINGS, "li"))
@@ -118,7 +119,7 @@ class _Reader:
         for number, arc, found in self._unplaced:
             if count <= _FEW:
                 text = f"short numbers are taken to lie under {arc}, which stands above them"
-                yield from (entry_of(line, number) for _, line, _ in found)
+                yield from (entry_of(line, number) for line in found)
             else:
                 text = f"{len(found)} numbered items are left out; "
                 text += f"if they are arcs, nest them in {arc}"
@@ -133,22 +134,24 @@ class _Reader:
                 yield from self._table(element)
             elif element.tag in HEADINGS:
                 yield from self._from_heading(element)
-            elif element.tag == "pre" and ASSIGNMENT.search(code := "".join(element.itertext())):
-                modules.append(
-                    (self._locator.line_of(code.strip().partition("\n")[0]), code.strip())
-                )
             elif element.tag == "pre":
-                yield from self._code(element)
-            elif element.tag == "dl" or next(element.iterancestors("li", "dt"), None) is None:
-                yield from self._paragraph(element) if element.tag == "p" else self._list(element)
-            elif element.tag != "p" and element not in self._nested:
-                yield from self._list(element)
+                code = "".join(element.itertext())
+                if ASSIGNMENT.search(code):
+                    line = self._locator.line_of(code.strip().partition("\n")[0])
+                    modules.append((line, code.strip()))
+                else:
+                    yield from self._code(element, code)
+            elif element.tag == "p":
+                if next(element.iterancestors("li", "dt"), None) is None:
+                    yield from self._paragraph(element)
+            elif element not in self._nested:
+                yield from self._items(self._items_of(element), may_be_relative=element.tag != "ol")
         if modules:
             yield from read_quoted_modules(self._source, modules)
 
-    def _code(self, element: Any) -> Iterator[Entry]:
+    def _code(self, element: Any, code: str) -> Iterator[Entry]:
         """A block that is a list, and not an example in some language."""
-        texts = list(filter(str.strip, "".join(element.itertext()).split("\n")))
+        texts = list(filter(str.strip, code.split("\n")))
         classes = " ".join(each.get("class", "") for each in element.iter("pre", "code")).lower()
         count = sum(bool(leading_oid(t) or trailing_oid(t) or relative_line(t)) for t in texts)
         if not _LANGUAGE.search(classes) and 2 * count >= len(texts):
@@ -172,25 +175,23 @@ class _Reader:
         first_lines = {text.replace("\n", " "): text.partition("\n")[0] for text in chain(*cells)}
         rows = self._upright(rows)
         lined = ((self._locator.line_of_row(row), row) for row in rows)
-        is_whole = any(is_unmistakable(oid_in(cell) or "") for row in rows for cell in row)
+        is_whole = any(is_unmistakable(oid_in(cell) or "") for cell in chain(*rows))
         arc = self._arc or (None if is_whole else self._mentioned)
         table = Table(self._source, lined, in_prose=True, arc=arc)
-        has_oids = table.find_header() and (
-            table.holds_oids or any(is_sure(oid_in(c)) for r in rows for c in r)
-        )
-        if has_oids:
-            self._in_tables.add(element)
-            for entry in table.entries():
-                if entry.identifier.removeprefix("oid:") in struck:
-                    retire(entry.fields)
-                is_private = "description" in entry.fields.get("private-fields", ())
-                said = None if is_private else entry.fields.get("description")
-                if said == entry.fields.get("name", said):
-                    if isinstance(said, str) and 0 < len(first_lines.get(said, "")) <= LONGEST_NAME:
-                        entry.fields["name"] = first_lines[said]
-                yield entry
-        else:
+        are_sure = (is_sure(oid_in(cell)) for cell in chain(*rows))
+        if not (table.find_header() and (table.layout.holds_oids or any(are_sure))):
             yield from self._items([Item(row[0]) for row in rows if row], leading_only=True)
+            return
+        self._in_tables.add(element)
+        for entry in table.entries():
+            if entry.identifier.removeprefix("oid:") in struck:
+                retire(entry.fields)
+            is_private = "description" in entry.fields.get("private-fields", ())
+            said = None if is_private else entry.fields.get("description")
+            if isinstance(said, str) and said == entry.fields.get("name", said):
+                if 0 < len(first_lines.get(said, "")) <= LONGEST_NAME:
+                    entry.fields["name"] = first_lines[said]
+            yield entry
 
     def _upright(self, rows: list[list[str]]) -> list[list[str]]:
         """Transpose a table of one record, which has its headers down the side."""
@@ -209,19 +210,15 @@ class _Reader:
         line = leading_oid(text) or trailing_oid(text)
         self._arc = line.numbers if line and is_sure(line.numbers, True) else None
         self._mentioned = None
-        if line is not None and is_record(
-            self._source, line, self._has_sections or "under" in self._source.options
-        ):
-            paragraphs = takewhile(lambda each: each.tag == "p", islice(element.itersiblings(), 1))
-            said = " ".join(chain([line.description], map(text_of, paragraphs)))
-            root = given_root(self._source)
-            oid = root.children([line.numbers])[0].oid if root else line.numbers
-            yield self._entry(
-                line._replace(numbers=oid, description=said.strip()), element, line.numbers
-            )
-
-    def _list(self, element: Any) -> Iterator[Entry]:
-        return self._items(self._items_of(element), may_be_relative=element.tag != "ol")
+        root = given_root(self._source)
+        if line is None or not is_record(self._source, line, self._has_sections or bool(root)):
+            return
+        said, following = line.description, element.getnext()
+        if following is not None and following.tag == "p":
+            said += f" {text_of(following)}"
+        oid = root.children([line.numbers])[0].oid if root else line.numbers
+        whole = line._replace(numbers=oid, description=said.strip())
+        yield self._entry(whole, element, line.numbers)
 
     def _items_of(self, element: Any) -> list[Item]:
         self._nested.add(element)
@@ -240,18 +237,10 @@ class _Reader:
         lines = list(map(leading_oid, texts))
         if len(named := set(mentions(" ".join(texts)))) == 1:
             self._mentioned = named.pop()
-        if all(lines) and (len(lines) > 1 or _is_caption(element, lines[0])):
-            yield from self._items(list(map(Item, texts)))
-        else:
-            lines = [line or trailing_oid(text) for text, line in zip(texts, lines, strict=True)]
-            labelled = zip(texts, lines, strict=True)
-            yield from self._items(
-                [
-                    Item(t)
-                    for t, line in labelled
-                    if line and line.is_labelled and not line.description
-                ]
-            )
+        if not (all(lines) and (len(lines) > 1 or _is_caption(element, lines[0]))):
+            pairs = ((t, line or trailing_oid(t)) for t, line in zip(texts, lines, strict=True))
+            texts = [t for t, line in pairs if line and line.is_labelled and not line.description]
+        return self._items(list(map(Item, texts)))
 
     def _items(
         self,
@@ -266,9 +255,8 @@ class _Reader:
         arc = self._arc or self._mentioned
         if arc and not found and root is None and (may_be_relative or in_code):
             if len(guessed := list(placed(items, Arc(arc), standalone, may_follow=True))) > 1:
-                self._unplaced.append(
-                    (self._locator.line_of(guessed[0][1].name[:20]), arc, guessed)
-                )
+                lines = [line for _, line, _ in guessed]
+                self._unplaced.append((self._locator.line_of(lines[0].name[:20]), arc, lines))
         for item, line, written in found:
             yield self._entry(line, item.origin, written)
 
@@ -282,9 +270,8 @@ class _Reader:
         ]
         # "Name: OID" is a record only among others of its kind, under different names.
         names = {line.name for line in trailing if line and is_sure(line.numbers)}
-        is_list = len(names) > 1 and 2 * len(names) >= sum(
-            bool(item.text.strip()) for item in items
-        )
+        filled = sum(1 for item in items if item.text.strip())
+        is_list = len(names) > 1 and 2 * len(names) >= filled
         lines: list[Line | None] = []
         for item, first, last in zip(items, leading, trailing, strict=True):
             is_parent = any(
@@ -297,9 +284,7 @@ class _Reader:
             if line is None or is_bare or not is_record(self._source, line, self._has_sections):
                 line = None
             elif line.is_labelled and not line.name:
-                line = line._replace(
-                    name="" if any(mentions(self._heading)) else _unnumbered(self._heading)
-                )
+                line = line._replace(name=_name_in(self._heading))
             lines.append(line)
         return lines
 
@@ -311,10 +296,8 @@ class _Reader:
         return entry
 
 
-def _unnumbered(heading: str) -> str:
-    return re.sub(
-        r"\A(?:[0-9]++(?>\.[0-9]++)++\.?|[0-9]++(?:\.|\s++[-\u2013]))[-\u2013\s]++", "", heading
-    )
+def _name_in(heading: str) -> str:
+    return "" if any(mentions(heading)) else _NUMBERING.sub("", heading)
 
 
 def _is_below_its_parent(element: Any, line: Line) -> bool:

@@ -16,6 +16,7 @@ from gateway_plugins.importers.tables.table_layout import SAMPLE, cell_at, find_
 _SEPARATORS = ",;\t|"
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
 _SUFFIXES = (".csv", ".tsv")
+_OTHER_SUFFIXES = (*MARKUP_SUFFIXES, ".yaml", ".yml", ".ini", ".cnf")
 _OTHER = re.compile(
     r"\A\s*+[{\[<]|::=|^[ \t]*+(dn:|OID\s*+=|(attributetype|objectclass)\s*+\()|\x00", re.M | re.I
 )
@@ -66,12 +67,9 @@ class _Found(NamedTuple):
 
 def _is_plain(source: Source) -> bool:
     """Whether the file is no MIB, schema, JSON or document, whose lines can look like headers."""
-    suffixes = (*MARKUP_SUFFIXES, ".yaml", ".yml", ".ini", ".cnf")
-    return not (
-        source.path.suffix.lower() in suffixes
-        or _OTHER.search(source.head)
-        or has_markup(source.head)
-    )
+    if source.path.suffix.lower() in _OTHER_SUFFIXES:
+        return False
+    return not (_OTHER.search(source.head) or has_markup(source.head))
 
 
 def _find(source: Source) -> _Found | None:
@@ -97,7 +95,7 @@ def _try(source: Source, lines: list[str], separator: str, has_comments: bool) -
     if layout is None:
         return None
     first = rows[layout.header or 0]
-    below = rows if layout.header is None else rows[layout.header + 1 :]
+    _, below = layout.split(rows)
     fitting = sum(len(row) == len(first) and not _is_comment(row[0]) for row in below if row)
     is_regular = 10 * fitting >= 9 * len(below) - 10 and fitting > 0
     if source.path.suffix.lower() in _SUFFIXES or source.options.get("format") == "csv":

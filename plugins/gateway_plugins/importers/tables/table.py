@@ -77,18 +77,16 @@ class Table:
         self._header: Sequence[Any] = ()
         self._columns: list[tuple[int, str, Callable[[Any], Any]]] = []
         self._private: list[str] = []  # the fields
-        self._id = 0
         self._sample: list[Row] = []
-        self._layout: Layout | None = None
-        self.holds_oids = False
-        self.is_labelled = False
+        self.layout = Layout(0, 0, True, True)  # unless `find_header` finds another
+        self._id = 0  # its column
         self._line: int | None = None
         self._is_spoilt = False
 
     def take_first_column(self) -> None:
         """Take the first row as the header and the first column as whole OIDs, without a search."""
         self._read_sample()
-        self._layout, self._root = Layout(0, 0, True, True), None
+        self._root = None
 
     def find_header(self) -> bool:
         """Whether it has a column that identifies its rows."""
@@ -97,14 +95,14 @@ class Table:
         is_title = len(cells) > 1 and sum(map(bool, cells[0])) == 1 and id_column(cells[1])
         layout = find_layout([[], *cells[1:]] if is_title else cells, self._source.options)
         if layout is not None:
-            self._layout, self._id = layout, layout.column
-            self.holds_oids, self.is_labelled = layout.holds_oids, layout.is_labelled
+            self.layout, self._id = layout, layout.column
         return layout is not None
 
     def entries(self) -> Iterator[Entry]:
-        body = self._take_header()
+        start = 0 if self.layout.header is None else self.layout.header + 1
+        self._take_header(start)
         width, skips = len(self._header), "skip-bad" in self._source.options
-        for line, raw in chain(body, self._rows):
+        for line, raw in chain(self._sample[start:], self._rows):
             self._line, self._is_spoilt = line, False
             cells = [cell.strip(PADDING) if type(cell) is str else trimmed(cell) for cell in raw]
             cells += [""] * (max(width, self._id + 1) - len(cells))
@@ -113,7 +111,8 @@ class Table:
             if cells[:width] == self._header:
                 self._notice("the header is repeated here; skipped")
                 continue
-            self._join_with_parent(cells)
+            if self.layout.parent is not None:
+                self._join_with_parent(cells, self.layout.parent)
             if self._in_prose:
                 for oid in self._oids_in_prose(cells):
                     yield self._entry_in_prose(oid, cells)
@@ -124,36 +123,32 @@ class Table:
                 if not (skips and self._is_spoilt):
                     yield Entry(identifier, fields, line)
 
-    def _join_with_parent(self, cells: list[Any]) -> None:
-        if self._layout is not None and self._layout.parent is not None:
-            base = oid_in(cell_at(cells, self._layout.parent))
-            number = oid_in(cell_text(cells[self._id]))
-            if base and number:
-                cells[self._id] = Arc(base).below(number, is_relative=True).oid
+    def _join_with_parent(self, cells: list[Any], parent: int) -> None:
+        base, number = oid_in(cell_at(cells, parent)), oid_in(cell_text(cells[self._id]))
+        if base and number:
+            cells[self._id] = Arc(base).below(number, is_relative=True).oid
 
     def _read_sample(self) -> list[Sequence[Any]]:
         rows = ((line, list(map(trimmed, cells))) for line, cells in self._rows)
         self._sample = list(islice((row for row in rows if any(c != "" for c in row[1])), SAMPLE))
         return [cells for _, cells in self._sample]
 
-    def _take_header(self) -> list[Row]:
-        """Read the header, and return the rows that were read beyond it."""
-        layout, sample = self._layout, self._sample
-        assert layout is not None
-        start = 0 if layout.header is None else layout.header + 1
+    def _take_header(self, start: int) -> None:
+        """Read the header, which ends before the sample's row `start`."""
+        layout, sample = self.layout, self._sample
         body = [cells for _, cells in sample[start:]]
         for line, _ in sample[: layout.header or 0]:
             self._source.notice(f"{self._sheet}taken for a title above the header", line)
         self._line, self._header = sample[max(start - 1, 0)]
         if layout.header is None:
             self._header = [""] * max(map(len, body))
-        uses = self._column_uses(layout)
+        uses = self._column_uses()
         if cell_at(self._header, self._id) == EXPORTED:
             kept = (n for n in range(len(self._header)) if n != self._id and uses.get(n) != "drop")
             self._columns = [(n, str(self._header[n]), exported_value) for n in kept]
             self._private = [field for n, field, _ in self._columns if n in uses]
             self._source.is_exact = True
-            return sample[start:]
+            return
         guess = self._in_prose or not layout.is_labelled
         fields = name_columns(self._header, body, layout, self._source, guess, uses)
         self._private = [field for n, field in fields.items() if n in uses]
@@ -164,19 +159,18 @@ class Table:
         self._statuses = [(n, words) for n, f in fields.items() if (words := says_retired(f))]
         protects = any(map(_PROTECTS.fullmatch, fields.values()))
         self._source.protects = bool(self._source.protects) or protects
-        self._explain(layout, fields, uses)
-        self._judge_numbers(layout, [cell_at(cells, self._id) for cells in body])
-        return sample[start:]
+        self._explain(fields, uses)
+        self._judge_numbers([cell_at(cells, self._id) for cells in body])
 
-    def _column_uses(self, layout: Layout) -> dict[int, str]:
+    def _column_uses(self) -> dict[int, str]:
         """Return "drop" or "private" for each column that is not to be published."""
         uses = (self._source.column_use(cell_text(h), n) for n, h in enumerate(self._header, 1))
         found = {index: use for index, use in enumerate(uses) if use}
-        if not found.keys().isdisjoint((self._id, layout.parent)):
+        if not found.keys().isdisjoint((self._id, self.layout.parent)):
             self._fault("the column of the OIDs cannot be dropped or private")
         return found
 
-    def _explain(self, layout: Layout, fields: dict[int, str], uses: dict[int, str]) -> None:
+    def _explain(self, fields: dict[int, str], uses: dict[int, str]) -> None:
         def title(index: int) -> str:
             header = cell_at(self._header, index)
             return repr(cell_text(header)) if header != "" else f"column {index + 1}"
@@ -190,26 +184,24 @@ class Table:
                 f"{title(index)} is published like any column; only 'access' protects", "note"
             )
         headers = {*map(plain_header, self._header), *(str(n + 1) for n, _ in named)}
-        for header in (
-            h for h, f in chosen_columns(options).items() if h not in headers and f != "oid"
-        ):
-            complain = self._notice if self._in_prose or self._sheet else self._fault
-            complain(f"there is no column {header!r}, which --column names")
-        if not layout.is_labelled and "column" not in options:
-            for rival in rival_columns([cells for _, cells in self._sample], layout):
+        complain = self._notice if self._in_prose or self._sheet else self._fault
+        for header, field in chosen_columns(options).items():
+            if header not in headers and field != "oid":
+                complain(f"there is no column {header!r}, which --column names")
+        if not self.layout.is_labelled and "column" not in options:
+            for rival in rival_columns([cells for _, cells in self._sample], self.layout):
                 self._warn(f"{title(rival)} has OIDs too; --column oid=HEADER chooses which counts")
 
-    def _judge_numbers(self, layout: Layout, cells: list[Any]) -> None:
+    def _judge_numbers(self, cells: list[Any]) -> None:
         """Decide from the sample's OID cells whether they are relative, and warn if in doubt."""
         numbers = [number for cell in cells if (number := oid_in(cell_text(cell)))]
         is_mixed = any(map(is_unmistakable, numbers))
         self._is_relative = are_relative(numbers) and (self._root is not None or not is_mixed)
-        if self._root or self._in_prose or layout.parent is not None:
+        if self._root or self._in_prose or self.layout.parent is not None:
             return
         if not numbers or len(numbers) < len(cells) or not all(isinstance(c, str) for c in cells):
             return
-        is_short = all(n.count(".") < 3 and not is_sure(n) for n in numbers)
-        if is_short or (self._is_relative and not all(map(is_valid, numbers))):
+        if all(map(_is_short, numbers)) or (self._is_relative and not all(map(is_valid, numbers))):
             self._warn("these OIDs are very short; if they are relative, give --under OID")
 
     def _entry_in_prose(self, oid: str, cells: list[Any]) -> Entry:
@@ -222,23 +214,20 @@ class Table:
 
     def _oids_in_prose(self, cells: list[Any]) -> list[str]:
         cell = cell_text(cells[self._id])
-        found = [oid_in(cell)] if oid_in(cell) else list(map(oid_in, re.split(r"[\s,;]+", cell)))
-        if not all(found) and (lead := leading_oid(cell)) and len(list(mentions(cell))) == 1:
-            found = [lead.numbers]  # as in "2.999.1 (draft)"
-        if not all(found):
+        if not (found := _oids_of(cell)):
             if len(set(cells) - {""}) > 1:  # else it is a heading within the table
                 self._warn(f"the row is left out, since {cell[:60]!r} is not an OID", "unread")
             return []
-        is_short = str(found[0]).count(".") < 3 and not is_sure(found[0])
-        if self._arc and len(found) == 1 and not self._root and (is_short or self._is_relative):
-            arc = Arc(self._arc).below(str(found[0]), self._is_relative)
+        may_be_relative = _is_short(found[0]) or self._is_relative
+        if self._arc and len(found) == 1 and not self._root and may_be_relative:
+            arc = Arc(self._arc).below(found[0], self._is_relative)
             if arc.written:
                 self._warn(
                     f"short numbers are taken to lie under {self._arc}, which stands above them",
                     "note",
                 )
             return [arc.oid]
-        oids = [self._whole(str(numbers)) for numbers in found]
+        oids = list(map(self._whole, found))
         known = (oid_in(cell_at(row, self._id)) or "" for _, row in self._sample)
         for oid in oids:
             if not is_sure(oid) and "under" not in self._source.options:
@@ -253,14 +242,13 @@ class Table:
 
     def _identifier(self, cell: Any) -> str | None:
         if isinstance(cell, str):
-            if "under" not in self._source.options and _PLAIN_OID.fullmatch(cell):
+            if not self._root and _PLAIN_OID.fullmatch(cell):
                 return f"oid:{cell}"
             if protected := _PROTECTED_TEXT.fullmatch(cell):
                 cell = protected[1] or protected[2] or ""
-        is_relative = "under" in self._source.options
         if cell == "":
             self._fault("the row has no OID")
-        elif is_relative and (numbers := oid_in(str(cell) if type(cell) is int else cell)):
+        elif self._root and (numbers := oid_in(str(cell) if type(cell) is int else cell)):
             return f"oid:{self._whole(numbers)}"
         elif isinstance(cell, int | float) and "numeric-oids" in self._source.options:
             return f"oid:{self._whole(cell_text(cell))}"
@@ -276,12 +264,14 @@ class Table:
             )
         elif _SPACED.fullmatch(cell):
             self._fault(f"the OID {cell!r} has a blank in it; write it with dots alone")
-        elif self.holds_oids and _MISTYPED.fullmatch(cell) and not oid_in(cell):
+        elif self.layout.holds_oids and _MISTYPED.fullmatch(cell) and not oid_in(cell):
             self._fault(f"{cell!r} is not an OID")
-        elif self.holds_oids and _BARE_UUID.fullmatch(cell):
+        elif self.layout.holds_oids and _BARE_UUID.fullmatch(cell):
             self._fault(f"{cell} is a UUID, not an OID; to keep it as one, put uuid: before it")
         else:
-            return f"oid:{numbers}" if self.holds_oids and (numbers := oid_in(cell)) else cell
+            return (
+                f"oid:{numbers}" if self.layout.holds_oids and (numbers := oid_in(cell)) else cell
+            )
         return None
 
     def _fields(self, cells: list[Any]) -> dict[str, Any]:
@@ -335,3 +325,18 @@ class Table:
 
     def _notice(self, message: str) -> None:
         self._source.notice(self._sheet + message, self._line)
+
+
+def _is_short(numbers: str) -> bool:
+    return numbers.count(".") < 3 and not is_sure(numbers)
+
+
+def _oids_of(cell: str) -> list[str]:
+    """Return the OIDs of a cell that people wrote, if it is one OID or a list of them."""
+    if alone := oid_in(cell):
+        return [alone]
+    listed = [oid_in(word) or "" for word in re.split(r"[\s,;]+", cell)]
+    if all(listed):
+        return listed
+    lead = leading_oid(cell)  # as in "2.999.1 (draft)"
+    return [lead.numbers] if lead and len(list(mentions(cell))) == 1 else []

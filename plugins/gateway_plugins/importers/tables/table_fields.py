@@ -6,13 +6,7 @@ from collections.abc import Mapping, Sequence
 from gateway import Source
 from gateway_plugins.importers.naming import identifiers
 from gateway_plugins.importers.oid_text import oid_in
-from gateway_plugins.importers.tables.columns import (
-    field_of,
-    hyphenated,
-    is_of_a_person,
-    likely_fields,
-    words,
-)
+from gateway_plugins.importers.tables.columns import hyphenated, words
 from gateway_plugins.importers.tables.table_layout import (
     Cells,
     Layout,
@@ -33,6 +27,25 @@ _OURS = {
     *("lang", "attribute", "access", "readers", "status", "standardized-id", "unicode-label"),
     *("long-arc", "oidip-service", "oidip-pubkey", "parent", "subordinate"),
 }
+_HINTS = {
+    "ra-email": ("email", "mail"),
+    "ra-phone": ("phone", "telephone"),
+    "ra-contact-name": ("contact",),
+    "ra": (
+        *("owner", "resp", "responsible", "organization", "organisation", "registrant"),
+        "assignee",
+    ),
+    "description": ("description", "desc", "purpose", "meaning", "usage", "use", "beschreibung"),
+    "status": ("status", "state"),
+    "name": ("name", "title", "label", "symbol", "identifier", "descriptor", "nom", "nombre"),
+}
+# Whoever asked for an OID or entered it, who need not own it.
+_PEOPLE = {
+    *("submitter", "submitted", "requester", "requestor", "requested", "applicant", "author"),
+    *("creator", "approver", "approved", "reviewer", "editor", "by", "who", "person", "user"),
+}
+# Answers or records use these names themselves.
+_TAKEN = ("query", "result", "distance", "message", "object", "section", "subordinate-next")
 
 
 def name_columns(
@@ -59,29 +72,26 @@ def name_columns(
     open_columns = [n for n, field in own.items() if field in (None, *_custom_names(header[n]))]
     for index, field in own.items():
         if field and index not in open_columns:
-            taken = _SINGLE.fullmatch(field) and field in fields.values()
-            fields[index] = f"x-{hyphenated(header[index])}" if taken else field
+            fields[index] = f"x-{hyphenated(header[index])}" if _is_taken(field, fields) else field
     if guess:
-        _guess(
-            header,
-            {n: values[n] for n in open_columns if n not in uses},
-            fields,
-            layout.header is None,
-        )
+        public = {n: values[n] for n in open_columns if n not in uses}
+        _guess(header, public, fields, by_place=layout.header is None)
     for index in (n for n, field in fields.items() if field == "ra-contact-name" and n in own):
         if values[index] and all(_EMAIL.fullmatch(cell) for cell in values[index]):
             fields[index] = "ra-email"
-    if "ra" not in fields.values() and any(field.startswith("ra-") for field in fields.values()):
+    left = [n for n in open_columns if n not in fields]
+    teams = [n for n in left if _TEAM.intersection(words(header[n]))]
+    if teams and "ra" not in fields.values() and any(f.startswith("ra-") for f in fields.values()):
         # Without its name, the RA would be an unnamed one that hides the one above.
-        if teams := [
-            n for n in open_columns if n not in fields and _TEAM.intersection(words(header[n]))
-        ]:
-            fields[teams[0]] = "ra"
-    for index in (n for n in open_columns if n not in fields):
+        fields[teams[0]] = "ra"
+    for index in left:
         field = own[index] or f"column-{index + 1}"
-        taken = _SINGLE.fullmatch(field) and field in fields.values()
-        fields[index] = f"x-{field}" if taken else field
+        fields.setdefault(index, f"x-{field}" if _is_taken(field, fields) else field)
     return dict(sorted(fields.items()))
+
+
+def _is_taken(field: str, fields: dict[int, str]) -> bool:
+    return bool(_SINGLE.fullmatch(field)) and field in fields.values()
 
 
 def _custom_names(header: object) -> list[str]:
@@ -94,14 +104,21 @@ def _custom_names(header: object) -> list[str]:
 
 def _own_field(header: object, values: list[str], source: Source, guess: bool) -> str | None:
     """The field that a header spells, unless the values show that it means something else."""
-    field = field_of(header, source)
-    is_other = {
-        "attribute": lambda: not any(map(_ATTRIBUTES.search, values)),
-        "access": lambda: all(map(_SNMP_ACCESS.match, values)),
-        "identifier": lambda: guess and identifiers(values) != values,
-        "lang": lambda: guess,
-    }.get(field or "")
-    return f"x-{hyphenated(header)}" if values and is_other and is_other() else field
+    name = hyphenated(header)
+    field = source.field_named(name) or (f"x-{name}" if name in _TAKEN else name) or None
+    is_other = (
+        (field == "attribute" and not any(map(_ATTRIBUTES.search, values)))
+        or (field == "access" and all(map(_SNMP_ACCESS.match, values)))
+        or (field == "identifier" and guess and identifiers(values) != values)
+        or (field == "lang" and guess)
+    )
+    return f"x-{name}" if values and is_other else field
+
+
+def _likely_field(header: object) -> str | None:
+    """The likeliest field that a header suggests by one of its words."""
+    said = set(words(header))
+    return next((field for field, hints in _HINTS.items() if said.intersection(hints)), None)
 
 
 def _are_names(header: object, cells: list[str]) -> bool:
@@ -118,25 +135,21 @@ def _guess(
     texts = {
         n: cells
         for n, cells in values.items()
-        if any(not oid_in(cell) for cell in cells) and not is_of_a_person(header[n])
+        if not all(map(oid_in, cells)) and _PEOPLE.isdisjoint(words(header[n]))
     }
-    for index in texts:
-        likely = likely_fields(header[index])[:1]
-        if likely and likely[0] not in fields.values():
-            fields[index] = likely[0]
+    likely = {index: _likely_field(header[index]) for index in texts}
+    for index, field in likely.items():
+        if field and field not in fields.values():
+            fields[index] = field
+    plain = [index for index in texts if not likely[index]]
     # A name stands early in a row, and never after the description.
     last = next((index for index, field in fields.items() if field == "description"), 4)
-    for field in ("name", "description") if by_place else ("name",):
-        for index, cells in texts.items():
-            fits = field != "name" or _are_names(header[index], cells)
-            is_open = (
-                index not in fields
-                and (field == "name" or len(set(cells)) == len(cells))
-                and not likely_fields(header[index])
-            )
-            if fits and is_open and field not in fields.values() and (by_place or index < last):
-                fields[index] = field
-    if "name" not in fields.values() and (
-        ours := [n for n, f in fields.items() if f == "identifier"]
-    ):
+    names = [n for n in plain if (by_place or n < last) and _are_names(header[n], texts[n])]
+    if names and "name" not in fields.values():
+        fields[names[0]] = "name"
+    distinct = [n for n in plain if n not in fields and len(set(texts[n])) == len(texts[n])]
+    if by_place and distinct and "description" not in fields.values():
+        fields[distinct[0]] = "description"
+    ours = [index for index, field in fields.items() if field == "identifier"]
+    if ours and "name" not in fields.values():
         fields[ours[0]] = "name"

@@ -29,6 +29,10 @@ class Layout(NamedTuple):
     holds_oids: bool
     parent: int | None = None  # the column of the OID that each row's number lies under
 
+    def split(self, rows: Sequence[Cells]) -> tuple[Cells, Sequence[Cells]]:
+        """Return the header, which is empty if there is none, and the rows below it."""
+        return ((), rows) if self.header is None else (rows[self.header], rows[self.header + 1 :])
+
 
 def chosen_columns(options: Mapping[str, str]) -> dict[str, str]:
     """From --column: each header, or column number, to its field."""
@@ -36,17 +40,21 @@ def chosen_columns(options: Mapping[str, str]) -> dict[str, str]:
     return {plain_header(header): field.lower() for field, _, header in pairs}
 
 
+def chosen_id_column(options: Mapping[str, str]) -> str | None:
+    """Return the header, or column number, that --column gives for the OIDs."""
+    chosen = chosen_columns(options).items()
+    return next((header for header, field in chosen if field in ("oid", "id")), None)
+
+
 def find_layout(rows: Sequence[Cells], options: Mapping[str, str]) -> Layout | None:
-    layout = _find_column(rows, options)
-    is_chosen = not {"oid", "id"}.isdisjoint(chosen_columns(options).values())
-    return layout and _with_parent(rows, layout, is_chosen)
+    chosen = chosen_id_column(options)
+    layout = _find_column(rows, "under" in options) if chosen is None else _chosen(rows, chosen)
+    return layout and _with_parent(rows, layout, is_chosen=chosen is not None)
 
 
 def _with_parent(rows: Sequence[Cells], layout: Layout, is_chosen: bool) -> Layout:
     """Some tables give a parent's OID in one column, and the number below it in another."""
-    if layout.header is None:
-        return layout
-    header, body = rows[layout.header], rows[layout.header + 1 :]
+    header, body = layout.split(rows)
 
     def kind(column: int) -> str | None:
         said = set(words(header[column]))
@@ -67,18 +75,15 @@ def _with_parent(rows: Sequence[Cells], layout: Layout, is_chosen: bool) -> Layo
     return layout
 
 
-def _find_column(rows: Sequence[Cells], options: Mapping[str, str]) -> Layout | None:
-    for header, field in chosen_columns(options).items():
-        if field in ("oid", "id"):
-            return _chosen_layout(rows, header)
-    by_value = _by_value(rows, "under" in options)
+def _find_column(rows: Sequence[Cells], relative: bool) -> Layout | None:
+    by_value = _by_value(rows, relative)
     for index, row in enumerate(rows[:PREAMBLE]):
         found = id_column(row)
         if found is None or any(is_sure(oid_in(cell)) for cell in row):
             continue
         values = [str(cell_at(below, found[0])) for below in rows[index + 1 :]]
         is_number = by_value and not found[1] and all(oid_in(v) and not is_sure(v) for v in values)
-        is_own = ("under" in options and found[1]) or any(map(_IDENTIFYING.search, values))
+        is_own = (relative and found[1]) or any(map(_IDENTIFYING.search, values))
         if by_value is None or by_value.column == found[0] or (is_own and not is_number):
             return Layout(index, found[0], True, found[1])
         break
@@ -87,7 +92,7 @@ def _find_column(rows: Sequence[Cells], options: Mapping[str, str]) -> Layout | 
 
 def rival_columns(rows: Sequence[Cells], layout: Layout) -> list[int]:
     """Other columns that are full of OIDs, and do not say that they are about something else."""
-    header = () if layout.header is None else rows[layout.header]
+    header, _ = layout.split(rows)
     return [
         column
         for column in range(max(map(len, rows)))
@@ -96,7 +101,7 @@ def rival_columns(rows: Sequence[Cells], layout: Layout) -> list[int]:
     ]
 
 
-def _chosen_layout(rows: Sequence[Cells], header: str) -> Layout | None:
+def _chosen(rows: Sequence[Cells], header: str) -> Layout | None:
     for index, row in enumerate(rows[:PREAMBLE]):
         if header in (plain := list(map(plain_header, row))) and not header.isdigit():
             return Layout(index, plain.index(header), False, True)
@@ -106,11 +111,11 @@ def _chosen_layout(rows: Sequence[Cells], header: str) -> Layout | None:
 
 
 def _by_value(rows: Sequence[Cells], relative: bool) -> Layout | None:
-    best: tuple[tuple[int, ...], Layout] | None = None
+    scores = {}
     for column in {n for row in rows for n, cell in enumerate(row[:200]) if oid_in(cell)}:
-        header = _header_above(rows, column)
-        said = set() if header is None else set(words(cell_at(rows[header], column)))
-        below = rows if header is None else rows[header + 1 :]
+        layout = Layout(_header_above(rows, column), column, False, True)
+        header, below = layout.split(rows)
+        said = set(words(cell_at(header, column)))
         cells = [cell for row in below if (cell := cell_at(row, column)) not in ("", "N/A")]
         values = list(filter(None, map(oid_in, cells)))
         sure = {value for value in values if is_sure(value)}
@@ -118,21 +123,12 @@ def _by_value(rows: Sequence[Cells], relative: bool) -> Layout | None:
         is_enough = sure or (
             said.isdisjoint(_OF_NO_OID) and (relative or (is_said and any(map(is_valid, values))))
         )
-        if (
-            is_enough
-            and 2 * len(values) >= len(cells) - 1
-            and (is_said or relative or 2 * len(sure) >= len(values))
-        ):
-            score = (
-                said.isdisjoint(OF_ANOTHER),
-                bool(sure),
-                is_said,
-                len(sure) > len(values) // 2,
-                -column,
-            )
-            if best is None or score > best[0]:
-                best = score, Layout(header, column, False, True)
-    return best[1] if best else None
+        is_filled = 2 * len(values) >= len(cells) - 1
+        if is_enough and is_filled and (is_said or relative or 2 * len(sure) >= len(values)):
+            is_mostly_sure = len(sure) > len(values) // 2
+            is_own = said.isdisjoint(OF_ANOTHER)
+            scores[layout] = is_own, bool(sure), is_said, is_mostly_sure, -column
+    return max(scores, key=scores.__getitem__, default=None)
 
 
 def _header_above(rows: Sequence[Cells], column: int) -> int | None:

@@ -13,7 +13,6 @@ from typing import Any
 from zope.interface import implementer
 
 from gateway import Entry, IImporter, Source
-from gateway_plugins.importers.tables.sheet_layout import layout_of
 from gateway_plugins.importers.tables.table import NO_OID_COLUMN, Row, Table
 
 _ESCAPE = re.compile(r"_x(00[01][0-9A-F])_")  # how a workbook holds a control character
@@ -23,6 +22,10 @@ _MOST_COMPRESSION = 100
 _LAST_ROW = 1 << 20
 _ZIP = b"PK\x03\x04"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_CHUNK = 1 << 20
+_TAG = re.compile(rb"<(?:\w+:)?(mergeCell|col|hyperlink)\s[^>]*>")
+_RANGE = re.compile(rb"""ref=["']([A-Z]+)([0-9]+):[A-Z]+([0-9]+)""")
+_HIDDEN = re.compile(rb"""hidden=["'](1|true)""")
 
 
 @implementer(IImporter)
@@ -79,7 +82,7 @@ def _entries(source: Source, files: ExitStack) -> Iterator[Entry]:
         prefix = f"sheet {sheet.title}: " if len(sheets) > 1 else ""
         table = Table(source, _rows(source, opened, sheet.title, prefix), prefix)
         if sheet.sheet_state != "visible":
-            has_oids = source.is_thorough and table.find_header() and table.holds_oids
+            has_oids = source.is_thorough and table.find_header() and table.layout.holds_oids
             source.notice(f"{prefix}it is hidden; skipped", kind="unread" if has_oids else "note")
         elif table.find_header():
             tables[prefix] = table
@@ -87,13 +90,14 @@ def _entries(source: Source, files: ExitStack) -> Iterator[Entry]:
             source.notice(f"{prefix}it has no column named OID; skipped")
     if not tables:
         source.fault(NO_OID_COLUMN)
-    best = max(((table.holds_oids, table.is_labelled) for table in tables.values()), default=None)
+    # A sheet that names its OIDs outranks one whose cells only look like some.
+    ranks = {prefix: (t.layout.holds_oids, t.layout.is_labelled) for prefix, t in tables.items()}
+    best = max(ranks.values(), default=None)
     for prefix, table in tables.items():
-        # A sheet that names its OIDs outranks one whose cells only look like some.
-        if (table.holds_oids, table.is_labelled) == best:
+        if ranks[prefix] == best:
             yield from table.entries()
         else:
-            kind = "unread" if table.holds_oids else "note"
+            kind = "unread" if table.layout.holds_oids else "note"
             source.notice(f"{prefix}it has no column named OID; skipped", kind=kind)
 
 
@@ -111,22 +115,14 @@ def _rows(source: Source, opened: Callable[[bool], Any], name: str, prefix: str)
         sheet.reset_dimensions()  # some writers understate them, which would cut rows off
         return iter(sheet.iter_rows())
 
-    layout = layout_of(opened(False)[name])
-    if layout.has_hidden_columns:
-        source.notice(f"{prefix}hidden columns are imported and published like the others")
-    if layout.has_hyperlinks:
-        source.notice(f"{prefix}of a hyperlink, the text is imported and not the target")
+    merged = _scan(source, opened(False)[name], prefix)
     as_shown = "numeric-oids" in source.options
     spanning: dict[int, tuple[int, Any]] = {}  # by column: a merged cell's last row and value
     computed: Iterator[Any] | None = None
     for line, row in enumerate(cells(False), 1):
         if line > _LAST_ROW:
             raise ValueError(f"{prefix}a row's number is over {_LAST_ROW:,}, which is Excel's last")
-        if (
-            not row
-            and computed is None
-            and line > max((n for n, _ in spanning.values()), default=0)
-        ):
+        if not row and computed is None and all(line > last for last, _ in spanning.values()):
             continue
         if computed is None and any(cell.data_type == "f" for cell in row):
             computed = islice(cells(True), line - 1, None)
@@ -140,10 +136,36 @@ def _rows(source: Source, opened: Callable[[bool], Any], name: str, prefix: str)
             if line <= last:
                 values += [None] * (column + 1 - len(values))
                 values[column] = value
-        for column, last in layout.merged.get(line, ()):
+        for column, last in merged.get(line, ()):
             spanning[column] = last, values[column] if column < len(values) else None
         if not is_spoilt:
             yield line, values
+
+
+def _scan(source: Source, sheet: Any, prefix: str) -> dict[int, list[tuple[int, int]]]:
+    """Read what a sheet says besides its cells, which openpyxl's streaming reader passes over.
+
+    Return, by first row, the column (from 0) and the last row of each merged range.
+    """
+    from openpyxl.utils import column_index_from_string
+
+    merged: dict[int, list[tuple[int, int]]] = {}
+    hidden = linked = False
+    with sheet._get_source() as xml:
+        pending = b""
+        while chunk := xml.read(_CHUNK):
+            whole, _, pending = (pending + chunk).rpartition(b">")
+            for tag in _TAG.finditer(whole + b">"):
+                linked = linked or tag[1] == b"hyperlink"
+                hidden = hidden or bool(tag[1] == b"col" and _HIDDEN.search(tag[0]))
+                if tag[1] == b"mergeCell" and (span := _RANGE.search(tag[0])):
+                    column = column_index_from_string(span[1].decode()) - 1
+                    merged.setdefault(int(span[2]), []).append((column, int(span[3])))
+    if hidden:
+        source.notice(f"{prefix}hidden columns are imported and published like the others")
+    if linked:
+        source.notice(f"{prefix}of a hyperlink, the text is imported and not the target")
+    return merged
 
 
 def _errors(row: Any, results: Any) -> Iterator[str]:
