@@ -179,10 +179,10 @@ def _setting(row: _Row) -> Line | None:
 def _sections(rows: list[_Row]) -> dict[str, dict[str, str]]:
     """Sections that are one record each."""
     sections: dict[str, dict[str, str]] = {}
-    for row in (row for row in rows if row.key):
-        sections.setdefault(at_line(row.section, row.line), {})[row.key] = at_line(
-            row.value.strip('"'), row.line
-        )
+    for row in rows:
+        if row.key:
+            settings = sections.setdefault(at_line(row.section, row.line), {})
+            settings[row.key] = at_line(row.value.strip('"'), row.line)
     return sections
 
 

@@ -58,15 +58,11 @@ def parse_markup(text: str, kind: str) -> Any:
     """Parse a document into an HTML tree. Raises ValueError."""
     if len(text) > _LARGEST[kind]:
         raise ValueError(f"a {kind} document may have at most {_LARGEST[kind] >> 20} MiB")
-    html = {
-        MARKDOWN: _from_markdown,
-        RST: _from_rst,
-        WIKI: wiki_to_html,
-    }.get(kind, str)(text)
+    to_html = {MARKDOWN: _from_markdown, RST: _from_rst, WIKI: wiki_to_html}.get(kind, str)
     parser = etree.HTMLParser(
         encoding="utf-8", remove_comments=True, remove_pis=True, no_network=True
     )
-    root = etree.fromstring(f"<body>{html}".encode(errors="replace"), parser)
+    root = etree.fromstring(f"<body>{to_html(text)}".encode(errors="replace"), parser)
     for error in parser.error_log:
         if error.level == etree.ErrorLevels.FATAL:
             raise ValueError(f"the document cannot be read to its end: {error.message.strip()}")

@@ -5,9 +5,10 @@ Creole and Org.
 """
 
 import re
+from collections import deque
 from collections.abc import Callable, Iterator
 from html import escape
-from itertools import groupby, takewhile
+from itertools import groupby, islice
 
 _HEADING = re.compile(r"(={1,6}|h[1-6]\.)\s*+(\S.*?)[\s=]*+")
 _ITEM = re.compile(r"(\s*+)([*#.:]{1,8}+|[-+])\s++(.*)|()([*#]{1,8}+)([^*#\s].*)")
@@ -19,6 +20,7 @@ _CODE = {
     re.compile(r"\{\{\{"): "}}}",
     re.compile(r"#\+begin_.*", re.IGNORECASE): "#+",
 }
+_LONGEST_CODE = 1999  # lines
 _IGNORED = re.compile(r"//.*|:[\w-]++:.*|\[[^\[\]]*+\]|#\+.*|\+")
 _LINK = re.compile(
     r"\[\[[^\[\]|]*+(?:\||\]\[)([^\[\]]*+)\]\]|\[\[([^\[\]]*+)\]\]"
@@ -43,58 +45,45 @@ def wiki_to_html(text: str) -> str:
 
 
 def _blocks(lines: list[str]) -> Iterator[str]:
-    position = 0
+    rest = deque(lines)
 
     def take(belongs: Callable[[str], object]) -> list[str]:
-        nonlocal position
-        taken = list(takewhile(belongs, (lines[n] for n in range(position, len(lines)))))
-        position += len(taken)
+        taken = []
+        while rest and belongs(rest[0]):
+            taken.append(rest.popleft())
         return taken
 
     def take_until(end: str) -> list[str]:
-        nonlocal position
-        position += 1
         taken = take(lambda line: not line.strip().startswith(end))
-        position += 1
+        if rest:
+            rest.popleft()
         return taken
 
-    while position < len(lines):
-        line = lines[position].strip()
+    while rest:
+        position, written = len(lines) - len(rest), rest.popleft()
+        line = written.strip()
         if re.fullmatch(r"\|={3,}", line):
             above = " ".join(lines[max(position - 3, 0) : position])
             yield _asciidoc_table("\n".join(take_until("|===")), above)
         elif line.startswith("{|"):
             yield _mediawiki_table(take_until("|}"))
         elif _is_row(line):
-            yield _table(
-                [
-                    list(map(_cell, _cells_of(row)))
-                    for row in take(_is_row)
-                    if not _RULE.fullmatch(row)
-                ]
-            )
+            rows = [row for row in (written, *take(_is_row)) if not _RULE.fullmatch(row)]
+            yield _table([list(map(_cell, _cells_of(row))) for row in rows])
         elif ends := [end or line for start, end in _CODE.items() if start.fullmatch(line)]:
-            if any(
-                each.strip().startswith(ends[0]) for each in lines[position + 1 : position + 2000]
-            ):
+            # If nothing closes it, it is a rule across the page.
+            if any(each.strip().startswith(ends[0]) for each in islice(rest, _LONGEST_CODE)):
                 yield f"<pre>{escape(chr(10).join(take_until(ends[0])))}</pre>"
-            else:
-                position += 1  # a rule across the page
         elif heading := _HEADING.fullmatch(line):
             yield f"<h2>{_inline(heading[2])}</h2>"
-            position += 1
         elif not line or _IGNORED.fullmatch(line):
-            position += 1
-        elif _ITEM.fullmatch(lines[position]):
-            yield _list(take(lambda each: _ITEM.fullmatch(each) or not each.strip()))
+            continue
+        elif _ITEM.fullmatch(written):
+            yield _list([written, *take(lambda each: _ITEM.fullmatch(each) or not each.strip())])
         elif term := _TERM.fullmatch(line):
-            position += 1
-            said = term[2] or " ".join(
-                take(lambda each: _is_prose(each) and not _TERM.fullmatch(each))
-            )
+            said = term[2] or " ".join(take(lambda x: _is_prose(x) and not _TERM.fullmatch(x)))
             yield f"<dl><dt>{_inline(term[1])}</dt><dd>{_inline(said)}</dd></dl>"
         else:
-            position += 1
             yield f"<p>{_inline(chr(10).join([line, *take(_is_prose)]))}</p>"
 
 
