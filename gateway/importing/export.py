@@ -3,7 +3,7 @@
 import csv
 import json
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from itertools import chain
 from typing import Any, NamedTuple, TextIO
@@ -19,7 +19,7 @@ from gateway.importing.native import GIVEN_OUT
 from gateway.records.fields import LEARNT
 from gateway.records.guards import PUBLIC
 from gateway.records.patches import with_value
-from gateway.records.schema import Address
+from gateway.records.schema import Schema
 from gateway.registry.changes.allocation import used_without_record
 from gateway.registry.datasets import dataset_rows, served_records
 from gateway.registry.engines.database import Database, RegistryError
@@ -27,7 +27,8 @@ from gateway.registry.keys import decode_steps, encode_key, namespace_of
 from gateway.registry.layers import EDITS, decode
 from gateway.registry.ledger import Ledgers
 
-Records = Callable[[], Iterator[tuple[str, dict[str, Any]]]]
+Rows = Iterator[tuple[str, dict[str, Any]]]  # each record's identifier and fields
+Records = Callable[[], Rows]
 
 # Marks the header of our own CSV, whose cells are escaped; see `_cell`.
 ID_COLUMN = "gateway-id"
@@ -63,28 +64,27 @@ def write_records(
         assigner = namespaces[namespace].assigner
         return assigner.reserved(ledgers[namespace]) if assigner else {}
 
-    def records() -> Iterator[tuple[str, dict[str, Any]]]:
+    def records() -> Rows:
         present = set(namespaces) if dataset is None else set()
         for key, own in _rows(database, namespaces, dataset):
             if not key.startswith(top):
                 continue
-            if (namespace := namespace_of(key)) not in namespaces:
-                raise RegistryError(f"it holds {namespace} records, whose plugin is missing")
-            present.add(namespace)
-            steps = decode_steps(key)
-            more = reserved(namespace).get(steps, {})
-            schema = namespaces[namespace].schema
+            if (name := namespace_of(key)) not in namespaces:
+                raise RegistryError(f"it holds {name} records, whose plugin is missing")
+            present.add(name)
+            namespace, steps = namespaces[name], decode_steps(key)
+            more = reserved(name).get(steps, {})
             if LEARNT in own:
-                own = _with_learnt(own, schema.untrusted(own), schema.addresses(own))
-            if assigner := namespaces[namespace].assigner:
-                own = assigner.exported(steps, own, ledgers[namespace])
-            yield namespaces[namespace].format(steps), {**own, **more}
-        for namespace in sorted(present):
-            for steps, fields in reserved(namespace).items():
-                if "removed" in fields and encode_key(namespace, steps).startswith(top):
-                    yield namespaces[namespace].format(steps), dict(fields)
+                own = _with_learnt(own, namespace.schema)
+            if namespace.assigner:
+                own = namespace.assigner.exported(steps, own, ledgers[name])
+            yield namespace.format(steps), {**own, **more}
+        for name in sorted(present):
+            for steps, fields in reserved(name).items():
+                if "removed" in fields and encode_key(name, steps).startswith(top):
+                    yield namespaces[name].format(steps), dict(fields)
 
-    def used() -> Iterator[tuple[str, dict[str, Any]]]:
+    def used() -> Rows:
         return _used(database, namespaces, top) if dataset is None else iter(())
 
     if under and not any(chain(records(), used())):
@@ -98,7 +98,7 @@ def write_seen(
 ) -> bool:
     """Write what these readers see. If that is nothing, write nothing and return False."""
 
-    def records() -> Iterator[tuple[str, dict[str, Any]]]:
+    def records() -> Rows:
         for namespace, steps in branches:
             for record in View(snapshot, namespace, readers).branch(steps):
                 mark = {"access": "redacted"} if record.redacted else {}
@@ -118,9 +118,7 @@ def _rows(
     return ((key, decode(body)) for key, (body, _) in dataset_rows(database, dataset or 0))
 
 
-def _used(
-    database: Database, namespaces: Namespaces, top: bytes
-) -> Iterator[tuple[str, dict[str, Any]]]:
+def _used(database: Database, namespaces: Namespaces, top: bytes) -> Rows:
     """Yield what has been given out and has no record. An assigner lists its namespace's itself."""
     for key, name, guard in used_without_record(database):
         namespace = namespaces.get(namespace_of(key))
@@ -131,8 +129,9 @@ def _used(
             yield namespace.format(decode_steps(key)), fields
 
 
-def _with_learnt(fields: Fields, untrusted: frozenset[str], named: Iterable[Address]) -> Fields:
-    is_all = untrusted and untrusted >= {address.text for address in named}
+def _with_learnt(fields: Fields, schema: Schema) -> Fields:
+    untrusted = schema.untrusted(fields)
+    is_all = untrusted and untrusted >= {address.text for address in schema.addresses(fields)}
     return with_value(fields, LEARNT, True if is_all else sorted(untrusted) or None)
 
 

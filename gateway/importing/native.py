@@ -80,23 +80,19 @@ class JsonLinesImporter:
 
 def _entries(source: Source, document: dict[str, Any], lines: dict[str, int]) -> Iterator[Entry]:
     for identifier, fields in document.items():
-        if isinstance(fields, dict):
-            try:
-                yield Entry(
-                    identifier, _with_keys(fields, source.path.parent), lines.get(identifier)
-                )
-            except ValueError as error:
-                source.fault(f"{identifier}: {error}", lines.get(identifier))
-        else:
+        line = lines.get(identifier)
+        if not isinstance(fields, dict):
             text = f'{identifier} stands outside any record; start one as ["oid:2.999"]'
-            source.fault(text, lines.get(identifier))
+            source.fault(text, line)
+            continue
+        try:
+            yield Entry(identifier, _with_keys(fields, source.path.parent), line)
+        except ValueError as error:
+            source.fault(f"{identifier}: {error}", line)
 
 
 def _given_out(source: Source, text: str) -> Iterator[Entry]:
-    offset, line = 0, 1
-    for found in _GIVEN_OUT.finditer(text):
-        line += text.count("\n", offset, found.start())
-        offset = found.start()
+    for line, found in _matches(_GIVEN_OUT, text):
         try:
             ((identifier, fields),) = parse_toml(found[1]).items()
         except ValueError as error:
@@ -105,11 +101,20 @@ def _given_out(source: Source, text: str) -> Iterator[Entry]:
             yield Entry(identifier, fields, line)
 
 
+def _matches(pattern: re.Pattern[str], text: str) -> Iterator[tuple[int, re.Match[str]]]:
+    """Yield each match, after the number of its line."""
+    offset, line = 0, 1
+    for found in pattern.finditer(text):
+        line += text.count("\n", offset, found.start())
+        offset = found.start()
+        yield line, found
+
+
 def _with_keys(fields: dict[str, Any], folder: Path) -> dict[str, Any]:
     """A public key may be given as `{ file = "NAME" }`. Raises ValueError."""
     for table, name in ((fields, "oidip-pubkey"), (fields.get("authority"), "public-key")):
-        match table:
-            case dict() if isinstance(given := table.get(name), dict) and list(given) == ["file"]:
+        if isinstance(table, dict) and isinstance(given := table.get(name), dict):
+            if list(given) == ["file"]:
                 try:
                     table[name] = key_text(read_text(folder / str(given["file"])))
                 except (OSError, Unreadable, ValueError) as error:
@@ -130,14 +135,11 @@ def _key_lines(text: str) -> dict[str, int]:
 def _table_starts(text: str, splits_repeats: bool) -> list[tuple[str, int, int]]:
     """(identifier, offset, line) of each record's header, since tomllib keeps no positions."""
     starts: list[tuple[str, int, int]] = []
-    offset, line = 0, 1
-    for header in _TABLE.finditer(text):
-        line += text.count("\n", offset, header.start())
-        offset = header.start()
+    for line, header in _matches(_TABLE, text):
         name = header[1][1:-1]
         is_repeat = splits_repeats and text.startswith("]", header.end())  # and not a sub-table
         if not starts or starts[-1][0] != name or is_repeat:
-            starts.append((name, offset, line))
+            starts.append((name, header.start(), line))
     return starts
 
 

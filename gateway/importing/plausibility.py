@@ -30,13 +30,12 @@ class Plausibility:
                 self._outside.append(entry)
         if self._count < _SAMPLE:
             self._count += 1
-            name = entry.fields.get("name")
             if not any(map(entry.fields.get, ("name", "identifier", "description"))):
                 self._undescribed += 1
             if identifier in self._names:
                 self._repeated.add(identifier)
             if not self._names.get(identifier):
-                self._names[identifier] = name if isinstance(name, str) else str(name or "")
+                self._names[identifier] = str(entry.fields.get("name") or "")
 
     def examples(self) -> str:
         """Return the first record and the last that was looked at, as a phrase."""

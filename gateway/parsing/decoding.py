@@ -103,8 +103,6 @@ def read_text(path: Path) -> str:
         with path.open("rb") as file:
             return "".join(read_lines(file, encoding))
     except Unreadable as error:
-        if error.line is None:
-            raise
         # The advice for imports would name an option that only they have.
         message = f"line {error.line} cannot be decoded; save the file as UTF-8"
         raise Unreadable(message, error.line) from None
