@@ -22,12 +22,12 @@ def below(views: Views, parent: Query, after: str | None, limit: int) -> Listing
         return Listing((), False, (f"What lies below {path[-1].identifier} is confidential.",))
     start = None if after is None else _child_steps(views, parent, after)
     records = list(islice(view.current_children(parent.steps, start, limit + 1), limit + 1))
+    notices: tuple[str, ...] = ()
     if any(map(namespace.delegates, path)):
         notices = (f"{identifier} is delegated, so another server may know of more.",)
-        return Listing(tuple(records[:limit]), len(records) > limit, notices)
-    if not (records or after or (path and path[-1].steps == parent.steps)):
+    elif not (records or after or (path and path[-1].steps == parent.steps)):
         raise InvalidIdentifier(f"there is no record at or below {identifier}")
-    return Listing(tuple(records[:limit]), len(records) > limit)
+    return Listing(tuple(records[:limit]), len(records) > limit, notices)
 
 
 def _child_steps(views: Views, parent: Query, text: str) -> Steps:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 
 from zope.interface import implementer
 
@@ -35,11 +36,9 @@ class AnswerImporter:
 
     def read(self, source: Source) -> Iterator[Entry]:
         text = source.text()
-        starts = [
-            m.end() for m in _NEXT_ANSWER[formats.format_of(text[:4096].encode())].finditer(text)
-        ]
+        breaks = _NEXT_ANSWER[formats.format_of(text[:4096].encode())].finditer(text)
         line = 1
-        for start, end in zip([0, *starts], [*starts, None], strict=True):
+        for start, end in pairwise([0, *(found.end() for found in breaks), len(text)]):
             answer = text[start:end]
             if any(row.strip() and not row.startswith("%") for row in answer.split("\n")):
                 try:

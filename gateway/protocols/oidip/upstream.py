@@ -23,7 +23,7 @@ from gateway.protocols.oidip import formats
 from gateway.protocols.oidip import vocabulary as v
 from gateway.protocols.oidip.document import BadDocument, Document
 from gateway.protocols.oidip.request import BadRequest, parse_request, path_of, write_request
-from gateway.protocols.oidip.values import Parameters, parameters_of
+from gateway.protocols.oidip.values import parameters_of
 from gateway.signing.keys import BadKey, BadSignature, read_public_key
 
 _ANSWER_STATUSES = (200, 400, 404, 470)
@@ -50,28 +50,23 @@ class OidipUpstream:
         return self._check(question, entries[0], _parse(entries[0].address, entries[0].body))
 
     def _check(self, question: Question, entry: CacheEntry, document: Document) -> Answer:
-        parameters = parameters_of(question)
+        address, keys = entry.address, parameters_of(question).keys
         if document.result == v.SERVICE_ERROR:
             message = (document.sections[0].first("message") or "no reason given")[:200]
-            raise ResolutionError(
-                Fault.UPSTREAM_ERROR, f"{entry.address} reports an error: {message}"
-            )
-        if parameters.keys:
-            _verify(entry, parameters)
-        verified = bool(parameters.keys)
+            raise ResolutionError(Fault.UPSTREAM_ERROR, f"{address} reports an error: {message}")
+        if keys:
+            _verify(entry, keys)
+        verified = bool(keys)
         if not self._answers(document, question):
-            raise ResolutionError(Fault.BAD_ANSWER, f"{entry.address} answered another query")
+            raise _bad_answer(f"{address} answered another query")
         described = document.section("object")
         if described is None:
             return Answer((), denied=True, expires=entry.expires, verified=verified)
         steps = self._steps(described.fields["object"][0])
         if steps is None or steps != question.steps[: len(steps)]:
-            message = f"{entry.address} answered about an object outside the delegated branch"
-            raise ResolutionError(Fault.BAD_ANSWER, message)
+            raise _bad_answer(f"{address} answered about an object outside the delegated branch")
         if (steps == question.steps) != (document.result == v.FOUND):
-            raise ResolutionError(
-                Fault.BAD_ANSWER, f"the result of {entry.address} contradicts its object"
-            )
+            raise _bad_answer(f"the result of {address} contradicts its object")
         if len(steps) < question.start:
             # It holds an ancestor of its branch, and nothing in the branch: a plain miss.
             return Answer((), denied=True, expires=entry.expires, verified=verified)
@@ -81,7 +76,7 @@ class OidipUpstream:
         )
         # A server's own record of its branch names that very server, which is no referral.
         services = map(with_port, record.fields.get("oidip-service", ()))
-        refers_to_itself = with_port(entry.address) in services
+        refers_to_itself = with_port(address) in services
         # One from above the delegation is for the rest of the tree, and would lead back to us.
         source = self._steps(described.first(v.SERVICE_OF) or "")
         refers_upward = source is not None and len(source) < question.start
@@ -89,10 +84,9 @@ class OidipUpstream:
         return Answer((record,), denied, expires=entry.expires, verified=verified)
 
     async def _fetch(self, address: str, question: Question, budget: Budget) -> Reply:
-        parameters = parameters_of(question)
         entry, document = await self._request(address, question, "json", budget)
         declined = document.result == v.SERVICE_ERROR and formats.format_of(entry.body) == "text"
-        if declined and not parameters.keys:
+        if declined and not parameters_of(question).keys:
             budget.spend()
             entry, document = await self._request(address, question, "text", budget)
         return Reply(self._check(question, entry, document), (entry,))
@@ -112,13 +106,11 @@ class OidipUpstream:
                 url, formats.MEDIA_TYPES[form], configured, budget, tokens=tokens
             )
             if fetched.status not in _ANSWER_STATUSES:
-                raise ResolutionError(
-                    Fault.UPSTREAM_ERROR, f"{address} answered HTTP {fetched.status}"
-                )
+                message = f"{address} answered HTTP {fetched.status}"
+                raise ResolutionError(Fault.UPSTREAM_ERROR, message)
             document = _parse(address, fetched.body)
-            return self._http.entry(
-                address, fetched, fetched.body, document.result != v.FOUND
-            ), document
+            is_miss = document.result != v.FOUND
+            return self._http.entry(address, fetched, fetched.body, is_miss), document
         line = write_request(identifier, form, parameters.languages, parameters.offset)
         if tokens:
             line += f"$auth={','.join(tokens)}"
@@ -160,9 +152,11 @@ def _parse(address: str, body: bytes) -> Document:
     try:
         return formats.read(body)
     except BadDocument as error:
-        raise ResolutionError(
-            Fault.BAD_ANSWER, f"the answer of {address} is unusable: {error}"
-        ) from None
+        raise _bad_answer(f"the answer of {address} is unusable: {error}") from None
+
+
+def _bad_answer(message: str) -> ResolutionError:
+    return ResolutionError(Fault.BAD_ANSWER, message)
 
 
 def _without_tokens(body: bytes, question: Question) -> bytes:
@@ -175,9 +169,9 @@ def _without_tokens(body: bytes, question: Question) -> bytes:
     return bearer_keys(tokens).hide_in(body)
 
 
-def _verify(entry: CacheEntry, parameters: Parameters) -> None:
+def _verify(entry: CacheEntry, keys: Sequence[str]) -> None:
     reason = ""
-    for key in parameters.keys[:8]:
+    for key in keys[:8]:
         try:
             return formats.verify(entry.body, read_public_key(key))
         except (BadKey, BadSignature) as error:

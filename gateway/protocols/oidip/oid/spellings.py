@@ -71,8 +71,7 @@ class _Reader:
             is_top = "(" not in first or first.partition("(")[0].strip() in _TOP
             found = self._follow([()], first) if is_top else []
         else:
-            matches = NameMatches(self._namespace, self._view, first)
-            found = matches.exact() or matches.best()
+            found = self._named(first)
         for arc in rest:
             found = self._follow(found, arc)
         return found
@@ -100,9 +99,12 @@ class _Reader:
             if number := _number(arc) or NAMED_ARCS.get(parent, {}).get(arc):
                 found.append((*parent, number))
             else:
-                matches = NameMatches(self._namespace, self._view, arc, parent)
-                found += matches.exact() or matches.best()
+                found += self._named(arc, parent)
         return in_order(found)
+
+    def _named(self, name: str, parent: Steps | None = None) -> list[Steps]:
+        matches = NameMatches(self._namespace, self._view, name, parent)
+        return matches.exact() or matches.best()
 
 
 def _string_arcs(index: re.Match[str]) -> str:
