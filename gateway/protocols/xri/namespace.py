@@ -3,9 +3,7 @@
 from collections.abc import Sequence
 
 from msgspec.structs import replace
-from twisted.internet.interfaces import IReactorTime
 
-from gateway.config.settings import Limits
 from gateway.core.clock import wall_time
 from gateway.core.interfaces import RecordView
 from gateway.core.namespace import Namespace, limit_steps
@@ -18,12 +16,14 @@ from gateway.core.values import (
     ResolutionError,
     Steps,
 )
+from gateway.protocol import Site
 from gateway.protocols.xri.client.referrals import referral
 from gateway.protocols.xri.formats.descriptor import (
     read_time,
 )
-from gateway.protocols.xri.hosting import descriptors
-from gateway.protocols.xri.hosting.rules import XriAssigner, XriPrivacy, XriSchema
+from gateway.protocols.xri.hosting.descriptors import Hosting, is_hosted_authority
+from gateway.protocols.xri.hosting.identifiers import XriAssigner
+from gateway.protocols.xri.hosting.records import XriPrivacy, XriSchema
 from gateway.protocols.xri.presentation import XriPresenter
 from gateway.protocols.xri.syntax.equivalence import (
     authority_of,
@@ -49,11 +49,11 @@ class XriNamespace(Namespace):
     privacy = XriPrivacy()
     presenter = XriPresenter()
 
-    def __init__(self, clock: IReactorTime, hosted: descriptors.Hosting, limits: Limits) -> None:
-        self._clock = clock
-        self.assigner = XriAssigner(hosted)
-        self._hosting = hosted
-        self._limits = limits
+    def __init__(self, site: Site, ttl: float) -> None:
+        self.assigner = XriAssigner(site.base_url, is_named=bool(site.settings.base_url))
+        self._hosting = Hosting(site.base_url, site.key.public.text if site.key else None, ttl)
+        self._clock = site.clock
+        self._limits = site.settings.limits
 
     def parse(self, text: str) -> Steps:
         query = self.query(text)
@@ -98,14 +98,14 @@ class XriNamespace(Namespace):
         return not expires or read_time(expires) > wall_time(self._clock)
 
     def delegates(self, record: Record) -> bool:
-        return not descriptors.is_hosted_authority(record)
+        return not is_hosted_authority(record)
 
     def local(self, view: RecordView, query: Query) -> Sequence[Record]:
         return self._hosting.chain(view, query, options_of(query).trusted, wall_time(self._clock))
 
     def referral(self, chain: Sequence[Record], query: Query) -> Delegation | Redirect | None:
         if options_of(query).trusted and self._hosting.key is None and chain:
-            if descriptors.is_hosted_authority(chain[0]):
+            if is_hosted_authority(chain[0]):
                 message = f"{chain[0].identifier} is hosted here, and there is no signing key"
                 raise ResolutionError(Fault.UNTRUSTED, message, Status(http=406))
         return referral(chain, query, self.query_for)

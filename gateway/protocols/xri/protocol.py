@@ -6,9 +6,11 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
+from msgspec import Struct
 from msgspec.structs import replace
 
 from gateway.config.lookup_options import LookupOptions
+from gateway.config.settings import Lifetime
 from gateway.core.interfaces import IUpstream
 from gateway.core.namespace import Namespace
 from gateway.core.resolver import Resolver
@@ -16,9 +18,8 @@ from gateway.core.upstream.budget import Budget
 from gateway.core.values import InvalidIdentifier, Query, Resolution
 from gateway.parsing.hosts import service_url
 from gateway.protocol import Clients, HandlerContext, Protocol, Site
-from gateway.protocols.xri.hosting.descriptors import AUTHORITY_ROUTE, Hosting
+from gateway.protocols.xri.hosting.descriptors import AUTHORITY_ROUTE
 from gateway.protocols.xri.namespace import XriNamespace
-from gateway.protocols.xri.settings import XriSettings
 from gateway.protocols.xri.syntax.normal_forms import UriNormal, from_uri
 from gateway.protocols.xri.values import with_options
 
@@ -26,6 +27,14 @@ if TYPE_CHECKING:
     from gateway.client.http import Fetched
     from gateway.protocols.xri.server.responder import XriResponder
     from gateway.server.http.messages import Route
+
+
+class XriSettings(Struct, frozen=True):
+    """The [xri] table."""
+
+    lookahead: bool = True
+    ttl: Lifetime = 300
+    allow_sha1: bool = False
 
 
 class XriProtocol(Protocol[XriSettings]):
@@ -37,9 +46,7 @@ class XriProtocol(Protocol[XriSettings]):
 
     def __init__(self, site: Site, settings: XriSettings) -> None:
         super().__init__(site, settings)
-        key = site.key.public.text if site.key else None
-        hosting = Hosting(site.base_url, key, settings.ttl, bool(site.settings.base_url))
-        self._namespace = XriNamespace(site.clock, hosting, site.settings.limits)
+        self._namespace = XriNamespace(site, settings.ttl)
         self.namespaces = [self._namespace]
 
     def upstream(self, namespace: Namespace, clients: Clients) -> IUpstream:
@@ -91,9 +98,7 @@ class XriProtocol(Protocol[XriSettings]):
     def _responder(self, resolver: Resolver) -> XriResponder:
         from gateway.protocols.xri.server.responder import XriResponder
 
-        site = self.site
-        negative_ttl = site.settings.cache.negative_ttl
-        return XriResponder(site.clock, resolver, self._namespace, site.key, negative_ttl)
+        return XriResponder(self.site, resolver, self._namespace)
 
 
 def _authority_in(url: str) -> str | None:

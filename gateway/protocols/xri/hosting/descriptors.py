@@ -50,10 +50,9 @@ AUTHORITY_ROUTE = "/xri-resolve/"
 class Hosting:
     """Makes descriptors from the registry's XRI records."""
 
-    def __init__(self, base_url: str, key: str | None, ttl: float, is_named: bool) -> None:
+    def __init__(self, base_url: str, key: str | None, ttl: float) -> None:
         self.key = key
-        self.base_url = base_url
-        self.is_named = is_named  # whether the operator has set base_url
+        self._base_url = base_url
         self._ttl = ttl
 
     def chain(self, view: RecordView, query: Query, trusted: bool, now: float) -> list[Record]:
@@ -84,7 +83,7 @@ class Hosting:
             persistent = _persistent_sub_segment(name, hosted)
             if _is_former_alias(query.steps[depth - 1], name, persistent):
                 break
-            assigned = _assigned_id(name, kept, record.redacted, issuer or self.base_url)
+            assigned = _assigned_id(name, kept, record.redacted, issuer or self._base_url)
             identity, service = self._authority(name, hosted.authority, assigned)
             # Of a parent that is elsewhere, we know only an id that a record gives.
             speaker = issuer if is_ours or _names_its_delegate(chain) else None
@@ -115,7 +114,7 @@ class Hosting:
             uris, provider = given.uri, given.id
             key = key_text(given.public_key) if given.public_key else None
         else:
-            uris = (f"{self.base_url}{AUTHORITY_ROUTE}{to_uri(authority_of(name))}/",)
+            uris = (f"{self._base_url}{AUTHORITY_ROUTE}{to_uri(authority_of(name))}/",)
             provider, key = identity, self.key
         return identity, Service(
             types=(Selector(AUTHORITY_TYPES[given.dialect if given.uri else "xrid"]),),

@@ -46,105 +46,141 @@ def derived_id(parent_id: str, text: str) -> str:
     return uuid.uuid5(uuid.NAMESPACE_URL, f"{parent_id} {text}").urn
 
 
-def assign(
-    steps: Steps, given: Fields, earlier: Fields, ledger: Ledger, diagnostics: Diagnostics
-) -> Fields | None:
-    """Give a record its persistent sub-segment and, if it is a root that is hosted here, its id.
+class XriAssigner:
+    """Gives out persistent identifiers and authority ids."""
 
-    Its dataset's own earlier values come first: the ledger's may be another dataset's.
-    """
-    fields = dict(given)
-    for former in fields.pop("former", ()):
-        _claim(steps, former, ledger, diagnostics, is_former=True)
-    if fields.get("removed"):
-        _reserve(steps, fields, ledger, diagnostics)
-        return None
-    kept = ledger.values(steps)
-    for depth in range(2, len(steps)):
-        _claim(steps[:depth], default_persistent(steps[:depth]), ledger, diagnostics)
-    if len(steps) > 1:
-        known = (each.get(PERSISTENT) for each in (fields, earlier, kept))
-        persistent = next(filter(None, known), None) or default_persistent(steps)
-        _offer(steps, PERSISTENT, persistent, ledger)
-        fields[PERSISTENT] = persistent
-        _claim(steps, persistent, ledger, diagnostics)
-    _offer(steps, AUTHORITY, fields.pop("assigned-id", None), ledger)
-    authority = fields.get(AUTHORITY)
-    if authority is None and not ({"external", "redirect"} & fields.keys()):
-        authority = {}
-    if len(steps) == 1 and authority is not None and "uri" not in authority:
-        own = earlier.get(AUTHORITY, {})
-        identity = authority.get("id") or ("uri" not in own and own.get("id"))
-        identity = identity or ledger.values(steps).get(AUTHORITY) or uuid.uuid4().urn
-        _offer(steps, AUTHORITY, identity, ledger)
-        fields[AUTHORITY] = {**authority, "id": identity}
-    return fields
+    def __init__(self, base_url: str, is_named: bool) -> None:
+        self._base_url = base_url
+        self._is_named = is_named  # whether the operator has set base_url
 
+    def assign(
+        self, steps: Steps, given: Fields, earlier: Fields, ledger: Ledger, diagnostics: Diagnostics
+    ) -> Fields | None:
+        """Give a record its persistent sub-segment and, if it is a root hosted here, its id.
 
-def remember(path: Sequence[Served], ledger: Ledger, base_url: str | None, upgrading: bool) -> None:
-    """Settle the AuthorityID of each name down to a record, so that nothing else can change it."""
-    steps, records = path[-1].steps, {len(served.steps): served.fields for served in path}
-    ledger.keep(steps, _HIDDEN, "yes" if path[-1].hidden else None)
-    if persistent := path[-1].fields.get(PERSISTENT):
-        kept_key = sub_segment_key(ledger.values(steps).get(PERSISTENT, persistent))
-        if kept_key != sub_segment_key(persistent):
-            ledger.keep(steps, AUTHORITY, None)  # it was the last holder's
-        ledger.keep(steps, PERSISTENT, persistent)
-    canonical, parent_id = steps[0], base_url
-    hidden_from = next((len(served.steps) for served in path if served.hidden), 0)
-    for depth in range(1, len(steps) + 1):
-        name, fields = steps[:depth], records.get(depth)
-        kept = ledger.values(name)
-        if depth > 1:
-            canonical += (fields or {}).get(PERSISTENT) or implied_persistent(name, kept)
-        authority = fields.get(AUTHORITY) if fields else None
-        identity = authority.get("id") if authority else None
-        is_authority = depth == 1 or depth < len(steps) or authority is not None
-        delegate = identity if "uri" in (authority or ()) else None
-        ledger.keep(name, _DELEGATE, delegate)
-        if delegate is None and (is_authority or AUTHORITY in kept):
-            is_secret = fields is None and _HIDDEN in kept
-            holder = _HOLDER + _digest(canonical.lower() + (" implied" if is_secret else ""))
-            if upgrading and is_authority:
-                identity = identity or derived_id(parent_id or "", name[-1])
-            identity = identity or kept.get(holder)
-            is_shown = authority is not None or (depth == 1 and fields is not None)
-            if identity is None and depth < hidden_from and not is_shown:
-                identity = _unpublished_id(name, parent_id, holder, is_secret, ledger)
-            else:
-                identity = identity or _new_id(name, parent_id, kept, holder, is_secret)
-                ledger.keep(name, holder, identity)
-                ledger.keep(name, AUTHORITY, identity)
-        parent_id = identity
-
-
-def release(steps: Steps, value: str, fields: Fields, ledger: Ledger) -> None:
-    if not value.startswith("!"):
-        raise ValueError(f"{value!r} is not a persistent sub-segment, such as !1234")
-    alias = sub_segment_key(value)
-    if PERSISTENT in fields and alias == sub_segment_key(fields[PERSISTENT]):
-        raise ValueError(f"{value} is its present persistent value; give it another first")
-    if not ledger.release(steps, alias):
-        raise ValueError(f"{value} is not reserved for it")
-    if (kept := ledger.values(steps).get(PERSISTENT)) and alias == sub_segment_key(kept):
-        ledger.keep(steps, PERSISTENT, None)
-
-
-def revert(steps: Steps, earlier: Mapping[str, str], ledger: Ledger) -> None:
-    """Serve a name that has no record as before. What its holders were given stays theirs."""
-    for name in (PERSISTENT, _HIDDEN):
-        ledger.keep(steps, name, earlier.get(name))
-    for name, value in earlier.items():
-        ledger.keep(steps, name, value)
-
-
-def exported(steps: Steps, fields: Fields, ledger: Ledger) -> Fields:
-    authority, identity = fields.get(AUTHORITY), authority_id(ledger.values(steps))
-    if identity is None or "id" in (authority or ()):
+        Its dataset's own earlier values come first: the ledger's may be another dataset's.
+        """
+        fields = dict(given)
+        for former in fields.pop("former", ()):
+            _claim(steps, former, ledger, diagnostics, is_former=True)
+        if fields.get("removed"):
+            _reserve(steps, fields, ledger, diagnostics)
+            return None
+        kept = ledger.values(steps)
+        for depth in range(2, len(steps)):
+            _claim(steps[:depth], default_persistent(steps[:depth]), ledger, diagnostics)
+        if len(steps) > 1:
+            known = (each.get(PERSISTENT) for each in (fields, earlier, kept))
+            persistent = next(filter(None, known), None) or default_persistent(steps)
+            _offer(steps, PERSISTENT, persistent, ledger)
+            fields[PERSISTENT] = persistent
+            _claim(steps, persistent, ledger, diagnostics)
+        _offer(steps, AUTHORITY, fields.pop("assigned-id", None), ledger)
+        authority = fields.get(AUTHORITY)
+        if authority is None and not ({"external", "redirect"} & fields.keys()):
+            authority = {}
+        if len(steps) == 1 and authority is not None and "uri" not in authority:
+            own = earlier.get(AUTHORITY, {})
+            identity = authority.get("id") or ("uri" not in own and own.get("id"))
+            identity = identity or ledger.values(steps).get(AUTHORITY) or uuid.uuid4().urn
+            _offer(steps, AUTHORITY, identity, ledger)
+            fields[AUTHORITY] = {**authority, "id": identity}
         return fields
-    if authority is not None and "uri" not in authority:
-        return {**fields, AUTHORITY: {**authority, "id": identity}}
-    return fields if _is_derived(steps, identity, ledger) else {**fields, "assigned-id": identity}
+
+    def implied(self, steps: Steps, ledger: Ledger) -> Fields:
+        if len(steps) == 1:
+            return {}
+        return {PERSISTENT: implied_persistent(steps, ledger.values(steps))}
+
+    def remember(self, path: Sequence[Served], ledger: Ledger, upgrading: bool) -> None:
+        """Settle the AuthorityID of each name down to a record, so that nothing else changes it."""
+        steps, records = path[-1].steps, {len(served.steps): served.fields for served in path}
+        ledger.keep(steps, _HIDDEN, "yes" if path[-1].hidden else None)
+        if persistent := path[-1].fields.get(PERSISTENT):
+            kept_key = sub_segment_key(ledger.values(steps).get(PERSISTENT, persistent))
+            if kept_key != sub_segment_key(persistent):
+                ledger.keep(steps, AUTHORITY, None)  # it was the last holder's
+            ledger.keep(steps, PERSISTENT, persistent)
+        canonical = steps[0]
+        # A URL that nobody chose is every gateway's, so it cannot make an id of this one's own.
+        parent_id = self._base_url if upgrading or self._is_named else None
+        hidden_from = next((len(served.steps) for served in path if served.hidden), 0)
+        for depth in range(1, len(steps) + 1):
+            name, fields = steps[:depth], records.get(depth)
+            kept = ledger.values(name)
+            if depth > 1:
+                canonical += (fields or {}).get(PERSISTENT) or implied_persistent(name, kept)
+            authority = fields.get(AUTHORITY) if fields else None
+            identity = authority.get("id") if authority else None
+            is_authority = depth == 1 or depth < len(steps) or authority is not None
+            delegate = identity if "uri" in (authority or ()) else None
+            ledger.keep(name, _DELEGATE, delegate)
+            if delegate is None and (is_authority or AUTHORITY in kept):
+                is_secret = fields is None and _HIDDEN in kept
+                holder = _HOLDER + _digest(canonical.lower() + (" implied" if is_secret else ""))
+                if upgrading and is_authority:
+                    identity = identity or derived_id(parent_id or "", name[-1])
+                identity = identity or kept.get(holder)
+                is_shown = authority is not None or (depth == 1 and fields is not None)
+                if identity is None and depth < hidden_from and not is_shown:
+                    identity = _unpublished_id(name, parent_id, holder, is_secret, ledger)
+                else:
+                    identity = identity or _new_id(name, parent_id, kept, holder, is_secret)
+                    ledger.keep(name, holder, identity)
+                    ledger.keep(name, AUTHORITY, identity)
+            parent_id = identity
+
+    def ledger_inputs(self, fields: Fields) -> object:
+        return bool(fields), fields.get(PERSISTENT), fields.get(AUTHORITY)
+
+    def release(self, steps: Steps, value: str, fields: Fields, ledger: Ledger) -> None:
+        if not value.startswith("!"):
+            raise ValueError(f"{value!r} is not a persistent sub-segment, such as !1234")
+        alias = sub_segment_key(value)
+        if PERSISTENT in fields and alias == sub_segment_key(fields[PERSISTENT]):
+            raise ValueError(f"{value} is its present persistent value; give it another first")
+        if not ledger.release(steps, alias):
+            raise ValueError(f"{value} is not reserved for it")
+        if (kept := ledger.values(steps).get(PERSISTENT)) and alias == sub_segment_key(kept):
+            ledger.keep(steps, PERSISTENT, None)
+
+    def revert(self, steps: Steps, earlier: Mapping[str, str], ledger: Ledger) -> None:
+        """Serve a name that has no record as before. What its holders were given stays theirs."""
+        for name in (PERSISTENT, _HIDDEN):
+            ledger.keep(steps, name, earlier.get(name))
+        for name, value in earlier.items():
+            ledger.keep(steps, name, value)
+
+    def exported(self, steps: Steps, fields: Fields, ledger: Ledger) -> Fields:
+        authority, identity = fields.get(AUTHORITY), authority_id(ledger.values(steps))
+        if identity is None or "id" in (authority or ()):
+            return fields
+        if authority is not None and "uri" not in authority:
+            return {**fields, AUTHORITY: {**authority, "id": identity}}
+        return (
+            fields if _is_derived(steps, identity, ledger) else {**fields, "assigned-id": identity}
+        )
+
+    def reserved(self, ledger: Ledger) -> dict[Steps, Fields]:
+        """The identifiers of names without a record, and those that a name had earlier."""
+        entries: dict[Steps, dict[str, Any]] = {}
+        for steps in ledger.orphans():
+            kept = ledger.values(steps)
+            entry: dict[str, Any] = {}
+            identity = authority_id(kept)
+            if identity and (PERSISTENT in kept or not _is_derived(steps, identity, ledger)):
+                entry[AUTHORITY] = {"id": identity}
+            if PERSISTENT in kept:
+                entry[PERSISTENT] = kept[PERSISTENT]
+            if entry:
+                entries[steps] = {"removed": True, **entry}
+                if _HIDDEN in kept:
+                    entries[steps]["access"] = "hidden"
+        for steps, alias in ledger.claims():
+            present = ledger.values(steps).get(PERSISTENT)
+            if present is not None and alias != sub_segment_key(present):
+                entries.setdefault(steps, {}).setdefault("former", []).append(alias)
+        return dict(entries)
 
 
 def _is_derived(steps: Steps, identity: str, ledger: Ledger) -> bool:
@@ -152,28 +188,6 @@ def _is_derived(steps: Steps, identity: str, ledger: Ledger) -> bool:
     parent = ledger.values(steps[:-1])
     parent_id = parent.get(_DELEGATE) or authority_id(parent)
     return parent_id is not None and identity == derived_id(parent_id, steps[-1])
-
-
-def reserved(ledger: Ledger) -> dict[Steps, Fields]:
-    """The identifiers of names without a record, and those that a name had earlier."""
-    entries: dict[Steps, dict[str, Any]] = {}
-    for steps in ledger.orphans():
-        kept = ledger.values(steps)
-        entry: dict[str, Any] = {}
-        identity = authority_id(kept)
-        if identity and (PERSISTENT in kept or not _is_derived(steps, identity, ledger)):
-            entry[AUTHORITY] = {"id": identity}
-        if PERSISTENT in kept:
-            entry[PERSISTENT] = kept[PERSISTENT]
-        if entry:
-            entries[steps] = {"removed": True, **entry}
-            if _HIDDEN in kept:
-                entries[steps]["access"] = "hidden"
-    for steps, alias in ledger.claims():
-        present = ledger.values(steps).get(PERSISTENT)
-        if present is not None and alias != sub_segment_key(present):
-            entries.setdefault(steps, {}).setdefault("former", []).append(alias)
-    return dict(entries)
 
 
 def _new_id(

@@ -1,14 +1,16 @@
-"""The fields of a hosted XRI record, and their checks on import."""
+"""The fields of a hosted XRI record, their checks, and what the registry needs to know of them."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import date
 from typing import Annotated, Any
+from urllib.parse import unquote
 
 import msgspec
 from msgspec import Meta, Struct
 from msgspec.structs import replace
 
+from gateway.core.privacy import Privacy
 from gateway.core.values import Fields, Steps
 from gateway.parsing.hosts import origin_of
 from gateway.parsing.validation import build
@@ -16,7 +18,9 @@ from gateway.protocols.xri.formats.descriptor import Append, Dialect, Match, rea
 from gateway.protocols.xri.syntax.equivalence import is_iri_authority, steps_of
 from gateway.protocols.xri.syntax.parser import is_absolute, parse
 from gateway.protocols.xri.syntax.uris import absolute_uri, any_uri
+from gateway.records.fields import Field, Right
 from gateway.records.findings import Diagnostics, Finding, invalid
+from gateway.records.schema import Address, Schema
 from gateway.signing.key_text import key_text
 
 Priority = Annotated[int, Meta(ge=0, le=2**31)]
@@ -93,21 +97,70 @@ class Hosted(_Table, frozen=True):
     successor: tuple[Word, ...] = ()
 
 
-def check_record(steps: Steps, fields: Fields, diagnostics: Diagnostics) -> dict[str, Any]:
-    if isinstance(fields.get("expires"), date):
-        fields = {**fields, "expires": fields["expires"].isoformat()}
-    hosted = build(Hosted, fields, diagnostics.errors)
-    if hosted is None:
-        return {}
-    for place, check, value in _checks(hosted):
-        try:
-            check(value)
-        except ValueError as error:
-            diagnostics.errors.append(invalid(place, str(error)))
-    diagnostics.errors += _contradictions(steps, hosted)
-    diagnostics.warnings += _doubtful_uris(hosted)
-    stored: dict[str, Any] = msgspec.to_builtins(hosted)
-    return stored
+class XriSchema(Schema):
+    """A record describes one authority."""
+
+    fields = (
+        Field("service.uri", "Service URIs", is_list=True),
+        Field("external", "Redirects to", "Other XRIs.", is_list=True),
+        Field("authority.uri", "Delegated to", "The authority for all below.", is_list=True),
+        Field("persistent", right=Right.PARENT, is_assigned=True),
+        Field("former", right=Right.PARENT),
+        Field("assigned-id", right=Right.PARENT),
+        Field("authority.id", right=Right.PARENT),
+    )
+
+    def check(self, steps: Steps, fields: Fields, diagnostics: Diagnostics) -> dict[str, Any]:
+        if isinstance(fields.get("expires"), date):
+            fields = {**fields, "expires": fields["expires"].isoformat()}
+        hosted = build(Hosted, fields, diagnostics.errors)
+        if hosted is None:
+            return {}
+        for place, check, value in _checks(hosted):
+            try:
+                check(value)
+            except ValueError as error:
+                diagnostics.errors.append(invalid(place, str(error)))
+        diagnostics.errors += _contradictions(steps, hosted)
+        diagnostics.warnings += _doubtful_uris(hosted)
+        stored: dict[str, Any] = msgspec.to_builtins(hosted)
+        return stored
+
+    def restricted(self, edited: Fields, old: Fields, new: Fields) -> Fields:
+        fields = super().restricted(edited, old, new)
+        if new.get("retired") and not old.get("retired"):
+            return self.retired(fields, None)
+        return fields
+
+    def addresses(self, fields: Fields) -> Collection[Address]:
+        found = [Address(uri, "authority") for uri in fields.get("authority", {}).get("uri", ())]
+        for table in (fields, *fields.get("service", ())):
+            for use in ("uri", "redirect"):
+                for item in table.get(use, ()):
+                    link = item if isinstance(item, dict) else {"value": item}
+                    # What is appended decides which of the server's URLs a client can reach.
+                    append = link.get("append") or table.get("append")
+                    found.append(Address(link["value"], f"{use} {append}"))
+        return found
+
+    def delegates(self, fields: Fields) -> bool:
+        return "uri" in fields.get("authority", ())
+
+    def retired(self, fields: Fields, successor: str | None) -> Fields:
+        return {**fields, "retired": True, **({"successor": [successor]} if successor else {})}
+
+    def is_retired(self, fields: Fields) -> bool:
+        return bool(fields.get("retired"))
+
+    def texts(self, steps: Steps, fields: Fields) -> Sequence[str]:
+        return [unquote(steps[-1])]
+
+
+class XriPrivacy(Privacy):
+    """A redacted authority keeps its identity."""
+
+    def redact(self, fields: Fields) -> Fields:
+        return {name: fields[name] for name in ("persistent", "expires") if name in fields}
 
 
 def _checks(hosted: Hosted) -> Iterator[tuple[str, Any, Any]]:
@@ -142,23 +195,21 @@ def _checks(hosted: Hosted) -> Iterator[tuple[str, Any, Any]]:
 
 def _doubtful_uris(hosted: Hosted) -> Iterator[Finding]:
     for service in hosted.service:
-        for uri in (item if isinstance(item, str) else item.value for item in service.uri):
+        for uri in _texts(service.uri):
             if absolute_uri(uri) is None:
                 text = f"the service URI {uri!r} is not an absolute URI, so no client is sent there"
                 yield Finding("relative URI", text)
     named = [hosted.authority.id if hosted.authority else None]
     for service in hosted.service:
-        listed: list[str | LinkTable | SelectorTable] = [
-            *service.uri,
-            *service.redirect,
-            *service.type,
-            *service.local_id,
-        ]
-        named += (item if isinstance(item, str) else item.value for item in listed)
+        named += _texts((*service.uri, *service.redirect, *service.type, *service.local_id))
         named.append(service.provider_id)
     for uri in filter(None, named):
         if (written := any_uri(uri)) != uri:
             yield Finding("URI", f"{uri!r} is not a valid URI, so it is served as {written!r}")
+
+
+def _texts(items: Iterable[str | LinkTable | SelectorTable]) -> list[str]:
+    return [item if isinstance(item, str) else item.value for item in items]
 
 
 def _contradictions(steps: Steps, hosted: Hosted) -> Iterator[Finding]:

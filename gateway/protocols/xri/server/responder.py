@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from msgspec.structs import replace
-from twisted.internet.interfaces import IReactorTime
 
 from gateway.core.clock import skew, wall_time
 from gateway.core.resolver import Resolver
@@ -11,6 +10,7 @@ from gateway.core.upstream.budget import Budget
 from gateway.core.values import Fault, Outcome, Query, Record, Resolution
 from gateway.parsing.headers import bare_type, preferences
 from gateway.parsing.xml import serialise
+from gateway.protocol import Site
 from gateway.protocols.xri.formats import trust, xrid
 from gateway.protocols.xri.formats.descriptor import (
     TRUSTED_TYPE,
@@ -23,7 +23,6 @@ from gateway.protocols.xri.server.xrds_response import status_of
 from gateway.protocols.xri.values import Status, options_of, with_options
 from gateway.server.http.messages import TEXT, fault_status, http_response
 from gateway.server.responses import Response, weak_etag
-from gateway.signing.keys import SigningKey
 
 
 def named_types(accept: str, offered: Sequence[str]) -> list[str]:
@@ -47,19 +46,12 @@ def http_status(resolution: Resolution) -> int:
 class XriResponder:
     """Makes the HTTP responses of both XRI routes from resolutions."""
 
-    def __init__(
-        self,
-        clock: IReactorTime,
-        resolver: Resolver,
-        namespace: XriNamespace,
-        key: SigningKey | None,
-        negative_ttl: float,
-    ) -> None:
+    def __init__(self, site: Site, resolver: Resolver, namespace: XriNamespace) -> None:
         self.resolver = resolver
         self.namespace = namespace
-        self._clock = clock
-        self._key = key
-        self._negative_ttl = negative_ttl
+        self._clock = site.clock
+        self._key = site.key
+        self._negative_ttl = site.settings.cache.negative_ttl
 
     def finish(
         self,
