@@ -1,7 +1,6 @@
 """RSA and P-256 keys."""
 
 import base64
-import binascii
 from functools import cached_property, lru_cache
 
 from cryptography.exceptions import InvalidSignature, UnsupportedAlgorithm
@@ -100,6 +99,6 @@ def read_public_key(text: str) -> PublicKey:
     try:
         der = base64.b64decode("".join(body.split()), validate=True)
         key = serialization.load_der_public_key(der)
-    except (ValueError, binascii.Error, UnsupportedAlgorithm):
+    except (ValueError, UnsupportedAlgorithm):
         raise BadKey("not a public key in PEM or base64 DER form") from None
     return PublicKey(key)

@@ -21,9 +21,8 @@ class Options(QueryOptions, frozen=True):
     trusted: bool = False
     https: bool = False
     follow_refs: bool = True
-    wanted: SelectionInputs | None = (
-        None  # if set, the chosen service's Refs and Redirects are followed
-    )
+    # If set, the chosen service's Refs and Redirects are followed.
+    wanted: SelectionInputs | None = None
     avoid: Dialect | None = None  # a lookahead stops before an authority of this dialect
     self_described: bool = False  # ask a delegated root for its own descriptor
     # A proxy resolver to ask in place of the registry, and the community root's key.

@@ -44,13 +44,11 @@ def read_key_info(info: Element | None) -> str | None:
     try:
         if modulus := data("ds:KeyValue/ds:RSAKeyValue/ds:Modulus"):
             exponent = int.from_bytes(data("ds:KeyValue/ds:RSAKeyValue/ds:Exponent"))
-            return PublicKey(
-                rsa.RSAPublicNumbers(exponent, int.from_bytes(modulus)).public_key()
-            ).text
+            numbers = rsa.RSAPublicNumbers(exponent, int.from_bytes(modulus))
+            return PublicKey(numbers.public_key()).text
         if point := data("ds:KeyValue/ds11:ECKeyValue/ds11:PublicKey"):
-            return PublicKey(
-                ec.EllipticCurvePublicKey.from_encoded_point(ec.SECP256R1(), point)
-            ).text
+            key = ec.EllipticCurvePublicKey.from_encoded_point(ec.SECP256R1(), point)
+            return PublicKey(key).text
         if certificate := data("ds:X509Data/ds:X509Certificate"):
             return PublicKey(x509.load_der_x509_certificate(certificate).public_key()).text
         return read_public_key(text_of(info.find("ds11:DEREncodedKeyValue", _PREFIXES))).text

@@ -44,11 +44,6 @@ _NOT_URIS = ("Query", "Status", "Expires", "Path", "MediaType")
 _PRIORITY = re.compile(r"\+?[0-9]{1,18}")
 
 
-def descriptors_in(root: Element) -> list[Element]:
-    """The top-level XRDs. Nested ones are a resolver's notes, which we make ourselves."""
-    return [root] if root.tag == DESCRIPTOR else root.findall(DESCRIPTOR)
-
-
 def read(element: Element) -> Descriptor:
     status = next(iter(_own(element, "ServerStatus") + _own(element, "Status")), None)
     code = "100" if status is None else status.get("code", "").strip()

@@ -8,7 +8,6 @@ from lxml import etree
 from gateway.core.values import NEVER
 from gateway.parsing.xml import (
     Element,
-    children,
     comment,
     parse_xml,
     serialise,
@@ -50,10 +49,6 @@ _UNKNOWN_AUTHORITY = "urn:uuid:00000000-0000-0000-0000-000000000000"
 _NOT_URIS = ("Resolved", "Expires", "MediaType")
 _OPENING = f'<?xml version="1.0" encoding="UTF-8"?>\n<XRIDescriptors xmlns="{XRID}"'
 _VERSION = f' xmlns:xrid20="{XRID}" xrid20:version="2.0"'
-
-
-def is_container(root: Element) -> bool:
-    return split_tag(root) in ((XRID, "XRIDescriptors"), (XRID_SHORT, "XRIDescriptors"))
 
 
 def is_descriptor(element: Element) -> bool:
@@ -159,10 +154,6 @@ def document(descriptors: Iterable[bytes], remark: str = "") -> bytes:
     if remark:
         parts.append(serialise(comment(remark)) + b"\n")
     return b"".join(parts) + b"</XRIDescriptors>\n"
-
-
-def descriptors_in(container: Element) -> list[Element]:
-    return [child for child in children(container) if is_descriptor(child)]
 
 
 def _values(parent: Element, name: str) -> list[str]:

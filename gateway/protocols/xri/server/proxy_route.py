@@ -79,8 +79,7 @@ class ProxyRoute(PlainRoute):
             query = replace(self._responder.namespace.query_for(text), readers=request.readers)
         except InvalidIdentifier as error:
             return _error(output, 400, 211, f"not a valid XRI: {error}")
-        xri = options_of(query).xri
-        uri = options_of(query).uri
+        xri, uri = options_of(query).xri, options_of(query).uri
         if not (types or parameters or xri.path or _prefers_html(request.accept)):
             types, output = [XRID_TYPE], Output.of(XRID_TYPE)
         if refusal := _check_parameters(output, parameters):
@@ -89,21 +88,14 @@ class ProxyRoute(PlainRoute):
         if output.type in (XRID_TYPE, TRUSTED_TYPE):
             return await self._responder.xrid_chain(query, types, budget)
         wanted = _wanted(output, parameters, xri)
-        options = replace(options_of(query), follow_refs=output.flag("refs", True), wanted=wanted)
-        resolution = await self._responder.resolver.walk(replace(query, options=options), budget)
-        wanted = options_of(resolution.query).wanted  # a redirect may have changed its path
+        query = with_options(query, follow_refs=output.flag("refs", True), wanted=wanted)
+        resolution = await self._responder.resolver.walk(query, budget)
         if output.type in (XRDS_TYPE, XRD_TYPE):
-            return await self._document(resolution, output, wanted, uri, budget)
-        assert wanted is not None
-        return self._uris(resolution, output, wanted, uri, request.accept)
+            return await self._document(resolution, output, uri, budget)
+        return self._uris(resolution, output, uri, request.accept)
 
     async def _document(
-        self,
-        resolution: Resolution,
-        output: Output,
-        wanted: SelectionInputs | None,
-        uri: UriParts,
-        budget: Budget,
+        self, resolution: Resolution, output: Output, uri: UriParts, budget: Budget
     ) -> Response:
         document = lay_out(resolution, uri.text)
         last = document.last()
@@ -112,7 +104,7 @@ class ProxyRoute(PlainRoute):
             if verifies:
                 last.ceid, expires = await self._equivalence(last, resolution, budget)
                 resolution = replace(resolution, expires=min(resolution.expires, expires))
-            _shape_services(last, output, wanted, uri)
+            _shape_services(last, output, options_of(resolution.query).wanted, uri)
         if not verifies:
             for xrd in document.everything():
                 xrd.cid = "off"
@@ -134,11 +126,10 @@ class ProxyRoute(PlainRoute):
             query: Query = self._responder.namespace.query_for(UriNormal(claimed))
         except InvalidIdentifier:
             return "failed", resolution.expires
-        options = replace(options_of(query), https=options_of(resolution.query).https)
+        query = replace(query, readers=resolution.query.readers)
+        query = with_options(query, https=options_of(resolution.query).https)
         budget.forget_visits()
-        target = await self._responder.resolver.walk(
-            replace(query, readers=resolution.query.readers, options=options), budget
-        )
+        target = await self._responder.resolver.walk(query, budget)
         if target.outcome is not Outcome.FOUND:
             return "failed", target.expires
         described, cid = verify_chain(target.chain)[-1]
@@ -146,20 +137,14 @@ class ProxyRoute(PlainRoute):
         confirmed = cid == "verified" and identity(described.canonical_id) == identity(claimed)
         return "verified" if confirmed and own in map(identity, back) else "failed", target.expires
 
-    def _uris(
-        self,
-        resolution: Resolution,
-        output: Output,
-        wanted: SelectionInputs,
-        uri: UriParts,
-        accept: str,
-    ) -> Response:
+    def _uris(self, resolution: Resolution, output: Output, uri: UriParts, accept: str) -> Response:
         finish = self._responder.finish
         code, message = status_of(resolution)
         if code != SUCCESS:
             return finish(resolution, http_status(resolution), TEXT, _error_text(code, message))
-        # An XRI redirect can lengthen the path that X2R appends.
-        final = options_of(resolution.query).uri
+        # An XRI redirect can lengthen the path, which selects a service and which X2R appends.
+        final, wanted = options_of(resolution.query).uri, options_of(resolution.query).wanted
+        assert wanted is not None
 
         def best(usable: Callable[[str], object]) -> list[str]:
             """The URIs of the best service among those that have a usable one."""

@@ -88,14 +88,12 @@ class XriResponder:
         return self.render_xrid(await self.resolver.walk(query, budget), False)
 
     def render_xrid(self, resolution: Resolution, trusted: bool) -> Response:
-        query, status = resolution.query, http_status(resolution)
+        query, problem, status = resolution.query, resolution.problem, http_status(resolution)
         skipped = min(query.start, len(query.steps) - 1)
         # Of a descriptor and the one that its Redirect leads to, this dialect shows the second.
         records = {len(r.steps): r for r in resolution.chain if len(r.steps) > skipped}
-        message = status_of(resolution)[1] or (resolution.problem and resolution.problem.message)
-        if not records or (
-            status == 406 and resolution.problem and resolution.problem.fault is Fault.UNTRUSTED
-        ):
+        message = status_of(resolution)[1] or (problem and problem.message)
+        if not records or (status == 406 and problem and problem.fault is Fault.UNTRUSTED):
             return self.finish(resolution, status, TEXT, f"{message}\n".encode(errors="replace"))
         now = wall_time(self._clock)
         descriptors = [self._xrid(record, trusted, now) for record in records.values()]
@@ -136,14 +134,9 @@ class XriResponder:
             return resolution
         if resolution.outcome is Outcome.FAILED and len(chain) == 1:
             return resolution
-        options = replace(options_of(query), self_described=True)
-        asked = replace(
-            query,
-            steps=query.steps[:1],
-            written_steps=(query.written_steps or query.steps)[:1],
-            options=options,
-        )
-        published = await self.resolver.walk(asked, budget)
+        written = query.written_steps or query.steps
+        root = replace(query, steps=query.steps[:1], written_steps=written[:1])
+        published = await self.resolver.walk(with_options(root, self_described=True), budget)
         if published.outcome is not Outcome.FOUND:
             return resolution
         expires = min(resolution.expires, published.expires)
