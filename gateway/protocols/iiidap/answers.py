@@ -39,10 +39,8 @@ def read_object(body: bytes) -> dict[str, Any] | None:
 
 def read_notices(members: Fields, faults: list[Finding]) -> tuple[Notice, ...]:
     """Return the notices that can be read, and add the others to `faults`."""
-    found: list[Finding] = []
     given = members.get("notices")
-    read = build(_Notices, {} if given is None else {"notices": given}, found)
-    faults += found
+    read = build(_Notices, {} if given is None else {"notices": given}, faults)
     return read.notices if read else ()
 
 

@@ -8,10 +8,9 @@ from zope.interface import implementer
 
 from gateway.importing.json_values import json_values
 from gateway.importing.source import Entry, IImporter, Source
+from gateway.protocols.iiidap.records import RESULT_LISTS
 
 _TELLTALE = re.compile(r'"(iiidapConformance|regTime|node|iiidap-service|NodeSearchResults)"\s*:')
-# Section 9 of the draft has the second name by mistake.
-_RESULT_LISTS = ("NodeSearchResults", "domainSearchResults")
 
 
 @implementer(IImporter)
@@ -29,14 +28,14 @@ class IiidapImporter:
             yield from _entries(source, value, line)
 
 
-def _entries(source: Source, http_response: Any, line: int) -> Iterator[Entry]:
-    objects = [http_response]
-    if isinstance(http_response, dict):
-        if "notices" in http_response:
+def _entries(source: Source, response: Any, line: int) -> Iterator[Entry]:
+    objects = [response]
+    if isinstance(response, dict):
+        if "notices" in response:
             source.notice("notices are about a service; left out (see iiidap.notice)", line)
-        for name in _RESULT_LISTS:
-            if isinstance(http_response.get(name), list):
-                objects = http_response[name]
+        for name in RESULT_LISTS:
+            if isinstance(response.get(name), list):
+                objects = response[name]
     for item in objects:
         if isinstance(item, dict) and isinstance(item.get("identifier"), str):
             if "withheld" in item or "truncated" in str(item.get("remarks")):

@@ -10,14 +10,15 @@ import msgspec
 from gateway.config.settings import Limits
 from gateway.core.credentials import token_position
 from gateway.core.namespace import Namespace, limit_steps
-from gateway.core.privacy import Barrier, Privacy
+from gateway.core.resolver import Resolver
+from gateway.core.text import fold
 from gateway.core.upstream.messages import Delegation, RequestParameters
 from gateway.core.values import (
     Fields,
     InvalidIdentifier,
+    Listing,
     Query,
     QueryOptions,
-    Reach,
     Readers,
     Record,
     Steps,
@@ -25,7 +26,8 @@ from gateway.core.values import (
 )
 from gateway.display.blocks import Block, Label
 from gateway.display.presenter import Presenter
-from gateway.protocols.iiidap.privacy import WITHHELD, PrivacyPolicy
+from gateway.protocol import reach_of
+from gateway.protocols.iiidap.privacy import WITHHELD, NodePrivacy
 from gateway.protocols.iiidap.records import SERVICE, check_members, is_private
 from gateway.protocols.iiidap.settings import IiidapSettings, Notice
 from gateway.records.fields import Field
@@ -33,8 +35,6 @@ from gateway.records.findings import Diagnostics, Finding
 from gateway.records.schema import Address, Schema
 from gateway.search.speller import Speller
 
-# Stands for the groups of iiidap.readers, which may change without an import. No group can have it.
-_ANY_NODES_READER = "iiidap:readers"
 # Dotted numbers that no OID starts with, or a code such as MA.156.M0.100001; perhaps with a suffix.
 _LIKELY = re.compile(
     r"(?:(?![012](?:[./]|$))[0-9]+(?:\.[0-9]+)*\.?|[A-Z]{2}\.[0-9]+(?:\.[A-Za-z0-9]+)+)(?:/\S*)?"
@@ -80,8 +80,8 @@ class IiidapNamespace(Namespace):
 
     name = "iiidap"
 
-    def __init__(self, settings: IiidapSettings, limits: Limits, reach: Reach) -> None:
-        self.reach = reach
+    def __init__(self, settings: IiidapSettings, limits: Limits) -> None:
+        self.reach = reach_of(settings.follow_referrals)
         self.schema = NodeSchema()
         self.privacy = NodePrivacy(settings)
         self.presenter = NodePresenter()
@@ -132,6 +132,23 @@ class IiidapNamespace(Namespace):
             end=len(node),
             untrusted=source.untrusted_addresses,
         )
+
+    async def search(self, resolver: Resolver, text: str, readers: Readers) -> Listing:
+        """Search the registry's nodes by name (section 8).
+
+        Raises InvalidIdentifier for a pattern that is not supported, or ResolutionError.
+        """
+        pattern, most = fold(text), self._limits.search_results
+        name = pattern.removesuffix("*")
+        if not name or "*" in name:
+            raise InvalidIdentifier("a pattern is a whole name, or the start of one and then *")
+        found = await resolver.read_view(
+            self.name, readers, lambda view: view.search(name, name != pattern, most + 1)
+        )
+        if len(found) <= most:
+            return Listing(tuple(found))
+        notice = f"A search gives at most {most} results (limits.search_results)."
+        return Listing(tuple(found[:most]), True, (notice,))
 
 
 class NodeSchema(Schema):
@@ -188,29 +205,6 @@ class NodeSchema(Schema):
 
     def names(self, fields: Fields) -> Iterable[str]:
         return filter(None, [fields.get("node", {}).get("name")])
-
-
-class NodePrivacy(Privacy):
-    """A private node is hidden, and `iiidap.privacy` withholds members of the others."""
-
-    def __init__(self, settings: IiidapSettings) -> None:
-        self._policy = PrivacyPolicy(settings.privacy)
-        self._readers = frozenset(settings.readers)
-
-    def barriers(self, fields: Fields) -> Sequence[Barrier]:
-        own = super().barriers(fields)
-        if not is_private(fields):
-            return own
-        return (*own, Barrier("hidden", (*fields.get("readers", ()), _ANY_NODES_READER)))
-
-    def groups(self, readers: Readers) -> Readers:
-        return readers if self._readers.isdisjoint(readers) else readers | {_ANY_NODES_READER}
-
-    def disclose(self, fields: Fields, readers: Readers, privileged: bool) -> Fields:
-        return self._policy.apply(fields, privileged or _ANY_NODES_READER in readers)
-
-    def redact(self, fields: Fields) -> Fields:
-        return {WITHHELD: {"private": ["regTime", "status", "country", "node"]}}
 
 
 class NodePresenter(Presenter):

@@ -15,7 +15,7 @@ from gateway.core.namespace import Namespace
 from gateway.core.resolver import Resolver
 from gateway.core.upstream.budget import Budget
 from gateway.core.values import Listing, Query
-from gateway.protocol import Clients, HandlerContext, Protocol, Site, reach_of
+from gateway.protocol import Clients, HandlerContext, Protocol, Site
 from gateway.protocols.iiidap.namespace import IiidapNamespace, Options
 from gateway.protocols.iiidap.settings import IiidapSettings
 
@@ -33,8 +33,7 @@ class IiidapProtocol(Protocol[IiidapSettings]):
 
     def __init__(self, site: Site, settings: IiidapSettings) -> None:
         super().__init__(site, settings)
-        reach = reach_of(settings.follow_referrals)
-        self._namespace = IiidapNamespace(settings, site.settings.limits, reach)
+        self._namespace = IiidapNamespace(settings, site.settings.limits)
         self.namespaces = [self._namespace]
 
     @classmethod
@@ -56,9 +55,7 @@ class IiidapProtocol(Protocol[IiidapSettings]):
     def routes(self, context: HandlerContext) -> Sequence[Route]:
         from gateway.protocols.iiidap.route import IiidapRoute
 
-        site, reach = self.site, self._namespace.reach
-        results = site.settings.limits.search_results
-        return [IiidapRoute(context.resolver, reach, self.settings, site.base_url, results)]
+        return [IiidapRoute(context.resolver, self._namespace, self.settings, self.site.base_url)]
 
     def with_options(self, query: Query, options: LookupOptions) -> Query:
         if options.server is None:
@@ -70,10 +67,8 @@ class IiidapProtocol(Protocol[IiidapSettings]):
     async def search_names(
         self, query: Query, resolver: Resolver, clients: Clients, budget: Budget
     ) -> Listing:
-        from gateway.protocols.iiidap.names import search_registry
         from gateway.protocols.iiidap.upstream import IiidapUpstream
 
         if query.remote:
             return await IiidapUpstream(self._namespace, clients.http, False).search(query, budget)
-        most = self.site.settings.limits.search_results
-        return await search_registry(resolver, query.name or "", query.readers, most)
+        return await self._namespace.search(resolver, query.name or "", query.readers)

@@ -16,6 +16,8 @@ from gateway.protocols.iiidap.settings import Notice, WebLink
 from gateway.records.findings import Diagnostics, Finding, invalid
 
 SERVICE = "iiidap-service"
+# Section 9 of the draft has the second name by mistake.
+RESULT_LISTS = ("NodeSearchResults", "domainSearchResults")
 
 # Section 3 says ASCII for names too, but real ones are Chinese.
 Name = Annotated[str, Meta(max_length=255)]

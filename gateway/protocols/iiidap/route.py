@@ -15,13 +15,11 @@ from gateway.core.values import (
     InvalidIdentifier,
     Outcome,
     Query,
-    Reach,
     Record,
     ResolutionError,
 )
 from gateway.parsing.hosts import ascii_url
-from gateway.protocols.iiidap.names import search_registry
-from gateway.protocols.iiidap.namespace import delegating, lookup_url, node_steps
+from gateway.protocols.iiidap.namespace import IiidapNamespace, delegating, lookup_url, node_steps
 from gateway.protocols.iiidap.privacy import WITHHELD
 from gateway.protocols.iiidap.records import SERVICE
 from gateway.protocols.iiidap.settings import IiidapSettings
@@ -52,19 +50,13 @@ class IiidapRoute(PlainRoute):
     cross_origin = True
 
     def __init__(
-        self,
-        resolver: Resolver,
-        reach: Reach,
-        settings: IiidapSettings,
-        base_url: str,
-        results: int,
+        self, resolver: Resolver, nodes: IiidapNamespace, settings: IiidapSettings, base_url: str
     ) -> None:
         self._resolver = resolver
+        self._nodes = nodes
         self._settings = settings
         self._own_notices = msgspec.json.decode(msgspec.json.encode(settings.notice))
         self._base_url = base_url
-        self._results = results
-        self._reach = reach
 
     def claims(self, request: HttpRequest) -> bool:
         path = request.path
@@ -84,11 +76,11 @@ class IiidapRoute(PlainRoute):
 
     async def _look_up(self, request: HttpRequest, budget: Budget) -> Response:
         try:
-            asked = self._resolver.namespaces["iiidap"].query(unquote(request.path[len(_LOOKUP) :]))
+            asked = self._nodes.query(unquote(request.path[len(_LOOKUP) :]))
         except InvalidIdentifier as error:
             return self._error(400, f"This is not an identifier: {error}.")
         steps = node_steps(asked.steps)
-        query = Query("iiidap", steps, self._reach, request.readers)
+        query = Query("iiidap", steps, self._nodes.reach, request.readers)
         resolution = await self._resolver.walk(query, budget)
         if resolution.outcome is Outcome.FOUND and steps != asked.steps:
             location = ascii_url(lookup_url(self._base_url, steps))
@@ -113,7 +105,7 @@ class IiidapRoute(PlainRoute):
         if not pattern:
             return self._error(400, "Give a name to search for, as in /names?name=exam*")
         try:
-            found = await search_registry(self._resolver, pattern, request.readers, self._results)
+            found = await self._nodes.search(self._resolver, pattern, request.readers)
         except InvalidIdentifier:
             return self._error(422, "A pattern is a whole name, or the start of one and then *.")
         except ResolutionError as error:

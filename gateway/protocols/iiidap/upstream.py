@@ -26,12 +26,10 @@ from gateway.core.values import (
 )
 from gateway.protocols.iiidap import answers
 from gateway.protocols.iiidap.namespace import IiidapNamespace, Options, Parameters, lookup_url
-from gateway.protocols.iiidap.records import is_private
+from gateway.protocols.iiidap.records import RESULT_LISTS, is_private
 from gateway.protocols.iiidap.route import MEDIA_TYPE, RetryLater
 from gateway.records.findings import Finding
 
-# Section 9 has an example with the second.
-_RESULTS = ("NodeSearchResults", "domainSearchResults")
 _TRUNCATED = "result set truncated"
 
 
@@ -118,9 +116,9 @@ class IiidapUpstream:
         return Record(self._namespace.format(steps), steps, fields, raw)
 
     def _listing(self, address: str, members: Fields) -> Listing:
-        results = next((members[name] for name in _RESULTS if name in members), None)
+        results = next((members[name] for name in RESULT_LISTS if name in members), None)
         if not isinstance(results, list):
-            raise ResolutionError(Fault.BAD_ANSWER, f"{address} sent no list of {_RESULTS[0]}")
+            raise ResolutionError(Fault.BAD_ANSWER, f"{address} sent no list of {RESULT_LISTS[0]}")
         records = tuple(filter(None, map(self._result, results)))
         faults: list[Finding] = []
         notices = answers.read_notices(members, faults)
