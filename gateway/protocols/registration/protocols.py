@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import msgspec
@@ -24,7 +23,6 @@ from gateway.protocols.registration.settings import (
 from gateway.protocols.registration.whois.namespace import RelayNamespace
 
 if TYPE_CHECKING:
-    from gateway.protocols.registration.routing.bootstrap import BootstrapSource
     from gateway.protocols.registration.routing.routes import Routes
     from gateway.server.http.messages import Route
     from gateway.server.lines import LineHandler
@@ -113,30 +111,8 @@ class WhoisProtocol(Protocol[WhoisSettings]):
         if self._routes is None:
             site = self.site
             rdap = msgspec.convert(site.tables[RdapProtocol.name], RdapSettings)
-            sources = [self._source(name) for name in rdap.bootstrap]
             slots = site.lasting(SlotTable, lambda: SlotTable(site.clock, site.settings.workers))
             slots.allowances = context.clients.allowances
-            self._routes = Routes(
-                self.settings,
-                rdap,
-                site.files.get(self.settings.table or ""),
-                Bootstrap(sources, context.clients.http, context.resolver, rdap.refresh),
-                slots,
-            )
+            table = site.files.get(self.settings.table or "")
+            self._routes = Routes(self.settings, rdap, table, Bootstrap(site, rdap, context), slots)
         return self._routes
-
-    def _source(self, name: str) -> BootstrapSource:
-        from gateway.protocols.registration.routing.bootstrap import (
-            BootstrapSource,
-            BootstrapSources,
-        )
-        from gateway.protocols.registration.routing.bootstrap_file import read_registry
-
-        site = self.site
-        kept = site.lasting(BootstrapSources, BootstrapSources)
-        location = name if "://" in name else str(Path(site.folder, name))
-        if location not in kept:
-            kept[location] = BootstrapSource(site.clock, location, site.state_folder)
-        if name in site.files:
-            kept[location].registry = read_registry(site.files[name])
-        return kept[location]

@@ -93,28 +93,23 @@ class RdapUpstream:
         return Answer((record,), expires=entry.expires, private=entry.private)
 
     async def _fetch(self, address: str, question: Question, budget: Budget) -> Reply:
-        backend, path = expect(Options, question.options).backend, question.steps[0]
-        configured = question.delegation.configured
+        backend, url = _backend_of(question), address + question.steps[0]
         try:
-            fetched = await self._get(backend, address + path, configured, budget)
+            fetched = await self._get(backend, url, question.delegation.configured, budget)
         except Unreachable:
             if budget.contacted is None:
                 backend.slots_at(host_of(address)).refund()
             raise
         body, status = _as_utf8(fetched.body), fetched.status
         if status == HTTPStatus.OK:
-            is_moved = (
-                host_of(fetched.url) != host_of(address) and path and fetched.url.endswith(path)
-            )
-            base_url = fetched.url.removesuffix(path) if is_moved else ""
-            reply = self._reply(question, backend, address, fetched, body, base_url)
+            reply = self._reply(question, address, fetched, body)
             self._pauses.note_answer(host_of(fetched.url), fetched.url)
             return reply
-        is_rdap = _is_rdap_error(fetched, body, address + path)
+        is_rdap = _is_rdap_error(fetched, body, url)
         body = body if read_object(body) else b""
         if status in _DENIALS and is_rdap:
             self._pauses.note_answer(host_of(fetched.url))
-            return self._reply(question, backend, address, fetched, body, str(status))
+            return self._reply(question, address, fetched, body)
         code = RdapError(
             status, body, self._retry_after(fetched), fetched.header("www-authenticate")
         )
@@ -128,21 +123,14 @@ class RdapUpstream:
         if status not in (HTTPStatus.TOO_MANY_REQUESTS, HTTPStatus.SERVICE_UNAVAILABLE):
             raise ResolutionError(Fault.UPSTREAM_ERROR, message, code)
         if not (budget.reported and budget.reported.fault):  # else a gateway only passes it on
-            await self._refused(backend, address, configured, fetched, budget)
+            await self._refused(question, address, fetched, budget)
         raise Refused(message, code)
 
-    def _reply(
-        self,
-        question: Question,
-        backend: Backend,
-        address: str,
-        fetched: Fetched,
-        body: bytes,
-        note: str,
-    ) -> Reply:
+    def _reply(self, question: Question, address: str, fetched: Fetched, body: bytes) -> Reply:
         is_denial = fetched.status != HTTPStatus.OK
+        note = str(fetched.status) if is_denial else _moved_to(fetched, address, question.steps[0])
         entry = replace(self._http.entry(address, fetched, body, is_denial), note=note)
-        if chosen := backend.settings.cache:
+        if chosen := _backend_of(question).settings.cache:
             lifetime = min(chosen, self._negative_ttl) if is_denial else chosen
             entry = replace(entry, expires=self._clock.seconds() + lifetime)
         return Reply(self.read(question, (entry,)), (entry,))
@@ -172,7 +160,7 @@ class RdapUpstream:
         return await within(fetching, seconds, self._clock, late)
 
     async def _refused(
-        self, backend: Backend, address: str, configured: bool, fetched: Fetched, budget: Budget
+        self, question: Question, address: str, fetched: Fetched, budget: Budget
     ) -> None:
         host = host_of(fetched.url)
         if seconds := self._retry_after(fetched):
@@ -181,9 +169,10 @@ class RdapUpstream:
         doubt = Doubt(b"%d" % fetched.status, fetched.url)
         if fetched.status == HTTPStatus.SERVICE_UNAVAILABLE:  # which may be about one object
             is_own = host == host_of(address)
+            configured = question.delegation.configured and is_own
             doubt = replace(
                 doubt,
-                probe=partial(self._probe, backend, configured and is_own, budget),
+                probe=partial(self._probe, _backend_of(question), configured, budget),
                 invented=f"{address}help" if is_own and address.endswith("/") else None,
             )
         await self._pauses.weigh(host, doubt, budget.client_key)
@@ -213,6 +202,16 @@ def read_object(body: bytes) -> dict[str, Any] | None:
         return msgspec.json.decode(body.removeprefix(b"\xef\xbb\xbf"), type=dict[str, Any])
     except (ValueError, RecursionError):
         return None
+
+
+def _backend_of(question: Question) -> Backend:
+    return expect(Options, question.options).backend
+
+
+def _moved_to(fetched: Fetched, address: str, path: str) -> str:
+    """Return the base URL of the other service that a redirect has led to, if any."""
+    is_moved = host_of(fetched.url) != host_of(address) and path and fetched.url.endswith(path)
+    return fetched.url.removesuffix(path) if is_moved else ""
 
 
 def _error(address: str, code: RdapError) -> Problem:

@@ -2,9 +2,9 @@
 
 import hashlib
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,14 +12,14 @@ from twisted.internet.defer import Deferred
 from twisted.internet.threads import deferToThreadPool
 from twisted.logger import Logger
 
-from gateway.client.http import HttpClient
 from gateway.core.deferreds import within
-from gateway.core.resolver import Resolver
 from gateway.core.text import one_line
 from gateway.core.values import Fault, ResolutionError
 from gateway.parsing.decoding import Unreadable, read_text
+from gateway.protocol import HandlerContext, Site
 from gateway.protocols.registration.routing.bootstrap_file import BootstrapFile, Urls, read_registry
 from gateway.protocols.registration.routing.subjects import Subject
+from gateway.protocols.registration.settings import RdapSettings
 
 _RETRY = 60
 _FIRST_RETRY = 5  # while there is no copy at all
@@ -56,7 +56,7 @@ class BootstrapSource:
             with suppress(OSError, ValueError):
                 self.registry = read_registry(self._copy.read_bytes())
 
-    def refresh(self, http: HttpClient, resolver: Resolver, interval: float) -> None:
+    def refresh(self, context: HandlerContext, interval: float) -> None:
         """Read the source again if that is due. A URL is fetched in the background."""
         now = self._reactor.seconds()
         if now >= self._due and self.is_file:
@@ -64,13 +64,17 @@ class BootstrapSource:
             self._read_file()
         elif now >= self._due and self._waiting is None:
             self._waiting = []
-            Deferred.fromCoroutine(self._fetch(http, resolver, interval))
+            Deferred.fromCoroutine(self._fetch(context, interval))
 
     async def first_copy(self) -> None:
         """Wait if there is no copy and one is being fetched."""
         if self.registry is None and self._waiting is not None:
             self._waiting.append(waiter := Deferred[None]())
             await waiter
+
+    def service_of(self, subject: Subject) -> RdapService | None:
+        urls = next(self.registry.table.matches(subject), None) if self.registry else None
+        return RdapService(urls, self.is_file) if urls else None
 
     def _read_file(self) -> None:
         try:
@@ -83,10 +87,10 @@ class BootstrapSource:
         except (OSError, ValueError) as error:
             self._failed(error)
 
-    async def _fetch(self, http: HttpClient, resolver: Resolver, interval: float) -> None:
-        budget, reactor = resolver.budget(), self._reactor
+    async def _fetch(self, context: HandlerContext, interval: float) -> None:
+        budget, reactor = context.resolver.budget(), self._reactor
         try:
-            fetching = http.get(self._location, "application/json", True, budget)
+            fetching = context.clients.http.get(self._location, "application/json", True, budget)
             fetched = await within(
                 Deferred.fromCoroutine(fetching), budget.timeout, reactor, budget.timed_out
             )
@@ -131,21 +135,24 @@ class BootstrapSource:
 class BootstrapSources(dict[str, BootstrapSource]):
     """Every source that is in use, by its location."""
 
+    def named(self, name: str, site: Site) -> BootstrapSource:
+        """Return the source for an item of rdap.bootstrap, with the file that the site has read."""
+        location = name if "://" in name else str(Path(site.folder, name))
+        if location not in self:
+            self[location] = BootstrapSource(site.clock, location, site.state_folder)
+        if name in site.files:
+            self[location].registry = read_registry(site.files[name])
+        return self[location]
+
 
 class Bootstrap:
     """The sources of one configuration, in their order."""
 
-    def __init__(
-        self,
-        sources: Sequence[BootstrapSource],
-        http: HttpClient,
-        resolver: Resolver,
-        interval: float,
-    ) -> None:
-        self._sources = sources
-        self._http = http
-        self._resolver = resolver
-        self._interval = interval
+    def __init__(self, site: Site, settings: RdapSettings, context: HandlerContext) -> None:
+        kept = site.lasting(BootstrapSources, BootstrapSources)
+        self._sources = [kept.named(name, site) for name in settings.bootstrap]
+        self._context = context
+        self._interval = settings.refresh
 
     async def find(self, subject: Subject) -> RdapService | None:
         """Return the service of a subject, if any. Raises ResolutionError if that is unknown."""
@@ -153,14 +160,14 @@ class Bootstrap:
             if service := await self.find(subject._replace(kind="ip")):
                 return service
         for source in self._sources:
-            source.refresh(self._http, self._resolver, self._interval)
+            source.refresh(self._context, self._interval)
             if not source.has_failed:  # else it is waited for only if no other has the subject
                 await source.first_copy()
-            if service := _match(source, subject):
+            if service := source.service_of(subject):
                 return service
         for source in self._sources:
             await source.first_copy()
-            if service := _match(source, subject):
+            if service := source.service_of(subject):
                 return service
         if any(source.registry is None for source in self._sources):
             raise ResolutionError(Fault.UNAVAILABLE, "the list of RDAP services is unavailable")
@@ -168,13 +175,7 @@ class Bootstrap:
 
     def services(self, most: int) -> Iterator[RdapService]:
         """Some of each source's services."""
-        return chain.from_iterable(
-            (RdapService(urls, source.is_file) for urls in islice(source.registry.services, most))
-            for source in self._sources
-            if source.registry is not None
-        )
-
-
-def _match(source: BootstrapSource, subject: Subject) -> RdapService | None:
-    urls = next(source.registry.table.matches(subject), None) if source.registry else None
-    return RdapService(urls, source.is_file) if urls else None
+        for source in self._sources:
+            if source.registry is not None:
+                for urls in islice(source.registry.services, most):
+                    yield RdapService(urls, source.is_file)
