@@ -2,10 +2,9 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import groupby
 from typing import Any
 
-from gateway.protocols.registration.conversion.whois_fields import WhoisField
+from gateway.protocols.registration.conversion.whois_fields import WhoisField, blocks_of
 
 _ROLES = {
     **dict.fromkeys(("registrant", "owner", "holder"), "registrant"),
@@ -152,10 +151,9 @@ def referenced(own: Iterable[WhoisField], fields: Sequence[WhoisField]) -> list[
 
 
 def blocks_by_handle(fields: Sequence[WhoisField]) -> dict[str, list[WhoisField]]:
-    blocks = (list(block) for _, block in groupby(fields, lambda field: field.block))
     return {
         field.value.upper(): block
-        for block in blocks
+        for block in blocks_of(fields)
         if block[0].label in (*_KEYS, *_KINDS)
         for field in block
         if field.label in _KEYS[:2] or (field is block[0] and field.label in _KEYS)
@@ -187,15 +185,13 @@ def as_entity(contact: Contact, path: str) -> tuple[dict[str, Any], list[Any]]:
     inner, redacted = as_entities(contact.contacts, path)
     card = list(_card(contact))
     has_card = len(card) > 2 or card[1][3] or contact.withheld
-    number = contact.only("iana id")
+    number = contact.only("iana id") if contact.only("iana id").isdecimal() else ""
     members = {
         "objectClassName": "entity",
-        "handle": contact.only("handle") or (number if number.isdecimal() else ""),
+        "handle": contact.only("handle") or number,
         "roles": contact.roles,
         "vcardArray": ["vcard", card] if has_card else None,
-        "publicIds": [{"type": "IANA Registrar ID", "identifier": number}]
-        if number.isdecimal()
-        else None,
+        "publicIds": [{"type": "IANA Registrar ID", "identifier": number}] if number else None,
         "entities": inner,
     }
     redacted += (
@@ -207,16 +203,11 @@ def as_entity(contact: Contact, path: str) -> tuple[dict[str, Any], list[Any]]:
 def _card(contact: Contact) -> Iterator[list[Any]]:
     parts = contact.parts
     yield ["version", {}, "text", "4.0"]
-    is_registrar = "registrar" in contact.roles
-    yield [
-        "fn",
-        {},
-        "text",
-        contact.only("name") or (contact.only("organization") if is_registrar else ""),
-    ]
+    name, organization = contact.only("name"), contact.only("organization")
+    yield ["fn", {}, "text", name or (organization if "registrar" in contact.roles else "")]
     if contact.kind:
         yield ["kind", {}, "text", contact.kind]
-    if organization := contact.only("organization"):
+    if organization:
         yield ["org", {}, "text", organization]
     if any(part in parts or part in contact.withheld for part in _ADDRESS):
         yield _address(contact)
@@ -237,10 +228,8 @@ def _card(contact: Contact) -> Iterator[list[Any]]:
 
 
 def _address(contact: Contact) -> list[Any]:
-    street, (city, region, code, country) = (
-        contact.parts.get("street", []),
-        map(contact.only, _ADDRESS[1:]),
-    )
+    street = contact.parts.get("street", [])
+    city, region, code, country = map(contact.only, _ADDRESS[1:])
     parameters = {}
     if len(country) == 2 and country.isascii() and country.isalpha():
         parameters["cc"], country = country.upper(), ""
@@ -258,9 +247,6 @@ def _redaction(contact: Contact, part: str, path: str) -> dict[str, Any]:
     # A jCard must have its name, and an address all its components, so those stay and are empty.
     if part == "name" or part in _ADDRESS:
         place = "'fn')][3]" if part == "name" else f"'adr')][3][{_ADDRESS.index(part) + 2}]"
-        return {
-            **named,
-            "postPath": f"{path}.vcardArray[1][?(@[0]=={place}",
-            "method": "emptyValue",
-        }
+        emptied = f"{path}.vcardArray[1][?(@[0]=={place}"
+        return {**named, "postPath": emptied, "method": "emptyValue"}
     return {**named, "method": "removal"}

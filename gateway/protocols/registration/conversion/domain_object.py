@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Sequence
-from itertools import groupby, pairwise
+from itertools import pairwise
 from typing import Any
 
 from gateway.core.addresses import Address, parse_address
 from gateway.parsing.hosts import unicode_host
 from gateway.protocols.registration.conversion import contacts, events
 from gateway.protocols.registration.conversion.dates import Dates
-from gateway.protocols.registration.conversion.whois_fields import WhoisField
+from gateway.protocols.registration.conversion.whois_fields import WhoisField, blocks_of
 from gateway.protocols.registration.routing.subjects import Subject, read_domain, read_name_server
 
 _NAME = re.compile(
@@ -44,7 +44,7 @@ def read_domain_object(
     record = _record_of(subject, fields)
     if not record:
         return None
-    first, *others = (list(block) for _, block in groupby(record, lambda field: field.block))
+    first, *others = blocks_of(record)
     scopes = [_own(first), [f for block in others if not _is_anothers(block) for f in _own(block)]]
     own = [field for scope in scopes for field in scope]
     people = _contacts(record, own, fields)
@@ -115,11 +115,8 @@ def _is_anothers(block: list[WhoisField]) -> bool:
     )
     heading = block[0].heading
     is_other = block[0].label in _OTHER_OBJECTS or (heading == "dnssec" != block[0].label)
-    return (
-        is_contact
-        or is_other
-        or bool(_NAME_SERVER.fullmatch(heading) and block[0].label != heading)
-    )
+    is_name_server = bool(_NAME_SERVER.fullmatch(heading)) and block[0].label != heading
+    return is_contact or is_other or is_name_server
 
 
 def _contacts(
@@ -139,9 +136,9 @@ def _contacts(
 
 def _name_servers(subject: Subject, record: Sequence[WhoisField]) -> list[dict[str, Any]]:
     """Return all the name servers or none, since a part of the list would be a wrong list."""
-    glue: dict[str, dict[str, list[str]]] = {}
+    servers: dict[str, dict[str, Any]] = {}
     for before, field in pairwise(record):
-        is_after_glue = glue and before.block == field.block and parse_address(before.value)
+        is_after_glue = servers and before.block == field.block and parse_address(before.value)
         is_listed = field.label in _HOST_LABELS and (
             is_after_glue or _NAME_SERVER.fullmatch(field.heading)
         )
@@ -154,14 +151,11 @@ def _name_servers(subject: Subject, record: Sequence[WhoisField]) -> list[dict[s
                     continue
                 if not (_COMMON_ZONE.fullmatch(zone) or subject.text.endswith(f".{zone}")):
                     return []  # it may be a handle or a placeholder with a dot in it
-            known = glue.setdefault(name, {})
+            server = servers.setdefault(name, {"objectClassName": "nameserver", "ldhName": name})
             for address in addresses:
-                known.setdefault(f"v{address.version}", []).append(str(address))
-    servers = [{"objectClassName": "nameserver", "ldhName": name} for name in glue]
-    return [
-        {**server, "ipAddresses": addresses} if addresses else server
-        for server, addresses in zip(servers, glue.values(), strict=True)
-    ]
+                glue = server.setdefault("ipAddresses", {})
+                glue.setdefault(f"v{address.version}", []).append(str(address))
+    return list(servers.values())
 
 
 def _hosts(value: str) -> dict[str, list[Address]]:

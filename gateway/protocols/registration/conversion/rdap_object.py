@@ -20,6 +20,7 @@ READERS = {
 }
 
 _LONGEST = 1 << 18  # it is read on the reactor
+_EXTENSIONS = {"cidr0_cidrs": "cidr0", "redacted": "redacted"}  # by the member that needs each
 _ZONES = {
     "title": "Dates",
     "description": [
@@ -32,25 +33,14 @@ def as_object(subject: Subject, answer: bytes) -> dict[str, Any] | None:
     """Convert a WHOIS answer to RDAP; None unless it is surely the subject's record."""
     if len(answer) > _LONGEST:
         return None
-    fields = read_fields(decode(answer))
+    text = decode(answer)
+    fields = read_fields(text)
     dates = Dates(field.value for field in fields)
     found = READERS[subject.kind](subject, fields, dates)
     if found is None:
         return None
-    remarks = [
-        *found.get("remarks", []),
-        *([_ZONES] if dates.assumed_utc else []),
-        original(answer),
-    ]
+    original = {"title": "WHOIS answer", "description": text.lines}
+    remarks = [*found.get("remarks", []), *([_ZONES] if dates.assumed_utc else []), original]
     members = {name: value for name, value in found.items() if value not in ("", [], {})}
-    extensions = [
-        name
-        for name, member in (("cidr0", "cidr0_cidrs"), ("redacted", "redacted"))
-        if member in members
-    ]
+    extensions = [name for member, name in _EXTENSIONS.items() if member in members]
     return {"rdapConformance": ["rdap_level_0", *extensions], **members, "remarks": remarks}
-
-
-def original(answer: bytes) -> dict[str, Any]:
-    """The whole text, as a remark or a notice."""
-    return {"title": "WHOIS answer", "description": decode(answer).lines}

@@ -9,7 +9,7 @@ from gateway.core.addresses import parse_address
 from gateway.protocols.registration.conversion import contacts, events
 from gateway.protocols.registration.conversion.dates import Dates
 from gateway.protocols.registration.conversion.whois_fields import WhoisField
-from gateway.protocols.registration.routing.subjects import Subject, read_as_number, read_network
+from gateway.protocols.registration.routing.subjects import Subject, read_as_range, read_network
 
 _NETWORKS = ("inetnum", "inet6num", "net range")
 _ROUTES = ("route", "route6")  # all that a routing registry has of a network
@@ -61,7 +61,7 @@ def read_network_object(
 def read_autnum_object(
     subject: Subject, fields: Sequence[WhoisField], dates: Dates
 ) -> dict[str, Any] | None:
-    found = _narrowest(fields, _AS_NUMBERS, _as_numbers, (subject.number, subject.number))
+    found = _narrowest(fields, _AS_NUMBERS, read_as_range, (subject.number, subject.number))
     if found is None:
         return None
     return {
@@ -151,11 +151,6 @@ def _addresses(value: str, version: int) -> _Span | None:
     if subject is None or subject.network is None or subject.network.version != version:
         return None
     return int(subject.network.network_address), int(subject.network.broadcast_address)
-
-
-def _as_numbers(value: str) -> _Span | None:
-    ends = [read_as_number(end.strip()) for end in value.split("-", 1)]
-    return (ends[0].number, ends[-1].number) if ends[0] and ends[-1] else None
 
 
 def _only(own: Sequence[WhoisField], *labels: str) -> str:

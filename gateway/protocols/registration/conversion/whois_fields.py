@@ -1,6 +1,8 @@
 """The labelled values in a WHOIS answer, whatever its layout. No I/O."""
 
 import re
+from collections.abc import Iterable
+from itertools import groupby
 from typing import NamedTuple
 
 from gateway.core.text import plain
@@ -52,6 +54,10 @@ def read_fields(text: Text) -> list[WhoisField]:
     for line in text.lines:
         reader.read(line.expandtabs())
     return [field for field in reader.fields if text.is_certain or field.value.isascii()]
+
+
+def blocks_of(fields: Iterable[WhoisField]) -> list[list[WhoisField]]:
+    return [list(block) for _, block in groupby(fields, lambda field: field.block)]
 
 
 def _words(label: str) -> str:

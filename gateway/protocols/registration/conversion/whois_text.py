@@ -62,13 +62,11 @@ def _domain(subject: Subject, found: Fields, of_registrar: bool) -> Iterator[str
     for role, title in _CONTACTS.items():
         for entity in m.with_role(found, role):
             lines += _contact(title, entity)
-    servers = [
-        m.text(s, "ldhName") or m.text(s, "unicodeName") for s in m.objects(found, "nameservers")
-    ]
-    lines.append(("Name Server", [name.removesuffix(".") for name in servers]))
-    for name, server in zip(servers, m.objects(found, "nameservers"), strict=True):
-        glue = [f"{name.removesuffix('.')} {address}" for address in _addresses(server)]
-        lines.append(("Glue Record", glue))
+    servers = m.objects(found, "nameservers")
+    names = [(m.text(s, "ldhName") or m.text(s, "unicodeName")).removesuffix(".") for s in servers]
+    lines.append(("Name Server", names))
+    for name, server in zip(names, servers, strict=True):
+        lines.append(("Glue Record", [f"{name} {address}" for address in _addresses(server)]))
     for secure in m.objects(found, "secureDNS"):
         lines.append(("DNSSEC", ["signedDelegation" if _is_signed(secure) else "unsigned"]))
         parts = ("keyTag", "algorithm", "digestType", "digest")

@@ -83,6 +83,12 @@ def read_as_number(text: str) -> Subject | None:
     return Subject("autnum", f"as{number}", number=number) if number <= LAST_AS else None
 
 
+def read_as_range(text: str) -> tuple[int, int] | None:
+    """Read the first and last number of `AS1 - AS9`. A single number is both."""
+    ends = [read_as_number(end.strip()) for end in text.split("-", 1)]
+    return (ends[0].number, ends[-1].number) if ends[0] and ends[-1] else None
+
+
 def _reversed_network(name: str) -> Network | None:
     """Return the network that a reverse zone stands for.
 

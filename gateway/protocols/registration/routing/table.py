@@ -6,7 +6,7 @@ from ipaddress import IPv4Address, ip_network, summarize_address_range
 from itertools import chain
 from typing import Generic, TypeVar
 
-from gateway.protocols.registration.routing.subjects import Subject, read_as_number, read_domain
+from gateway.protocols.registration.routing.subjects import Subject, read_as_range, read_domain
 
 V = TypeVar("V")
 
@@ -52,15 +52,14 @@ class RoutingTable(Generic[V]):
         return rows[0][1]
 
     def add_as_range(self, text: str, value: V) -> V:
-        ends = [read_as_number(end.strip()) for end in text.split("-", 1)]
-        first, last = ends[0], ends[-1]
-        if first is None or last is None or first.number > last.number:
+        span = read_as_range(text)
+        if span is None or span[0] > span[1]:
             raise ValueError(f"{text!r} is not a range of AS numbers such as 64496-64511")
-        if (span := (first.number, last.number)) not in self._ranges:
+        if span not in self._ranges:
             self._ranges[span] = value
             for block in summarize_address_range(*map(IPv4Address, span)):
                 rows = self._rows(_AS_NUMBERS, 32 - block.prefixlen, int(block.network_address))
-                rows.append((last.number - first.number, value))
+                rows.append((span[1] - span[0], value))
         return self._ranges[span]
 
     def add_tag(self, text: str, value: V) -> V:
