@@ -8,19 +8,10 @@ from gateway.core.clock import wall_time
 from gateway.core.interfaces import RecordView
 from gateway.core.namespace import Namespace, limit_steps
 from gateway.core.upstream.messages import Delegation, Redirect
-from gateway.core.values import (
-    Fault,
-    InvalidIdentifier,
-    Query,
-    Record,
-    ResolutionError,
-    Steps,
-)
+from gateway.core.values import Fault, InvalidIdentifier, Query, Record, ResolutionError, Steps
 from gateway.protocol import Site
 from gateway.protocols.xri.client.referrals import referral
-from gateway.protocols.xri.formats.descriptor import (
-    read_time,
-)
+from gateway.protocols.xri.formats.descriptor import read_time
 from gateway.protocols.xri.hosting.descriptors import Hosting, is_hosted_authority
 from gateway.protocols.xri.hosting.identifiers import XriAssigner
 from gateway.protocols.xri.hosting.records import XriPrivacy, XriSchema
@@ -31,12 +22,7 @@ from gateway.protocols.xri.syntax.equivalence import (
     steps_of,
     written_steps_of,
 )
-from gateway.protocols.xri.syntax.normal_forms import (
-    UriNormal,
-    read_uri,
-    split_uri,
-    to_uri,
-)
+from gateway.protocols.xri.syntax.normal_forms import UriNormal, read_uri, split_uri, to_uri
 from gateway.protocols.xri.syntax.parser import ROOT_OPENERS, Xri, parse
 from gateway.protocols.xri.values import Options, Status, options_of
 

@@ -3,10 +3,7 @@
 from collections.abc import Sequence
 from urllib.parse import quote
 
-from gateway.core.values import (
-    NEVER,
-    Record,
-)
+from gateway.core.values import NEVER, Record
 from gateway.display.blocks import Block, Card, Label
 from gateway.display.presenter import Presenter
 from gateway.protocols.xri.formats.descriptor import (
@@ -17,9 +14,7 @@ from gateway.protocols.xri.formats.descriptor import (
     in_priority_order,
     write_time,
 )
-from gateway.protocols.xri.syntax.normal_forms import (
-    to_uri,
-)
+from gateway.protocols.xri.syntax.normal_forms import to_uri
 from gateway.protocols.xri.syntax.parser import XriNormal
 
 

@@ -14,11 +14,7 @@ from gateway.parsing.xml import Element, parse_xml
 from gateway.protocols.xri.client.fields import fields_of
 from gateway.protocols.xri.client.referrals import authorities_of, synonyms_of
 from gateway.protocols.xri.formats import trust, xrid
-from gateway.protocols.xri.formats.descriptor import (
-    BadDescriptor,
-    Descriptor,
-    descriptor_of,
-)
+from gateway.protocols.xri.formats.descriptor import BadDescriptor, Descriptor, descriptor_of
 from gateway.protocols.xri.formats.documents import read_descriptor
 from gateway.protocols.xri.syntax.equivalence import (
     identifier_of,

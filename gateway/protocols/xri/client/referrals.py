@@ -18,13 +18,7 @@ from gateway.protocols.xri.selection import build_uri, path_of, select
 from gateway.protocols.xri.syntax.equivalence import is_iri_authority
 from gateway.protocols.xri.syntax.normal_forms import UriNormal, UriParts, from_uri, split_uri
 from gateway.protocols.xri.syntax.parser import is_absolute, parse
-from gateway.protocols.xri.values import (
-    Authority,
-    Options,
-    Parameters,
-    Status,
-    options_of,
-)
+from gateway.protocols.xri.values import Authority, Options, Parameters, Status, options_of
 
 QueryFor = Callable[[UriNormal], Query]
 

@@ -33,14 +33,8 @@ from gateway.protocols.xri.formats.descriptor import (
     Descriptor,
 )
 from gateway.protocols.xri.formats.documents import read_descriptor, split_document
-from gateway.protocols.xri.syntax.equivalence import (
-    authority_of,
-    is_iri_authority,
-)
-from gateway.protocols.xri.values import (
-    Status,
-    parameters_of,
-)
+from gateway.protocols.xri.syntax.equivalence import authority_of, is_iri_authority
+from gateway.protocols.xri.values import Status, parameters_of
 from gateway.signing.xmldsig import inherit_xml_attributes
 
 _ERROR_HEADERS = ("Allow", "Retry-After", "WWW-Authenticate")

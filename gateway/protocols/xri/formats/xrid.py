@@ -6,15 +6,7 @@ from collections.abc import Iterable
 from lxml import etree
 
 from gateway.core.values import NEVER
-from gateway.parsing.xml import (
-    Element,
-    comment,
-    parse_xml,
-    serialise,
-    shielded,
-    split_tag,
-    text_of,
-)
+from gateway.parsing.xml import Element, comment, parse_xml, serialise, shielded, split_tag, text_of
 from gateway.protocols.xri.formats.descriptor import (
     AUTHORITY_TYPES,
     X2R,

@@ -12,11 +12,7 @@ from gateway.parsing.headers import bare_type, preferences
 from gateway.parsing.xml import serialise
 from gateway.protocol import Site
 from gateway.protocols.xri.formats import trust, xrid
-from gateway.protocols.xri.formats.descriptor import (
-    TRUSTED_TYPE,
-    XRID_TYPE,
-    descriptor_of,
-)
+from gateway.protocols.xri.formats.descriptor import TRUSTED_TYPE, XRID_TYPE, descriptor_of
 from gateway.protocols.xri.hosting.descriptors import is_hosted_authority
 from gateway.protocols.xri.namespace import XriNamespace
 from gateway.protocols.xri.server.xrds_response import status_of
