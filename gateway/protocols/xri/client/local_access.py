@@ -14,18 +14,15 @@ _ACCEPT = "*/*"
 
 async def fetch_resource(http: HttpClient, resolution: Resolution, budget: Budget) -> Fetched:
     """GET the first of the selected service's URIs that answers. Raises ResolutionError."""
-    failure = ResolutionError(Fault.BAD_ANSWER, "there is no local access service for it")
     if resolution.outcome is not Outcome.FOUND:
         raise ResolutionError(Fault.BAD_ANSWER, "it was not found, so there is nothing to fetch")
-    if resolution.query.namespace != "xri":
-        raise failure
     record, options = resolution.chain[-1], options_of(resolution.query)
-    services = [
-        s for s in descriptor_of(record).services if any(map(is_http_url, uris_of(s, options.uri)))
-    ]
-    service = local_access(services, path_of(options.xri), preferences(_ACCEPT))
-    if service is None and local_access(descriptor_of(record).services, path_of(options.xri), ()):
+    services, path = descriptor_of(record).services, path_of(options.xri)
+    over_http = [s for s in services if any(map(is_http_url, uris_of(s, options.uri)))]
+    service = local_access(over_http, path, preferences(_ACCEPT))
+    if service is None and local_access(services, path, ()):
         raise ResolutionError(Fault.BAD_ANSWER, "its service has no http or https URI to fetch")
+    failure = ResolutionError(Fault.BAD_ANSWER, "there is no local access service for it")
     if service is None:
         raise failure
     named = (link.value for link in service.uris)

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from gateway.core.text import one_line
 from gateway.core.upstream.budget import Budget
-from gateway.core.values import InvalidIdentifier, Outcome, Query, Resolution
+from gateway.core.values import InvalidIdentifier, Outcome, Resolution
 from gateway.parsing.headers import bare_type, preferences
 from gateway.parsing.hosts import ascii_url, is_http_url
 from gateway.protocols.xri.formats.canonical import identity, verify_chain
@@ -123,7 +123,7 @@ class ProxyRoute(PlainRoute):
         if identity(claimed) == own:
             return "verified", resolution.expires
         try:
-            query: Query = self._responder.namespace.query_for(UriNormal(claimed))
+            query = self._responder.namespace.query_for(UriNormal(claimed))
         except InvalidIdentifier:
             return "failed", resolution.expires
         query = replace(query, readers=resolution.query.readers)

@@ -19,6 +19,7 @@ from gateway.protocols.xri.syntax.parser import (
     parse_reference,
     split_before,
 )
+from gateway.protocols.xri.syntax.uris import escape_stray_percents
 
 _NOT_BODY = lazy_pattern(f"[^%{BODY_CHARACTERS}]")
 _ESCAPE = re.compile(r"%[0-9a-f]{2}")
@@ -151,7 +152,7 @@ def _body_key(body: str, caseless: bool) -> str:
         text = unicodedata.normalize("NFKC", text.casefold()) if caseless else text
         # An escaped fullwidth * must not turn into a delimiter, nor its % into an escape.
         text = _NOT_BODY().sub(lambda character: quote(character[0], safe=""), text)
-        text = re.sub("%(?![0-9A-Fa-f]{2})", "%25", text)
+        text = escape_stray_percents(text)
     return _ESCAPE.sub(lambda escape: escape[0].upper(), text.lower()) if caseless else text
 
 
