@@ -1,6 +1,6 @@
 import pytest
 
-from gateway import InvalidIdentifier, Outcome
+from gateway import InvalidIdentifier, Outcome, Reach
 from tests.support.sites import SIGNED, STAFF, TOKEN
 from tests.support.xri import xrd, xrds
 
@@ -92,3 +92,10 @@ def test_a_denial_that_cannot_be_verified_says_so(lab, program):
     missing = asker.resolve("=nobody")
     assert missing.outcome is Outcome.FAILED
     assert missing.problem.message.endswith("does not exist, which cannot be verified")
+
+
+def test_the_xml_of_a_host_that_was_not_asked_is_empty(lab, program):
+    resolver = program().resolver
+    resolution = lab.call(lambda: resolver.resolve(resolver.query("xri://localhost", Reach.LOCAL)))
+    assert resolution.outcome is Outcome.REFERRED
+    assert resolver.as_xml(resolution) == b"\n"

@@ -88,22 +88,19 @@ class XriResponder:
         skipped = min(query.start, len(query.steps) - 1)
         # Of a descriptor and the one that its Redirect leads to, this dialect shows the second.
         records = {len(r.steps): r for r in resolution.chain if len(r.steps) > skipped}
-        message = status_of(resolution)[1] or (problem and problem.message)
+        message = problem.message if problem else status_of(resolution)[1]
         if not records or (status == 406 and problem and problem.fault is Fault.UNTRUSTED):
             return self.finish(resolution, status, TEXT, f"{message}\n".encode(errors="replace"))
         now = wall_time(self._clock)
         descriptors = [self._xrid(record, trusted, now) for record in records.values()]
-        body = xrid.document(descriptors, message or "")
+        body = xrid.document(descriptors, message)
         response = self.finish(resolution, status, TRUSTED_TYPE if trusted else XRID_TYPE, body)
         if trusted:
             # Nobody may keep an assertion, or renew it by a 304, beyond its end.
             ttls = (descriptor_of(record).ttl for record in records.values())
             end = min(trust.end_of_period(ttl, now) for ttl in ttls)
             response.expires = min(response.expires, end - skew(self._clock))
-            content = (
-                *map(trust.content_of, descriptors),
-                (message or "").encode(errors="replace"),
-            )
+            content = (*map(trust.content_of, descriptors), message.encode(errors="replace"))
             response.content_tag = weak_etag(*content, *self._keys(resolution))
         return response
 
