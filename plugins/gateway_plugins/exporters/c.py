@@ -2,16 +2,13 @@
 
 import re
 
-from zope.interface import implementer
-
-from gateway import IExporter, Spelling
+from gateway import Spelling
 from gateway_plugins.exporters.templating import Format
 
 # Between the two characters of a comment's start or end, or of a trigraph.
 _JOINT = re.compile(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)")
 
 
-@implementer(IExporter)
 class C(Format):
     """Writes strings. The prefix keeps them from the system's macros, such as EOF and NULL."""
 
@@ -20,9 +17,10 @@ class C(Format):
     suffix = ".h"
     spelling = Spelling(case="upper", has_prefix=True)
 
-    def text(self, value: str) -> str:
-        """For a /* comment */ on one line, where no backslash can come before a line break."""
-        return _JOINT.sub(" ", value)
+
+def _comment(text: str) -> str:
+    """For a /* comment */ on one line, where no backslash can come before a line break."""
+    return _JOINT.sub(" ", text)
 
 
-exporter = C()
+exporter = C(text=_comment)

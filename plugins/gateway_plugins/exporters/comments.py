@@ -36,5 +36,5 @@ def without_final_backslash(text: str) -> str:
     return f"{text}." if text.endswith("\\") else text
 
 
-def shortened(text: str, longest: int = _LONGEST) -> str:
-    return text if len(text) <= longest else text[: longest - 3].rstrip() + "..."
+def shortened(text: str) -> str:
+    return text if len(text) <= _LONGEST else text[: _LONGEST - 3].rstrip() + "..."

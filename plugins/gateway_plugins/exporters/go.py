@@ -2,11 +2,9 @@
 
 import re
 
-from zope.interface import implementer
-
-from gateway import Branch, IExporter, Node, Spelling
+from gateway import Branch, Node, Spelling
 from gateway_plugins.exporters.limits import encoding_objection, exceeds, has_arc_over
-from gateway_plugins.exporters.templating import Filters, Format, module_of
+from gateway_plugins.exporters.templating import Format, module_of
 
 # An int may have 32 bits, and encoding/asn1 reads no more on any machine.
 _LARGEST_ARC = 2**31 - 1
@@ -18,7 +16,6 @@ _KEYWORDS = (
 _PAIR = re.compile(r"([`'])(?=\1)")
 
 
-@implementer(IExporter)
 class Go(Format):
     """Writes exported names, which no keyword or predeclared name is."""
 
@@ -27,13 +24,6 @@ class Go(Format):
     suffix = ".go"
     takes_module = True
     spelling = Spelling(case="pascal")
-
-    @property
-    def filters(self) -> Filters:
-        return {**super().filters, "fits": _fits}
-
-    def text(self, value: str) -> str:
-        return _PAIR.sub(r"\1 ", value)
 
     def variables(self, branch: Branch) -> dict[str, object]:
         package = module_of(branch, "oids", "[a-z][a-z0-9_]*", "oids", _KEYWORDS.split())
@@ -54,4 +44,8 @@ def _fits(node: Node) -> bool:
     return not has_arc_over(node, _LARGEST_ARC)
 
 
-exporter = Go()
+def _comment(text: str) -> str:
+    return _PAIR.sub(r"\1 ", text)
+
+
+exporter = Go(text=_comment, fits=_fits)

@@ -2,9 +2,7 @@
 
 import re
 
-from zope.interface import implementer
-
-from gateway import Branch, CannotExport, IExporter, Spelling
+from gateway import Branch, CannotExport, Spelling
 from gateway_plugins.exporters.templating import Format, module_of
 
 # A constant string needs no initialiser, but three of a class's 65,535 pool entries.
@@ -20,7 +18,6 @@ _KEYWORDS = (
 _UNSAFE = re.compile(r"[\\<>&@{}*]|[^ -~]")
 
 
-@implementer(IExporter)
 class Java(Format):
     """Writes strings. What one class cannot hold, it inherits from interfaces."""
 
@@ -29,9 +26,6 @@ class Java(Format):
     suffix = ".java"
     takes_module = True
     spelling = Spelling(case="upper")
-
-    def text(self, value: str) -> str:
-        return _UNSAFE.sub(lambda found: f"&#{ord(found[0])};", value)
 
     def variables(self, branch: Branch) -> dict[str, object]:
         pattern = r"(?>[a-z][a-z0-9_]*+\.)*+(?!(?:String|Deprecated)$)[A-Z][A-Za-z0-9_]*+"
@@ -42,4 +36,8 @@ class Java(Format):
         return {"package": package, "class_name": name, "parts": parts, "per_class": _PER_CLASS}
 
 
-exporter = Java()
+def _comment(text: str) -> str:
+    return _UNSAFE.sub(lambda found: f"&#{ord(found[0])};", text)
+
+
+exporter = Java(text=_comment)

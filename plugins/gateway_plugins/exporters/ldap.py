@@ -1,8 +1,6 @@
 """OpenLDAP's objectidentifier macros."""
 
-from zope.interface import implementer
-
-from gateway import IExporter, Spelling
+from gateway import Spelling
 from gateway_plugins.exporters.comments import without_final_backslash
 from gateway_plugins.exporters.templating import Format
 
@@ -20,7 +18,6 @@ _BUILT_IN = (
 )
 
 
-@implementer(IExporter)
 class Ldap(Format):
     """Writes a schema file, for other schemas to build on."""
 
@@ -34,8 +31,5 @@ class Ldap(Format):
         reserved=frozenset(map(str.lower, _BUILT_IN)),
     )
 
-    def text(self, value: str) -> str:
-        return without_final_backslash(value)
 
-
-exporter = Ldap()
+exporter = Ldap(text=without_final_backslash)

@@ -3,12 +3,10 @@
 import textwrap
 import unicodedata
 
-from zope.interface import implementer
-
-from gateway import Branch, IExporter, Node, Spelling
+from gateway import Branch, Node, Spelling
 from gateway_plugins.exporters.limits import encoding_objection, has_arc_over
 from gateway_plugins.exporters.notation import arcs_below, comment, module_name
-from gateway_plugins.exporters.templating import Filters, Format
+from gateway_plugins.exporters.templating import Format
 
 # The SMI allows one more, but Net-SNMP reads that as -1 and gives up the whole module.
 _LARGEST_ARC = 2**32 - 2
@@ -25,7 +23,6 @@ _SMI_NAMES = (
 _KEYWORDS = "current deprecated mandatory obsolete optional"
 
 
-@implementer(IExporter)
 class Mib(Format):
     """Writes the first OID as the MODULE-IDENTITY, and each other as an OBJECT-IDENTITY."""
 
@@ -41,19 +38,12 @@ class Mib(Format):
         reserved=frozenset(f"{_SMI_NAMES} {_KEYWORDS}".lower().split()),
     )
 
-    @property
-    def filters(self) -> Filters:
-        return {**super().filters, "value": _value, "quoted": _quoted}
-
     def objection(self, node: Node) -> str | None:
         if len(node.arcs) > _MOST_ARCS:
             return f"SNMP allows at most {_MOST_ARCS} arcs"
         if has_arc_over(node, _LARGEST_ARC):
             return f"SNMP tools take no arc over {_LARGEST_ARC}"
         return encoding_objection(node)
-
-    def text(self, value: str) -> str:
-        return comment(_ascii(value))
 
     def variables(self, branch: Branch) -> dict[str, object]:
         module = module_name(branch, "-MIB", "ACME-MIB")
@@ -108,4 +98,8 @@ def _quoted(text: str) -> str:
     return f'"{text}"'
 
 
-exporter = Mib()
+def _comment(text: str) -> str:
+    return comment(_ascii(text))
+
+
+exporter = Mib(text=_comment, value=_value, quoted=_quoted)

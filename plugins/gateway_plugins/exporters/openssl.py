@@ -2,15 +2,12 @@
 
 from functools import cached_property
 
-from zope.interface import implementer
-
-from gateway import IExporter, Node, Spelling
+from gateway import Node, Spelling
 from gateway_plugins.exporters.comments import without_final_backslash
 from gateway_plugins.exporters.limits import encoding_objection
 from gateway_plugins.exporters.templating import Format, resource
 
 
-@implementer(IExporter)
 class OpenSsl(Format):
     """Writes short names only, since `openssl req` and `openssl ca` take no long ones there."""
 
@@ -28,9 +25,6 @@ class OpenSsl(Format):
             return f"OpenSSL knows it as {name}, and refuses a second name"
         return encoding_objection(node)
 
-    def text(self, value: str) -> str:
-        return without_final_backslash(value)
-
     @cached_property
     def _built_in(self) -> list[list[str]]:
         return [line.split("\t") for line in resource("openssl_objects.tsv").splitlines()[1:]]
@@ -40,4 +34,4 @@ class OpenSsl(Format):
         return {row[0]: row[1] for row in self._built_in}
 
 
-exporter = OpenSsl()
+exporter = OpenSsl(text=without_final_backslash)

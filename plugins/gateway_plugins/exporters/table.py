@@ -2,11 +2,9 @@
 
 import re
 
-from zope.interface import implementer
-
-from gateway import Branch, IExporter, Node
+from gateway import Branch, Node
 from gateway_plugins.exporters.columns import COLUMNS, cells, headers
-from gateway_plugins.exporters.templating import Filters, Format
+from gateway_plugins.exporters.templating import Format
 
 # A spreadsheet would make a number of 2.10 or 2.999.100, and a date of 1.3.6.
 _MISREAD = re.compile(r"\d(?:\.\d+)?|\d(?:\.\d{3})+|\d\.\d{1,2}\.\d{1,4}")
@@ -14,7 +12,6 @@ _MISREAD = re.compile(r"\d(?:\.\d+)?|\d(?:\.\d{3})+|\d\.\d{1,2}\.\d{1,4}")
 _FORMULA = re.compile(r"""(^|;)(?=[ "]*+[=+\-@＝＋－＠])""")
 
 
-@implementer(IExporter)
 class Table(Format):
     """Writes CSV with the columns that people read."""
 
@@ -23,21 +20,19 @@ class Table(Format):
     suffix = ".csv"
     media_type = "text/csv"
 
-    @property
-    def filters(self) -> Filters:
-        return {**super().filters, "row": self._row}
-
-    def text(self, value: str) -> str:
-        return '"' + _FORMULA.sub(r"\1'", value).replace('"', '""') + '"'
-
     def variables(self, branch: Branch) -> dict[str, str]:
         # Without the mark, Excel takes UTF-8 for a legacy code page.
-        names = (name if name in COLUMNS else self.text(name) for name in headers(branch))
+        names = (name if name in COLUMNS else _cell(name) for name in headers(branch))
         return {"header": "\ufeff" + ",".join(["OID", *names])}
 
-    def _row(self, node: Node, branch: Branch) -> str:
-        oid = f"urn:oid:{node.oid}" if _MISREAD.fullmatch(node.oid) else node.oid
-        return ",".join([oid, *map(self.text, cells(node, branch))])
+
+def _cell(text: str) -> str:
+    return '"' + _FORMULA.sub(r"\1'", text).replace('"', '""') + '"'
 
 
-exporter = Table()
+def _row(node: Node, branch: Branch) -> str:
+    oid = f"urn:oid:{node.oid}" if _MISREAD.fullmatch(node.oid) else node.oid
+    return ",".join([oid, *map(_cell, cells(node, branch))])
+
+
+exporter = Table(text=_cell, row=_row)

@@ -5,33 +5,34 @@ from collections.abc import Callable, Container
 from importlib.resources import files
 from typing import Any
 
-from gateway import Branch, CannotExport
+from zope.interface import implementer
+
+from gateway import Branch, CannotExport, IExporter
 from gateway_plugins.exporters.comments import heading, remark, retirement, summary
 
-Filters = dict[str, Callable[..., Any]]
+_SHARED_FILTERS = {each.__name__: each for each in (heading, remark, retirement, summary)}
 
 
 def resource(name: str) -> str:
     return (files(__package__) / name).read_text("utf-8")
 
 
+@implementer(IExporter)
 class Format:
-    """Its template is named after it, and the filter `text` keeps a record's words text."""
+    """Its template is named after it."""
 
     name: str
+    title: str
+    suffix: str
     media_type = "text/plain"
+
+    def __init__(self, **filters: Callable[..., Any]) -> None:
+        """`filters` are the format's own. The one called `text` keeps a record's words text."""
+        self.filters = {"text": lambda text: text, **_SHARED_FILTERS, **filters}
 
     @property
     def template(self) -> str:
         return resource(f"templates/{self.name}.j2")
-
-    @property
-    def filters(self) -> Filters:
-        shared = (self.text, heading, remark, retirement, summary)
-        return {function.__name__: function for function in shared}
-
-    def text(self, value: str) -> str:
-        return value
 
 
 def module_of(
