@@ -17,10 +17,11 @@ from gateway.publishing.urls import CHILDREN, FileUrls, folder_of, page_file
 from gateway.search.outline import Branch, Outline, common_root, gathered, outline, record_at
 from gateway.web import frame
 from gateway.web.browsing.home_page import home_page
-from gateway.web.browsing.listing import read_listing
+from gateway.web.browsing.listing import read_children
 from gateway.web.browsing.record_page import record_page
 from gateway.web.browsing.tree_page import MOST_RECORDS, read_tree, tree_page
-from gateway.web.pages import Page, PageContext
+from gateway.web.context import PageContext
+from gateway.web.pages import Page
 
 _LONGEST_NAME = 255  # of a file, on the usual file systems
 _QUOTED = 60  # characters of a name that is too long
@@ -51,7 +52,7 @@ class StaticSite:
         # Well-known records lend their names to a path, but get no pages and so are not listed.
         self._stored = View(snapshot, namespace, readers)
         self._urls = FileUrls()
-        self._context = PageContext(self._urls)
+        self._context = PageContext(namespace, self._urls)
         self._under = under
         self._parents: set[Steps] = set()
         self.size = 0
@@ -157,7 +158,7 @@ class StaticSite:
                 self._view, steps, [steps] if steps else self._shown, after, MOST_RECORDS
             )
             file, following = page_file(folder, number), page_file(folder, number + 1)
-            page = tree_page(self._context, self._namespace, self._view, tree, following)
+            page = tree_page(self._context, self._view, tree, following)
             yield self._file(file, page)
             # A parent's page leads to its row. The nearest top comes last, and so prevails.
             for record in tree.records:
@@ -178,16 +179,16 @@ class StaticSite:
         outcome = Outcome.FOUND if chain else Outcome.NOT_FOUND
         resolution = Resolution(Query(namespace.name, steps), outcome, chain)
         if steps not in self._parents and steps not in self._branches:
-            yield self._file(file, record_page(self._context, namespace, resolution, None))
+            yield self._file(file, record_page(self._context, resolution, None))
             return
         for offset in count(0, CHILDREN):
-            listing = read_listing(self._stored, namespace, steps, CHILDREN, offset)
+            listing = read_children(self._stored, namespace, steps, CHILDREN, offset)
             if not offset:
                 starts = self._starts(steps, listing.total)
             is_redacted = bool(chain) and chain[-1].redacted
             shown = None if is_redacted else listing._replace(starts=starts)
             file = page_file(folder_of(namespace.format(steps)), offset // CHILDREN + 1)
-            yield self._file(file, record_page(self._context, namespace, resolution, shown))
+            yield self._file(file, record_page(self._context, resolution, shown))
             if is_redacted or offset + CHILDREN >= listing.total:
                 return
 
@@ -207,7 +208,7 @@ class StaticSite:
             for steps in dict.fromkeys([*self._shown, *self._tops])
         ]
         held = Outline(self.size, self._own, branches, self._root)
-        return home_page(self._context, self._settings.introduction, [(self._namespace, held)])
+        return home_page(self._settings.introduction, [(self._context, held)])
 
     def _count(self, steps: Steps) -> int:
         return sum(1 for _ in self._stored.branch(steps))

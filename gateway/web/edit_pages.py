@@ -62,7 +62,7 @@ async def toolbar(visit: Visit, target: Target) -> Tag | str:
     """What the visitor may do to an identifier."""
     if visit.editor.name is None:
         return ""
-    state = await visit.editing.read(visit.editor, lambda records: records.state(target))
+    state = await visit.read(lambda records: records.state(target))
     # Where a record is hidden from them, they get what they would get if there were none.
     if not state.may_edit or state.barrier == "redacted":
         return ""
@@ -94,7 +94,7 @@ async def add_page(visit: Visit, parent: Target) -> Page:
             refusal = refused
     remark = tags.p("It gets the next free number when you save.")
     try:
-        if child := await visit.editing.read(visit.editor, expect):
+        if child := await visit.read(expect):
             remark(" That is expected to be ", tags.code(child.plain), ".")
     except EditRefused:
         if refusal is None:  # else the form must come back with what was typed
@@ -140,7 +140,7 @@ async def retire_page(visit: Visit, target: Target) -> Page:
         except EditRefused as refused:
             refusal = refused
     if refusal is None or refusal.status is HTTPStatus.PRECONDITION_FAILED:
-        state = await visit.editing.read(visit.editor, lambda records: records.existing(target))
+        state = await visit.read(lambda records: records.existing(target))
         version = state.version
     errors = [error for name, error in refusal.by_field() if name] if refusal else []
     hint = "The identifier that takes its place, if there is one."
@@ -161,7 +161,7 @@ async def retire_page(visit: Visit, target: Target) -> Page:
 
 
 async def _state(visit: Visit, target: Target) -> State:
-    return await visit.editing.read(visit.editor, lambda records: records.editable(target))
+    return await visit.read(lambda records: records.editable(target))
 
 
 def _texts(state: State) -> dict[str, str]:

@@ -28,7 +28,7 @@ async def history_page(visit: Visit, target: Target) -> Page:
             if visit.editor.name is None:
                 raise
             refusal = refused
-    revisions = await visit.editing.read(visit.editor, lambda records: records.history(target))
+    revisions = await visit.read(lambda records: records.history(target))
     start = _number(visit, "offset")
     links = [tags.a("Back to the record", href=record_url(*target))]
     if len(revisions) > start + _PAGE:

@@ -1,25 +1,24 @@
 """What the code of every page takes and gives."""
 
 import hmac
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
 
 from msgspec import Struct
 
 from gateway.config.settings import Settings
+from gateway.core.namespace import Namespace
 from gateway.core.resolver import Resolver
 from gateway.core.upstream.budget import Budget
 from gateway.core.values import Readers
+from gateway.core.views import Views
 from gateway.editing.editors import Editor
+from gateway.editing.records import Records
 from gateway.editing.service import Editing
+from gateway.web.context import PageContext
 from gateway.web.urls import Urls
 
-
-class PageContext(Struct, frozen=True):
-    """All that a page of records needs besides them: a way to link, and its reader's languages."""
-
-    urls: Urls
-    languages: Sequence[str] = ()
+T = TypeVar("T")
 
 
 class Visit(Struct, frozen=True):
@@ -44,9 +43,14 @@ class Visit(Struct, frozen=True):
         sent = self.parameters.get("csrf", "").encode(errors="replace")
         return bool(self.is_post and self.csrf) and hmac.compare_digest(self.csrf.encode(), sent)
 
-    @property
-    def context(self) -> PageContext:
-        return PageContext(self.urls, self.languages)
+    def context(self, namespace: Namespace) -> PageContext:
+        return PageContext(namespace, self.urls, self.languages)
+
+    async def read(self, reading: Callable[[Records], T]) -> T:
+        return await self.editing.read(self.editor, reading)
+
+    async def read_views(self, reading: Callable[[Views], T]) -> T:
+        return await self.resolver.read_views(self.readers, reading)
 
 
 class Page(Struct):

@@ -22,18 +22,15 @@ _MOST_BRANCHES = 1000
 async def branches_page(visit: Visit) -> Page:
     def own_arcs(views: Views) -> list[Tag]:
         return [
-            layout.record_item(namespace, [branch.record], visit.languages)
+            visit.context(namespace).item([branch.record])
             for namespace, view in views
             for branch in outline(views.index, namespace, view).branches
         ]
 
+    granted = await visit.read(lambda records: list(islice(records.branches(), _MOST_BRANCHES + 1)))
     items = [
-        layout.record_item(
-            state.target.namespace, [_record(state)], visit.languages, ", ".join(groups)
-        )
-        for state, groups in await visit.editing.read(
-            visit.editor, lambda r: list(islice(r.branches(), _MOST_BRANCHES + 1))
-        )
+        visit.context(state.target.namespace).item([_record(state)], ", ".join(groups))
+        for state, groups in granted
     ]
     content: list[Any] = [layout.heading("Your branches")]
     if visit.is_by_proxy:
@@ -41,7 +38,7 @@ async def branches_page(visit: Visit) -> Page:
         rule = "Only names that are made of letters, digits, “_”, “.” and “-” count."
         content.append(tags.p(f"Your groups: {groups}. {rule}", class_="faint"))
     if visit.editor.is_admin:
-        arcs = await visit.resolver.read_views(visit.readers, own_arcs)
+        arcs = await visit.read_views(own_arcs)
         content.append(layout.card("As an admin, you may edit anything", layout.record_list(arcs)))
     elif not items:
         content.append(layout.note("Nothing has been granted to your groups yet."))
@@ -70,7 +67,7 @@ async def editors_page(visit: Visit, target: Target) -> Page:
             if visit.editor.name is None:
                 raise
             refusal = refused
-    state = await visit.editing.read(visit.editor, lambda records: records.editable(target))
+    state = await visit.read(lambda records: records.editable(target))
     grants = [_grant(visit, state, *grant) for grant in state.grants]
     content = [
         layout.heading("Editors", target.identifier),

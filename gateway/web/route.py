@@ -78,7 +78,7 @@ class WebRoute(PlainRoute):
         has_users = self._settings.has_users
         try:
             if visit.is_by_proxy and request.path in accounts.PATHS:
-                visit = replace(visit, csrf=await self._editing.read(visit.editor, proxy_csrf))
+                visit = replace(visit, csrf=await visit.read(proxy_csrf))
             if has_users and request.path in accounts.PATHS:
                 page = await accounts.account_page(
                     visit, request, self._sessions, wall_time(self._clock)

@@ -35,9 +35,9 @@ class Urls(ABC):
 class ServerUrls(Urls):
     """The links of a running gateway."""
 
-    def __init__(self, formats: Mapping[str, str] | None = None) -> None:
+    def __init__(self, formats: Mapping[str, str]) -> None:
         """`formats` has the title of each export, by its name."""
-        self._formats = formats or {}
+        self._formats = formats
 
     def record(self, namespace: Namespace, steps: Steps, offset: int = 0) -> str:
         return record_url(namespace, steps, offset)

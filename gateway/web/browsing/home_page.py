@@ -6,11 +6,11 @@ from typing import Any
 
 from twisted.web.template import Tag, tags
 
-from gateway.core.namespace import Namespace
 from gateway.core.text import count_of, for_terminal
 from gateway.search.outline import MOST_COUNTED, Branch, Outline
 from gateway.web import layout
-from gateway.web.pages import Page, PageContext
+from gateway.web.context import PageContext
+from gateway.web.pages import Page
 
 # [text](URL) as in Markdown, or a bare URL without the punctuation that follows it.
 _LINK = re.compile(
@@ -19,12 +19,10 @@ _LINK = re.compile(
 )
 
 
-def home_page(
-    context: PageContext, introduction: str, outlines: Sequence[tuple[Namespace, Outline]]
-) -> Page:
+def home_page(introduction: str, outlines: Sequence[tuple[PageContext, Outline]]) -> Page:
     cards = [
-        layout.card(namespace.presenter.caption, *_summary(context, namespace, held))
-        for namespace, held in outlines
+        layout.card(context.namespace.presenter.caption, *_summary(context, held))
+        for context, held in outlines
         if held.branches
     ]
     paragraphs = filter(str.strip, re.split(r"\n\s*\n", introduction))
@@ -48,26 +46,26 @@ def _with_links(text: str) -> Iterator[Tag | str]:
     yield text[position:]
 
 
-def _summary(context: PageContext, namespace: Namespace, held: Outline) -> Iterator[Any]:
-    top = context.urls.record(namespace, ())
+def _summary(context: PageContext, held: Outline) -> Iterator[Any]:
+    namespace, top = context.namespace, context.record_url(())
     counts = [count_of(held.total, "record")] if held.total else []
     if 0 < held.own < held.total:
         counts[0] += f", of which {held.own:,} {'is' if held.own == 1 else 'are'} this site's own"
     if top and namespace.well_known and namespace.serves_well_known:
         counts.append(f"{len(namespace.well_known.records):,} well-known identifiers")
     yield tags.p(", and ".join(counts) + ".") if counts else ""
-    yield layout.record_list(_item(context, namespace, branch) for branch in held.branches)
-    tree = context.urls.tree(namespace, held.root) if held.total else None
+    yield layout.record_list(_item(context, branch) for branch in held.branches)
+    tree = context.tree_url(held.root) if held.total else None
     targets = {"Browse them all": tree or top, "Start from the root": tree and top}
     yield layout.links([tags.a(text, href=url) for text, url in targets.items() if url])
 
 
-def _item(context: PageContext, namespace: Namespace, branch: Branch) -> Tag:
+def _item(context: PageContext, branch: Branch) -> Tag:
     record, size = branch
-    remark: Tag | str = namespace.presenter.remark(record)
-    tree = context.urls.tree(namespace, record.steps)
+    remark: Tag | str = context.namespace.presenter.remark(record)
+    tree = context.tree_url(record.steps)
     # Even one record's tree is worth a link, for its downloads.
     if size > 1 or (size and tree):
         text = f"over {MOST_COUNTED:,} records" if size > MOST_COUNTED else count_of(size, "record")
         remark = layout.link(f"{remark}, {text}" if remark else text, tree)
-    return layout.record_item(namespace, [record], context.languages, remark, context.urls)
+    return context.item([record], remark)

@@ -9,8 +9,9 @@ from gateway.core.namespace import Namespace
 from gateway.core.values import Outcome, Record, Resolution, Steps
 from gateway.server.http.messages import fault_status
 from gateway.web import layout
-from gateway.web.browsing.listing import Listing, children_card
-from gateway.web.pages import Page, PageContext
+from gateway.web.browsing.listing import ChildPage, children_card
+from gateway.web.context import PageContext
+from gateway.web.pages import Page
 
 
 def listed_path(resolution: Resolution) -> Steps | None:
@@ -24,36 +25,32 @@ def listed_path(resolution: Resolution) -> Steps | None:
 
 
 def record_page(
-    context: PageContext,
-    namespace: Namespace,
-    resolution: Resolution,
-    listing: Listing | None,
-    tools: Tag | str = "",
+    context: PageContext, resolution: Resolution, listed: ChildPage | None, tools: Tag | str = ""
 ) -> Page:
-    record, problem = resolution.record, resolution.problem
+    namespace, record, problem = context.namespace, resolution.record, resolution.problem
     title = namespace.format(resolution.query.steps)
-    children = children_card(context, namespace, listing, "Below it") if listing else ""
+    children = children_card(context, listed, "Below it") if listed else ""
     content: list[Any] = list(_notes(resolution, namespace))
     if record is None:
         content += [layout.heading(title), tools, children]
     elif resolution.remaining:
         # The tools and the children are those of what was asked for, not of this ancestor.
-        content += [tools, *_describe(context, namespace, resolution, record, "", children)]
+        content += [tools, *_describe(context, resolution, record, "", children)]
     else:
-        content += _describe(context, namespace, resolution, record, tools, children)
+        content += _describe(context, resolution, record, tools, children)
     if problem is not None and resolution.outcome is Outcome.FAILED:
         return Page(fault_status(problem.fault), title, content)
     if record is not None and not resolution.remaining:
-        title = f"{title} {namespace.presenter.title(record, context.languages)}".strip()
+        title = f"{title} {context.title(record)}".strip()
     return Page(404 if resolution.outcome is Outcome.NOT_FOUND else 200, title, content)
 
 
-def top_page(context: PageContext, namespace: Namespace, listing: Listing) -> Page:
-    content = [
-        layout.heading(namespace.presenter.caption),
-        children_card(context, namespace, listing, "At the top") or layout.note("There are none."),
-    ]
-    return Page(200, namespace.presenter.caption, content)
+def top_page(context: PageContext, listed: ChildPage) -> Page:
+    caption, card = (
+        context.namespace.presenter.caption,
+        children_card(context, listed, "At the top"),
+    )
+    return Page(200, caption, [layout.heading(caption), card or layout.note("There are none.")])
 
 
 def _notes(resolution: Resolution, namespace: Namespace) -> Iterator[Tag]:
@@ -77,27 +74,25 @@ def _notes(resolution: Resolution, namespace: Namespace) -> Iterator[Tag]:
 
 def _describe(
     context: PageContext,
-    namespace: Namespace,
     resolution: Resolution,
     record: Record,
     tools: Tag | str,
     children: Tag | str,
 ) -> Iterator[Any]:
-    presenter, chain, urls = namespace.presenter, resolution.chain, context.urls
+    presenter, chain = context.namespace.presenter, resolution.chain
     if remark := presenter.remark(record):
         yield layout.note(f"{record.identifier} is {remark}.")
     cards: list[Tag] = []
     last_cards: list[Tag] = []
     for caption, block, comes_last in presenter.cards(chain, context.languages):
-        card = layout.card(caption, layout.field_list(namespace, block, urls))
+        card = layout.card(caption, context.field_list(block))
         (last_cards if comes_last else cards).append(card)
     if presenter.shows_chain:
         yield from (layout.heading(record.identifier), tools)
         hops = list(map(tags.li, cards))
         yield tags.ol(hops, class_="hops", **{"aria-label": "The chain, from the root"})
     else:
-        yield layout.path(namespace, chain[:-1], context.languages, urls)
-        yield layout.record_heading(namespace, record, context.languages)
-        yield from (tools, *cards)
+        yield from (context.path(chain[:-1]), context.heading(record), tools, *cards)
     yield from (children, *last_cards)
-    yield layout.links([tags.a(name, href=url) for name, url in urls.answers(namespace, record)])
+    answers = context.urls.answers(context.namespace, record)
+    yield layout.links([tags.a(name, href=url) for name, url in answers])

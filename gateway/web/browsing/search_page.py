@@ -2,11 +2,10 @@
 
 from typing import Any
 
-from msgspec.structs import replace
 from twisted.web.template import tags
 
 from gateway.core.text import for_terminal
-from gateway.core.values import AmbiguousName, InvalidIdentifier, Query, Reach, Record
+from gateway.core.values import AmbiguousName, InvalidIdentifier, Reach, Record
 from gateway.search.lookup import UnknownName, parse_query
 from gateway.search.ranking import Results, search
 from gateway.search.words import squash
@@ -35,7 +34,7 @@ async def lookup_page(visit: Visit, asked: str) -> Page:
         return await _name_page(visit, asked)
     if not query.steps:
         return await visit_top(visit, namespace)
-    page = await visit_record(visit, _for_visitor(visit, query))
+    page = await visit_record(visit, query)
     # A bare number, such as a ticket's, is an identifier only by a guess.
     if page.status == 404 and asked.isdigit() and (results := await _search(visit, asked)).hits:
         return _results_page(visit, asked, results)
@@ -51,10 +50,7 @@ async def _name_page(visit: Visit, asked: str) -> Page:
         if visit.resolver.namespaces.find(asked) is not None:
             raise
         return _results_page(visit, asked, await _search(visit, asked))
-    page, results = (
-        await visit_record(visit, _for_visitor(visit, query)),
-        await _search(visit, asked),
-    )
+    page, results = await visit_record(visit, query), await _search(visit, asked)
     others = [hit for hit in results.hits if hit.record.steps != query.steps]
     # A word that is only the name of a well-known arc, where those are not served.
     if page.status == 404 and others and squash(asked) == asked.casefold():
@@ -67,14 +63,10 @@ async def _name_page(visit: Visit, asked: str) -> Page:
 async def _candidates_page(visit: Visit, asked: str, candidates: tuple[Record, ...]) -> Page:
     results = await _search(visit, asked)
     paths = {hit.record.identifier: hit.path for hit in results.hits}
-    items = [
-        layout.record_item(
-            visit.resolver.namespaces.split(record.identifier)[0],
-            paths.pop(record.identifier, [record]),
-            visit.languages,
-        )
-        for record in candidates
-    ]
+    items = []
+    for record in candidates:
+        context = visit.context(visit.resolver.namespaces.split(record.identifier)[0])
+        items.append(context.item(paths.pop(record.identifier, [record])))
     others = results._replace(hits=[h for h in results.hits if h.record.identifier in paths])
     content = [
         layout.heading(f"Results for “{asked}”"),
@@ -95,7 +87,7 @@ def _results_page(visit: Visit, asked: str, results: Results) -> Page:
 
 
 def _cards(visit: Visit, caption: str, results: Results) -> list[Any]:
-    items = [layout.record_item(*hit, visit.languages) for hit in results.hits]
+    items = [visit.context(namespace).item(path) for namespace, path in results.hits]
     most = visit.settings.limits.search_results
     cut = tags.p(f"These are the first {most}. Add a word to narrow them.") if results.more else ""
     return [layout.card(caption, layout.record_list(items), cut)] if items else []
@@ -103,9 +95,4 @@ def _cards(visit: Visit, caption: str, results: Results) -> list[Any]:
 
 async def _search(visit: Visit, asked: str) -> Results:
     most = visit.settings.limits.search_results
-    return await visit.resolver.read_views(visit.readers, lambda views: search(views, asked, most))
-
-
-def _for_visitor(visit: Visit, query: Query) -> Query:
-    reach = visit.resolver.namespaces[query.namespace].reach
-    return replace(query, reach=reach, readers=visit.readers)
+    return await visit.read_views(lambda views: search(views, asked, most))

@@ -1,18 +1,19 @@
 """A whole branch on one page, with its exports."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
 from twisted.web.template import Tag, tags
 
-from gateway.core.namespace import Namespace
 from gateway.core.text import count_of, for_terminal
 from gateway.core.values import Record, Steps, tree_order
 from gateway.core.view import View
 from gateway.search.outline import record_at
 from gateway.web import layout
-from gateway.web.pages import Page, PageContext
+from gateway.web.context import PageContext
+from gateway.web.pages import Page
 
 MOST_RECORDS = 1000  # on one page
 _DEEPEST = 10  # levels of indentation. A phone has no room for more.
@@ -54,34 +55,25 @@ def read_tree(
 
 
 def tree_page(
-    context: PageContext,
-    namespace: Namespace,
-    view: View,
-    tree: Tree,
-    next_url: str,
-    download_note: str = "",
+    context: PageContext, view: View, tree: Tree, next_url: str, download_note: str = ""
 ) -> Page:
     """`next_url` leads to the records after these, if there are any."""
-    steps, urls, title = tree.steps, context.urls, namespace.presenter.caption
+    steps, namespace, title = tree.steps, context.namespace, context.namespace.presenter.caption
     content: list[Any] = [layout.heading(title)]
     if steps:
         path = view.path(steps)
         above, top = [r for r in path if r.steps != steps], record_at(namespace, path, steps)
-        title = f"{top.identifier} {namespace.presenter.title(top, context.languages)}".strip()
-        content = [
-            layout.path(namespace, above, context.languages, urls),
-            layout.record_heading(namespace, top, context.languages),
-        ]
-    title = f"{title}: the whole branch" if steps else title
+        title = f"{top.identifier} {context.title(top)}".strip() + ": the whole branch"
+        content = [context.path(above), context.heading(top)]
     if not tree.records:
-        return Page(404, title, [*content, *_nothing(context, namespace, tree)])
-    if steps and (downloads := urls.downloads(namespace, steps)):
+        return Page(404, title, [*content, *_nothing(context, tree)])
+    if steps and (downloads := context.urls.downloads(namespace, steps)):
         downloads = sorted(downloads, key=lambda download: download[0].casefold())
         links = [tags.a(for_terminal(text), href=url) for text, url in downloads]
         content.append(tags.nav(tags.span("Download as"), links, class_="tools downloads"))
         content.append(layout.note(download_note) if download_note else "")
-    paging = _paging(context, namespace, tree, next_url)
-    rows = [_rows(context, namespace, view, tree, root) for root in tree.roots]
+    paging = _paging(context, tree, next_url)
+    rows = [_rows(context, view, tree, root) for root in tree.roots]
     size = count_of(len(tree.records), "record")
     caption = "The whole branch" if steps else "This site's branches"
     caption = f"{size} of {caption.lower()}" if paging else f"{caption} ({size})"
@@ -89,30 +81,28 @@ def tree_page(
     return Page(200, title, content)
 
 
-def _nothing(context: PageContext, namespace: Namespace, tree: Tree) -> Iterator[Tag | str]:
+def _nothing(context: PageContext, tree: Tree) -> Iterator[Tag | str]:
     if not tree.is_first:
         yield layout.note("There are no further records.")
-        yield layout.links([layout.link("First", context.urls.tree(namespace, tree.steps))])
+        yield layout.links([layout.link("First", context.tree_url(tree.steps))])
         return
-    where = f" at or below {namespace.format(tree.steps)}" if tree.steps else ""
+    where = f" at or below {context.namespace.format(tree.steps)}" if tree.steps else ""
     yield layout.note(f"This registry has no records to list{where}.")
-    yield layout.links([layout.link("Look it up", context.urls.record(namespace, tree.steps))])
+    yield layout.links([layout.link("Look it up", context.record_url(tree.steps))])
 
 
-def _paging(context: PageContext, namespace: Namespace, tree: Tree, next_url: str) -> Tag | str:
+def _paging(context: PageContext, tree: Tree, next_url: str) -> Tag | str:
     links: list[Tag | str] = []
     if not tree.is_last:
         links += [f"A page holds at most {count_of(len(tree.records), 'record')}."]
     if not tree.is_first:
-        links += [layout.link("First", context.urls.tree(namespace, tree.steps))]
+        links += [layout.link("First", context.tree_url(tree.steps))]
     if not tree.is_last:
         links += [tags.a("Next", href=next_url, rel="next")]
     return layout.links(links)
 
 
-def _rows(
-    context: PageContext, namespace: Namespace, view: View, tree: Tree, root: Steps
-) -> list[Tag]:
+def _rows(context: PageContext, view: View, tree: Tree, root: Steps) -> list[Tag]:
     """Return one root's row with the others nested in it, or nothing if it is on another page."""
     held = {record.steps: record for record in tree.records if _holds(root, record.steps)}
     if not held:
@@ -122,42 +112,40 @@ def _rows(
     held |= {record.steps: record for record in path if _holds(root, record.steps)}
     # A parent without a record gets a row too, or its children would seem to be its siblings.
     gaps = {root, *(steps[:-1] for steps in held if steps != root)} - held.keys()
-    owners = (namespace.presenter.authority(r, context.languages) for r in reversed(path))
-    above = [o for r, o in zip(reversed(path), owners, strict=True) if len(r.steps) < len(root)]
+    authority = partial(context.namespace.presenter.authority, languages=context.languages)
+    above = [authority(record) for record in reversed(path) if len(record.steps) < len(root)]
     levels: list[_Level] = []
     for steps in sorted([*held, *gaps], key=tree_order):
         while levels and not _holds(levels[-1].steps, steps):
             levels.pop()
         record = held.get(steps) or view.record(steps)
-        owner = namespace.presenter.authority(record, context.languages) if record else ""
+        owner = authority(record) if record else ""
         if levels:
             owner, shown = owner or levels[-1].owner, owner if owner != levels[-1].owner else ""
         else:
             owner = shown = owner or next(filter(None, above), "")
-        item = tags.li(_row(context, namespace, steps, record, shown))
+        item = tags.li(_row(context, steps, record, shown))
         if levels:
             parent = levels[min(len(levels), _DEEPEST) - 1]
             if not parent.below.children:
                 parent.item(parent.below)
             parent.below(item)
         elif not tree.steps:
-            item(layout.links([layout.link("Downloads", context.urls.tree(namespace, root))]))
+            item(layout.links([layout.link("Downloads", context.tree_url(root))]))
         levels.append(_Level(steps, owner, item, tags.ul()))
     return [levels[0].item]
 
 
-def _row(
-    context: PageContext, namespace: Namespace, steps: Steps, record: Record | None, owner: str
-) -> Tag:
-    presenter = namespace.presenter
+def _row(context: PageContext, steps: Steps, record: Record | None, owner: str) -> Tag:
+    presenter = context.namespace.presenter
     plain = presenter.plain(steps)
     name: Tag | str = tags.i("No record")
     marks, about = [], ""
     if record is not None:
-        title = presenter.title(record, context.languages)
+        title = context.title(record)
         text = Tag("bdi")(for_terminal(title)) if title else tags.i("No name")
-        name = layout.link(text, context.urls.record(namespace, steps))
-        marks, about = presenter.marks(record), layout.summary(namespace, record, context.languages)
+        name = layout.link(text, context.record_url(steps))
+        marks, about = presenter.marks(record), context.summary(record)
     start, dot, last = plain.rpartition(".")
     row = tags.div(
         tags.span(name, [(" ", tags.small(mark)) for mark in marks]),

@@ -1,14 +1,17 @@
 """Reads what a page needs from a running gateway, without holding up its reactor."""
 
+from msgspec.structs import replace
+
 from gateway.core.namespace import Namespace
 from gateway.core.values import InvalidIdentifier, Query, Steps
 from gateway.core.views import Views
 from gateway.editing.editors import Target
-from gateway.search.outline import covering, outline
+from gateway.search.outline import Outline, covering, outline
 from gateway.web.browsing.home_page import home_page
-from gateway.web.browsing.listing import Listing, read_listing
+from gateway.web.browsing.listing import ChildPage, read_children
 from gateway.web.browsing.record_page import listed_path, record_page, top_page
 from gateway.web.browsing.tree_page import MOST_RECORDS, read_tree, tree_page
+from gateway.web.context import PageContext
 from gateway.web.edit_pages import toolbar
 from gateway.web.markup import to_markup
 from gateway.web.pages import Page, Visit
@@ -17,25 +20,27 @@ _CHILDREN = 100  # on one page
 
 
 async def visit_home(visit: Visit) -> Page:
-    outlines = await visit.resolver.read_views(
-        visit.readers, lambda views: [(n, outline(views.index, n, view)) for n, view in views]
-    )
-    return home_page(visit.context, visit.settings.site.introduction, outlines)
+    def read(views: Views) -> list[tuple[PageContext, Outline]]:
+        return [(visit.context(each), outline(views.index, each, view)) for each, view in views]
+
+    return home_page(visit.settings.site.introduction, await visit.read_views(read))
 
 
 async def visit_record(visit: Visit, query: Query) -> Page:
+    reach = visit.resolver.namespaces[query.namespace].reach
+    query = replace(query, reach=reach, readers=visit.readers)
     resolution = await visit.resolver.resolve(query, visit.budget)
     namespace = visit.resolver.namespaces[resolution.query.namespace]
     # After a redirect, it is the record that was asked for that can be edited.
     asked = query if resolution.redirects else resolution.query
     tools = await toolbar(visit, Target(namespace, asked.steps))
     steps = listed_path(resolution)
-    listing = None if steps is None else await _listing(visit, namespace, steps)
-    return record_page(visit.context, namespace, resolution, listing, tools)
+    listed = None if steps is None else await _children(visit, namespace, steps)
+    return record_page(visit.context(namespace), resolution, listed, tools)
 
 
 async def visit_top(visit: Visit, namespace: Namespace) -> Page:
-    return top_page(visit.context, namespace, await _listing(visit, namespace, ()))
+    return top_page(visit.context(namespace), await _children(visit, namespace, ()))
 
 
 async def visit_tree(visit: Visit, namespace: Namespace, steps: Steps, path: str) -> Page:
@@ -53,12 +58,12 @@ async def visit_tree(visit: Visit, namespace: Namespace, steps: Steps, path: str
         roots = [steps] if steps else covering(views.index, namespace.name)
         tree = read_tree(view, steps, roots, after, size)
         last = namespace.presenter.plain(tree.records[-1].steps) if tree.records else ""
-        next_url = f"{visit.context.urls.tree(namespace, steps)}?after={last}"
-        page = tree_page(visit.context, namespace, view, tree, next_url, note)
+        next_url = f"{visit.urls.tree(namespace, steps)}?after={last}"
+        page = tree_page(visit.context(namespace), view, tree, next_url, note)
         # Here in the thread: thousands of tags take too long for the reactor.
         return Page(page.status, page.title, [to_markup(page.content, path)])
 
-    return await visit.resolver.read_views(visit.readers, read)
+    return await visit.read_views(read)
 
 
 def _after(visit: Visit, namespace: Namespace, steps: Steps) -> Steps | None:
@@ -71,12 +76,11 @@ def _after(visit: Visit, namespace: Namespace, steps: Steps) -> Steps | None:
     return after or None
 
 
-async def _listing(visit: Visit, namespace: Namespace, steps: Steps) -> Listing:
+async def _children(visit: Visit, namespace: Namespace, steps: Steps) -> ChildPage:
     size = min(_CHILDREN, visit.settings.limits.subordinates)
     offset, at = int(_number(visit, "offset", 12) or 0), _number(visit, "at", 300)
-    return await visit.resolver.read_views(
-        visit.readers,
-        lambda views: read_listing(views[namespace.name], namespace, steps, size, offset, at),
+    return await visit.read_views(
+        lambda views: read_children(views[namespace.name], namespace, steps, size, offset, at)
     )
 
 
