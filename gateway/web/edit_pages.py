@@ -47,7 +47,15 @@ async def save(
     return Page(200, "Saved", [heading, warnings, layout.links([tags.a("Continue", href=url)])])
 
 
-def failure(visit: Visit, refusal: EditRefused) -> Tag:
+def form_page(
+    visit: Visit, title: str, heading: Tag, refusal: EditRefused | None, *content: Any
+) -> Page:
+    """Return a page that has a form. If that has been refused, it says why below its heading."""
+    alert = _failure(visit, refusal) if refusal else ""
+    return Page(refusal.status if refusal else 200, title, [heading, alert, *content])
+
+
+def _failure(visit: Visit, refusal: EditRefused) -> Tag:
     if isinstance(refusal, SessionEnded):
         sign_in = tags.a("Sign in", href="sign-in", target="_blank")
         advice = [sign_in, " in another tab, and then save again."]
@@ -101,16 +109,15 @@ async def add_page(visit: Visit, parent: Target) -> Page:
             raise
     # By this, a form that is sent twice adds one child.
     texts = {**visit.parameters, "once": secrets.token_hex(16)}
-    return _form_page(visit, "add", "Add a child", parent, texts, refusal, remark)
+    return _fields_page(visit, "add", "Add a child", parent, texts, refusal, remark)
 
 
 async def edit_page(visit: Visit, target: Target) -> Page:
     namespace, version = target.namespace, visit.parameters.get("version", "")
     if not visit.is_post:
         state = await _state(visit, target)
-        return _form_page(
-            visit, "edit", "Edit" if state.version else "Create", target, _texts(state)
-        )
+        title = "Edit" if state.version else "Create"
+        return _fields_page(visit, "edit", title, target, _texts(state))
 
     def plan(edit: Edit) -> Target:
         earlier = edit.records.editable(target).fields or {}
@@ -121,10 +128,12 @@ async def edit_page(visit: Visit, target: Target) -> Page:
         return await save(visit, "set", plan)
     except EditRefused as refusal:
         if refusal.status is not HTTPStatus.PRECONDITION_FAILED:
-            return _form_page(visit, "edit", "Edit", target, visit.parameters, refusal)
+            return _fields_page(visit, "edit", "Edit", target, visit.parameters, refusal)
         state = await _state(visit, target)
         texts = _rebased(visit.parameters, state)
-        return _form_page(visit, "edit", "Edit", target, texts, refusal, _differences(state, texts))
+        return _fields_page(
+            visit, "edit", "Edit", target, texts, refusal, _differences(state, texts)
+        )
 
 
 async def retire_page(visit: Visit, target: Target) -> Page:
@@ -144,20 +153,17 @@ async def retire_page(visit: Visit, target: Target) -> Page:
         version = state.version
     errors = [error for name, error in refusal.by_field() if name] if refusal else []
     hint = "The identifier that takes its place, if there is one."
-    content = [
-        layout.heading("Retire", target.identifier),
-        failure(visit, refusal) if refusal else "",
-        tags.p("It will be marked as no longer in use. It stays resolvable, and keeps its number."),
-        forms.form(
-            visit,
-            forms.action_url("retire", target),
-            forms.hidden("version", version),
-            forms.field("successor", "Successor", forms.text_box(successor), hint, errors),
-            forms.note_field(visit),
-            _buttons("Retire", target),
-        ),
-    ]
-    return Page(refusal.status if refusal else 200, f"Retire {target.identifier}", content)
+    form = forms.form(
+        visit,
+        forms.action_url("retire", target),
+        forms.hidden("version", version),
+        forms.field("successor", "Successor", forms.text_box(successor), hint, errors),
+        forms.note_field(visit),
+        _buttons("Retire", target),
+    )
+    about = "It will be marked as no longer in use. It stays resolvable, and keeps its number."
+    heading = layout.heading("Retire", target.identifier)
+    return form_page(visit, f"Retire {target.identifier}", heading, refusal, tags.p(about), form)
 
 
 async def _state(visit: Visit, target: Target) -> State:
@@ -184,7 +190,7 @@ def _digest(name: str, text: str) -> str:
     return hashlib.sha256(" ".join([name, *text.split()]).encode()).hexdigest()[:12]
 
 
-def _form_page(
+def _fields_page(
     visit: Visit,
     action: str,
     title: str,
@@ -202,9 +208,8 @@ def _form_page(
         forms.note_field(visit),
         _buttons("Save", target),
     )
-    alert = failure(visit, refusal) if refusal else ""
-    content = [layout.heading(title, target.identifier), alert, remark, form]
-    return Page(refusal.status if refusal else 200, f"{title}: {target.identifier}", content)
+    heading = layout.heading(title, target.identifier)
+    return form_page(visit, f"{title}: {target.identifier}", heading, refusal, remark, form)
 
 
 def _buttons(text: str, target: Target) -> Tag | str:
@@ -213,13 +218,10 @@ def _buttons(text: str, target: Target) -> Tag | str:
 
 def _differences(state: State, typed: Mapping[str, str]) -> Tag:
     namespace = state.target.namespace
-    present, labels = (
-        record_form.texts_of(namespace, state.fields or {}),
-        record_form.labels(namespace),
-    )
+    present = record_form.texts_of(namespace, state.fields or {})
     rows = [
         [tags.dt(label), tags.dd(for_terminal(present.get(name) or "(empty)"))]
-        for name, label in labels.items()
+        for name, label in record_form.labels(namespace).items()
         if present.get(name, "").split() != typed.get(name, "").split()
     ]
     advice = "The form has your changes, and otherwise the new values. Check it, and save again."

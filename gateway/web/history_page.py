@@ -10,7 +10,7 @@ from gateway.core.text import for_terminal
 from gateway.editing.editors import EditRefused, Target
 from gateway.editing.records import Revision
 from gateway.web import forms, layout
-from gateway.web.edit_pages import failure, save
+from gateway.web.edit_pages import form_page, save
 from gateway.web.pages import Page, Visit
 from gateway.web.urls import record_url
 
@@ -35,14 +35,10 @@ async def history_page(visit: Visit, target: Target) -> Page:
         links.append(
             tags.a("Older", href=forms.action_url("history", target, offset=start + _PAGE))
         )
-    content = [
-        layout.heading("History", target.identifier),
-        failure(visit, refusal) if refusal else "",
-        [_card(visit, target, each) for each in revisions[start : start + _PAGE]],
-        "" if revisions else layout.note("There is no change on record."),
-        layout.links(links),
-    ]
-    return Page(refusal.status if refusal else 200, f"History of {target.identifier}", content)
+    cards = [_card(visit, target, each) for each in revisions[start : start + _PAGE]]
+    listed = cards if revisions else layout.note("There is no change on record.")
+    title, heading = f"History of {target.identifier}", layout.heading("History", target.identifier)
+    return form_page(visit, title, heading, refusal, listed, layout.links(links))
 
 
 def _card(visit: Visit, target: Target, revision: Revision) -> Tag:

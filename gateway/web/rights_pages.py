@@ -12,7 +12,7 @@ from gateway.editing.editors import EditRefused, Target
 from gateway.editing.records import State
 from gateway.search.outline import outline
 from gateway.web import forms, layout
-from gateway.web.edit_pages import failure, save
+from gateway.web.edit_pages import form_page, save
 from gateway.web.pages import Page, Visit
 from gateway.web.urls import record_url
 
@@ -69,16 +69,14 @@ async def editors_page(visit: Visit, target: Target) -> Page:
             refusal = refused
     state = await visit.read(lambda records: records.editable(target))
     grants = [_grant(visit, state, *grant) for grant in state.grants]
+    listed = layout.record_list(grants) if grants else tags.p("Nobody.")
     content = [
-        layout.heading("Editors", target.identifier),
-        failure(visit, refusal) if refusal else "",
-        layout.card(
-            "Besides the admins", layout.record_list(grants) if grants else tags.p("Nobody.")
-        ),
+        layout.card("Besides the admins", listed),
         _grant_form(visit, target, refusal) if state.may_edit_parent else "",
         layout.links([tags.a("Back to the record", href=record_url(*target))]),
     ]
-    return Page(refusal.status if refusal else 200, f"Editors of {target.identifier}", content)
+    heading = layout.heading("Editors", target.identifier)
+    return form_page(visit, f"Editors of {target.identifier}", heading, refusal, content)
 
 
 def _record(state: State) -> Record:
