@@ -1,5 +1,6 @@
 """The files of a static site, made by the server's own pages."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from itertools import count
 
@@ -55,6 +56,7 @@ class StaticSite:
         self._context = PageContext(namespace, self._urls)
         self._under = under
         self._parents: set[Steps] = set()
+        self._sizes = Counter[Steps]()  # of the branches, as their trees are written
         self.size = 0
         topmost = self._survey()
         self._tops = [under] if under else gathered(topmost)
@@ -157,6 +159,7 @@ class StaticSite:
             tree = read_tree(
                 self._view, steps, [steps] if steps else self._shown, after, MOST_RECORDS
             )
+            self._sizes[steps] += len(tree.records)
             file, following = page_file(folder, number), page_file(folder, number + 1)
             page = tree_page(self._context, self._view, tree, following)
             yield self._file(file, page)
@@ -203,15 +206,12 @@ class StaticSite:
 
     def _home(self) -> Page:
         branches = [
-            Branch(record_at(self._namespace, self._view.path(steps), steps), self._count(steps))
+            Branch(record_at(self._namespace, self._view.path(steps), steps), self._sizes[steps])
             # Without a search box, only this list leads to the records that are not the site's own.
             for steps in dict.fromkeys([*self._shown, *self._tops])
         ]
         held = Outline(self.size, self._own, branches, self._root)
         return home_page(self._settings.introduction, [(self._context, held)])
-
-    def _count(self, steps: Steps) -> int:
-        return sum(1 for _ in self._stored.branch(steps))
 
     def _file(self, file: str, page: Page) -> File:
         return file, frame.static_document(page, self._settings.name, file)
