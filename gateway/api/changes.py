@@ -3,7 +3,7 @@
 from gateway.api.calls import Call
 from gateway.api.messages import change_data, json_response
 from gateway.editing.editors import target_of
-from gateway.editing.feed import Feed, Position
+from gateway.editing.feed import Feed, FeedPosition
 from gateway.editing.records import Records
 from gateway.editing.reporting import entry_data
 from gateway.registry.keys import identifier_at
@@ -14,7 +14,7 @@ _PAGE, _LARGEST_PAGE = 100, 1000
 
 async def feed(call: Call) -> Response:
     namespaces, after = call.editing.namespaces, call.parameter("after")
-    start = Position(call.number("since", 0), target_of(namespaces, after).key if after else b"")
+    start = FeedPosition(call.number("since"), target_of(namespaces, after).key if after else b"")
     limit = call.limit(_PAGE, _LARGEST_PAGE)
 
     def read(records: Records) -> Response:

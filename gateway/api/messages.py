@@ -45,8 +45,8 @@ def problem(refusal: EditRefused, headers: Mapping[str, str] | None = None) -> R
         "type": "about:blank",
         "title": status.phrase,
         "status": int(status),
+        "detail": str(refusal),
     }
-    described["detail"] = str(refusal)
     if refusal.errors:
         described["errors"] = [
             {"field": field, "detail": text} for field, text in refusal.by_field()

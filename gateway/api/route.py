@@ -3,6 +3,7 @@
 import re
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from enum import Enum, auto
+from functools import partial
 from http import HTTPStatus
 from urllib.parse import unquote
 
@@ -17,6 +18,7 @@ from gateway.core.values import ResolutionError
 from gateway.editing.editors import Editor, EditRefused, editor_among
 from gateway.editing.service import Editing
 from gateway.exporting.exporter import IExporter
+from gateway.parsing.headers import bare_type
 from gateway.server.http.messages import HttpRequest, PlainRoute, fault_status
 from gateway.server.responses import Response
 
@@ -89,9 +91,8 @@ class ApiRoute(PlainRoute):
         exporters: Mapping[str, IExporter],
     ) -> None:
         self._clock = clock
-        self._resolver = resolver
-        self._editing = editing
-        self._exporters = exporters
+        self._has_users = editing.settings.has_users
+        self._new_call = partial(Call, resolver, editing, exporters)
 
     def claims(self, request: HttpRequest) -> bool:
         return request.path.startswith("/api/")
@@ -121,19 +122,8 @@ class ApiRoute(PlainRoute):
         needs, operation = methods[request.method]
         editor = self._editor(request, needs)
         arguments = {name: unquote(text) for name, text in found.groupdict().items()}
-        now = self._clock.seconds()
-        return await operation(
-            Call(
-                self._resolver,
-                self._editing,
-                self._exporters,
-                editor,
-                request,
-                budget,
-                arguments,
-                now,
-            )
-        )
+        call = self._new_call(editor, request, budget, arguments, self._clock.seconds())
+        return await operation(call)
 
     def _editor(self, request: HttpRequest, needs: _Needs) -> Editor:
         editor = editor_among(request.readers)
@@ -149,8 +139,10 @@ class ApiRoute(PlainRoute):
             if request.signed_in.refusal:
                 raise EditRefused(HTTPStatus.FORBIDDEN, request.signed_in.refusal)
             # Any site's form can send these, and an old browser does not say whose it is.
-            media_type = request.header("Content-Type").partition(";")[0].strip().lower()
-            if request.method == "POST" and media_type in _FORM_TYPES:
+            if (
+                request.method == "POST"
+                and bare_type(request.header("Content-Type")) in _FORM_TYPES
+            ):
                 message = "without a token, a POST needs Content-Type: application/json"
                 raise EditRefused(HTTPStatus.FORBIDDEN, message)
         # A browser repeats Basic credentials by itself, even for another site's form.
@@ -159,6 +151,5 @@ class ApiRoute(PlainRoute):
                 raise EditRefused(
                     HTTPStatus.FORBIDDEN, "that token is a reader's, and not a user's"
                 )
-            has_users = self._editing.settings.has_users
-            why = "a user's Bearer token" if has_users else "a user, and this server has none"
+            why = "a user's Bearer token" if self._has_users else "a user, and this server has none"
             raise EditRefused(HTTPStatus.UNAUTHORIZED, f"that needs {why}")

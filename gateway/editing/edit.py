@@ -19,10 +19,10 @@ from gateway.editing.field_rights import check_field_rights, with_trust
 from gateway.editing.fields import is_shallow, merged, replaced_whole
 from gateway.editing.numbers import next_number
 from gateway.editing.records import Records, State, absent, without_learnt
-from gateway.editing.siblings import as_private_as_siblings
 from gateway.importing.validation import check_record
 from gateway.records.fields import LEARNT
 from gateway.records.findings import Diagnostics, Finding, invalid
+from gateway.records.private import PRIVATE, with_private
 from gateway.records.site_rules import missing_fields
 from gateway.registry import rights
 from gateway.registry.changes import history, undo
@@ -35,6 +35,8 @@ from gateway.registry.reading.snapshot import SqlSnapshot
 
 # Whether a record's version, which is empty if there is none, is one that the editor has seen.
 Condition = Callable[[str], bool]
+
+_SIBLINGS_LOOKED_AT = 100
 
 
 def always(_version: str) -> bool:
@@ -51,12 +53,7 @@ class Edit:
         self._editor = editor
         self._groups = groups
 
-    def put(
-        self,
-        target: Target,
-        fields: Fields,
-        condition: Condition = always,
-    ) -> Target:
+    def put(self, target: Target, fields: Fields, condition: Condition = always) -> Target:
         """Create or replace a record. Its protection stays unless the fields speak of `access`."""
         state = self._unchanged(self.records.editable(target), condition)
         self._check_depth(fields)
@@ -101,11 +98,12 @@ class Edit:
         request = self._digest(once, parent.identifier, fields)
         if once and (key := added_by(database, request)) and self._change.served(key):
             return self._added_earlier(Target(namespace, decode_steps(key)))
-        for above, held in self._path(parent):
+        for steps, held in SqlSnapshot(database).path(namespace.name, parent.steps):
+            above = namespace.format(steps)
             if namespace.schema.is_retired(held):
-                raise EditRefused(HTTPStatus.CONFLICT, f"{above.identifier} is retired")
+                raise EditRefused(HTTPStatus.CONFLICT, f"{above} is retired")
             if namespace.schema.delegates(held):
-                message = f"{above.identifier} is delegated, so another server allocates below it"
+                message = f"{above} is delegated, so another server allocates below it"
                 raise EditRefused(HTTPStatus.CONFLICT, message)
         child = self._child(parent, next_number(database, parent))
         if once:
@@ -251,7 +249,7 @@ class Edit:
     ) -> Target:
         target, diagnostics = state.target, Diagnostics()
         self._check_depth(fields)
-        fields = as_private_as_siblings(self.records, state, fields)
+        fields = _as_private_as_siblings(self.records, state, fields)
         own = dict(fields if sets_trust else without_learnt(fields))
         key, body = check_record(*target, own, self._groups, diagnostics, state.stored)
         faulty = {error.field for error in diagnostics.errors}
@@ -303,10 +301,6 @@ class Edit:
             return True
         return self._editor.is_admin and has_records(self._change.database, state.target.key)
 
-    def _path(self, target: Target) -> list[tuple[Target, Fields]]:
-        stored = SqlSnapshot(self._change.database).path(target.namespace.name, target.steps)
-        return [(Target(target.namespace, steps), fields) for steps, fields in stored]
-
     def _editors(self, target: Target, group: str) -> Collection[str]:
         state = self.records.editable(target)
         self._check_granting(state)
@@ -335,3 +329,14 @@ class Edit:
     def _check_depth(self, fields: Fields) -> None:
         if not is_shallow(fields):
             raise invalid_fields(invalid(None, "the fields are nested too deeply"))
+
+
+def _as_private_as_siblings(records: Records, state: State, fields: Fields) -> Fields:
+    """Whoever fills in a spreadsheet's private column for a new record does not mean to publish."""
+    (namespace, steps), schema = state.target, state.target.namespace.schema
+    new = [n for n in fields if n not in (state.stored or {}) and schema.may_be_private(n)]
+    if not (new and steps) or not isinstance(fields.get(PRIVATE, []), list):
+        return fields
+    siblings = records.view(namespace).following(steps[:-1], None, _SIBLINGS_LOOKED_AT)
+    private = {name for each in siblings for name in each.fields.get(PRIVATE, ())}
+    return with_private(fields, (name for name in new if name in private))

@@ -19,7 +19,7 @@ _MOST_READ = 2000  # changes
 _MOST_IDENTIFIERS = 1000
 
 
-class Position(NamedTuple):
+class FeedPosition(NamedTuple):
     """A place in the feed: past a change, and past a key of the one after it."""
 
     change: int
@@ -37,7 +37,7 @@ class FeedPage(NamedTuple):
     """Some changes, and where the next page starts if there is one."""
 
     changes: list[FeedEntry]
-    next: Position | None
+    next: FeedPosition | None
     is_complete: bool  # false if records have come or changed that it cannot name
 
 
@@ -56,7 +56,7 @@ class Feed:
             key for s in starts for key in path_keys(namespace_of(s), decode_steps(s))[:-1]
         }
 
-    def page(self, start: Position, limit: int) -> FeedPage:
+    def page(self, start: FeedPosition, limit: int) -> FeedPage:
         changes: list[FeedEntry] = []
         room, position = _MOST_IDENTIFIERS, start
         # Whoever knows of a later change knows of a registry from before a restore.
@@ -72,8 +72,8 @@ class Feed:
             if self._has_gap(entry.id) or self._uncovers(entry.id, keys):
                 is_complete = False
             if len(keys) > room:
-                return FeedPage(changes, Position(entry.id - 1, keys[room - 1]), is_complete)
-            room, position = room - len(keys), Position(entry.id)
+                return FeedPage(changes, FeedPosition(entry.id - 1, keys[room - 1]), is_complete)
+            room, position = room - len(keys), FeedPosition(entry.id)
         return FeedPage(changes, position if len(entries) == _MOST_READ else None, is_complete)
 
     def _keys(self, change: int, past: bytes) -> Iterator[bytes]:

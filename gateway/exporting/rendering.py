@@ -6,9 +6,7 @@ from gateway.core.namespace import Namespace
 from gateway.core.values import Steps
 from gateway.core.view import View
 from gateway.exporting.branch import Branch
-from gateway.exporting.exporter import CannotExport, IExporter
-
-__all__ = ["CannotExport", "render"]
+from gateway.exporting.exporter import IExporter
 
 _CHUNK = 1 << 16  # characters
 
