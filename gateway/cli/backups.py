@@ -9,6 +9,7 @@ import click
 from gateway.cli.changes import dry_run_option, interruptible, new_report, show_report
 from gateway.cli.common import (
     config_option,
+    failure,
     open_config,
     registry_errors,
     require_registry,
@@ -16,7 +17,7 @@ from gateway.cli.common import (
     tell,
 )
 from gateway.config.loading import Config
-from gateway.core.text import count_of, for_terminal, one_line
+from gateway.core.text import count_of
 from gateway.registry.engines.location import display_name
 from gateway.registry.recovery import backup as backups
 from gateway.registry.recovery import reindex as reindexing
@@ -72,4 +73,4 @@ def _failures(config: Config, outcome: str) -> Iterator[None]:
         with interruptible(), registry_errors(config, outcome):
             yield
     except backups.BadBackup as error:
-        raise click.ClickException(for_terminal(one_line(f"{error}{outcome}"))) from None
+        raise failure(f"{error}{outcome}") from None

@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-from gateway.cli.common import note, registry_errors, say, tell
+from gateway.cli.common import note, registry_errors, say, tell, warn
 from gateway.config.loading import Config
 from gateway.core.namespace import Namespaces
 from gateway.core.text import count_of
@@ -22,6 +22,7 @@ from gateway.registry.changes.history import FieldChange
 from gateway.registry.changes.plans import DatasetPlan
 from gateway.registry.changes.review import Rules
 from gateway.registry.engines.location import display_name
+from gateway.service import load_namespaces
 
 _SIGNS = {"added": "+", "changed": "~", "removed": "-"}
 _LONGEST_VALUE = 200
@@ -52,6 +53,15 @@ def carry_out(
     """Run the driver, with its failures as the command's errors."""
     with writing(config):
         return Driver(config, namespaces, report, tell, progress).carry_out(request, plan)
+
+
+def make_change(
+    config: Config, request: ChangeRequest, plan: Callable[[Change], str], removal: str = ""
+) -> None:
+    """Carry out a change, and show its outcome."""
+    report = new_report()
+    change = carry_out(config, load_namespaces(config), report, request, plan)
+    show_outcome(config, report, request, change, removal)
 
 
 @contextmanager
@@ -87,7 +97,7 @@ def show_outcome(
             f"{count_of(report.errors, 'fault')}; nothing was changed{advice}"
         )
     if report.left_out:
-        tell(f"Warning: {count_of(report.left_out, 'faulty part')} left out, as listed above.")
+        warn(f"{count_of(report.left_out, 'faulty part')} left out, as listed above.")
     if request.dry_run:
         say("Dry run: nothing was changed.", error=is_quiet)
         tell(f"The registry is {name}.")
@@ -99,7 +109,7 @@ def show_outcome(
 
 def show_report(report: Report) -> None:
     for warning in report.warnings:
-        tell(f"Warning: {warning}")
+        warn(str(warning))
     for notice in report.notices:
         note(str(notice))
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import click
 import msgspec
@@ -59,6 +60,27 @@ def note(text: str) -> None:
     tell(f"Note: {text}")
 
 
+def warn(text: str) -> None:
+    tell(f"Warning: {text}")
+
+
+def failure(message: str) -> click.ClickException:
+    """Return the error that ends a command, for a message which may quote a file or a peer."""
+    return click.ClickException(for_terminal(one_line(message)))
+
+
+def checked(read: Callable[[Any], Any]) -> Callable[[click.Context, click.Parameter, Any], Any]:
+    """Make a parameter's callback of a function that raises ValueError for a bad value."""
+
+    def callback(_context: click.Context, _option: click.Parameter, given: Any) -> Any:
+        try:
+            return None if given is None else read(given)
+        except ValueError as error:
+            raise click.BadParameter(str(error)) from None
+
+    return callback
+
+
 def open_config(
     path: str | None,
     purpose: Purpose = Purpose.REGISTRY,
@@ -74,14 +96,12 @@ def registry_errors(config: Config, outcome: str = "") -> Iterator[None]:
     try:
         yield
     except msgspec.DecodeError:
-        message = (
-            f"{display_name(config.database)}: a record is garbled; run gateway check{outcome}"
-        )
+        name = display_name(config.database)
+        message = f"{name}: a record is garbled; run gateway check{outcome}"
         raise click.ClickException(message) from None
     except RegistryError as error:
         outcome = "" if isinstance(error, Uncertain) else outcome
-        message = f"{display_name(config.database)}: {error}{outcome}"
-        raise click.ClickException(for_terminal(one_line(message))) from None
+        raise failure(f"{display_name(config.database)}: {error}{outcome}") from None
 
 
 def _check_not_lost(config: Config) -> None:
@@ -111,7 +131,7 @@ def reading_registry(config: Config, needs_indexes: bool = True) -> Iterator[Dat
             except BadIndexes as error:
                 if needs_indexes:
                     raise
-                tell(f"Warning: {display_name(location)}: {error}.")
+                warn(f"{display_name(location)}: {error}.")
             with database.reading():
                 yield database
     finally:

@@ -5,13 +5,11 @@ from collections.abc import Iterator
 import click
 
 from gateway.cli.changes import (
-    carry_out,
     dry_run_option,
     force_option,
-    new_report,
+    make_change,
     note_option,
     request_for,
-    show_outcome,
 )
 from gateway.cli.common import (
     config_option,
@@ -47,14 +45,10 @@ def datasets(config_path: str | None) -> None:
         ]
     width = max((len(dataset.name) for dataset, _ in listed), default=0)
     for dataset, particulars in listed:
-        size, verb = (
-            count_of(dataset.records, "record"),
-            "changed" if dataset.id == EDITS else "imported",
-        )
-        say(
-            f"{dataset.name:{width}}  {size:>17}  {verb} {dataset.imported} "
-            + "; ".join(particulars)
-        )
+        size = count_of(dataset.records, "record")
+        verb = "changed" if dataset.id == EDITS else "imported"
+        start = f"{dataset.name:{width}}  {size:>17}  {verb} {dataset.imported}"
+        say(f"{start} {'; '.join(particulars)}")
 
 
 @click.command()
@@ -74,9 +68,8 @@ def remove(
         change.remove(named_dataset(change.database, name))
         return f"remove {name}"
 
-    report, request = new_report(), request_for("remove", Rules(force), dry_run, reason)
-    outcome = carry_out(config, load_namespaces(config), report, request, plan)
-    show_outcome(config, report, request, outcome, f"Removed {name}.")
+    request = request_for("remove", Rules(force), dry_run, reason)
+    make_change(config, request, plan, f"Removed {name}.")
 
 
 def _particulars(database: Database, namespaces: Namespaces, dataset: Dataset) -> Iterator[str]:

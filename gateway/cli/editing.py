@@ -1,6 +1,6 @@
 """gateway add, set, retire, reset, release, grant, revoke and grants."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import click
@@ -15,9 +15,16 @@ from gateway.cli.changes import (
     show_outcome,
     writing,
 )
-from gateway.cli.common import config_option, open_config, reading_registry, say, tell
+from gateway.cli.common import (
+    checked,
+    config_option,
+    failure,
+    open_config,
+    reading_registry,
+    say,
+    tell,
+)
 from gateway.config.loading import Config
-from gateway.core.text import for_terminal, one_line
 from gateway.core.values import Fields
 from gateway.editing.edit import Edit
 from gateway.editing.editors import EditRefused, Target, operator, target_of
@@ -37,14 +44,9 @@ def _write_options(command: Callable[..., None]) -> Callable[..., None]:
     return config_option(note_option(dry_run_option(force_option(command))))
 
 
-def _patch(_context: click.Context, _option: click.Parameter, given: Sequence[str]) -> Fields:
-    try:
-        return patch_of(given)
-    except ValueError as error:
-        raise click.BadParameter(str(error)) from None
-
-
-_fields_argument = click.argument("fields", metavar="[FIELD=VALUE]...", nargs=-1, callback=_patch)
+_fields_argument = click.argument(
+    "fields", metavar="[FIELD=VALUE]...", nargs=-1, callback=checked(patch_of)
+)
 
 
 @click.command(epilog=_FIELDS_HELP)
@@ -144,8 +146,7 @@ def make_edit(
                 driver, request, operator(request.author), lambda edit: operation(edit, target)
             )
     except EditRefused as refusal:
-        message = for_terminal(one_line(f"{refusal}; nothing was changed"))
-        raise click.ClickException(message) from None
+        raise failure(f"{refusal}; nothing was changed") from None
     if change.edited and not driver.report.errors:
         tell(f"{state.target.identifier}:")
         for edited in change.edited:

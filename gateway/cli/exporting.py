@@ -12,12 +12,13 @@ from click.shell_completion import CompletionItem
 
 from gateway.cli.common import (
     config_option,
+    failure,
     known_readers,
     named_dataset,
     open_config,
     reader_option,
     reading_registry,
-    tell,
+    warn,
 )
 from gateway.cli.sources import check_reading, from_option, reading_source
 from gateway.core.namespace import Namespace, Namespaces
@@ -109,13 +110,13 @@ def export(
             if exporter is not None:
                 namespace, steps = branch or (namespaces[EXPORTED], ())
                 view = View(SqlSnapshot(database), namespace, groups)
-                out.writelines(render(exporter, namespace, view, steps, _warn, module))
+                out.writelines(render(exporter, namespace, view, steps, warn, module))
             elif readers:
                 _write_seen(database, namespaces, groups, branch, form or "toml", out)
             else:
                 _write_whole(database, namespaces, dataset, branch, form or "toml", out)
         except CannotExport as error:
-            raise click.ClickException(for_terminal(one_line(str(error)))) from None
+            raise failure(str(error)) from None
 
 
 def _exporter(form: str | None, template: Path | None) -> IExporter | None:
@@ -160,9 +161,8 @@ def _branch_named(views: Views, text: str) -> Under:
         raise click.BadParameter(for_terminal(one_line(message)), param_hint="'--under'") from None
     namespace = views.namespaces[query.namespace]
     if not namespace.stored:
-        raise click.BadParameter(
-            f"{text!r} is nothing that a registry holds", param_hint="'--under'"
-        )
+        message = f"{text!r} is nothing that a registry holds"
+        raise click.BadParameter(message, param_hint="'--under'")
     return Under(namespace, query.steps)
 
 
@@ -192,7 +192,7 @@ def _write_whole(
 def _warn_of_protection_above(database: Database, namespace: Namespace, steps: Steps) -> None:
     for above, fields in SqlSnapshot(database).path(namespace.name, steps):
         if above != steps and any(namespace.privacy.barriers(fields)):
-            _warn(
+            warn(
                 f"{namespace.format(above)} protects this branch, but is not in the export;"
                 " imported without it, the branch lacks that protection"
             )
@@ -209,10 +209,6 @@ def _write_seen(
     branches = [branch] if branch else [Under(n, ()) for n in namespaces.values() if n.stored]
     if not write_seen(SqlSnapshot(database), branches, readers, form, out) and branch:
         raise CannotExport(no_records(*branch))
-
-
-def _warn(message: str) -> None:
-    tell(f"Warning: {message}")
 
 
 @contextmanager

@@ -10,14 +10,12 @@ from typing import Any
 import click
 
 from gateway.cli.changes import (
-    carry_out,
     dry_run_option,
     field_lines,
     force_option,
-    new_report,
+    make_change,
     note_option,
     request_for,
-    show_outcome,
 )
 from gateway.cli.common import (
     config_option,
@@ -30,7 +28,7 @@ from gateway.cli.common import (
     say,
     tell,
 )
-from gateway.core.namespace import Namespaces
+from gateway.config.loading import Config
 from gateway.core.text import count_of
 from gateway.editing.editors import EditRefused, target_of
 from gateway.editing.reporting import entry_data
@@ -61,7 +59,7 @@ def history(identifier: str | None, config_path: str | None, form: str) -> None:
     Given an identifier, show what each change did to its fields.
     """
     config = open_config(config_path)
-    key = None if identifier is None else _key_of(load_namespaces(config), identifier)
+    key = None if identifier is None else _key_of(config, identifier)
     with reading_registry(config) as database:
         shown = 0
         for shown, (entry, records) in enumerate(_changes(database, key), 1):  # noqa: B007
@@ -97,17 +95,14 @@ def undo(
 
     def plan(change: Change) -> str:
         if to is not None:
-            tell(
-                f"Undoing {count_of(len(undoing.undo_to(change, to)), 'change')} after change {to}."
-            )
+            undone = undoing.undo_to(change, to)
+            tell(f"Undoing {count_of(len(undone), 'change')} after change {to}.")
             return f"undo to change {to}"
         entry = undoing.undo(change, number)
         tell(f"Undoing change {entry.id} of {entry.time} by {entry.author}: {entry.note}")
         return f"undo change {entry.id}"
 
-    report, request = new_report(), request_for("undo", Rules(force), dry_run, reason)
-    outcome = carry_out(config, load_namespaces(config), report, request, plan)
-    show_outcome(config, report, request, outcome)
+    make_change(config, request_for("undo", Rules(force), dry_run, reason), plan)
 
 
 @click.command()
@@ -122,16 +117,14 @@ def forget(identifier: str, config_path: str | None, dry_run: bool, reason: str 
     """
     config = open_config(config_path)
     require_registry(config)
-    namespaces = load_namespaces(config)
-    key = _key_of(namespaces, identifier)
+    key = _key_of(config, identifier)
 
     def plan(change: Change) -> str:
         erased = forgetting.forget(change, key)
         tell(f"{change.identifier(key)} has {count_of(erased, 'earlier version')} to erase.")
         return f"forget {change.identifier(key)}"
 
-    report, request = new_report(), request_for("forget", Rules(), dry_run, reason)
-    show_outcome(config, report, request, carry_out(config, namespaces, report, request, plan))
+    make_change(config, request_for("forget", Rules(), dry_run, reason), plan)
     if not dry_run:
         outcome = "; they are erased, but may remain in unused space until this is run again"
         with registry_errors(config, outcome), closing(connect(config.database)) as database:
@@ -139,9 +132,9 @@ def forget(identifier: str, config_path: str | None, dry_run: bool, reason: str 
         note("back-ups and exports that were made earlier still hold them.")
 
 
-def _key_of(namespaces: Namespaces, identifier: str) -> bytes:
+def _key_of(config: Config, identifier: str) -> bytes:
     try:
-        return target_of(namespaces, identifier).key
+        return target_of(load_namespaces(config), identifier).key
     except EditRefused as error:
         raise click.BadParameter(str(error), param_hint="IDENTIFIER") from None
 

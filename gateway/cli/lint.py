@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from gateway.cli.changes import interruptible
+from gateway.cli.common import checked
 from gateway.cli.reading import (
     ReadingCommand,
     column_option,
@@ -33,10 +34,10 @@ _FOUND = 1
 _NOT_CHECKED = 2
 
 
-def _revision(_context: click.Context, _option: click.Parameter, name: str | None) -> str | None:
+def _revision(name: str) -> str:
     # Git would take it for an option. An empty one is a variable that was not set.
-    if name is not None and (not name.strip() or name.startswith("-")):
-        raise click.BadParameter("expected a commit, a branch or a tag, such as HEAD")
+    if not name.strip() or name.startswith("-"):
+        raise ValueError("expected a commit, a branch or a tag, such as HEAD")
     return name
 
 
@@ -51,7 +52,7 @@ def _revision(_context: click.Context, _option: click.Parameter, name: str | Non
 @click.option(
     "--base",
     metavar="REVISION",
-    callback=_revision,
+    callback=checked(_revision),
     help="Also compare with the files at this revision in git.",
 )
 @click.option(

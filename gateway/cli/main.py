@@ -70,18 +70,18 @@ class _Gateway(click.Group):
             return ctx.exit(QUERY_FAILED)
 
     def _invoke_with_messages(self, ctx: click.Context) -> Any:
-        from gateway.cli.common import say
+        from gateway.cli.common import tell
         from gateway.config.loading import ConfigError
 
         try:
             return super().invoke(ctx)
         except ConfigError as error:
             for message in error.faults:
-                say(f"Error: {message}", error=True)
+                tell(f"Error: {message}")
         except BrokenPipeError:
             raise  # click ends quietly
         except OSError as error:
-            say(f"Error: {error}", error=True)
+            tell(f"Error: {error}")
         return ctx.exit(QUERY_FAILED if ctx.invoked_subcommand == "query" else 1)
 
 

@@ -6,12 +6,13 @@ import click
 
 from gateway.cli.common import (
     config_option,
+    failure,
     known_readers,
     note,
     open_config,
     reader_option,
     say,
-    tell,
+    warn,
 )
 from gateway.cli.sources import check_reading, from_option, reading_source
 from gateway.core.namespace import Namespace, Namespaces
@@ -59,8 +60,7 @@ def publish(
             left_out = [] if steps else site.left_out()
             tally = update(folder, site.files(exporters))
     except CannotPublish as error:
-        tell(f"Error: {error}. Nothing was changed.")
-        raise SystemExit(1) from None
+        raise failure(f"{error}. Nothing was changed.") from None
     say(
         f"{folder}: {count_of(site.size, 'record')} ({count_of(tally.written, 'file')} written,"
         f" {tally.unchanged:,} unchanged, {tally.removed:,} removed)"
@@ -90,4 +90,4 @@ def _branch(namespaces: Namespaces, under: str | None) -> tuple[Namespace, Steps
 
 
 def _warn(text: str) -> None:
-    tell(f"Warning: {text}.")
+    warn(f"{text}.")

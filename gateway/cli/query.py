@@ -16,6 +16,7 @@ from twisted.logger import Logger, LogLevel, formatEvent, globalLogBeginner
 
 from gateway.cli import output
 from gateway.cli.common import (
+    checked,
     config_option,
     known_readers,
     note,
@@ -23,6 +24,7 @@ from gateway.cli.common import (
     open_config,
     reader_option,
     say,
+    tell,
 )
 from gateway.cli.late_reactor import react
 from gateway.cli.main import QUERY_FAILED
@@ -91,9 +93,7 @@ def _tokens(context: click.Context, option: click.Parameter, name: str | None) -
     return Tokens(filter(None, map(str.strip, text.splitlines())))
 
 
-def _languages(
-    _context: click.Context, _option: click.Parameter, given: tuple[str, ...]
-) -> tuple[str, ...]:
+def _languages(given: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(tag for tags in given for tag in tags.split(","))
 
 
@@ -119,7 +119,7 @@ def _languages(
     "languages",
     metavar="TAG",
     multiple=True,
-    callback=_languages,
+    callback=checked(_languages),
     help="Prefer this language, such as de. Repeat it for further choices.",
 )
 @click.option(
@@ -165,7 +165,7 @@ def query(identifiers: tuple[str, ...], config_path: str | None, **chosen: Any) 
         try:
             resolver = EmbeddedResolver(reactor, config, options, _FLAGS)
         except InvalidIdentifier as error:
-            say(f"Error: --token-file: {error}", error=True)
+            tell(f"Error: --token-file: {error}")
             exit_code = INVALID
             return
         stopping.callback(resolver.close)
@@ -180,7 +180,7 @@ def query(identifiers: tuple[str, ...], config_path: str | None, **chosen: Any) 
             worst = FAILED
         except OSError as error:
             if not isinstance(error, BrokenPipeError):
-                say(f"Error: {error}", error=True)
+                tell(f"Error: {error}")
             worst = FAILED
         except Exception:
             _log.failure("Internal error")
@@ -261,7 +261,7 @@ class _Lookups:
     async def _fetch(self, resolution: Resolution) -> int:
         fetched = await self._resolver.fetch(resolution)
         if fetched.status >= 300:
-            say(f"Error: the resource's server answered HTTP {fetched.status}", error=True)
+            tell(f"Error: the resource's server answered HTTP {fetched.status}")
             return NOT_FOUND if fetched.status in (404, 410) else FAILED
         output.show_bytes(fetched.body)
         return FOUND
@@ -310,7 +310,7 @@ class _Lookups:
         if self._wishes.form == "json":
             output.show_object(failure_data(text, result, message))
         else:
-            say(f"Error: {text}: {message}", error=True)
+            tell(f"Error: {text}: {message}")
         return code
 
 
@@ -349,6 +349,6 @@ def _show_errors(event: Any) -> None:
         event.get("log_level", LogLevel.info) >= LogLevel.error
         or event.get("log_namespace") == "gateway"
     ):
-        say(formatEvent(event), error=True)
+        tell(formatEvent(event))
         if "log_failure" in event:
             click.echo(event["log_failure"].getTraceback(), err=True)

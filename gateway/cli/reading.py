@@ -7,28 +7,18 @@ from typing import Any
 
 import click
 
+from gateway.cli.common import checked
 from gateway.importing.options import read_arc, read_columns, read_headers
 from gateway.importing.staging import DUPLICATE_RULES
 from gateway.service import load_importers
 
 
-def _text_encoding(_context: click.Context, _option: click.Parameter, name: str | None) -> Any:
+def _text_encoding(name: str) -> str:
     try:
-        if name is not None:
-            io.TextIOWrapper(io.BytesIO(), codecs.lookup(name).name)
+        io.TextIOWrapper(io.BytesIO(), codecs.lookup(name).name)
     except LookupError:
-        raise click.BadParameter(f"{name} is not a text encoding that Python knows") from None
+        raise ValueError(f"{name} is not a text encoding that Python knows") from None
     return name
-
-
-def _checked(read: Callable[[Any], str]) -> Callable[[click.Context, click.Parameter, Any], Any]:
-    def callback(_context: click.Context, _option: click.Parameter, given: Any) -> str | None:
-        try:
-            return None if given is None else read(given)
-        except ValueError as error:
-            raise click.BadParameter(str(error)) from None
-
-    return callback
 
 
 def format_names(_context: object = None, _option: object = None, start: str = "") -> list[str]:
@@ -64,32 +54,32 @@ def input_format_option(flag: str) -> Callable[[Any], Any]:
 under_option = click.option(
     "--under",
     metavar="OID",
-    callback=_checked(read_arc),
+    callback=checked(read_arc),
     help="The arc that numbers are relative to.",
 )
 column_option = click.option(
     "--column",
     metavar="FIELD=HEADER",
     multiple=True,
-    callback=_checked(read_columns),
+    callback=checked(read_columns),
     help="Which column holds a field, or the OID. HEADER may be its number.",
 )
 drop_column_option = click.option(
     "--drop-column",
     metavar="HEADER",
     multiple=True,
-    callback=_checked(read_headers),
+    callback=checked(read_headers),
     help="Leave out this column.",
 )
 private_column_option = click.option(
     "--private-column",
     metavar="HEADER",
     multiple=True,
-    callback=_checked(read_headers),
+    callback=checked(read_headers),
     help="Show this column only to a record's editors and readers, and to admins.",
 )
 encoding_option = click.option(
-    "--encoding", metavar="NAME", callback=_text_encoding, help="Such as cp1250."
+    "--encoding", metavar="NAME", callback=checked(_text_encoding), help="Such as cp1250."
 )
 date_order_option = click.option(
     "--date-order", type=click.Choice(["dmy", "mdy"]), help="How to read 03/04/2020."

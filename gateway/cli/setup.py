@@ -10,7 +10,7 @@ from typing import Any
 import click
 import tomli_w
 
-from gateway.cli.common import config_option, note, note_missing_registry, open_config, say
+from gateway.cli.common import config_option, note, note_missing_registry, open_config, say, tell
 from gateway.config.loading import Config
 from gateway.config.secrets import Purpose
 from gateway.core.access import hash_token, new_token
@@ -74,7 +74,7 @@ def keygen(file: Path, key_type: str) -> None:
     except OSError as error:
         raise click.ClickException(f"cannot write {file}: {error.strerror}") from None
     click.echo(key.public.pem.decode(), nl=False)
-    say(f"Wrote {file}. Name it as key under [signing], and publish the public key.", error=True)
+    tell(f"Wrote {file}. Name it as key under [signing], and publish the public key.")
 
 
 @click.command()
@@ -83,10 +83,7 @@ def token() -> None:
     secret = new_token()
     say(f"token: {secret}")
     say(f"hash:  {hash_token(secret)}")
-    say(
-        "Hand the token over; list the hash in tokens under [users.NAME] or [readers.NAME].",
-        error=True,
-    )
+    tell("Hand the token over; list the hash in tokens under [users.NAME] or [readers.NAME].")
 
 
 def _is_of_texts(table: Any) -> bool:

@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from gateway.cli.changes import new_report
-from gateway.cli.common import note, reading_registry, tell
+from gateway.cli.common import note, reading_registry, warn
 from gateway.cli.reading import (
     column_option,
     date_order_option,
@@ -79,7 +79,7 @@ def reading_source(
     work = Import(namespaces, importers, report, options, config.settings.groups)
     with scratch_registry(work, files, namespaces, report, Rules()) as database:
         for warning in report.warnings:
-            tell(f"Warning: {warning}")
+            warn(str(warning))
         for notice in report.notices:
             if notice.kind in _LOSSES or (shows_all_fields and notice.kind == CUSTOM_FIELD):
                 note(str(notice))
