@@ -11,6 +11,7 @@ from gateway.core.namespace import Namespaces
 from gateway.core.values import Fields
 from gateway.importing.files import Import
 from gateway.importing.source import IImporter
+from gateway.parsing.decoding import Unreadable, read_text
 from gateway.records.findings import Finding, Place
 from gateway.records.report import Report
 from gateway.registry.layers import decode
@@ -77,6 +78,14 @@ class Reader(NamedTuple):
         with closing(self.start(Report(errors.append, is_thorough=True), definitions)) as work:
             work.read(paths, DATASET)
         return definitions, errors
+
+
+def text_of(file: str) -> str:
+    """Return a file's text, or none if it cannot be read as text."""
+    try:
+        return read_text(Path(file))
+    except (OSError, Unreadable):  # such as a workbook
+        return ""
 
 
 def texts_in(value: object) -> Iterator[str]:

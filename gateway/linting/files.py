@@ -7,17 +7,20 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from gateway.core.namespace import Namespaces
+from gateway.core.values import Steps
 from gateway.importing.recognition import INACCESSIBLE
 from gateway.importing.scratch import scratch_registry
 from gateway.importing.staging import CLASH, REPEATED
-from gateway.linting.definitions import DATASET, Definitions, Reader
+from gateway.linting.definitions import DATASET, Definitions, Reader, texts_in
 from gateway.linting.kinds import INVALID, MISREAD, SAME_NAME, as_lint
 from gateway.linting.leftovers import Leftovers, skipped_files
-from gateway.linting.siblings import same_names
+from gateway.linting.spelling import is_placeholder, name_key
+from gateway.records.fields import is_removed
 from gateway.records.findings import Finding, Place
 from gateway.records.report import Report
 from gateway.registry.changes.review import Rules
-from gateway.registry.keys import encode_key
+from gateway.registry.keys import decode_steps, encode_key, namespace_of
 
 
 class Checked(NamedTuple):
@@ -48,7 +51,7 @@ def check_files(reader: Reader, paths: Sequence[Path]) -> Checked:
     labels = (each for each in found if each.kind == SAME_NAME)
     findings = [
         *(each for each in found if each.kind != SAME_NAME),
-        *_siblings(same_names(definitions, reader.namespaces), labels, definitions),
+        *_siblings(_same_names(definitions, reader.namespaces), labels, definitions),
         *leftovers.in_skipped(reader, skipped_files(report)),
         *(each for file in definitions.keys_by_file() for each in _conflict_markers(file)),
     ]
@@ -61,6 +64,30 @@ def _conflict_markers(file: str) -> Iterator[Finding]:
         for number, line in enumerate(lines, 1):
             if line.startswith(b"<<<<<<< "):
                 yield Finding(INVALID, "a merge conflict is left here", place=Place(file, number))
+
+
+def _same_names(definitions: Definitions, namespaces: Namespaces) -> Iterator[Finding]:
+    """Find siblings with one `name`. The import itself compares their ASN.1 names and labels."""
+    namespace = namespaces["oid"]
+    first: dict[tuple[Steps, str], tuple[Steps, Place]] = {}
+    for key in (key for key in definitions if namespace_of(key) == namespace.name):
+        steps = decode_steps(key)
+        for each in definitions[key]:
+            fields = each.fields
+            # A successor may take the name of what it replaces.
+            if is_removed(fields) or namespace.schema.is_retired(fields) or each.is_in_passing:
+                continue
+            for name in texts_in(fields.get("name")):
+                other, place = first.setdefault((steps[:-1], name_key(name)), (steps, each.place))
+                if other != steps and not is_placeholder(name):
+                    pair = f"{namespace.format(other)} and {namespace.format(steps)}"
+                    yield Finding(
+                        SAME_NAME,
+                        f"the siblings {pair} both have the name {name!r}",
+                        records=((namespace.name, other), (namespace.name, steps)),
+                        place=each.place,
+                        other_place=place,
+                    )
 
 
 def _siblings(

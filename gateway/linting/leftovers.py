@@ -6,9 +6,8 @@ from functools import cached_property
 from pathlib import Path
 
 from gateway.importing.recognition import SKIPPED
-from gateway.linting.definitions import Definitions, Reader
+from gateway.linting.definitions import Definitions, Reader, text_of
 from gateway.linting.kinds import INVALID, MENTIONED, UNREAD
-from gateway.parsing.decoding import Unreadable, read_text
 from gateway.records.findings import Finding
 from gateway.records.report import Report
 from gateway.registry.keys import decode_steps
@@ -74,7 +73,4 @@ def skipped_files(report: Report) -> set[str]:
 
 def dotted_numbers(file: str) -> set[str]:
     """Return what looks like an OID in a file that its importer has not understood."""
-    try:
-        return set(_DOTTED.findall(read_text(Path(file))))
-    except (OSError, Unreadable):  # such as a workbook
-        return set()
+    return set(_DOTTED.findall(text_of(file)))

@@ -2,12 +2,10 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import suppress
-from pathlib import Path
+from functools import cache
 
-from gateway.linting.definitions import Definition, texts_in
+from gateway.linting.definitions import Definition, text_of, texts_in
 from gateway.linting.spelling import is_mended, is_placeholder, name_key, words_in
-from gateway.parsing.decoding import Unreadable, read_text
 from gateway.records.schema import Schema
 
 _FORMERLY = re.compile(r"\b(?:formerly|previously|renamed from)\b(?=(.{0,400}))", re.I | re.S)
@@ -21,7 +19,7 @@ class Meanings:
     """Compares definitions. It reads a file again only to look for a comment on a rename."""
 
     def __init__(self) -> None:
-        self._lines: dict[str, list[str]] = {}
+        self._lines_of = cache(lambda file: text_of(file).split("\n"))
 
     def is_kept(self, schema: Schema, old: Definition, new: Definition) -> bool:
         if old.body == new.body:
@@ -58,12 +56,7 @@ class Meanings:
 
     def _remarks(self, definition: Definition) -> Iterator[str]:
         """Yield a definition's line and a comment above it, for formats that have only names."""
-        file, line = definition.place.file, definition.place.line
-        if file not in self._lines:
-            self._lines[file] = []
-            with suppress(OSError, Unreadable):  # such as a workbook
-                self._lines[file] = read_text(Path(file)).split("\n")
-        lines = self._lines[file]
+        lines, line = self._lines_of(definition.place.file), definition.place.line
         if line is not None and 0 < line <= len(lines):
             yield lines[line - 1]
             if line > 1 and _COMMENT.match(lines[line - 2]):
