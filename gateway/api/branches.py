@@ -20,7 +20,7 @@ from gateway.server.responses import Response, strong_etag
 
 _PAGE = 100
 _PAGE_BYTES = 1 << 20  # a page ends early after this much
-_AT_ONCE = 128  # children that are read
+_AT_ONCE = 128  # children in one read of the registry
 _EXPORT_BYTES = 32 << 20
 
 
@@ -74,7 +74,10 @@ async def export(call: Call) -> Response:
 def _records_below(
     records: Records, target: Target, after: Steps | None, is_deep: bool
 ) -> Iterator[Record]:
-    """Yield the children or, if `is_deep`, the whole branch, each as it would be got alone."""
+    """Yield the children in order or, if `is_deep`, the whole branch. Raises EditRefused.
+
+    Each record is as its reader would get it alone.
+    """
     namespace, steps = target
     view = records.views()[namespace.name]
     _check_listable(view, target)
@@ -85,9 +88,8 @@ def _records_below(
         if records.editor.name is None:
             yield record
         else:
-            yield replace(
-                record, fields=records.state(Target(namespace, record.steps)).fields or {}
-            )
+            state = records.state(Target(namespace, record.steps))
+            yield replace(record, fields=state.fields or {})
 
 
 def _check_listable(view: View, target: Target) -> None:

@@ -139,10 +139,8 @@ class ApiRoute(PlainRoute):
             if request.signed_in.refusal:
                 raise EditRefused(HTTPStatus.FORBIDDEN, request.signed_in.refusal)
             # Any site's form can send these, and an old browser does not say whose it is.
-            if (
-                request.method == "POST"
-                and bare_type(request.header("Content-Type")) in _FORM_TYPES
-            ):
+            media_type = bare_type(request.header("Content-Type"))
+            if request.method == "POST" and media_type in _FORM_TYPES:
                 message = "without a token, a POST needs Content-Type: application/json"
                 raise EditRefused(HTTPStatus.FORBIDDEN, message)
         # A browser repeats Basic credentials by itself, even for another site's form.
