@@ -10,7 +10,6 @@ from gateway.config.settings import Settings
 from gateway.core.namespace import Namespace
 from gateway.core.resolver import Resolver
 from gateway.core.upstream.budget import Budget
-from gateway.core.values import Readers
 from gateway.core.views import Views
 from gateway.editing.editors import Editor
 from gateway.editing.records import Records
@@ -27,7 +26,6 @@ class Visit(Struct, frozen=True):
     resolver: Resolver
     settings: Settings
     budget: Budget
-    readers: Readers
     languages: Sequence[str]
     parameters: dict[str, str]
     editing: Editing
@@ -50,7 +48,7 @@ class Visit(Struct, frozen=True):
         return await self.editing.read(self.editor, reading)
 
     async def read_views(self, reading: Callable[[Views], T]) -> T:
-        return await self.resolver.read_views(self.readers, reading)
+        return await self.resolver.read_views(self.editor.readers, reading)
 
 
 class Page(Struct):

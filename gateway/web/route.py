@@ -117,7 +117,6 @@ class WebRoute(PlainRoute):
             self._resolver,
             self._settings,
             budget,
-            request.readers,
             accepted_languages(request.language),
             parameters,
             self._editing,

@@ -43,7 +43,7 @@ async def lookup_page(visit: Visit, asked: str) -> Page:
 
 async def _name_page(visit: Visit, asked: str) -> Page:
     try:
-        query = await visit.resolver.find(asked, Reach.LOCAL, visit.readers)
+        query = await visit.resolver.find(asked, Reach.LOCAL, visit.editor.readers)
     except AmbiguousName as error:
         return await _candidates_page(visit, asked, error.candidates)
     except UnknownName:

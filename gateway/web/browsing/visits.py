@@ -28,7 +28,7 @@ async def visit_home(visit: Visit) -> Page:
 
 async def visit_record(visit: Visit, query: Query) -> Page:
     reach = visit.resolver.namespaces[query.namespace].reach
-    query = replace(query, reach=reach, readers=visit.readers)
+    query = replace(query, reach=reach, readers=visit.editor.readers)
     resolution = await visit.resolver.resolve(query, visit.budget)
     namespace = visit.resolver.namespaces[resolution.query.namespace]
     # After a redirect, it is the record that was asked for that can be edited.
@@ -50,7 +50,7 @@ async def visit_tree(visit: Visit, namespace: Namespace, steps: Steps, path: str
     note = ""
     if visit.editor.name is not None and not visit.is_by_proxy:
         note = "The downloads do not use your sign-in, so they hold what you would see without it."
-    elif visit.readers:
+    elif visit.editor.readers:
         note = "The downloads hold all that you may see, which may be more than is public."
 
     def read(views: Views) -> Page:
