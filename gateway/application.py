@@ -108,19 +108,9 @@ class Application:
         """The outbound clients, made on first use: they are slow to import, and often unneeded."""
         from gateway.client.dialer import Dialer
         from gateway.client.http import HttpClient
-        from gateway.client.proxy import proxy_of
 
-        settings = self.config.settings
-        dialer = Dialer(self.state.reactor, Networks(settings.upstream.allow))
-        http = HttpClient(
-            dialer,
-            self.trust,
-            self._cache,
-            settings.cache,
-            settings.limits.upstream_document,
-            proxy_of(self.config, dialer),
-            self.state.http_pool,
-        )
+        dialer = Dialer(self.state.reactor, Networks(self.config.settings.upstream.allow))
+        http = HttpClient(self.config, dialer, self.trust, self._cache, self.state.http_pool)
         return Clients(dialer, http, self._pauses, self._allowances, self._is_serving)
 
     def load_clients(self) -> None:

@@ -22,7 +22,7 @@ from gateway.client.http_pool import HttpPool, UpstreamConnection
 from gateway.client.keys import AccessKeys, bearer_keys
 from gateway.client.proxy import Proxy
 from gateway.client.tls import ClientTrust, Opener, TlsEndpoint
-from gateway.config.settings import Cache
+from gateway.config.loading import Config
 from gateway.core.clock import skew, wall_time
 from gateway.core.deferreds import ends_within
 from gateway.core.interfaces import ICache
@@ -31,6 +31,8 @@ from gateway.core.upstream.messages import CacheEntry
 from gateway.core.values import NEVER, NO_TOKENS, Fault, ResolutionError, Tokens
 from gateway.parsing.hosts import Origin, ascii_url, origin_of
 from gateway.parsing.via import read_status_header, write_via_header
+
+_Headers = dict[str | bytes, str | bytes]  # as treq takes them
 
 _REDIRECTS = (301, 302, 303, 307, 308)
 _KEPT_HEADERS = (
@@ -59,10 +61,11 @@ class _RevalidationKey(Struct, tag="http"):
 
 
 class _Target(Struct, frozen=True):
-    """Where one request goes. Its URL is without the keys, and so fit for messages."""
+    """What one request asks for. Its URL is without the keys, and so fit for messages."""
 
     url: str
     origin: Origin
+    accept: str
     configured: bool
     keys: AccessKeys | None
     languages: Sequence[str]
@@ -94,22 +97,15 @@ class HttpClient:
     """Fetches documents from upstreams, following redirects and revalidating."""
 
     def __init__(
-        self,
-        dialer: Dialer,
-        trust: ClientTrust,
-        cache: ICache,
-        lifetimes: Cache,
-        limit: int,
-        proxy: Proxy | None,
-        pool: HttpPool,
+        self, config: Config, dialer: Dialer, trust: ClientTrust, cache: ICache, pool: HttpPool
     ) -> None:
         self._pool = pool
-        self._dialer = dialer
-        self._proxy = proxy
+        self._clock = dialer.reactor
+        self._proxy = Proxy(dialer, config)
         self._trust = trust
         self._cache = cache
-        self._lifetimes = lifetimes
-        self._limit = limit
+        self._lifetimes = config.settings.cache
+        self._limit = config.settings.limits.upstream_document
 
     async def get(
         self,
@@ -143,8 +139,8 @@ class HttpClient:
             release = await admit(url) if admit else None
             try:
                 own_keys = keys if origin == home else None
-                target = _Target(url, origin, trusted, own_keys, languages, bool(tokens))
-                fetched = await self._revalidating(target, accept, budget, is_void)
+                target = _Target(url, origin, accept, trusted, own_keys, languages, bool(tokens))
+                fetched = await self._revalidating(target, budget, is_void)
             finally:
                 if release is not None:
                     release()
@@ -181,8 +177,8 @@ class HttpClient:
         return CacheEntry(address, body, expires, negative, private=fetched.private)
 
     def _expiry(self, fetched: Fetched, negative: bool, stated: float) -> float:
-        now = self._dialer.reactor.seconds()
-        stated -= skew(self._dialer.reactor)
+        now = self._clock.seconds()
+        stated -= skew(self._clock)
         said = min(stated, NEVER if fetched.expires is None else fetched.expires)
         if said == NEVER and not negative:
             said = now + self._lifetimes.default_ttl
@@ -190,13 +186,9 @@ class HttpClient:
         return float(min(said, fetched.redirects_expire, now + ceiling))
 
     async def _revalidating(
-        self,
-        target: _Target,
-        accept: str,
-        budget: Budget,
-        is_void: Callable[[bytes], bool],
+        self, target: _Target, budget: Budget, is_void: Callable[[bytes], bool]
     ) -> Fetched:
-        url = target.url
+        url, accept = target.url, target.accept
         key = msgspec.msgpack.encode(
             _RevalidationKey(url, accept, target.configured, target.languages)
         )
@@ -219,9 +211,9 @@ class HttpClient:
         if fetched.status == 304 and kept is not None:
             earlier = {name: value for name, value in known.items() if name not in ("age", "date")}
             fetched = Fetched(200, earlier | fetched.headers, kept.body)
-        now = self._dialer.reactor.seconds()
+        now = self._clock.seconds()
         headers = fetched.headers
-        expires = freshness.expiry(headers, now, wall_time(self._dialer.reactor))
+        expires = freshness.expiry(headers, now, wall_time(self._clock))
         may_keep = fetched.status == 200 and not target.is_personal and freshness.storable(headers)
         if may_keep and headers.keys() & _VALIDATORS:
             until = min(expires or now, now + self._lifetimes.max_ttl) + _REVALIDATE_FOR
@@ -231,12 +223,10 @@ class HttpClient:
 
     async def _request(self, target: _Target, headers: dict[str, str], budget: Budget) -> Fetched:
         url, origin, configured = target.url, target.origin, target.configured
-        way = self._proxy.opener if self._proxy else self._dialer.endpoint
-        endpoint: Opener = way(origin.host, origin.port, configured)
+        endpoint = self._proxy.opener(origin.host, origin.port, configured)
         if origin.scheme == "https":
-            endpoint = TlsEndpoint(endpoint, self._trust, origin.host, url, self._dialer.reactor)
-        sent: dict[str | bytes, str | bytes] = {"User-Agent": b"identifier-gateway"}
-        sent["Host"] = origin.host_header
+            endpoint = TlsEndpoint(endpoint, self._trust, origin.host, url, self._clock)
+        sent: _Headers = {"User-Agent": b"identifier-gateway", "Host": origin.host_header}
         if target.keys:
             headers = headers | {name.title(): value for name, value in target.keys.headers.items()}
         sent |= {name: value.encode("latin-1") for name, value in headers.items()}
@@ -248,7 +238,7 @@ class HttpClient:
             return await attempt(self._pool.new())
         attempts = [Deferred.fromCoroutine(attempt(kept))]
         seconds = max(budget.timeout * _SILENT_SHARE, 2 * kept.last_wait)
-        has_ended = await ends_within(attempts[0], seconds, self._dialer.reactor)
+        has_ended = await ends_within(attempts[0], seconds, self._clock)
         if not (has_ended or kept.received or kept.is_new):
             # A firewall may have forgotten the connection. The server may also be slow, so the
             # first request goes on.
@@ -265,7 +255,7 @@ class HttpClient:
         key: Hashable,
         endpoint: Opener,
         target: _Target,
-        headers: dict[str | bytes, str | bytes],
+        headers: _Headers,
         connection: UpstreamConnection,
     ) -> Fetched:
         connection.begin(endpoint, self._limit + _FRAMING)
@@ -285,10 +275,7 @@ class HttpClient:
         return fetched
 
     async def _get(
-        self,
-        connection: UpstreamConnection,
-        target: _Target,
-        headers: dict[str | bytes, str | bytes],
+        self, connection: UpstreamConnection, target: _Target, headers: _Headers
     ) -> Fetched:
         url = target.keys.add_to(target.url) if target.keys else target.url
         # A client for each request, since treq's keeps cookies.
@@ -298,7 +285,7 @@ class HttpClient:
             headers=headers,
             allow_redirects=False,
             unbuffered=True,
-            reactor=self._dialer.reactor,
+            reactor=self._clock,
         )
         body = BoundedBody(target.url, connection.gzipped, self._limit)
         response.deliverBody(body)

@@ -2,16 +2,14 @@
 
 import base64
 import re
-from collections.abc import Sequence
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
+from msgspec import Struct
 from twisted.internet.defer import Deferred
-from twisted.internet.protocol import Protocol, connectionDone
-from twisted.python.failure import Failure
 
 from gateway.client.dialer import Dialer
-from gateway.client.tls import Opener
+from gateway.client.tls import Opener, Prelude
 from gateway.config.loading import Config
 from gateway.core.addresses import Networks, parse_address
 from gateway.core.values import Fault, ResolutionError
@@ -22,10 +20,14 @@ _LONGEST_HEAD = 1 << 14
 
 
 class Proxy:
-    """An HTTP proxy. `direct` are the domains and networks that are reached without it."""
+    """The way to HTTP servers: through upstream.proxy, unless there is none or no_proxy fits."""
 
-    def __init__(self, dialer: Dialer, url: str, direct: Sequence[str]) -> None:
-        parts = urlsplit(url)
+    def __init__(self, dialer: Dialer, config: Config) -> None:
+        url, direct = config.settings.upstream.proxy, config.settings.upstream.no_proxy
+        # Its URL may be a secret that this command does not have.
+        self._why_missing = config.left_out.get("upstream.proxy")
+        self._is_set = bool(url or self._why_missing)
+        parts = urlsplit(url or "")
         self.dialer = dialer
         self.address = (parts.hostname or "", parts.port or 80)
         self.authorization = ""
@@ -39,50 +41,34 @@ class Proxy:
         )
 
     def opener(self, host: str, port: int, configured: bool) -> Opener:
-        if parse_address(host) in self._networks or f".{host.rstrip('.')}".endswith(self._domains):
+        if not self._is_set or self._is_direct(host):
             return self.dialer.endpoint(host, port, configured)
-        return self._tunnelled(host, port, configured)
-
-    def _tunnelled(self, host: str, port: int, configured: bool) -> Opener:
+        if self._why_missing:
+            raise ResolutionError(Fault.NETWORK, self._why_missing)
         return _Tunnelled(self, host, port, configured)
 
-
-class MissingProxy(Proxy):
-    """Stands for a proxy whose URL is a secret that this command does not have."""
-
-    def __init__(self, dialer: Dialer, why: str, direct: Sequence[str]) -> None:
-        super().__init__(dialer, "", direct)
-        self._why = why
-
-    def _tunnelled(self, host: str, port: int, configured: bool) -> Opener:
-        raise ResolutionError(Fault.NETWORK, self._why)
+    def _is_direct(self, host: str) -> bool:
+        domain = f".{host.rstrip('.')}"
+        return parse_address(host) in self._networks or domain.endswith(self._domains)
 
 
-def proxy_of(config: Config, dialer: Dialer) -> Proxy | None:
-    upstream = config.settings.upstream
-    if why := config.left_out.get("upstream.proxy"):
-        return MissingProxy(dialer, why, upstream.no_proxy)
-    return Proxy(dialer, upstream.proxy, upstream.no_proxy) if upstream.proxy else None
-
-
-class _Tunnelled:
+class _Tunnelled(Struct, frozen=True):
     """The endpoint of one server that is reached through the proxy."""
 
-    def __init__(self, proxy: Proxy, host: str, port: int, configured: bool) -> None:
-        self._proxy = proxy
-        self._host = host
-        self._port = port
-        self._configured = configured
+    proxy: Proxy
+    host: str
+    port: int
+    configured: bool
 
     def open(self, protocol: Any) -> Deferred[Any]:
         return Deferred.fromCoroutine(self._open(protocol))
 
     async def _open(self, protocol: Any) -> Any:
-        proxy, host = self._proxy, self._host
-        if not self._configured:
+        proxy, host = self.proxy, self.host
+        if not self.configured:
             # Given the name, the proxy might find another address than the one that we checked.
-            host = await proxy.dialer.endpoint(host, self._port, False).permitted_address()
-        target = join_host(host, self._port)
+            host = await proxy.dialer.endpoint(host, self.port, False).permitted_address()
+        target = join_host(host, self.port)
         tunnel = _Tunnel(protocol, target)
         try:
             await proxy.dialer.endpoint(*proxy.address, True).open(tunnel)
@@ -95,41 +81,29 @@ class _Tunnelled:
         return await tunnel.done
 
 
-class _Tunnel(Protocol):
+class _Tunnel(Prelude):
     """Reads the proxy's answer, and then hands the connection on."""
 
-    transport: Any
-
     def __init__(self, inner: Any, target: str) -> None:
-        self.done: Deferred[Any] = Deferred(lambda _: self.transport.abortConnection())
-        self._inner = inner
+        super().__init__(inner)
         self._target = target
         self._head = b""
-        self._is_open = False
 
-    def dataReceived(self, data: bytes) -> None:
-        if self._is_open:
-            self._inner.dataReceived(data)
-            return
+    def read_own(self, data: bytes) -> None:
         self._head += data
         _, end, rest = self._head.partition(b"\r\n\r\n")
-        if self.done.called or (not end and len(self._head) <= _LONGEST_HEAD):
+        if not end and len(self._head) <= _LONGEST_HEAD:
             return
         status = _STATUS.match(self._head)
         if end and status and status[1].startswith(b"2") and not rest:
-            self._is_open = True
-            self._inner.makeConnection(self.transport)
-            self.done.callback(self._inner)
+            self.hand_over()
         else:
             self.transport.abortConnection()
-            self._fail(f"answered {status[1].decode()}" if status else "did not answer in HTTP")
+            how = f"answered {status[1].decode()}" if status else "did not answer in HTTP"
+            self.done.errback(ResolutionError(Fault.NETWORK, self._message(how)))
 
-    def connectionLost(self, reason: Failure = connectionDone) -> None:
-        if self._is_open:
-            self._inner.connectionLost(reason)
-        elif not self.done.called:
-            self._fail("hung up")
+    def why_lost(self) -> str:
+        return self._message("hung up")
 
-    def _fail(self, how: str) -> None:
-        message = f"asked for {self._target}, the proxy {how} (upstream.proxy)"
-        self.done.errback(ResolutionError(Fault.NETWORK, message))
+    def _message(self, how: str) -> str:
+        return f"asked for {self._target}, the proxy {how} (upstream.proxy)"

@@ -1,17 +1,14 @@
 """TLS 1.2 and later, as a client."""
 
 import typing
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 from cryptography import x509
+from msgspec import Struct
 from OpenSSL import SSL, crypto
 from twisted.internet.defer import Deferred
-from twisted.internet.interfaces import (
-    IHandshakeListener,
-    IOpenSSLClientConnectionCreator,
-)
+from twisted.internet.interfaces import IHandshakeListener, IOpenSSLClientConnectionCreator
 from twisted.internet.protocol import Factory, Protocol, connectionDone
 from twisted.protocols.tls import TLSMemoryBIOFactory
 from twisted.python.failure import Failure
@@ -39,14 +36,52 @@ class ClientTrust:
         return context
 
 
-@implementer(IOpenSSLClientConnectionCreator)
-class ClientTls:
-    """One connection's TLS. `refusal` says why the peer's certificate was refused."""
+class Prelude(Protocol):
+    """Holds a protocol back until the connection is ready, so that a failure has its cause."""
 
-    def __init__(self, trust: ClientTrust, host: str) -> None:
+    transport: Any
+
+    def __init__(self, inner: Any) -> None:
+        self.done: Deferred[Any] = Deferred(lambda _: self.transport.abortConnection())
+        self._inner = inner
+        self._is_open = False
+
+    def read_own(self, data: bytes) -> None:
+        """Take the bytes that come before `hand_over`."""
+
+    def why_lost(self) -> str:
+        """Return the message for a connection that has ended before `hand_over`."""
+        raise NotImplementedError
+
+    def hand_over(self) -> None:
+        if not self.done.called:
+            self._is_open = True
+            self._inner.makeConnection(self.transport)
+            self.done.callback(self._inner)
+
+    def dataReceived(self, data: bytes) -> None:
+        if self._is_open:
+            self._inner.dataReceived(data)
+        elif not self.done.called:
+            self.read_own(data)
+
+    def connectionLost(self, reason: Failure = connectionDone) -> None:
+        if self._is_open:
+            self._inner.connectionLost(reason)
+        elif not self.done.called:
+            self.done.errback(ResolutionError(Fault.NETWORK, self.why_lost()))
+
+
+@implementer(IOpenSSLClientConnectionCreator, IHandshakeListener)
+class _Handshake(Prelude):
+    """One connection's TLS handshake. `name` is what messages call the host."""
+
+    def __init__(self, inner: Any, trust: ClientTrust, host: str, name: str) -> None:
+        super().__init__(inner)
         self._trust = trust
         self._host = host
-        self.refusal: str | None = None
+        self._name = name
+        self._refusal: str | None = None  # why the peer's certificate was refused
 
     def clientConnectionForTLS(self, tlsProtocol: Any) -> SSL.Connection:
         connection = SSL.Connection(self._trust.context)
@@ -58,39 +93,18 @@ class ClientTls:
     def _verify(self, _: SSL.Connection, certificate: Any, code: int, depth: int, ok: int) -> bool:
         if not ok:
             expired = code == SSL.X509VerificationCodes.ERR_CERT_HAS_EXPIRED
-            self.refusal = "has expired" if expired else "is not from a trusted issuer"
+            self._refusal = "has expired" if expired else "is not from a trusted issuer"
         elif depth == 0 and not is_for(certificate.to_cryptography(), self._host):
-            self.refusal = "is for another name"
-        return self.refusal is None
-
-
-@implementer(IHandshakeListener)
-class _Handshake(Protocol):
-    """Holds a protocol back until the handshake is done, so that a failure has its cause."""
-
-    transport: Any
-
-    def __init__(self, inner: Any, failure: Callable[[], Exception]) -> None:
-        self.done: Deferred[Any] = Deferred(lambda _: self.transport.abortConnection())
-        self._inner = inner
-        self._failure = failure
-        self._is_secure = False
+            self._refusal = "is for another name"
+        return self._refusal is None
 
     def handshakeCompleted(self) -> None:
-        if not self.done.called:
-            self._is_secure = True
-            self._inner.makeConnection(self.transport)
-            self.done.callback(self._inner)
+        self.hand_over()
 
-    def dataReceived(self, data: bytes) -> None:
-        if self._is_secure:
-            self._inner.dataReceived(data)
-
-    def connectionLost(self, reason: Failure = connectionDone) -> None:
-        if self._is_secure:
-            self._inner.connectionLost(reason)
-        elif not self.done.called:
-            self.done.errback(self._failure())
+    def why_lost(self) -> str:
+        if self._refusal:
+            return f"the certificate of {self._name} {self._refusal}"
+        return f"the TLS handshake with {self._name} failed"
 
 
 class Opener(typing.Protocol):
@@ -100,29 +114,17 @@ class Opener(typing.Protocol):
         """Connect the protocol. Fails with ResolutionError."""
 
 
-class TlsEndpoint:
+class TlsEndpoint(Struct, frozen=True):
     """TLS on top of another endpoint."""
 
-    def __init__(
-        self, beneath: Opener, trust: ClientTrust, host: str, name: str, clock: Any
-    ) -> None:
-        self._beneath = beneath
-        self._trust = trust
-        self._host = host
-        self._name = name
-        self._clock = clock
+    beneath: Opener
+    trust: ClientTrust
+    host: str
+    name: str
+    clock: Any
 
     def open(self, protocol: Any) -> Deferred[Any]:
-        tls = ClientTls(self._trust, self._host)
-
-        def failure() -> Exception:
-            if tls.refusal:
-                return ResolutionError(
-                    Fault.NETWORK, f"the certificate of {self._name} {tls.refusal}"
-                )
-            return ResolutionError(Fault.NETWORK, f"the TLS handshake with {self._name} failed")
-
-        handshake = _Handshake(protocol, failure)
+        handshake = _Handshake(protocol, self.trust, self.host, self.name)
         plain = Factory.forProtocol(lambda: handshake)
-        wrapper = TLSMemoryBIOFactory(tls, True, plain, self._clock).buildProtocol(None)
-        return self._beneath.open(wrapper).addCallback(lambda _: handshake.done)
+        wrapper = TLSMemoryBIOFactory(handshake, True, plain, self.clock).buildProtocol(None)
+        return self.beneath.open(wrapper).addCallback(lambda _: handshake.done)
