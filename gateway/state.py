@@ -58,9 +58,8 @@ class SharedState:
             )
         self._http_pool: HttpPool | None = None
         self._skew = skew(reactor)
-        self._clock_watch = Ticker(reactor, 1, self._check_clock)
         self._is_started = False
-        self._sharing: list[Any] = []
+        self._periodic: list[Any] = [Ticker(reactor, 1, self._check_clock)]  # started in this order
         if settings.cache.redis:
             from gateway.client import redis  # txredisapi is an extra
             from gateway.client.dialer import Dialer
@@ -74,7 +73,7 @@ class SharedState:
             )
             self.cache = redis.SharedCache(self.memory, connection)
             self.daily_counts = redis.SharedCounts(connection, own_counts)
-            self._sharing = [connection, redis.SharedLimits(connection, self.rate_limits)]
+            self._periodic += [connection, redis.SharedLimits(connection, self.rate_limits)]
 
     @property
     def http_pool(self) -> "HttpPool":
@@ -100,16 +99,14 @@ class SharedState:
             return
         self._is_started = True
         self.registry.start(self.responses.drop_all)
-        self._clock_watch.start()
-        for part in self._sharing:
+        for part in self._periodic:
             part.start()
 
     def stop(self) -> None:
         self.registry.stop()
         if self._http_pool is not None:
             self._http_pool.stop()
-        self._clock_watch.stop()
-        for part in reversed(self._sharing):
+        for part in reversed(self._periodic):
             part.stop()
 
     def apply(self, settings: Settings) -> None:

@@ -92,7 +92,6 @@ class Redis:
         self._connecting: Deferred[None] | None = None
         self._awaiting_start: list[Deferred[None]] | None = []
         self._outstanding = 0
-        self._is_stopped = False
         self._complaints = BoundedStore[bool](_COMPLAINT_BYTES)  # the causes logged lately
         self._keeper = LoopingCall(self._keep_connected)
         self._keeper.clock = self.clock
@@ -101,7 +100,6 @@ class Redis:
         self._keeper.start(_RETRY)
 
     def stop(self) -> None:
-        self._is_stopped = True
         if self._keeper.running:
             self._keeper.stop()
         if self._connecting is not None:
@@ -153,7 +151,7 @@ class Redis:
         opening = self._dialer.opener(*self._address, True, _RETRY).open(protocol)
         try:
             await within(opening, _HANDSHAKE, self.clock, lambda: TimeoutError("timed out"))
-            for words in (*opening_commands(self._url), (b"GET", b"gateway:1:check")):
+            for words in opening_commands(self._url):
                 await self._send(protocol, *words)
         except Exception as error:
             if protocol.transport is not None:
@@ -175,7 +173,7 @@ class Redis:
 
     def _complain(self, what: str, why: object) -> None:
         """Log a failure, but repeat the same cause only once in a while."""
-        if self._is_stopped:
+        if not self._keeper.running:
             return
         self._metrics.count("redis_errors", "", "")
         now, cause = self.clock.seconds(), f"{what} {str(why).partition(' ')[0]}"

@@ -6,7 +6,7 @@ REDIS_PORT = 6379
 
 
 def opening_commands(url: SplitResult) -> list[tuple[bytes, ...]]:
-    """Return the AUTH and SELECT commands that the URL calls for.
+    """Return the AUTH and SELECT commands that the URL calls for, and a GET to try them out.
 
     Database 0 is not selected, since an ACL user need not be allowed SELECT.
     """
@@ -16,4 +16,4 @@ def opening_commands(url: SplitResult) -> list[tuple[bytes, ...]]:
         commands.append((b"AUTH", *user, unquote_to_bytes(url.password or "")))
     if database := int(url.path.strip("/") or 0):
         commands.append((b"SELECT", b"%d" % database))
-    return commands
+    return [*commands, (b"GET", b"gateway:1:check")]

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from importlib.util import find_spec
 from ipaddress import ip_network
-from urllib.parse import urlsplit
+from urllib.parse import SplitResult, urlsplit
 
 from gateway.config.settings import UNIX, Settings, SignIn
 from gateway.core.addresses import parse_address
@@ -18,7 +18,6 @@ _LINK = re.compile(r"(?:https?://[!-~]|/(?![/\\]))[!-~]*")
 _TOKEN_HASH = re.compile(r"sha256:[0-9a-fA-F]{64}")
 # Endpoints that are a bare socket, which is all that can be handed to a worker.
 _BARE_ENDPOINTS = ("tcp:", "tcp6:", "unix:", "systemd:")
-_WITHOUT_TLS = {"https": "http"}
 _HOST_AND_PORT = re.compile(
     r"(?:(?:(?:tcp|https?)://|tcp:)?(localhost|[0-9]+(?:\.[0-9]+){3}|\[[0-9a-f:]+\]):|:)?([0-9]+)/?"
 )
@@ -56,8 +55,8 @@ def _listeners(settings: Settings, kinds: Sequence[str]) -> Iterator[str]:
     endpoints = [listener.endpoint for listener in settings.listener]
     for number, listener in enumerate(settings.listener, 1):
         place = f"listener[{number}]"
-        if plain := _WITHOUT_TLS.get(listener.protocol):
-            yield f'{place}.protocol: write protocol = "{plain}" and tls = true'
+        if listener.protocol == "https":
+            yield f'{place}.protocol: write protocol = "http" and tls = true'
         elif listener.protocol not in kinds:
             yield f"{place}.protocol: {listener.protocol!r} is not one of {', '.join(kinds)}"
         if listener.tls and not settings.tls.certificate:
@@ -153,31 +152,23 @@ def _base_url(url: str) -> None:
 def _redis_url(url: str) -> None:
     parts = urlsplit(url)
     is_valid = parts.scheme in ("redis", "rediss") and re.fullmatch(r"/?[0-9]*", parts.path)
-    if not (is_valid and parts.hostname) or _port(url) == 0:
+    if not (is_valid and _names_a_server(parts)):
         raise ValueError("expected redis[s]://[[user]:password@]host[:port][/database]")
     _needs("txredisapi", "redis")
 
 
 def _proxy_url(url: str) -> None:
     parts = urlsplit(url)
-    if (
-        parts.scheme != "http"
-        or not parts.hostname
-        or _port(url) == 0
-        or parts.path not in ("", "/")
-    ):
+    if not (parts.scheme == "http" and parts.path in ("", "/") and _names_a_server(parts)):
         raise ValueError("expected http://[user:password@]host[:port]")
 
 
-def _port(url: str) -> int | None:
-    """Return the URL's port: None if it has none, and 0 if it is invalid.
-
-    Python's own message would quote it, and it may be part of a password.
-    """
+def _names_a_server(url: SplitResult) -> bool:
+    """Whether the URL has a host, and a valid port or none."""
     try:
-        return urlsplit(url).port
-    except ValueError:
-        return 0
+        return bool(url.hostname) and url.port != 0
+    except ValueError:  # its message would quote the port, which may be part of a password
+        return False
 
 
 def _domain_or_network(text: str) -> None:

@@ -42,17 +42,10 @@ class NamedFile(NamedTuple):
 class Configurable(Protocol):
     """A protocol, as far as the configuration file is concerned."""
 
-    @property
-    def name(self) -> str: ...
-
-    @property
-    def table(self) -> type[Any]: ...
-
-    @property
-    def line_port(self) -> int | None: ...
-
-    @property
-    def only_serves(self) -> bool: ...
+    name: str
+    table: type[Any]
+    line_port: int | None
+    only_serves: bool
 
     def check(self, table: Any, settings: Settings) -> Iterable[str]: ...
 
@@ -64,6 +57,9 @@ class KeyPair(Struct, frozen=True):
 
     chain: bytes
     key: bytes
+
+    def leaf(self) -> x509.Certificate:
+        return _certificates(self.chain)[0]
 
 
 class Config(Struct, frozen=True):
@@ -95,7 +91,7 @@ def read_config(
     path: str | Path | None,
     protocols: Sequence[Configurable],
     purpose: Purpose,
-    more_checks: Callable[[Config], Iterable[str]] = lambda _config: (),
+    more_checks: Callable[[Config], Iterable[str]],
 ) -> Config:
     """Load and check all that the purpose needs."""
     errors: list[str] = []
@@ -136,8 +132,9 @@ def load_certificates(settings: Settings, folder: Path, errors: list[str]) -> tu
         key = _read(folder, f"{place}.key", entry.key, _public_half, errors)
         if chain is None or key is None:
             continue
-        if _certificates(chain)[0].public_key() == _public_half(key):
-            pairs.append(KeyPair(chain, key))
+        pair = KeyPair(chain, key)
+        if pair.leaf().public_key() == _public_half(key):
+            pairs.append(pair)
         else:
             errors.append(f"{place}: {entry.key} is not the key of {entry.chain}")
     return tuple(pairs)

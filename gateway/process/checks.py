@@ -9,8 +9,6 @@ from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
-from cryptography import x509
-
 from gateway.client.redis_url import REDIS_PORT, opening_commands
 from gateway.config.checks import is_bare_address, is_postgres
 from gateway.config.loading import Config, ConfigError
@@ -69,7 +67,7 @@ class DateWarning(NamedTuple):
 
 def certificate_dates(config: Config, now: float) -> Iterator[DateWarning]:
     for named, pair in zip(config.settings.tls.certificate, config.certificates, strict=False):
-        leaf = x509.load_pem_x509_certificates(pair.chain)[0]
+        leaf = pair.leaf()
         first, last = leaf.not_valid_before_utc, leaf.not_valid_after_utc
         place = f"tls.certificate: {named.chain}"
         if now < first.timestamp():
@@ -96,7 +94,7 @@ def redis_errors(config: Config, note: Callable[[str], None]) -> Iterator[str]:
                     context.wrap_socket(connection, server_hostname=url.hostname)
                 )
             replies = stack.enter_context(connection.makefile("rb"))
-            for words in (*opening_commands(url), (b"GET", b"gateway:1:check")):
+            for words in opening_commands(url):
                 parts = (b"$%d\r\n%b\r\n" % (len(word), word) for word in words)
                 connection.sendall(b"*%d\r\n%b" % (len(words), b"".join(parts)))
                 if not (reply := replies.readline(1000)).startswith((b"+", b"$")):

@@ -2,7 +2,6 @@
 
 from datetime import datetime
 
-from cryptography import x509
 from twisted.internet.defer import CancelledError
 
 from gateway.config.loading import Config
@@ -18,14 +17,10 @@ _LONGEST_READ = 1.0
 
 
 def certificate_gauges(config: Config) -> list[Gauge]:
-    chains = (x509.load_pem_x509_certificates(pair.chain) for pair in config.certificates)
+    metric = "certificate_expiry_timestamp_seconds"
     return [
-        Gauge(
-            "certificate_expiry_timestamp_seconds",
-            named.chain,
-            leaf.not_valid_after_utc.timestamp(),
-        )
-        for named, (leaf, *_) in zip(config.settings.tls.certificate, chains, strict=False)
+        Gauge(metric, named.chain, pair.leaf().not_valid_after_utc.timestamp())
+        for named, pair in zip(config.settings.tls.certificate, config.certificates, strict=False)
     ]
 
 

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 from cryptography import x509
 from cryptography.hazmat.primitives.serialization import load_pem_private_key
-from msgspec.structs import astuple
 from OpenSSL import SSL
 from twisted.internet.interfaces import IOpenSSLServerConnectionCreator
 from twisted.protocols.tls import TLSMemoryBIOFactory, TLSMemoryBIOProtocol
@@ -35,10 +34,8 @@ class ServerCertificates:
     def __init__(self, pairs: Sequence[KeyPair]) -> None:
         self.pairs = pairs
         self._certificates = [
-            _Certificate(
-                chain, x509.load_pem_x509_certificates(chain)[0], load_pem_private_key(key, None)
-            )
-            for chain, key in map(astuple, pairs)
+            _Certificate(pair.chain, pair.leaf(), load_pem_private_key(pair.key, None))
+            for pair in pairs
         ]
         self._contexts: dict[tuple[bytes, ...], SSL.Context] = {}
         try:
