@@ -41,19 +41,13 @@ class AskMeasurements(Struct, tag=True):
     """Asks a worker for its measurements."""
 
 
-class Measured(Struct, tag=True):
-    """A worker's measurements."""
-
-    measurements: Measurements
-
-
 class Logged(Struct, tag=True):
     """Log events of a worker, for the parent to write."""
 
     events: list[tuple[str, str, str]]  # level, namespace, text
 
 
-Message = Configure | Renew | Purge | Stop | AskMeasurements | Measured | Logged
+Message = Configure | Renew | Purge | Stop | AskMeasurements | Measurements | Logged
 
 _decode = msgspec.msgpack.Decoder(Message).decode
 

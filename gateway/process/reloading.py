@@ -1,7 +1,6 @@
 """New settings and renewed certificates: checked first, then swapped in."""
 
 import os
-from collections.abc import Callable
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -41,31 +40,29 @@ def reloaded(running: Config) -> Config:
 class CertificateWatch:
     """Notices when the certificates' files have changed."""
 
-    def __init__(self, current: Callable[[], Config]) -> None:
-        self._current = current
-        self._seen = self._stamps()
+    def __init__(self, config: Config) -> None:
+        self._seen = _stamps(config)
 
-    def renewed(self) -> tuple[KeyPair, ...] | None:
+    def renewed(self, config: Config) -> tuple[KeyPair, ...] | None:
         """The certificates, if their files have changed. A bad change raises ConfigError once."""
-        stamps = self._stamps()
+        stamps = _stamps(config)
         if stamps == self._seen:
             return None
         self._seen = stamps
-        config = self._current()
         errors: list[str] = []
         certificates = load_certificates(config.settings, Path(config.folder), errors)
         if errors:
             raise ConfigError(errors)
         return None if certificates == config.certificates else certificates
 
-    def _stamps(self) -> list[object]:
-        config = self._current()
-        stamps: list[object] = []
-        for entry in config.settings.tls.certificate:
-            for name in (entry.chain, entry.key):
-                try:
-                    status = os.stat(Path(config.folder, name))
-                    stamps.append((status.st_ino, status.st_ctime_ns, status.st_size))
-                except OSError:
-                    stamps.append(None)
-        return stamps
+
+def _stamps(config: Config) -> list[object]:
+    stamps: list[object] = []
+    for entry in config.settings.tls.certificate:
+        for name in (entry.chain, entry.key):
+            try:
+                status = os.stat(Path(config.folder, name))
+                stamps.append((status.st_ino, status.st_ctime_ns, status.st_size))
+            except OSError:
+                stamps.append(None)
+    return stamps

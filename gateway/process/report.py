@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import product
 
 from msgspec import Struct
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
@@ -28,16 +29,8 @@ DROPPED: Series = ("log_lines_dropped", "", "")
 # So that an alert on their increase also sees the first.
 _FROM_THE_START: list[Series] = [
     *((name, "", "") for name, (_, labels) in _COUNTERS.items() if not labels),
-    *(
-        ("reloads", of, result)
-        for of in ("settings", "certificates")
-        for result in ("ok", "refused")
-    ),
-    *(
-        ("cache_lookups", of, result)
-        for of in ("answers", "upstream")
-        for result in ("hit", "miss")
-    ),
+    *product(["reloads"], ("settings", "certificates"), ("ok", "refused")),
+    *product(["cache_lookups"], ("answers", "upstream"), ("hit", "miss")),
 ]
 _HISTOGRAMS = {
     "query_seconds": ("Time from a query to its answer.", "protocol"),
@@ -56,8 +49,8 @@ _GAUGES = {
 }
 
 
-class Measurements(Struct):
-    """One process's metrics and readiness at one moment."""
+class Measurements(Struct, tag=True):
+    """One process's metrics and readiness at one moment. It is also a worker's message."""
 
     totals: list[tuple[Series, float]] = []
     gauges: list[Gauge] = []

@@ -7,20 +7,19 @@ from typing import Any
 from msgspec.structs import replace
 from twisted.application.service import Service
 from twisted.internet.defer import Deferred, maybeDeferred
-from twisted.internet.task import LoopingCall
 from twisted.logger import ILogObserver, Logger
 from twisted.python.failure import Failure
 
 from gateway.config.loading import ConfigError, unused_file_notice
 from gateway.config.settings import Limits, Listener
-from gateway.core.clock import wall_time
+from gateway.core.clock import Ticker, wall_time
 from gateway.parsing.hosts import join_host
 from gateway.process.admin import AdminRoute
 from gateway.process.checks import certificate_dates, start_up_errors
 from gateway.process.gauges import certificate_gauges, registry_gauges
 from gateway.process.listeners import Listeners
 from gateway.process.logs import ProcessLog
-from gateway.process.messages import Purge, Renew
+from gateway.process.messages import Configure, Purge, Renew
 from gateway.process.notify import Notifier
 from gateway.process.reloading import CertificateWatch, reloaded
 from gateway.process.report import DROPPED, Measurements
@@ -64,26 +63,16 @@ class Server(Service):
         self._bind_all()
         self._base_url = self._http_url()
         self._listeners.configure(config, self._base_url)
-        self._workers: Workers | None = None
-        has_workers = config.settings.workers > 1
+        self._has_workers = config.settings.workers > 1
         for each in self.bound:
             if each.is_plain_socket:
                 each.port.stopReading()
-                if each.listener.protocol == "admin" or not has_workers:
+                if each.listener.protocol == "admin" or not self._has_workers:
                     self._listeners.accept(each.listener, each.port.fileno(), each.port.factory)
-        if has_workers:
-            public = [each for each in self.bound if each.listener.protocol != "admin"]
-            self._workers = Workers(
-                reactor,
-                public,
-                self._base_url,
-                self._listeners.log_query,
-                self._listeners.state.continuity.while_refusing,
-            )
-            self._workers.configure(config)
-        self._certificates = CertificateWatch(lambda: self._config)
-        self._watch = LoopingCall(self._renew)
-        self._watch.clock = reactor
+        public = [each for each in self.bound if each.listener.protocol != "admin"]
+        self._workers = Workers(reactor, public, self._configuration, self._listeners.log_query)
+        self._certificates = CertificateWatch(config)
+        self._watch = Ticker(reactor, _WATCH_CERTIFICATES, self._renew)
         self._started = False
 
     def __getstate__(self) -> dict[str, Any]:
@@ -108,11 +97,11 @@ class Server(Service):
         super().startService()
         self.privilegedStartService()
         self._admin_limiter.start()
-        self._watch.start(_WATCH_CERTIFICATES, now=False)
-        if self._workers is None:
-            self._report_ready()
+        self._watch.start()
+        if self._has_workers:
+            self._workers.start(self._config.settings.workers, self._report_ready)
         else:
-            self._workers.start(self._report_ready)
+            self._report_ready()
         self._announce()
         if self._log is not None:
             self._log.sink.start()
@@ -133,10 +122,13 @@ class Server(Service):
             self._refused("settings", error)
             return
         self._config = config
-        if self._workers is not None:
-            self._workers.configure(config)
+        self._workers.send(self._configuration())
         self._listeners.state.metrics.count("reloads", "settings", "ok")
         _log.info("Reloaded the settings.")
+
+    def _configuration(self) -> Configure:
+        last_served = self._listeners.state.continuity.while_refusing()
+        return Configure(self._config, self._base_url, self._workers.sockets, last_served)
 
     def _report_ready(self) -> None:
         if self.running:
@@ -148,12 +140,11 @@ class Server(Service):
 
     def _purge(self, text: str) -> None:
         self._listeners.application.purge(text)
-        if self._workers is not None:
-            self._workers.configure(self._config, Purge(text))
+        self._workers.send(Purge(text))
 
     def _renew(self) -> None:
         try:
-            certificates = self._certificates.renewed()
+            certificates = self._certificates.renewed(self._config)
             if certificates is None:
                 return
             self._listeners.renew(certificates)
@@ -161,8 +152,7 @@ class Server(Service):
             self._refused("certificates", error)
             return
         self._config = replace(self._config, certificates=certificates)
-        if self._workers is not None:
-            self._workers.configure(self._config, Renew(certificates))
+        self._workers.send(Renew(certificates))
         self._listeners.state.metrics.count("reloads", "certificates", "ok")
         _log.info("Reloaded the certificates.")
 
@@ -184,12 +174,10 @@ class Server(Service):
                 "Answering for {seconds:g} s more (limits.drain_time).", seconds=limits.drain_time
             )
             self._notifier.extend_timeout(limits.drain_time + limits.shutdown_time)
-        if self._workers is not None:
-            self._workers.stop()
+        self._workers.stop()
         await self._listeners.drain()
         await self._close(admin=False)
-        if self._workers is not None:
-            await self._workers.wait(limits.shutdown_time)
+        await self._workers.wait(limits.shutdown_time)
         await self._listeners.stop()
         await self._close(admin=True)
         await self._admin_limiter.drain()
@@ -241,7 +229,7 @@ class Server(Service):
         own.totals.append((DROPPED, self._log.sink.dropped if self._log else 0))
         if not self.running:
             own.errors.append("shutting down")
-        return [own, *(await self._workers.measurements() if self._workers else ())]
+        return [own, *(await self._workers.measurements() if self._has_workers else ())]
 
     def _http_url(self) -> str | None:
         for each in self.bound:

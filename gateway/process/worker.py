@@ -18,7 +18,6 @@ from gateway.process.messages import (
     Channel,
     Configure,
     Logged,
-    Measured,
     Message,
     Purge,
     Renew,
@@ -106,7 +105,7 @@ class _Worker(Channel):
         elif isinstance(message, Purge):
             self._listeners.application.purge(message.text)
         elif isinstance(message, AskMeasurements):
-            self.send(Measured(self._listeners.measurements()))
+            self.send(self._listeners.measurements())
 
     def _configure(self, message: Configure) -> None:
         listeners = self._listeners or Listeners(self._reactor, message.config)

@@ -7,28 +7,18 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
-from msgspec.structs import replace
-from twisted.internet.defer import Deferred, DeferredList, succeed
+from twisted.internet.defer import Deferred, DeferredList
 from twisted.internet.error import ProcessExitedAlready
 from twisted.internet.protocol import ProcessProtocol
-from twisted.internet.task import LoopingCall
 from twisted.logger import Logger, LogLevel
 from twisted.python.failure import Failure
 
-from gateway.config.loading import Config
+from gateway.core.clock import Ticker
+from gateway.core.deferreds import ends_within
 from gateway.core.metrics import Gauge
 from gateway.core.text import one_line
-from gateway.process.messages import (
-    AskMeasurements,
-    Channel,
-    Configure,
-    Logged,
-    Measured,
-    Message,
-    Stop,
-)
+from gateway.process.messages import AskMeasurements, Channel, Configure, Logged, Message, Stop
 from gateway.process.report import Measurements, add_up
-from gateway.registry.reading.continuity import LastServed
 from gateway.server.binding import Bound
 from gateway.server.pipeline import QUERY_LOG
 
@@ -87,8 +77,8 @@ class _Child(ProcessProtocol):
             self.transport.signalProcess("KILL")
 
     def _received(self, message: Message) -> None:
-        if isinstance(message, Measured):
-            self.measurements, self.last_heard = message.measurements, self._clock.seconds()
+        if isinstance(message, Measurements):
+            self.measurements, self.last_heard = message, self._clock.seconds()
             self.asked.popleft().callback(None)
         elif isinstance(message, Logged):
             for level, namespace, text in message.events:
@@ -105,37 +95,32 @@ class Workers:
         self,
         reactor: Any,
         bound: Sequence[Bound],
-        base_url: str | None,
+        configuration: Callable[[], Configure],
         log_query: Callable[[str], None],
-        last_served: Callable[[], LastServed | None],
     ) -> None:
-        self._log_query = log_query
-        self._last_served = last_served
-        self._early_deaths = 0  # in a row
-        self._next_start = 0.0
+        """`configuration` gives the first message for each worker, once `start` is called."""
+        self.sockets = [(each.listener, n) for n, each in enumerate(bound, _FIRST_SOCKET)]
         self._reactor = reactor
         self._bound = bound
-        self._base_url = base_url
+        self._configuration = configuration
+        self._log_query = log_query
+        self._wanted = 0
+        self._early_deaths = 0  # in a row
+        self._next_start = 0.0
         self._children: list[_Child] = []
         self._retired = Measurements()  # counters must not fall when a worker dies
-        self._configuration: Configure | None = None
         self._on_ready: Callable[[], None] | None = None
-        self._check = LoopingCall(self._supervise)
-        self._check.clock = reactor
+        self._check = Ticker(reactor, _CHECK, self._supervise)
 
-    def configure(self, config: Config, announce: Message | None = None) -> None:
-        """New workers start with this; running ones are sent it, or else `announce`."""
-        sockets = [
-            (each.listener, number) for number, each in enumerate(self._bound, _FIRST_SOCKET)
-        ]
-        self._configuration = Configure(config, self._base_url, sockets)
-        for child in self._children:
-            child.channel.send(announce or self._configuration)
-
-    def start(self, on_ready: Callable[[], None]) -> None:
+    def start(self, count: int, on_ready: Callable[[], None]) -> None:
         """`on_ready` is called when the first worker answers."""
-        self._on_ready = on_ready
-        self._check.start(_CHECK)
+        self._wanted, self._on_ready = count, on_ready
+        self._check.start()
+        self._supervise()
+
+    def send(self, message: Message) -> None:
+        for child in self._children:
+            child.channel.send(message)
 
     async def measurements(self) -> list[Measurements]:
         await self._refresh()
@@ -147,44 +132,37 @@ class Workers:
         return [own, self._retired, *(child.measurements for child in heard if child.measurements)]
 
     def stop(self) -> None:
-        if self._check.running:
-            self._check.stop()
-        for child in self._children:
-            child.channel.send(Stop())
+        self._check.stop()
+        self.send(Stop())
 
     async def wait(self, seconds: float) -> None:
-        children = list(self._children)
-        killers = [self._reactor.callLater(seconds + _KILL_MARGIN, c.kill) for c in children]
-        await DeferredList([child.ended for child in children])
-        for killer in killers:
-            if killer.active():
-                killer.cancel()
+        ended = DeferredList([child.ended for child in self._children])
+        if not await ends_within(ended, seconds + _KILL_MARGIN, self._reactor):
+            for child in self._children:
+                child.kill()
+            await ended
 
     def _refresh(self) -> Deferred[Any]:
         answers = [child.ask() for child in self._children if len(child.asked) < _UNANSWERED_CHECKS]
-        if not answers:
-            return succeed(None)
         fresh: Deferred[Any] = Deferred()
         DeferredList(answers).chainDeferred(fresh)
         return fresh.addTimeout(_CHECK, self._reactor, lambda _cancelled, _seconds: None)
 
     def _supervise(self) -> None:
-        assert self._configuration is not None
         for child in self._children:
             # Unanswered checks too: it may have been the parent that was stopped for a while.
             if len(child.asked) > 10 and self._reactor.seconds() - child.last_heard > 10 * _SILENCE:
                 child.kill()
             elif len(child.asked) < _UNANSWERED_CHECKS:
                 child.ask()
-        wanted = self._configuration.config.settings.workers
-        while len(self._children) < wanted and self._reactor.seconds() >= self._next_start:
+        while len(self._children) < self._wanted and self._reactor.seconds() >= self._next_start:
             try:
-                self._spawn(self._configuration)
+                self._spawn()
             except OSError as error:
                 _log.error("Cannot start a worker: {why}", why=error.strerror)
                 return
 
-    def _spawn(self, configuration: Configure) -> None:
+    def _spawn(self) -> None:
         child = _Child(self._reactor, self._log_query)
         sockets = dict(enumerate((each.port.fileno() for each in self._bound), _FIRST_SOCKET))
         self._reactor.spawnProcess(
@@ -196,7 +174,7 @@ class Workers:
         )
         self._children.append(child)
         child.ended.addCallback(self._on_exit, child)
-        child.channel.send(replace(configuration, last_served=self._last_served()))
+        child.channel.send(self._configuration())
         child.ask().addCallback(lambda _: self._on_first_report(child))
 
     def _on_first_report(self, child: _Child) -> None:
@@ -207,7 +185,7 @@ class Workers:
     def _on_exit(self, how: str, child: _Child) -> str:
         self._children.remove(child)
         totals = add_up([self._retired, child.measurements or Measurements()])
-        if self._check.running:
+        if self._check.is_running:
             totals["worker_restarts", "", ""] += 1
             now = self._reactor.seconds()
             if now - child.started >= _SETTLED:
