@@ -1,7 +1,5 @@
 """What an edit stores, and how it gives way when the files beneath it change."""
 
-from collections.abc import Iterator
-
 import msgspec
 
 from gateway.core.values import Fields
@@ -43,10 +41,9 @@ def edit_layer(
     return patch_layer(patch, kept)
 
 
-def edits_over(database: Database, change: int) -> Iterator[bytes]:
-    """Yield the edited keys at which a change has written."""
-    for (key,) in database.query(_OVER_WRITTEN_ROWS, (change,)):
-        yield key
+def edits_over(database: Database, change: int) -> list[bytes]:
+    """Return the edited keys at which a change has written."""
+    return [key for (key,) in database.query(_OVER_WRITTEN_ROWS, (change,))]
 
 
 def given_way(schema: Schema, edit: Layer, before: Combined, now: Combined) -> Layer | None:

@@ -12,9 +12,6 @@ from gateway.registry.layers import COMBINED, EDITS, EDITS_NAME, FORGOTTEN, LEDG
 # The kinds of row in `edits`.
 RECORD, GRANTS, ALIASES = "record", "grants", "aliases"
 
-_DATASET_COLUMNS = (
-    "change, dataset, name, existed, remains, earlier_source, added, changed, removed, kept"
-)
 _ENTRIES = "SELECT id, time, author, action, note, stamp FROM changes"
 _KEPT = (
     "SELECT change, dataset, action FROM changed_datasets JOIN changes ON id = change"
@@ -120,7 +117,8 @@ def entries_after(database: Database, change: int, limit: int) -> list[HistoryEn
 
 
 def changed_datasets(database: Database, change: int) -> list[ChangedDataset]:
-    sql = f"SELECT {_DATASET_COLUMNS} FROM changed_datasets WHERE change = $1 ORDER BY dataset"
+    columns = ", ".join(ChangedDataset._fields)
+    sql = f"SELECT {columns} FROM changed_datasets WHERE change = $1 ORDER BY dataset"
     return [ChangedDataset(*row) for row in database.query(sql, (change,))]
 
 
@@ -168,12 +166,12 @@ def changes_by(database: Database, change: int, key: bytes) -> list[RecordChange
 
 
 def edits_of(database: Database, key: bytes) -> list[RecordChange]:
-    edits = (Edited(*row) for row in database.query(f"{_EDITS} WHERE key = $1", (key,)))
+    rows = database.query(f"{_EDITS} WHERE key = $1", (key,))
     return [
         RecordChange(
             change, EDITS_NAME if kind == RECORD else None, _fields(old), _fields(new), kind
         )
-        for _, change, kind, old, new in edits
+        for _, change, kind, old, new in rows
     ]
 
 

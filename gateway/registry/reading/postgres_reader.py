@@ -50,8 +50,7 @@ class PostgresReader:
         # A connection of its own, so that load cannot delay the news of an import.
         self._watcher = Connections(reactor, opener, 1)
         self._generation: str | None = None
-        self._error: str | None = None
-        self._why = ""  # for the log only
+        self._why: str | None = None  # it cannot be read; for the log only
         self._changed: Callable[[], Any] = lambda: None
         self._polling: Deferred[Any] | None = None
         self._watch = LoopingCall(self._poll)
@@ -73,9 +72,9 @@ class PostgresReader:
         self._changed()
 
     def errors(self) -> Iterable[str]:
-        if self._generation is None:
-            return [self._error or "PostgreSQL has not answered yet"]
-        return []
+        if self._why is not None:
+            return ["cannot read the PostgreSQL registry"]
+        return ["PostgreSQL has not answered yet"] if self._generation is None else []
 
     def read(self, reading: Callable[[Snapshot], T]) -> Deferred[T]:
         return self._run(self._readers, reading)
@@ -84,7 +83,7 @@ class PostgresReader:
         return self._run(self._aside, reading)
 
     def _run(self, connections: Connections, reading: Callable[[Snapshot], T]) -> Deferred[T]:
-        if self._error:
+        if self._why is not None:
             return fail(unavailable())
         return connections.run(partial(self._read, reading)).addErrback(hide_cause)
 
@@ -121,9 +120,9 @@ class PostgresReader:
         return self._polling.addCallbacks(self._seen, self._lost)
 
     def _seen(self, current: str) -> None:
-        if self._error:
+        if self._why is not None:
             _log.info("The registry can be read again.")
-        self._error = None
+        self._why = None
         if current == _UNWRITTEN != self._generation:
             _log.info("The registry has no tables; serving no records until the first import.")
         if current != self._generation:
@@ -133,8 +132,7 @@ class PostgresReader:
     def _lost(self, failure: Failure) -> None:
         if not self._watch.running:
             return
-        if (why := failure.getErrorMessage()) != self._why or not self._error:
+        if (why := failure.getErrorMessage()) != self._why:
             _log.error("Cannot read the PostgreSQL registry: {why}", why=why)
-        self._why = why
-        self._error, self._generation = "cannot read the PostgreSQL registry", None
+        self._why, self._generation = why, None
         self._changed()

@@ -1,7 +1,8 @@
 """Reading a whole registry, to find out whether it is sound."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import chain
 
 from gateway.core.namespace import Namespaces
 from gateway.registry import schema
@@ -45,12 +46,10 @@ def verify_stored(database: Database) -> int:
         registry_id(database)
     listed = verify_records(database, version)
     if version > 1:
-        for rows in database.scan("earlier"):
-            for _, key, _, body, _ in rows:
-                _read(key, [body], "the history")
-        for rows in database.scan("edits"):
-            for key, _, _, *bodies in rows:
-                _read(key, bodies, "the history")
+        for _, key, _, body, _ in _rows(database, "earlier"):
+            _read(key, [body], "the history")
+        for key, _, _, *bodies in _rows(database, "edits"):
+            _read(key, bodies, "the history")
     return listed
 
 
@@ -58,24 +57,25 @@ def verify_records(database: Database, version: int) -> int:
     """Compare the records with what their datasets say, and return their number. Raises Damaged."""
     counts: Counter[int] = Counter()
     checksums: Counter[int] = Counter()
-    for rows in database.scan("records"):
-        for key, dataset, body, *merges in rows:
-            if dataset != COMBINED:
-                _read(key, [body], "the record")
-                counts[dataset] += 1
-                checksums[dataset] += checksum_of(key, Layer(body, *merges))
+    for key, dataset, body, *merges in _rows(database, "records"):
+        if dataset != COMBINED:
+            _read(key, [body], "the record")
+            counts[dataset] += 1
+            checksums[dataset] += checksum_of(key, Layer(body, *merges))
+    listed = 0
     for dataset, name, _, records, *later in database.query("SELECT * FROM datasets"):
         if (found := counts[dataset]) != records:
             raise Damaged(f"the dataset {name} has {found:,} of its {records:,} records")
         if version >= 3 and checksums[dataset] != later[1]:
             raise Damaged(f"a record of the dataset {name} is not as it was written")
-    if counts.total() != (listed := _count_records(database)):
+        listed += found
+    if counts.total() != listed:
         raise Damaged(f"{counts.total() - listed:,} records belong to no dataset")
     return listed
 
 
-def _count_records(database: Database) -> int:
-    return int(database.query("SELECT sum(records) FROM datasets")[0][0] or 0)
+def _rows(database: Database, table: str) -> Iterator[Row]:
+    return chain.from_iterable(database.scan(table))
 
 
 def _read(key: bytes, bodies: Iterable[bytes | None], what: str) -> None:
@@ -99,13 +99,11 @@ def verify_indexes(database: Database, namespaces: Namespaces, damage: str | Non
     expected, guards = _expected_sums(database, namespaces)
     found: Counter[str] = Counter()
     for table in expected.keys() - {COMBINED_ROWS, "documents", "vocabulary"}:
-        found[table] = sum(sum(map(hash, rows)) for rows in database.scan(table))
-    combined = f"SELECT key, dataset, body FROM records WHERE dataset = {COMBINED}"
-    found[COMBINED_ROWS] = sum(sum(map(hash, rows)) for rows in database.scan(f"({combined}) AS c"))
-    found["documents"] = sum(hash(row[1:]) for rows in database.scan("documents") for row in rows)
-    found["vocabulary"] = sum(
-        hash(term) * count for rows in database.scan("vocabulary") for term, count in rows
-    )
+        found[table] = sum(map(hash, _rows(database, table)))
+    combined = f"(SELECT key, dataset, body FROM records WHERE dataset = {COMBINED}) AS c"
+    found[COMBINED_ROWS] = sum(map(hash, _rows(database, combined)))
+    found["documents"] = sum(hash(row[1:]) for row in _rows(database, "documents"))
+    found["vocabulary"] = sum(hash(term) * count for term, count in _rows(database, "vocabulary"))
     wrong = [table.split()[0] for table in expected if found[table] != expected[table]]
     if not guards <= {guard for (guard,) in database.query("SELECT guard FROM guards")}:
         wrong.append("guards")
