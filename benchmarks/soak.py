@@ -148,7 +148,7 @@ def main() -> None:
     seconds = parser.parse_args().seconds
     resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
     with tempfile.TemporaryDirectory() as folder, closing(Processes(Path(folder))) as processes:
-        log, clock = StalledLog(), SteppedClock(processes.folder)
+        log, clock = StalledLog(), SteppedClock(processes)
         gateway, until = start(processes, log, clock), time.monotonic() + seconds
         counts: Counter[str] = Counter()
         step = time.monotonic() + seconds / 3

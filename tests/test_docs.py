@@ -26,7 +26,7 @@ from gateway.service import load_config, shown_settings
 from tests.support import needs
 from tests.support.clients import wait_until
 from tests.support.peers import free_port
-from tests.support.processes import BIN, install_beside, is_listening, run, warm_gateway
+from tests.support.processes import BIN, install_beside, is_listening, run, warm
 from tests.support.sites import Site
 
 README = needs.ROOT / "README.md"
@@ -69,7 +69,7 @@ def test_commands_print_what_the_page_shows(lab, processes, page):
     environment = {**os.environ, "PATH": f"{BIN}:{os.environ['PATH']}"}
     processes.is_warm = page != README and "$ pip install" not in session
     if processes.is_warm:
-        environment["PATH"] = f"{warm_gateway().parent}:{environment['PATH']}"
+        environment["PATH"] = f"{warm().parent}:{environment['PATH']}"
     else:
         environment["PYTHONPATH"] = str(folder)
     if page == README:
@@ -135,8 +135,7 @@ def serve(processes, ports, config, environment):
                 f'[[listener]]\nprotocol = "{name}"\nendpoint = "tcp:{port}:interface=127.0.0.1"\n'
             )
     log = processes.folder / "gateway.log"
-    start = processes.start_warm if processes.is_warm else processes.start
-    start(BIN / "gateway", "serve", "--config", config, env=environment, log=log)
+    processes.start(BIN / "gateway", "serve", "--config", config, env=environment, log=log)
     wait_until(lambda: "Try:" in log.read_text() and all(map(is_listening, ports.values())))
     return log
 

@@ -7,7 +7,7 @@ import pytest
 
 from tests.support.clients import fields_of
 from tests.support.peers import free_port, http_answer
-from tests.support.processes import BIN, run, warm_gateway
+from tests.support.processes import BIN, run, warm
 from tests.support.sites import ALLOW, SIGNED, STAFF, TOKEN, Site
 
 EXAMPLES = "[registry]\n"
@@ -15,9 +15,7 @@ EXAMPLES = "[registry]\n"
 
 @pytest.fixture
 def query(tmp_path):
-    return lambda *arguments, **options: run(
-        warm_gateway(), "query", *arguments, cwd=tmp_path, **options
-    )
+    return lambda *arguments, **options: run(warm(), "query", *arguments, cwd=tmp_path, **options)
 
 
 def test_pasted_forms_on_standard_input_as_json(query):

@@ -9,7 +9,7 @@ import trustme
 from gateway.signing.keys import SigningKey
 from tests.support import needs
 from tests.support.clients import fields_of, wait_until
-from tests.support.processes import BIN, run, warm_gateway
+from tests.support.processes import BIN, run, warm
 from tests.support.sites import Site, write_certificate
 
 
@@ -60,8 +60,8 @@ def test_check_shows_the_settings_in_force_without_passwords(tmp_path):
 @pytest.mark.parametrize("kind", ["p256", "rsa"])
 def test_keygen_writes_a_private_key_once(tmp_path, kind):
     path = tmp_path / "key.pem"
-    public = run(warm_gateway(), "keygen", path, "--type", kind).stdout
-    assert run(warm_gateway(), "keygen", path).returncode == 1
+    public = run(warm(), "keygen", path, "--type", kind).stdout
+    assert run(warm(), "keygen", path).returncode == 1
     key = SigningKey(path.read_bytes()).public
     assert (key.pem.decode(), key.is_rsa, path.stat().st_mode & 0o777) == (
         public,
@@ -71,7 +71,7 @@ def test_keygen_writes_a_private_key_once(tmp_path, kind):
 
 
 def test_a_token_survives_the_stock_whois_client(lab):
-    made = fields_of(run(warm_gateway(), "token").stdout)
+    made = fields_of(run(warm(), "token").stdout)
     records = '["oid:2.9"]\nname = "Secret"\naccess = "hidden"\nreaders = "staff"'
     gateway = lab.gateway(records, f"readers.staff.tokens = {made['hash']}")
     whois = (needs.program("whois"), "-h", "127.0.0.1", "-p", gateway.ports["whois"])
@@ -110,7 +110,7 @@ def test_the_configuration_comes_from_the_option_or_the_variable_and_never_silen
 
     def load(*options, **variables):
         environment = {**os.environ, **variables}
-        return run(warm_gateway(), "import", "r.toml", *options, cwd=tmp_path, env=environment)
+        return run(warm(), "import", "r.toml", *options, cwd=tmp_path, env=environment)
 
     unused = load().stderr
     assert ("gateway.toml is not being used" in unused, "registry.db." in unused) == (True, True)

@@ -101,7 +101,7 @@ def test_a_rolling_restart_of_two_gateways_under_load_loses_no_request(lab, proc
 
     def load(ask):
         answers = 0
-        while not done.wait(0.01):
+        while not done.wait(0.05):
             assert ask()
             answers += 1
         return answers

@@ -21,6 +21,7 @@ from tests.support.processes import (
     is_listening,
     run,
     status_of,
+    warm,
 )
 from tests.support.sites import STAFF, listeners
 from tests.support.xri import delegation, descriptor, xrids
@@ -35,7 +36,7 @@ def date_of(gateway):
 
 @pytest.mark.parametrize("workers", [1, 2])
 def test_timers_go_on_after_the_clock_steps_back(lab, processes, workers):
-    clock, backend = SteppedClock(processes.folder), lab.peer(lambda _, peer: hang(peer))
+    clock, backend = SteppedClock(processes), lab.peer(lambda _, peer: hang(peer))
     settings = f'workers = {workers}\nwhois.backend = {{addresses = "{backend.address}", first_byte_timeout = 0.3}}\n'
     gateway = processes.site(RECORD, settings + STAFF).start(processes, env=clock.environment)
     assert "Nine" in gateway.ask("oid:2.9")
@@ -61,7 +62,7 @@ def test_an_upstreams_dates_are_read_by_the_wall_clock(lab, processes, step):
             Expires=formatdate(time.time() + step + 300, usegmt=True),
         )
 
-    clock, root = SteppedClock(processes.folder), lab.http_peer(answer)
+    clock, root = SteppedClock(processes), lab.http_peer(answer)
     gateway = processes.site(delegation("@", root.url)).start(processes, env=clock.environment)
     clock.step(step)
     wait_until(lambda: abs(date_of(gateway) - time.time()) > HOUR / 2, "the step in Date")
@@ -103,7 +104,7 @@ def test_a_daemon_keeps_one_log_file_and_reopens_it_on_a_signal(processes, numbe
     site = processes.site(RECORD)
     log, pid_file = site.folder / "log", site.folder / "pid"
     options = ("-l", log, "--pidfile", pid_file)
-    assert run(BIN / "twistd", *options, "gateway", "-c", site.config).returncode == 0
+    assert run(warm("twistd"), *options, "gateway", "-c", site.config).returncode == 0
     pid = int(pid_file.read_text())
     try:
         site.ports = {"whois": int(log.read_text().split(" -p ")[1].split()[0])}

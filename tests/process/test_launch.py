@@ -28,13 +28,9 @@ LAUNCHERS = {
 }
 
 
-@pytest.fixture(autouse=True)
-def cold_starts(processes):
-    processes.is_warm = False
-
-
 @pytest.mark.parametrize("launcher", LAUNCHERS.values(), ids=LAUNCHERS)
 def test_it_starts_says_what_to_try_and_stops_cleanly(processes, launcher):
+    processes.is_warm = False
     gateway = processes.site(None, "[registry]").start(processes, launcher)
     assert f"Try: whois -h 127.0.0.1 -p {gateway.ports['whois']} oid:2.999" in gateway.log
     assert gateway.fields("oid:2.999", "whois")["name"] == ["Example"]

@@ -11,7 +11,7 @@ import pytest
 from tests.support import needs
 from tests.support.clients import PATIENCE, connect, read_all, wait_until
 from tests.support.engines import UNPRIVILEGED, open_folder
-from tests.support.processes import BIN, GatewayProcess, is_listening, run
+from tests.support.processes import BIN, GatewayProcess, is_listening, run, warm
 from tests.support.sites import listeners
 from tests.support.whois import backend
 
@@ -95,7 +95,7 @@ def test_a_unix_listener_does_not_keep_answers_from_finishing(lab, processes, ho
         site = GatewayProcess(
             folder, f"workers = {workers}\n{backend(peer)}", with_unix_socket(f"unix:{path}")
         )
-        launcher = [BIN / "twistd"]
+        launcher = [warm("twistd")]
         if how == "uid":
             launcher = [needs.peer("installed/bin/twistd"), "--uid=65534", "--gid=65534"]
         options = ("-l", folder / "log", "--pidfile", folder / "pid")
@@ -109,7 +109,7 @@ def test_a_unix_listener_does_not_keep_answers_from_finishing(lab, processes, ho
                 client = connect(site.ports["whois"])
                 client.sendall(b"query\r\n")
                 wait_until(lambda: peer.requests)
-                second = run(BIN / "twistd", "-n", "--pidfile=", "gateway", "-c", site.config)
+                second = run(warm("twistd"), "-n", "--pidfile=", "gateway", "-c", site.config)
                 assert "Cannot acquire lock" in second.stderr
                 assert b"query:" in ask_unix(path)
             finally:
@@ -141,6 +141,7 @@ def test_an_inherited_unix_socket_serves_the_next_start(processes):
 
 
 def test_systemd_hears_ready_only_once_a_worker_answers(processes):
+    processes.is_warm = False
     site = processes.site(None, "workers = 2\nlimits.drain_time = 0.5")
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         systemd.bind(address := str(processes.folder / "n"))

@@ -42,9 +42,9 @@ def test_a_killed_import_leaves_the_old_data_and_the_server_answers_throughout(l
 def test_a_full_disk_leaves_the_old_data(lab):
     gateway = lab.gateway(OLD)
     # Enough for sorting, and not for the registry with its indexes.
-    limit = 60 << 20
+    limit = 12 << 20
     result = run(
-        *large_table(gateway),
+        *large_table(gateway, 20_000),
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)),
     )
     assert (result.returncode, "Traceback" in result.stderr) == (1, False)

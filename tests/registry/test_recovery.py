@@ -14,7 +14,7 @@ import pytest
 from gateway.registry.keys import encode_key
 from gateway.registry.recovery.backup import seal
 from tests.support.engines import UNPRIVILEGED
-from tests.support.processes import BIN, run, warm_gateway
+from tests.support.processes import BIN, run, warm
 from tests.support.registries import (
     execute,
     id_of,
@@ -274,10 +274,7 @@ def test_a_backup_leaves_no_change_in_the_log(tmp_path, monkeypatch):
     site.load(RECORDS)
 
     def edit_meanwhile(target):
-        assert (
-            run(warm_gateway(), "set", "2.9", "name=Meanwhile", "--config", site.config).returncode
-            == 0
-        )
+        assert run(warm(), "set", "2.9", "name=Meanwhile", "--config", site.config).returncode == 0
         seal(target)
 
     monkeypatch.setattr("gateway.registry.recovery.backup.seal", edit_meanwhile)
@@ -382,7 +379,7 @@ def test_a_large_import_stops_soon_after_an_error(tmp_path, monkeypatch):
 def test_an_export_leaves_no_change_in_the_log(tmp_path, monkeypatch):
     site = Site(tmp_path)
     site.load(RECORDS)
-    edit = (warm_gateway(), "set", "2.9", "name=Meanwhile", "--config", site.config)
+    edit = (warm(), "set", "2.9", "name=Meanwhile", "--config", site.config)
     monkeypatch.setattr(
         "gateway.cli.exporting.write_records",
         lambda database, *_: (database.query("SELECT * FROM records"), run(*edit)),

@@ -9,7 +9,7 @@ import pytest
 from gateway.registry.engines.database import RegistryError
 from gateway.registry.identity import position_of
 from tests.support.clients import wait_until
-from tests.support.processes import children_of, is_alive, run, warm_gateway
+from tests.support.processes import children_of, is_alive, run, warm
 from tests.support.registries import (
     execute,
     id_of,
@@ -113,9 +113,7 @@ def test_a_pinned_server_serves_no_other_registry(gateway, location):
 def edit_while_read(gateway, reader):
     reader.begin_reading()
     reader.query("SELECT * FROM records")
-    assert (
-        run(warm_gateway(), "set", "2.8", "name=Later", "--config", gateway.config).returncode == 0
-    )
+    assert run(warm(), "set", "2.8", "name=Later", "--config", gateway.config).returncode == 0
     assert serves(gateway, "oid:2.8", "name", ["Later"])
     log = Path(location_of(gateway) + "-wal")
     assert log.stat().st_size

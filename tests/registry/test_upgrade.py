@@ -12,7 +12,7 @@ import pytest
 
 from tests.support import needs
 from tests.support.clients import wait_until
-from tests.support.processes import run, warm_gateway
+from tests.support.processes import run, warm
 from tests.support.registries import location_of, opened, rows_of, settings_for
 from tests.support.releases import Release
 from tests.support.sites import STAFF, TOKEN, Site
@@ -143,7 +143,7 @@ def test_a_killed_upgrade_leaves_format_1_whole(processes, release, location):
 
 
 def test_nodes_that_upgrade_at_once_do_it_once(old):
-    command = (warm_gateway(), "datasets", "--config", old.config)
+    command = (warm(), "datasets", "--config", old.config)
     with ThreadPoolExecutor() as pool:
         results = list(pool.map(lambda _: run(*command), range(3)))
     assert [result.returncode for result in results] == [0, 0, 0]

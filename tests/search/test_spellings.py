@@ -12,7 +12,7 @@ from lxml import html
 from gateway import InvalidIdentifier, Outcome, Reach, load_resolver
 from gateway.parsing.der import decode_oid, elements, encode_oid
 from tests.support.clients import fields_of, wait_until
-from tests.support.processes import run, warm_gateway
+from tests.support.processes import run, warm
 from tests.support.registries import settings_for
 
 DESKTOP = "b4bfcc3a-db2c-424c-b029-7fe99a87c641"
@@ -84,7 +84,7 @@ def loaded(lab, location):
 
 
 def query(gateway, *arguments, **options):
-    return run(warm_gateway(), "query", "--config", gateway.config, *arguments, **options)
+    return run(warm(), "query", "--config", gateway.config, *arguments, **options)
 
 
 def test_the_command(loaded):
@@ -183,7 +183,7 @@ def test_the_wire_protocols_keep_their_grammars(loaded):
 
 def test_a_name_is_looked_up_here_and_its_number_at_a_server(lab, tmp_path):
     server = lab.gateway('["oid:2.5.4.3"]\nname = "Theirs"')
-    result = run(warm_gateway(), "query", "commonName", "--server", server.address(), cwd=tmp_path)
+    result = run(warm(), "query", "commonName", "--server", server.address(), cwd=tmp_path)
     assert (result.returncode, fields_of(result.stdout)["name"]) == (0, ["Theirs"])
 
 

@@ -11,9 +11,10 @@ from tests.support.clients import PATIENCE
 class SteppedClock:
     """The wall clock of the processes that get its `environment`, through libfaketime."""
 
-    def __init__(self, folder):
+    def __init__(self, processes):
+        processes.is_warm = False  # no fork server can be shared with this environment
         found = list(Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1"))
-        self._file = folder / "faketime"
+        self._file = processes.folder / "faketime"
         self.step(0)
         self.environment = {
             **os.environ,

@@ -13,14 +13,7 @@ import sys
 
 LONGEST_MESSAGE = 1 << 17
 # Each with all the modules below it.
-PRELOADED = (
-    "twisted.scripts.twistd",
-    "gateway.tap",
-    "gateway.cli",
-    "treq.client",
-    "gateway.registry",
-    "gateway_plugins",
-)
+PRELOADED = ("twisted.scripts.twistd", "treq.client", "gateway", "gateway_plugins")
 
 
 def request(address, arguments, streams, cwd, environment):
@@ -64,7 +57,8 @@ def preload():
         for module in pkgutil.walk_packages(
             getattr(import_module(name), "__path__", []), f"{name}."
         ):
-            import_module(module.name)
+            if module.name != "gateway.client.redis":  # its library installs a reactor
+                import_module(module.name)
     assert "twisted.internet.reactor" not in sys.modules, "the forks would share one reactor"
     gc.freeze()
     gc.enable()

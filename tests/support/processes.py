@@ -10,7 +10,7 @@ from pathlib import Path
 
 from tests.support.clients import PATIENCE, Asks, wait_until
 from tests.support.sites import Site
-from tests.support.warm import warm_python
+from tests.support.warm import SCRIPTS, warm_python
 
 BIN = Path(sys.executable).parent
 
@@ -24,9 +24,9 @@ def run(*command, **options):
     )
 
 
-def warm_gateway():
-    """The path of a command that does what `BIN / "gateway"` does, but starts sooner."""
-    return warm_python().bin / "gateway"
+def warm(name="gateway"):
+    """The path of a command that does what `BIN / name` does, but starts sooner."""
+    return warm_python().bin / name
 
 
 def install_beside(folder):
@@ -67,11 +67,9 @@ def is_alive(pid):
 
 class GatewayProcess(Site, Asks):
     def start(self, processes, launcher=None, **options):
-        """It starts cold if a launcher or an option is given."""
-        is_warm = processes.is_warm and not launcher and not options
         launcher = launcher or [processes.twistd, "-n", "--pidfile="]
         self.log_file = self.folder / "log"
-        self.process = (processes.start_warm if is_warm else processes.start)(
+        self.process = processes.start(
             *launcher, "gateway", "--config", self.config, log=self.log_file, **options
         )
         wait_until(lambda: "Try:" in self.log or self.process.poll() is not None, "the start")
@@ -113,23 +111,21 @@ class Processes:
         return self.site(records, settings, **options).start(self)
 
     def command(self, *arguments):
-        return run(warm_gateway() if self.is_warm else BIN / "gateway", *arguments, cwd=self.folder)
+        return run(warm() if self.is_warm else BIN / "gateway", *arguments, cwd=self.folder)
 
     def start(self, *command, log=None, **options):
+        """One of this environment's scripts starts warm, unless it needs an option of Popen's."""
+        is_ours = command[0] in [BIN / name for name in SCRIPTS]
+        command = list(map(str, command))
         with open(log or self.folder / f"{Path(command[0]).name}.log", "ab") as output:
-            options = {"cwd": self.folder, "stdin": subprocess.DEVNULL, **options}
-            process = subprocess.Popen(
-                list(map(str, command)), stdout=output, stderr=subprocess.STDOUT, **options
-            )
-        self._started.append(process)
-        return process
-
-    def start_warm(self, script, *arguments, log, env=os.environ):
-        """Start one of the Python scripts in BIN."""
-        assert script.parent == BIN, "an installed copy must start cold"
-        command = list(map(str, (script, *arguments)))
-        with open(log, "ab") as output:
-            process = warm_python(env).start(command, output, self.folder, env)
+            if self.is_warm and is_ours and options.keys() <= {"env"}:
+                environment = options.get("env", os.environ)
+                process = warm_python(environment).start(command, output, self.folder, environment)
+            else:
+                options = {"cwd": self.folder, "stdin": subprocess.DEVNULL, **options}
+                process = subprocess.Popen(
+                    command, stdout=output, stderr=subprocess.STDOUT, **options
+                )
         self._started.append(process)
         return process
 

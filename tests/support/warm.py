@@ -18,6 +18,8 @@ from pathlib import Path
 
 from tests.support import fork_server
 
+SCRIPTS = ("gateway", "twistd", "twist")
+
 # Variables that are read as Python starts, when it is too late for a fork.
 _READ_AT_START = ("PYTHON", "LD_", "LANG", "LC_", "TZ")
 _SERVERS = {}
@@ -35,7 +37,7 @@ def warm_python(environment=None):
 
 
 class WarmPython:
-    """A fork server. `command` stands in for python, and `bin` has a stand-in for gateway."""
+    """A fork server. `command` stands in for python, and `bin` has stand-ins for SCRIPTS."""
 
     def __init__(self, environment):
         self.bin = Path(tempfile.mkdtemp(prefix="gateway-test-"))
@@ -52,9 +54,10 @@ class WarmPython:
         said = self._server.stdout.readline()
         assert said == "ready\n", said + self._server.communicate()[0]
         self.command = (sys.executable, "-IS", fork_server.__file__, "run", self._address)
-        gateway = shlex.join([*self.command, str(Path(sys.executable).with_name("gateway"))])
-        (self.bin / "gateway").write_text(f'#!/bin/sh\nexec {gateway} "$@"\n')
-        (self.bin / "gateway").chmod(0o755)
+        for name in SCRIPTS:
+            script = shlex.join([*self.command, str(Path(sys.executable).with_name(name))])
+            (self.bin / name).write_text(f'#!/bin/sh\nexec {script} "$@"\n')
+            (self.bin / name).chmod(0o755)
 
     def start(self, arguments, output, cwd, environment):
         with open(os.devnull) as nothing:
