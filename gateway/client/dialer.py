@@ -55,6 +55,8 @@ class Endpoint:
         self._port = port
         self._configured = configured
         self._timeout = timeout
+        literal = parse_address(host)
+        self._literal = None if literal is None else [(_written(literal), port)]
 
     def open(self, protocol: Any) -> Deferred[Any]:
         if (targets := self._known_targets()) is None:
@@ -70,9 +72,7 @@ class Endpoint:
         return min((address for address, _ in targets), key=lambda address: ":" in address)
 
     def _known_targets(self) -> list[SocketAddress] | None:
-        if (literal := parse_address(self._host)) is not None:
-            return [(_written(literal), self._port)]
-        return self._dialer.names.known(self._host, self._port)
+        return self._literal or self._dialer.names.known(self._host, self._port)
 
     async def _look_up(self) -> list[SocketAddress]:
         targets = await self._dialer.names.look_up(self._host, self._port, self._configured)

@@ -47,7 +47,9 @@ def _may_hold_credentials(text: str) -> bool:
     has_word = "auth" in folded or "token" in folded or "bearer" in folded
     if has_word or "%" in text or "@" in text:
         return True
-    return _HEX_RUN in text.encode(errors="replace").translate(_HEX_AS_ZERO)
+    if len(text) < len(_HEX_RUN):
+        return False
+    return _HEX_RUN in text.encode("utf-8", "replace").translate(_HEX_AS_ZERO)
 
 
 def _cut_credentials(text: str) -> str:

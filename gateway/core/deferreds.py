@@ -1,6 +1,7 @@
 """Time limits on Deferreds, and doing without one."""
 
-from collections.abc import Callable, Coroutine, Generator
+from collections.abc import Awaitable, Callable, Coroutine, Generator
+from types import coroutine
 from typing import Any, TypeVar
 
 from twisted.internet.defer import Deferred
@@ -18,18 +19,45 @@ def within(
     pending: Deferred[T], seconds: float, clock: IReactorTime, error: Callable[[], Exception]
 ) -> Deferred[T]:
     """Cancel after `seconds` and fail with `error()`, however the cancellation surfaces."""
-    deadline = clock.seconds() + seconds
-    return before(pending, lambda: deadline, clock, error)
+    timer = Timer(clock, seconds, pending.cancel)
+
+    def finish(result: Any) -> Any:
+        if not timer.cancel() and isinstance(result, Failure):
+            raise error()
+        return result
+
+    return pending.addBoth(finish)
 
 
+@coroutine
 def before(
-    pending: Deferred[T],
+    work: Awaitable[T],
     deadline: Callable[[], float],
     clock: IReactorTime,
     error: Callable[[], Exception],
-) -> Deferred[T]:
-    """Like `within`, for a deadline that may be put off in the meantime."""
-    return pending.addBoth(_Timeout(pending, deadline, clock, error).finish)
+) -> Generator[Any, Any, T]:
+    """Like `within`, for work that is awaited, and a deadline that may be put off meanwhile.
+
+    It cancels whatever the work is waiting for, so the work needs no Deferred of its own.
+    """
+    steps, timeout = work.__await__(), _Timeout(deadline, clock)
+    step, outcome = steps.send, None
+    try:
+        while True:
+            timeout.awaited = step(outcome)
+            try:
+                step, outcome = steps.send, (yield timeout.awaited)
+            except BaseException as thrown:
+                step, outcome = steps.throw, thrown
+    except StopIteration as done:
+        result: T = done.value
+        return result
+    except Exception:
+        if timeout.has_passed:
+            raise error() from None
+        raise
+    finally:
+        timeout.timer.cancel()
 
 
 def ends_within(pending: Deferred[Any], seconds: float, clock: IReactorTime) -> Deferred[bool]:
@@ -51,38 +79,24 @@ def ends_within(pending: Deferred[Any], seconds: float, clock: IReactorTime) -> 
 
 
 class _Timeout:
-    """Cancels a Deferred at its deadline.
+    """Cancels a Deferred at a deadline.
 
     It is a class, since a closure that reschedules itself is a cycle for the garbage collector.
     """
 
-    __slots__ = ("_clock", "_deadline", "_error", "_pending", "_timer")
+    awaited: Deferred[Any]
+    has_passed = False
 
-    def __init__(
-        self,
-        pending: Deferred[Any],
-        deadline: Callable[[], float],
-        clock: IReactorTime,
-        error: Callable[[], Exception],
-    ) -> None:
-        self._pending, self._deadline, self._clock, self._error = pending, deadline, clock, error
-        left = max(deadline() - clock.seconds(), 0)
-        self._timer: Timer | None = Timer(clock, left, self._check)
-
-    def finish(self, result: Any) -> Any:
-        timer, self._timer = self._timer, None
-        if timer is not None:
-            timer.cancel()
-        elif isinstance(result, Failure):
-            raise self._error()
-        return result
+    def __init__(self, deadline: Callable[[], float], clock: IReactorTime) -> None:
+        self._deadline, self._clock = deadline, clock
+        self.timer = Timer(clock, max(deadline() - clock.seconds(), 0), self._check)
 
     def _check(self) -> None:
         if (left := self._deadline() - self._clock.seconds()) > _TICK:
-            self._timer = Timer(self._clock, left, self._check)
+            self.timer = Timer(self._clock, left, self._check)
         else:
-            self._timer = None
-            self._pending.cancel()
+            self.has_passed = True
+            self.awaited.cancel()
 
 
 def result_now(fired: Deferred[T]) -> T:

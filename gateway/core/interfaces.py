@@ -1,6 +1,6 @@
 """What the core expects of the parts around it."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 from twisted.internet.defer import Deferred
@@ -35,7 +35,7 @@ class IUpstream(Interface):
 
     stepwise: bool = Attribute("Whether a reply has one entry for each step.")
 
-    def fetch(address: str, question: Question, budget: Budget) -> Deferred[Reply]:
+    def fetch(address: str, question: Question, budget: Budget) -> Awaitable[Reply]:
         """Ask one address, or fail with ResolutionError. Cancelling closes the connection.
 
         The first request is paid for; spend from the budget for any further one.

@@ -185,9 +185,9 @@ class Resolver:
                 if isinstance(referral, Redirect):
                     return await self._redirect(query, chain, referral, expires, budget)
                 question = _question(query, referral, depth)
-                budget.visit(
-                    (question.key(question.steps), query.steps), ", ".join(referral.addresses)
-                )
+                if referral.shared:  # no answer refers to any other kind, so those cannot loop
+                    place = question.key(question.steps), query.steps
+                    budget.visit(place, ", ".join(referral.addresses))
                 answer = await self._exchange.ask(question, budget)
                 chain += answer.records
                 expires = min(expires, answer.expires)
@@ -206,8 +206,8 @@ class Resolver:
                 budget.fault = problem.fault
             if query.reach is not Reach.LOOKAHEAD or not chain:
                 outcome, expires = Outcome.FAILED, 0
-        # A delegate may answer with an ancestor of a record that is held here.
-        chain.sort(key=lambda record: len(record.steps))
+        if budget.hops:  # a delegate may answer with an ancestor of a record that is held here
+            chain.sort(key=lambda record: len(record.steps))
         return Resolution(query, outcome, tuple(chain), expires, tuple(budget.hops), problem)
 
     async def _redirect(

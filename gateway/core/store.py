@@ -38,6 +38,9 @@ class BoundedStore(Generic[V]):
         self._entries.move_to_end(key)
         return entry.value
 
+    def has_room(self, size: int) -> bool:
+        return self.size + size + _ENTRY_OVERHEAD <= self.capacity
+
     def put(self, key: Hashable, value: V, until: float, size: int) -> None:
         self.discard(key)
         size += _ENTRY_OVERHEAD

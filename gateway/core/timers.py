@@ -30,13 +30,15 @@ class Timer:
         if self.when < schedule.next_look:
             schedule.look_at(self.when)
 
-    def cancel(self) -> None:
-        """It may have run, or have been cancelled, already."""
-        if self.function is not None:
-            self.function = None
-            del self._schedule.timers[self]
-            if not self._schedule.timers:
-                self._schedule.close()
+    def cancel(self) -> bool:
+        """Return False if it has run, or has been cancelled, already."""
+        if self.function is None:
+            return False
+        self.function = None
+        del self._schedule.timers[self]
+        if not self._schedule.timers:
+            self._schedule.close()
+        return True
 
 
 class _Schedule:

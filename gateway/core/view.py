@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
+from msgspec.structs import replace
+
 from gateway.core.access import editing_groups
 from gateway.core.interfaces import Snapshot, Span, Stored
 from gateway.core.namespace import Namespace
@@ -166,13 +168,8 @@ class View:
             privileged |= not self._readers.isdisjoint(fields.get("readers", ()))
             fields = {k: v for k, v in fields.items() if k not in (*PROTECTION_FIELDS, LEARNT)}
         shown = namespace.privacy.disclose(fields, self._readers, privileged)
-        return Record(
-            namespace.format(steps),
-            steps,
-            shown,
-            learnt=bool(untrusted),
-            untrusted_addresses=untrusted,
-        )
+        record = Record(namespace.format(steps), steps, shown)
+        return replace(record, learnt=True, untrusted_addresses=untrusted) if untrusted else record
 
 
 def _steps(record: Record | None) -> Steps:

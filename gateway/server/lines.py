@@ -111,7 +111,8 @@ class LineConnection(ClientConnection):
         return super().hides_reset or self.client.address in self._handler.pipeline.trusted_proxies
 
     def connectionMade(self) -> None:
-        self.deadline = self.clock.seconds() + self._handler.pipeline.limits.request_time
+        now = self.clock.seconds()
+        self.deadline = now + self._handler.pipeline.limits.request_time
         if refusal := self.limiter.admit(self, self.client):
             self._refuse(b"", refusal.message)
         elif self.client.blocked:
@@ -119,7 +120,7 @@ class LineConnection(ClientConnection):
         elif (greeting := self._handler.greeting) is not None:
             if greeting.is_expected:
                 greeting.note_client(self)
-            self._query_by, self.deadline = self.deadline, self.clock.seconds() + _SILENCE
+            self._query_by, self.deadline = self.deadline, now + _SILENCE
 
     def dataReceived(self, data: bytes) -> None:
         if self.closing:

@@ -1,7 +1,7 @@
 """What every front end shares: limits, kept answers, the internal-error net and the log."""
 
-import json
 from collections.abc import Callable, Coroutine, Hashable
+from json.encoder import encode_basestring_ascii
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -16,15 +16,12 @@ from gateway.core.credentials import without_credentials
 from gateway.core.deferreds import eagerly
 from gateway.core.metrics import Metrics
 from gateway.core.resolver import Resolver
-from gateway.core.store import BoundedStore
-from gateway.core.values import NEVER
 from gateway.server.responses import Response, ResponseCache
 
 INTERNAL_ERROR = "internal error; it has been logged"
 QUERY_LOG = "gateway.query"
 
 _LOGGED_LENGTH = 512
-_QUOTED_BYTES = 4 << 20
 
 _log = Logger()
 _query_log = Logger(namespace=QUERY_LOG)
@@ -57,7 +54,6 @@ class RequestPipeline:
         self.own_host = urlsplit(settings.base_url or "").hostname
         self._metrics = metrics
         self._write_log = write_log if settings.log.queries else None
-        self._quoted = BoundedStore[str](_QUOTED_BYTES)
 
     def cached(self, key: Hashable, now: float) -> Response | None:
         response = self.responses.store.get(key, now)
@@ -84,19 +80,9 @@ class RequestPipeline:
             # All but the query are our own words, which JSON need not escape.
             self._write_log(
                 f'{{"protocol": "{protocol}", "client": "{client.name}",'
-                f' "query": {self._quoted.get(query, started) or self._quote(query)},'
+                f' "query": {_quoted(query)},'
                 f' "result": "{result}", "ms": {seconds * 1000:.2f}}}'
             )
-
-    def _quote(self, query: bytes) -> str:
-        """Return the query as a JSON string. It is kept for reuse unless it is long or secret."""
-        # Shortened afterwards, so that the start of a token is not left at the end.
-        text = query[: 2 * _LOGGED_LENGTH].strip().decode(errors="backslashreplace")
-        safe = without_credentials(text)
-        quoted = json.dumps(safe[:_LOGGED_LENGTH])
-        if safe == text and len(query) <= _LOGGED_LENGTH:
-            self._quoted.put(query, quoted, NEVER, len(query) + len(quoted))
-        return quoted
 
     async def _guarded(
         self,
@@ -116,3 +102,10 @@ class RequestPipeline:
         if key is not None:
             self.responses.keep(key, key_size, response, epoch, self.clock.seconds())
         return response
+
+
+def _quoted(query: bytes) -> str:
+    """Return the query as a JSON string, without its credentials."""
+    # Shortened afterwards, so that the start of a token is not left at the end.
+    text = query[: 2 * _LOGGED_LENGTH].strip().decode("utf-8", "backslashreplace")
+    return encode_basestring_ascii(without_credentials(text)[:_LOGGED_LENGTH])

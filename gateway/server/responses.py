@@ -1,12 +1,15 @@
 """Finished answers, kept so that a popular question is rendered and signed only once."""
 
 import hashlib
+from array import array
 from collections.abc import Hashable
 
 from msgspec import Struct
 
 from gateway.core.store import BoundedStore
 from gateway.core.text import one_line
+
+_SEEN = 1 << 15
 
 
 class Response(Struct, gc=False):
@@ -32,6 +35,7 @@ class ResponseCache:
     def __init__(self, capacity: int) -> None:
         self.store: BoundedStore[Response] = BoundedStore(capacity)
         self.epoch = 0
+        self._seen = array("q", [0]) * _SEEN  # the hashes of keys that have found it full
 
     def keep(
         self, key: Hashable, key_size: int, response: Response, epoch: int, now: float
@@ -39,11 +43,18 @@ class ResponseCache:
         """Keep an answer unless an import or a reload came after work on it began."""
         if response.reusable and epoch == self.epoch and response.expires > now:
             size = key_size + len(response.body) + 200 * len(response.headers)
-            self.store.put(key, response, response.expires, size)
+            if self.store.has_room(size) or self._is_repeat(key):
+                self.store.put(key, response, response.expires, size)
 
     def drop_all(self) -> None:
         self.epoch += 1
         self.store.clear()
+
+    def _is_repeat(self, key: Hashable) -> bool:
+        """Only a repeat may push others out, so that a crawler leaves the popular ones alone."""
+        digest = hash(key)
+        earlier, self._seen[digest % _SEEN] = self._seen[digest % _SEEN], digest
+        return earlier == digest
 
 
 def strong_etag(body: bytes) -> bytes:

@@ -9,7 +9,14 @@ from twisted.logger import Logger
 from twisted.python.failure import Failure
 from zope.interface import implementer
 
-from gateway.sockets.transport import CLIENT_READ_SIZE, NO_WAIT, SocketTransport, address_of
+from gateway.sockets.batches import batch
+from gateway.sockets.transport import (
+    CLIENT_READ_SIZE,
+    NO_WAIT,
+    PlainSocket,
+    SocketTransport,
+    address_of,
+)
 
 # Then the other listeners and the open connections get their turn.
 _AT_ONCE = 32
@@ -18,16 +25,6 @@ _DEFER = 1
 _PAUSE = 0.1
 
 _log = Logger(namespace="gateway")
-
-
-class _ListeningSocket(socket.socket):
-    """A socket whose `family` and `type` are cheap to read.
-
-    `accept` reads these for every connection, and socket's own make an enum member each time.
-    """
-
-    family: Any = socket.SocketType.family
-    type: Any = socket.SocketType.type
 
 
 @implementer(IReadDescriptor)
@@ -41,7 +38,7 @@ class Acceptor:
         self._waits: bool | None = None
         self._reactor = reactor
         self._factory = factory
-        self._socket = _ListeningSocket(fileno=socket.dup(descriptor))
+        self._socket = PlainSocket(fileno=socket.dup(descriptor))
         self._socket.setblocking(False)
         self._is_tcp = self._socket.family != socket.AF_UNIX
         self._is_failing = False
@@ -75,38 +72,31 @@ class Acceptor:
         self.stop()
 
     def doRead(self) -> None:
-        """Accept and start the waiting connections.
-
-        Each stage is done for all before the next, which spares the CPU's caches.
-        """
+        """Accept and start the waiting connections."""
         self.adjust()
-        transports = []
-        for connection, name, first_input in self._accept():
-            try:
-                peer = address_of(name)
-                protocol = self._factory.buildProtocol(peer)
-            except Exception:
-                _log.failure("Accepting a connection failed")
-                protocol = None
-            if protocol is None:
-                connection.close()
-                continue
-            transport = SocketTransport(self._reactor, connection, protocol, peer, accepted=True)
-            transport.start(first_input)
-            transports.append(transport)
-        for transport in transports:
-            try:
-                transport.proceed()
-            except Exception:
-                _log.failure("Ending a connection failed")
-                transport.abortConnection()
+        with batch:
+            for connection, name, first_input in self._accept():
+                try:
+                    peer = address_of(name)
+                    protocol = self._factory.buildProtocol(peer)
+                except Exception:
+                    _log.failure("Accepting a connection failed")
+                    protocol = None
+                if protocol is None:
+                    connection.close()
+                    continue
+                transport = SocketTransport(
+                    self._reactor, connection, protocol, peer, accepted=True
+                )
+                transport.start(first_input)
 
-    def _accept(self) -> list[tuple[socket.socket, Any, bytes]]:
+    def _accept(self) -> list[tuple[PlainSocket, Any, bytes]]:
         """The waiting connections, with their peers and what these have sent so far."""
-        accepted = []
+        accepted, family, kind = [], self._socket.family, self._socket.type
         for _ in range(_AT_ONCE):
             try:
-                connection, name = self._socket.accept()
+                # socket.accept calls this too, and then wraps the result in Python code.
+                descriptor, name = self._socket._accept()  # type: ignore[attr-defined]
             except BlockingIOError:
                 self._is_failing = False
                 break
@@ -115,6 +105,7 @@ class Acceptor:
             except OSError as error:
                 self._back_off(error)
                 break
+            connection = PlainSocket(family, kind, 0, descriptor)
             if connection.gettimeout():  # a plugin has set a default, and every read would wait
                 connection.setblocking(False)
             try:

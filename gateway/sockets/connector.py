@@ -11,11 +11,13 @@ from twisted.internet.defer import Deferred
 from twisted.python.failure import Failure
 
 from gateway.core.timers import Timer
+from gateway.sockets.batches import batch
 from gateway.sockets.poller import WRITE, watch
-from gateway.sockets.transport import SocketTransport, address_of
+from gateway.sockets.transport import PlainSocket, SocketTransport, address_of
 
 # How long an address has to itself before the next is tried beside it (RFC 8305, section 5).
 _HEAD_START = 0.25
+_NON_BLOCKING = int(socket.SOCK_STREAM | socket.SOCK_NONBLOCK)
 
 _server_address = lru_cache(maxsize=256)(address_of)
 
@@ -28,7 +30,7 @@ def connect(
     Fires with the protocol, or fails with the OSError of the attempt that ended last.
     """
     connecting = _Connecting(reactor, targets, protocol, timeout)
-    connecting.try_next()
+    batch.later(connecting.try_next)
     return connecting.done
 
 
@@ -48,6 +50,8 @@ class _Connecting:
         self._next: Timer | None = None
 
     def try_next(self) -> None:
+        if self.done.called:  # cancelled before the first attempt
+            return
         target = self._untried.pop(0)
         try:
             attempt = _Attempt(self, target)
@@ -81,7 +85,6 @@ class _Connecting:
         )
         transport.setTcpNoDelay(True)
         transport.start()
-        transport.proceed()
         self.done.callback(self._protocol)
 
     def _go_on(self, error: OSError) -> None:
@@ -116,8 +119,7 @@ class _Attempt:
         is_ipv6 = ":" in target[0]
         self._connecting = connecting
         self.name = (*target, 0, 0) if is_ipv6 else target
-        self.socket = socket.socket(socket.AF_INET6 if is_ipv6 else socket.AF_INET)
-        self.socket.setblocking(False)
+        self.socket = PlainSocket(socket.AF_INET6 if is_ipv6 else socket.AF_INET, _NON_BLOCKING)
         if (code := self.socket.connect_ex(target)) == errno.EINPROGRESS:
             code = self.socket.connect_ex(target)  # a local handshake is over already
         self.is_connected = code == 0

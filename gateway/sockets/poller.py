@@ -13,6 +13,8 @@ from twisted.logger import Logger
 from twisted.python.failure import Failure
 from zope.interface import implementer
 
+from gateway.sockets.batches import batch
+
 READ, WRITE = EPOLLIN, EPOLLOUT
 
 _BROKEN = EPOLLERR | EPOLLHUP
@@ -77,17 +79,18 @@ class _Poller:
         # The owners are looked up first: a descriptor may be closed and reused during the loop.
         ready = [(self._owners[descriptor], events) for descriptor, events in self._epoll.poll(0)]
         self._is_dispatching = True
-        for owner, events in ready:
-            try:
-                if events & _BROKEN and owner.events and not events & READ:
-                    owner.connectionLost(_LOST)
-                if events & owner.events & READ:
-                    owner.doRead()
-                if events & owner.events & WRITE:
-                    owner.doWrite()
-            except Exception:
-                _log.failure("Serving a connection failed")
-                self._drop(owner, _LOST)
+        with batch:
+            for owner, events in ready:
+                try:
+                    if events & _BROKEN and owner.events and not events & READ:
+                        owner.connectionLost(_LOST)
+                    if events & owner.events & READ:
+                        owner.doRead()
+                    if events & owner.events & WRITE:
+                        owner.doWrite()
+                except Exception:
+                    _log.failure("Serving a connection failed")
+                    self._drop(owner, _LOST)
         self._is_dispatching = False
         if not self._owners:
             self._close()

@@ -25,6 +25,7 @@ from twisted.logger import Logger
 from twisted.python.failure import Failure
 from zope.interface import implementer
 
+from gateway.sockets.batches import batch
 from gateway.sockets.poller import READ, WRITE, watch
 
 # What a client has sent ahead stays in memory until its turn, so less of it is read at once.
@@ -36,6 +37,9 @@ _HELD_BUFFER, _FULL_BUFFER = 1 << 16, 3 << 16
 NO_WAIT = int(socket.MSG_DONTWAIT)
 _PEEK = NO_WAIT | int(socket.MSG_PEEK)
 _WITH_THE_CLOSE = NO_WAIT | int(socket.MSG_MORE)
+
+# The base of socket.socket, which adds only Python code that we have no use for.
+PlainSocket = socket.SocketType
 
 _DONE = Failure(main.CONNECTION_DONE)
 _LOST = Failure(main.CONNECTION_LOST)
@@ -65,8 +69,7 @@ class SocketTransport:
     disconnecting = False
     events = 0  # those that it is watched for
 
-    _is_starting = True
-    _last_output: bytes | None = None
+    _has_last_output = False  # which may be waiting for the end of the batch
     _wants_input = True
     _input_ended = False
     _output_ended = False
@@ -78,7 +81,7 @@ class SocketTransport:
     _resets = False
 
     def __init__(
-        self, reactor: Any, connection: socket.socket, protocol: Any, peer: Any, accepted: bool
+        self, reactor: Any, connection: PlainSocket, protocol: Any, peer: Any, accepted: bool
     ) -> None:
         self._read_size = CLIENT_READ_SIZE if accepted else _UPSTREAM_READ_SIZE
         self._reactor = reactor
@@ -88,7 +91,7 @@ class SocketTransport:
         self._unsent = bytearray()
 
     def start(self, first_input: bytes = b"") -> None:
-        """Let the protocol get as far as it can. `proceed` must follow."""
+        """Let the protocol get as far as it can, and then wait for more input if it needs any."""
         try:
             self._protocol.makeConnection(self)
             if first_input and not self.disconnecting:
@@ -96,14 +99,8 @@ class SocketTransport:
         except Exception:
             _log.failure("Starting a connection failed")
             self.connectionLost(_LOST)
-
-    def proceed(self) -> None:
-        """End the conversation if `start` has seen it through, or else wait for more of it."""
-        self._is_starting = False
-        if self._last_output is not None:
-            self.send_and_close(self._last_output)
-        elif self._wants_input:
-            self.resumeProducing()
+        if not self._has_last_output:
+            batch.later(self._await_input)
 
     @property
     def can_reset(self) -> bool:
@@ -132,10 +129,10 @@ class SocketTransport:
 
     def send_and_close(self, data: bytes) -> None:
         """Send the last data and close, so that the two share a packet."""
-        if self._is_starting:
-            self._last_output = data
-            return
-        self._last_output = None
+        self._has_last_output = True
+        batch.later(self._send_last, data)
+
+    def _send_last(self, data: bytes) -> None:
         if self._unsent or self._output_ended:
             self.write(data)
         elif (sent := self._send(data, _WITH_THE_CLOSE)) < len(data):
@@ -217,7 +214,7 @@ class SocketTransport:
     def getHost(self) -> Any:
         return _own_address(self._socket.getsockname() if self.connected else None)
 
-    def getHandle(self) -> socket.socket:
+    def getHandle(self) -> PlainSocket:
         return self._socket
 
     def setTcpNoDelay(self, enabled: bool) -> None:
@@ -253,6 +250,8 @@ class SocketTransport:
         return self._socket.fileno()
 
     def doRead(self) -> None:
+        if self._has_last_output:
+            return  # the peer's close must not overtake it
         try:
             data = self._socket.recv(self._read_size, NO_WAIT)
         except BlockingIOError:
@@ -299,6 +298,10 @@ class SocketTransport:
             producer.stopProducing()
         if protocol is not None:
             protocol.connectionLost(reason)
+
+    def _await_input(self) -> None:
+        if self._wants_input:
+            self.resumeProducing()
 
     def _send(self, data: bytes, flags: int) -> int:
         """Return how many bytes the kernel took; 0 on an error.

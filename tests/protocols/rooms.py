@@ -1,7 +1,6 @@
 """A made-up protocol, whole: a namespace, a setting, an upstream client and a route."""
 
 from msgspec import Struct
-from twisted.internet.defer import Deferred
 
 from gateway import InvalidIdentifier, Outcome, Record
 from gateway.core.namespace import Namespace
@@ -55,10 +54,7 @@ class Directory:
     def __init__(self, rooms, http):
         self._rooms, self._http = rooms, http
 
-    def fetch(self, address, question, budget):
-        return Deferred.fromCoroutine(self._fetch(address, question, budget))
-
-    async def _fetch(self, address, question, budget):
+    async def fetch(self, address, question, budget):
         url = address + "-".join(question.steps)
         fetched = await self._http.get(url, "text/plain", question.delegation.configured, budget)
         entries = (self._http.entry(address, fetched, fetched.body, fetched.status == 404),)

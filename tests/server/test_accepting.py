@@ -5,12 +5,16 @@ import socket
 import struct
 
 import pytest
-from twisted.internet import error, protocol, task
+from twisted.internet import defer, error, protocol, task
 from twisted.internet.interfaces import IHalfCloseableProtocol
 from twisted.internet.testing import MemoryReactor
+from twisted.logger import capturedLogs
 from zope.interface import alsoProvides, providedBy
 from zope.interface.verify import verifyObject
 
+from gateway.protocols.registration.whois.backend_side import BackendSide
+from gateway.sockets import connector
+from gateway.sockets.batches import batch
 from gateway.sockets.transport import SocketTransport
 from tests.support.clients import PATIENCE, connect, exchange, read_all, wait_until
 from tests.support.peers import read_until
@@ -147,7 +151,6 @@ def pair():
     reactor, recorder = Reactor(), Recorder()
     transport = SocketTransport(reactor, near, recorder, None, accepted=True)
     transport.start()
-    transport.proceed()
     with near, far:
         yield reactor, transport, recorder, far
     reactor.advance(0)
@@ -206,3 +209,44 @@ def test_the_transport_refuses_a_producer_that_it_would_never_drive(pair):
     transport.registerProducer(object(), True)
     with pytest.raises(RuntimeError, match="still registered"):
         transport.registerProducer(object(), True)
+
+
+def test_a_half_close_in_the_same_batch_does_not_overtake_the_answer(pair):
+    _, transport, _, far = pair
+    far.shutdown(socket.SHUT_WR)
+    with batch:
+        transport.send_and_close(b"answer")
+        transport.doRead()
+    assert read_all(far) == b"answer"
+
+
+def test_a_batch_goes_on_in_order_after_a_failure():
+    ran = []
+    with capturedLogs() as events, batch:
+        batch.later(batch.later, ran.append, "last")
+        batch.later(int, "no number")
+        batch.later(ran.append, "second")
+        ran.append("first")
+    assert ran == ["first", "second", "last"]
+    assert [event["log_failure"].type for event in events] == [ValueError]
+
+
+def test_a_connection_that_is_cancelled_within_its_batch_is_never_made():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        with batch:
+            connecting = connector.connect(Reactor(), [server.getsockname()], Recorder(), 1)
+            connecting.cancel()
+        server.setblocking(False)
+        with pytest.raises(BlockingIOError):
+            server.accept()
+    connecting.addErrback(lambda failure: failure.trap(defer.CancelledError) and None)
+
+
+def test_a_wait_for_a_backend_may_be_cancelled_after_it_has_been_woken():
+    side, outcomes = BackendSide(Reactor(), lambda: None), []
+    waiting = side.wait_for(1, 10).addErrback(lambda failure: outcomes.append(failure.type))
+    with capturedLogs() as events, batch:
+        side.wake()
+        waiting.cancel()
+    assert outcomes == [defer.CancelledError]
+    assert list(events) == []

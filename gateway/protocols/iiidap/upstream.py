@@ -5,7 +5,6 @@ from typing import Any
 from urllib.parse import quote
 
 import msgspec
-from twisted.internet.defer import Deferred
 from zope.interface import implementer
 
 from gateway.client.http import Fetched, HttpClient
@@ -45,9 +44,6 @@ class IiidapUpstream:
         self._http = http
         self._is_serving = is_serving
 
-    def fetch(self, address: str, question: Question, budget: Budget) -> Deferred[Reply]:
-        return Deferred.fromCoroutine(self._fetch(address, question, budget))
-
     def read(self, question: Question, entries: Sequence[CacheEntry]) -> Answer:
         entry = entries[0]
         if entry.negative:
@@ -83,7 +79,7 @@ class IiidapUpstream:
             raise _failure(address, fetched)
         return self._listing(address, _object(address, fetched.body))
 
-    async def _fetch(self, address: str, question: Question, budget: Budget) -> Reply:
+    async def fetch(self, address: str, question: Question, budget: Budget) -> Reply:
         delegation = question.delegation
         fetched = await self._http.get(
             lookup_url(address, question.steps),

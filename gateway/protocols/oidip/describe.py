@@ -128,24 +128,23 @@ def _object_section(
 ) -> Section:
     record = chain[-1]
     fields, used = _labelled(own, languages)
-    fields["object"] = (record.identifier,)
+    fields["object"] = record.identifier
     if record.redacted:
-        fields.update(status=(v.UNAVAILABLE,), attribute=("confidential",))
+        fields.update(status=v.UNAVAILABLE, attribute="confidential")
         return section("object", fields)
-    fields.setdefault("status", (v.AVAILABLE if record.fields else v.UNAVAILABLE,))
+    fields.setdefault("status", v.AVAILABLE if record.fields else v.UNAVAILABLE)
     if record.steps and record.identifier.startswith("oid:"):
-        asn1, iri = notations(chain)
-        fields["asn1-notation"], fields["iri-notation"] = (asn1,), (iri,)
+        fields["asn1-notation"], fields["iri-notation"] = notations(chain)
     if len(chain) > 1:
-        fields["parent"] = (_reference(chain[-2], languages),)
+        fields["parent"] = _reference(chain[-2], languages)
     page = record.detail
     if isinstance(page, SubordinatePage) and (page.subordinates or page.offset):
         fields["subordinate"] = [_reference(child, languages) for child in page.subordinates]
         if page.more or page.offset:
-            fields["status"] = (v.PARTIAL,)
+            fields["status"] = v.PARTIAL
         if page.more:
             offset = page.offset + len(page.subordinates)
-            fields[v.NEXT_PAGE] = (write_request(record.identifier, form, languages, offset),)
+            fields[v.NEXT_PAGE] = write_request(record.identifier, form, languages, offset)
     made = section("object", fields)
     return replace(made, languages=used) if used else made
 
@@ -160,16 +159,16 @@ def _with_ports(described: Section) -> Section:
 
 def _authority(name: str, stored: dict[str, Any], languages: Sequence[str]) -> Section:
     fields, _ = _labelled(stored, languages)
-    fields.setdefault("status", (v.UNAVAILABLE if fields.keys() <= _RA_FRAME else v.AVAILABLE,))
+    fields.setdefault("status", v.UNAVAILABLE if _RA_FRAME.issuperset(fields) else v.AVAILABLE)
     made = section(name, fields)
-    return made if "ra" in made.fields else section(name, {**fields, "ra": (_UNNAMED,)})
+    return made if "ra" in made.fields else section(name, {**fields, "ra": _UNNAMED})
 
 
 def _translated(
     stored: dict[str, Any], languages: Sequence[str]
-) -> tuple[dict[str, Sequence[str]], list[str]]:
+) -> tuple[dict[str, Any], list[str]]:
     """The fields with one translation of each chosen, and the languages of those."""
-    fields: dict[str, Sequence[str]] = {}
+    fields: dict[str, Any] = {}
     chosen = []
     for name, value in stored.items():
         if isinstance(value, dict):
@@ -181,18 +180,18 @@ def _translated(
 
 def _labelled(
     stored: dict[str, Any], languages: Sequence[str]
-) -> tuple[dict[str, Sequence[str]], tuple[str, ...]]:
+) -> tuple[dict[str, Any], tuple[str, ...]]:
     """`_translated`, with `lang` if all the text is in one language; else with their list."""
+    if dict not in map(type, stored.values()):
+        return stored, ()
     stated = stored.get("lang")
     fields, used = _translated(stored, [*languages, stated] if stated else languages)
-    if not used:
-        return fields, ()
     # A name is often in no language at all, so only `lang` says that it is in one.
     prose = ("name", "description", "information") if stated else ("description", "information")
     if any(isinstance(stored.get(name), str) for name in prose):
         used.append(stated or next(next(iter(x)) for x in stored.values() if isinstance(x, dict)))
     if len({tag.lower().partition("-")[0] for tag in used}) == 1:
-        return {**fields, "lang": (min(used, key=len),)}, ()
+        return {**fields, "lang": min(used, key=len)}, ()
     fields.pop("lang", None)
     return fields, tuple(dict.fromkeys(used))
 

@@ -105,30 +105,35 @@ def custom_section(fields: Mapping[str, Sequence[str]]) -> Section:
     return section(next(iter(renamed)), renamed)
 
 
-def section(name: str, fields: Mapping[str, Sequence[str]]) -> Section:
+def section(name: str, fields: Mapping[str, str | Sequence[str]]) -> Section:
     """Put fields in the schema's order, and their text in a form that all formats can carry."""
-    ranks = _RANKS.get(kind_of(name), {})
+    kind = kind_of(name)
     tidy: dict[str, tuple[str, ...]] = {}
-    for field in _in_schema_order(kind_of(name), tuple(fields)):
-        values = fields[field]
-        if len(values) == 1 and values[0].isprintable():
-            if value := values[0].strip():
+    for field in _in_schema_order(kind, *fields):
+        value = fields[field]
+        if type(value) is not str and len(value) == 1:
+            value = value[0]
+        if type(value) is str and value.isprintable():
+            if value := value.strip():
                 tidy[field] = (value,)
-            continue
-        if field not in ranks:
-            values = [line.strip() for value in values for line in plain(value).split("\n")]
-        elif field in v.PROSE:
-            lines = plain("\n".join(values)).strip().split("\n")
-            values = ("\n".join(line.rstrip() for line in lines),)
-        else:
-            values = [one_line(value).strip() for value in values]
-        if kept := tuple(filter(None, values)):
+        elif kept := _tidied(kind, field, [value] if type(value) is str else value):
             tidy[field] = kept
     return Section(name, tidy)
 
 
+def _tidied(kind: str, field: str, values: Sequence[str]) -> tuple[str, ...]:
+    if field not in _RANKS.get(kind, ()):
+        values = [line.strip() for value in values for line in plain(value).split("\n")]
+    elif field in v.PROSE:
+        lines = plain("\n".join(values)).strip().split("\n")
+        values = ["\n".join(line.rstrip() for line in lines)]
+    else:
+        values = [one_line(value).strip() for value in values]
+    return tuple(filter(None, values))
+
+
 @lru_cache(maxsize=128)
-def _in_schema_order(kind: str, fields: tuple[str, ...]) -> list[str]:
+def _in_schema_order(kind: str, *fields: str) -> list[str]:
     ranks = _RANKS.get(kind, {})
     return sorted(fields, key=lambda field: ranks.get(field, ranks.get(v.CUSTOM, 0)))
 

@@ -151,9 +151,9 @@ class ObjectPrivacy(Privacy):
 
     def disclose(self, fields: Fields, readers: Readers, privileged: bool) -> Fields:
         """Of a confidential RA, others get the name and the attributes."""
-        closed = [] if privileged else [f"{ra}-" for ra in self._confidential_authorities(fields)]
-        if not closed:
+        if privileged or not (confidential := self._confidential_authorities(fields)):
             return fields
+        closed = [f"{ra}-" for ra in confidential]
         return {
             name: value
             for name, value in fields.items()

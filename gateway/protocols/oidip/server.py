@@ -45,11 +45,12 @@ class OidipResponder:
             document = not_found(request.echo, f"The namespaces here are: {served}")
             return document, self._render(document, request.format, "not found")
         try:
-            steps = namespace.query(request.identifier).steps
+            steps = namespace.parse(request.identifier) if request.identifier else ()
         except InvalidIdentifier as error:
             document = error_document(request.echo, f"not a valid {request.namespace}: {error}")
             return document, self._render(document, request.format, "invalid")
-        options = Options(request.languages, request.offset)
+        has_options = request.languages or request.offset
+        options = Options(request.languages, request.offset) if has_options else None
         resolution = await self._resolver.walk(
             Query(namespace.name, steps, namespace.reach, readers, options=options), budget
         )

@@ -4,7 +4,6 @@ import json
 from collections.abc import Sequence
 from urllib.parse import urlencode
 
-from twisted.internet.defer import Deferred
 from zope.interface import implementer
 
 from gateway.client.dialer import Dialer
@@ -43,9 +42,6 @@ class OidipUpstream:
         self._http = http
         self._settings = settings
 
-    def fetch(self, address: str, question: Question, budget: Budget) -> Deferred[Reply]:
-        return Deferred.fromCoroutine(self._fetch(address, question, budget))
-
     def read(self, question: Question, entries: Sequence[CacheEntry]) -> Answer:
         return self._check(question, entries[0], _parse(entries[0].address, entries[0].body))
 
@@ -83,7 +79,7 @@ class OidipUpstream:
         denied = (refers_to_itself or refers_upward) and steps != question.steps
         return Answer((record,), denied, expires=entry.expires, verified=verified)
 
-    async def _fetch(self, address: str, question: Question, budget: Budget) -> Reply:
+    async def fetch(self, address: str, question: Question, budget: Budget) -> Reply:
         entry, document = await self._request(address, question, "json", budget)
         declined = document.result == v.SERVICE_ERROR and formats.format_of(entry.body) == "text"
         if declined and not parameters_of(question).keys:

@@ -6,8 +6,10 @@ a line that ends in a blank, which is what we write where a long line really end
 
 import base64
 import re
-from collections.abc import Iterator
+from collections.abc import Sequence
 from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
 
 from gateway.core.text import one_line
 from gateway.protocols.oidip import vocabulary as v
@@ -32,22 +34,30 @@ _SIGNATURE = re.compile(
 )
 
 
+class _Layout(NamedTuple):
+    """What is the same in all answers that have the same fields."""
+
+    template: str  # with %s for the values of each field
+    separators: list[str]  # for each field, what stands between its lines
+    wrapping: list[int]  # the fields whose long lines are wrapped
+    column: int  # of the values
+
+
 def write(document: Document, key: SigningKey | None) -> bytes:
-    column, labels = _layout(tuple([(s.name, tuple(s.fields)) for s in document.sections]))
-    room = _WIDTH - column
-    lines: list[str] = []
-    for section, own_labels in zip(document.sections, labels, strict=True):
-        for (label, wraps), values in zip(own_labels, section.fields.values(), strict=True):
-            for value in values:
-                if wraps and (len(value) > room or "\n" in value):
-                    for line in _wrap(value, column):
-                        lines.append(label + line if line else label.rstrip())
-                else:
-                    lines.append(label + value)
-        lines.append("")
+    shape = []
+    values: list[tuple[str, ...]] = []
+    for section in document.sections:
+        shape.append((section.name, *section.fields))
+        values += section.fields.values()
+    template, separators, wrapping, column = _layout(tuple(shape))
+    texts = list(map(str.join, separators, values))
+    for index in wrapping:
+        if len(texts[index]) > _WIDTH - column or "\n" in texts[index]:
+            texts[index] = _wrapped(values[index], separators[index], column)
+    text = template % tuple(texts)
     if document.comments:
-        lines += [*(f"% {one_line(comment)}" for comment in document.comments), ""]
-    body = "\r\n".join(lines).encode()
+        text += "\r\n" + "".join(f"% {one_line(comment)}\r\n" for comment in document.comments)
+    body = text.encode()
     return body if key is None else body + _signature(body, key)
 
 
@@ -110,16 +120,18 @@ def _signature(body: bytes, key: SigningKey) -> bytes:
 
 
 @lru_cache(maxsize=128)
-def _layout(
-    shape: tuple[tuple[str, tuple[str, ...]], ...],
-) -> tuple[int, list[list[tuple[str, bool]]]]:
-    """The column of the values, and for each field its padded label and whether it wraps."""
-    named = [
-        [(Section(name, {}).text_name(field), _wraps(Section(name, {}), field)) for field in fields]
-        for name, fields in shape
-    ]
-    column = max(len(name) for fields in named for name, _ in fields) + 3
-    return column, [[(f"{name}:".ljust(column), wraps) for name, wraps in row] for row in named]
+def _layout(shape: tuple[tuple[str, ...], ...]) -> _Layout:
+    """Lay out sections, each of which is given as its name and then those of its fields."""
+    sections = [Section(name, dict.fromkeys(fields, ())) for name, *fields in shape]
+    fields = [(section, field) for section in sections for field in section.fields]
+    column = max(len(section.text_name(field)) for section, field in fields) + 3
+    labels = [[f"{each.text_name(f)}:".ljust(column) for f in each.fields] for each in sections]
+    return _Layout(
+        "\r\n".join("".join(f"{label}%s\r\n" for label in own) for own in labels),
+        [f"\r\n{label}" for own in labels for label in own],
+        [index for index, each in enumerate(fields) if _wraps(*each)],
+        column,
+    )
 
 
 def _wraps(section: Section, field: str) -> bool:
@@ -136,18 +148,30 @@ def _was_wrapped(line: str, following: str) -> bool:
     return len(line) + 1 + len(_BREAK.split(following, 1)[0]) > _SHORT
 
 
-def _wrap(value: str, column: int) -> Iterator[str]:
-    paragraphs = value.split("\n")
-    for paragraph, following in zip(paragraphs, [*paragraphs[1:], ""], strict=True):
-        # One column is kept free for the blank that marks a real line end.
-        width = _WIDTH - 1 if following else _WIDTH
-        fitting = _first_line(width - column)
-        start = 0
-        while (found := fitting.match(paragraph, start)) and found.end() < len(paragraph):
-            yield found[0]
-            start = found.end() + 1
-        line = paragraph[start:]
-        yield line + " " if line and _was_wrapped("-" * column + line, following) else line
+def _wrapped(values: Sequence[str], separator: str, column: int) -> str:
+    lines: list[str] = []
+    for value in values:
+        paragraphs = value.split("\n")
+        for paragraph, following in pairwise(paragraphs):
+            # One column is kept free for the blank that marks a real line end.
+            lines += _wrap(paragraph, _WIDTH - column - (1 if following else 0))
+            if lines[-1] and _was_wrapped("-" * column + lines[-1], following):
+                lines[-1] += " "
+        lines += _wrap(paragraphs[-1], _WIDTH - column)
+    if "" not in lines:
+        return separator.join(lines)
+    return lines[0] + "".join(separator + x if x else separator.rstrip() for x in lines[1:])
+
+
+def _wrap(paragraph: str, room: int) -> list[str]:
+    lines, start = [], 0
+    while len(paragraph) - start > room:
+        found = _first_line(room).match(paragraph, start)
+        if found is None or found.end() == len(paragraph):
+            break
+        lines.append(found[0])
+        start = found.end() + 1
+    return [*lines, paragraph[start:]]
 
 
 @lru_cache(maxsize=256)

@@ -14,11 +14,8 @@ from gateway.records.findings import Finding
 
 _OID = re.compile(r"(?:0|[1-9][0-9]*)(?:\.(?:0|[1-9][0-9]*))*")
 # ITU-T X.660 fixes these, so they hold whether or not the registry has the records.
-_TOP_ARCS: dict[str, Fields] = {
-    "0": {"identifier": ["itu-t"], "unicode-label": ["ITU-T"]},
-    "1": {"identifier": ["iso"], "unicode-label": ["ISO"]},
-    "2": {"identifier": ["joint-iso-itu-t"], "unicode-label": ["Joint-ISO-ITU-T"]},
-}
+_TOP_LABELS = {"0": "ITU-T", "1": "ISO", "2": "Joint-ISO-ITU-T"}
+_NAMING = {"identifier", "standardized-id", "long-arc", "unicode-label"}
 # All but RFC 3987's iunreserved. It lists the gaps in Unicode, since the rest is slow to compile.
 _NOT_IN_IRI = re.compile(
     r"(?![A-Za-z0-9._~-])[\x00-\xa0\ud800-\uf8ff\ufdd0-\ufdef\ufff0-\uffff\U000efffe-\U0010ffff]"
@@ -53,16 +50,17 @@ def notations(chain: Sequence[Record]) -> tuple[str, str]:
     """The ASN.1 and OID-IRI notations of the last record."""
     steps = chain[-1].steps
     asn1, iri = [*_known_arcs(steps[:-1]), _known_arc(steps)], list(steps)
-    named = [(len(record.steps), record.fields) for record in chain if record.steps]
-    iri_start = 0
-    for depth, fields in [(1, _TOP_ARCS.get(steps[0], {})), *named]:
-        if "identifier" in fields or "standardized-id" in fields:
-            name = (fields.get("identifier") or fields["standardized-id"])[0]
-            asn1[depth - 1] = f"{name}({steps[depth - 1]})"
+    iri[0], iri_start = _TOP_LABELS.get(steps[0], steps[0]), 0
+    for record in chain:
+        if _NAMING.isdisjoint(fields := record.fields) or not record.steps:
+            continue
+        index = len(record.steps) - 1
+        if names := fields.get("identifier") or fields.get("standardized-id"):
+            asn1[index] = f"{names[0]}({steps[index]})"
         if fields.get("long-arc"):
-            iri[depth - 1], iri_start = _label(fields, "long-arc"), depth - 1
+            iri[index], iri_start = _label(fields, "long-arc"), index
         elif fields.get("unicode-label"):
-            iri[depth - 1] = _label(fields, "unicode-label")
+            iri[index] = _label(fields, "unicode-label")
     return "{" + " ".join(asn1) + "}", "/" + "/".join(iri[iri_start:])
 
 

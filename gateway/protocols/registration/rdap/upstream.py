@@ -76,9 +76,6 @@ class RdapUpstream:
         self._pauses = pauses
         self._negative_ttl = negative_ttl
 
-    def fetch(self, address: str, question: Question, budget: Budget) -> Deferred[Reply]:
-        return Deferred.fromCoroutine(self._fetch(address, question, budget))
-
     def read(self, question: Question, entries: Sequence[CacheEntry]) -> Answer:
         entry = entries[0]
         if entry.negative:
@@ -92,7 +89,7 @@ class RdapUpstream:
         record = Record(question.steps[0], question.steps, found, entry.body, detail=detail)
         return Answer((record,), expires=entry.expires, private=entry.private)
 
-    async def _fetch(self, address: str, question: Question, budget: Budget) -> Reply:
+    async def fetch(self, address: str, question: Question, budget: Budget) -> Reply:
         backend, url = _backend_of(question), address + question.steps[0]
         try:
             fetched = await self._get(backend, url, question.delegation.configured, budget)

@@ -62,10 +62,11 @@ class Slots:
             raise _busy()
         if holder:
             self._sessions.update(holder)
-        acquired = self._free.acquire()
         try:
-            if not acquired.called:
-                await within(acquired, patience, self._clock, _busy)
+            if self._free.tokens:
+                self._free.tokens -= 1  # as `acquire` would, without a Deferred
+            else:
+                await within(self._free.acquire(), patience, self._clock, _busy)
         except BaseException:
             self._forget(holder)
             raise

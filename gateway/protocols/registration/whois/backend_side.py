@@ -14,6 +14,7 @@ from gateway.core.timers import Timer
 from gateway.core.values import NEVER
 from gateway.protocols.registration.settings import BackendSettings
 from gateway.protocols.registration.whois.client_side import ClientSide
+from gateway.sockets.batches import batch
 from gateway.sockets.layers import unwrap
 
 
@@ -154,4 +155,9 @@ class BackendSide(Protocol):
         if self._waiting is not None:
             waiting = self._waiting[0]
             self._stop_waiting()
-            waiting.callback(None)
+            batch.later(_end_wait, waiting)
+
+
+def _end_wait(waiting: Deferred[None]) -> None:
+    if not waiting.called:  # else it has been cancelled meanwhile
+        waiting.callback(None)

@@ -7,7 +7,7 @@ _PERSISTENT = re.compile(
     rb"^\s*(?:!!|(?i:begin)\s*$)|(?:^|\s)(?:-[a-zA-Z]{0,8}[kg][a-zA-Z]{0,8}|--persistent-connection)(?:\s|$)"
 )
 _PLAIN_WORD = re.compile(r"(?:[A-Za-z0-9_]|::)[A-Za-z0-9_.:/-]*")
-_UNANSWERED = (b"", b"!!", b"!q", b"-k", b"begin")
+_UNANSWERED = {b"", b"!!", b"!q", b"-k", b"begin"}
 _CLIENT_FLAG = re.compile(rb"(?<!\S)(?:-([a-zA-Z]*?)V|--cl[a-z]*=?)[ \t]*\S+[ \t]*")
 
 
@@ -21,7 +21,7 @@ def is_plain_word(text: str) -> bool:
 
 
 def expects_no_reply(lines: bytes) -> bool:
-    return all(line.strip() in _UNANSWERED for line in lines.splitlines())
+    return _UNANSWERED.issuperset(map(bytes.strip, lines.splitlines()))
 
 
 def with_client_flag(line: bytes, address: str) -> bytes:

@@ -3,7 +3,7 @@
 import hashlib
 import re
 import secrets
-from functools import partial
+from functools import lru_cache, partial
 
 from msgspec.structs import replace
 from twisted.internet.defer import Deferred
@@ -32,6 +32,8 @@ _VARYING = re.compile(rb"\b[a-z]*+[0-9]\w*+|[^a-z\x80-\xff]++")
 _COMMENT = re.compile(rb"^[%#].*", re.MULTILINE)
 _PHRASE = re.compile(rb"[^\n:]*?[a-z\x80-\xff]{3} ++[a-z\x80-\xff]{3}[^\n:]*+")
 _ANY_REFUSAL = b"refusal"
+
+_host_of = lru_cache(maxsize=256)(host_of)
 
 
 def judge_for(backend: Backend, answer: bytes, line: bytes) -> Verdict:
@@ -62,7 +64,7 @@ class Notices:
         self, address: str, relayed: Relayed, line: bytes, answer: bytes, verdict: Verdict
     ) -> Verdict:
         """The verdict, now that the server's earlier answers are taken into account."""
-        host, backend, client = host_of(address), relayed.backend, relayed.client.who.key
+        host, backend, client = _host_of(address), relayed.backend, relayed.client.who.key
         is_told = backend.settings.client_address != "none" and not relayed.referral
         only_for = client if is_told else ""
         is_record = verdict in (Verdict.RECORD, Verdict.PARTIAL)

@@ -1,5 +1,6 @@
 """Relaying a client's query to a WHOIS server."""
 
+from collections.abc import Awaitable
 from functools import partial
 
 from msgspec.structs import replace
@@ -86,9 +87,9 @@ class Relay:
         whole = replace(record, raw=bytes(stream.received[:limit]), detail=detail)
         return replace(resolution, chain=(whole,))
 
-    async def _ask(
+    def _ask(
         self, backend: Backend, asker: Asker, budget: Budget, may_share: bool
-    ) -> Resolution:
+    ) -> Awaitable[Resolution]:
         """Resolve the asker's line as a path of one step. Only one whole line `may_share`."""
         step = asker.line.rstrip(b"\r\n").decode("latin-1")
         options = Relayed(backend, asker, shared=may_share and bool(backend.settings.cache))
@@ -96,7 +97,7 @@ class Relay:
         canonical = step.upper() if step[:2] == "as" and step[2:].isdecimal() else step
         query = Query(RELAYED, (canonical,), written_steps=(step,), remote=True, options=options)
         budget.restart(self._clock.seconds(), backend.timeout)
-        return await self._resolver.walk(query, budget)
+        return self._resolver.walk(query, budget)
 
     async def _deliver(
         self,

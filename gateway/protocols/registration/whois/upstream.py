@@ -1,10 +1,9 @@
 """The WHOIS client: bytes out, bytes in."""
 
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Awaitable, Sequence
+from functools import lru_cache, partial
 from typing import Any
 
-from twisted.internet.defer import Deferred
 from zope.interface import implementer
 
 from gateway.client.dialer import Dialer
@@ -30,6 +29,7 @@ _GREETING, _GREETING_KEPT = 2.0, 300
 _LONGEST_GREETING = 4096
 # Where a verdict serves only to notice throttling, one record in this many seconds is enough.
 _BETWEEN_VERDICTS = 0.01
+_ENDPOINTS = 256
 _ANSWERS = (Verdict.RECORD, Verdict.NO_MATCH, Verdict.PARTIAL)
 
 
@@ -40,23 +40,23 @@ class WhoisUpstream:
     stepwise = False
 
     def __init__(self, dialer: Dialer, pauses: Pauses, settings: Settings) -> None:
-        self._dialer = dialer
+        self._dial = lru_cache(_ENDPOINTS)(partial(dial, dialer))
         self._clock = dialer.reactor
         self._notices = Notices(dialer, pauses)
         self._limit = settings.limits.upstream_document
         self._negative_ttl = settings.cache.negative_ttl
 
-    def fetch(self, address: str, question: Question, budget: Budget) -> Deferred[Reply]:
+    def fetch(self, address: str, question: Question, budget: Budget) -> Awaitable[Reply]:
         relayed = expect(Relayed, question.options)
         ask = self._ask_referred if relayed.referral else self._ask_backend
-        return Deferred.fromCoroutine(ask(address, question, relayed))
+        return ask(address, question, relayed)
 
     def read(self, question: Question, entries: Sequence[CacheEntry]) -> Answer:
         return _answer(question, entries[0].body, entries[0].expires)
 
     async def _ask_backend(self, address: str, question: Question, relayed: Relayed) -> Reply:
         settings, client = relayed.backend.settings, relayed.client
-        endpoint = dial(self._dialer, address, True, settings.connect_timeout)
+        endpoint = self._dial(address, True, settings.connect_timeout)
         session_of = client.who if client.persistent else None
         release = await relayed.backend.slots.take(session_of, settings.first_byte_timeout)
         side = BackendSide(self._clock, release)
@@ -153,7 +153,7 @@ class WhoisUpstream:
         release = await backend.slots_at(address).take(None, backend.settings.first_byte_timeout)
         try:
             received = await ask_line(
-                dial(self._dialer, address, False, backend.settings.connect_timeout),
+                self._dial(address, False, backend.settings.connect_timeout),
                 address,
                 line,
                 self._limit,

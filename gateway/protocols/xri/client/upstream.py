@@ -5,7 +5,6 @@ from urllib.parse import urlsplit, urlunsplit
 
 import msgspec
 from msgspec.structs import replace
-from twisted.internet.defer import Deferred
 from twisted.internet.interfaces import IReactorTime
 from zope.interface import implementer
 
@@ -53,13 +52,10 @@ class XriUpstream:
         self._http = http
         self._checker = Checker(clock, allow_sha1, gives_fields)
 
-    def fetch(self, address: str, question: Question, budget: Budget) -> Deferred[Reply]:
-        return Deferred.fromCoroutine(self._fetch(address, question, budget))
-
     def read(self, question: Question, entries: Sequence[CacheEntry]) -> Answer:
         return self._checker.answer(question, [Step(entry) for entry in entries])
 
-    async def _fetch(self, address: str, question: Question, budget: Budget) -> Reply:
+    async def fetch(self, address: str, question: Question, budget: Budget) -> Reply:
         steps = await self._ask(address, question, budget)
         first, end = steps[0].entry, question.start + 1
         denied = first.negative and msgspec.json.decode(first.body, type=Status) in NO_SUCH_NAME
