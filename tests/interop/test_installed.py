@@ -31,7 +31,8 @@ def test_the_first_start_and_the_first_import_without_any_configuration(processe
     assert "<style>" in run(needs.program("curl"), "-s", "http://127.0.0.1:8080/").stdout
     # Its start will do: test_formats.py imports the whole list.
     whole = needs.peer("files/usr/share/misc/enterprise-numbers.txt").read_bytes()
-    (numbers := processes.folder / "numbers.txt").write_bytes(whole[: whole.index(b"\n2000\n")])
+    numbers = processes.folder / "numbers.txt"
+    numbers.write_bytes(whole[: whole.index(b"\n2000\n")] + b"\nEnd of Document\n")
     run(tools / "gateway", "import", numbers, cwd=processes.folder, check=True)
     wait_until(lambda: whois("oid:1.3.6.1.4.1.311")["name"] == ["Microsoft"])
     superior = whois("oid:1.3.6.1.4.1.311.21.7")

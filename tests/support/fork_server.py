@@ -57,7 +57,7 @@ def preload():
         for module in pkgutil.walk_packages(
             getattr(import_module(name), "__path__", []), f"{name}."
         ):
-            if module.name != "gateway.client.redis":  # its library installs a reactor
+            if not module.name.endswith(".redis"):  # its library installs a reactor
                 import_module(module.name)
     assert "twisted.internet.reactor" not in sys.modules, "the forks would share one reactor"
     gc.freeze()
