@@ -1,6 +1,7 @@
 """From an importer's entry to a record that may be stored."""
 
 from collections.abc import Container, Iterator
+from functools import lru_cache
 from typing import Any
 
 import msgspec
@@ -32,6 +33,8 @@ _PROTECTS = {"hidden": "access", "redacted": "access", "confidential": "attribut
 _LONGEST_WORD = max(map(len, _PROTECTS))
 # Every record on a path is decoded on the reactor.
 _MAX_RECORD = 4 << 20
+
+_suggestion = lru_cache(maxsize=256)(suggestion)  # an import asks the same for every row
 
 
 def check_entry(
@@ -101,6 +104,7 @@ def check_record(
         fields = schema.check(steps, own, diagnostics) | common
     if schema.site_fields:
         diagnostics.errors += wrong_values(schema, fields, earlier or {})
+        diagnostics.warnings += _near_misses(schema, fields, earlier or {})
         fields = with_site_privacy(schema, fields)
     if isinstance(listed := common.get(LEARNT), list) and not diagnostics.errors:
         # Taken for an address, a slip such as "yes" would leave the real ones trusted.
@@ -166,6 +170,18 @@ def _with_checked_private(
                 Finding("private", f"the record has no {name}{hint}", PRIVATE)
             )
     return {**own, PRIVATE: list(dict.fromkeys(names))}
+
+
+def _near_misses(schema: Schema, fields: Fields, earlier: Fields) -> Iterator[Finding]:
+    """Yield a warning for each new public field that seems to be meant for a private one."""
+    absent = tuple(f.name for f in schema.site_fields if f.is_private and f.name not in fields)
+    for name in fields:
+        if name in earlier or name in fields.get(PRIVATE, ()):
+            continue
+        if (hint := _suggestion(name, absent)) and schema.field_named(name) != name:
+            yield Finding(
+                "private", f"{name} is public, unlike a private field of a like name{hint}"
+            )
 
 
 def _learnt(given: Any, diagnostics: Diagnostics) -> dict[str, Any]:

@@ -290,3 +290,18 @@ def test_an_object_inside_a_withheld_member_becomes_no_record(site, option):
     )
     site.load(content, option, "memo", name="a.json")
     assert "Zebedee" not in public(site)
+
+
+def test_a_slip_in_the_name_of_a_private_field_is_warned_of(tmp_path):
+    site = Site(tmp_path, TICKET)
+    warning = "tikcet is public, unlike a private field of a like name (did you mean ticket?)"
+    assert warning in site.load(f'["{OID}"]\ntikcet = "OPS-1"').stderr
+    assert warning in site.run("set", f"{OID}.1", "tikcet=OPS-1").stderr
+    for arguments in (
+        [f"{OID}.1", "name=Later"],
+        [f"{OID}.2", "cost=5"],
+        [f"{OID}.3", "tikcet=1", "private-fields=tikcet"],
+        [f"{OID}.4", "tickets=2", "ticket=OPS-1"],
+    ):
+        assert "is public" not in site.run("set", *arguments).stderr
+    assert "did you mean private-fields?" in site.run("set", OID, "private=cost").stderr

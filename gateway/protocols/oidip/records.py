@@ -219,7 +219,7 @@ def _rule(name: str, is_oid: bool) -> tuple[Check | None, Finding | None]:
     ):
         raise ValueError("answers use this name themselves")
     if field not in known:
-        hint = suggestion(field, known if ra else (*known, *PROTECTION_FIELDS))
+        hint = suggestion(field, known if ra else (*known, *PROTECTION_FIELDS, PRIVATE))
         return check_of(name, as_custom=True), Finding(
             CUSTOM_FIELD, f"{name} is kept as a custom field{hint}"
         )
