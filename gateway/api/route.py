@@ -19,7 +19,7 @@ from gateway.editing.editors import Editor, EditRefused, editor_among
 from gateway.editing.service import Editing
 from gateway.exporting.exporter import IExporter
 from gateway.parsing.headers import bare_type
-from gateway.server.http.messages import HttpRequest, PlainRoute, fault_status
+from gateway.server.http.messages import HttpRequest, Route, fault_status
 from gateway.server.responses import Response
 
 
@@ -68,7 +68,7 @@ def _pattern(path: str) -> re.Pattern[str]:
 _PATTERNS = {_pattern(path): methods for path, methods in OPERATIONS.items()}
 
 
-class ApiRoute(PlainRoute):
+class ApiRoute(Route):
     """The JSON API."""
 
     name = "api"

@@ -86,7 +86,7 @@ def _branch(namespaces: Namespaces, under: str | None) -> tuple[Namespace, Steps
             raise InvalidIdentifier("a static site holds only OIDs")
         return linked, linked.parse(text)
     except InvalidIdentifier as error:
-        raise click.BadParameter(f"{under!r}: {error}", param_hint="--under") from None
+        raise click.BadParameter(f"{under!r}: {error}", param_hint="'--under'") from None
 
 
 def _warn(text: str) -> None:

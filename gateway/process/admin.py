@@ -4,13 +4,13 @@ from collections.abc import Awaitable, Callable, Sequence
 
 from gateway.core.upstream.budget import Budget
 from gateway.process.report import Measurements, exposition
-from gateway.server.http.messages import TEXT, HttpRequest, PlainRoute, http_response
+from gateway.server.http.messages import TEXT, HttpRequest, Route, http_response
 from gateway.server.responses import Response
 
 _PROMETHEUS = "text/plain; version=0.0.4; charset=utf-8"
 
 
-class AdminRoute(PlainRoute):
+class AdminRoute(Route):
     """The route of the admin listener."""
 
     name = "admin"

@@ -16,7 +16,7 @@ from gateway.core.values import InvalidIdentifier, ResolutionError
 from gateway.editing.editors import Editor, EditRefused, editor_among
 from gateway.editing.service import Editing
 from gateway.parsing.headers import accepted_languages
-from gateway.server.http.messages import TEXT, HttpRequest, PlainRoute, fault_status, http_response
+from gateway.server.http.messages import TEXT, HttpRequest, Route, fault_status, http_response
 from gateway.server.responses import Response
 from gateway.web import accounts, crawling, forms, frame, layout
 from gateway.web.browsing.search_page import lookup_page
@@ -33,7 +33,7 @@ _KEPT_FOR = 1.0
 _SITEMAP_KEPT_FOR = 600.0  # or until the registry changes
 
 
-class WebRoute(PlainRoute):
+class WebRoute(Route):
     """The pages for people. It claims every path that no other route does."""
 
     name = "web"

@@ -23,6 +23,7 @@ from gateway.importing.files import Import
 from gateway.importing.scratch import scratch_registry
 from gateway.parsing import certificates, der
 from gateway.parsing.der import BadDer
+from gateway.parsing.json import read_object
 from gateway.parsing.xml import serialise
 from gateway.protocols.iiidap import answers
 from gateway.protocols.oidip import formats
@@ -249,7 +250,7 @@ def arguments(data):
 
 def node(data):
     answers.reason_in(data)
-    if (members := answers.read_object(data)) is not None:
+    if (members := read_object(data)) is not None:
         faults = answers.read_members(members)[1]
         answers.read_notices(members, faults)
         answers.remark_on(faults, names_unknown=True)

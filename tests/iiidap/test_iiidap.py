@@ -232,6 +232,14 @@ def test_a_careless_delegates_private_node_is_withheld(lab, status):
     assert gateway.get("/identifier/86.1").status == 404
 
 
+def test_a_delegates_byte_order_mark_is_ignored(lab):
+    peer = lab.http_peer(http_answer('\ufeff{"identifier": "86.1"}'))
+    gateway = lab.gateway(
+        f'["iiidap:86"]\niiidap-service = "{peer.url}"', "iiidap.follow_referrals = true"
+    )
+    assert gateway.get("/identifier/86.1").json["identifier"] == "86.1"
+
+
 def test_a_local_node_below_a_delegation_does_not_cancel_it(lab):
     delegate = lab.gateway('["iiidap:86.1.5"]\nnode.name = "Theirs"')
     records = (

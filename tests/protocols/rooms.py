@@ -7,7 +7,7 @@ from gateway.core.namespace import Namespace
 from gateway.core.upstream.messages import Answer, Delegation, Reply
 from gateway.display.presenter import Presenter
 from gateway.protocol import Protocol
-from gateway.server.http.messages import TEXT, PlainRoute, http_response
+from gateway.server.http.messages import TEXT, Route, http_response
 
 
 class Settings(Struct, frozen=True):
@@ -67,7 +67,7 @@ class Directory:
         return Answer(() if entry.negative else (record,), entry.negative, expires=entry.expires)
 
 
-class Sign(PlainRoute):
+class Sign(Route):
     name = "rooms"
 
     def __init__(self, resolver):

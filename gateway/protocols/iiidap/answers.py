@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-import msgspec
 from msgspec import Struct
 
 from gateway.core.text import count_of, one_line, some_of
 from gateway.core.values import Fields
+from gateway.parsing.json import read_object
 from gateway.parsing.validation import UNKNOWN_KEY, build
 from gateway.protocols.iiidap.records import SERVICE, check_members
 from gateway.protocols.iiidap.settings import Notice
@@ -28,13 +28,6 @@ class _Error(Struct, frozen=True):
     """The part of an error's body that explains it (section 6)."""
 
     description: tuple[str, ...] = ()
-
-
-def read_object(body: bytes) -> dict[str, Any] | None:
-    try:
-        return msgspec.json.decode(body, type=dict[str, Any])
-    except (ValueError, RecursionError):
-        return None
 
 
 def read_notices(members: Fields, faults: list[Finding]) -> tuple[Notice, ...]:

@@ -23,7 +23,7 @@ from gateway.protocols.iiidap.namespace import IiidapNamespace, delegating, look
 from gateway.protocols.iiidap.privacy import WITHHELD
 from gateway.protocols.iiidap.records import SERVICE
 from gateway.protocols.iiidap.settings import IiidapSettings
-from gateway.server.http.messages import HttpRequest, PlainRoute, fault_status, http_response
+from gateway.server.http.messages import HttpRequest, Route, fault_status, http_response
 from gateway.server.responses import Response
 
 MEDIA_TYPE = "application/iiidap+json"
@@ -43,7 +43,7 @@ class RetryLater(ErrorCode, frozen=True):
     retry_after: str
 
 
-class IiidapRoute(PlainRoute):
+class IiidapRoute(Route):
     """The HTTP server of IIIDAP."""
 
     name = "iiidap"

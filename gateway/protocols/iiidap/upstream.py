@@ -23,6 +23,7 @@ from gateway.core.values import (
     Steps,
     expect,
 )
+from gateway.parsing.json import read_object
 from gateway.protocols.iiidap import answers
 from gateway.protocols.iiidap.namespace import IiidapNamespace, Options, Parameters, lookup_url
 from gateway.protocols.iiidap.records import RESULT_LISTS, is_private
@@ -137,14 +138,14 @@ class IiidapUpstream:
 
 
 def _object(address: str, body: bytes) -> dict[str, Any]:
-    if (members := answers.read_object(body)) is None:
+    if (members := read_object(body)) is None:
         raise ResolutionError(Fault.BAD_ANSWER, f"{address} sent no JSON object")
     return members
 
 
 def _is_denial(fetched: Fetched) -> bool:
     """Whether a 404 is IIIDAP's, with a JSON object or no body. A wrong base URL gives one too."""
-    return not fetched.body.strip() or answers.read_object(fetched.body) is not None
+    return not fetched.body.strip() or read_object(fetched.body) is not None
 
 
 def _failure(address: str, fetched: Fetched) -> ResolutionError:

@@ -13,7 +13,7 @@ from gateway.protocols.oidip.document import Section
 from gateway.protocols.oidip.formats import MEDIA_TYPES
 from gateway.protocols.oidip.request import BadRequest, parse_request
 from gateway.protocols.oidip.server import OidipResponder
-from gateway.server.http.messages import HttpRequest, PlainRoute, http_response
+from gateway.server.http.messages import HttpRequest, Route, http_response
 from gateway.server.responses import Response
 
 PREFIX = "/oidip/"
@@ -22,7 +22,7 @@ _SUPERIOR_FOUND = 470
 _STATUS = {v.FOUND: 200, v.SUPERIOR: _SUPERIOR_FOUND, v.NOT_FOUND: 404, v.SERVICE_ERROR: 503}
 
 
-class OidipRoute(PlainRoute):
+class OidipRoute(Route):
     """The HTTP transport of OID-IP."""
 
     name = "oidip"

@@ -36,7 +36,7 @@ from gateway.protocols.registration.routing.subjects import (
 from gateway.protocols.registration.whois.relay import Relay
 from gateway.server.http.messages import (
     HttpRequest,
-    PlainRoute,
+    Route,
     fault_status,
     http_response,
     with_headers,
@@ -59,7 +59,7 @@ _HELP = (
 )
 
 
-class RdapRoute(PlainRoute):
+class RdapRoute(Route):
     """A caching proxy (RFC 7480)."""
 
     name = "rdap"

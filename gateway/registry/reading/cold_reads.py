@@ -17,8 +17,7 @@ from gateway.core.interfaces import Snapshot
 from gateway.registry.engines.database import Database, RegistryError
 from gateway.registry.engines.sqlite import Sqlite
 from gateway.registry.reading.connections import Connections, hide_cause
-from gateway.registry.reading.continuity import Continuity, check_follows
-from gateway.registry.reading.snapshot import SqlSnapshot
+from gateway.registry.reading.continuity import Continuity
 
 T = TypeVar("T")
 
@@ -70,11 +69,9 @@ class ColdReads:
 
     def _read(self, reading: Callable[[Snapshot], T], database: Database) -> T:
         """Runs in a thread. The counts need not be exact, so they have no lock."""
-        earlier, position = blocks_read(), self._continuity.position
+        earlier = blocks_read()
         try:
-            with database.reading():
-                check_follows(database, position)
-                result = reading(SqlSnapshot(database))
+            result = self._continuity.read(reading, database)
         except RegistryError:
             self.is_cold = False  # the reactor's connection finds out what is wrong, and says so
             raise

@@ -1,15 +1,19 @@
 """Noticing that a server's registry has been replaced by another, or by an earlier copy."""
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from typing import NamedTuple, TypeVar
 
 from twisted.logger import Logger
 
+from gateway.core.interfaces import Snapshot
 from gateway.records.fields import ACCESS_LEVELS
 from gateway.registry.changes.allocation import has_records
 from gateway.registry.engines.database import Database, RegistryError, placeholders
 from gateway.registry.identity import Position, check_id, follows, position_of
 from gateway.registry.keys import decode_steps, namespace_of, path_keys
+from gateway.registry.reading.snapshot import SqlSnapshot
+
+T = TypeVar("T")
 
 # With more, it cannot tell what a replacement would show, and so does not serve one.
 _MOST_BARRIERS = 10_000
@@ -70,6 +74,14 @@ class Continuity:
             rows = database.query(f"SELECT * FROM barriers LIMIT {_MOST_BARRIERS + 1}")
             self._protection, self._barriers = protection, [_Barrier(*row) for row in rows]
 
+    def read(self, reading: Callable[[Snapshot], T], database: Database) -> T:
+        """Read on another connection, which may meet a replacement before `advance` has."""
+        position = self.position  # before the snapshot begins
+        with database.reading():
+            if position is not None and not follows(database, position):
+                raise RegistryError("the registry has just been replaced")
+            return reading(SqlSnapshot(database))
+
     def _check_replacement(self, database: Database, earlier: Position, now: Position) -> None:
         if self._refused is not None and self._refused[0] == now:
             raise RegistryError(self._refused[1])
@@ -82,15 +94,6 @@ class Continuity:
             self._refused = now, cause
             raise RegistryError(cause)
         _log.warn("The registry {what}; numbers that were given out may be free again.", what=what)
-
-
-def check_follows(database: Database, position: Position | None) -> None:
-    """For a connection of its own, which may meet a replacement before `advance` has judged it.
-
-    `position` must have been read before the snapshot began.
-    """
-    if position is not None and not follows(database, position):
-        raise RegistryError("the registry has just been replaced")
 
 
 def _exposes(database: Database, barriers: Iterable[_Barrier]) -> bool:

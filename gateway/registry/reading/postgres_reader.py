@@ -17,7 +17,7 @@ from gateway.registry.engines.database import Database, RegistryError
 from gateway.registry.engines.location import connect
 from gateway.registry.identity import check_id
 from gateway.registry.reading.connections import ASIDE, Connections, hide_cause, unavailable
-from gateway.registry.reading.continuity import Continuity, check_follows
+from gateway.registry.reading.continuity import Continuity
 from gateway.registry.reading.snapshot import SqlSnapshot
 from gateway.registry.reading.sqlite_reader import POLL_INTERVAL, in_memory
 from gateway.registry.schema import NoTables, generation, needs_upgrade
@@ -92,10 +92,7 @@ class PostgresReader:
         if not self._has_had_tables and self._inspect(database) == _UNWRITTEN:
             with closing(in_memory()) as empty:
                 return reading(SqlSnapshot(empty))
-        position = self._continuity.position
-        with database.reading():
-            check_follows(database, position)
-            return reading(SqlSnapshot(database))
+        return self._continuity.read(reading, database)
 
     def _inspect(self, database: Database, is_watcher: bool = False) -> str:
         """The registry's generation, once it is known to be whole and current. Runs in a thread."""

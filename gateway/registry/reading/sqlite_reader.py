@@ -20,7 +20,7 @@ from gateway.registry.engines.sqlite import IN_MEMORY, Sqlite, empty_log, has_lo
 from gateway.registry.identity import Lost, check_id
 from gateway.registry.reading.cold_reads import ColdReads
 from gateway.registry.reading.connections import ASIDE, Connections, hide_cause, unavailable
-from gateway.registry.reading.continuity import Continuity, check_follows
+from gateway.registry.reading.continuity import Continuity
 from gateway.registry.reading.snapshot import SqlSnapshot
 from gateway.registry.schema import create, generation, needs_upgrade
 
@@ -136,14 +136,7 @@ class SqliteReader:
     def read_aside(self, reading: Callable[[Snapshot], T]) -> Deferred[T]:
         if self._open is None or not self._can_open():
             return self.read(reading)
-
-        def job(database: Database) -> T:
-            position = self._continuity.position
-            with database.reading():
-                check_follows(database, position)
-                return reading(SqlSnapshot(database))
-
-        return self._aside.run(job).addErrback(hide_cause)
+        return self._aside.run(partial(self._continuity.read, reading)).addErrback(hide_cause)
 
     def _can_open(self) -> bool:
         """Whether there is a file, and a change of user has not closed it to new connections."""

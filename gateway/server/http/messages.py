@@ -1,7 +1,8 @@
 """Requests and responses as HTTP front ends see them. No I/O."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Coroutine, Mapping, Sequence
-from typing import Any, Protocol
+from typing import Any
 from urllib.parse import unquote
 
 from msgspec import Struct
@@ -56,44 +57,31 @@ class HttpRequest(Struct, frozen=True):
         return {name: "\n".join(each) for name, each in lines.items()} | dict(_pairs(self.query))
 
 
-class Route(Protocol):
+class Route(ABC):
     """The part of the HTTP server that answers for some paths."""
 
     name: str
-    methods: Sequence[str]
-    cross_origin: bool  # whether pages of other sites may read its answers
-    vary: Sequence[str]  # the request headers that its answers depend on, besides Authorization
-    headers: Sequence[str]  # the further request headers that it reads
+    methods: Sequence[str] = ("GET", "HEAD")
+    cross_origin = False  # whether pages of other sites may read its answers
+    vary: Sequence[str] = ()  # the request headers that its answers depend on, but Authorization
+    headers: Sequence[str] = ()  # the further request headers that it reads
 
+    @abstractmethod
     def claims(self, request: HttpRequest) -> bool: ...
+
+    @abstractmethod
+    def respond(self, request: HttpRequest, budget: Budget) -> Coroutine[Any, Any, Response]: ...
 
     def tokens(self, request: HttpRequest) -> Sequence[str]:
         """Return the tokens that this protocol carries outside the Authorization header."""
+        return ()
 
     def rejected_credentials(self, request: HttpRequest) -> Sequence[str]:
         """Return what it has itself found wrong, so that each counts as a guess at a token."""
-
-    def respond(self, request: HttpRequest, budget: Budget) -> Coroutine[Any, Any, Response]: ...
+        return ()
 
     def refusal(self, request: HttpRequest, status: int, message: str) -> Response:
         """Return an error in this protocol's form."""
-
-
-class PlainRoute:
-    """The usual parts of a route: GET only, no tokens of its own, errors in plain text."""
-
-    methods: Sequence[str] = ("GET", "HEAD")
-    cross_origin = False
-    vary: Sequence[str] = ()
-    headers: Sequence[str] = ()
-
-    def tokens(self, request: HttpRequest) -> Sequence[str]:
-        return ()
-
-    def rejected_credentials(self, request: HttpRequest) -> Sequence[str]:
-        return ()
-
-    def refusal(self, request: HttpRequest, status: int, message: str) -> Response:
         return http_response(status, TEXT, f"{message}\n".encode())
 
 

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from gateway.core.upstream.budget import Budget
 from gateway.core.values import Fault, Fields, Problem, Resolution
 from gateway.parsing.hosts import is_http_url
+from gateway.parsing.json import read_object
 from gateway.protocols.registration.conversion import whois_text
 from gateway.protocols.registration.rdap import members
 from gateway.protocols.registration.rdap.lookups import Lookups, is_down, public_cause, status_of
-from gateway.protocols.registration.rdap.upstream import MEDIA_TYPE, read_object
+from gateway.protocols.registration.rdap.upstream import MEDIA_TYPE
 from gateway.protocols.registration.routing.backend import Backend
 from gateway.protocols.registration.routing.fallback import Attempt
 from gateway.protocols.registration.routing.subjects import Subject

@@ -5,7 +5,6 @@ from functools import partial
 from http import HTTPStatus
 from typing import Any
 
-import msgspec
 from msgspec.structs import replace
 from twisted.internet.defer import Deferred
 from twisted.internet.interfaces import IReactorTime
@@ -31,6 +30,7 @@ from gateway.core.values import (
     expect,
 )
 from gateway.parsing.hosts import host_of
+from gateway.parsing.json import read_object
 from gateway.protocols.registration.rdap import members
 from gateway.protocols.registration.rdap.namespace import Options
 from gateway.protocols.registration.routing.backend import Backend
@@ -192,13 +192,6 @@ class RdapUpstream:
         if text.isdigit():
             return int(text[:9])
         return max((freshness.http_date(text) or 0) - wall_time(self._clock), 0)
-
-
-def read_object(body: bytes) -> dict[str, Any] | None:
-    try:
-        return msgspec.json.decode(body.removeprefix(b"\xef\xbb\xbf"), type=dict[str, Any])
-    except (ValueError, RecursionError):
-        return None
 
 
 def _backend_of(question: Question) -> Backend:

@@ -16,13 +16,13 @@ from gateway.protocols.xri.syntax.equivalence import is_iri_authority
 from gateway.protocols.xri.syntax.normal_forms import UriNormal, from_uri
 from gateway.protocols.xri.syntax.parser import cut
 from gateway.protocols.xri.values import options_of, with_options
-from gateway.server.http.messages import HttpRequest, PlainRoute
+from gateway.server.http.messages import HttpRequest, Route
 from gateway.server.responses import Response
 
 _TYPES = (XRID_TYPE, TRUSTED_TYPE, XRDS_TYPE)
 
 
-class AuthorityRoute(PlainRoute):
+class AuthorityRoute(Route):
     """The authority server, which describes the names that are hosted here."""
 
     name = "xri"

@@ -40,7 +40,7 @@ from gateway.protocols.xri.server.xrds_response import (
 from gateway.protocols.xri.syntax.normal_forms import UriNormal, UriParts
 from gateway.protocols.xri.syntax.parser import Xri
 from gateway.protocols.xri.values import options_of, with_options
-from gateway.server.http.messages import TEXT, HttpRequest, PlainRoute, http_response
+from gateway.server.http.messages import TEXT, HttpRequest, Route, http_response
 from gateway.server.responses import Response
 
 PREFIX = "/xri-proxy/"
@@ -55,7 +55,7 @@ _OTHER_SCHEMES = (
 _NO_SERVICE = 241, "no service matches the request"
 
 
-class ProxyRoute(PlainRoute):
+class ProxyRoute(Route):
     """The proxy resolver, which resolves any XRI from its root."""
 
     name = "xri"
