@@ -31,10 +31,9 @@ class Position(NamedTuple):
 
 def registry_id(database: Database) -> str:
     """Return the id of a registry of the present format."""
-    rows = database.query("SELECT id FROM identity")
-    if not rows:
+    if (found := database.value("SELECT id FROM identity")) is None:
         raise schema.Incomplete("identity")
-    return str(rows[0][0])
+    return str(found)
 
 
 def check_id(database: Database, pinned: str | None) -> None:
@@ -51,8 +50,8 @@ def check_id(database: Database, pinned: str | None) -> None:
 
 
 def position_of(database: Database) -> Position:
-    latest = database.query("SELECT stamp FROM changes ORDER BY id DESC LIMIT 1")
-    return Position(registry_id(database), latest[0][0] if latest else "")
+    stamp = database.value("SELECT stamp FROM changes ORDER BY id DESC LIMIT 1", default="")
+    return Position(registry_id(database), stamp)
 
 
 def holds(database: Database, position: Position) -> bool:

@@ -254,15 +254,13 @@ def _inspect(database: Database) -> tuple[int, set[str]]:
         raise NoTables
     if own.isdisjoint(("registry", "records", "datasets")):
         raise RegistryError("it holds another program's tables, and no registry")
-    versions = database.query("SELECT version FROM registry") if "registry" in own else []
-    version = int(versions[0][0]) if versions else 0
+    version = int(database.value("SELECT version FROM registry", (), 0)) if "registry" in own else 0
     if version > FORMAT:
         raise RegistryError(f"it has format {version}; this release reads up to {FORMAT}")
     whole = own - database.unfinished_tables()
     missing = set(tables_of(version, derived=False)) - whole
     if missing or not version:
-        names = ", ".join(sorted(missing or ["registry"]))
-        raise Incomplete(names)
+        raise Incomplete(", ".join(sorted(missing or ["registry"])))
     return version, whole
 
 
@@ -271,12 +269,12 @@ def needs_upgrade(database: Database) -> bool:
     version, whole = _inspect(database)
     if version < FORMAT:
         return True
-    versions = database.query("SELECT version FROM derived") if "derived" in whole else []
-    if versions and versions[0][0] < INDEX_VERSION:
+    indexed = database.value("SELECT version FROM derived") if "derived" in whole else None
+    if indexed is not None and indexed < INDEX_VERSION:
         return True
-    if versions and versions[0][0] > INDEX_VERSION:
+    if indexed is not None and indexed > INDEX_VERSION:
         raise BadIndexes("its indexes are those of a later release")
-    if not versions or not whole >= set(TABLES):
+    if indexed is None or not whole >= set(TABLES):
         names = ", ".join(sorted(set(TABLES) - whole or ["derived"]))
         raise BadIndexes(f"its indexes are incomplete (table {names})")
     return False

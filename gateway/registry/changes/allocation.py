@@ -30,8 +30,7 @@ def highest_key(database: Database, parent: bytes, before: bytes | None = None) 
 
 def dropped_guard(database: Database, key: bytes) -> str:
     """Return who could see the record that an identifier once had."""
-    rows = database.query("SELECT guard FROM dropped WHERE key = $1", (key,))
-    return str(rows[0][0]) if rows else PUBLIC
+    return str(database.value("SELECT guard FROM dropped WHERE key = $1", (key,), PUBLIC))
 
 
 def note_used(database: Database, key: bytes, name: str, guard: str) -> bool:

@@ -301,7 +301,7 @@ class Change:
             f"SELECT max(id) FROM datasets WHERE id < {EDITS}",
             f"SELECT max(dataset) FROM changed_datasets WHERE dataset < {EDITS}",
         )
-        return max([*(int(self.database.query(sql)[0][0] or 0) for sql in used), *self.plans]) + 1
+        return max([*(int(self.database.value(sql) or 0) for sql in used), *self.plans]) + 1
 
     def _stored(
         self, key: bytes, old: Layer | None, new: Layer, contents: Contents

@@ -16,7 +16,7 @@ def forget(change: Change, key: bytes) -> int:
     """Erase them, and return their number. The record itself, and its number, stay."""
     database = change.database
     erased = sum(
-        database.query(f"SELECT count(*) FROM {table} WHERE {where}", (key,))[0][0]
+        database.value(f"SELECT count(*) FROM {table} WHERE {where}", (key,))
         for table, where in (("earlier", _EARLIER), ("edits", _EDITS), ("dropped", _NAME))
     )
     # The rows stay, so that an undo that needs one is refused and not carried out in part.

@@ -92,7 +92,7 @@ def timestamp() -> str:
 
 
 def next_change(database: Database) -> int:
-    return int(database.query("SELECT max(id) FROM changes")[0][0] or 0) + 1
+    return int(database.value("SELECT max(id) FROM changes") or 0) + 1
 
 
 def find_entry(database: Database, change: int) -> HistoryEntry | None:

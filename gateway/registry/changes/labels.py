@@ -6,7 +6,7 @@ from gateway.core.namespace import Namespace
 from gateway.records.findings import Finding
 from gateway.records.report import Report
 from gateway.registry.changes.walk import Node
-from gateway.registry.engines.database import Database, placeholders
+from gateway.registry.engines.database import Database, batches, placeholders
 from gateway.registry.indexes.rows import label_digest
 from gateway.registry.keys import decode_steps
 
@@ -37,13 +37,10 @@ class LabelCheck:
                 self._labels[label_digest(node, label)] = _Label(node.namespace, node.key, *label)
 
     def finish(self) -> None:
-        digests = list(self._labels)
-        for start in range(0, len(digests), _AT_ONCE):
-            part = digests[start : start + _AT_ONCE]
-            sql = (
-                f"SELECT digest, key, guard FROM labels WHERE digest IN ({placeholders(len(part))})"
-            )
-            for digest, key, guard in self._database.query(f"{sql} ORDER BY key", part):
+        for part in batches(list(self._labels), _AT_ONCE):
+            where = f"WHERE digest IN ({placeholders(len(part))})"
+            sql = f"SELECT digest, key, guard FROM labels {where} ORDER BY key"
+            for digest, key, guard in self._database.query(sql, part):
                 if key != self._labels[digest].key:
                     self._warn(self._labels[digest], key, guard)
 

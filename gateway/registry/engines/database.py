@@ -4,8 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from math import inf
-from typing import Any
+from typing import Any, TypeVar
 
+T = TypeVar("T")
 Row = tuple[Any, ...]
 
 BATCH = 5000
@@ -78,6 +79,11 @@ class Database(ABC):
     @abstractmethod
     def close(self) -> None: ...
 
+    def value(self, sql: str, parameters: Sequence[Any] = (), default: Any = None) -> Any:
+        """Return the first column of the first row, or the default if there is no row."""
+        rows = self.query(sql, parameters)
+        return rows[0][0] if rows else default
+
     def tables(self) -> set[str]:
         return set(self.columns())
 
@@ -137,6 +143,11 @@ class Database(ABC):
             with suppress(RegistryError):
                 self.query("ROLLBACK")
             raise
+
+
+def batches(items: Sequence[T], size: int) -> list[Sequence[T]]:
+    """Cut the values for a statement into parts, since it can have only so many parameters."""
+    return [items[start : start + size] for start in range(0, len(items), size)]
 
 
 def placeholders(count: int, first: int = 1) -> str:

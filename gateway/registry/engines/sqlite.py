@@ -31,8 +31,7 @@ _COLUMNS = (
 )
 _WAL_VERSIONS = b"\2\2"  # in the file's header
 _MOST_PARAMETERS = 999  # before SQLite 3.32
-
-
+_CORRUPT_CODES = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 # SQLite quotes a garbled schema in its message, which Python then cannot decode.
 _ERRORS = (sqlite3.Error, UnicodeDecodeError)
 
@@ -142,14 +141,14 @@ class Sqlite(Database):
     def damage(self, tables: Iterable[str] | None = None) -> str | None:
         try:
             for subject in ["1"] if tables is None else tables:
-                if (text := self.query(f"PRAGMA integrity_check({subject})")[0][0]) != "ok":
+                if (text := self.value(f"PRAGMA integrity_check({subject})")) != "ok":
                     return " ".join(text.splitlines()[:2])
         except Corrupt as error:
             return error.cause
         return None
 
     def discard(self, table: str) -> None:
-        version = self.query("PRAGMA schema_version")[0][0]
+        version = self.value("PRAGMA schema_version")
         self.query("PRAGMA writable_schema = ON")
         self.query("DELETE FROM sqlite_master WHERE tbl_name = $1", (table,))
         self.query(f"PRAGMA schema_version = {version + 1}")
@@ -255,10 +254,7 @@ def _translate(error: Exception) -> RegistryError:
         return Corrupt("its schema is garbled", RESTORE)
     code = getattr(error, "sqlite_errorcode", 0) & 0xFF
     # SQLite has no code of its own for a garbled version in the header.
-    if (
-        code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
-        or str(error) == "unsupported file format"
-    ):
+    if code in _CORRUPT_CODES or str(error) == "unsupported file format":
         return Corrupt(str(error), RESTORE)
     return RegistryError(str(error))
 

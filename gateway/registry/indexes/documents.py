@@ -1,18 +1,15 @@
 """Keeping the word index up to date: a document for each served record, and their vocabulary."""
 
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from functools import lru_cache
 from itertools import chain
 from operator import itemgetter
 
-from gateway.registry.engines.database import Database, Row, placeholders
+from gateway.registry.engines.database import Database, Row, batches, placeholders
 from gateway.registry.engines.full_text import full_text
 from gateway.registry.indexes.rows import Document
-from gateway.registry.indexes.terms import (
-    counter_of,
-    encode_words,
-    word_of,
-)
+from gateway.registry.indexes.terms import counter_of, encode_words, word_of
 from gateway.registry.keys import namespace_of
 
 # An id starts with its record's depth, so the first matches are those highest in the tree.
@@ -47,8 +44,8 @@ class DocumentWriter:
 
     def flush(self) -> None:
         for guard, keys in self._removed.items():
-            for start in range(0, len(keys), _ROWS_AT_ONCE):
-                self._delete(guard, keys[start : start + _ROWS_AT_ONCE])
+            for part in batches(keys, _ROWS_AT_ONCE):
+                self._delete(guard, part)
         self._database.insert("documents", self._added)
         self._removed.clear()
         self._added.clear()
@@ -65,12 +62,12 @@ class DocumentWriter:
         if (number := self._next_ids.get(depth)) is None:
             bounds = (depth << _DEPTH_SHIFT, (depth + 1) << _DEPTH_SHIFT)
             sql = "SELECT max(id) FROM documents WHERE id >= $1 AND id < $2"
-            number = int(self._database.query(sql, bounds)[0][0] or bounds[0]) + 1
+            number = int(self._database.value(sql, bounds) or bounds[0]) + 1
             self._first_ids[depth] = number
         self._next_ids[depth] = number + 1
         return number
 
-    def _delete(self, guard: str, keys: list[bytes]) -> None:
+    def _delete(self, guard: str, keys: Sequence[bytes]) -> None:
         rows = self._database.query(
             "SELECT id, key, own, terms FROM documents"
             f" WHERE guard = $1 AND own IN (0, 1) AND key IN ({placeholders(len(keys), 2)})",
@@ -98,8 +95,7 @@ class DocumentWriter:
         rows.sort(key=itemgetter(0))
         self._words.clear()
         self._counts.clear()
-        for start in range(0, len(rows), _ROWS_AT_ONCE):
-            part = rows[start : start + _ROWS_AT_ONCE]
+        for part in batches(rows, _ROWS_AT_ONCE):
             self._database.query(_count_sql(len(part)), list(chain.from_iterable(part)))
         self._database.execute_many(
             "DELETE FROM vocabulary WHERE term = $1 AND documents = 0",

@@ -7,7 +7,7 @@ from gateway.core.access import editing_groups, reading_groups
 from gateway.core.interfaces import Match, Span
 from gateway.core.values import ADMIN, Readers, Steps
 from gateway.records.guards import PUBLIC
-from gateway.registry.engines.database import Database, Row, placeholders
+from gateway.registry.engines.database import Database, Row, batches, placeholders
 from gateway.registry.indexes.terms import (
     IN_NAMES,
     IN_TEXT,
@@ -25,6 +25,7 @@ from gateway.search.words import Term
 
 _TERMS_AT_ONCE = 900
 _NEIGHBOURS = 500
+_COUNTS = "SELECT term, documents FROM vocabulary"
 _WITHIN = "FROM documents WHERE guard = $1 AND own = $2 AND key >= $3 AND key < $4"
 
 
@@ -82,9 +83,8 @@ class IndexReader:
         for own in (True, False):
             sql = f"SELECT key {_WITHIN} ORDER BY key LIMIT $5 OFFSET $6"
             found += self._query(sql, (PUBLIC, int(own), *bounds, limit - len(found), offset))
-            offset = max(
-                offset - sum(self._counts([counter_of(PUBLIC, namespace, own)]).values()), 0
-            )
+            counts = self._counts([counter_of(PUBLIC, namespace, own)])
+            offset = max(offset - sum(counts.values()), 0)
         return [decode_steps(key) for (key,) in found]
 
     def _tags(self) -> list[tuple[str, Sequence[str]]]:
@@ -102,10 +102,7 @@ class IndexReader:
 
     def _counts(self, terms: Sequence[str]) -> dict[str, int]:
         found: dict[str, int] = {}
-        for start in range(0, len(terms), _TERMS_AT_ONCE):
-            part = [term.encode() for term in terms[start : start + _TERMS_AT_ONCE]]
-            sql = (
-                f"SELECT term, documents FROM vocabulary WHERE term IN ({placeholders(len(part))})"
-            )
+        for part in batches([term.encode() for term in terms], _TERMS_AT_ONCE):
+            sql = f"{_COUNTS} WHERE term IN ({placeholders(len(part))})"
             found.update((term.decode(), documents) for term, documents in self._query(sql, part))
         return found
