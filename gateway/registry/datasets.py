@@ -1,7 +1,7 @@
 """The list of datasets, and what each one holds."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import takewhile
 from typing import NamedTuple
 from zlib import crc32
@@ -9,7 +9,7 @@ from zlib import crc32
 from gateway.core.namespace import Namespaces
 from gateway.core.values import Fields
 from gateway.registry.engines.cursor import END, Cursor
-from gateway.registry.engines.database import BATCH, Database
+from gateway.registry.engines.database import BATCH, Database, Row
 from gateway.registry.keys import branch_end, decode_steps, encode_key, namespace_of
 from gateway.registry.layers import COMBINED, Layer, combine
 
@@ -21,9 +21,9 @@ class Dataset(NamedTuple):
 
     id: int
     name: str
-    imported: str
-    records: int
-    source: str  # a JSON array, empty if it was imported by an earlier release
+    imported: str = ""
+    records: int = 0
+    source: str = "[]"  # a JSON array, empty if it was imported by an earlier release
     checksum: int = 0  # the sum of its rows' `checksum_of`
 
     @property
@@ -72,11 +72,9 @@ def served_records(
 ) -> Iterator[tuple[bytes, Fields]]:
     """Yield the record that is served for each key, or for each of `only` one dataset's keys."""
     records = Cursor(database, "dataset, body, merges", "records", f"dataset < {COMBINED}")
-    keyed = (
-        records
-        if only is None
-        else ((k, records.rows_at(k)) for k, _ in dataset_rows(database, only))
-    )
+    keyed: Iterable[tuple[bytes, list[Row]]] = records
+    if only is not None:
+        keyed = ((key, records.rows_at(key)) for key, _ in dataset_rows(database, only))
     for key, rows in keyed:
         layers = {dataset: Layer(body, merges) for _, dataset, body, merges in rows}
         if record := combine(namespaces.for_stored(namespace_of(key)), layers):

@@ -18,8 +18,8 @@ from gateway.registry.changes import history
 from gateway.registry.changes.allocation import note_used
 from gateway.registry.changes.edits import edit_layer, edits_over, given_way
 from gateway.registry.changes.plans import Contents, DatasetPlan, side_by_side
-from gateway.registry.changes.review import FORCE, Review, Rules, check_overlaps
-from gateway.registry.changes.walk import Node, Walk
+from gateway.registry.changes.review import FORCE, Review, Rules
+from gateway.registry.changes.walk import Walk
 from gateway.registry.datasets import Dataset, checksum_of, dataset_rows, find_dataset
 from gateway.registry.engines.database import BATCH, Database, Row
 from gateway.registry.indexes.writer import IndexWriter
@@ -80,7 +80,7 @@ class Change:
             self.report.error(Finding("name", text, place=Place(name), advice=advice))
             return
         found = find_dataset(self.database, name)
-        dataset = found or Dataset(self._next_dataset(), name, "", 0, "[]")
+        dataset = found or Dataset(self._next_dataset(), name)
         plan = DatasetPlan(dataset, found is not None, json.dumps(list(paths)), contents=contents)
         self.plans[dataset.id] = plan
         pairs = side_by_side(dataset_rows(self.database, dataset.id), contents.records())
@@ -145,7 +145,7 @@ class Change:
         """That dataset counts as being there always, though it is listed only with records."""
         if EDITS not in self.plans:
             found = find_dataset(self.database, EDITS_NAME)
-            dataset = found or Dataset(EDITS, EDITS_NAME, "", 0, "[]")
+            dataset = found or Dataset(EDITS, EDITS_NAME)
             self.plans[EDITS] = DatasetPlan(dataset, True, dataset.source)
         return self.plans[EDITS]
 
@@ -198,12 +198,6 @@ class Change:
                 )
                 self.database.insert("datasets", [row])
         self._walk()
-        written = [
-            plan.dataset._replace(records=plan.records)
-            for plan in self.plans.values()
-            if plan.contents is not None
-        ]
-        check_overlaps(self.database, self.namespaces, written, self.report, self.rules)
         announce_change(self.database)
         changed = [plan for plan in self.plans.values() if plan.is_change]
         self.edited += self.ledgers.edited()
@@ -260,10 +254,8 @@ class Change:
 
     def _walk(self) -> None:
         indexes = IndexWriter(self.database)
-        imported = {number for number, plan in self.plans.items() if plan.contents is not None}
-        review = Review(
-            self.database, self.number, self.report, self.rules, self.plans, imported, self._place
-        )
+        review = Review(self.database, self.number, self.report, self.rules, self.plans)
+        imported = review.imported
         guards: list[Row] = []
         for count, node in enumerate(Walk(self.database, self.namespaces, self.number), 1):
             review.check(node)
@@ -287,13 +279,8 @@ class Change:
         self.database.insert("version_guards", guards)
         indexes.finish()
         review.finish()
+        review.check_overlaps(self.namespaces)
         self.overridden = review.overridden
-
-    def _place(self, node: Node) -> Place | None:
-        for dataset, layer in node.written.items():
-            if layer is not None and (contents := self.plans[dataset].contents) is not None:
-                return contents.place(node.key)
-        return None
 
     def _next_dataset(self) -> int:
         """A removed dataset's id stays its own, so that an undo puts it back in its place."""

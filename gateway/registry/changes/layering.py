@@ -9,7 +9,7 @@ from gateway.registry.changes.exposure import lost_barriers
 from gateway.registry.changes.walk import Node
 from gateway.registry.layers import EDITS, Combined, decode
 
-_RESET = "gateway reset drops the edit"
+RESET = "gateway reset drops the edit"
 
 
 def layer_warnings(
@@ -21,10 +21,8 @@ def layer_warnings(
         yield "unmerged", " no longer takes fields from the record beneath it, as --merge made it"
     if was and files and was.dataset in imported and was.dataset > files.dataset:
         if was.fields != files.fields:
-            yield (
-                "uncovered",
-                " is gone from this file, so an earlier dataset's version is served again",
-            )
+            text = " is gone from this file, so an earlier dataset's version is served again"
+            yield "uncovered", text
     if now.dataset not in node.written:
         yield from _overridden(node, now)
     if now.dataset == EDITS and node.written.keys() != {EDITS}:
@@ -47,14 +45,11 @@ def _overridden(node: Node, now: Combined) -> Iterator[tuple[str, str]]:
             continue
         own, earlier = decode(layer.body), node.layers_before.get(dataset)
         barriers = tuple((barrier, node) for barrier in namespace.privacy.barriers(own))
-        meant = prevailing(
-            namespace.schema, now.fields, decode(earlier.body) if earlier else {}, own
-        )
+        old = decode(earlier.body) if earlier else {}
+        meant = prevailing(namespace.schema, now.fields, old, own)
         if lost_barriers(barriers, node.barriers_after):
-            yield (
-                "overridden",
-                " is not protected as this file says, since a later dataset overrides that",
-            )
+            text = " is not protected as this file says, since a later dataset overrides that"
+            yield "overridden", text
         elif names := ", ".join(difference(now.fields, meant)):
             yield "overridden", f": a later dataset overrides this file's {names}"
 
@@ -69,9 +64,9 @@ def _edited(node: Node, before: Combined, now: Combined) -> Iterator[tuple[str, 
     if EDITS in node.written:  # the edit has given way, at least in part
         masked -= difference(before.fields, now.fields).keys()
     if masked:
-        yield "edited", f": an edit overrides this file's {', '.join(sorted(masked))}; {_RESET}"
+        yield "edited", f": an edit overrides this file's {', '.join(sorted(masked))}; {RESET}"
     if mixed := mixed_owners(node, before, now):
-        yield "owners", f" has a new owner, but its edited {', '.join(mixed)} stays; {_RESET}"
+        yield "owners", f" has a new owner, but its edited {', '.join(mixed)} stays; {RESET}"
 
 
 def name_warnings(node: Node, now: Combined) -> Iterator[tuple[str, str]]:

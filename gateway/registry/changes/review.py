@@ -1,6 +1,6 @@
 """What a change would do that its author may not mean: each is a warning, or a refusal."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 
 from msgspec import Struct
@@ -19,9 +19,10 @@ from gateway.registry.changes.exposure import PrivacyCheck, disclosure, lost_bar
 from gateway.registry.changes.frozen import FrozenCheck
 from gateway.registry.changes.history import FieldChange, field_changes
 from gateway.registry.changes.labels import LabelCheck
-from gateway.registry.changes.layering import layer_warnings, mixed_owners, name_warnings
+from gateway.registry.changes.layering import RESET, layer_warnings, mixed_owners, name_warnings
+from gateway.registry.changes.plans import DatasetPlan
 from gateway.registry.changes.walk import Node
-from gateway.registry.datasets import Dataset, overlaps, shared_keys
+from gateway.registry.datasets import Dataset, Overlap, overlaps, shared_keys
 from gateway.registry.engines.cursor import Cursor
 from gateway.registry.engines.database import BATCH, Database, Row
 from gateway.registry.keys import branch_end, decode_steps, identifier_at
@@ -57,19 +58,16 @@ class Review:
         change: int,
         report: Report,
         rules: Rules,
-        datasets: Collection[int],
-        imported: Collection[int],
-        place: Callable[[Node], Place | None],
+        plans: Mapping[int, DatasetPlan],
     ) -> None:
-        """The change writes `datasets`, some of them from files; `place` is where in those."""
         self._database = database
         self._change = change
         self._report = report
         self._rules = rules
-        self._datasets = datasets
-        self._imported = imported
-        self._place = place
-        self._frozen = FrozenCheck(database, change, imported, report.readers)
+        self._plans = plans
+        # Those of the change's datasets that it writes from files.
+        self.imported = {number for number, plan in plans.items() if plan.contents is not None}
+        self._frozen = FrozenCheck(database, change, self.imported, report.readers)
         self._dropped = Cursor(database, "name, guard", "dropped")
         self._drops: list[Row] = []
         self._returns: list[Row] = []
@@ -123,6 +121,28 @@ class Review:
             text = f"and {self._refused - _EXAMPLES:,} more like those"
             self._report.error(Finding(SIDE_EFFECT, text, guards=(ADMINS_ONLY,)))
 
+    def check_overlaps(self, namespaces: Namespaces) -> None:
+        """Whether or not anything has changed: a record never served is worth hearing of."""
+        # Each pair comes once, even if both are written. Edits are reported record by record.
+        seen = {EDITS}
+        for plan in (plan for plan in self._plans.values() if plan.contents is not None):
+            dataset = plan.dataset._replace(records=plan.records)
+            seen.add(dataset.id)
+            for overlap in overlaps(self._database, dataset):
+                if overlap.other.id not in seen:
+                    self._report_overlap(namespaces, dataset, overlap)
+
+    def _report_overlap(self, namespaces: Namespaces, dataset: Dataset, overlap: Overlap) -> None:
+        keys = shared_keys(self._database, dataset, overlap.other, _SHARED_EXAMPLES)
+        listed = some_of([identifier_at(namespaces, key) for key in keys], overlap.size)
+        lower, upper = sorted((dataset, overlap.other))
+        effect = "adds to and overrides" if overlap.merging == overlap.size else "covers"
+        message = f"{upper.name} {effect} what {lower.name} says of {listed}"
+        if self._rules.strict:
+            self._report.error(Finding("overlap", message, advice="--strict refuses that"))
+        else:
+            self._report.warnings.add(Finding("overlap", message))
+
     def _flush(self) -> None:
         self._database.insert("dropped", self._drops)
         self._database.execute_many("DELETE FROM dropped WHERE key = $1", self._returns)
@@ -155,7 +175,7 @@ class Review:
             self._widen(node, partial(str, text), is_meant)
 
     def _check_layers(self, node: Node, before: Combined, now: Combined) -> None:
-        self._warn_of(node, layer_warnings(node, before, now, self._imported))
+        self._warn_of(node, layer_warnings(node, before, now, self.imported))
         if before.dataset != now.dataset and len(self.overridden) < _EXAMPLES:
             if changes := field_changes(before.fields, now.fields):
                 self.overridden.append((node.identifier, changes))
@@ -164,13 +184,19 @@ class Review:
         """Layers that are each valid can combine into a record that is not."""
         if errors := _errors(node, now):
             known = _errors(node, node.before) if node.before else []
-            advice = "gateway reset drops the edit" if now.dataset == EDITS else ""
+            advice = RESET if now.dataset == EDITS else ""
             for error in (error for error in errors if error not in known):
                 text = f"{node.identifier}, combined with its other datasets: {error.message}"
                 self._refuse(node, replace(node.finding("combined", text), advice=advice))
 
     def _refuse(self, node: Node, finding: Finding) -> None:
         self._report.error(replace(finding, place=self._place(node)))
+
+    def _place(self, node: Node) -> Place | None:
+        for dataset, layer in node.written.items():
+            if layer is not None and (contents := self._plans[dataset].contents) is not None:
+                return contents.place(node.key)
+        return None
 
     def _warn_of(self, node: Node, warnings: Iterable[tuple[str, str]]) -> None:
         for kind, text in warnings:
@@ -192,7 +218,7 @@ class Review:
         layers = [layer for layer in holder.written.values() if layer is not None]
         if any("access" in decode(layer.body) for layer in layers) or holder.written.get(EDITS):
             return True
-        return bool(layers) and (exposed.imported or exposed).dataset in self._datasets
+        return bool(layers) and (exposed.imported or exposed).dataset in self._plans
 
     def _check_name(self, node: Node, now: Combined, earlier: str, state: str, guard: str) -> None:
         name = _title(node, now)
@@ -222,35 +248,6 @@ class Review:
             node.namespace.name, parent.steps, Span(node.steps), readers, 0, 1
         )
         return [steps for steps, _ in children]
-
-
-def check_overlaps(
-    database: Database, namespaces: Namespaces, written: list[Dataset], report: Report, rules: Rules
-) -> None:
-    """Whether or not anything has changed: a record that is never served is worth hearing of."""
-    for dataset, other, size, merging in _overlapping_pairs(database, written):
-        keys = shared_keys(database, dataset, other, _SHARED_EXAMPLES)
-        names = [identifier_at(namespaces, key) for key in keys]
-        listed = some_of(names, size)
-        lower, upper = sorted((dataset, other))
-        effect = "adds to and overrides" if merging == size else "covers"
-        message = f"{upper.name} {effect} what {lower.name} says of {listed}"
-        if rules.strict:
-            report.error(Finding("overlap", message, advice="--strict refuses that"))
-        else:
-            report.warnings.add(Finding("overlap", message))
-
-
-def _overlapping_pairs(
-    database: Database, written: list[Dataset]
-) -> Iterator[tuple[Dataset, Dataset, int, int]]:
-    """Yield each pair once, even if both are written. Edits are reported record by record."""
-    seen = {EDITS}
-    for dataset in written:
-        seen.add(dataset.id)
-        for other, size, merging in overlaps(database, dataset):
-            if other.id not in seen:
-                yield dataset, other, size, merging
 
 
 def _errors(node: Node, record: Combined) -> list[Finding]:

@@ -125,7 +125,7 @@ def _plan(change: Change, listed: history.ChangedDataset, present: dict[int, Dat
         change.edits_plan()
         return
     found, source = present.get(listed.dataset), listed.earlier_source
-    dataset = found or Dataset(listed.dataset, listed.name, "", 0, source)
+    dataset = found or Dataset(listed.dataset, listed.name, source=source)
     change.plans[dataset.id] = DatasetPlan(dataset, found is not None, source, bool(listed.existed))
 
 
