@@ -60,14 +60,8 @@ class Import:
         for path, group in files.items():
             name = dataset or os.path.basename(os.path.abspath(path))
             if not name.isprintable() or not name.strip():
-                self._report.error(
-                    Finding(
-                        "name",
-                        "not a dataset name",
-                        place=Place(repr(name)),
-                        advice="give one with --dataset",
-                    )
-                )
+                text, advice = "not a dataset name", "give one with --dataset"
+                self._report.error(Finding("name", text, place=Place(repr(name)), advice=advice))
                 continue
             if name not in self._datasets:
                 self._datasets[name] = Staging(self._namespaces, self._options)

@@ -122,7 +122,7 @@ class Staging:
         if is_removed(first) != is_removed(second):
             return True
         if any(schema.names(first)) and any(schema.names(second)):
-            return not _is_same_thing(schema, first, second)
+            return not (_is_named_in(schema, first, second) or _is_named_in(schema, second, first))
         if any(schema.names(first)) or any(schema.names(second)):
             return False
         texts = {schema.name_key(str(each.get("description", ""))) for each in (first, second)}
@@ -144,11 +144,8 @@ class Staging:
         """Files that only describe identifiers are bound to overlap."""
         if one.rank is not None and other.rank is not None:
             return True
-        return (
-            one.source != other.source
-            and self._source(one).describes
-            and self._source(other).describes
-        )
+        both_describe = self._source(one).describes and self._source(other).describes
+        return both_describe and one.source != other.source
 
     def _unite(self, winner: _Staged, loser: _Staged) -> _Staged:
         namespace = self._namespaces[namespace_of(winner.key)]
@@ -192,11 +189,7 @@ def _called(schema: Schema, fields: Fields) -> str:
     return repr(fields.get("name") or next(iter(schema.names(fields)), fields.get("description")))
 
 
-def _is_same_thing(schema: Schema, one: Fields, other: Fields) -> bool:
-    """Whether two definitions share a name, or one's name is the other's description."""
-    return _is_named_in(schema, one, other) or _is_named_in(schema, other, one)
-
-
 def _is_named_in(schema: Schema, one: Fields, other: Fields) -> bool:
+    """Whether one definition's name is a name of the other, or is its description."""
     texts = filter(None, (*schema.names(other), str(other.get("description", ""))))
     return not set(map(schema.name_key, texts)).isdisjoint(map(schema.name_key, schema.names(one)))

@@ -98,7 +98,7 @@ def check_record(
     diagnostics.errors += _stray_protection(own)
     if is_removed(own) and namespace.assigner is None:
         if own.keys() - {"removed", "name"} or not isinstance(own.get("name", ""), str):
-            diagnostics.errors.append(invalid("removed", "such an entry has only name and access"))
+            diagnostics.reject("removed", "such an entry has only name and access")
         fields = own | common
     else:
         fields = schema.check(steps, own, diagnostics) | common
@@ -109,22 +109,16 @@ def check_record(
     if isinstance(listed := common.get(LEARNT), list) and not diagnostics.errors:
         # Taken for an address, a slip such as "yes" would leave the real ones trusted.
         for stray in sorted(set(listed) - schema.untrusted(fields)):
-            diagnostics.errors.append(
-                invalid(LEARNT, f"{stray!r} is none of the record's addresses")
-            )
+            diagnostics.reject(LEARNT, f"{stray!r} is none of the record's addresses")
     key, body = encode_key(namespace.name, steps), b""
     try:
         body = msgspec.json.encode(fields)
     except UnicodeError:
-        diagnostics.errors.append(invalid(None, "its text holds half of a surrogate pair"))
+        diagnostics.reject(None, "its text holds half of a surrogate pair")
     if len(key) > MAX_KEY:
-        diagnostics.errors.append(
-            invalid(None, f"the identifier is too long to store (about {MAX_KEY} bytes)")
-        )
+        diagnostics.reject(None, f"the identifier is too long to store (about {MAX_KEY} bytes)")
     if len(body) > _MAX_RECORD:
-        diagnostics.errors.append(
-            invalid(None, f"the record is larger than {_MAX_RECORD >> 20} MiB")
-        )
+        diagnostics.reject(None, f"the record is larger than {_MAX_RECORD >> 20} MiB")
     return key, body
 
 
@@ -158,17 +152,16 @@ def _with_checked_private(
     schema: Schema, own: dict[str, Any], diagnostics: Diagnostics
 ) -> dict[str, Any]:
     """Return the record with a clean list of its private fields. A slip would publish one."""
-    names, given = [], own[PRIVATE] if isinstance(own[PRIVATE], list) else [own[PRIVATE]]
+    names, given = [], _as_list(own[PRIVATE])
     for name in given:
         if not isinstance(name, str) or not schema.may_be_private(name):
             text = f"{name!r} is no field that can be private; access protects a whole record"
-            diagnostics.errors.append(invalid(PRIVATE, text))
+            diagnostics.reject(PRIVATE, text)
             continue
         names.append(name)
         if name not in own and (hint := suggestion(name, [n for n in own if n not in given])):
-            diagnostics.warnings.append(
-                Finding("private", f"the record has no {name}{hint}", PRIVATE)
-            )
+            text = f"the record has no {name}{hint}"
+            diagnostics.warnings.append(Finding("private", text, PRIVATE))
     return {**own, PRIVATE: list(dict.fromkeys(names))}
 
 
@@ -179,9 +172,12 @@ def _near_misses(schema: Schema, fields: Fields, earlier: Fields) -> Iterator[Fi
         if name in earlier or name in fields.get(PRIVATE, ()):
             continue
         if (hint := _suggestion(name, absent)) and schema.field_named(name) != name:
-            yield Finding(
-                "private", f"{name} is public, unlike a private field of a like name{hint}"
-            )
+            text = f"{name} is public, unlike a private field of a like name{hint}"
+            yield Finding("private", text)
+
+
+def _as_list(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
 
 
 def _learnt(given: Any, diagnostics: Diagnostics) -> dict[str, Any]:
@@ -189,9 +185,9 @@ def _learnt(given: Any, diagnostics: Diagnostics) -> dict[str, Any]:
         return {LEARNT: True}
     if given in (False, "false", []):
         return {}
-    listed = given if isinstance(given, list) else [given]
+    listed = _as_list(given)
     if not all(isinstance(address, str) for address in listed):
-        diagnostics.errors.append(invalid(LEARNT, "expected true, false or a list of addresses"))
+        diagnostics.reject(LEARNT, "expected true, false or a list of addresses")
     return {LEARNT: listed}
 
 
@@ -201,18 +197,13 @@ def _protection(
     protection: dict[str, Any] = {}
     access = fields.get("access", "public")
     if access not in ACCESS_LEVELS:
-        diagnostics.errors.append(
-            invalid("access", f"{access!r} is not one of {', '.join(ACCESS_LEVELS)}")
-        )
+        diagnostics.reject("access", f"{access!r} is not one of {', '.join(ACCESS_LEVELS)}")
     elif "access" in fields:
         protection["access"] = access
-    readers = fields.get("readers", [])
-    readers = readers if isinstance(readers, list) else [readers]
+    readers = _as_list(fields.get("readers", []))
     for name in readers:
         if not isinstance(name, str) or not READER_NAME.fullmatch(name):
-            diagnostics.errors.append(
-                invalid("readers", f"{name!r} is not the name of a reader group")
-            )
+            diagnostics.reject("readers", f"{name!r} is not the name of a reader group")
         elif name not in groups:
             text = f"the configuration has no [readers.{name}] yet"
             diagnostics.notices.append(Finding("unknown group", text))

@@ -53,12 +53,13 @@ def invalid(field: str | None, text: str) -> Finding:
     return Finding("invalid", text, field)
 
 
-class Diagnostics:
+class Diagnostics(Struct):
     """What checking a record brings up. An error stops the change; the others are shown."""
 
-    __slots__ = ("errors", "notices", "warnings")
+    errors: list[Finding] = []
+    warnings: list[Finding] = []
+    notices: list[Finding] = []
 
-    def __init__(self) -> None:
-        self.errors: list[Finding] = []
-        self.warnings: list[Finding] = []
-        self.notices: list[Finding] = []
+    def reject(self, field: str | None, text: str) -> None:
+        """Add an error in the record's own fields."""
+        self.errors.append(invalid(field, text))

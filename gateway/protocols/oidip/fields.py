@@ -46,7 +46,7 @@ def _prose(value: Any) -> str | dict[str, str]:
     return _text(value)
 
 
-def _custom(value: Any) -> Any:
+def check_custom(value: Any) -> Any:
     return _prose(value) if isinstance(value, dict) else _each(_text, value)
 
 
@@ -117,7 +117,7 @@ def _section(table: Any) -> dict[str, Any]:
             raise ValueError(f"{name!r} is not a usable field name, or has no value")
     if kind_of(next(iter(table))) != "custom":
         raise ValueError(f"{next(iter(table))} starts a standard section")
-    return {name: _custom(value) for name, value in table.items()}
+    return {name: check_custom(value) for name, value in table.items()}
 
 
 def _public_key(value: Any) -> str:
@@ -164,7 +164,7 @@ FIELDS = (
     ),
     Field("unicode-label", is_list=True, searched=_NAME, check=_label),
     Field("long-arc", is_list=True, searched=_NAME, right=Right.ADMIN, check=_label),
-    Field(OTHER_NAME, label="Also known as", searched=_NAME, check=_custom),
+    Field(OTHER_NAME, label="Also known as", searched=_NAME, check=check_custom),
     Field("url", "Websites", label="Website", headers="link, website, URLs", is_list=True),
     Field(
         "ra",
@@ -220,7 +220,7 @@ FIELDS = (
         check=_service,
     ),
     Field("oidip-pubkey", label="That server's key", is_list=True, is_code=True, check=_public_key),
-    Field(SUCCESSOR, label="Replaced by", check=_custom),
+    Field(SUCCESSOR, label="Replaced by", check=check_custom),
     Field("status", label="Details", check=partial(_choice, v.STATUSES)),
     Field("lang", label="Language", headers="language", check=_language),
     Field(
@@ -287,10 +287,8 @@ def field_of(name: str) -> Field:
     return (ra and _BY_NAME.get(f"ra-{own}")) or _BY_NAME.get(own) or Field(own)
 
 
-def check_of(name: str, as_custom: bool) -> Check:
+def check_of(name: str) -> Check:
     """Return the check of a field's whole value, which may be a list."""
-    if as_custom:
-        return _custom
     field = field_of(name)
     if field.check is None:
         is_single = field.name in v.PROSE or (name in OWN_FIELDS and not field.is_list)

@@ -17,19 +17,18 @@ from gateway.protocols.oidip.fields import (
     OWN_FIELDS,
     SUCCESSOR,
     Check,
+    check_custom,
     check_of,
     is_custom,
     may_be_private,
 )
 from gateway.records.fields import CUSTOM_FIELD, PROTECTION_FIELDS, Field
-from gateway.records.findings import Diagnostics, Finding, invalid
+from gateway.records.findings import Diagnostics, Finding
 from gateway.records.private import PRIVATE
 from gateway.records.schema import Address, Branching, Schema, texts_in
 from gateway.search.words import squash
 
-_RESERVED = {"query", "result", "distance", "message", "object", v.NEXT_PAGE, "ra-ra"}
-
-
+_RESERVED = {"query", "result", "distance", "message", "object", v.NEXT_PAGE}
 _RA_ATTRIBUTE = "-attribute"
 _MOST_OTHER_NAMES = 100
 # These attributes show through a merge, and a file's win over an edit.
@@ -117,11 +116,8 @@ class ObjectSchema(Schema):
 
     def retired(self, fields: Fields, successor: str | None) -> Fields:
         attributes = list(dict.fromkeys([*fields.get("attribute", ()), "retired"]))
-        return {
-            **fields,
-            "attribute": attributes,
-            **({SUCCESSOR: [successor]} if successor else {}),
-        }
+        retired = {**fields, "attribute": attributes}
+        return {**retired, SUCCESSOR: [successor]} if successor else retired
 
     def is_retired(self, fields: Fields) -> bool:
         return "retired" in fields.get("attribute", ())
@@ -174,23 +170,17 @@ def check_fields(
             if check is not None and value not in EMPTY:
                 checked[name] = check(value)
         except ValueError as error:
-            diagnostics.errors.append(invalid(name, str(error)))
-    if "retired" in checked.get("ra-attribute", ()) and "frozen" not in checked.get(
-        "attribute", ()
-    ):
-        diagnostics.errors.append(
-            invalid(None, 'its RA is retired, so it needs attribute = "frozen"')
-        )
+            diagnostics.reject(name, str(error))
+    attributes = checked.get("attribute", ())
+    if "retired" in checked.get("ra-attribute", ()) and "frozen" not in attributes:
+        diagnostics.reject(None, 'its RA is retired, so it needs attribute = "frozen"')
     if "oidip-pubkey" in checked and "oidip-service" not in checked:
-        diagnostics.errors.append(
-            invalid(None, "oidip-pubkey is the key of an oidip-service, but there is none")
-        )
+        diagnostics.reject(None, "oidip-pubkey is the key of an oidip-service, but there is none")
     for table in checked.get("section", ()):
         for name in (name for name in table if custom_name(name) != name):
-            diagnostics.notices.append(
-                Finding("section", f"a custom section's {name} is served as {custom_name(name)}")
-            )
-    if "confidential" in checked.get("attribute", ()):
+            text = f"a custom section's {name} is served as {custom_name(name)}"
+            diagnostics.notices.append(Finding("section", text))
+    if "confidential" in attributes:
         text = 'the attribute "confidential" is a label; only access protects'
         diagnostics.notices.append(Finding("confidential", text))
     return checked
@@ -203,27 +193,21 @@ def _rule(name: str, is_oid: bool) -> tuple[Check | None, Finding | None]:
         hint = suggestion(name.lower(), (*v.OBJECT_FIELDS, *PROTECTION_FIELDS))
         raise ValueError(f"a field's name has lower-case letters, digits and single hyphens{hint}")
     if name in v.DERIVED:
-        return None, Finding(
-            "derived", f"{name} is derived from the tree; the given value is left out"
-        )
+        text = f"{name} is derived from the tree; the given value is left out"
+        return None, Finding("derived", text)
     if name in OWN_FIELDS:
-        return check_of(name, as_custom=False), None
+        return check_of(name), None
     if name in v.OID_ONLY and not is_oid:
         raise ValueError("only OIDs have this field")
     ra = v.RA_FIELD.fullmatch(name)
     field, known = (ra[2] or "ra", v.RA_FIELDS) if ra else (name, v.OBJECT_FIELDS)
-    if (
-        name in _RESERVED
-        or (ra and ra[2] == "ra")
-        or (field[-5:] == "-list" and field[:-5] in known)
-    ):
+    is_list_of_known = field.endswith("-list") and field.removesuffix("-list") in known
+    if name in _RESERVED or (ra and ra[2] == "ra") or is_list_of_known:
         raise ValueError("answers use this name themselves")
     if field not in known:
         hint = suggestion(field, known if ra else (*known, *PROTECTION_FIELDS, PRIVATE))
-        return check_of(name, as_custom=True), Finding(
-            CUSTOM_FIELD, f"{name} is kept as a custom field{hint}"
-        )
-    return check_of(name, as_custom=False), None
+        return check_custom, Finding(CUSTOM_FIELD, f"{name} is kept as a custom field{hint}")
+    return check_of(name), None
 
 
 def _with_gained(
