@@ -50,29 +50,12 @@ _PKIX = {"id-pkix": "1.3.6.1.5.5.7", "id-at": "2.5.4", "id-ce": "2.5.29"}
 # Vendors use these words for arcs of their own, so they count only if they come from the IETF.
 COMMON_WORDS = {
     *("org", "internet", "directory", "mgmt", "experimental", "private", "security", "system"),
-    *(
-        "interfaces",
-        "at",
-        "ip",
-        "icmp",
-        "tcp",
-        "udp",
-        "egp",
-        "transmission",
-        "snmp",
-        "rmon",
-        "host",
-    ),
+    *("interfaces", "at", "ip", "icmp", "tcp", "udp", "egp", "transmission", "snmp", "rmon"),
+    "host",
 }
 IETF_MODULES = (
-    "SNMP",
-    "RFC",
-    "IF-MIB",
-    "IP-MIB",
-    "TCP-MIB",
-    "UDP-MIB",
-    "RMON-MIB",
-    "HOST-RESOURCES-",
+    *("SNMP", "RFC"),
+    *("IF-MIB", "IP-MIB", "TCP-MIB", "UDP-MIB", "RMON-MIB", "HOST-RESOURCES-"),
 )
 # The names that ASN.1 lets stand without their number (ITU-T X.660), by parent.
 NAME_FORMS: dict[tuple[str, ...], dict[str, str]] = {

@@ -9,7 +9,14 @@ from zope.interface import implementer
 
 from gateway import Entry, IImporter, Source
 from gateway_plugins.importers.documents.markup import MARKUP_SUFFIXES
-from gateway_plugins.importers.mib.library import Arcs, Library, Symbols, Unresolved, named_arcs
+from gateway_plugins.importers.mib.library import (
+    Arcs,
+    Evaluator,
+    Library,
+    Symbols,
+    Unresolved,
+    named_arcs,
+)
 from gateway_plugins.importers.mib.scanner import PLAIN, TYPED, Assignment, Scan, find_header
 from gateway_plugins.importers.naming import identifiers
 from gateway_plugins.importers.status import is_retired, retire
@@ -72,42 +79,24 @@ def read_quoted_modules(source: Source, blocks: list[tuple[int, str]]) -> Iterat
 
 
 def _read(source: Source, path: Path, scan: Scan, complain: Complain) -> Iterator[Entry]:
-    lines = _Lines(scan.text)
     for offset, message in sorted(scan.errors):
-        complain(f"not a valid MIB: {message}", lines.at(offset))
+        complain(f"not a valid MIB: {message}", scan.line_at(offset))
     for symbols in Library.of(source).add(path, scan):
         if not symbols.module.has_end:
-            source.warning(
-                f"{symbols.module.name} has no END; is the file cut short?", kind="unread"
-            )
-        yield from _entries(source, scan, symbols, lines, complain)
+            text = f"{symbols.module.name} has no END; is the file cut short?"
+            source.warning(text, kind="unread")
+        yield from _entries(source, scan, symbols, complain)
 
 
-class _Lines:
-    """Line numbers, which are cheap while the offsets rise."""
-
-    def __init__(self, text: str) -> None:
-        self._text = text
-        self._offset, self._line = 0, 1
-
-    def at(self, offset: int) -> int:
-        self._line += self._text.count("\n", self._offset, offset)
-        self._line -= self._text.count("\n", offset, self._offset)
-        self._offset = offset
-        return self._line
-
-
-def _entries(
-    source: Source, scan: Scan, symbols: Symbols, lines: _Lines, complain: Complain
-) -> Iterator[Entry]:
+def _entries(source: Source, scan: Scan, symbols: Symbols, complain: Complain) -> Iterator[Entry]:
     library, module, complaints = Library.of(source), symbols.module, set()
     identity = next((each for each in module.assignments if each.kind == "MODULE-IDENTITY"), None)
     date = _date(_clause(scan, identity, "LAST-UPDATED").strip()) if identity else 0
     for assignment in module.assignments:
-        name, line = assignment.name, lines.at(assignment.start)
-        warn = partial(source.warning, line=line)
+        name, line = assignment.name, scan.line_at(assignment.start)
+        evaluator = Evaluator(library, source, line)
         try:
-            arcs = library.arcs(symbols, assignment, warn)
+            arcs = evaluator.arcs(symbols, assignment)
         except Unresolved as error:
             if assignment.kind == TYPED:
                 source.notice(f"{name} is left out, if it is an OID: {error}", line)
@@ -122,7 +111,7 @@ def _entries(
         if module.is_smi or len(arcs) > len(assignment.components):
             for arc in named_arcs(assignment):
                 fields = {"name": arc.name, "identifier": identifiers([arc.name])}
-                yield Entry("oid:" + ".".join(library.arcs(symbols, arc, warn)), fields, line, 0)
+                yield Entry("oid:" + ".".join(evaluator.arcs(symbols, arc)), fields, line, 0)
 
 
 def _oid(assignment: Assignment, arcs: Arcs) -> str:

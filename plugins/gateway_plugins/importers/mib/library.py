@@ -3,10 +3,11 @@
 import os
 import re
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cache, cached_property
 from pathlib import Path
 
+from msgspec import Struct
 from msgspec.structs import replace
 
 from gateway import Source
@@ -77,7 +78,7 @@ class Library:
         self._found: dict[tuple[Path, str], list[Symbols]] = {}
         self._scans: dict[Path, Scan] = {}  # of files that are about to be imported themselves
         self._held = 0
-        self._folders: dict[Path, list[Path]] = {}
+        self._listed = cache(_files_in)
         self._companions = set(source.companions)
         self._definers: dict[Path | None, dict[str, list[Symbols]]] = {}
 
@@ -98,109 +99,7 @@ class Library:
             self._files[path] = [Symbols(module, path) for module in scan.modules]
         return self._files[path]
 
-    def arcs(
-        self, symbols: Symbols, assignment: Assignment, warn: Callable[[str], None], depth: int = 0
-    ) -> Arcs:
-        """Return an assignment's arcs. Raises Unresolved.
-
-        `warn` is told of a name that is taken from where it was not asked.
-        """
-        known = symbols.known.get(assignment)
-        if known is None:
-            if depth > _DEEPEST:
-                raise Unresolved(f"{assignment.name} is defined in terms of itself")
-            try:
-                known = self._evaluate(symbols, assignment, warn, depth)
-            except Unresolved as error:
-                known = str(error)
-            symbols.known[assignment] = known
-        if isinstance(known, str):
-            raise Unresolved(known)
-        return known
-
-    def _evaluate(
-        self, symbols: Symbols, assignment: Assignment, warn: Callable[[str], None], depth: int
-    ) -> Arcs:
-        if not assignment.components:
-            raise Unresolved(f"the value of {assignment.name} is empty")
-        first, *rest = assignment.components
-        if first.name and first.number is None:
-            if rest and rest[0].number is None and first.name in symbols.module.imports.values():
-                name = str(rest.pop(0).name)  # as in Module.name
-                arcs = self._imported(symbols, name, first.name, warn, depth)
-            else:
-                arcs = self._named(symbols, first.name, assignment, warn, depth)
-        elif first.name and not _ROOT.match(first.name):  # as in { enterprises(1) 9 }
-            arcs = self._named(symbols, first.name, assignment, warn, depth)
-        else:
-            arcs, rest = (), [first, *rest]
-        for component in rest:
-            relative = component.number is None and symbols.module.relatives.get(
-                component.name or ""
-            )
-            for each in relative or [component]:
-                arcs = (*arcs, _number(symbols.module, arcs, each))
-        return arcs
-
-    def _named(
-        self,
-        symbols: Symbols,
-        name: str,
-        user: Assignment | None,
-        warn: Callable[[str], None],
-        depth: int,
-    ) -> Arcs:
-        if own := symbols.find(name, user):
-            return self.arcs(symbols, own, warn, depth + 1)
-        return self._imported(symbols, name, symbols.module.imports.get(name), warn, depth)
-
-    def _imported(
-        self,
-        symbols: Symbols,
-        name: str,
-        origin: str | None,
-        warn: Callable[[str], None],
-        depth: int,
-    ) -> Arcs:
-        if name in ANCHORS and (origin is None or origin.startswith(IETF_MODULES)):
-            return ANCHORS[name]
-        others = self._modules(symbols.path, origin) if origin and depth <= _DEEPEST else []
-        for other in others:
-            if other.find(name, None) or (other is not symbols and name in other.module.imports):
-                return self._named(other, name, None, warn, depth + 1)
-        if name in ANCHORS and name not in COMMON_WORDS:
-            return ANCHORS[name]
-        if depth <= _DEEPEST and (guess := self._elsewhere(symbols, name, warn, depth)):
-            why = f"not in {origin}" if origin else "not imported"
-            warn(f"{name} is {why}, so it is taken from {guess[0]}, as {'.'.join(guess[1])}")
-            return guess[1]
-        if origin is None:
-            raise Unresolved(f"{name} is neither defined nor imported")
-        if others:
-            raise Unresolved(f"{name} comes from {origin}, which does not define it")
-        raise Unresolved(f"{name} comes from {origin}; put that beside this file or in $MIBDIRS")
-
-    def _elsewhere(
-        self, symbols: Symbols, name: str, warn: Callable[[str], None], depth: int
-    ) -> tuple[str, Arcs] | None:
-        """Find a name in any module, as Net-SNMP does, but only if all its definitions agree."""
-        for folder in (symbols.path.parent, None):
-            values = {}
-            for other in self._defining(folder).get(name, ()):
-                try:
-                    if other is not symbols:
-                        values[self._named(other, name, None, warn, depth + 50)] = other.module.name
-                except Unresolved:
-                    continue
-            if values:
-                return (
-                    next((module, arcs) for arcs, module in values.items())
-                    if len(values) == 1
-                    else None
-                )
-        return None
-
-    def _defining(self, folder: Path | None) -> dict[str, list[Symbols]]:
+    def defining(self, folder: Path | None) -> dict[str, list[Symbols]]:
         """By name, the modules that define it: in one folder, or else in the whole import."""
         if folder not in self._definers:
             definers = self._definers[folder] = defaultdict(list)
@@ -210,16 +109,15 @@ class Library:
                         definers[name].append(symbols)
         return self._definers[folder]
 
-    def _modules(self, user: Path, name: str) -> list[Symbols]:
+    def modules(self, user: Path, name: str) -> list[Symbols]:
         """The nearest copies of a module: in the file, beside it, in the import, in the system."""
         if own := [each for each in self._files[user] if each.module.name == name]:
             return own
         key = user.parent, name
         if key not in self._found:
             places = (self._listed(user.parent), self._source.companions, self._system_files)
-            self._found[key] = next(
-                filter(None, (self._among(paths, name) for paths in places)), []
-            )
+            copies = (self._among(paths, name) for paths in places)
+            self._found[key] = next(filter(None, copies), [])
         return self._found[key]
 
     def _among(self, paths: Sequence[Path], name: str) -> list[Symbols]:
@@ -240,25 +138,108 @@ class Library:
                 text = ""
             if _HEADER.search(text):
                 scan = Scan(text)
-                self._files[path] = [Symbols(module, path) for module in scan.modules]
+                self.add(path, scan)
                 if self._held + len(text) < _MOST_HELD and path in self._companions:
                     self._scans[path] = scan
                     self._held += len(text)
         return self._files[path]
-
-    def _listed(self, folder: Path) -> list[Path]:
-        if folder not in self._folders:
-            try:
-                self._folders[folder] = sorted(filter(Path.is_file, folder.iterdir()))
-            except OSError:
-                self._folders[folder] = []
-        return self._folders[folder]
 
     @cached_property
     def _system_files(self) -> list[Path]:
         named = os.environ.get("MIBDIRS", "").removeprefix("+").split(os.pathsep)
         folders = (Path(os.path.expanduser(each)) for each in (*named, *_SYSTEM_FOLDERS) if each)
         return [path for folder in folders for path in self._listed(folder)]
+
+
+class Evaluator(Struct, frozen=True):
+    """Works out arcs for one line of a file, and warns there of a name that it has to guess."""
+
+    library: Library
+    source: Source
+    line: int
+
+    def arcs(self, symbols: Symbols, assignment: Assignment, depth: int = 0) -> Arcs:
+        """Return an assignment's arcs. Raises Unresolved."""
+        known = symbols.known.get(assignment)
+        if known is None:
+            if depth > _DEEPEST:
+                raise Unresolved(f"{assignment.name} is defined in terms of itself")
+            try:
+                known = self._evaluate(symbols, assignment, depth)
+            except Unresolved as error:
+                known = str(error)
+            symbols.known[assignment] = known
+        if isinstance(known, str):
+            raise Unresolved(known)
+        return known
+
+    def _evaluate(self, symbols: Symbols, assignment: Assignment, depth: int) -> Arcs:
+        if not assignment.components:
+            raise Unresolved(f"the value of {assignment.name} is empty")
+        first, *rest = assignment.components
+        if first.name and first.number is None:
+            if rest and rest[0].number is None and first.name in symbols.module.imports.values():
+                name = str(rest.pop(0).name)  # as in Module.name
+                arcs = self._imported(symbols, name, first.name, depth)
+            else:
+                arcs = self._named(symbols, first.name, assignment, depth)
+        elif first.name and not _ROOT.match(first.name):  # as in { enterprises(1) 9 }
+            arcs = self._named(symbols, first.name, assignment, depth)
+        else:
+            arcs, rest = (), [first, *rest]
+        for component in rest:
+            name = component.name or ""
+            relative = None if component.number else symbols.module.relatives.get(name)
+            for each in relative or [component]:
+                arcs = (*arcs, _number(symbols.module, arcs, each))
+        return arcs
+
+    def _named(self, symbols: Symbols, name: str, user: Assignment | None, depth: int) -> Arcs:
+        if own := symbols.find(name, user):
+            return self.arcs(symbols, own, depth + 1)
+        return self._imported(symbols, name, symbols.module.imports.get(name), depth)
+
+    def _imported(self, symbols: Symbols, name: str, origin: str | None, depth: int) -> Arcs:
+        if name in ANCHORS and (origin is None or origin.startswith(IETF_MODULES)):
+            return ANCHORS[name]
+        others = self.library.modules(symbols.path, origin) if origin and depth <= _DEEPEST else []
+        for other in others:
+            if other.find(name, None) or (other is not symbols and name in other.module.imports):
+                return self._named(other, name, None, depth + 1)
+        if name in ANCHORS and name not in COMMON_WORDS:
+            return ANCHORS[name]
+        if depth <= _DEEPEST and (guess := self._elsewhere(symbols, name, depth)):
+            why = f"not in {origin}" if origin else "not imported"
+            arcs, module = guess
+            text = f"{name} is {why}, so it is taken from {module}, as {'.'.join(arcs)}"
+            self.source.warning(text, self.line)
+            return arcs
+        if origin is None:
+            raise Unresolved(f"{name} is neither defined nor imported")
+        if others:
+            raise Unresolved(f"{name} comes from {origin}, which does not define it")
+        raise Unresolved(f"{name} comes from {origin}; put that beside this file or in $MIBDIRS")
+
+    def _elsewhere(self, symbols: Symbols, name: str, depth: int) -> tuple[Arcs, str] | None:
+        """Find a name in any module, as Net-SNMP does, but only if all its definitions agree."""
+        for folder in (symbols.path.parent, None):
+            values = {}
+            for other in self.library.defining(folder).get(name, ()):
+                try:
+                    if other is not symbols:
+                        values[self._named(other, name, None, depth + 50)] = other.module.name
+                except Unresolved:
+                    continue
+            if values:
+                return values.popitem() if len(values) == 1 else None
+        return None
+
+
+def _files_in(folder: Path) -> list[Path]:
+    try:
+        return sorted(filter(Path.is_file, folder.iterdir()))
+    except OSError:
+        return []
 
 
 def _number(module: Module, parent: Arcs, component: Component) -> str:

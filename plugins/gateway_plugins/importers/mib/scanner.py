@@ -5,7 +5,6 @@ and end an assignment, and passes over whatever lies between them.
 """
 
 import re
-from dataclasses import dataclass, field
 
 from msgspec import Struct
 
@@ -68,29 +67,28 @@ class Assignment(Struct, frozen=True, gc=False):
     end: int
 
 
-@dataclass(eq=False)
-class Module:
+class Module(Struct, eq=False):
     """What one module assigns and imports."""
 
     name: str
     start: int = 0
     is_smi: bool = False
     has_end: bool = True
-    imports: dict[str, str] = field(default_factory=dict)  # from each symbol to its module
-    integers: dict[str, str] = field(default_factory=dict)
-    relatives: dict[str, tuple[Component, ...]] = field(default_factory=dict)
-    assignments: list[Assignment] = field(default_factory=list)
+    imports: dict[str, str] = {}  # from each symbol to its module
+    integers: dict[str, str] = {}
+    relatives: dict[str, tuple[Component, ...]] = {}
+    assignments: list[Assignment] = []
 
 
 def find_header(text: str) -> int | None:
     """Where the first module starts, so that the quotes of any prose before it do not count."""
     for header in _ANY_HEADER.finditer(text):
-        line = text.rfind("\n", max(header.start() - _LOOK_BACK, 0), header.start()) + 1
-        before = text[max(line, header.start() - _LOOK_BACK) : header.start()]
+        start = max(header.start() - _LOOK_BACK, 0)
+        lead = text[start : header.start()]
+        before = lead.rpartition("\n")[2]
         if "--" in before or before.lstrip().startswith(("#", '"', "//", "+", "<", ">")):
             continue
-        start = max(header.start() - _LOOK_BACK, 0)
-        masked = re.sub(r"--.*", lambda found: " " * len(found[0]), text[start : header.start()])
+        masked = re.sub(r"--.*", lambda found: " " * len(found[0]), lead)
         if named := _MODULE_NAME.search(masked):
             return start + named.start()
     return None
@@ -107,10 +105,18 @@ class Scan:
         # The same text with comments and the insides of strings blanked out.
         self.masked = " " * start + _COMMENT_OR_TEXT.sub(self._blank, text[start:])
         self._pending: tuple[str, str, int] | None = None  # a macro's name, kind and start
+        self._offset, self._line = 0, 1  # where `line_at` was last asked
         position = start
         while keyword := _KEYWORD.search(self.masked, position):
             position = self._take(keyword) or keyword.end()
         self._finish_module(len(text))
+
+    def line_at(self, offset: int) -> int:
+        """Return a line's number, which is cheap while the offsets rise."""
+        self._line += self.text.count("\n", self._offset, offset)
+        self._line -= self.text.count("\n", offset, self._offset)
+        self._offset = offset
+        return self._line
 
     def _blank(self, found: re.Match[str]) -> str:
         text = found[0]
@@ -120,11 +126,9 @@ class Scan:
                 self.errors.append((offset, "this text has no closing quote"))
                 return f'"{"~" * (len(text) - 2)}"'
             return f'"{" " * (len(text) - 2)}"'
-        return (
-            _without_comments(text)
-            if text.find("--", 2) > 0 and text[0] == "-"
-            else " " * len(text)
-        )
+        if text[0] == "-" and text.find("--", 2) > 0:
+            return _without_comments(text)
+        return " " * len(text)
 
     def _take(self, keyword: re.Match[str]) -> int | None:
         """Returns where to go on, if that is not just after the keyword."""
@@ -164,9 +168,8 @@ class Scan:
         return (name if _DEFINED_NAME.fullmatch(name) else ""), start + len(before) - len(name)
 
     def _open_module(self, keyword: re.Match[str]) -> None:
-        named = _MODULE_NAME.search(
-            self.masked[max(keyword.start() - _LOOK_BACK, 0) : keyword.start()]
-        )
+        before = self.masked[max(keyword.start() - _LOOK_BACK, 0) : keyword.start()]
+        named = _MODULE_NAME.search(before)
         self._finish_module(keyword.start())
         self.modules.append(Module(named[1] if named else "", keyword.start()))
 
@@ -179,9 +182,8 @@ class Scan:
 
     def _import(self, position: int) -> int:
         end = _IMPORTS_END.search(self.masked, position)
-        for origin in _FROM.finditer(
-            self.masked, position, end.start() if end else len(self.masked)
-        ):
+        stop = end.start() if end else len(self.masked)
+        for origin in _FROM.finditer(self.masked, position, stop):
             for symbol in _IS_NAME.findall(self.masked, position, origin.start()):
                 self.modules[-1].imports.setdefault(symbol, origin[1])
             position = origin.end()
