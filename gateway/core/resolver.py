@@ -185,9 +185,8 @@ class Resolver:
                 if isinstance(referral, Redirect):
                     return await self._redirect(query, chain, referral, expires, budget)
                 question = _question(query, referral, depth)
-                if referral.shared:  # no answer refers to any other kind, so those cannot loop
-                    place = question.key(question.steps), query.steps
-                    budget.visit(place, ", ".join(referral.addresses))
+                place = question.key(question.steps), query.steps
+                budget.visit(place, ", ".join(referral.addresses))
                 answer = await self._exchange.ask(question, budget)
                 chain += answer.records
                 expires = min(expires, answer.expires)

@@ -61,8 +61,13 @@ class _Connecting:
         if attempt.is_connected:
             self._succeed(attempt)
             return
+        try:
+            watch(self._reactor, attempt, WRITE)
+        except OSError as error:  # such as having no descriptor for the poller
+            attempt.socket.close()
+            self._go_on(error)
+            return
         self._attempts.append(attempt)
-        watch(self._reactor, attempt, WRITE)
         self._timeout = self._timeout or Timer(self._reactor, self._seconds, self._time_out)
         if self._untried:
             self._next = Timer(self._reactor, _HEAD_START, self.try_next)

@@ -130,7 +130,10 @@ class SocketTransport:
     def send_and_close(self, data: bytes) -> None:
         """Send the last data and close, so that the two share a packet."""
         self._has_last_output = True
-        batch.later(self._send_last, data)
+        if data:
+            batch.later(self._send_last, data)
+        else:  # a hang-up, which must stop the protocol's work at once
+            self._send_last(data)
 
     def _send_last(self, data: bytes) -> None:
         if self._unsent or self._output_ended:
@@ -300,8 +303,12 @@ class SocketTransport:
             protocol.connectionLost(reason)
 
     def _await_input(self) -> None:
-        if self._wants_input:
-            self.resumeProducing()
+        try:
+            if self._wants_input:
+                self.resumeProducing()
+        except OSError:
+            self.abortConnection()
+            raise
 
     def _send(self, data: bytes, flags: int) -> int:
         """Return how many bytes the kernel took; 0 on an error.

@@ -99,3 +99,10 @@ def test_the_xml_of_a_host_that_was_not_asked_is_empty(lab, program):
     resolution = lab.call(lambda: resolver.resolve(resolver.query("xri://localhost", Reach.LOCAL)))
     assert resolution.outcome is Outcome.REFERRED
     assert resolver.as_xml(resolution) == b"\n"
+
+
+def test_a_named_server_is_not_asked_the_same_again(lab, program):
+    server = lab.http_peer(xrds(xrd("*a", "<Ref>xri://=a</Ref>")))
+    resolution = program(server=server.url, authority="=").resolve("=a")
+    assert f"came back to {server.url}" in resolution.problem.message
+    assert len(server.requests) == 1

@@ -1,5 +1,6 @@
 """How connections are accepted, and what the socket transport promises its protocols."""
 
+import errno
 import resource
 import socket
 import struct
@@ -250,3 +251,36 @@ def test_a_wait_for_a_backend_may_be_cancelled_after_it_has_been_woken():
         waiting.cancel()
     assert outcomes == [defer.CancelledError]
     assert list(events) == []
+
+
+def test_a_hang_up_is_not_left_to_the_end_of_the_batch(pair):
+    _, transport, recorder, _ = pair
+    with batch:
+        transport.send_and_close(b"")
+        assert recorder.reason is error.ConnectionDone
+
+
+@pytest.fixture
+def no_poller(monkeypatch):
+    def epoll():
+        raise OSError(errno.EMFILE, "Too many open files")
+
+    monkeypatch.setattr("gateway.sockets.poller.select.epoll", epoll)
+
+
+def test_a_connection_that_cannot_be_watched_is_ended(no_poller):
+    (near, far), reactor, recorder = socket.socketpair(), Reactor(), Recorder()
+    with near, far:
+        with capturedLogs() as events, batch:
+            SocketTransport(reactor, near, recorder, None, accepted=True).start()
+        reactor.advance(0)
+    assert recorder.reason is error.ConnectionLost
+    assert [event["log_failure"].type for event in events] == [OSError]
+
+
+def test_a_handshake_that_cannot_be_watched_fails_at_once(no_poller):
+    failures = []
+    with socket.create_server(("127.0.0.1", 0), backlog=0) as server:
+        with socket.create_connection(address := server.getsockname()), batch:  # fills the queue
+            connector.connect(Reactor(), [address], Recorder(), 1).addErrback(failures.append)
+    assert [failure.value.errno for failure in failures] == [errno.EMFILE]

@@ -13,7 +13,7 @@ from gateway.core.values import Fields
 from gateway.parsing.hosts import origin_of
 from gateway.parsing.validation import UNKNOWN_KEY, build
 from gateway.protocols.iiidap.settings import Notice, WebLink
-from gateway.records.findings import Diagnostics, Finding, invalid
+from gateway.records.findings import Diagnostics, Finding
 
 SERVICE = "iiidap-service"
 # Section 9 of the draft has the second name by mistake.
@@ -109,31 +109,27 @@ def check_members(given: Fields, diagnostics: Diagnostics) -> dict[str, Any]:
             diagnostics.errors.append(complaint)
     checked: dict[str, Any] = msgspec.json.decode(msgspec.json.encode(registration))
     if registration.reg_time is not None and not _is_time(registration.reg_time):
-        diagnostics.errors.append(
-            invalid("regTime", "not an RFC 3339 time, such as 2017-09-12T08:57:32Z")
-        )
+        diagnostics.reject("regTime", "not an RFC 3339 time, such as 2017-09-12T08:57:32Z")
         del checked["regTime"]
     for url in registration.service:
         try:
             origin_of(url)
         except ValueError as error:
-            diagnostics.errors.append(invalid(SERVICE, str(error)))
+            diagnostics.reject(SERVICE, str(error))
     return checked
 
 
 def _one_node(node: Any, diagnostics: Diagnostics) -> Any:
     if isinstance(node, list):
         if len(node) > 1:
-            diagnostics.errors.append(
-                invalid("node", f"an identifier has one node, not {len(node)}")
-            )
+            diagnostics.reject("node", f"an identifier has one node, not {len(node)}")
         node = node[0] if node else None
     if not isinstance(node, Mapping) or "introduce" not in node:
         return node
     node = dict(node)
     text = node.pop("introduce")
     if node.setdefault("introduction", text) != text:
-        diagnostics.errors.append(invalid("node", "introduce and introduction differ"))
+        diagnostics.reject("node", "introduce and introduction differ")
     return node
 
 

@@ -120,7 +120,7 @@ class XriSchema(Schema):
             try:
                 check(value)
             except ValueError as error:
-                diagnostics.errors.append(invalid(place, str(error)))
+                diagnostics.reject(place, str(error))
         diagnostics.errors += _contradictions(steps, hosted)
         diagnostics.warnings += _doubtful_uris(hosted)
         stored: dict[str, Any] = msgspec.to_builtins(hosted)
