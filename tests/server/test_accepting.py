@@ -281,6 +281,7 @@ def test_a_connection_that_cannot_be_watched_is_ended(no_poller):
 def test_a_handshake_that_cannot_be_watched_fails_at_once(no_poller):
     failures = []
     with socket.create_server(("127.0.0.1", 0), backlog=0) as server:
-        with socket.create_connection(address := server.getsockname()), batch:  # fills the queue
+        address = server.getsockname()
+        with socket.create_connection(address), batch:  # which fills the queue
             connector.connect(Reactor(), [address], Recorder(), 1).addErrback(failures.append)
     assert [failure.value.errno for failure in failures] == [errno.EMFILE]
