@@ -35,7 +35,7 @@ class _Batch:
             function, arguments = self._waiting.popleft()
             try:
                 function(*arguments)
-            except Exception:
+            except BaseException:  # as in the reactor; else the batch would stay open
                 _log.failure("Serving a connection failed")
         self._depth -= 1
 
