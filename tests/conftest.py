@@ -8,6 +8,7 @@ from importlib.metadata import entry_points
 import pytest
 import trustme
 from hypothesis import HealthCheck, settings
+from zope.interface.verify import verifyObject
 
 from tests.support.clients import wait_until
 from tests.support.engines import postgres_server
@@ -56,9 +57,10 @@ def pytest_collection():
 
 @pytest.fixture(scope="session", autouse=True)
 def installed_plugins():
-    """Read the packages' metadata once. The tests that add a plugin use real processes."""
+    """Find and verify the plugins once. The tests that add one use real processes."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("gateway.plugins.entry_points", cache(entry_points))
+        patch.setattr("gateway.plugins.verifyObject", cache(verifyObject))
         yield
 
 

@@ -59,6 +59,8 @@ def preload():
         ):
             if not module.name.endswith(".redis"):  # its library installs a reactor
                 import_module(module.name)
+    if patterns := sys.modules.get("gateway.core.patterns"):  # the released versions have none
+        patterns.compile_patterns()
     assert "twisted.internet.reactor" not in sys.modules, "the forks would share one reactor"
     gc.freeze()
     gc.enable()
