@@ -124,6 +124,7 @@ def test_a_daemon_keeps_one_log_file_and_reopens_it_on_a_signal(processes, numbe
 
 @pytest.mark.parametrize("number", [signal.SIGUSR1, signal.SIGHUP])
 def test_a_signal_as_soon_as_the_port_opens_does_not_kill(processes, number):
+    processes.is_warm = False
     port = free_port()
     site = processes.site(
         RECORD, listener=listeners(whois={"endpoint": f"tcp:{port}:interface=127.0.0.1"})
