@@ -22,7 +22,6 @@ from gateway.registry.changes.history import FieldChange
 from gateway.registry.changes.plans import DatasetPlan
 from gateway.registry.changes.review import Rules
 from gateway.registry.engines.location import display_name
-from gateway.service import load_namespaces
 
 _SIGNS = {"added": "+", "changed": "~", "removed": "-"}
 _LONGEST_VALUE = 200
@@ -56,11 +55,15 @@ def carry_out(
 
 
 def make_change(
-    config: Config, request: ChangeRequest, plan: Callable[[Change], str], removal: str = ""
+    config: Config,
+    namespaces: Namespaces,
+    request: ChangeRequest,
+    plan: Callable[[Change], str],
+    removal: str = "",
 ) -> None:
     """Carry out a change, and show its outcome."""
     report = new_report()
-    change = carry_out(config, load_namespaces(config), report, request, plan)
+    change = carry_out(config, namespaces, report, request, plan)
     show_outcome(config, report, request, change, removal)
 
 

@@ -69,7 +69,7 @@ def remove(
         return f"remove {name}"
 
     request = request_for("remove", Rules(force), dry_run, reason)
-    make_change(config, request, plan, f"Removed {name}.")
+    make_change(config, load_namespaces(config), request, plan, f"Removed {name}.")
 
 
 def _particulars(database: Database, namespaces: Namespaces, dataset: Dataset) -> Iterator[str]:

@@ -28,7 +28,7 @@ from gateway.cli.common import (
     say,
     tell,
 )
-from gateway.config.loading import Config
+from gateway.core.namespace import Namespaces
 from gateway.core.text import count_of
 from gateway.editing.editors import EditRefused, target_of
 from gateway.editing.reporting import entry_data
@@ -59,7 +59,7 @@ def history(identifier: str | None, config_path: str | None, form: str) -> None:
     Given an identifier, show what each change did to its fields.
     """
     config = open_config(config_path)
-    key = None if identifier is None else _key_of(config, identifier)
+    key = None if identifier is None else _key_of(load_namespaces(config), identifier)
     with reading_registry(config) as database:
         shown = 0
         for shown, (entry, records) in enumerate(_changes(database, key), 1):  # noqa: B007
@@ -102,7 +102,8 @@ def undo(
         tell(f"Undoing change {entry.id} of {entry.time} by {entry.author}: {entry.note}")
         return f"undo change {entry.id}"
 
-    make_change(config, request_for("undo", Rules(force), dry_run, reason), plan)
+    request = request_for("undo", Rules(force), dry_run, reason)
+    make_change(config, load_namespaces(config), request, plan)
 
 
 @click.command()
@@ -117,14 +118,15 @@ def forget(identifier: str, config_path: str | None, dry_run: bool, reason: str 
     """
     config = open_config(config_path)
     require_registry(config)
-    key = _key_of(config, identifier)
+    namespaces = load_namespaces(config)
+    key = _key_of(namespaces, identifier)
 
     def plan(change: Change) -> str:
         erased = forgetting.forget(change, key)
         tell(f"{change.identifier(key)} has {count_of(erased, 'earlier version')} to erase.")
         return f"forget {change.identifier(key)}"
 
-    make_change(config, request_for("forget", Rules(), dry_run, reason), plan)
+    make_change(config, namespaces, request_for("forget", Rules(), dry_run, reason), plan)
     if not dry_run:
         outcome = "; they are erased, but may remain in unused space until this is run again"
         with registry_errors(config, outcome), closing(connect(config.database)) as database:
@@ -132,9 +134,9 @@ def forget(identifier: str, config_path: str | None, dry_run: bool, reason: str 
         note("back-ups and exports that were made earlier still hold them.")
 
 
-def _key_of(config: Config, identifier: str) -> bytes:
+def _key_of(namespaces: Namespaces, identifier: str) -> bytes:
     try:
-        return target_of(load_namespaces(config), identifier).key
+        return target_of(namespaces, identifier).key
     except EditRefused as error:
         raise click.BadParameter(str(error), param_hint="IDENTIFIER") from None
 

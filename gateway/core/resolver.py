@@ -205,8 +205,8 @@ class Resolver:
                 budget.fault = problem.fault
             if query.reach is not Reach.LOOKAHEAD or not chain:
                 outcome, expires = Outcome.FAILED, 0
-        if budget.hops:  # a delegate may answer with an ancestor of a record that is held here
-            chain.sort(key=lambda record: len(record.steps))
+        # A delegate may answer with an ancestor of a record that is held here.
+        chain.sort(key=lambda record: len(record.steps))
         return Resolution(query, outcome, tuple(chain), expires, tuple(budget.hops), problem)
 
     async def _redirect(

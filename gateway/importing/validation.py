@@ -137,7 +137,7 @@ def _stray_protection(fields: dict[str, Any], place: str = "") -> Iterator[Findi
     for name, given in fields.items():
         if type(given) is str and (len(given) > _LONGEST_WORD or given.lower() not in _PROTECTS):
             continue
-        for value in given if isinstance(given, list) else (given,):
+        for value in _as_list(given):
             if isinstance(value, dict):
                 yield from _stray_protection(value, f"{place}{name}.")
             elif isinstance(value, str) and (field := _PROTECTS.get(value.lower())):

@@ -45,12 +45,11 @@ class OidipResponder:
             document = not_found(request.echo, f"The namespaces here are: {served}")
             return document, self._render(document, request.format, "not found")
         try:
-            steps = namespace.parse(request.identifier) if request.identifier else ()
+            steps = namespace.query(request.identifier).steps
         except InvalidIdentifier as error:
             document = error_document(request.echo, f"not a valid {request.namespace}: {error}")
             return document, self._render(document, request.format, "invalid")
-        has_options = request.languages or request.offset
-        options = Options(request.languages, request.offset) if has_options else None
+        options = Options(request.languages, request.offset)
         resolution = await self._resolver.walk(
             Query(namespace.name, steps, namespace.reach, readers, options=options), budget
         )

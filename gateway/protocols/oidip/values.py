@@ -36,7 +36,7 @@ _NO_OPTIONS = Options()
 
 
 def options_of(query: Query) -> Options:
-    return _NO_OPTIONS if query.options is None else expect(Options, query.options)
+    return expect(Options, query.options or _NO_OPTIONS)
 
 
 def parameters_of(question: Question) -> Parameters:

@@ -12,7 +12,15 @@ from math import inf
 from pathlib import Path
 from typing import Any
 
-from gateway.registry.engines.database import BATCH, RESTORE, Busy, Database, RegistryError, Row
+from gateway.registry.engines.database import (
+    BATCH,
+    RESTORE,
+    Busy,
+    Database,
+    RegistryError,
+    Row,
+    batches,
+)
 
 IN_MEMORY = ":memory:"
 # A file that vanishes with the process, however that ends.
@@ -93,8 +101,7 @@ class Sqlite(Database):
             return
         marks, size = f"({','.join('?' * len(rows[0]))})", _MOST_PARAMETERS // len(rows[0])
         with _translated():
-            for start in range(0, len(rows), size):
-                part = rows[start : start + size]
+            for part in batches(rows, size):
                 sql = f"INSERT OR FAIL INTO {table} VALUES {','.join([marks] * len(part))}"
                 self._execute(sql, list(chain.from_iterable(part)))
 

@@ -10,7 +10,7 @@ from gateway.core.store import BoundedStore
 from gateway.core.values import ADMIN, NEVER, Fields, Readers, Steps
 from gateway.records.guards import PUBLIC, passes
 from gateway.registry.engines import cursor
-from gateway.registry.engines.database import Database, Row, placeholders
+from gateway.registry.engines.database import Database, Row, batches, placeholders
 from gateway.registry.indexes.rows import stored_name
 from gateway.registry.keys import (
     branch_end,
@@ -103,7 +103,7 @@ class SqlSnapshot:
 
     def count_children(self, namespace: str, parent: Steps, span: Span, readers: Readers) -> int:
         asked = _children_parameters(namespace, parent, span, readers)
-        return int(self._query(f"SELECT count(*) {_unhidden(len(asked) - 3)}", asked)[0][0])
+        return int(self.database.value(f"SELECT count(*) {_unhidden(len(asked) - 3)}", asked))
 
     def branch(
         self, namespace: str, under: Steps, after: Steps | None, enters: Callable[[Stored], bool]
@@ -176,8 +176,7 @@ class SqlSnapshot:
 
     def _records(self, keys: Sequence[bytes]) -> dict[bytes, Fields]:
         bodies: dict[bytes, bytes] = {}
-        for start in range(0, len(keys), _KEYS_AT_ONCE):
-            part = keys[start : start + _KEYS_AT_ONCE]
+        for part in batches(keys, _KEYS_AT_ONCE):
             bodies.update(self._query(_records_sql(len(part)), part))
         return {key: decode(body) for key, body in bodies.items()}
 

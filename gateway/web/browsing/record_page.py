@@ -46,10 +46,8 @@ def record_page(
 
 
 def top_page(context: PageContext, listed: ChildPage) -> Page:
-    caption, card = (
-        context.namespace.presenter.caption,
-        children_card(context, listed, "At the top"),
-    )
+    caption = context.namespace.presenter.caption
+    card = children_card(context, listed, "At the top")
     return Page(200, caption, [layout.heading(caption), card or layout.note("There are none.")])
 
 

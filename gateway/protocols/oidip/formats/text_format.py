@@ -158,8 +158,6 @@ def _wrapped(values: Sequence[str], separator: str, column: int) -> str:
             if lines[-1] and _was_wrapped("-" * column + lines[-1], following):
                 lines[-1] += " "
         lines += _wrap(paragraphs[-1], _WIDTH - column)
-    if "" not in lines:
-        return separator.join(lines)
     # The label of an empty line has no blanks after it.
     return lines[0] + "".join(separator + x if x else separator.rstrip() for x in lines[1:])
 
